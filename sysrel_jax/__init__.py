@@ -1,0 +1,30 @@
+"""Bayesian reliability of components and systems from failure records, batched on JAX.
+
+Importing the package loads no numerical library and changes no setting. The pure JAX functions are in
+:mod:`sysrel_jax.estimators`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.model.blocks import k_of_n, parallel, series
+
+if TYPE_CHECKING:
+    from sysrel_jax.analysis.fit import Fit
+    from sysrel_jax.api import fit
+    from sysrel_jax.studies.run import study
+
+__all__ = ["Fit", "InputError", "fit", "k_of_n", "parallel", "series", "study"]
+
+_LAZY = {"Fit": "analysis.fit", "fit": "api", "study": "studies.run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,61 @@
+"""The friendly functions: tables and text in, NumPy out. JAX is imported only once the input has been read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from sysrel_jax.analysis.options import Options, validated
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.io.models import read_model
+from sysrel_jax.io.roles import READING_OPTIONS, Reading
+from sysrel_jax.io.tables import read_table
+
+if TYPE_CHECKING:
+    from sysrel_jax.analysis.fit import Fit
+    from sysrel_jax.analysis.job import Job
+
+
+def fit(data: Any, system: Any = None, **options: Any) -> Fit:
+    """Estimate the reliability of every component and of the system.
+
+    Parameters
+    ----------
+    data : path, DataFrame or dict of columns
+        The failure records.
+    system : str, block or path, optional
+        The block diagram, or a model file. By default the causes found are in series.
+    **options
+        The options of ``sysrel fit``, with underscores: ``method``, ``at``, ``prior_weight``, ``time``, ...
+        ``prior`` may also be a dict that holds a model file's table for each component.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used. The message names the place, the value and the remedy.
+
+    Examples
+    --------
+    >>> records = {"time": [120, 200, 310, 450], "cause": ["seal", None, "motor", "seal"]}
+    >>> fit(records, "series(seal, motor)", prior_weight=0)["system"].reliability([150, 400]).round(3).tolist()
+    [0.75, 0.375]
+    """
+    job = _job(data, system, options)
+    from sysrel_jax.analysis.fit import fit_job
+
+    return fit_job(job)
+
+
+def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:
+    known = [*Options.model_fields, *READING_OPTIONS]
+    for name in given.keys() - known:
+        raise InputError(f"{quote(name)} is no option. {suggest(name, known)}")
+    given = {name: value for name, value in given.items() if value is not None}
+    reading = Reading(**{name: str(given.pop(name)) for name in READING_OPTIONS if name in given})
+    priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
+    options = validated(Options, given, "Options")
+    model = read_model(system, priors)
+    table = read_table(data, model.structure, reading)
+    from sysrel_jax.analysis.job import Job
+
+    return Job(table, options, model.parts)

@@ -1,0 +1,29 @@
+"""The ``sysrel`` command: parse, call, print. Heavy libraries are imported only by the command that runs."""
+
+import sys
+
+import typer
+
+from sysrel_jax.cli import fit, study
+from sysrel_jax.errors import InputError
+from sysrel_jax.report.wording import printable
+
+app = typer.Typer(
+    help="Reliability of every part and of the system, with honest uncertainty, from failure records.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(fit.demo)
+app.command()(fit.fit)
+app.command()(study.study)
+
+
+def main() -> None:
+    """Run the command line. Bad input ends with one message and exit status 2."""
+    try:
+        app(prog_name="sysrel")
+    except InputError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

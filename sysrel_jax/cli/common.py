@@ -1,0 +1,55 @@
+"""What every command needs: JAX set up for this process, and a way to print."""
+
+import json
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]
+
+
+def configure_jax(all_cores: bool = False) -> None:
+    """Set float64 and a compilation cache before JAX is imported. The user's own JAX settings win.
+
+    With ``all_cores``, each CPU core becomes a device.
+    """
+    os.environ["JAX_ENABLE_X64"] = "1"
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError, RuntimeError):
+            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sysrel_jax" / _machine()
+            cache.mkdir(parents=True, exist_ok=True, mode=0o700)
+            if os.access(cache, os.W_OK):
+                os.environ["JAX_COMPILATION_CACHE_DIR"] = str(cache)
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    if all_cores and "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores or 1))
+
+
+def _machine() -> str:
+    """A name for this kind of processor: code compiled for one may not run on another that shares the home folder."""
+    import platform
+    import zlib
+
+    features = platform.processor() if sys.platform != "linux" else ""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
+
+
+def show(result: dict[str, Any], view: str, as_json: bool) -> None:
+    """Print a result as JSON, or through the terminal view of that name."""
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+        return
+    from rich.console import Console
+
+    from sysrel_jax.report import terminal
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    Console(width=None if sys.stdout.isatty() else 120).print(getattr(terminal, view)(result))

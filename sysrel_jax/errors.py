@@ -1,0 +1,29 @@
+"""The one error that bad input raises, and helpers for wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the place, the value and the remedy."""
+
+
+def quote(value: object, longest: int = 60) -> str:
+    """A user's value, shortened and with control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names separated by commas; a long list is cut and counted."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, and the choices."""
+    choices = list(known)
+    close = difflib.get_close_matches(word[:200], choices, n=1)
+    nearest = f"Did you mean {quote(close[0])}? " if close else ""
+    return f"{nearest}The choices are: {listing(choices)}."

@@ -1,0 +1,15 @@
+"""Pure JAX estimators over padded arrays, and the types that they take.
+
+Each handles one data set, takes a static :class:`Structure` and a traced :class:`Prior`, and returns a
+NamedTuple with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself, with float64 enabled.
+"""
+
+from sysrel_jax.estimators._dirichlet.estimate import dirichlet
+from sysrel_jax.estimators.status import Status
+from sysrel_jax.model.distribution_text import distribution
+from sysrel_jax.model.prior import PartPrior, Prior
+from sysrel_jax.model.records import Records
+from sysrel_jax.model.simulate import LifeTest, simulate
+from sysrel_jax.model.structure import Structure
+
+__all__ = ["LifeTest", "PartPrior", "Prior", "Records", "Status", "Structure", "dirichlet", "distribution", "simulate"]

@@ -1,0 +1,54 @@
+"""The posterior measure on (time, cause): the prior's mass in cells and the records' at atoms."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from sysrel_jax.estimators._dirichlet.recursion import Masses
+from sysrel_jax.estimators.timeline import Timeline, dense_at_ends, timeline, typical_life
+from sysrel_jax.model.distributions import Distribution, Exponential, Number
+from sysrel_jax.model.numerics import Rows, each, pack, previous, stepwise
+from sysrel_jax.model.prior import Prior
+from sysrel_jax.model.records import Records
+from sysrel_jax.model.reliability import drop, drop_by_cause
+from sysrel_jax.model.structure import Structure
+
+#: Weight 0 is computed as this. Exactly 0 is not the limit in nested blocks, whose tails it leaves unshared.
+LEAST_WEIGHT = 1e-8
+#: Every cause has this mass before time 0 and at infinity, so that every curve runs from 0 to 1.
+END_MASS = 1e-200
+
+
+def posterior_measure(
+    structure: Structure, records: Records, prior: Prior, at: Array, cells: int, by_measure: bool
+) -> tuple[Timeline, Masses]:
+    """Lay the grid and put the prior and the records on it."""
+    count = len(structure.components)
+    default = Exponential(typical_life(records))
+    # Components without a prior of their own share one guess, which is evaluated once.
+    owners = [name if name in prior.parts else None for name in structure.components]
+    guesses: dict[str | None, tuple[Distribution, Number]] = {}
+    for owner, name in zip(owners, structure.components, strict=True):
+        guesses[owner] = prior.of(name).guess or default, prior.of(name).stretch
+
+    levels = jnp.asarray(dense_at_ends(max(cells // len(guesses), min(cells, 16))))
+    edges = [stretch * guess.quantile(levels) for guess, stretch in guesses.values()]
+    labels = jnp.where(records.failed, records.cause if count > 1 else 0, count)
+    line = timeline(records, labels, count + 1, at, jnp.concatenate([*edges, jnp.array([jnp.inf])]))
+
+    given = [prior.of(name).weight for name in structure.components]
+    weights = pack([jnp.asarray(1.0 if weight is None else weight, float) for weight in given])
+    weights = each(lambda weight: jnp.where(weight > 0, weight, weight + LEAST_WEIGHT), weights)
+
+    def tails(t: Array) -> tuple[Rows, Rows]:
+        finite = jnp.where(t < jnp.inf, t, 0.0)
+        found = {o: guess.tails(jnp.where(t < jnp.inf, finite / stretch, t)) for o, (guess, stretch) in guesses.items()}
+        return pack([found[owner][0] for owner in owners]), pack([found[owner][1] for owner in owners])
+
+    def cell_masses(ends: tuple[Array, Array]) -> Rows:
+        start, end = map(tails, ends)
+        shares = each(drop, *start, *end) if by_measure else drop_by_cause(structure, start, end)
+        floor = END_MASS * ((ends[0] < 0) | (ends[1] == jnp.inf))
+        return each(lambda w, share: w.reshape(w.shape + (1,) * floor.ndim) * share + floor, weights, shares)
+
+    cell = stepwise(cell_masses, (previous(line.times, -1.0), line.times))
+    return line, Masses(cell, pack(line.counts[:count]), line.counts[count])

@@ -1,0 +1,17 @@
+"""How an estimate ended. Estimators never raise on values, so one bad data set cannot sink a batch."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The ``status`` of an estimate."""
+
+    OK = 0
+    #: Some row is of a kind that the estimator cannot use. The estimate is meaningless.
+    UNUSABLE_ROWS = 1
+    #: No failure was seen and no prior stands in for one.
+    NO_FAILURE = 2
+    #: One time explains all the records, so the shape runs to infinity.
+    UNBOUNDED_SHAPE = 3
+    #: The optimisation or the sampler did not converge.
+    NOT_CONVERGED = 4

@@ -1,0 +1,75 @@
+"""Files as bytes and text: size limits, encodings and atomic writes."""
+
+import codecs
+import os
+import tomllib
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
+    """A file's content, refused if it is larger than ``limit``."""
+    try:
+        with Path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            content = file.read(size + 1 if size else limit + 1) if size <= limit else b""
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "not a valid path"
+        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+    if max(size, len(content)) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20:,} MiB. Make it smaller.")
+    return content
+
+
+def decode(content: bytes, name: str) -> str:
+    """Text in UTF-8, UTF-16 or cp1252, with Unix line ends."""
+    start = content[:2000]
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif start.count(0) > len(start) / 4:
+        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    raise InputError(f"{name}: this is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A model or study file."""
+    text = decode(read_bytes(path, limits.MODEL_BYTES), str(path))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        remedy = "Text goes in straight quotes, and each setting on its own line as name = value."
+        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
+
+
+def write_atomically(path: PathLike, content: bytes | str) -> None:
+    """Write a file so that readers see the old content or the new, never a part."""
+    target = Path(path)
+    scratch = target.parent / f".{target.name[:100]}.{uuid.uuid4().hex[:12]}.tmp"
+    try:
+        with scratch.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        remedy = "Check the folder and its free space, then run again."
+        raise InputError(f"{path}: cannot be written ({error.strerror}). {remedy}") from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

@@ -1,0 +1,129 @@
+"""Which column plays which role."""
+
+from dataclasses import dataclass, fields
+
+from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.io import vocabulary
+from sysrel_jax.io.cells import Column
+from sysrel_jax.io.sheet import Sheet
+
+ROLES = ("time", "status", "cause", "item", "count", "time_end", "entry", "start", "end")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a table: the headers of its roles, and whatever settles an ambiguity."""
+
+    time: str | None = None
+    status: str | None = None
+    cause: str | None = None
+    item: str | None = None
+    count: str | None = None
+    time_end: str | None = None
+    entry: str | None = None
+    start: str | None = None
+    end: str | None = None
+    ignore: str | None = None
+    failed: str | None = None
+    as_of: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is {quote(self.decimal)}. Give . or ,")
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The headers that the user gave, by role."""
+        return {role: header for role in ROLES if (header := getattr(self, role)) is not None}
+
+
+READING_OPTIONS = tuple(field.name for field in fields(Reading))
+
+
+def _flag(role: str) -> str:
+    return "--" + role.replace("_", "-")
+
+
+def assign(sheet: Sheet, reading: Reading) -> tuple[dict[str, Column], list[str]]:
+    """The column of each role that is present, and the headers left unused."""
+    name, headers = sheet.origin.name, sheet.headers
+    found: dict[str, int] = {}
+    for role, header in reading.named.items():
+        index = _find(sheet, header, _flag(role))
+        if index in found.values():
+            raise InputError(f"{name}: the column {quote(header)} is given two roles. Name another for {_flag(role)}.")
+        found[role] = index
+    ignored = [_find(sheet, header.strip(), "--ignore") for header in (reading.ignore or "").split(",") if header]
+    free = [i for i in range(len(headers)) if i not in found.values() and i not in ignored]
+
+    dated = "start" in found or "end" in found
+    for role in vocabulary.HEADERS:
+        if role in found or (dated and role == "time"):
+            continue
+        matches = [i for i in free if vocabulary.role_of(headers[i]) == role]
+        exact = [i for i in matches if vocabulary.normal(headers[i]) == role.replace("_", " ")]
+        if len(exact or matches) > 1:
+            choices = listing(quote(headers[i]) for i in matches)
+            raise InputError(f"{name}: each of {choices} could be the {role} column. Say which with {_flag(role)}.")
+        if matches:
+            found[role] = (exact or matches)[0]
+            free.remove(found[role])
+    if "time" not in found and not dated:
+        found["time"] = _only_time(sheet, free)
+        free.remove(found["time"])
+    for index in free:
+        _refuse_overlooked(sheet, index, found)
+    unused = [headers[i] or f"column {i + 1}" for i in sorted(free + ignored)]
+    return {role: Column(sheet, index) for role, index in found.items()}, unused
+
+
+def _find(sheet: Sheet, header: str, flag: str) -> int:
+    for same in (str, str.casefold, vocabulary.normal):
+        matches = [i for i, other in enumerate(sheet.headers) if same(other) == same(header.strip())]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(f"{sheet.origin.name}: several columns are named {quote(header)}. Rename all but one.")
+    raise InputError(f"{sheet.origin.name}: {flag} {quote(header)} names no column. {suggest(header, sheet.headers)}")
+
+
+def _only_time(sheet: Sheet, free: list[int]) -> int:
+    """With no header that names the time, the one column that can be it."""
+    name, headers = sheet.origin.name, sheet.headers
+    if dates := [quote(headers[i]) for i in free if Column(sheet, i).holds_dates]:
+        raise InputError(
+            f"{name}: there are dates in {listing(dates)} but no time column. "
+            "Give --start COL --end COL --as-of DATE to work ages out from dates, or name the ages with --time."
+        )
+    unlikely = set().union(*vocabulary.DOUBTFUL.values())
+    names = {i: vocabulary.normal(headers[i]) for i in free}
+    plausible = [i for i in free if not vocabulary.IDENTIFIERS.fullmatch(names[i]) and names[i] not in unlikely]
+    numeric = [i for i in plausible if Column(sheet, i).holds_numbers]
+    if len(numeric) != 1:
+        raise InputError(
+            f"{name}: which column holds the ages is not clear. The headers are {listing(map(quote, headers))}. "
+            "Name it with --time, and separate columns by comma, semicolon or tab."
+        )
+    return numeric[0]
+
+
+def _refuse_overlooked(sheet: Sheet, index: int, found: dict[str, int]) -> None:
+    """An unused column that looks like a missing role would change the answer, so the user must decide."""
+    header, sample = sheet.headers[index], Column(sheet, index).sample
+    codes = set(map(vocabulary.code, sample))
+    statuses = vocabulary.FAILED | vocabulary.RUNNING | vocabulary.TRUE | vocabulary.FALSE
+    looks = {role: vocabulary.normal(header) in names for role, names in vocabulary.DOUBTFUL.items()}
+    looks["status"] |= len(codes) > 1 and codes <= statuses
+    looks["status"] &= "cause" not in found and "end" not in found
+    looks["count"] &= all(code.isdecimal() for code in codes)
+    looks["cause"] &= "item" not in found
+    for role in looks:
+        if looks[role] and role not in found and sample:
+            either = "--cause or --item" if role == "cause" else _flag(role)
+            raise InputError(
+                f"{sheet.origin.name}: the column {quote(header)}, with values such as {quote(sample[0])}, may be the "
+                f"{role} column. Name it with {either} if it is, or with --ignore if it is not."
+            )

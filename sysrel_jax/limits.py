@@ -1,0 +1,19 @@
+"""Sizes past which input is refused at once, rather than left to exhaust time or memory."""
+
+FILE_BYTES = 2 * 2**30
+MODEL_BYTES = 20 * 2**20
+ROWS = 50_000_000
+COUNT = 10**12
+UNITS = 10_000
+#: Causes taken to be in series when no structure is given.
+CAUSES = 500
+NESTING = 100
+DIAGRAM_NODES = 1_000_000
+TIMES = 10_000
+DRAWS = 100_000
+REPLICATES = 10**9
+SCENARIOS = 10_000
+#: Values that one estimate may hold in an array: rows times nodes.
+CELLS = 400_000_000
+#: Positive times lie in this range, so that their ratios and squares are finite.
+SMALLEST_TIME, LARGEST_TIME = 1e-100, 1e100

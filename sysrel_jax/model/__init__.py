@@ -1,0 +1,1 @@
+"""The vocabulary: structures, lifetime distributions, priors, records and their simulation."""

@@ -1,0 +1,81 @@
+"""Straight-line programs over arrays: how a decision diagram is run in JAX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+#: Programs up to this length are unrolled, so that XLA fuses them; longer ones run level by level.
+UNROLLED = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Values 0 and 1 are given. Value ``2 + i`` is made from the earlier values ``inputs[i]``.
+
+    Step ``i`` also reads the row ``reads[i, k]`` of the k-th table.
+    """
+
+    reads: np.ndarray
+    inputs: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def run(self, rule: Callable[..., Any], given: Any, tables: Sequence[Any], outputs: Sequence[int]) -> Any:
+        """The values ``outputs``, stacked. ``rule(*rows, *inputs)`` makes a value; all may be pytrees.
+
+        ``given`` stacks values 0 and 1. Compilation time does not grow past ``UNROLLED`` steps.
+        """
+        if len(self) <= UNROLLED:
+            values = [rows(given, 0), rows(given, 1)]
+            for reads, inputs in zip(self.reads.tolist(), self.inputs.tolist(), strict=True):
+                values.append(rule(*map(rows, tables, reads), *(values[i] for i in inputs)))
+            return jax.tree.map(lambda *v: jnp.stack(v), *(values[i] for i in outputs))
+
+        tables = [jax.tree.map(jnp.asarray, table, is_leaf=lambda node: isinstance(node, list)) for table in tables]
+        place, reads, inputs = self._levels
+        chunks, width = inputs.shape[:2]
+
+        def step(store: Any, chunk: tuple[Any, Any, Any]) -> tuple[Any, None]:
+            start, reads, inputs = chunk
+            made = rule(*map(rows, tables, reads.T), *(rows(store, i) for i in inputs.T))
+            return jax.tree.map(lambda s, m: lax.dynamic_update_slice_in_dim(s, m, start, 0), store, made), None
+
+        store = jax.tree.map(lambda g: jnp.pad(g, [(0, chunks * width)] + [(0, 0)] * (g.ndim - 1)), given)
+        store, _ = lax.scan(step, store, (2 + width * np.arange(chunks), reads, inputs))
+        return rows(store, place[list(outputs)])
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each value's place in the store, and the steps cut into equal chunks of independent ones."""
+        depth = [0, 0]
+        for inputs in self.inputs.tolist():
+            depth.append(1 + max(depth[i] for i in inputs))
+        level = np.array(depth[2:]) - 1
+        sizes = np.bincount(level)
+        width = max(1, round(sizes.mean() / 2))
+        padded = -(-sizes // width) * width
+        order = np.argsort(level, kind="stable")
+        slot = np.empty_like(order)
+        slot[order] = np.arange(len(self)) + np.repeat(np.cumsum(padded - sizes) - (padded - sizes), sizes)
+        place = np.concatenate([[0, 1], 2 + slot])
+
+        def laid_out(columns: np.ndarray) -> np.ndarray:
+            table = np.zeros((padded.sum(), columns.shape[1]), np.int32)
+            table[slot] = columns
+            return table.reshape(-1, width, columns.shape[1])
+
+        return place, laid_out(self.reads), laid_out(place[self.inputs])
+
+
+def rows(tree: Any, index: Any) -> Any:
+    """The same rows of every array, or list of arrays, in a pytree."""
+    return jax.tree.map(lambda values: values[index], tree, is_leaf=lambda node: isinstance(node, list))

@@ -1,0 +1,97 @@
+"""Results as tables and sentences for a terminal."""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from sysrel_jax.report import wording
+from sysrel_jax.report.wording import percent, printable
+
+
+def as_text(view: RenderableType) -> str:
+    """A view as plain text."""
+    console = Console(file=(buffer := io.StringIO()), width=110, color_system=None, force_jupyter=False)
+    console.print(view)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style, overflow="fold")
+
+
+def _table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[RenderableType]:
+    if not rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for i, header in enumerate(headers):
+        table.add_column(_text(header), justify="right" if i else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    yield from (Text(), _text(title, "bold"), table)
+
+
+def _labelled(lines: Sequence[tuple[str, str]], style: str = "bold") -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for label, text in lines:
+        grid.add_row(_text(label, style), _text(text))
+    return grid
+
+
+def fit_view(summary: dict[str, Any]) -> RenderableType:
+    """A fit: what was analysed, the curves, the life metrics and the warnings."""
+    level = percent(summary["level"])
+    parts: list[RenderableType] = [_labelled(wording.provenance(summary))]
+    parts += _table(f"Reliability, with two-sided {level} limits", *wording.reliability_table(summary))
+    if not all(all(node["identified"]) for node in summary["nodes"].values()):
+        parts.append(_text("* not determined by the records"))
+    parts += _table(f"Life in {wording.time_label(summary)}, with {level} limits", *wording.life_table(summary))
+    parts += _table(f"Parameters: posterior means, with {level} limits", *wording.parameter_table(summary))
+    if summary["warnings"]:
+        parts += [Text(), _labelled([("Warning", text) for text in summary["warnings"]], "bold yellow")]
+    return Group(*parts)
+
+
+def study_view(result: dict[str, Any]) -> RenderableType:
+    """A study: each scenario's scores, with Monte Carlo errors in brackets."""
+    parts: list[RenderableType] = []
+    for scenario in result.get("scenarios", [result]):
+        settings = "".join(
+            f", {key} = {value}" for key, value in scenario.get("settings", {}).items() if key != "method"
+        )
+        title = (
+            f"{scenario['method']}{settings}: {scenario['replicates']:,} replicates, {scenario['unfitted']:,} unfitted"
+        )
+        nodes = wording.system_first(scenario["nodes"])
+        metrics = [key for key in ("bias", "mae", "rmse", "coverage", "width") if nodes and key in nodes[0][1]]
+        rows = [
+            [name if i == 0 else "", f"{time:g}", f"{node['truth'][i]:.4f}"]
+            + [_with_error(node[key][i], node[f"{key}_se"][i], ".4f") for key in metrics]
+            for name, node in nodes
+            for i, time in enumerate(scenario["at"])
+        ]
+        parts += _table(title, ["", "time", "truth", *metrics], rows) if rows else [_text(title, "bold")]
+        rows = [
+            [name, key, f"{node[key]['truth']:.4g}"]
+            + [_with_error(node[key][metric], node[key][f"{metric}_se"], ".4g") for metric in ("bias", "rmse")]
+            for name, node in nodes
+            for key in ("shape", "scale", "mttf")
+            if key in node
+        ]
+        parts += _table("Parameters", ["", "", "truth", "bias", "rmse"], rows)
+        rows = [[name, str(score["mean"]), str(score["se"])] for name, score in scenario.get("scores", {}).items()]
+        parts += _table("Custom scores", ["", "mean", "Monte Carlo error"], rows)
+    parts += [Text(), _text("Monte Carlo errors are in brackets.")]
+    return Group(*parts)
+
+
+def _with_error(value: float | None, error: float | None, form: str) -> str:
+    if value is None:
+        return "-"
+    return f"{value:{form}}" + ("" if error is None else f" ({error:.1g})")

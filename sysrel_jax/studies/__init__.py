@@ -1,0 +1,1 @@
+"""Monte Carlo studies: simulate a test plan many times, and score a method against the truth."""

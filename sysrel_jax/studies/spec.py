@@ -1,0 +1,161 @@
+"""Study files: what to simulate, and the scenarios that a grid expands to."""
+
+import copy
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sysrel_jax import limits
+from sysrel_jax.analysis.options import Options, PartSpec, Positive, Real, Settings, Times, Whole, validated
+from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.io.files import read_toml
+from sysrel_jax.io.models import is_file, read_model
+from sysrel_jax.model.structure import SYSTEM, Structure
+
+
+class TestSpec(Settings):
+    """One ``[[test]]`` table; see :class:`~sysrel_jax.model.simulate.LifeTest`."""
+
+    item: Annotated[str, Field(coerce_numbers_to_str=True)] = SYSTEM
+    units: Annotated[Whole, Field(ge=1, le=limits.ROWS)]
+    stop: Positive | None = None
+    stop_failures: Annotated[Whole, Field(ge=1)] | None = None
+    censor: str | None = None
+    inspect: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TIMES)] | None = None
+    watch_from: Positive | None = None
+    masking: Annotated[Real, Field(ge=0, le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.stop_failures or 0) > self.units:
+            raise ValueError(f"stop_failures is {self.stop_failures}, but only {self.units} units are tested. Lower it")
+        if self.inspect and any(b <= a for a, b in itertools.pairwise(self.inspect)):
+            raise ValueError(f"inspect is {quote(list(self.inspect))}. Give the times in rising order")
+        if self.stop_failures and (self.inspect or self.watch_from):
+            raise ValueError("stop_failures needs failures to be seen as they happen. Remove inspect and watch_from")
+        return self
+
+
+class Plan(Options):
+    """The settings of one scenario."""
+
+    format: Literal[1] = 1
+    system: str
+    at: Times
+    replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 1000
+    bands: bool = True
+    truth: dict[str, str]
+    test: tuple[TestSpec, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked plan. ``settings`` holds the values that the grid chose for it."""
+
+    plan: Plan
+    structure: Structure
+    parts: dict[str, PartSpec]
+    settings: dict[str, Any]
+    place: str
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the results, with model files resolved and defaults left out."""
+        parts = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in self.parts.items()}
+        plan = self.plan.model_dump(mode="json", exclude_defaults=True)
+        return plan | {"system": self.structure.text, "replicates": self.plan.replicates, "parts": parts}
+
+
+def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario], bool]:
+    """The scenarios of a study file or dict, and whether it has a grid."""
+    if isinstance(spec, str | os.PathLike):
+        values, place, folder = read_toml(spec), str(spec), Path(spec).parent
+    elif isinstance(spec, Mapping):
+        values, place, folder = dict(spec), "The study", Path()
+    else:
+        raise InputError(f"The study is {quote(spec)}. Give the path of a study file, or a dict.")
+    choices = _choices(values.pop("scenario", None), values.pop("grid", None), place)
+    scenarios = []
+    for settings in choices or [{}]:
+        own = copy.deepcopy(values)
+        for path, value in settings.items():
+            _assign(own, path, copy.deepcopy(value), place)
+        if replicates is not None:
+            own["replicates"] = replicates
+        where = f"{place} ({listing(f'{key} = {value}' for key, value in settings.items())})" if settings else place
+        scenarios.append(_scenario(own, settings, where, folder))
+    return scenarios, choices is not None
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML nests an unquoted dotted key; this undoes that."""
+    flat = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def _choices(listed: Any, grid: Any, place: str) -> list[dict[str, Any]] | None:
+    """Each listed scenario with every combination of the grid. The last key varies fastest."""
+    if listed is None and grid is None:
+        return None
+    listed = [{}] if listed is None else listed
+    if not (isinstance(listed, list | tuple) and listed and all(isinstance(one, Mapping) for one in listed)):
+        raise InputError(f"{place}: scenario is {quote(listed)}. Write each as a [[scenario]] table.")
+    if not isinstance(grid or {}, Mapping):
+        raise InputError(f"{place}: grid is {quote(grid)}. Write it as a [grid] table of lists.")
+    axes = _flat(grid or {})
+    for key, values in axes.items():
+        if not (isinstance(values, list | tuple) and values):
+            raise InputError(f"{place}: grid.{key} is {quote(values)}. Give a list of the values to try.")
+    count = len(listed) * math.prod(map(len, axes.values()))
+    if count > limits.SCENARIOS:
+        raise InputError(f"{place}: the grid has {count:,} scenarios; the limit is {limits.SCENARIOS:,}. Split it.")
+    return [
+        _flat(one) | dict(zip(axes, row, strict=True)) for one in listed for row in itertools.product(*axes.values())
+    ]
+
+
+def _assign(values: Any, path: str, value: Any, place: str) -> None:
+    *parents, last = path.split(".")
+    try:
+        for key in parents:
+            values = values[int(key)] if isinstance(values, list) else values.setdefault(key, {})
+        values[int(last) if isinstance(values, list) else last] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        remedy = "Tests are counted from 0, as in test.0.units."
+        raise InputError(f"{place}: the grid's key {quote(path)} leads to no setting. {remedy}") from None
+
+
+def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, folder: Path) -> Scenario:
+    priors = values.pop("prior") if isinstance(values.get("prior"), Mapping) else None
+    system = values.get("system")
+    if system is not None and not isinstance(system, str):
+        values["system"] = system.text if isinstance(system, Structure) else str(system)
+    plan = validated(Plan, values, place)
+    for name in ("require", "forecast", "sensitivity", "b_life"):
+        if getattr(plan, name):
+            raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
+    try:
+        structure, parts = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if structure is None:
+        raise InputError(f"{place}: {plan.system} holds no system. Add one to it.")
+    for name in plan.truth:
+        if name not in structure.components:
+            raise InputError(f"{place}: truth.{name} is no component. {suggest(name, structure.components)}")
+    if missing := [name for name in structure.components if name not in plan.truth]:
+        raise InputError(f"{place}: [truth] lacks {listing(missing)}. Give every component's lifetime distribution.")
+    for i, test in enumerate(plan.test):
+        if test.item not in structure.nodes:
+            choices = suggest(test.item, structure.nodes)
+            raise InputError(f"{place}: test.{i}.item is {quote(test.item)}, which is not in the structure. {choices}")
+    if sum(test.units for test in plan.test) * len(structure.units) > limits.CELLS:
+        raise InputError(f"{place}: units tested times parts exceeds the limit of {limits.CELLS:,}. Test fewer units.")
+    return Scenario(plan, structure, parts, settings, place)
