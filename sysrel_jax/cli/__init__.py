@@ -1,5 +1,6 @@
 """The ``sysrel`` command: parse, call, print. Heavy libraries are imported only by the command that runs."""
 
+import gc
 import sys
 
 import typer
@@ -22,6 +23,7 @@ app.command()(study.study)
 
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
+    gc.set_threshold(200_000, 20, 100)  # imports and tracing make many objects and little garbage
     try:
         app(prog_name="sysrel")
     except InputError as error:

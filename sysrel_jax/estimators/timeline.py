@@ -1,13 +1,17 @@
 """Records counted on one sorted grid of times."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 
 from sysrel_jax.model.numerics import accumulate, argsort, previous
 from sysrel_jax.model.records import TIE, Records
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float, Int
 
 
 class Timeline(NamedTuple):

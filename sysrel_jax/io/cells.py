@@ -17,6 +17,10 @@ _STYLES = {
     mark: rf"^[-+]?(({_GROUPED.format(mark=f'({group}|{_SPACES})')}|\d+)({point}\d*)?|{point}\d+){_EXPONENT}$"
     for mark, point, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
+_DATE = (
+    r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?(?!\d)"
+    r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
+)
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]
 
 
@@ -111,6 +115,5 @@ class Column:
     @property
     def holds_dates(self) -> bool:
         """Whether most cells look like dates."""
-        looks = r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?(?!\d)|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
         sample = self.sample
-        return 2 * sum(bool(re.match(looks, cell)) for cell in sample) > len(sample)
+        return 2 * sum(bool(re.match(_DATE, cell)) for cell in sample) > len(sample)

@@ -23,18 +23,18 @@ def read_status(column: Column, failed_code: str | None) -> np.ndarray:
     present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
     if failed_code is not None:
         chosen = {code(part) for part in failed_code.split(",")}
-        chosen |= next(
-            (set(same) for same in (vocabulary.TRUE, vocabulary.FALSE) if chosen & same - {"y", "n", "t"}), set()
-        )
+        for digit, word in (("1", "true"), ("0", "false")):
+            chosen |= {digit, word} if chosen & {digit, word} else set()
         if not chosen & present and len(present) > 1:
+            held = listing(sorted(present))
             raise InputError(
-                f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {listing(sorted(present))}."
+                f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
             )
         rest = present - chosen
         if len(rest - vocabulary.RUNNING) > 1:
             raise InputError(
-                f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not all "
-                "mean running. List every code of a failure, as in --failed 1,2; and if they are causes, use --cause."
+                f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not "
+                "all mean running. List every code of a failure, as in --failed 1,2; and if they are causes, use --cause."
             )
         return np.isin(codes, list(chosen))[index]
 

@@ -121,7 +121,7 @@ def _from_text(text: str, name: str, named: Collection[str]) -> Sheet:
 
     separator = declared[1] if declared and declared[1] in ",;\t|" else max(",;\t", key=merit)
     top, _ = header_row(split(separator), named)
-    if top < 0:
+    if top < 0 or re.match(r"[\d.]+[,;\t]", lines[top]):
         raise InputError(
             f"{name}: no header was found. Put the columns' names, such as time,status, above the records."
         )

@@ -51,10 +51,10 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
     records = Records(time, failed, cause, item, count, time_end, None, candidates)
     if "entry" in columns:
         records = records._replace(entry=_entries(columns["entry"], records, reading, notes))
-    if not (count * ~failed).any() and "status" not in columns:
+    if not (count * ~failed).any() and (item == structure.system).all():
         warnings.append(
-            "Every unit in the table has failed. If it lists returns only, add the units still in service: "
-            "without them the reliability shown is far too low."
+            "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
+            "add the units still in service: without them the reliability shown is far too low."
         )
     headers = {role: column.header for role, column in columns.items()}
     return Table(records, structure, sheet.origin, headers, tuple(unused), tuple(notes), tuple(warnings))

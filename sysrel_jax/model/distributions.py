@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy import special
 from jax.tree_util import register_dataclass
-from jaxtyping import Array, PRNGKeyArray
 
 from sysrel_jax.model import variates
 from sysrel_jax.model.elementary import from_hazard, log
 from sysrel_jax.model.numerics import ratio
 from sysrel_jax.model.records import TIE
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
 
 Number = Any  # a Python float or a traced scalar
 

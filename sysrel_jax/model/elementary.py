@@ -1,13 +1,18 @@
 """Logs and exponentials in forms that XLA:CPU vectorises. Accurate to about 1e-15, relatively."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
 
 from sysrel_jax.model.numerics import by_platform
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 

@@ -1,14 +1,18 @@
 """Small array primitives. Every choice between a CPU and a GPU algorithm is made here."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, ArrayLike, Float, Int
 
 TINY = 1e-280
 T = TypeVar("T")
@@ -106,13 +110,15 @@ def sweep(
     """
 
     def sequential(inputs: Any) -> T:
+        traced_once = jax.jit(step, inline=True)
+
         def one(before: Any, now: Any) -> tuple[Any, T]:
-            term, kept = step(now)
+            term, kept = traced_once(now)
             after = combine(before, term)
             return after, emit(before, after, kept)
 
         steps = jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), inputs)
-        term = jax.eval_shape(lambda steps: step(jax.tree.map(lambda v: v[0], steps))[0], steps)
+        term = traced_once.eval_shape(jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[1:], v.dtype), steps))[0]
         start = jax.tree.map(lambda v, i: jnp.full(v.shape, i, v.dtype), term, identity)
         return jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), lax.scan(one, start, steps, reverse=reverse)[1])
 

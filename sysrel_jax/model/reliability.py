@@ -1,17 +1,21 @@
 """Exact reliability and importance of a structure, from its components' probabilities."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from sysrel_jax.model.diagram import diagram
 from sysrel_jax.model.numerics import Rows, each, ratio, total
 from sysrel_jax.model.program import Program, rows
 from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 
 class State(NamedTuple):

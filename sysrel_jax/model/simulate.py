@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
-from jaxtyping import Array, PRNGKeyArray
 
 from sysrel_jax.model import variates
 from sysrel_jax.model.distributions import Distribution, Number
 from sysrel_jax.model.numerics import require_x64
 from sysrel_jax.model.records import NO_CAUSE, Records
 from sysrel_jax.model.structure import SYSTEM, Gate, Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
 
 
 @register_dataclass

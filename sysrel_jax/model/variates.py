@@ -1,14 +1,19 @@
 """Random variates for simulation and posterior draws, where JAX's own samplers are the bottleneck."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from sysrel_jax.model.elementary import log
 from sysrel_jax.model.numerics import cumsum, ratio
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 #: Posterior masses are kept above this, so that their ratios are defined.
 FLOOR = 1e-200

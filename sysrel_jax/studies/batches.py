@@ -1,18 +1,22 @@
 """Replicates run in compiled batches over the local devices."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array
 
 from sysrel_jax.studies.moments import Moments, Totals, merge, moments
 from sysrel_jax.studies.trial import PARAMETER, Inputs, Trial, true_values
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 #: Bytes of working arrays for one CPU core: about what its caches hold.
 CPU_BYTES = 64 * 2**20

@@ -1,10 +1,14 @@
 """Running means and variances, so that memory does not grow with the number of replicates."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 
 class Moments(NamedTuple):

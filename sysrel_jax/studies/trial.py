@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods import choose
@@ -25,6 +24,9 @@ from sysrel_jax.model.simulate import LifeTest, simulate
 from sysrel_jax.model.structure import Structure
 from sysrel_jax.model.table import Origin, Table
 from sysrel_jax.studies.spec import Scenario
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 #: Prefixes that keep the user's scores and the parameters' errors apart from the curves' errors.
 SCORE, PARAMETER = "score:", "parameter:"

@@ -6,17 +6,19 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.runtime import call
 from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records
 from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
 
 Raw = dict[str, Any]
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods.base import Effort, Raw
@@ -17,6 +16,9 @@ from sysrel_jax.estimators._dirichlet.uncertainty import LANES
 from sysrel_jax.model.distributions import has_atoms
 from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Dirichlet(Nonparametric):
 
     def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
         settings: dict[str, Any] = {"draws": self.draws, "cells": self.cells, "by_measure": self.by_measure}
+        settings["sample"] = self.band != "default"
         return dirichlet(self.structure, records, prior, at, key=key, **settings)
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
@@ -72,7 +75,7 @@ class Dirichlet(Nonparametric):
         return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides"])
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
-        draws = self._kernel(key, records, prior, at).draws
+        draws = replace(self, band="quantile")._kernel(key, records, prior, at).draws
         assert draws is not None
         return draws
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
 
 from sysrel_jax import limits
 from sysrel_jax.analysis.bands import beta_band, draw_band
@@ -18,6 +17,9 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.estimators.timeline import Path, dense_at_ends
 from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records, pad
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
 TIMES = 256
@@ -123,6 +125,8 @@ class CurvePosterior(Posterior):
             for row, edge in enumerate((curves.reliability, curves.lower, curves.upper)):
                 targets = 1 - share - (edge[node] - curves.reliability[node])
                 found[row, node] = _crossing(path, node, end, steps, targets)
+            if found[1, node] < np.min(self.profile, where=curves.identified[node], initial=np.inf):
+                found[1, node] = 0.0  # the band says nothing where the curve is not identified
         return Interval(*found)
 
     def mttf(self) -> Interval:

@@ -1,9 +1,10 @@
 """The Dirichlet estimator on one data set."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.estimators._dirichlet import uncertainty
@@ -15,6 +16,9 @@ from sysrel_jax.model.numerics import cumsum, ratio, require_x64
 from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records
 from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 
 class DirichletEstimate(NamedTuple):
@@ -29,7 +33,7 @@ class DirichletEstimate(NamedTuple):
     prior_decides
         Whether the node lies in a parallel block that was mostly still running when the records ended.
     size, draws
-        With a key: the effective sample size behind the default band, and draws of the reliability.
+        With a key: the effective sample size behind the default band, or draws of the reliability.
     path, horizon
         The whole curves, and the last time at which the records determine each (-1 if at none).
     status
@@ -72,6 +76,7 @@ def dirichlet(
     *,
     key: PRNGKeyArray | None = None,
     draws: int = 200,
+    sample: bool = False,
     cells: int = 64,
     by_measure: bool = False,
 ) -> DirichletEstimate:
@@ -89,8 +94,8 @@ def dirichlet(
         Guesses induce the measure ``weight * B_j(t) f_j(t) dt``, with B_j the chance that j is critical.
         The default is weight 1 and exponential guesses on the records' own time scale.
     at : (times,)
-    key, draws
-        With a key, ``size`` and ``draws`` are filled in from that many draws.
+    key, draws, sample
+        With a key, that many draws give ``size``; or, with ``sample``, they are returned themselves.
     cells : int, static
         The number of prior cells. The error is of second order in their width.
     by_measure : bool, static
@@ -101,7 +106,8 @@ def dirichlet(
     >>> pair = Structure.of("series(a, b)")
     >>> records = Records(time=jnp.array([1.0, 2, 3, 4]), failed=jnp.ones(4, bool), cause=jnp.array([0, 1, 0, 1]),
     ...                   item=jnp.full(4, pair.system), count=jnp.ones(4))
-    >>> dirichlet(pair, records, Prior(weight=0.0), [2.5]).reliability.round(4).ravel().tolist()
+    >>> found = dirichlet(pair, records, Prior(weight=0.0), [2.5])
+    >>> [round(value, 4) for value in found.reliability[:, 0].tolist()]
     [0.75, 0.6667, 0.5]
     """
     require_x64()
@@ -114,10 +120,11 @@ def dirichlet(
     lost = system.cell * ratio(cell, cell.sum(axis=0)) + system.atom * ratio(atom, atom.sum(axis=0))
     first, last, prior_decides = _identified(structure, masses, found)
 
-    size = sample = None
-    if key is not None:
+    size = drawn = None
+    if key is not None and sample:
+        drawn = uncertainty.draw(key, structure, masses, jnp.tile(line.slots, (len(structure.nodes), 1)), draws)
+    elif key is not None:
         size = uncertainty.effective_size(key, structure, masses, nodes.up, nodes.down, line.slots, draws)
-        sample = uncertainty.draw(key, structure, masses, jnp.tile(line.slots, (len(structure.nodes), 1)), draws)
     reliability = jnp.minimum(jnp.stack([found[vertex].up[line.slots] for vertex in structure.vertices]), 1.0)
     return DirichletEstimate(
         reliability,
@@ -126,7 +133,7 @@ def dirichlet(
         by_node(structure, lost.sum(axis=1)),
         prior_decides,
         size,
-        sample,
+        drawn,
         Path(line.times, nodes.up + nodes.atom, nodes.up),
         jnp.where(last < first, -1.0, line.times[last]),
         _status(structure, records),

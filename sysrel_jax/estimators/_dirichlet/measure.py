@@ -1,7 +1,10 @@
 """The posterior measure on (time, cause): the prior's mass in cells and the records' at atoms."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import jax.numpy as jnp
-from jaxtyping import Array
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators.timeline import Timeline, dense_at_ends, timeline, typical_life
@@ -11,6 +14,9 @@ from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records
 from sysrel_jax.model.reliability import drop, drop_by_cause
 from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 #: Weight 0 is computed as this. Exactly 0 is not the limit in nested blocks, whose tails it leaves unshared.
 LEAST_WEIGHT = 1e-8

@@ -4,15 +4,19 @@ Time is cut into steps. Each step is an open cell, where the prior's mass lies, 
 the failures lie. A parallel block is a series block seen backwards in time, with F for S.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from sysrel_jax.model.elementary import from_hazard, log1p
 from sysrel_jax.model.numerics import Rows, pack, ratio, sweep, total
 from sysrel_jax.model.structure import Gate, Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
 
 
 class Masses(NamedTuple):

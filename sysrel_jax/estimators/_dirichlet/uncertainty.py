@@ -1,15 +1,21 @@
 """Posterior draws of the Dirichlet estimator, and the effective sample size behind its default band."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses, at_risk, by_node, curves
 from sysrel_jax.estimators.timeline import dense_at_ends, last_true
 from sysrel_jax.model import variates
 from sysrel_jax.model.numerics import cumsum, each, ratio, total
 from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 #: Draws run on at most this many steps, besides the times asked for; longer grids are grouped.
 DRAW_STEPS = 2048

@@ -1,0 +1,20 @@
+"""Settings shared by the tests and the doctests."""
+
+import os
+
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """One fresh cache for the workers and the commands they start, so that each kernel compiles once."""
+    base = tmp_path_factory.getbasetemp()
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(
+        (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    )
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

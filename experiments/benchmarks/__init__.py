@@ -1,0 +1,1 @@
+"""Speed against peers, measured in one run. See ``python -m experiments.benchmarks --help``."""

@@ -1,0 +1,149 @@
+"""What every estimator promises."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+import pytest
+
+from sysrel_jax import estimators
+from sysrel_jax.estimators import LifeTest, Prior, Status, Structure, simulate
+from sysrel_jax.model.distributions import Exponential, Weibull
+from sysrel_jax.model.numerics import tracing_for
+from sysrel_jax.model.records import pad, take
+from tests.estimators import oracles
+
+AT = np.array([0.4, 0.9, 1.5])
+
+
+@dataclass(eq=False)
+class Contract:
+    """``prior(unit)`` is the prior in a time unit; ``oracle(records)`` gives some nodes' reliability at AT."""
+
+    system: str
+    tests: list
+    kernel: Callable
+    prior: Callable
+    oracle: Callable
+    accuracy: float
+    #: How far results that differ only by rounding may drift apart: Monte Carlo error, for a sampler.
+    drift: float = 1e-9
+    slope_drift: float = 1e-6
+    step: float = 1e-5
+    traces: int = 0
+
+    @cached_property
+    def structure(self):
+        return Structure.of(self.system)
+
+    def records(self, seed):
+        truth = {name: Weibull(1.5, 1.5 + 0.3 * i) for i, name in enumerate(self.structure.components)}
+        return jax.device_get(simulate(jax.random.key(seed), self.structure, truth, self.tests))
+
+    def estimate(self, records, prior, at):
+        found = self.kernel(self.structure, records, prior, at)
+        return found.reliability, found.status
+
+    @cached_property
+    def run(self):
+        """Reliability, the gradient of its sum in the prior, and the status."""
+
+        def total(prior, records, at):
+            self.traces += 1
+            reliability, status = self.estimate(records, prior, at)
+            return reliability.sum(), (reliability, status)
+
+        compiled = jax.jit(jax.grad(total, has_aux=True))
+
+        def run(records, prior=None, at=AT):
+            slopes, (reliability, status) = compiled(prior or self.prior(1.0), records, at)
+            return np.asarray(reliability), np.array(list(slopes.parameters().values())), np.asarray(status)
+
+        return run
+
+
+CONTRACTS = {
+    "dirichlet": Contract(
+        "series(a, parallel(b, c))",
+        [LifeTest(12)],
+        partial(estimators.dirichlet, cells=256),
+        lambda unit: Prior(Exponential(2.0 * unit), 3.0),
+        lambda records: oracles.dirichlet_2013(records, 3.0, 2.0, AT),
+        accuracy=2e-5,
+    ),
+}
+
+
+@pytest.fixture(params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in CONTRACTS])
+def contract(request):
+    return CONTRACTS[request.param]
+
+
+def test_independent_oracle_under_jit(contract):
+    records = contract.records(0)
+    reliability, _, status = contract.run(pad(records))
+    assert np.all(status == Status.OK)
+    for node, expected in contract.oracle(records).items():
+        np.testing.assert_allclose(reliability[node], expected, atol=contract.accuracy, rtol=0)
+
+
+def test_vmap_on_the_accelerator_branch_equals_a_loop(contract):
+    sets = [contract.records(seed) for seed in range(3)]
+    with tracing_for("gpu"):
+        batched = jax.jit(jax.vmap(lambda records: contract.estimate(records, contract.prior(1.0), AT)[0]))
+        found = batched(jax.tree.map(lambda *columns: np.stack(columns), *sets))
+    np.testing.assert_allclose(found, [contract.run(pad(records))[0] for records in sets], atol=contract.drift)
+
+
+def test_padding_changes_neither_values_nor_gradients(contract):
+    records = contract.records(0)
+    clean, dirty = pad(records), pad(records)
+    spare = slice(len(records.time), None)
+    dirty.time[spare] = np.resize([np.nan, np.inf, -1, 0.7], len(dirty.time[spare]))
+    dirty.failed[spare], dirty.item[spare] = True, contract.structure.system
+    expected = contract.run(clean)
+    for padded in (dirty, records):
+        found = contract.run(padded)
+        np.testing.assert_allclose(found[0], expected[0], atol=contract.drift, equal_nan=False)
+        np.testing.assert_allclose(found[1], expected[1], atol=contract.slope_drift, equal_nan=False)
+
+
+def test_gradient_equals_finite_differences(contract):
+    records, prior = pad(contract.records(0)), contract.prior(1.0)
+    differences = []
+    for name, value in prior.parameters().items():
+        ends = [prior.with_parameters({name: value * (1 + sign * contract.step)}) for sign in (1, -1)]
+        high, low = (contract.run(records, end)[0].sum() for end in ends)
+        differences.append((high - low) / (2 * value * contract.step))
+    assert np.abs(differences).max() > 5 * contract.slope_drift
+    np.testing.assert_allclose(contract.run(records)[1], differences, atol=contract.slope_drift)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 3600.0, 1e9])
+def test_time_unit_changes_nothing(contract, unit):
+    records = pad(contract.records(0))
+    scaled = records._replace(time=records.time * unit)
+    found = contract.run(scaled, contract.prior(unit), AT * unit)[0]
+    np.testing.assert_allclose(found, contract.run(records)[0], atol=contract.drift)
+
+
+def test_row_order_changes_nothing(contract):
+    records = pad(contract.records(0))
+    shuffled = take(records, np.random.default_rng(0).permutation(len(records.time)))
+    np.testing.assert_allclose(contract.run(shuffled)[0], contract.run(records)[0], atol=contract.drift)
+
+
+def test_no_retracing_within_a_bucket(contract):
+    contract.run(pad(contract.records(0)))
+    before = contract.traces
+    fewer = pad(take(contract.records(1), slice(2, None)))
+    contract.run(fewer, replace(contract.prior(2.0), weight=2.0), AT * 2)
+    assert contract.traces == before
+
+
+def test_lowers_for_cuda(contract):
+    exported = jax.export.export(jax.jit(contract.estimate), platforms=["cuda"])
+    module = exported(pad(contract.records(0)), contract.prior(1.0), AT).mlir_module()
+    assert "stablehlo" in module and "callback" not in module

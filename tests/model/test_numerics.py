@@ -1,0 +1,50 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from sysrel_jax.model import elementary, numerics, variates
+
+rng = np.random.default_rng(0)
+
+
+@pytest.fixture(params=["cpu", "gpu"])
+def platform(request):
+    with numerics.tracing_for(request.param):
+        yield
+
+
+def test_sort_is_exact_even_for_times_that_differ_in_the_last_bits(platform):
+    argsort = jax.jit(lambda times: numerics.argsort(times))
+    spread = rng.random(3000)
+    for times in (spread, np.r_[spread[:2990], 0.5 + rng.permutation(10) * 2e-16], 1e9 + rng.permutation(3000) * 2e-7):
+        np.testing.assert_array_equal(times[argsort(times)], np.sort(times))
+
+
+def test_recurrences(platform):
+    values = rng.random((3, 37))
+    np.testing.assert_allclose(numerics.cumsum(jnp.array(values)), values.cumsum(-1))
+    np.testing.assert_allclose(numerics.cumsum(jnp.array(values), reverse=True), values[:, ::-1].cumsum(-1)[:, ::-1])
+    kept = numerics.latest(jnp.arange(1.0, 6), jnp.array([False, True, False, True, False]))
+    assert kept.tolist() == [1, 2, 2, 4, 4]
+
+
+def test_elementary_functions_keep_their_digits(platform):
+    x = np.r_[np.exp(rng.uniform(-600, 600, 2000)), rng.uniform(0.5, 2, 2000), np.exp(rng.uniform(-9, 1, 2000))]
+    np.testing.assert_allclose(jax.jit(lambda x: elementary.log(x))(x), np.log(x), rtol=2e-15)
+    np.testing.assert_allclose(jax.jit(lambda x: elementary.log1p(x))(x), np.log1p(x), rtol=2e-15)
+    np.testing.assert_allclose(jax.jit(lambda x: elementary.from_hazard(x)[1])(x), -np.expm1(-x), rtol=1e-14)
+
+
+def test_ratio_has_finite_gradients():
+    slope = jax.grad(lambda x: numerics.ratio(x * 1e-200, 2e-200) + numerics.ratio(x, 0.0 * x))
+    assert slope(1.0) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("shape", [0.1, 1.0, 2.5, 400.0])
+def test_gamma_variates(shape):
+    exact = variates.gamma(jax.random.key(0), shape, 20_000)
+    assert stats.kstest(exact, stats.gamma(shape).cdf).pvalue > 1e-3
+    near = variates.masses(jax.random.key(0), jnp.array([shape]), 2_000_000)
+    np.testing.assert_allclose([near.mean(), near.var()], shape, rtol=0.02)

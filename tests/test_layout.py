@@ -1,0 +1,65 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import sysrel_jax
+from sysrel_jax import estimators
+
+PACKAGE = Path(sysrel_jax.__file__).parent
+LAYERS = ["errors", "limits", "model", "estimators", "analysis", "io", "datasets", "studies", "report", "api", "cli"]
+#: Result objects reach up, lazily, to show and save themselves.
+LAZY_UPWARD = {"analysis/fit.py", "studies/results.py"}
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_imports_point_downward():
+    for path in PACKAGE.rglob("*.py"):
+        name = path.relative_to(PACKAGE).as_posix()
+        if name == "__init__.py":
+            continue
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        own = LAYERS.index(name.split("/")[0].removesuffix(".py"))
+        for node in tree.body if name in LAZY_UPWARD else ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sysrel_jax"):
+                for alias in node.names:
+                    layer = f"{node.module}.{alias.name}".split(".")[1]
+                    assert LAYERS.index(layer) <= own, f"{name} imports {layer}"
+
+
+def test_help_and_input_errors_need_no_jax(tmp_path):
+    (tmp_path / "d.csv").write_text("time\n-1\n")
+    for arguments in (["--help"], ["fit", "--help"], ["fit", str(tmp_path / "d.csv")]):
+        code = f"import sys; from sysrel_jax.cli import main; sys.argv[1:] = {arguments!r}\n"
+        assert python(code + "try: main()\nexcept SystemExit: print('jax' in sys.modules)").endswith("False\n")
+
+
+def test_kernels_need_only_the_numerical_libraries_and_refuse_float32():
+    absent = ["jaxtyping", "polars", "pandas", "pydantic", "oxidd", "matplotlib", "rich", "typer"]
+    code = f"""
+import os, sys
+os.environ.pop("JAX_ENABLE_X64", None)
+sys.modules.update(dict.fromkeys({absent}))
+import jax, sysrel_jax.estimators as e
+s = e.Structure.of("series(a, parallel(b, c))")
+truth = dict.fromkeys("abc", e.distribution("exponential(mean=1)"))
+run = lambda key: e.dirichlet(s, e.simulate(key, s, truth, [e.LifeTest(5)]), e.Prior(), [1.0]).reliability
+try:
+    jax.eval_shape(run, jax.random.key(0))
+except RuntimeError as error:
+    print(error)
+with jax.enable_x64(True):
+    print(jax.eval_shape(run, jax.random.key(0)))
+"""
+    printed = python(code)
+    assert "jax_enable_x64" in printed and "shape=(4, 1), dtype=float64" in printed
+
+
+def test_every_export_exists():
+    for module in (sysrel_jax, estimators):
+        assert all(callable(getattr(module, name)) for name in module.__all__)
