@@ -1,5 +1,6 @@
 """One analysis to be done: records, options and priors."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,6 +29,21 @@ class Job:
         return self.table.structure
 
     @cached_property
+    def times(self) -> np.ndarray:
+        """The times to report: those asked for, or three to six round ones within the records."""
+        if self.options.at is not None:
+            return np.array(self.options.at)
+        end = self.table.end or 1.0
+        power = 10.0 ** math.floor(math.log10(end / 6))
+        step = next(size * power for size in (1, 2, 2.5, 5, 10) if end / (size * power) < 7)
+        return np.array([float(f"{step * i:.6g}") for i in range(1, int(end / step * (1 + 1e-12)) + 1)])
+
+    @property
+    def needed_times(self) -> np.ndarray:
+        """Those, their halves (for parts that last twice as long), and the time of a requirement."""
+        return np.concatenate([self.times, self.times / 2, (self.options.require or ())[1:]])
+
+    @cached_property
     def prior(self) -> Prior:
         """The prior as given, without any method's defaults."""
         options = self.options
@@ -53,7 +69,7 @@ class Job:
         except InputError as error:
             raise InputError(f"The prior of {quote(name)}: {error}") from None
         if spec.points:
-            guess = Steps(*zip(*spec.points, strict=True), elicited=True)  # type: ignore[call-arg]
+            guess = Steps(tuple(t for t, _ in spec.points), tuple(f for _, f in spec.points), elicited=True)
         if spec.curve:
             guess = Steps(*np.array(spec.curve).T)
         if spec.time_scale is not None and guess is None and self.options.prior is None:

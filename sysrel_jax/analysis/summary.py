@@ -26,20 +26,10 @@ def interval(values: Interval, node: int) -> dict[str, float | None]:
     return plain({name: column[node] for name, column in values._asdict().items()})
 
 
-def report_times(job: Job) -> np.ndarray:
-    """The times asked for; by default, three to six round ones within the records."""
-    if job.options.at is not None:
-        return np.array(job.options.at)
-    end = job.table.end or 1.0
-    power = 10.0 ** math.floor(math.log10(end / 6))
-    step = next(size * power for size in (1, 2, 2.5, 5, 10) if end / (size * power) < 7)
-    return np.array([float(f"{step * i:.6g}") for i in range(1, int(end / step * (1 + 1e-12)) + 1)])
-
-
 def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
     """Everything that a fit reports."""
     job, structure, options = posterior.job, posterior.structure, posterior.options
-    table, at = job.table, report_times(job)
+    table, at = job.table, job.times
     curves = posterior.curves(at)
     listed = ("reliability", "lower", "upper", "identified", "sd")
     results = {name: dict(enumerate(values)) for name in listed if (values := getattr(curves, name)) is not None}

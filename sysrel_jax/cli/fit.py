@@ -46,6 +46,11 @@ def fit(
     prior_as: Annotated[
         Text, _option("guess|measure", "dirichlet: take guesses as the prior measures directly.")
     ] = None,
+    prior_variance: Annotated[Text, _option("V", "weibull: fix the prior variance of shape and scale.")] = None,
+    rate_prior: Annotated[Text, _option("SHAPE,RATE", "exponential: the gamma prior of the failure rate.")] = None,
+    rule: Annotated[
+        Text, _option("balanced|paper", "beta-stacy: how a block's prior weighs against its tests.")
+    ] = None,
     time: Annotated[Text, _option("COL", "The column of ages.")] = None,
     status: Annotated[Text, _option("COL", "The column that says failed or running.")] = None,
     cause: Annotated[Text, _option("COL", "The column that names the part that ended the unit.")] = None,

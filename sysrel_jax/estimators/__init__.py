@@ -4,7 +4,10 @@ Each handles one data set, takes a static :class:`Structure` and a traced :class
 NamedTuple with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself, with float64 enabled.
 """
 
+from sysrel_jax.estimators._beta_stacy.estimate import beta_stacy
 from sysrel_jax.estimators._dirichlet.estimate import dirichlet
+from sysrel_jax.estimators._exponential import exponential
+from sysrel_jax.estimators._k_of_m import k_of_m
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.model.distribution_text import distribution
 from sysrel_jax.model.prior import PartPrior, Prior
@@ -12,4 +15,17 @@ from sysrel_jax.model.records import Records
 from sysrel_jax.model.simulate import LifeTest, simulate
 from sysrel_jax.model.structure import Structure
 
-__all__ = ["LifeTest", "PartPrior", "Prior", "Records", "Status", "Structure", "dirichlet", "distribution", "simulate"]
+__all__ = [
+    "LifeTest",
+    "PartPrior",
+    "Prior",
+    "Records",
+    "Status",
+    "Structure",
+    "beta_stacy",
+    "dirichlet",
+    "distribution",
+    "exponential",
+    "k_of_m",
+    "simulate",
+]

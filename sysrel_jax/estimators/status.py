@@ -1,6 +1,16 @@
 """How an estimate ended. Estimators never raise on values, so one bad data set cannot sink a batch."""
 
+from __future__ import annotations
+
 from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+
+from sysrel_jax.model.records import Records
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, ArrayLike
 
 
 class Status(IntEnum):
@@ -15,3 +25,8 @@ class Status(IntEnum):
     UNBOUNDED_SHAPE = 3
     #: The optimisation or the sampler did not converge.
     NOT_CONVERGED = 4
+
+
+def unusable_if(records: Records, rows: Array, otherwise: ArrayLike = Status.OK) -> Array:
+    """``UNUSABLE_ROWS`` if any of the marked rows counts."""
+    return jnp.where(jnp.any(rows & (records.count > 0)), Status.UNUSABLE_ROWS, otherwise)

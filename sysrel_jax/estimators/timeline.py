@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.model.numerics import accumulate, argsort, previous
+from sysrel_jax.model.numerics import accumulate, previous
 from sysrel_jax.model.records import TIE, Records
+from sysrel_jax.model.sorting import SHORT, argsort, sort_labelled
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -23,11 +25,15 @@ class Timeline(NamedTuple):
 
 
 class Path(NamedTuple):
-    """Every node's whole curve: reliability just before and at each of the sorted ``times``."""
+    """Every node's whole curve: its reliability at each of the sorted ``times``.
+
+    The reliability just before each time is in ``before``; or else the curves jump where ``atoms`` is set.
+    """
 
     times: Float[Array, " steps"]
-    before: Float[Array, "nodes steps"]
-    after: Float[Array, "nodes steps"]
+    after: list[Float[Array, " steps"]]
+    before: list[Float[Array, " steps"]] | None
+    atoms: Bool[Array, " steps"] | None = None
 
 
 def timeline(records: Records, labels: Array, kinds: int, at: Array, extra: Array) -> Timeline:
@@ -35,17 +41,42 @@ def timeline(records: Records, labels: Array, kinds: int, at: Array, extra: Arra
 
     ``slots`` says where ``at`` lies in the grid. Padding is moved to time 0.
     """
-    rows = records.time.shape[0]
     real = records.count > 0
-    times = jnp.concatenate([at, jnp.where(real, records.time, 0.0), extra, jnp.zeros(1)])
-    order = argsort(times)
-    times = times[order]
+    labels, count = jnp.where(real, labels, 0).astype(jnp.int32), jnp.where(real, records.count, 0.0)
+    others = jnp.concatenate([at, extra, jnp.zeros(1)])
+    times = jnp.concatenate([others, jnp.where(real, records.time, 0.0)])
+    steps = len(times)
+    if steps <= SHORT:
+        order = argsort(times)
+        times = times[order]
+        slot = _first_of_ties(times)
+        slot_of = jnp.zeros_like(slot).at[order].set(slot, unique_indices=True, mode="promise_in_bounds")
+        slots, row_slots = slot_of[: len(at)], slot_of[len(others) :]
+    else:
+        times, labels, count = sort_labelled(times, *(jnp.pad(v, (len(others), 0)) for v in (labels, count)), kinds)
+        row_slots = _first_of_ties(times)
+        slots, times = row_slots[jnp.searchsorted(times, at)], _with_slopes(times, others)
+    place = labels.astype(jnp.int32 if kinds * steps < 2**31 else int) * steps + row_slots
+    return Timeline(times, jnp.zeros(kinds * steps).at[place].add(count, mode="drop").reshape(kinds, -1), slots)
+
+
+def _first_of_ties(times: Array) -> Array:
     new = times > previous(times, -1.0) * (1 + TIE)
-    slot = accumulate(jnp.maximum, 0, jnp.where(new, jnp.arange(len(times), dtype=jnp.int32), 0))
-    slot_of = jnp.zeros_like(slot).at[order].set(slot, unique_indices=True, mode="promise_in_bounds")
-    place = jnp.where(real, labels, 0).astype(int) * len(times) + slot_of[len(at) : len(at) + rows]
-    counts = jnp.zeros(kinds * len(times)).at[place].add(jnp.where(real, records.count, 0.0), mode="drop")
-    return Timeline(times[slot], counts.reshape(kinds, -1), slot_of[: len(at)])
+    return accumulate(jnp.maximum, 0, jnp.where(new, jnp.arange(len(times), dtype=jnp.int32), 0))
+
+
+@jax.custom_jvp
+def _with_slopes(times: Array, others: Array) -> Array:
+    """Sorted ``times``, in which those that came from ``others`` get back the gradient that the sort dropped."""
+    return times
+
+
+@_with_slopes.defjvp
+def _with_slopes_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    times, others = primals
+    order = jnp.argsort(others)
+    source = order[jnp.minimum(jnp.searchsorted(others[order], times), len(others) - 1)]
+    return times, jnp.where(others[source] == times, tangents[1][source], 0.0)
 
 
 def last_true(flags: Bool[Array, "... steps"]) -> Int[Array, "..."]:

@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from sysrel_jax.analysis.options import PartSpec, Settings, validated
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import read_toml
+from sysrel_jax.io.roles import Reading
+from sysrel_jax.io.tables import read_table
 from sysrel_jax.model.structure import Structure
 
 
@@ -43,4 +47,27 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
 
 
 def _parts(tables: Mapping[str, Any], place: str, folder: Path) -> dict[str, PartSpec]:
-    return {str(name): validated(PartSpec, table, f"{place}[prior.{name}]") for name, table in tables.items()}
+    parts = {}
+    for name, table in tables.items():
+        if isinstance(table, Mapping) and "curve" in table:
+            raise InputError(f"{place}[prior.{name}]: 'curve' is no setting. Give the steps as points.")
+        part = validated(PartSpec, table, f"{place}[prior.{name}]")
+        parts[str(name)] = (
+            part.model_copy(update={"curve": _kaplan_meier(folder / part.records)}) if part.records else part
+        )
+    return parts
+
+
+def _kaplan_meier(path: Path) -> tuple[tuple[float, float], ...]:
+    """An older product's records as the steps (time, F) of their Kaplan-Meier curve. Causes play no part."""
+    table = read_table(path, None, Reading())
+    records = table.records
+    table.refuse(records.interval | records.late, "a prior's records must be exact or running, without late entry.")
+    if len(table.items) > 1:
+        raise InputError(f"{path}: a prior's records must all be about one item. Split the file.")
+    times, slot = np.unique(records.time, return_inverse=True)
+    failures, leaving = np.bincount(slot, records.count * records.failed), np.bincount(slot, records.count)
+    if not failures.any():
+        raise InputError(f"{path}: no unit failed, so these records give no curve. Use a guess instead.")
+    failed = 1 - np.cumprod(1 - failures / np.maximum(np.cumsum(leaving[::-1])[::-1], 1))
+    return tuple(zip(times[failures > 0].tolist(), failed[failures > 0].tolist(), strict=True))

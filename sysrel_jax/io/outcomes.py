@@ -34,7 +34,7 @@ def read_status(column: Column, failed_code: str | None) -> np.ndarray:
         if len(rest - vocabulary.RUNNING) > 1:
             raise InputError(
                 f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not "
-                "all mean running. List every code of a failure, as in --failed 1,2; and if they are causes, use --cause."
+                "all mean running. List every code of a failure, as in --failed 1,2. If they are causes, use --cause."
             )
         return np.isin(codes, list(chosen))[index]
 

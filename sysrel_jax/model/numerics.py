@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, ArrayLike, Float, Int
+    from jaxtyping import Array, ArrayLike
 
 TINY = 1e-280
 T = TypeVar("T")
@@ -62,7 +63,7 @@ def each(function: Callable[..., Array], *rows: Rows) -> Rows:
 
 def total(rows: Rows) -> Array:
     """The sum of rows."""
-    return sum(rows[1:], rows[0]) if isinstance(rows, list) else rows.sum(axis=0)
+    return reduce(jnp.add, rows) if isinstance(rows, list) else rows.sum(axis=0)
 
 
 @jax.custom_jvp
@@ -155,36 +156,3 @@ def latest(values: Array, defined: Array) -> Array:
         return jnp.where(new[1], new[0], old[0]), old[1] | new[1]
 
     return accumulate(keep, (0, False), (values, defined.at[..., 0].set(True)))[0]
-
-
-def argsort(times: Float[Array, " n"]) -> Int[Array, " n"]:
-    """The order of non-negative times."""
-    return by_platform(_packed_argsort, lambda t: jnp.argsort(t).astype(jnp.int32), lax.stop_gradient(times))
-
-
-def _packed_argsort(times: Array) -> Array:
-    """XLA:CPU sorts one integer operand several times faster than a pair, so the index rides in the low bits.
-
-    Times that differ only in those bits may come out of order. A few passes of neighbour swaps mend
-    that, and a full sort takes over when they do not.
-    """
-    n = times.shape[0]
-    low = jnp.uint64(2 ** max(1, (n - 1).bit_length()) - 1)
-    bits = lax.bitcast_convert_type(jnp.abs(times), jnp.uint64)
-    order = (lax.sort((bits & ~low) | jnp.arange(n, dtype=jnp.uint64)) & low).astype(jnp.int32)
-    position = jnp.arange(n)
-
-    def unsorted(values: Array) -> Array:
-        return jnp.any(values[1:] < values[:-1])
-
-    def swap(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        passes, values, order = state
-        down = (following(values, jnp.inf) < values) & ((position + passes) % 2 == 0)
-        up = previous(down, False)
-        values, order = (jnp.where(down, following(v, 0), jnp.where(up, previous(v, 0), v)) for v in (values, order))
-        return passes + 1, values, order
-
-    start = jnp.int32(0), times[order], order
-    _, values, order = lax.while_loop(lambda state: unsorted(state[1]) & (state[0] < 12), swap, start)
-    # A loop that runs at most once: under vmap a cond would always pay for the full sort.
-    return lax.while_loop(lambda pair: unsorted(pair[0]), lambda pair: lax.sort_key_val(*pair), (values, order))[1]

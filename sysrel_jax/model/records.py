@@ -36,7 +36,7 @@ class Records(NamedTuple):
     failed: Any
     cause: Any
     item: Any
-    count: Any  # type: ignore[assignment]
+    count: Any
     time_end: Any = None
     entry: Any = None
     candidates: Any = None
@@ -50,6 +50,11 @@ class Records(NamedTuple):
     def interval(self) -> Any:
         """Whether each row is a failure known only to lie in an interval."""
         return self.failed & (self.last > self.time)
+
+    @property
+    def late(self) -> Any:
+        """Whether each row came under observation after age 0."""
+        return self.failed & False if self.entry is None else self.entry > 0
 
 
 def bucket(size: int) -> int:

@@ -1,6 +1,7 @@
 """Records together with where they came from, so that a refusal can name the row."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -48,26 +49,21 @@ class Table:
     def units(self, rows: np.ndarray | bool = True) -> int:
         return int(self.records.count.sum(where=rows))
 
-    @property
+    @cached_property
     def end(self) -> float:
         """The age of the last record."""
         return float(self.records.last.max(where=self.records.count > 0, initial=0.0))
 
-    @property
+    @cached_property
     def items(self) -> tuple[int, ...]:
         """The nodes that have rows."""
         return tuple(np.flatnonzero(np.bincount(self.records.item, self.records.count)).tolist())
 
     @property
-    def late(self) -> np.ndarray:
-        """The rows that came under observation after age 0."""
-        return np.zeros_like(self.records.failed) if self.records.entry is None else self.records.entry > 0
-
-    @property
     def blames(self) -> np.ndarray:
         """The failures of a block of several components that say something about the cause."""
         records, structure = self.records, self.structure
-        sizes = np.array([len(structure.members(vertex)) for vertex in structure.vertices])[records.item]
+        sizes = np.sum(structure.membership, axis=1, dtype=np.int16)[records.item]
         narrowed = records.cause >= 0
         if records.candidates is not None:
             narrowed = narrowed | (records.candidates.sum(axis=1) < sizes)

@@ -69,6 +69,11 @@ def provenance(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("System", summary["system"]),
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
         ("Prior", prior or "the method's default"),
+        *(
+            [("Rate", f"{span(summary['failure_rate'], 'mean')} failures per part")]
+            if "failure_rate" in summary
+            else []
+        ),
         *(("Note", note) for note in summary["notes"]),
     ]
 

@@ -90,9 +90,8 @@ def run_chunks(
     devices, ranges = tuple(jax.local_devices()), chunks(replicates)
     enough = _power_of_two(2 * -(-replicates // len(devices)) - 1)
     lanes = min(_power_of_two(batch) if batch else lanes_for(trial, len(inputs.at), devices[0]), enough)
-    # Cheap replicates run several rounds to a call, which spreads the cost of the call and of its memory.
-    cheap = devices[0].platform == "cpu" and lanes == CPU_LANES and trial.method and trial.method.cheap
-    per_device = lanes * (min(CPU_ROUNDS, _power_of_two(enough / lanes / 8)) if cheap else 1)
+    # Several rounds go into one call, which spreads the cost of mapping its working memory.
+    per_device = lanes * (min(CPU_ROUNDS, _power_of_two(enough / lanes / 8)) if devices[0].platform == "cpu" else 1)
     group = min(per_device, _power_of_two(len(ranges[0])))
     estimate, score = _compiled(trial, devices, lanes, group, keep)
     truth, per_call = jax.device_get(truth_of(trial.structure, inputs)), per_device * len(devices) // group

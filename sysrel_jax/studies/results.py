@@ -42,8 +42,8 @@ def describe(scenario: Scenario, method: str, truth: dict[str, np.ndarray], tota
     nodes: dict[str, dict[str, Any]] = {}
     if "error" in totals:
         columns = {"truth": truth["reliability"]} | _errors(totals, "error")
-        for name in [name for name in ("coverage", "width") if name in totals]:
-            columns |= {name: totals[name].estimate, f"{name}_se": totals[name].error}
+        for metric in [metric for metric in ("coverage", "width") if metric in totals]:
+            columns |= {metric: totals[metric].estimate, f"{metric}_se": totals[metric].error}
         nodes = {node: {key: values[i] for key, values in columns.items()} for i, node in enumerate(structure.nodes)}
     for name in [name for name in ("shape", "scale", "mttf") if PARAMETER + name in totals]:
         columns = {"truth": truth[name]} | _errors(totals, PARAMETER + name)

@@ -94,7 +94,7 @@ def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario],
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML nests an unquoted dotted key; this undoes that."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat

@@ -129,7 +129,10 @@ def prepare_trial(scenario: Scenario, custom: Custom) -> tuple[Trial, Inputs]:
     try:
         truth = {name: distribution(text) for name, text in plan.truth.items()}
         tests = tuple(
-            LifeTest(**test.model_dump() | {"censor": test.censor and distribution(test.censor)}) for test in plan.test
+            LifeTest(
+                **test.model_dump(exclude={"censor"}), censor=None if test.censor is None else distribution(test.censor)
+            )
+            for test in plan.test
         )
         if custom.simulate:
             table = _pilot(structure, custom.simulate, plan.seed)
@@ -150,7 +153,8 @@ def prepare_trial(scenario: Scenario, custom: Custom) -> tuple[Trial, Inputs]:
 
 def _witness(structure: Structure, tests: tuple[LifeTest, ...]) -> Table:
     """One row of every kind that the tests can produce, for the method to check."""
-    rows, numbers = [], []
+    rows: list[tuple[Any, ...]] = []
+    numbers: list[int] = []
     for number, test in enumerate(tests):
         item = structure.nodes.index(test.item)
         members = structure.members(structure.vertices[item])

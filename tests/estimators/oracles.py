@@ -1,9 +1,10 @@
 """Slow answers, by other routes than the estimators take."""
 
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, stats
 
 
 def dirichlet_2013(records, weight, mean, at):
@@ -45,3 +46,41 @@ def dirichlet_2013(records, weight, mean, at):
         return 1 - np.exp(-hazard) * np.prod([pair_failed(times[i], i) / pair_failed(times[i], i + 1) for i in later])
 
     return {0: [a_up(t, np.searchsorted(times, t, side="right")) for t in at], 1: [b_up(t) for t in at]}
+
+
+def beta_stacy_moments(rows, steps):
+    """E[S] and E[S^2] after each step, by Theorems 1 and 2 of Warr, Meyer and Curtis, in exact fractions.
+
+    ``rows`` holds (time, failed); ``steps`` holds (time, prior F, precision).
+    """
+    first, second, before, found = Fraction(1), Fraction(1), 0, []
+    for t, cdf, precision in steps:
+        fails = precision * (cdf - before) + sum(time == t and failed for time, failed in rows)
+        total = precision * (1 - before) + sum(time >= t for time, _ in rows)
+        if total:
+            first *= Fraction(total - fails) / total
+            second *= Fraction((total - fails) * (total - fails + 1)) / (total * (total + 1))
+        before = cdf
+        found.append((first, second))
+    return found
+
+
+def beta_stacy_series(records, weight, mean, at):
+    """Reliability of a, b and their series from tests of the two, by the formula of Susarla and Van Ryzin (1976)."""
+    found = {}
+    for part in (0, 1):
+        times, failed = records.time[records.item == part], records.failed[records.item == part]
+        values = []
+        for t in at:
+            value = (weight * np.exp(-t / mean) + np.sum(times > t)) / (weight + len(times))
+            for c in times[~failed & (times <= t)]:
+                left = weight * np.exp(-c / mean) + np.sum(times > c)
+                value *= (left + 1) / left
+            values.append(value)
+        found[part] = np.array(values)
+    return found | {2: found[0] * found[1]}
+
+
+def exponential_two_of_three(records, shape, rate, at):
+    posterior = stats.gamma(shape + records.failed.sum(), scale=1 / (rate + records.time.sum()))
+    return {-1: [posterior.expect(lambda x, t=t: stats.binom.sf(1, 3, np.exp(-x * t))) for t in at]}

@@ -73,6 +73,30 @@ CONTRACTS = {
         lambda records: oracles.dirichlet_2013(records, 3.0, 2.0, AT),
         accuracy=2e-5,
     ),
+    "beta-stacy": Contract(
+        "series(a, b)",
+        [LifeTest(9, "a", censor=Exponential(3.0)), LifeTest(7, "b", censor=Exponential(3.0))],
+        estimators.beta_stacy,
+        lambda unit: Prior(Exponential(2.0 * unit), 3.0),
+        lambda records: oracles.beta_stacy_series(records, 3.0, 2.0, AT),
+        accuracy=1e-12,
+    ),
+    "beta-stacy, matched": Contract(
+        "parallel(a, b)",
+        [LifeTest(9, "a", stop=2.0), LifeTest(7, "b", stop=2.0), LifeTest(6, stop=2.0)],
+        estimators.beta_stacy,
+        lambda unit: Prior(Weibull(1.2, 2.0 * unit), 3.0),
+        lambda records: {0: [(3 * np.exp(-((t / 2) ** 1.2)) + np.sum(records.time[:9] > t)) / 12 for t in AT]},
+        accuracy=1e-12,
+    ),
+    "exponential": Contract(
+        "k_of_n(2, a*3)",
+        [LifeTest(12, "a", stop=2.0)],
+        estimators.exponential,
+        lambda unit: Prior(Exponential(2.0 * unit), 3.0),
+        lambda records: oracles.exponential_two_of_three(records, 3.0, 6.0, AT),
+        accuracy=1e-9,
+    ),
 }
 
 

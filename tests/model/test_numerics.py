@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sysrel_jax.model import elementary, numerics, variates
+from sysrel_jax.model import elementary, numerics, sorting, variates
 
 rng = np.random.default_rng(0)
 
@@ -16,10 +16,21 @@ def platform(request):
 
 
 def test_sort_is_exact_even_for_times_that_differ_in_the_last_bits(platform):
-    argsort = jax.jit(lambda times: numerics.argsort(times))
-    spread = rng.random(3000)
-    for times in (spread, np.r_[spread[:2990], 0.5 + rng.permutation(10) * 2e-16], 1e9 + rng.permutation(3000) * 2e-7):
+    argsort = jax.jit(lambda times: sorting.argsort(times))
+    spread = rng.random(9000)
+    for times in (spread, np.r_[spread[:8990], 0.5 + rng.permutation(10) * 2e-16], 1e9 + rng.permutation(9000) * 2e-7):
         np.testing.assert_array_equal(times[argsort(times)], np.sort(times))
+    batch = np.stack([spread, times])
+    np.testing.assert_array_equal(np.take_along_axis(batch, np.array(jax.vmap(argsort)(batch)), 1), np.sort(batch))
+
+
+@pytest.mark.parametrize(("spread", "most"), [(3, 1), (3, 5), (200, 1)])
+def test_labels_and_counts_follow_their_times(platform, spread, most):
+    times = np.r_[0, np.inf if spread > 3 else 1.0, np.exp(rng.uniform(-spread, spread, 5000))]
+    labels, counts = rng.integers(0, 7, len(times), np.int32), rng.integers(0, most + 1, len(times)).astype(float)
+    found, order = jax.jit(lambda *v: sorting.sort_labelled(*v, 7))(times, labels, counts), np.argsort(times)
+    np.testing.assert_array_equal(found[0], times[order])
+    np.testing.assert_array_equal((found[1] + 1) * found[2], ((labels + 1) * counts)[order])
 
 
 def test_recurrences(platform):

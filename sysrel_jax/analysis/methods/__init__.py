@@ -5,10 +5,13 @@ from importlib import import_module
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods.base import Effort, Method
+from sysrel_jax.errors import InputError
 
 #: Each method's module and class. A module is imported when it is used, since some bring in NumPyro.
 METHODS = {
     "dirichlet": ("dirichlet", "Dirichlet"),
+    "beta-stacy": ("beta_stacy", "BetaStacy"),
+    "exponential": ("exponential", "Exponential"),
 }
 
 
@@ -19,7 +22,16 @@ def set_up(name: str) -> Callable[[Job, Effort], Method]:
 
 
 def choose(job: Job, effort: Effort) -> tuple[Method, str | None]:
-    """The method asked for; or, for ``auto``, the one that suits, with the reason."""
+    """The method asked for; or, for ``auto``, the first that uses every row and can answer, with the reason."""
     if job.options.method != "auto":
         return set_up(job.options.method)(job, effort), None
-    return set_up("dirichlet")(job, effort), "these are system records with exact times and causes"
+    if job.options.rate_prior is not None:
+        return set_up("exponential")(job, effort), "a prior on the failure rate was given"
+    obstacles = []
+    for name in ("dirichlet", "beta-stacy"):
+        try:
+            method = set_up(name)(job, effort)
+            return method, "it can use every row" + "".join(f" ({why})" for why in obstacles)
+        except InputError as error:
+            obstacles.append(str(error))
+    raise InputError(obstacles[-1])

@@ -93,11 +93,6 @@ class Method(ABC):
         """The estimate alone, at this method's resolution, and differentiable in the prior."""
         return replace(self, effort=Effort.POINT).estimate(key, records, prior, at)["reliability"]
 
-    @property
-    def cheap(self) -> bool:
-        """Whether an estimate takes microseconds rather than milliseconds."""
-        return self.effort is Effort.POINT
-
     @abstractmethod
     def footprint(self, rows: int, times: int) -> int:
         """Roughly the bytes that one estimate holds at once; studies size their batches by it."""

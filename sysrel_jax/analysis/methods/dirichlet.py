@@ -91,7 +91,9 @@ class Dirichlet(Nonparametric):
 class _Posterior(CurvePosterior):
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         raw = self.raw(at)
-        return {name: dict(enumerate(raw[name])) for name in ("cause_probability", "subdistribution")}
+        return super().details(at) | {
+            name: dict(enumerate(raw[name])) for name in ("cause_probability", "subdistribution")
+        }
 
     def warnings(self) -> list[str]:
         raw, curves, _ = self.outline

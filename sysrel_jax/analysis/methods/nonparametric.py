@@ -56,7 +56,7 @@ class Nonparametric(Method):
         """Refuse the rows that no product-limit method here can use."""
         table, remedy = job.table, "Use --method weibull or lognormal."
         table.refuse(table.records.interval, f"the {cls.name} method cannot use a failure in an interval. {remedy}")
-        table.refuse(table.late, f"the {cls.name} method cannot use late entry. {remedy}")
+        table.refuse(table.records.late, f"the {cls.name} method cannot use late entry. {remedy}")
         rows, nodes = len(table.records.time), len(job.structure.nodes)
         if 4 * rows * nodes > limits.CELLS:
             raise InputError(
@@ -70,17 +70,25 @@ class CurvePosterior(Posterior):
 
     def __init__(self, method: Nonparametric, job: Job) -> None:
         super().__init__(method, job, pad(job.table.records))
-        self._recent: dict[bytes, Raw] = {}
+
+    @property
+    def end(self) -> float:
+        """The age at which the evidence ends."""
+        return self.job.table.end
 
     def estimate(self, at: np.ndarray, records: Records | None = None) -> Raw:
         raw = self.run("estimate", _padded(at), records=records)
-        return raw | {name: values[..., : len(at)] for name, values in raw["timed"].items()}
+        return _at_columns(raw, np.arange(len(at)))
+
+    @cached_property
+    def _reported(self) -> tuple[np.ndarray, Raw]:
+        """One estimate at all the times that a summary needs."""
+        times = np.union1d(self.profile, self.job.needed_times)
+        return times, self.estimate(times)
 
     def raw(self, at: np.ndarray) -> Raw:
-        """The estimate at ``at`` without its whole curves, kept for the next few calls."""
-        if at.tobytes() not in self._recent:
-            self._recent = dict(list(self._recent.items())[-3:]) | {at.tobytes(): self.estimate(at) | {"path": None}}
-        return self._recent[at.tobytes()]
+        times, raw = self._reported
+        return _at_columns(raw, np.searchsorted(times, at)) if np.isin(at, times).all() else self.estimate(at)
 
     def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
         return self.method.finish(self.raw(at), level or self.options.level)
@@ -96,25 +104,25 @@ class CurvePosterior(Posterior):
         """Times that outline the curves: the failures, thinned if there are many, and a regular grid."""
         records = self.job.table.records
         failures = np.unique(records.time[records.failed & (records.count > 0)])
-        if len(failures) > TIMES - 40:
-            failures = failures[np.round(dense_at_ends(TIMES - 40) * (len(failures) - 1)).astype(int)]
-        return np.union1d(failures, np.linspace(0, self.job.table.end, 40))
+        if len(failures) > TIMES - 80:
+            failures = failures[np.round(dense_at_ends(TIMES - 80) * (len(failures) - 1)).astype(int)]
+        return np.union1d(failures, np.linspace(0, self.end, 40))
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
-        just_after = self.job.table.end * (1 + 1e-9)
+        just_after = self.end * (1 + 1e-9)
         return np.unique([*self.profile, just_after, *np.linspace(0, end, 2 * TIMES - len(self.profile) - 1)]), True
 
     @cached_property
     def outline(self) -> tuple[Raw, Curves, Path]:
         """The estimate on the profile, its bands, and the whole curves."""
-        raw = self.estimate(self.profile)
+        raw = self.raw(self.profile)
         return raw, self.method.finish(raw, self.options.level), raw["path"]
 
     @cached_property
     def ends(self) -> np.ndarray:
         """For each node, the number of steps of the whole curve that lie within its records."""
         raw, _, path = self.outline
-        return np.searchsorted(path.times, np.minimum(raw["horizon"], self.job.table.end), side="right")
+        return np.asarray(np.searchsorted(path.times, np.minimum(raw["horizon"], self.end), side="right"))
 
     def life(self, share: float) -> Interval:
         """The limits are where the band crosses. Its distance from the curve is taken from the profile."""
@@ -129,20 +137,36 @@ class CurvePosterior(Posterior):
                 found[1, node] = 0.0  # the band says nothing where the curve is not identified
         return Interval(*found)
 
+    @cached_property
+    def lifetimes(self) -> dict[int, tuple[float, float]]:
+        """The mean and standard deviation of the lifetime, for each curve that has all but reached 0."""
+        path, found = self.outline[2], {}
+        finite = np.searchsorted(path.times, np.inf)
+        t = path.times[:finite]
+        for node, end in enumerate(self.ends):
+            if end and path.after[node][end - 1] <= NEARLY_ALL:
+                areas = (
+                    (path.after[node][: finite - 1] + _just_before(path, node, np.arange(1, finite))) * np.diff(t) / 2
+                )
+                found[node] = areas.sum(), np.sqrt(max(areas @ (t[1:] + t[:-1]) - areas.sum() ** 2, 0.0))
+        return found
+
     def mttf(self) -> Interval:
-        """The area under each curve that has all but reached 0; the limits add the spread of the draws' areas."""
-        path = self.outline[2]
+        """The limits add the spread of the areas under the draws."""
         found = np.full((3, len(self.ends)), np.nan)
-        reached = [n for n, end in enumerate(self.ends) if end and path.after[n, end - 1] <= NEARLY_ALL]
-        if reached:
-            draws, widths = self.draws(self.profile), np.diff(self.profile)
-            areas = draws[..., :-1] @ widths
+        if self.lifetimes:
+            areas = self.draws(self.profile)[..., :-1] @ np.diff(self.profile)
             low, high = draw_band(areas - areas.mean(axis=0), self.options.level, axis=0)
-            finite = np.searchsorted(path.times, np.inf)
-        for node in reached:
-            area = (path.after[node, : finite - 1] + path.before[node, 1:finite]) @ np.diff(path.times[:finite]) / 2
-            found[:, node] = area, max(area + low[node], 0.0), area + high[node]
+        for node, (mean, _) in self.lifetimes.items():
+            found[:, node] = mean, max(mean + low[node], 0.0), mean + high[node]
         return Interval(*found)
+
+    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
+        return {"lifetime_sd": {node: self.lifetimes.get(node, (None, None))[1] for node in range(len(self.ends))}}
+
+
+def _at_columns(raw: Raw, columns: np.ndarray) -> Raw:
+    return raw | {name: values[..., columns] for name, values in raw["timed"].items()}
 
 
 def _padded(at: np.ndarray) -> np.ndarray:
@@ -158,6 +182,13 @@ def _crossing(path: Path, node: int, end: int, starts: np.ndarray, targets: np.n
         return np.nan
     piece = crossed.argmax()
     step = starts[piece] + np.argmax(after[starts[piece] : stops[piece]] <= targets[piece])
-    if step == 0 or not path.before[node, step] <= targets[piece] < after[step - 1]:
+    before = _just_before(path, node, step)
+    if step == 0 or not before <= targets[piece] < after[step - 1]:
         return path.times[step]
-    return np.interp(targets[piece], [path.before[node, step], after[step - 1]], path.times[[step, step - 1]])
+    return np.interp(targets[piece], [before, after[step - 1]], [path.times[step], path.times[step - 1]])
+
+
+def _just_before(path: Path, node: int, steps: Any) -> Any:
+    if path.before is not None:
+        return path.before[node][steps]
+    return path.after[node][steps - np.asarray(path.atoms)[steps]]

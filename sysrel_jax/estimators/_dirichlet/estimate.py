@@ -10,7 +10,7 @@ from sysrel_jax.errors import InputError, quote
 from sysrel_jax.estimators._dirichlet import uncertainty
 from sysrel_jax.estimators._dirichlet.measure import posterior_measure
 from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, curves
-from sysrel_jax.estimators.status import Status
+from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import Path, first_true, last_true
 from sysrel_jax.model.numerics import cumsum, ratio, require_x64
 from sysrel_jax.model.prior import Prior
@@ -134,19 +134,17 @@ def dirichlet(
         prior_decides,
         size,
         drawn,
-        Path(line.times, nodes.up + nodes.atom, nodes.up),
+        Path(line.times, list(nodes.up), list(nodes.up + nodes.atom)),
         jnp.where(last < first, -1.0, line.times[last]),
         _status(structure, records),
     )
 
 
 def _status(structure: Structure, records: Records) -> Array:
-    unusable = records.interval
+    unusable = records.interval | records.late
     if len(structure.components) > 1:
         unusable = unusable | (records.item != structure.system) | (records.failed & (records.cause < 0))
-    if records.entry is not None:
-        unusable = unusable | (records.entry > 0)
-    return jnp.where(jnp.any(unusable & (records.count > 0)), Status.UNUSABLE_ROWS, Status.OK)
+    return unusable_if(records, unusable)
 
 
 def _identified(structure: Structure, masses: Masses, found: dict[int, Curve]) -> tuple[Array, Array, Array]:

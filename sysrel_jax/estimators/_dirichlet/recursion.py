@@ -88,7 +88,7 @@ def _share_out(gate: Gate, block: Curve, cells: Rows, atoms: Rows) -> list[Curve
         over_cell = jnp.where(remains, log1p(ratio(block.cell, past_cell)), 1e30)
         leave, stay = ratio(block.atom, past_atom + block.atom), ratio(past_atom, past_atom + block.atom, 1.0)
         per_mass, failures = ratio(1.0, total(cells)), total(atoms)
-        found = []
+        found: list[tuple[Array, ...]] = []
         for cell, atom in zip(cells, atoms, strict=True) if isinstance(cells, list) else [(cells, atoms)]:
             cell_stay, cell_leave = from_hazard(cell * per_mass * over_cell)
             share = ratio(atom, failures)
@@ -118,10 +118,11 @@ def _survive(hazards: Any, count: int, inputs: Any, forward: bool) -> list[Curve
         return [(a[0] * b[0], a[1] + a[0] * b[1]) for a, b in zip(first, then, strict=True)]
 
     def emit(before: list[Any], after: list[Any], exits: list[Any]) -> list[Curve]:
-        return [
-            Curve(*(new if forward else old[::-1]), old[0] * cell, old[0] * atom, old[1] if forward else new[0])
-            for old, new, (cell, atom) in zip(before, after, exits, strict=True)
-        ]
+        found = []
+        for old, new, (cell, atom) in zip(before, after, exits, strict=True):
+            up, down, down_before = (*new, old[1]) if forward else (old[1], old[0], new[0])
+            found.append(Curve(up, down, old[0] * cell, old[0] * atom, down_before))
+        return found
 
     return sweep(step, combine, [(1, 0)] * count, emit, inputs, reverse=not forward)
 

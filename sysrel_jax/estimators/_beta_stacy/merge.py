@@ -1,0 +1,128 @@
+"""The exact mean and variance of a block whose inputs are independent random curves."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError
+from sysrel_jax.estimators._beta_stacy.process import Moments
+from sysrel_jax.model.diagram import diagram
+from sysrel_jax.model.numerics import each, pack, previous
+from sysrel_jax.model.program import Program
+from sysrel_jax.model.reliability import State, gap, propagate
+from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
+
+
+class Cut(NamedTuple):
+    """A gate as a structure of its own, over the independent vertices ``sources`` beneath it."""
+
+    structure: Structure
+    sources: tuple[int, ...]
+
+
+@lru_cache(maxsize=64)
+def modules(structure: Structure) -> frozenset[int]:
+    """The vertices that share nothing beneath them with the rest of the system."""
+    users: dict[int, set[int]] = {vertex: set() for vertex in structure.shared}
+    for vertex, gate in enumerate(structure.gates, len(structure.units)):
+        for child in users.keys() & gate.inputs:
+            users[child].add(vertex)
+
+    def closed(vertex: int) -> bool:
+        inside = set(structure.beneath(vertex))
+        return all(users[shared] <= inside for shared in users.keys() & inside - {vertex})
+
+    return frozenset(filter(closed, range(structure.root + 1)))
+
+
+@lru_cache(maxsize=4096)
+def cut(structure: Structure, top: int) -> Cut:
+    """Open a gate down to the nearest modules."""
+    sources: dict[int, None] = {}
+    opened: set[int] = set()
+    pending = [top]
+    while pending:
+        vertex = pending.pop()
+        if vertex != top and vertex in modules(structure):
+            sources[vertex] = None
+        elif vertex not in opened:
+            opened.add(vertex)
+            pending += reversed(structure.gates[vertex - len(structure.units)].inputs)
+    number = {vertex: i for i, vertex in enumerate([*sources, *sorted(opened)])}
+    gates = (structure.gates[vertex - len(structure.units)] for vertex in sorted(opened))
+    renumbered = [gate._replace(inputs=tuple(map(number.__getitem__, gate.inputs)), name=None) for gate in gates]
+    renumbered[-1] = renumbered[-1]._replace(name="system")
+    units = tuple(range(len(sources)))
+    return Cut(Structure(tuple(map(str, units)), units, tuple(renumbered)), tuple(sources))
+
+
+@lru_cache(maxsize=256)
+def covariances(block: Structure) -> Program:
+    """A step for each pair of diagram nodes whose covariance the root's variance needs; the root's is last.
+
+    A step reads the top unit, then each node's two branches on it. Value 0 stands for any pair with a terminal.
+    """
+    program, (root,) = diagram(block, (block.root,))
+    unit = [len(block.units)] * 2 + program.reads[:, 0].tolist()  # units are numbered in the diagram's order
+    branches = [[0, 0], [1, 1], *program.inputs.tolist()]
+    index: dict[tuple[int, int], int] = {}
+    reads, inputs = [], []
+    pending = [(root, root)]
+    while pending:
+        pair = pending[-1]
+        top = min(unit[node] for node in pair)
+        (u1, u0), (v1, v0) = (branches[node] if unit[node] == top else (node, node) for node in pair)
+        needed = [(min(a, b), max(a, b)) for a, b in ((u1, v1), (u0, v0), (u1, v0), (u0, v1))]
+        if missing := [other for other in needed if other[0] > 1 and other not in index]:
+            pending += missing
+            continue
+        if pending.pop() not in index:
+            index[pair] = len(index) + 2
+            reads.append((top, u1, u0, v1, v0))
+            inputs.append([index.get(other, 0) for other in needed])
+        if len(index) > limits.DIAGRAM_NODES // 4:
+            raise InputError(
+                f"The exact variance of this structure needs more than {limits.DIAGRAM_NODES // 4:,} terms. "
+                "Use --method weibull, or exponential for identical parts."
+            )
+    return Program(np.array(reads), np.array(inputs))
+
+
+def merge(block: Structure, children: list[Moments]) -> tuple[Array, ...]:
+    """The block's reliability, unreliability, variance, and the jumps of the last two.
+
+    Jumps go through products by ``d(xy) = dx y + x_before dy``; differencing would lose them to rounding.
+    """
+    up, down, variance, jump, variance_jump = (pack([child[i] for child in children]) for i in range(5))
+    before = [each(lambda v, first=first: previous(v, first), v) for v, first in ((up, 1), (down, 0), (variance, 0))]
+    program, (root,) = diagram(block, (block.root,))
+    means = propagate(program, range(len(program) + 2), State(up, down, jump), State(before[0], before[1], jump))
+
+    def rule(
+        unit: tuple[Array, ...], u1: State, u0: State, v1: State, v0: State, *pairs: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        s, f, v, df, dv, s0, f0, w0 = unit
+        cross = pairs[2][0] + pairs[3][0], pairs[2][1] + pairs[3][1]
+        terms = [  # each factor now, before, and its jump; then what it multiplies
+            (s**2 + v, s0**2 + w0, dv - df * (s + s0), pairs[0]),
+            (f**2 + v, f0**2 + w0, dv + df * (f + f0), pairs[1]),
+            (s * f - v, s0 * f0 - w0, df * (s0 - f) - dv, cross),
+        ]
+        a, b, da, db = gap(u1, u0), gap(v1, v0), u0.change - u1.change, v0.change - v1.change
+        value, change = v * a * b, dv * a * b + w0 * (da * b + (a - da) * db)
+        for now, then, step, (other, other_change) in terms:
+            value, change = value + now * other, change + step * other + then * other_change
+        return value, change
+
+    pairs, zeros = covariances(block), jnp.zeros_like(means.up[:2])
+    tables = [(up, down, variance, jump, variance_jump, *before), *[means] * 4]
+    value, change = pairs.run(rule, (zeros, zeros), tables, [len(pairs) + 1])
+    return means.up[root], means.down[root], jnp.maximum(value[0], 0.0), means.change[root], change[0]
