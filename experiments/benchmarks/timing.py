@@ -50,6 +50,8 @@ def race(*works: Callable[[], Any], repeats: int = 3) -> list[Timing]:
 
 def peak_gigabytes() -> float:
     """The most memory that this process has held."""
+    with suppress(OSError):  # on Linux getrusage would include the parent's peak
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 

@@ -65,6 +65,12 @@ class Fit:
 
         return plot_fit(self._posterior, self._summary, kind, [self[name]._index for name in nodes or self])
 
+    def to_arviz(self) -> Any:
+        """The draws of a Weibull or lognormal fit's parameters, for ArviZ. It needs the ``arviz`` extra."""
+        from sysrel_jax.io.arviz import to_arviz
+
+        return to_arviz(self._posterior)
+
     def __repr__(self) -> str:
         from sysrel_jax.report.terminal import as_text, fit_view
 

@@ -47,6 +47,7 @@ def fit(
         Text, _option("guess|measure", "dirichlet: take guesses as the prior measures directly.")
     ] = None,
     prior_variance: Annotated[Text, _option("V", "weibull: fix the prior variance of shape and scale.")] = None,
+    engine: Annotated[Text, _option("E", "weibull: auto (default), em, mcem (E-step on draws) or joint.")] = None,
     rate_prior: Annotated[Text, _option("SHAPE,RATE", "exponential: the gamma prior of the failure rate.")] = None,
     rule: Annotated[
         Text, _option("balanced|paper", "beta-stacy: how a block's prior weighs against its tests.")

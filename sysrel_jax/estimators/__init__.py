@@ -8,6 +8,7 @@ from sysrel_jax.estimators._beta_stacy.estimate import beta_stacy
 from sysrel_jax.estimators._dirichlet.estimate import dirichlet
 from sysrel_jax.estimators._exponential import exponential
 from sysrel_jax.estimators._k_of_m import k_of_m
+from sysrel_jax.estimators._weibull.estimate import weibull
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.model.distribution_text import distribution
 from sysrel_jax.model.prior import PartPrior, Prior
@@ -28,4 +29,5 @@ __all__ = [
     "exponential",
     "k_of_m",
     "simulate",
+    "weibull",
 ]

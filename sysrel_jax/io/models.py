@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
+from sysrel_jax.analysis.empirical import kaplan_meier
 from sysrel_jax.analysis.options import PartSpec, Settings, validated
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import read_toml
@@ -53,21 +52,19 @@ def _parts(tables: Mapping[str, Any], place: str, folder: Path) -> dict[str, Par
             raise InputError(f"{place}[prior.{name}]: 'curve' is no setting. Give the steps as points.")
         part = validated(PartSpec, table, f"{place}[prior.{name}]")
         parts[str(name)] = (
-            part.model_copy(update={"curve": _kaplan_meier(folder / part.records)}) if part.records else part
+            part.model_copy(update={"curve": _older_curve(folder / part.records)}) if part.records else part
         )
     return parts
 
 
-def _kaplan_meier(path: Path) -> tuple[tuple[float, float], ...]:
+def _older_curve(path: Path) -> tuple[tuple[float, float], ...]:
     """An older product's records as the steps (time, F) of their Kaplan-Meier curve. Causes play no part."""
     table = read_table(path, None, Reading())
     records = table.records
     table.refuse(records.interval | records.late, "a prior's records must be exact or running, without late entry.")
     if len(table.items) > 1:
         raise InputError(f"{path}: a prior's records must all be about one item. Split the file.")
-    times, slot = np.unique(records.time, return_inverse=True)
-    failures, leaving = np.bincount(slot, records.count * records.failed), np.bincount(slot, records.count)
-    if not failures.any():
+    curve = kaplan_meier(records, records.failed)
+    if not len(curve.times):
         raise InputError(f"{path}: no unit failed, so these records give no curve. Use a guess instead.")
-    failed = 1 - np.cumprod(1 - failures / np.maximum(np.cumsum(leaving[::-1])[::-1], 1))
-    return tuple(zip(times[failures > 0].tolist(), failed[failures > 0].tolist(), strict=True))
+    return tuple(zip(curve.times.tolist(), (1 - curve.after).tolist(), strict=True))

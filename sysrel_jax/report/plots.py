@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from sysrel_jax.analysis.empirical import empirical_curves
 from sysrel_jax.analysis.methods.base import Posterior
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.report.figures import INK, MUTED, label, legend, panels
-from sysrel_jax.report.wording import percent, time_label
+from sysrel_jax.report.figures import ACCENT, INK, MUTED, label, legend, panels
+from sysrel_jax.report.wording import percent, quantity, time_label
 
 #: The most panels in one figure.
 PANELS = 60
+PAPER_TICKS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.632, 0.9, 0.999)
 
 
 def plot_fit(posterior: Posterior, summary: dict[str, Any], kind: str, nodes: list[int]) -> Figure:
@@ -53,4 +55,43 @@ def reliability_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[
     return figure
 
 
-KINDS = {"reliability": reliability_plot}
+def probability_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[int]) -> Figure:
+    """Weibull paper, on which a Weibull curve is a straight line: the records' points, the fit and its band."""
+    records, points = posterior.job.table.records, empirical_curves(posterior.job.table)
+    ages = records.last[(records.count > 0) & (records.last > 0)]
+    failures = records.last[records.failed & (records.count > 0) & (records.last > 0)]
+    if not len(ages):
+        raise InputError("Every record is at time 0, which a probability plot cannot show. Use the reliability plot.")
+    times = np.geomspace((failures.min() if len(failures) else ages.min() / 5) / 2, 2 * ages.max(), 96)
+    curves = posterior.curves(times)
+    figure, axes = panels(len(nodes))
+    for ax, node in zip(axes, nodes, strict=True):
+        band = _paper(curves.lower[node]), _paper(curves.upper[node])
+        ax.fill_between(times, *band, color=INK, alpha=0.2, lw=0, label=f"{percent(summary['level'])} band")
+        ax.plot(times, shown := _paper(curves.reliability[node]), color=INK, label="estimate")
+        heights = [*np.clip(shown[[0, -1]], -12, 1.5)]
+        if curve := points.get(node):
+            few = (
+                np.unique(np.geomspace(1, len(curve.times), 2000).astype(int) - 1)
+                if len(curve.times) > 2000
+                else slice(None)
+            )
+            middle = _paper((curve.before + curve.after)[few] / 2)
+            ax.plot(curve.times[few], middle, "o", ms=3.5, color=ACCENT, label="records (Kaplan-Meier, mid-step)")
+            heights += [*middle]
+        low, high = min(heights) - 0.5, max(heights) + 0.5
+        shares = [share for share in PAPER_TICKS if low <= _paper(1 - share) <= high]
+        ax.set_yticks(_paper(1 - np.array(shares)), [f"{100 * share:g}%" for share in shares])
+        ax.set(xscale="log", xlim=times[[0, -1]], ylim=(low, high), ylabel="failed")
+        ax.set(title=label(posterior.structure.nodes[node]), xlabel=label(time_label(summary)))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if times[-1] < 40 * times[0] else (1,)))
+        ax.xaxis.set_major_formatter(lambda value, _: quantity(value))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def _paper(reliability: Any) -> Any:
+    return np.log(-np.log(np.clip(reliability, 1e-300, 1 - 1e-15)))
+
+
+KINDS = {"reliability": reliability_plot, "probability": probability_plot}

@@ -74,8 +74,17 @@ def provenance(summary: dict[str, Any]) -> list[tuple[str, str]]:
             if "failure_rate" in summary
             else []
         ),
+        *([("Sampler", _sampler(summary["diagnostics"]))] if "diagnostics" in summary else []),
         *(("Note", note) for note in summary["notes"]),
     ]
+
+
+def _sampler(checks: dict[str, Any]) -> str:
+    verdict = "" if checks["converged"] else "NOT CONVERGED: "
+    return (
+        f"{verdict}{checks['draws']:,} draws in {checks['chains']} chains, {quantity(checks['ess'])} effective, "
+        f"R-hat {quantity(checks['rhat'])}, {checks['divergences']} divergent"
+    )
 
 
 def life_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:

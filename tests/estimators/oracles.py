@@ -4,7 +4,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 
 def dirichlet_2013(records, weight, mean, at):
@@ -84,3 +84,46 @@ def beta_stacy_series(records, weight, mean, at):
 def exponential_two_of_three(records, shape, rate, at):
     posterior = stats.gamma(shape + records.failed.sum(), scale=1 / (rate + records.time.sum()))
     return {-1: [posterior.expect(lambda x, t=t: stats.binom.sf(1, 3, np.exp(-x * t))) for t in at]}
+
+
+def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None):
+    """The EM fixed point and posterior on a dense, plain grid. ``kind`` is 0 exact, 1 right or 2 left censored."""
+    count = np.ones(len(time)) if count is None else count
+    unit = np.exp(np.log(time).mean())
+    a, b = np.meshgrid(np.linspace(-5, 5, 121), np.log(unit) + np.linspace(-8, 30, 121), indexing="ij")
+    u = np.log([1.0, unit] if means is None else means)
+
+    def log_prior(u):
+        m = np.exp(u)
+        k = np.full(2, weight) if variance is None else m * m / variance
+        return sum(
+            k[i] * (np.log(k[i] / m[i]) + y - np.exp(y) / m[i]) - special.gammaln(k[i]) for i, y in enumerate((a, b))
+        )
+
+    for size in (201, 301, 301, 0):  # zoom in on the posterior
+        z = np.minimum(np.exp(a)[..., None] * (np.log(time) - b[..., None]), 50)
+        terms = [a[..., None] + z - np.exp(z), -np.exp(z), np.log(-np.expm1(-np.exp(z)) + 1e-300)]
+        likelihood = np.choose(kind, terms) @ count
+        if means is None and size < 301:
+            start = np.array([grid.flat[likelihood.argmax()] for grid in (a, b)]) if size else u
+            objective = lambda u, likelihood=likelihood: -special.logsumexp(likelihood + log_prior(u))  # noqa: E731
+            u = optimize.minimize(objective, start, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-13}).x
+        p = special.softmax(likelihood + log_prior(u))
+        if size:
+            spans = [(grid[p > 1e-16].min(), grid[p > 1e-16].max(), np.ptp(grid) / len(grid)) for grid in (a, b)]
+            a, b = np.meshgrid(
+                *(np.linspace(low - step, high + step, size) for low, high, step in spans), indexing="ij"
+            )
+    curves = [np.exp(-np.exp(np.minimum(np.exp(a) * (np.log(t) - b), 50))) for t in at]
+
+    def quantiles(values, levels):
+        return np.quantile(values, levels, weights=p, method="inverted_cdf")
+
+    return {
+        "m": np.exp(u),
+        "R": [np.sum(p * curve) for curve in curves],
+        "limits": np.array([quantiles(curve, [0.025, 0.975]) for curve in curves]).T,
+        "mean": [np.sum(p * np.exp(a)), np.sum(p * np.exp(b))],
+        "mttf": np.exp(quantiles(b + special.gammaln(1 + np.exp(-a)), 0.5)),
+        "b10": np.exp(quantiles(b + np.log(-np.log(0.9)) * np.exp(-a), 0.5)),
+    }

@@ -1,7 +1,7 @@
 """What every estimator promises."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import jax
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sysrel_jax import estimators
-from sysrel_jax.estimators import LifeTest, Prior, Status, Structure, simulate
+from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, simulate
 from sysrel_jax.model.distributions import Exponential, Weibull
 from sysrel_jax.model.numerics import tracing_for
 from sysrel_jax.model.records import pad, take
@@ -97,6 +97,27 @@ CONTRACTS = {
         lambda records: oracles.exponential_two_of_three(records, 3.0, 6.0, AT),
         accuracy=1e-9,
     ),
+    "weibull": Contract(
+        "series(a, b)",
+        [LifeTest(20, stop=1.5)],
+        estimators.weibull,
+        lambda unit: Prior(weight=3.0, parts={"b": PartPrior(Weibull(2.0, 2.0 * unit))}),
+        lambda records: {
+            j: oracles.weibull_em(records.time, np.where(records.cause == j, 0, 1), AT, weight=3.0, means=means)["R"]
+            for j, means in enumerate([None, (2.0, 2.0)])
+        },
+        accuracy=1e-6,
+        drift=1e-8,
+    ),
+    "weibull, the paper's prior": Contract(
+        "parallel(a, b)",
+        [LifeTest(20)],
+        estimators.weibull,
+        lambda unit: Prior(variance=0.3) if unit == 1 else None,
+        lambda records: {0: oracles.weibull_em(records.time, 2 * records.cause, AT, variance=0.3)["R"]},
+        accuracy=1e-6,
+        drift=1e-8,
+    ),
 }
 
 
@@ -147,6 +168,8 @@ def test_gradient_equals_finite_differences(contract):
 
 @pytest.mark.parametrize("unit", [1e-9, 3600.0, 1e9])
 def test_time_unit_changes_nothing(contract, unit):
+    if contract.prior(unit) is None:
+        pytest.skip("this prior is tied to a time unit")
     records = pad(contract.records(0))
     scaled = records._replace(time=records.time * unit)
     found = contract.run(scaled, contract.prior(unit), AT * unit)[0]
@@ -163,7 +186,7 @@ def test_no_retracing_within_a_bucket(contract):
     contract.run(pad(contract.records(0)))
     before = contract.traces
     fewer = pad(take(contract.records(1), slice(2, None)))
-    contract.run(fewer, replace(contract.prior(2.0), weight=2.0), AT * 2)
+    contract.run(fewer, jax.tree.map(lambda value: 2 * value, contract.prior(1.0)), AT * 2)
     assert contract.traces == before
 
 

@@ -12,6 +12,7 @@ METHODS = {
     "dirichlet": ("dirichlet", "Dirichlet"),
     "beta-stacy": ("beta_stacy", "BetaStacy"),
     "exponential": ("exponential", "Exponential"),
+    "weibull": ("weibull", "WeibullEM"),
 }
 
 

@@ -1,0 +1,1 @@
+"""The hierarchical Weibull model of Bhering, Pereira and Polpo (2014)."""

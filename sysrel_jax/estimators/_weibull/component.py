@@ -1,0 +1,175 @@
+"""One component's fit: its prior means, its posterior on nodes, and draws from it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from sysrel_jax.estimators._weibull import em
+from sysrel_jax.estimators._weibull.em import Hyper, Nodes
+from sysrel_jax.estimators._weibull.likelihood import Sample
+from sysrel_jax.estimators._weibull.quadrature import Grid, lay
+from sysrel_jax.estimators.gamma_prior import log_kernel
+from sysrel_jax.estimators.sampling import nuts
+from sysrel_jax.estimators.status import Status
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+PASSES = 40
+MONTE_CARLO_PASSES, MONTE_CARLO_DRAWS = 3, 4000
+
+
+class Fitted(NamedTuple):
+    """The log prior means ``u`` and shapes ``k``, the grid, and its nodes' probabilities. All are centred."""
+
+    u: Float[Array, " 2"]
+    k: Float[Array, " 2"]
+    grid: Grid
+    p: Float[Array, "size size"]
+    status: Int[Array, ""]
+
+
+class _Search(NamedTuple):
+    passes: Any
+    done: Bool[Array, ""]
+    u: Array
+    centre: Array
+    sd: Array
+    grid: Grid
+
+
+def _nodes(grid: Grid, origin: Array) -> Nodes:
+    return Nodes.of(grid.a[:, None], grid.b, grid.log_mass, origin)
+
+
+def _spread(grid: Grid, p: Array) -> tuple[Array, Array]:
+    """The posterior mean and sd of a."""
+    rows = p.reshape(grid.log_mass.shape).sum(axis=1)
+    mean = rows @ grid.a
+    return mean, jnp.sqrt(rows @ (grid.a - mean) ** 2)
+
+
+def _search(
+    sample: Sample, hyper: Hyper, u: Array, centre: Array, sd: Array, size: int, estimate: bool = True
+) -> _Search:
+    """Lay the grid, solve on it, and repeat until both the grid and the prior means stay put."""
+
+    def one(state: _Search) -> _Search:
+        grid = lay(sample, state.centre, state.sd, state.u[1], hyper.k(state.u)[1], size)
+        nodes = _nodes(grid, state.u)
+        u, solved = em.solve(nodes, hyper) if estimate else (state.u, jnp.array(True))
+        centre, sd = _spread(grid, nodes.posterior(hyper, u))
+        shift = jnp.abs(centre - state.centre) / state.sd
+        settled = (shift < 0.5) & (jnp.abs(jnp.log(sd / state.sd)) < 0.25) & (em.distance(hyper, u, state.u) < 0.1)
+        # Mass at the grid's edge says where to go, but not how wide the posterior is.
+        sd = jnp.where(shift > 5, 2 * state.sd, jnp.maximum(sd, 0.2 * state.sd))
+        return _Search(state.passes + 1, solved & settled, u, centre, sd, grid)
+
+    blank = Grid(*[jnp.zeros(size)] * 3, jnp.zeros((size, size)))  # type: ignore[call-arg]
+    start = _Search(0, jnp.array(False), u, centre, sd, blank)
+    return lax.while_loop(lambda state: ~state.done & (state.passes < PASSES), one, start)
+
+
+def fit(
+    sample: Sample, hyper: Hyper, given: Array, typical: Array, size: int, tight: bool, key: PRNGKeyArray | None
+) -> Fitted:
+    """Fit one component. ``given`` holds the log means that are not free, and ``typical`` a fallback log scale.
+
+    ``tight`` says that k may be enormous. With a key, the E-step runs on NUTS draws.
+    """
+    unbounded = hyper.free[0] & sample.one_time_explains
+    degenerate = jnp.where(
+        sample.exact.sum() > 0, jnp.where(unbounded, Status.UNBOUNDED_SHAPE, Status.OK), Status.NO_FAILURE
+    )
+    status = jnp.where(hyper.free.any(), degenerate, Status.OK)
+    held = hyper.free & (status != Status.OK)
+    given = jnp.where(held, jnp.array([0.0, 1.0]) * typical, given)
+    hyper = Hyper(
+        jnp.where(held, 0.0, hyper.variance), jnp.where(held, 1.0, hyper.inverse_weight), hyper.free & ~held, hyper.most
+    )
+
+    a, b, information = sample.rough_fit()
+    informative = (sample.exact.sum() > 0) & ~sample.one_time_explains
+    information = jnp.where(informative, information, 0.0)
+    # The best means hardly move once the prior is far tighter than the likelihood, but EM's sums would cancel.
+    most = 300 * (1 + sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))]))
+    capped = hyper._replace(most=jnp.where(hyper.free, most, jnp.inf)) if tight else hyper
+    fixed, u = lax.stop_gradient((capped, jnp.where(hyper.free, jnp.stack([a, b]), given)))
+    k = fixed.k(u)[0]
+    centre, sd = (information * a + k * u[0]) / (information + k), lax.rsqrt(jnp.maximum(information + k, 0.6))
+    if key is None:
+        found = _search(sample, fixed, u, centre, sd, size)
+    else:
+        found = _monte_carlo(key, sample, fixed, u, centre, sd, size)
+
+    origin, grid, done = found.u, found.grid, found.done
+    u = em.attach_gradient(_nodes(grid, origin), capped, jnp.where(hyper.free, origin, given))
+    if tight:
+        exact = lax.stop_gradient(hyper)
+        final = _search(
+            sample, exact, origin, found.centre, jnp.minimum(found.sd, 2 * lax.rsqrt(exact.k(origin)[0])), size, False
+        )
+        grid, done = final.grid, done & final.done
+    p = _nodes(grid, origin).posterior(hyper, u).reshape(size, size)
+    return Fitted(u, hyper.k(u), grid, p, jnp.where(done, status, Status.NOT_CONVERGED))
+
+
+def _monte_carlo(
+    key: PRNGKeyArray, sample: Sample, hyper: Hyper, u: Array, centre: Array, sd: Array, size: int
+) -> _Search:
+    """The paper's E-step. Each sample is reweighted to convergence, since fresh draws would keep m moving."""
+
+    def one(state: _Search, key: PRNGKeyArray) -> tuple[_Search, None]:
+        p = _nodes(state.grid, state.u).posterior(hyper, state.u)
+        theta, _ = draw(
+            key, sample, Fitted(state.u, hyper.k(state.u), state.grid, p, jnp.zeros((), int)), MONTE_CARLO_DRAWS
+        )
+        nodes = Nodes.of(*theta.T, -log_kernel(theta - state.u) @ hyper.k(state.u), state.u)  # type: ignore[call-arg]
+        u, solved = em.solve(nodes, hyper)
+        found = _search(sample, hyper, u, state.centre, state.sd, size, False)
+        return found._replace(done=found.done & solved & (em.distance(hyper, u, state.u) < 0.5)), None
+
+    return lax.scan(one, _search(sample, hyper, u, centre, sd, size, False), jax.random.split(key, MONTE_CARLO_PASSES))[
+        0
+    ]
+
+
+def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int) -> tuple[Array, Array]:
+    """NUTS draws of (a, b), and their divergence flags.
+
+    The sampler moves in coordinates in which the posterior is nearly a standard normal: a is standardised,
+    and b follows a smooth fit to the grid's row modes and widths. So it needs no adaptation.
+    """
+    u, k, grid, p, _ = lax.stop_gradient(fitted)
+    centre, sd = _spread(grid, p)
+
+    def basis(z: Array) -> list[Array]:
+        bounded = z * lax.rsqrt(1 + z * z / 36)
+        return [jnp.ones_like(z), bounded, bounded**2, bounded**3]
+
+    design = jnp.stack(basis((grid.a - centre) / sd))
+    weighted = design * jnp.sqrt(p.reshape(grid.log_mass.shape).sum(axis=1) + 1e-12)
+    ridge, log_width = jnp.linalg.solve(
+        weighted @ design.T, weighted @ jnp.stack([grid.mode, jnp.log(grid.width)], axis=1)
+    ).T
+
+    def place(z: Array) -> tuple[Array, Array, Array]:
+        middle, stretch = (
+            sum(c * term for c, term in zip(curve, basis(z[0]), strict=True)) for curve in (ridge, log_width)
+        )
+        return centre + sd * z[0], middle + jnp.exp(stretch) * z[1], jnp.asarray(stretch)
+
+    def potential(z: Array) -> Array:
+        a, b, stretch = place(z)
+        likelihood = sample.log_likelihood(a, b, sample.log_exposure(jnp.exp(a)))
+        return -(likelihood + k[0] * log_kernel(a - u[0]) + k[1] * log_kernel(b - u[1]) + stretch)
+
+    start_key, key = jax.random.split(key)
+    step = jnp.clip(0.12 * jnp.sqrt(sample.exact.sum()) + 0.1, 0.15, 0.9)  # few failures leave steep walls
+    settings = {"step_size": step, "adapt_step_size": False, "adapt_mass_matrix": False, "max_tree_depth": 6}
+    chain = nuts(key, potential, jax.random.uniform(start_key, (2,), minval=-0.5, maxval=1.5), 20, count, **settings)
+    return jnp.stack(place(chain.draws.T)[:2], axis=-1), chain.diverged

@@ -1,0 +1,115 @@
+"""One component's Weibull likelihood, in a = log shape and b = log scale, on centred log times."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from sysrel_jax.model.elementary import from_hazard, log
+from sysrel_jax.model.records import TIE, Records
+from sysrel_jax.model.structure import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+
+class Sample(NamedTuple):
+    """Log times less ``centre``, and the numbers of units that are exact, right and left censored at each.
+
+    ``left`` is None when no row can be left censored, which saves most of the work.
+    """
+
+    x: Float[Array, " rows"]
+    exact: Float[Array, " rows"]
+    right: Float[Array, " rows"]
+    left: Float[Array, " rows"] | None
+    centre: Float[Array, ""]
+
+    def log_exposure(self, shape: Array) -> Array:
+        """log sum of t^shape over the units that are exact or right censored, for each shape."""
+        weights = self.exact + self.right
+        top = jnp.max(jnp.where(weights > 0, self.x, self.x.min()))
+        powers = jnp.exp(shape[..., None] * jnp.minimum(self.x - top, 0.0))
+        return shape * top + log(jnp.maximum(powers @ weights, 1e-300))
+
+    def log_likelihood(self, a: Array, b: Array, log_exposure: Array) -> Array:
+        shape = jnp.exp(a)
+        value = self.exact.sum() * (a - shape * b) + shape * (self.exact @ self.x)
+        value -= jnp.exp(jnp.minimum(log_exposure - shape * b, 300))
+        if self.left is None:
+            return value
+        z = shape[..., None] * (self.x - b[..., None])
+        return value + (jnp.minimum(z + 30, 0.0) + log(from_hazard(jnp.exp(jnp.clip(z, -30, 5)))[1])) @ self.left
+
+    def left_slopes(self, shape: Array, b: Array) -> tuple[Array | float, Array | float]:
+        """The first derivative of the left-censored terms in z = shape (x - b), and minus the second."""
+        if self.left is None:
+            return 0.0, 0.0
+        hazard = jnp.exp(jnp.clip(shape[..., None] * (self.x - b[..., None]), -30, 5))
+        up, down = from_hazard(hazard)
+        first = hazard * up / down
+        return first @ self.left, (first * (first + hazard - 1)) @ self.left
+
+    @property
+    def failures(self) -> Array:
+        return self.exact if self.left is None else self.exact + self.left
+
+    @property
+    def one_time_explains(self) -> Array:
+        """Whether no unit is known to outlive another's failure, so that the shape runs to infinity."""
+        longest = jnp.max(jnp.where(self.exact + self.right > 0, self.x, -jnp.inf))
+        return longest <= jnp.min(jnp.where(self.failures > 0, self.x, jnp.inf)) + TIE
+
+    def rough_fit(self) -> tuple[Array, Array, Array]:
+        """The maximum likelihood a and b, and the information in a, with left-censored rows taken as exact."""
+        weights, count = self.failures + self.right, jnp.maximum(self.failures.sum(), 1.0)
+        top = jnp.max(jnp.where(weights > 0, self.x, self.x.min()))
+        x = jnp.minimum(self.x - top, 0.0)
+        powers, gap = weights[:, None] * jnp.stack([jnp.ones_like(x), x, x * x], axis=1), -(self.failures @ x) / count
+
+        def newton(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            shape = jnp.exp(state[0])
+            total, first, second = jnp.exp(shape * x) @ powers + jnp.array([1e-300, 0, 0])
+            mean, variance = first / total, second / total - (first / total) ** 2
+            spread = jnp.maximum(shape * (gap + mean), 1e-3)  # 1 at the maximum
+            a = state[0] - jnp.clip(jnp.log(spread) / (1 + shape**2 * variance / spread), -1.5, 1.5)
+            return a, top + jnp.log(total / count) / shape, count * (1 + shape**2 * variance)
+
+        start = -jnp.log(jnp.clip(gap, 1e-4, 50.0)) + 0.3
+        a, b, information = lax.fori_loop(0, 7, newton, (start, start, start))
+        return a, b, information
+
+
+def usable(structure: Structure, records: Records) -> Array:
+    """The rows whose likelihood splits into exact, right and left censored terms of single components.
+
+    It works on NumPy and on JAX arrays.
+    """
+    xp = np if isinstance(records.item, np.ndarray) else jnp
+    series, parallel = (xp.asarray(_pure(structure, kind))[records.item] for kind in ("series", "parallel"))
+    single = series & parallel
+    failure = xp.where(
+        records.interval, single & (records.time == 0), single | ((series | parallel) & (records.cause >= 0))
+    )
+    return xp.where(records.failed, failure & (records.last > 0), series) & ~records.late & (not structure.repeated)  # type: ignore[return-value]
+
+
+def _pure(structure: Structure, kind: str) -> np.ndarray:
+    return np.array([structure.is_pure(vertex, kind) for vertex in structure.vertices])
+
+
+def samples(structure: Structure, records: Records, left: bool) -> Sample:
+    """Each component's sample, stacked. Another part's failure right-censors in series, left-censors in parallel."""
+    series, parallel = (jnp.asarray(_pure(structure, kind))[records.item] for kind in ("series", "parallel"))
+    real = (records.count > 0) & (records.last > 0)
+    weights = jnp.where(real & jnp.asarray(np.array(structure.membership).T)[:, records.item], records.count, 0.0)
+    own = (records.cause == jnp.arange(len(structure.components))[:, None]) | (series & parallel)
+    exact = records.failed & own & ~records.interval
+    before = records.failed & ~exact & parallel
+    x = jnp.log(jnp.where(real, records.last, 1.0))
+    centre = (weights @ x) / jnp.maximum(weights.sum(axis=1), 1e-300)
+    x = jnp.where(weights > 0, x - centre[:, None], 0.0)
+    return Sample(x, weights * exact, weights * (~exact & ~before), weights * before if left else None, centre)

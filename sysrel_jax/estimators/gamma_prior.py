@@ -1,0 +1,82 @@
+"""Gamma priors on a shape and a scale, from what an engineer states. Both parametric engines use them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy import special
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.model.distributions import Exponential, Gamma, Lognormal, Number, Weibull
+from sysrel_jax.model.prior import PartPrior
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
+
+#: A parametric posterior needs a proper prior, so weight 0 is computed as this.
+LEAST_WEIGHT = 0.01
+
+
+class Stated(NamedTuple):
+    """A gamma prior by the log of its mean and its shape ``k``, the inverse squared coefficient of variation."""
+
+    log_mean: Number
+    k: Number
+
+
+def weight_of(part: PartPrior) -> Array:
+    weight = jnp.asarray(1.0 if part.weight is None else part.weight, float)
+    return jnp.where(weight > LEAST_WEIGHT, weight, LEAST_WEIGHT)
+
+
+def check_part(name: str, family: str, part: PartPrior) -> None:
+    """Refuse a prior that does not suit the component's family."""
+    own = type(part.guess).__name__.lower()
+    if part.guess is not None and own != family and (own != "exponential" or family == "lognormal"):
+        raise InputError(f"The component {quote(name)} is {family}, so its guess must be written {family}(...) too.")
+    if part.shape is not None and family != "weibull":
+        raise InputError(f"The component {quote(name)} is {family}, and a range for the shape is for Weibull only.")
+
+
+def stated(name: str, family: str, part: PartPrior) -> tuple[Stated | None, Stated | None]:
+    """The priors on the shape and on the scale that a guess and a range fix; None where they fix none."""
+    check_part(name, family, part)
+    guess, shape, scale = part.guess, None, None
+    if isinstance(guess, Exponential):
+        guess = Weibull(1.0, guess.mean)
+    elif isinstance(guess, Lognormal):
+        guess = Weibull(guess.sdlog, jnp.exp(guess.meanlog))
+    if isinstance(guess, Weibull | Gamma):
+        shape = Stated(jnp.log(guess.shape), weight_of(part))
+        scale = Stated(jnp.log(guess.scale * part.stretch), weight_of(part))
+    return shape if part.shape is None else _from_range(jnp.asarray(part.shape, float)), scale
+
+
+def _from_range(ends: Array) -> Stated:
+    """The gamma whose 5% and 95% points these are: from Wilson and Hilferty's cube, then by Newton's method."""
+    z, ratio = 1.6448536269514722, (ends[1] / ends[0]) ** (1 / 3)
+    slope = z * (ratio + 1) / (ratio - 1)
+    third = 2 / (slope + jnp.sqrt(slope**2 + 4))
+    guess = jnp.stack([jnp.log(ends[1]) - 3 * jnp.log1p(third * (z - third)), -2 * jnp.log(3 * third)])
+    narrow = guess[1] > 7  # there the cube is exact enough, and the incomplete gamma function is slow
+    wide_ends, start = jnp.where(narrow, jnp.array([0.05, 3.0]), ends), jnp.where(narrow, 0.0, lax.stop_gradient(guess))
+
+    def newton(logs: Array, ends: Array) -> Array:
+        def miss(logs: Array, ends: Array) -> Array:
+            return special.ndtri(special.gammainc(jnp.exp(logs[1]), ends * jnp.exp(logs[1] - logs[0]))) - jnp.array(
+                [-z, z]
+            )
+
+        return logs - jnp.linalg.solve(jax.jacfwd(miss)(logs, lax.stop_gradient(ends)), miss(logs, ends))
+
+    solved = lax.fori_loop(0, 12, lambda _, logs: newton(logs, lax.stop_gradient(wide_ends)), start)
+    logs = jnp.where(narrow, guess, newton(solved, wide_ends))
+    return Stated(logs[0], jnp.exp(logs[1]))
+
+
+def log_kernel(offset: Array) -> Array:
+    """The log density of log x under a gamma prior, over k and less a constant, at ``log x - log mean``."""
+    return offset - jnp.expm1(jnp.minimum(offset, 300))
