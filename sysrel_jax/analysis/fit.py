@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrel_jax.analysis.job import Job
-from sysrel_jax.analysis.methods import choose
+from sysrel_jax.analysis.methods import candidates
 from sysrel_jax.analysis.methods.base import Effort, Posterior
 from sysrel_jax.analysis.runtime import as_times
 from sysrel_jax.analysis.summary import interval, summarise
@@ -119,5 +119,5 @@ class Node:
 
 def fit_job(job: Job) -> Fit:
     """Choose the method and apply it."""
-    method, reason = choose(job, Effort.FULL)
+    method, reason = next(candidates(job, Effort.FULL))
     return Fit(method.posterior(job), reason)

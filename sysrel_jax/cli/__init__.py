@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from sysrel_jax.cli import fit, study
+from sysrel_jax.cli import fit, structure, study
 from sysrel_jax.errors import InputError
 from sysrel_jax.report.wording import printable
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(fit.demo)
 app.command()(fit.fit)
 app.command()(study.study)
+app.command()(structure.structure)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ NamedTuple with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself
 from sysrel_jax.estimators._beta_stacy.estimate import beta_stacy
 from sysrel_jax.estimators._dirichlet.estimate import dirichlet
 from sysrel_jax.estimators._exponential import exponential
+from sysrel_jax.estimators._joint.estimate import joint
 from sysrel_jax.estimators._k_of_m import k_of_m
 from sysrel_jax.estimators._weibull.estimate import weibull
 from sysrel_jax.estimators.status import Status
@@ -27,6 +28,7 @@ __all__ = [
     "dirichlet",
     "distribution",
     "exponential",
+    "joint",
     "k_of_m",
     "simulate",
     "weibull",

@@ -9,6 +9,7 @@ from sysrel_jax.analysis.empirical import kaplan_meier
 from sysrel_jax.analysis.options import PartSpec, Settings, validated
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import read_toml
+from sysrel_jax.io.open_psa import read_fault_tree
 from sysrel_jax.io.roles import Reading
 from sysrel_jax.io.tables import read_table
 from sysrel_jax.model.structure import Structure
@@ -17,6 +18,8 @@ from sysrel_jax.model.structure import Structure
 class Model(NamedTuple):
     structure: Structure | None
     parts: dict[str, PartSpec]
+    #: The probabilities of failure that a fault tree states.
+    failed: Mapping[str, float] = {}
 
 
 class _ModelFile(Settings):
@@ -34,6 +37,9 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
     """The model that ``system`` gives, with ``priors`` added. Relative paths start at ``folder``."""
     if not is_file(system):
         model = Model(None if system is None else Structure.of(system), {})
+    elif str(system).lower().endswith(".xml"):
+        tree, failed = read_fault_tree(folder / system)
+        model = Model(tree, {}, failed)
     else:
         path = folder / system
         given = validated(_ModelFile, read_toml(path), str(path))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
@@ -62,6 +62,11 @@ class Structure:
             raise InputError(f"Say how the units {root} are joined: series({root}), parallel({root}) or k_of_n.")
         top = root if isinstance(root, Block) and root.name in (None, SYSTEM) else series(root)
         return _Flattener().finish(top, str(root))
+
+    def as_lists(self) -> dict[str, Any]:
+        """The structure as JSON values."""
+        gates = [[gate.k, list(gate.inputs), gate.name] for gate in self.gates]
+        return {"components": list(self.components), "units": list(self.units), "gates": gates}
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:

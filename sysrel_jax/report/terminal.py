@@ -91,6 +91,19 @@ def study_view(result: dict[str, Any]) -> RenderableType:
     return Group(*parts)
 
 
+def structure_view(result: dict[str, Any]) -> RenderableType:
+    """A solved structure, with the most important components first."""
+    headers = ["", "reliability", "unreliability", "birnbaum"]
+
+    def rows(nodes: Any) -> list[list[str]]:
+        return [[name, *(f"{value:.10g}" for value in node.values())] for name, node in nodes]
+
+    whole = [("Reliability", f"{result['reliability']:.15g}"), ("Unreliability", f"{result['unreliability']:.10g}")]
+    ranked = sorted(result["components"].items(), key=lambda item: -item[1]["birnbaum"])
+    blocks = _table("Subsystems", headers[:3], rows(result["blocks"].items()))
+    return Group(_labelled(whole), *blocks, *_table("Components, by Birnbaum importance", headers, rows(ranked)))
+
+
 def _with_error(value: float | None, error: float | None, form: str) -> str:
     if value is None:
         return "-"

@@ -68,7 +68,7 @@ class Scenario:
         """All that decides the results, with model files resolved and defaults left out."""
         parts = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in self.parts.items()}
         plan = self.plan.model_dump(mode="json", exclude_defaults=True)
-        return plan | {"system": self.structure.text, "replicates": self.plan.replicates, "parts": parts}
+        return plan | {"system": self.structure.as_lists(), "replicates": self.plan.replicates, "parts": parts}
 
 
 def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario], bool]:
@@ -142,7 +142,7 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
         if getattr(plan, name):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
     try:
-        structure, parts = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
+        structure, parts, _ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if structure is None:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.analysis.job import Job
-from sysrel_jax.analysis.methods import choose
+from sysrel_jax.analysis.methods import candidates
 from sysrel_jax.analysis.methods.base import Curves, Effort, Method
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators.status import Status
@@ -143,7 +143,7 @@ def prepare_trial(scenario: Scenario, custom: Custom) -> tuple[Trial, Inputs]:
         method = prior = None
         if not custom.estimate:
             job = Job(table, plan, scenario.parts)
-            method, _ = choose(job, Effort.BANDS if plan.bands else Effort.POINT)
+            method, _ = next(candidates(job, Effort.BANDS if plan.bands else Effort.POINT))
             prior = method.prior(job)
     except InputError as error:
         raise InputError(f"{scenario.place}: {error}") from None

@@ -1,6 +1,6 @@
 """The table of methods, and the choice among them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from sysrel_jax.analysis.job import Job
@@ -12,7 +12,8 @@ METHODS = {
     "dirichlet": ("dirichlet", "Dirichlet"),
     "beta-stacy": ("beta_stacy", "BetaStacy"),
     "exponential": ("exponential", "Exponential"),
-    "weibull": ("weibull", "WeibullEM"),
+    "weibull": ("joint", "Weibull"),
+    "lognormal": ("joint", "Lognormal"),
 }
 
 
@@ -22,17 +23,28 @@ def set_up(name: str) -> Callable[[Job, Effort], Method]:
     return getattr(import_module(f"{__name__}.{module}"), method).check
 
 
-def choose(job: Job, effort: Effort) -> tuple[Method, str | None]:
-    """The method asked for; or, for ``auto``, the first that uses every row and can answer, with the reason."""
+def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
+    """The method asked for; or, for ``auto``, those that can use the job, best first, each with the reason.
+
+    Raises ``InputError`` if there is none.
+    """
     if job.options.method != "auto":
-        return set_up(job.options.method)(job, effort), None
-    if job.options.rate_prior is not None:
-        return set_up("exponential")(job, effort), "a prior on the failure rate was given"
-    obstacles = []
-    for name in ("dirichlet", "beta-stacy"):
+        yield set_up(job.options.method)(job, effort), None
+        return
+    if job.prior.rate is not None:
+        yield set_up("exponential")(job, effort), "a prior on the failure rate was given"
+        return
+    blames = job.table.has(job.table.blames)  # which beta-stacy would ignore
+    order = ("dirichlet", "weibull", "beta-stacy") if blames else ("dirichlet", "beta-stacy", "weibull")
+    refusals: list[str] = []
+    for name in order:
         try:
             method = set_up(name)(job, effort)
-            return method, "it can use every row" + "".join(f" ({why})" for why in obstacles)
         except InputError as error:
-            obstacles.append(str(error))
-    raise InputError(obstacles[-1])
+            refusals.append(str(error))
+            continue
+        # A refusal's first sentence is the obstacle, and the rest is advice.
+        obstacles = "; ".join(text.split(". ")[0].removeprefix(f"{job.table.origin.name}, ") for text in refusals)
+        yield method, f"it is the first method that can use every row{f' ({obstacles})' if refusals else ''}"
+    if len(refusals) == len(order):
+        raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))

@@ -1,0 +1,1 @@
+"""One parametric likelihood for every kind of row on any coherent structure, sampled with NUTS."""
