@@ -23,6 +23,8 @@ TRUTH = {
     "engine": "gamma(shape=0.25, rate=0.25)",
     "delivery": "gamma(shape=0.1, rate=0.1)",
 }
+CORRECT = {name: {"family": text.partition("(")[0]} for name, text in TRUTH.items()}
+WRONG = {name: {"family": "lognormal" if "exponential" in text else "weibull"} for name, text in TRUTH.items()}
 LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])
 
 

@@ -37,18 +37,21 @@ def appendix_b(experiment: Experiment) -> None:
 
 
 def sherpa(experiment: Experiment) -> None:
-    from experiments.sherpa import LEVELS, design
+    from experiments.sherpa import CORRECT, LEVELS, WRONG, design
     from sysrel_jax.report.figures import ACCENT, INK, MUTED, panels
 
     spec, simulator = design()
+    spec["replicates"], sampled = experiment.replicates, max(experiment.replicates // 10, 2)  # the paper used 30
     columns = {
         "nonparametric, paper's rule": ({"method": "beta-stacy", "rule": "paper"}, 0.0311, 0.0021),
         "nonparametric, balanced rule": ({"method": "beta-stacy"}, "", ""),
+        "correct parametric": ({"method": "weibull", "prior": CORRECT, "replicates": sampled}, 0.0179, 0.0048),
+        "misspecified parametric": ({"method": "weibull", "prior": WRONG, "replicates": sampled}, 0.0391, 0.0280),
     }
     rows = []
     figure, (curves, errors, biases) = panels(3)
-    for (name, (settings, mae, bias)), colour in zip(columns.items(), (MUTED, INK, "green", ACCENT), strict=False):
-        study = sr.study(spec | settings, simulate=simulator, replicates=experiment.replicates, keep=True)
+    for (name, (settings, mae, bias)), colour in zip(columns.items(), (MUTED, INK, "green", ACCENT), strict=True):
+        study = sr.study(spec | settings, simulate=simulator, keep=True)
         error = -study.values()["error"][study.values()["fitted"], -1]  # in F, as the paper has it
         scores = [
             f(v) for v in (abs(error).mean(1), error.mean(1)) for f in (np.mean, lambda v: v.std() / len(v) ** 0.5)

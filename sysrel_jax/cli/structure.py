@@ -44,7 +44,8 @@ def _given(text: str, structure: Structure, known: dict[str, tuple[float, float]
     for term in syntax.parse(f"reliability({text})", "list").arguments or ():
         if term.label is not None and term.label not in structure.components:
             raise InputError(
-                f"--reliability names {quote(term.label)}, which is no component. {suggest(term.label, structure.components)}"
+                f"--reliability names {quote(term.label)}, which is no component. "
+                + suggest(term.label, structure.components)
             )
         try:
             value = Decimal(term.word)
@@ -53,9 +54,7 @@ def _given(text: str, structure: Structure, known: dict[str, tuple[float, float]
             valid = False
         if not valid or term.label in found:
             whose = "the rest" if term.label is None else quote(term.label)
-            raise InputError(
-                f"--reliability gives {whose} the value {quote(term.word)}. Give one number from 0 to 1, such as 0.9."
-            )
+            raise InputError(f"--reliability gives {whose} the value {quote(term.word)}. Give one, from 0 to 1.")
         found[term.label] = float(value), float(1 - value)
     if None in found and len(found) > 1 and found[None][0] in (0, 1):
         raise InputError(f"--reliability is {quote(text)}. Write decimals with a point, as in a=0.9.")

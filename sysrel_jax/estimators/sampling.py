@@ -18,19 +18,33 @@ class Chain(NamedTuple):
 
 
 def nuts(
-    key: PRNGKeyArray, potential: Callable[[Array], Array], start: Array, warmup: int, draws: int, **settings: Any
+    key: PRNGKeyArray,
+    potential: Callable[[Array], Array],
+    start: Array,
+    warmup: int,
+    draws: int,
+    shallow: Array | None = None,
+    **settings: Any,
 ) -> Chain:
-    """One chain. ``settings`` go to NumPyro's ``init_kernel``."""
+    """One chain. ``settings`` go to NumPyro's ``init_kernel``.
+
+    With ``shallow``, nothing adapts, and that traced flag picks the first of the two ``max_tree_depth``. Chains in
+    a batch all wait for the deepest tree, so those that need no deep trees should not be allowed them.
+    """
     from numpyro.infer.hmc import hmc
 
     init, sample = hmc(potential_fn=potential, algo="NUTS")
 
     def step(state: Any, _: None) -> tuple[Any, Chain]:
-        state = sample(state)
+        if shallow is not None:  # NumPyro takes the first depth while its counter is short of the warm-up's end
+            state = sample(state._replace(i=jnp.where(shallow, -1, 0)))._replace(adapt_state=first.adapt_state)
+        else:
+            state = sample(state)
         return state, Chain(state.z, state.diverging)
 
-    adapts = settings.get("adapt_step_size", True)
-    chain = lax.scan(step, init(start, warmup if adapts else 0, rng_key=key, **settings), None, warmup + draws)[1]
+    adapts = shallow is None
+    first = init(start, warmup * adapts, adapt_step_size=adapts, adapt_mass_matrix=adapts, rng_key=key, **settings)
+    chain = lax.scan(step, first, None, warmup + draws)[1]
     return Chain(chain.draws[warmup:], chain.diverged[warmup:])
 
 

@@ -69,9 +69,7 @@ def _read_formula(key: str | int, element: Any, gate: str, formulas: Formulas, k
     for child in [element] if kind in _REFERENCES else element:
         if child.tag in _REFERENCES:
             if child.get("name") not in known:
-                raise InputError(
-                    f"{place} refers to {quote(child.get('name'))}, which is undefined. Define it as a gate or a basic event."
-                )
+                raise InputError(f"{place} refers to {quote(child.get('name'))}, which is undefined. Define it.")
             inputs.append(child.get("name"))
         else:
             inputs.append(len(formulas))
@@ -80,7 +78,7 @@ def _read_formula(key: str | int, element: Any, gate: str, formulas: Formulas, k
     needed = len(inputs) if kind == "and" else 1 if kind != "atleast" else int(least[:9]) if least.isdecimal() else 0
     if not 1 <= needed <= len(inputs):
         raise InputError(
-            f"{place} has {len(inputs)} inputs and min = {quote(least)}. It needs inputs, and min from 1 to their number."
+            f"{place} has {len(inputs)} inputs and min = {quote(least)}. Give it inputs, and min from 1 to n."
         )
     formulas[key] = needed, inputs
 

@@ -89,9 +89,11 @@ def exponential_two_of_three(records, shape, rate, at):
 def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None):
     """The EM fixed point and posterior on a dense, plain grid. ``kind`` is 0 exact, 1 right or 2 left censored."""
     count = np.ones(len(time)) if count is None else count
-    unit = np.exp(np.log(time).mean())
-    a, b = np.meshgrid(np.linspace(-5, 5, 121), np.log(unit) + np.linspace(-8, 30, 121), indexing="ij")
-    u = np.log([1.0, unit] if means is None else means)
+    unit, spread = np.exp(np.log(time).mean()), np.log(time).std()
+    a, b = np.meshgrid(
+        np.linspace(-5, 3, 121) - np.log(spread), np.log(unit) + spread * np.linspace(-8, 30, 121), indexing="ij"
+    )
+    u = np.log([1 / spread, unit] if means is None else means)
 
     def log_prior(u):
         m = np.exp(u)

@@ -118,6 +118,19 @@ CONTRACTS = {
         accuracy=1e-6,
         drift=1e-8,
     ),
+    "joint": Contract(
+        "series(a, b)",
+        [LifeTest(20, stop=1.5)],
+        partial(estimators.joint, key=jax.random.key(0), draws=4000, items=["system"]),
+        lambda unit: Prior(Weibull(2.0, 1.2 * unit), 6.0),
+        lambda records: {
+            0: oracles.weibull_em(records.time, 1 * (records.cause != 0), AT, weight=6.0, means=(2, 1.2))["R"]
+        },
+        accuracy=0.004,
+        drift=0.006,
+        slope_drift=0.03,
+        step=0.15,
+    ),
 }
 
 

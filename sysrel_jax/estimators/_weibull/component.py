@@ -170,6 +170,6 @@ def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int) -> tuple
 
     start_key, key = jax.random.split(key)
     step = jnp.clip(0.12 * jnp.sqrt(sample.exact.sum()) + 0.1, 0.15, 0.9)  # few failures leave steep walls
-    settings = {"step_size": step, "adapt_step_size": False, "adapt_mass_matrix": False, "max_tree_depth": 6}
-    chain = nuts(key, potential, jax.random.uniform(start_key, (2,), minval=-0.5, maxval=1.5), 20, count, **settings)
+    start = jax.random.uniform(start_key, (2,), minval=-0.5, maxval=1.5)
+    chain = nuts(key, potential, start, 20, count, shallow=step > 0.4, step_size=step, max_tree_depth=(3, 5))
     return jnp.stack(place(chain.draws.T)[:2], axis=-1), chain.diverged
