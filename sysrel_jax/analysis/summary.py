@@ -7,6 +7,7 @@ import numpy as np
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods.base import Curves, Interval, Posterior
+from sysrel_jax.analysis.sensitivity import sensitivity
 from sysrel_jax.errors import listing
 
 FORMAT = 1
@@ -38,6 +39,9 @@ def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
         results[name] = {node: interval(values, node) for node in range(len(structure.nodes))}
     results |= posterior.details(at)
     warnings = [*table.warnings, *_evidence(job, at, curves), *posterior.warnings()]
+    if options.sensitivity:
+        slopes, advice = sensitivity(posterior, at, curves)
+        results, warnings = results | slopes, warnings + advice
     facts = posterior.facts()
 
     failed = table.units(table.records.failed)

@@ -43,12 +43,16 @@ def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, columns: int = 4) -> None:
     """One legend under all the panels."""
     entries = {text: handle for ax in figure.axes for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
     if entries:
         figure.legend(
-            entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), 4), frameon=False
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=min(len(entries), columns),
+            frameon=False,
         )
 
 

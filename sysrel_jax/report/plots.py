@@ -8,6 +8,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sysrel_jax.analysis.empirical import empirical_curves
 from sysrel_jax.analysis.methods.base import Posterior
+from sysrel_jax.analysis.sensitivity import LARGE, weight_slopes
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.report.figures import ACCENT, INK, MUTED, label, legend, panels
 from sysrel_jax.report.wording import percent, quantity, time_label
@@ -94,4 +95,23 @@ def _paper(reliability: Any) -> Any:
     return np.log(-np.log(np.clip(reliability, 1e-300, 1 - 1e-15)))
 
 
-KINDS = {"reliability": reliability_plot, "probability": probability_plot}
+def sensitivity_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[int]) -> Figure:
+    """How far each curve would move if a prior's weight were doubled, against a tenth of its band."""
+    parameters = posterior.prior.parameters()
+    if not parameters:
+        raise InputError("This fit has no prior, so there is no sensitivity to plot. Give a guess with --prior.")
+    times = np.linspace(0, max(summary["data"]["last"], *summary["at"]), 64)
+    curves, slopes = posterior.curves(times), weight_slopes(parameters, posterior.sensitivity(times)[0])
+    figure, axes = panels(len(nodes))
+    for ax, node in zip(axes, nodes, strict=True):
+        margin = LARGE * (curves.upper - curves.lower)[node]
+        ax.fill_between(times, -margin, margin, color=MUTED, alpha=0.15, lw=0, label=f"{LARGE:.0%} of the band's width")
+        for name, slope in slopes.items():
+            ax.plot(times, np.log(2) * slope[node], label=label(name))
+        ax.set(title=label(posterior.structure.nodes[node]), xlabel=label(time_label(summary)))
+        ax.set(ylabel="shift if the weight doubles")
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    return figure
+
+
+KINDS = {"reliability": reliability_plot, "probability": probability_plot, "sensitivity": sensitivity_plot}

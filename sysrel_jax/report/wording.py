@@ -37,6 +37,11 @@ def span(values: dict[str, Any] | None, middle: str = "estimate") -> str:
     return f"{quantity(values[middle])} ({quantity(values['lower'])} to {quantity(values['upper'])})"
 
 
+def with_error(value: float | None, error: float | None, form: str) -> str:
+    """A value with its Monte Carlo error in brackets."""
+    return "-" if value is None else f"{value:{form}}" + ("" if error is None else f" ({error:.1g})")
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
@@ -117,3 +122,14 @@ def reliability_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str
             values = (probability(node[key][i]) for key in ("reliability", "lower", "upper"))
             rows.append([name if i == 0 else "", f"{time:,.10g}", *values, "" if node["identified"][i] else "*"])
     return ["", time_label(summary), "Reliability", "Lower", "Upper", ""], rows
+
+
+def sensitivity_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """Headers and rows of the derivatives of reliability in the prior. Those that are 0 throughout are left out."""
+    rows = []
+    for name, node in system_first(summary["nodes"]):
+        for parameter, slopes in node.get("sensitivity", {}).items():
+            errors = node.get("sensitivity_se", {}).get(parameter, [None] * len(slopes))
+            if any(slopes):
+                rows.append([name, parameter, *(with_error(*pair, ".2g") for pair in zip(slopes, errors, strict=True))])
+    return ["", "Parameter", *(f"at {time:,.10g}" for time in summary["at"])], rows

@@ -93,6 +93,12 @@ class Method(ABC):
         """The estimate alone, at this method's resolution, and differentiable in the prior."""
         return replace(self, effort=Effort.POINT).estimate(key, records, prior, at)["reliability"]
 
+    def slopes(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> dict[str, Array]:
+        """The derivative of :meth:`reliability` in each of the prior's parameters."""
+        return jax.jacfwd(lambda values: self.reliability(key, records, prior.with_parameters(values), at))(
+            prior.parameters()
+        )
+
     @abstractmethod
     def footprint(self, rows: int, times: int) -> int:
         """Roughly the bytes that one estimate holds at once; studies size their batches by it."""
@@ -132,6 +138,10 @@ class Posterior(ABC):
     def mttf(self) -> Interval:
         """Each node's mean time to failure."""
 
+    def sensitivity(self, at: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray] | None]:
+        """Derivatives of reliability by parameter of the prior, and their Monte Carlo errors if they have any."""
+        return self.run("slopes", at), None
+
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
         """Times at which to draw the curves, and whether the curves are steps."""
         return np.linspace(0, end, 256), False
@@ -148,7 +158,7 @@ class Posterior(ABC):
         return []
 
     def save(self) -> dict[str, Any]:
-        """What cannot be computed again exactly, as JSON values."""
+        """The arrays that could not be computed again exactly."""
         return {}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,7 +15,7 @@ from sysrel_jax.analysis.methods.base import Effort, Raw
 from sysrel_jax.analysis.methods.parametric import DrawPosterior, Parametric
 from sysrel_jax.analysis.methods.weibull import FEW, WeibullEM
 from sysrel_jax.errors import InputError, listing
-from sysrel_jax.estimators._joint.estimate import PRIOR_SD, JointEstimate, joint
+from sysrel_jax.estimators._joint.estimate import PRIOR_SD, JointEstimate, joint, log_prior
 from sysrel_jax.estimators._joint.likelihood import NODES
 from sysrel_jax.estimators._weibull.likelihood import usable
 from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
@@ -83,6 +84,14 @@ class Joint(Parametric):
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior) -> dict[str, Array]:
         found = self._kernel(key, records, prior, np.ones(1))
         return {"theta": found.theta, "diverged": found.diverged[..., None], "status": found.status}
+
+    def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, theta: Array) -> dict[str, Array]:
+        """At each draw, the derivative of the log prior density in each of the prior's parameters."""
+
+        def densities(values: dict[str, Array]) -> Array:
+            return jax.vmap(log_prior(self.structure, self.families, records, prior.with_parameters(values)))(theta)
+
+        return jax.jacfwd(densities)(prior.parameters())
 
     def footprint(self, rows: int, times: int) -> int:
         """On a CPU, replicates side by side gain nothing and wait for each other, so this errs high."""
@@ -172,6 +181,16 @@ class _Posterior(DrawPosterior):
         )
         unknown = (inside & (self.confused | self.by_prior)).any(axis=1) & ~(own_failures & (inside.sum(axis=1) > 1))
         return ~unknown & (self.state["status"] == Status.OK)
+
+    def sensitivity(self, at: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The covariance of reliability with the prior's score. Its error comes from the means of 20 stretches."""
+        draws, slopes, errors = self.draws(at), {}, {}
+        stretches = np.array_split(draws - draws.mean(axis=0), 20)
+        for name, score in self.run("scores", self.theta).items():
+            pieces = zip(np.array_split(score - score.mean(), 20), stretches, strict=True)
+            means = [np.tensordot(scores, values, axes=1) * 20 / len(draws) for scores, values in pieces]
+            slopes[name], errors[name] = np.mean(means, axis=0), np.std(means, axis=0, ddof=1) / np.sqrt(20)
+        return slopes, errors
 
     def warnings(self) -> list[str]:
         found = [

@@ -1,0 +1,97 @@
+"""Several cores, the other methods' studies, and the cost of gradients."""
+
+from functools import partial
+from typing import Any
+
+import jax
+
+import sysrel_jax as sr
+from experiments.benchmarks.dirichlet import AT, SPEC, SYSTEM
+from experiments.benchmarks.timing import Row, apart, race
+from sysrel_jax import estimators
+from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Structure, simulate
+from sysrel_jax.model.distributions import Exponential, Weibull
+
+
+def _rate() -> float:
+    return 131_072 / race(lambda: sr.study(SPEC, replicates=131_072, progress=False), repeats=4)[0].best
+
+
+def two_cores() -> list[Row]:
+    if jax.default_backend() != "cpu":
+        return []
+    one, two = apart(_rate), apart(_rate, cores=2)
+    return [
+        Row(
+            "Dirichlet study on two cores",
+            f"{two:,.0f} data sets/s",
+            f"one core: {one:,.0f}/s",
+            f"{two / one:.2f}x faster",
+            "1.6x",
+        )
+    ]
+
+
+def other_studies() -> list[Row]:
+    parts = [{"item": name, "units": 20} for name in "abcd"]
+    specs = {
+        "Beta-Stacy study, 20 tests of 4 parts and the system": {
+            "method": "beta-stacy",
+            "test": [*parts, {"units": 20}],
+        },
+        "Exponential study, 2 out of 4, 20 tests of each part": {
+            "method": "exponential",
+            "test": parts,
+            "system": "k_of_n(2, a, b, c, d)",
+        },
+    }
+    timings = race(*(partial(sr.study, SPEC | spec, replicates=32_768, progress=False) for spec in specs.values()))
+    return [
+        Row(work, f"{32_768 / t.best:,.0f} data sets/s", "", "", "", t.compilation)
+        for work, t in zip(specs, timings, strict=True)
+    ]
+
+
+def gradients() -> list[Row]:
+    """The reverse-mode gradient of the sum of all reliabilities in every parameter, on a batch of data sets of 100."""
+    guesses = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
+    parts, system = [LifeTest(20, name) for name in "abcd"], [LifeTest(100)]
+    cases = {
+        "dirichlet": (estimators.dirichlet, SYSTEM, system, guesses, 256),
+        "beta-stacy": (estimators.beta_stacy, SYSTEM, [*parts, LifeTest(20)], guesses, 64),
+        "exponential": (estimators.exponential, "k_of_n(2, a, b, c, d)", parts, Prior(Exponential(2.0), 2.0), 4096),
+        "weibull, EM": (estimators.weibull, "series(a, b, c, d)", system, Prior(variance=4.0), 64),
+        "weibull, joint": (
+            partial(estimators.joint, key=jax.random.key(0), items=["system"]),
+            SYSTEM,
+            system,
+            guesses,
+            1,
+        ),
+    }
+    return [_gradient(name, *case) for name, case in cases.items()]
+
+
+def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior: Prior, sets: int) -> Row:
+    structure, truth = Structure.of(system), dict.fromkeys("abcd", Weibull(2.0, 2.5))
+    keys = jax.random.split(jax.random.key(0), sets)
+    records = jax.jit(jax.vmap(lambda key: simulate(key, structure, truth, tests)))(keys)
+
+    def total(prior: Prior, records: Any) -> Any:
+        return kernel(structure, records, prior, AT).reliability.sum()
+
+    compiled = [jax.jit(jax.vmap(function, (None, 0))) for function in (jax.grad(total), total)]
+    slope, value = race(
+        *(lambda run=run: jax.block_until_ready(run(prior, records)) for run in compiled),
+        repeats=2 if sets == 1 else 20,
+    )
+    work = f"Gradient in {len(prior.parameters())} prior parameter(s): {name}"
+    cells = [
+        f"{slope.best / sets * 1e3:.3g} ms",
+        f"the estimate: {value.best / sets * 1e3:.3g} ms",
+        f"{slope.best / value.best:.1f}x the time",
+    ]
+    return Row(work, *cells, "4x", slope.compilation)
+
+
+BENCHMARKS = [two_cores, other_studies, gradients]

@@ -1,0 +1,90 @@
+"""A study's folder: its spec, and each finished chunk in a file of its own."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.studies.batches import Chunk
+from sysrel_jax.studies.moments import Moments
+
+FORMAT = 1
+
+
+class Store:
+    """Opens a folder for one study. ``identity`` holds all that decides the results; another one is refused."""
+
+    def __init__(self, folder: PathLike, identity: dict[str, Any]) -> None:
+        self.folder, self.manifest = Path(folder), Path(folder, "study.json")
+        identity = json.loads(text := json.dumps(identity, sort_keys=True))
+        self.fingerprint = hashlib.sha256(text.encode()).hexdigest()
+        try:
+            stored = json.loads(self.manifest.read_bytes())
+        except (OSError, ValueError):
+            stored = None  # absent or damaged; each chunk still says which study it belongs to
+        if isinstance(stored, dict) and isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
+            raise InputError(f"{folder} has format {stored['format']}, from a later release. Upgrade sysrel_jax.")
+        if stored is not None and stored != {"format": FORMAT, **identity}:
+            raise self._changed(_difference(stored, {"format": FORMAT, **identity}))
+        if stored is None:
+            taken = [name for name in ("results.csv", "replicates.csv", "study.json") if (self.folder / name).exists()]
+            if taken and not (self.folder / "batches").is_dir():
+                raise InputError(f"{folder} holds a {taken[0]} that is no study's. Give another folder to --out.")
+            for path in self.folder.glob("batches/*.npz"):
+                self._read(path)
+        try:
+            (self.folder / "batches").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Give another to --out.") from None
+        if stored is None:
+            write_atomically(self.manifest, json.dumps({"format": FORMAT, **identity}, indent=1))
+
+    def _changed(self, what: str) -> InputError:
+        return InputError(
+            f"{self.folder} holds a different study: {what} changed. Restore the spec, or use a new folder."
+        )
+
+    def _path(self, scenario: int, number: int) -> Path:
+        return self.folder / "batches" / f"{scenario}-{number}.npz"
+
+    def load(self, scenario: int, number: int) -> Chunk | None:
+        """A finished chunk; None if it is absent or damaged, and so must be run again."""
+        arrays = self._read(self._path(scenario, number))
+        if arrays is None or arrays.get("place", np.zeros(0)).tolist() != [scenario, number]:
+            return None
+        totals = {name[7:]: Moments(*values) for name, values in arrays.items() if name.startswith("totals/")}
+        return Chunk(totals, {name[7:]: values for name, values in arrays.items() if name.startswith("values/")})
+
+    def _read(self, path: Path) -> dict[str, np.ndarray] | None:
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)  # reading checks each member's CRC
+            fingerprint = str(arrays["fingerprint"])
+        except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
+            return None
+        if fingerprint != self.fingerprint:
+            raise self._changed("the spec")
+        return arrays
+
+    def save(self, scenario: int, number: int, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = {f"totals/{name}": np.stack(each) for name, each in chunk.totals.items()}
+        arrays |= {f"values/{name}": values for name, values in chunk.values.items()}
+        np.savez(buffer := io.BytesIO(), fingerprint=self.fingerprint, place=[scenario, number], **arrays)
+        write_atomically(self._path(scenario, number), buffer.getvalue())
+
+
+def _difference(old: Any, new: Any, path: str = "") -> str:
+    """Where two JSON values first differ."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return path or "the spec"
+    key = next(key for key in [*new, *old] if key not in old or key not in new or old[key] != new[key])
+    return _difference(old.get(key), new.get(key), f"{path}.{key}".lstrip("."))
