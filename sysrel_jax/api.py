@@ -14,6 +14,7 @@ from sysrel_jax.io.tables import read_table
 if TYPE_CHECKING:
     from sysrel_jax.analysis.fit import Fit
     from sysrel_jax.analysis.job import Job
+    from sysrel_jax.analysis.problem import Problem
 
 
 def fit(data: Any, system: Any = None, **options: Any) -> Fit:
@@ -44,6 +45,25 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     from sysrel_jax.analysis.fit import fit_job
 
     return fit_job(job)
+
+
+def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
+    """The analysis that :func:`fit` would do, as a differentiable function of its prior.
+
+    Examples
+    --------
+    >>> import jax
+    >>> problem = prepare({"time": [1, 2, 3]}, method="exponential", rate_prior=(1, 2), at=[8])
+    >>> problem.prior
+    {'rate_prior.shape': 1.0, 'rate_prior.rate': 2.0}
+    >>> slopes = jax.jacobian(problem.reliability)(problem.prior)
+    >>> round(float(slopes["system"]["rate_prior.shape"][0]), 4)  # (1/2)^4 log(1/2)
+    -0.0433
+    """
+    job = _job(data, system, options)
+    from sysrel_jax.analysis.problem import Problem
+
+    return Problem(job)
 
 
 def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:

@@ -12,6 +12,8 @@ DIAGRAM_NODES = 1_000_000
 TIMES = 10_000
 DRAWS = 100_000
 REPLICATES = 10**9
+#: Replicates times nodes times times, when every replicate is kept.
+KEPT = 50_000_000
 SCENARIOS = 10_000
 #: Values that one estimate may hold in an array: rows times nodes.
 CELLS = 400_000_000

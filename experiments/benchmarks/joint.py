@@ -73,7 +73,8 @@ def fifty_parts() -> list[Row]:
     records, start = _records(structure, 5000), time.perf_counter()
     data = {"time": records.time, "cause": np.array(structure.components)[records.cause]}
     checks = sr.fit(data, structure, method="weibull").to_dict()["diagnostics"]
-    cost = f"{time.perf_counter() - start:.0f} s, {peak_gigabytes():.1f} GB ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
+    cost = f"{time.perf_counter() - start:.0f} s, {peak_gigabytes():.1f} GB"
+    cost += f" ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
     return [Row("Joint fit of 50 parts, 5000 records", cost, "", "", "", "included")]
 
 

@@ -40,9 +40,10 @@ def sensitivity(posterior: Posterior, at: np.ndarray, curves: Curves) -> tuple[d
         share = np.abs(shift) / np.maximum(curves.upper - curves.lower, 1e-9)
         node, time = np.unravel_index(share.argmax(), share.shape)
         if share.max() >= LARGE:
+            affected = listing(nodes[i] for i in np.flatnonzero(share.max(axis=1) >= LARGE))
             advice.append(
-                f"Halving or doubling {name} would move {nodes[node]} at {at[time]:g} by about {abs(shift[node, time]):.2g}, "
-                f"which is {share.max():.0%} of its band. That prior matters for "
-                f"{listing(nodes[i] for i in np.flatnonzero(share.max(axis=1) >= LARGE))}: check that you can defend it."
+                f"Halving or doubling {name} would move {nodes[node]} at {at[time]:g} by about "
+                f"{abs(shift[node, time]):.2g}, which is {share.max():.0%} of its band. "
+                f"That prior matters for {affected}: check that you can defend it."
             )
     return results | ({"sensitivity_se": by_node(errors)} if errors else {}), advice

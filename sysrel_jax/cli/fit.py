@@ -52,6 +52,7 @@ def fit(
     rule: Annotated[
         Text, _option("balanced|paper", "beta-stacy: how a block's prior weighs against its tests.")
     ] = None,
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Also give derivatives in the prior.")] = False,
     time: Annotated[Text, _option("COL", "The column of ages.")] = None,
     status: Annotated[Text, _option("COL", "The column that says failed or running.")] = None,
     cause: Annotated[Text, _option("COL", "The column that names the part that ended the unit.")] = None,

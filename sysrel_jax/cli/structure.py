@@ -43,10 +43,8 @@ def _given(text: str, structure: Structure, known: dict[str, tuple[float, float]
     found: dict[str | None, tuple[float, float]] = {}
     for term in syntax.parse(f"reliability({text})", "list").arguments or ():
         if term.label is not None and term.label not in structure.components:
-            raise InputError(
-                f"--reliability names {quote(term.label)}, which is no component. "
-                + suggest(term.label, structure.components)
-            )
+            choices = suggest(term.label, structure.components)
+            raise InputError(f"--reliability names {quote(term.label)}, which is no component. {choices}")
         try:
             value = Decimal(term.word)
             valid = 0 <= value <= 1 and term.arguments is None and term.copies is None

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sysrel_jax.report import wording
-from sysrel_jax.report.wording import percent, printable
+from sysrel_jax.report.wording import percent, printable, with_error
 
 
 def as_text(view: RenderableType) -> str:
@@ -53,6 +53,7 @@ def fit_view(summary: dict[str, Any]) -> RenderableType:
         parts.append(_text("* not determined by the records"))
     parts += _table(f"Life in {wording.time_label(summary)}, with {level} limits", *wording.life_table(summary))
     parts += _table(f"Parameters: posterior means, with {level} limits", *wording.parameter_table(summary))
+    parts += _table("Derivatives of reliability in the prior", *wording.sensitivity_table(summary))
     if summary["warnings"]:
         parts += [Text(), _labelled([("Warning", text) for text in summary["warnings"]], "bold yellow")]
     return Group(*parts)
@@ -72,14 +73,14 @@ def study_view(result: dict[str, Any]) -> RenderableType:
         metrics = [key for key in ("bias", "mae", "rmse", "coverage", "width") if nodes and key in nodes[0][1]]
         rows = [
             [name if i == 0 else "", f"{time:g}", f"{node['truth'][i]:.4f}"]
-            + [_with_error(node[key][i], node[f"{key}_se"][i], ".4f") for key in metrics]
+            + [with_error(node[key][i], node[f"{key}_se"][i], ".4f") for key in metrics]
             for name, node in nodes
             for i, time in enumerate(scenario["at"])
         ]
         parts += _table(title, ["", "time", "truth", *metrics], rows) if rows else [_text(title, "bold")]
         rows = [
             [name, key, f"{node[key]['truth']:.4g}"]
-            + [_with_error(node[key][metric], node[key][f"{metric}_se"], ".4g") for metric in ("bias", "rmse")]
+            + [with_error(node[key][metric], node[key][f"{metric}_se"], ".4g") for metric in ("bias", "rmse")]
             for name, node in nodes
             for key in ("shape", "scale", "mttf")
             if key in node
@@ -87,7 +88,15 @@ def study_view(result: dict[str, Any]) -> RenderableType:
         parts += _table("Parameters", ["", "", "truth", "bias", "rmse"], rows)
         rows = [[name, str(score["mean"]), str(score["se"])] for name, score in scenario.get("scores", {}).items()]
         parts += _table("Custom scores", ["", "mean", "Monte Carlo error"], rows)
-    parts += [Text(), _text("Monte Carlo errors are in brackets.")]
+    parts += [Text(), _text(f"Monte Carlo errors are in brackets. Devices: {', '.join(result['devices'])}.")]
+    if result["processes"] > 1:
+        parts.append(_text(f"{result['processes']} processes shared the work."))
+    if result["resumed"]:
+        parts.append(_text(f"{result['resumed']:,} replicates were read from the folder rather than run."))
+    if result["shard"]:
+        parts.append(
+            _text(f"This is shard {result['shard']} only. With --out, a run without --shard gathers them all.")
+        )
     return Group(*parts)
 
 
@@ -102,9 +111,3 @@ def structure_view(result: dict[str, Any]) -> RenderableType:
     ranked = sorted(result["components"].items(), key=lambda item: -item[1]["birnbaum"])
     blocks = _table("Subsystems", headers[:3], rows(result["blocks"].items()))
     return Group(_labelled(whole), *blocks, *_table("Components, by Birnbaum importance", headers, rows(ranked)))
-
-
-def _with_error(value: float | None, error: float | None, form: str) -> str:
-    if value is None:
-        return "-"
-    return f"{value:{form}}" + ("" if error is None else f" ({error:.1g})")

@@ -65,23 +65,19 @@ def provenance(summary: dict[str, Any]) -> list[tuple[str, str]]:
         columns += f"; not used: {', '.join(data['unused_columns'])}"
     method = summary["method"] + (f" ({summary['engine']} engine)" if "engine" in summary else "")
     prior = ", ".join(f"{name} = {value:.6g}" for name, value in summary["prior"].items())
-    return [
-        (
-            "Records",
-            f"{data['source']}: {data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running",
-        ),
+    counts = f"{data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running"
+    lines = [
+        ("Records", f"{data['source']}: {counts}"),
         ("Columns", columns),
         ("System", summary["system"]),
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
-        ("Prior", prior or "the method's default"),
-        *(
-            [("Rate", f"{span(summary['failure_rate'], 'mean')} failures per part")]
-            if "failure_rate" in summary
-            else []
-        ),
-        *([("Sampler", _sampler(summary["diagnostics"]))] if "diagnostics" in summary else []),
-        *(("Note", note) for note in summary["notes"]),
+        ("Prior", prior or ("none" if summary["method"] == "beta-stacy" else "the method's default")),
     ]
+    if "failure_rate" in summary:
+        lines.append(("Rate", f"{span(summary['failure_rate'], 'mean')} failures of one part per unit of time"))
+    if "diagnostics" in summary:
+        lines.append(("Sampler", _sampler(summary["diagnostics"])))
+    return lines + [("Note", note) for note in summary["notes"]]
 
 
 def _sampler(checks: dict[str, Any]) -> str:

@@ -45,8 +45,9 @@ def join() -> tuple[Shard, Callable[[], None]]:
         # Shutting down is the only meeting point, and the first process may wait long for the last.
         jax.distributed.initialize(shutdown_timeout_seconds=14 * 86_400, **settings)
     except (ValueError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
         raise InputError(
-            f"--distributed could not join a job ({str(error).splitlines()[0].rstrip('.')}). Start it under Slurm or Open MPI, "
+            f"--distributed could not join a job ({reason}). Start it under Slurm or Open MPI, "
             "or set JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
         ) from None
     return Shard(jax.process_index(), jax.process_count()), jax.distributed.shutdown

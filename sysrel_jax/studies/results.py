@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysrel_jax.analysis.summary import FORMAT, plain
 from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.spec import Scenario
+from sysrel_jax.studies.tables import results_table
 from sysrel_jax.studies.trial import PARAMETER, SCORE
+
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.figure import Figure
 
 
 def _errors(totals: Totals, name: str) -> dict[str, np.ndarray]:
@@ -75,6 +80,16 @@ class Study:
         if not self._values[scenario]:
             raise ValueError("No values were kept. Run the study with keep=True.")
         return {name.removeprefix(SCORE).removeprefix(PARAMETER): v for name, v in self._values[scenario].items()}
+
+    def to_frame(self) -> pl.DataFrame:
+        """The long table of ``results.csv``, as a Polars DataFrame."""
+        return results_table(self._scenarios)
+
+    def plot(self, node: str = "system") -> Figure:
+        """A node's bias, error and coverage over time, with one line per scenario."""
+        from sysrel_jax.report.study_plots import plot_study
+
+        return plot_study(self._scenarios, str(node))
 
     def __repr__(self) -> str:
         from sysrel_jax.report.terminal import as_text, study_view

@@ -1,19 +1,28 @@
 """Running a study."""
 
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from sysrel_jax import limits
 from sysrel_jax.analysis.runtime import precise
-from sysrel_jax.studies.batches import chunks, run_chunks, truth_of
+from sysrel_jax.analysis.summary import plain
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.studies.batches import LARGEST, Chunk, chunks, run_chunks, truth_of
+from sysrel_jax.studies.hosts import Shard, describe_devices, join, parse_shard
 from sysrel_jax.studies.moments import Totals, merge
 from sysrel_jax.studies.results import Study, describe
-from sysrel_jax.studies.spec import read_spec
-from sysrel_jax.studies.trial import Custom, prepare_trial
+from sysrel_jax.studies.spec import Scenario, read_spec
+from sysrel_jax.studies.store import Store
+from sysrel_jax.studies.tables import as_csv, replicates_table, results_table
+from sysrel_jax.studies.trial import Custom, Inputs, Trial, prepare_trial
 
 
 def study(
@@ -23,6 +32,9 @@ def study(
     estimate: Callable[..., Any] | None = None,
     score: Callable[..., Any] | None = None,
     replicates: int | None = None,
+    out: PathLike | None = None,
+    shard: str | tuple[int, int] | None = None,
+    distributed: bool = False,
     keep: bool = False,
     batch: int | None = None,
     progress: bool = True,
@@ -41,6 +53,12 @@ def study(
         Each entry is averaged over the replicates. All three are pure JAX functions of one replicate.
     replicates : int, optional
         Overrides the spec's.
+    out : path, optional
+        A folder for the finished chunks and ``results.csv``. The same call again runs only what is missing.
+    shard : "I/N", optional
+        Run share I of N, counted from 0. A last call without it gathers the shares.
+    distributed : bool
+        Share the work among the processes of a ``jax.distributed`` job, through ``out``. Process 0 gathers.
     keep : bool
         Also keep every replicate's values, for :meth:`Study.values`.
     batch : int, optional
@@ -57,24 +75,88 @@ def study(
     (0, True)
     """
     scenarios, has_grid = read_spec(spec, replicates)
-    results, values = [], []
-    with precise(), _progress(sum(s.plan.replicates for s in scenarios), progress) as advance:
-        trials = [prepare_trial(scenario, Custom(simulate, estimate, score)) for scenario in scenarios]
-        for scenario, (trial, inputs) in zip(scenarios, trials, strict=True):
-            plan = scenario.plan
-            totals: Totals = {}
-            kept = []
-            wanted = range(len(chunks(plan.replicates)))
-            for _, count, chunk in run_chunks(trial, inputs, plan.level, plan.replicates, wanted, keep, batch):
-                advance(count)
-                if chunk:
-                    totals = merge(totals, chunk.totals)
-                    kept.append(chunk.values)
-            method = trial.method.name if trial.method else "custom"
-            result = describe(scenario, method, jax.device_get(truth_of(trial.structure, inputs)), totals)
-            results.append({"settings": scenario.settings} | result if has_grid else result)
-            values.append({name: np.concatenate([one[name] for one in kept]) for name in kept[0]})
-    return Study(results, values, has_grid, {})
+    custom, share = Custom(simulate, estimate, score), None if shard is None else parse_shard(shard)
+    if batch is not None and not (isinstance(batch, int) and 1 <= batch <= LARGEST):
+        raise InputError(f"batch is {quote(batch)}. Give a whole number from 1 to {LARGEST:,}.")
+    if distributed and (out is None or share):
+        raise InputError("--distributed shares the work out by itself, through a folder. Give --out, and no --shard.")
+    if keep and sum(s.plan.replicates * len(s.plan.at) * len(s.structure.nodes) for s in scenarios) > limits.KEPT:
+        raise InputError(f"--keep would hold more than {limits.KEPT:,} values of each kind. Ask for fewer replicates.")
+    if distributed:
+        share, wait_for_others = join()
+
+    with precise():
+        trials = [prepare_trial(scenario, custom) for scenario in scenarios]
+        identity = {"scenarios": [s.identity() for s in scenarios], "custom": custom.identity(), "keep": keep}
+        run = _Run(scenarios, trials, None if out is None else Store(out, identity), keep, batch)
+        results, values, resumed = run.gather(share, progress)
+        facts = {"devices": describe_devices(), "processes": share.total if distributed and share else 1}
+        if distributed:
+            wait_for_others()
+            if share and share.index == 0:
+                share = None
+                results, values, _ = run.gather(None, progress)
+    if has_grid:
+        results = [{"settings": plain(s.settings)} | result for s, result in zip(scenarios, results, strict=True)]
+    if out is not None and share is None:
+        write_atomically(Path(out, "results.csv"), as_csv(results_table(results)))
+        if (table := replicates_table(results, values)) is not None:
+            write_atomically(Path(out, "replicates.csv"), as_csv(table))
+    return Study(
+        results, values, has_grid, facts | {"resumed": resumed, "shard": share and f"{share.index}/{share.total}"}
+    )
+
+
+class _Run(NamedTuple):
+    scenarios: list[Scenario]
+    trials: list[tuple[Trial, Inputs]]
+    store: Store | None
+    keep: bool
+    batch: int | None
+
+    def gather(
+        self, share: Shard | None, progress: bool
+    ) -> tuple[list[dict[str, Any]], list[dict[str, np.ndarray]], int]:
+        """Each scenario's results and kept values over a share, and the number of replicates that were read back."""
+        index, total = share or (0, 1)
+        numbers = itertools.count()
+        shares = [
+            {i: len(r) for i, r in enumerate(chunks(s.plan.replicates)) if next(numbers) % total == index}
+            for s in self.scenarios
+        ]
+        results, values, resumed = [], [], 0
+        with _progress(sum(sum(sizes.values()) for sizes in shares), progress) as advance:
+            for place, (scenario, (trial, inputs)) in enumerate(zip(self.scenarios, self.trials, strict=True)):
+                totals: Totals = {}
+                kept = {}
+                for number, chunk, stored in self._chunks(place, shares[place], advance):
+                    totals, kept[number] = merge(totals, chunk.totals), chunk.values
+                    resumed += shares[place][number] * stored
+                method = trial.method.name if trial.method else "custom"
+                results.append(describe(scenario, method, jax.device_get(truth_of(trial.structure, inputs)), totals))
+                ordered = [kept[number] for number in sorted(kept)]
+                values.append({name: np.concatenate([one[name] for one in ordered]) for name in (ordered or [{}])[0]})
+        return results, values, resumed
+
+    def _chunks(
+        self, place: int, sizes: dict[int, int], advance: Callable[[int], None]
+    ) -> Iterator[tuple[int, Chunk, bool]]:
+        """A scenario's chunks: first those that were stored, then the rest as they are run and saved."""
+        plan, missing = self.scenarios[place].plan, []
+        for number, size in sizes.items():
+            if self.store and (chunk := self.store.load(place, number)):
+                advance(size)
+                yield number, chunk, True
+            else:
+                missing.append(number)
+        for number, count, chunk in run_chunks(
+            *self.trials[place], plan.level, plan.replicates, missing, self.keep, self.batch
+        ):
+            advance(count)
+            if chunk:
+                if self.store:
+                    self.store.save(place, number, chunk)
+                yield number, chunk, False
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -38,6 +40,17 @@ class Custom(NamedTuple):
     simulate: Callable[..., Records] | None = None
     estimate: Callable[..., Any] | None = None
     score: Callable[..., Mapping[str, Any]] | None = None
+
+    def identity(self) -> dict[str, str]:
+        """A digest of each function's source, or else its name. What a function closes over is not seen."""
+        found = {}
+        for role, function in self._asdict().items():
+            if function is not None:
+                try:
+                    found[role] = hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
+                except (OSError, TypeError):
+                    found[role] = getattr(function, "__qualname__", type(function).__name__)
+        return found
 
 
 class Inputs(NamedTuple):
