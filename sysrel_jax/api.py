@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +46,7 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     job = _job(data, system, options)
     from sysrel_jax.analysis.fit import fit_job
 
-    return fit_job(job)
+    return fit_job(job, _command(data, system, options))
 
 
 def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
@@ -79,3 +81,24 @@ def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:
     from sysrel_jax.analysis.job import Job
 
     return Job(table, options, model.parts)
+
+
+def _command(data: Any, system: Any, given: dict[str, Any]) -> str:
+    """What repeats a fit: a shell command if all its input is in files, and otherwise a Python call."""
+    options = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
+    options = {name: value for name, value in options.items() if value is not None and value is not False}
+    system = system and str(getattr(system, "text", system))
+    if not isinstance(data, str | os.PathLike) or isinstance(options.get("prior"), Mapping):
+        source = repr(str(data)) if isinstance(data, str | os.PathLike) else "data"
+        return (
+            f"sysrel_jax.fit({source}, {system!r}{''.join(f', {name}={value!r}' for name, value in options.items())})"
+        )
+    words = ["sysrel", "fit", str(data), *(["--system", system] if system else [])]
+    for name, value in options.items():
+        text = (
+            ("@" if name == "require" else ",").join(map(str, value))
+            if isinstance(value, list | tuple | range)
+            else str(value)
+        )
+        words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
+    return shlex.join(words)

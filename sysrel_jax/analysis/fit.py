@@ -18,8 +18,11 @@ from sysrel_jax.analysis.summary import interval, summarise
 from sysrel_jax.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
+    import polars as pl
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+
+    from sysrel_jax.io.files import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +33,9 @@ class Fit:
     """
 
     _posterior: Posterior
-    _reason: str | None = None
+    _reason: str | None
+    _command: str
+    _stored: dict[str, Any] | None = None
 
     @property
     def method(self) -> str:
@@ -65,6 +70,36 @@ class Fit:
 
         return plot_fit(self._posterior, self._summary, kind, [self[name]._index for name in nodes or self])
 
+    def to_frame(self) -> pl.DataFrame:
+        """One row per node and reported time, as a Polars DataFrame."""
+        import polars as pl
+
+        summary, keys = self._summary, ("reliability", "lower", "upper", "identified")
+        rows = [
+            (name, *row)
+            for name, node in summary["nodes"].items()
+            for row in zip(summary["at"], *map(node.get, keys), strict=True)
+        ]
+        return pl.DataFrame(rows, schema=["node", "time", *keys], orient="row")
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit to a JSON file that :func:`sysrel_jax.load` opens."""
+        from sysrel_jax.io.saved import save
+
+        save(self, path)
+
+    def report(self, path: PathLike) -> None:
+        """Write a self-contained HTML report."""
+        from sysrel_jax.io.files import write_atomically
+        from sysrel_jax.report.html import page
+
+        write_atomically(path, page(self._posterior, self._summary, self._command))
+
+    def _repr_html_(self) -> str:
+        from sysrel_jax.report.html import fragment
+
+        return fragment(self._summary)
+
     def to_arviz(self) -> Any:
         """The draws of a Weibull or lognormal fit's parameters, for ArviZ. It needs the ``arviz`` extra."""
         from sysrel_jax.io.arviz import to_arviz
@@ -78,7 +113,7 @@ class Fit:
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        return summarise(self._posterior, self._reason)
+        return self._stored or summarise(self._posterior, self._reason)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +152,21 @@ class Node:
         return f"<node {self._posterior.structure.nodes[self._index]!r}>"
 
 
-def fit_job(job: Job) -> Fit:
-    """Choose the method and apply it."""
-    method, reason = next(candidates(job, Effort.FULL))
-    return Fit(method.posterior(job), reason)
+def fit_job(job: Job, command: str) -> Fit:
+    """Apply the first method that can answer the question asked; failing that, the first that can use the records."""
+    fallback = None
+    for method, reason in candidates(job, Effort.FULL):
+        if fallback and method.name == "beta-stacy" and job.table.has(job.table.blames):
+            continue
+        try:
+            posterior = method.posterior(job)
+        except InputError:
+            if fallback:
+                continue
+            raise
+        if not job.options.require or posterior.curves(np.array(job.options.require[1:])).identified[-1, 0]:
+            beyond = f"the {fallback.method} method cannot judge the requirement at that age" if fallback else reason
+            return Fit(posterior, beyond, command)
+        fallback = fallback or Fit(posterior, reason, command)
+    assert fallback is not None
+    return fallback

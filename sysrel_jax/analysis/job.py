@@ -40,8 +40,9 @@ class Job:
 
     @property
     def needed_times(self) -> np.ndarray:
-        """Those, their halves (for parts that last twice as long), and the time of a requirement."""
-        return np.concatenate([self.times, self.times / 2, (self.options.require or ())[1:]])
+        """Those and the time of a requirement, with their halves for parts that last twice as long."""
+        times = np.append(self.times, (self.options.require or ())[1:])
+        return np.append(times, times / 2)
 
     @cached_property
     def prior(self) -> Prior:

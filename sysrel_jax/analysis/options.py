@@ -71,6 +71,12 @@ class Options(Settings):
     require: Annotated[tuple[Share, Positive], Listed] | None = None
     forecast: Positive | None = None
 
+    @model_validator(mode="after")
+    def _one_sided(self) -> Self:
+        if self.require and self.level <= 0.5:
+            raise ValueError(f"level is {self.level}, but a requirement needs a one-sided level above 0.5, such as 0.9")
+        return self
+
 
 class PartSpec(Settings):
     """One component's table in a model file. ``curve`` is what reading ``records`` gave."""

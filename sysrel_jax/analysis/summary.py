@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.analysis.decisions.forecast import forecast
+from sysrel_jax.analysis.decisions.importance import importance
+from sysrel_jax.analysis.decisions.requirement import requirement
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods.base import Curves, Interval, Posterior
 from sysrel_jax.analysis.sensitivity import sensitivity
@@ -43,7 +46,17 @@ def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
         slopes, advice = sensitivity(posterior, at, curves)
         results, warnings = results | slopes, warnings + advice
     facts = posterior.facts()
+    results["importance"] = importance(posterior, at)
+    if options.require:
+        facts["requirement"] = requirement(posterior) | {"components": _at_requirement(posterior, options.require[1])}
+    if options.forecast:
+        results["forecast"], facts["forecast"] = forecast(posterior)
+        if not facts["forecast"]["units"]:
+            warnings.append("There is no running unit to forecast for. Add the units in service, with their ages.")
 
+    sources = {"every component": options.prior} | {
+        name: part.guess or part.records for name, part in job.parts.items()
+    }
     failed = table.units(table.records.failed)
     summary = {
         "format": FORMAT,
@@ -64,6 +77,7 @@ def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
             "unused_columns": table.unused,
         },
         "prior": posterior.prior.parameters(),
+        "prior_sources": {name: text for name, text in sources.items() if text},
         **facts,
         "nodes": {
             name: {key: by_node[node] for key, by_node in results.items() if node in by_node}
@@ -73,6 +87,16 @@ def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
         "warnings": warnings,
     }
     return plain(summary)
+
+
+def _at_requirement(posterior: Posterior, time: float) -> dict[str, Any]:
+    """What each component could add to the system at the requirement's time."""
+    at, names = np.array([time]), posterior.structure.components
+    identified = posterior.curves(at).identified
+    return {
+        names[j]: {"gain_if_doubled": part["gain_if_doubled"][0], "identified": identified[j, 0]}
+        for j, part in importance(posterior, at).items()
+    }
 
 
 def _evidence(job: Job, at: np.ndarray, curves: Curves) -> list[str]:

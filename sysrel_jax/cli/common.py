@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from sysrel_jax.errors import InputError
+
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]
 
 
@@ -39,6 +41,17 @@ def _machine() -> str:
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
     return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
+    """Before any work, refuse an output that has no folder or would overwrite an input or another output."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is already an input or an output of this command. Give another name.")
+        if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+            raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+        taken.add(os.path.realpath(path))
 
 
 def show(result: dict[str, Any], view: str, as_json: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sysrel_jax.cli.common import Json, configure_jax, show
+from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -23,7 +23,10 @@ def demo(json: Json = False) -> None:
     if not json:
         print(f"The sample of {sample.source}. For your own records, run:\n")
         print(f'    sysrel fit failures.csv --system "{sample.system}" --at 2,4,6\n')
-    _run(sample.path, sample.system, {"at": "2,4,6"}, json)
+    configure_jax()
+    from sysrel_jax import api
+
+    show(api.fit(sample.path, sample.system, at=[2, 4, 6]).to_dict(), "fit_view", json)
 
 
 def fit(
@@ -37,6 +40,8 @@ def fit(
     ] = None,
     at: Annotated[Text, _option("T,T,...", "Ages at which to report reliability.")] = None,
     level: Annotated[Text, _option("0.95", "Two-sided for bands; one-sided for --require.")] = None,
+    require: Annotated[Text, _option("R@T", "Judge a requirement, such as 0.95@500.")] = None,
+    forecast: Annotated[Text, _option("HORIZON", "Forecast failures among the running units.")] = None,
     b_life: Annotated[Text, _option("P,P,...", "Percentages of further B-lives to report, besides B10.")] = None,
     seed: Annotated[Text, _option("N", "The seed of the posterior draws. Default: 0.")] = None,
     draws: Annotated[Text, _option("N", "The number of posterior draws.")] = None,
@@ -62,22 +67,30 @@ def fit(
     entry: Annotated[Text, _option("COL", "The column of ages at which observation began.")] = None,
     ignore: Annotated[Text, _option("COL,...", "Columns to leave out, whatever they look like.")] = None,
     failed: Annotated[Text, _option("CODE", "The status code, or codes, of a failure.")] = None,
+    start: Annotated[Text, _option("COL", "The column of dates into service.")] = None,
+    end: Annotated[Text, _option("COL", "The column of dates of failure; blank means running.")] = None,
+    as_of: Annotated[Text, _option("DATE", "The cut-off, at which every age stops.")] = None,
+    date_format: Annotated[Text, _option("F", "The dates' format, such as %d/%m/%Y.")] = None,
+    sheet: Annotated[Text, _option("NAME", "The workbook's sheet.")] = None,
     decimal: Annotated[Text, _option(".|,", "The decimal mark, where the numbers do not settle it.")] = None,
+    out: Annotated[Path | None, _option("FILE", "Save the fit, for sysrel_jax.load.")] = None,
+    report: Annotated[Path | None, _option("FILE.html", "Write a self-contained report.")] = None,
     plot: Annotated[Path | None, _option("FILE", "Also draw the curves: png, svg or pdf.")] = None,
     json: Json = False,
 ) -> None:
     """Estimate the reliability of every part and of the system."""
-    options = {name: value for name, value in context.params.items() if name not in ("data", "system", "plot", "json")}
-    _run(data, system, options, json, plot)
-
-
-def _run(data: Path, system: Text, options: dict[str, Any], as_json: bool, plot: Path | None = None) -> None:
     configure_jax()
+    check_outputs([out, report, plot], [data, system])
     from sysrel_jax import api
 
-    result = api.fit(data, system, **options)
+    own = ("data", "system", "out", "report", "plot", "json")
+    result = api.fit(data, system, **{name: value for name, value in context.params.items() if name not in own})
+    if out is not None:
+        result.save(out)
+    if report is not None:
+        result.report(report)
     if plot is not None:
         from sysrel_jax.report.figures import save
 
         save(result.plot(), plot)
-    show(result.to_dict(), "fit_view", as_json)
+    show(result.to_dict(), "fit_view", json)

@@ -1,8 +1,7 @@
-"""Any source of a table, as named columns of cells. Nothing is interpreted yet."""
+"""Text and tables in memory, as named columns of cells. Nothing is interpreted yet."""
 
 import csv
 import io
-import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,6 @@ import polars as pl
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io import vocabulary
-from sysrel_jax.io.files import decode, read_bytes
 from sysrel_jax.model.table import Origin
 
 #: The header is looked for in this many lines.
@@ -34,22 +32,8 @@ class Sheet:
     notes: tuple[str, ...] = ()
 
 
-def read_sheet(data: Any, named: Collection[str] = (), sheet: str | None = None) -> Sheet:
-    """Read a path, a DataFrame or a dict of columns. ``named`` holds headers that the user gave."""
-    if not isinstance(data, str | os.PathLike):
-        found = _from_memory(data)
-    else:
-        name, content = str(data), read_bytes(data)
-        if sheet is not None:
-            raise InputError(f"{name}: --sheet is for workbooks, and this is none. Leave it out.")
-        found = _from_text(decode(content, name), name, named)
-    rows = len(found.columns[0]) if found.columns else 0
-    if not 0 < rows <= limits.ROWS:
-        raise InputError(f"{found.origin.name}: there are {rows:,} rows of records. Give 1 to {limits.ROWS:,}.")
-    return found
-
-
-def _from_memory(data: Any) -> Sheet:
+def from_memory(data: Any) -> Sheet:
+    """A DataFrame of any library that narwhals knows, or a dict of columns."""
     if not isinstance(data, Mapping):
         import narwhals
 
@@ -108,7 +92,8 @@ def header_row(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[i
     return best, score[0]
 
 
-def _from_text(text: str, name: str, named: Collection[str]) -> Sheet:
+def from_text(text: str, name: str, named: Collection[str]) -> Sheet:
+    """Delimited text. The separator is the one that gives the best header."""
     lines = text[: 2**20].split("\n")[:PREAMBLE]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
 
@@ -169,12 +154,15 @@ def _parse(body: str, separator: str, width: int, first: int, name: str) -> tupl
 def from_cells(
     headers: list[str], frame: pl.DataFrame, origin: Origin, separator: str | None, titles: Sequence[str]
 ) -> Sheet:
-    """A sheet from cells of text: without padding, empty rows, or columns that are wholly empty and unnamed."""
-    frame = frame.select(pl.all().fill_null("").str.strip_chars())
-    filled = frame.select(pl.any_horizontal(pl.all() != "")).to_series()
+    """A sheet without padding, empty rows, or columns that are wholly empty and unnamed."""
+    frame = frame.with_columns(pl.col(pl.String).fill_null("").str.strip_chars())
+    held = frame.select(
+        (pl.col(name) != "" if kind == pl.String else pl.col(name).is_not_null()) for name, kind in frame.schema.items()
+    )
+    filled = held.select(pl.any_horizontal(pl.all())).to_series() if held.width else pl.Series([], dtype=pl.Boolean)
     if not filled.all() and origin.numbers is not None:
         frame, origin = frame.filter(filled), Origin(origin.name, origin.word, origin.numbers[filled.to_numpy()])
-    kept = [i for i, header in enumerate(headers) if header or (frame[:, i] != "").any()]
+    kept = [i for i, header in enumerate(headers[: frame.width]) if header or held[:, i].any()]
     skipped = [title.strip(',;\t "') for title in titles if title.strip(',;\t "')]
     notes = (f"Skipped {len(skipped)} line(s) above the header, starting with {quote(skipped[0])}.",) if skipped else ()
     return Sheet([headers[i] for i in kept], [frame[:, i] for i in kept], origin, separator, notes)

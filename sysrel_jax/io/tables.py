@@ -8,8 +8,9 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io import outcomes
 from sysrel_jax.io.cells import Column
+from sysrel_jax.io.dates import read_service
 from sysrel_jax.io.roles import Reading, assign
-from sysrel_jax.io.sheet import read_sheet
+from sysrel_jax.io.sources import read_sheet
 from sysrel_jax.model.records import NO_CAUSE, TIE, Records
 from sysrel_jax.model.structure import Structure
 from sysrel_jax.model.table import Table
@@ -27,15 +28,26 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
     failed = outcomes.read_status(columns["status"], reading.failed) if "status" in columns else None
     causes = outcomes.Causes(columns["cause"], structure) if "cause" in columns else None
 
-    time = _ages(columns["time"], reading, notes)
     time_end = None
-    if "time_end" in columns:
-        time, time_end, failed = _intervals(columns, time, failed, reading, notes)
-    columns["time"].refuse(np.isnan(time), "but every row needs an age. Fill it in, or remove the row.")
+    in_time: np.ndarray | bool = True
+    if "time" in columns and not {"start", "end"} & columns.keys():
+        if reading.as_of or reading.date_format:
+            raise InputError("--as-of and --date-format are for dates. Name their columns with --start and --end.")
+        time = _ages(columns["time"], reading, notes)
+        if "time_end" in columns:
+            time, time_end, failed = _intervals(columns, time, failed, reading, notes)
+        columns["time"].refuse(np.isnan(time), "but every row needs an age. Fill it in, or remove the row.")
+    else:
+        time, ended, in_time, remarks = read_service(columns, reading)
+        notes += remarks
+        if failed is None:
+            failed = ended & ~causes.running if causes else ended
+        columns["end"].refuse(
+            failed & ~ended, "but the unit is marked as failed. Give the date, or correct the status."
+        )
     if causes is not None:
         failed = causes.settle(failed, structure)
-    if failed is None:
-        failed = np.ones(len(time), bool)
+    failed = np.ones(len(time), bool) if failed is None else failed & in_time
 
     if structure is None:
         structure, assumed = outcomes.assume_structure(causes.found(failed) if causes else [], columns.get("item"))

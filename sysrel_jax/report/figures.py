@@ -3,6 +3,7 @@
 import io
 import math
 import sys
+import warnings
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -56,8 +57,16 @@ def legend(figure: Figure, columns: int = 4) -> None:
         )
 
 
+def close(figure: Figure) -> None:
+    """Forget a figure that the user is not to see."""
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close(figure)
+
+
 def render(figure: Figure, form: str) -> bytes:
-    figure.savefig(buffer := io.BytesIO(), format=form, dpi=130)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside a plot still show such a name
+        figure.savefig(buffer := io.BytesIO(), format=form, dpi=130)
     return buffer.getvalue()
 
 

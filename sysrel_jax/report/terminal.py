@@ -9,8 +9,8 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sysrel_jax.report import wording
-from sysrel_jax.report.wording import percent, printable, with_error
+from sysrel_jax.report import answers, wording
+from sysrel_jax.report.wording import printable, with_error
 
 
 def as_text(view: RenderableType) -> str:
@@ -45,15 +45,14 @@ def _labelled(lines: Sequence[tuple[str, str]], style: str = "bold") -> Table:
 
 
 def fit_view(summary: dict[str, Any]) -> RenderableType:
-    """A fit: what was analysed, the curves, the life metrics and the warnings."""
-    level = percent(summary["level"])
+    """A fit: what was analysed, the tables, the answers and the warnings."""
     parts: list[RenderableType] = [_labelled(wording.provenance(summary))]
-    parts += _table(f"Reliability, with two-sided {level} limits", *wording.reliability_table(summary))
-    if not all(all(node["identified"]) for node in summary["nodes"].values()):
-        parts.append(_text("* not determined by the records"))
-    parts += _table(f"Life in {wording.time_label(summary)}, with {level} limits", *wording.life_table(summary))
-    parts += _table(f"Parameters: posterior means, with {level} limits", *wording.parameter_table(summary))
-    parts += _table("Derivatives of reliability in the prior", *wording.sensitivity_table(summary))
+    for title, headers, rows in answers.tables(summary):
+        parts += _table(title, headers, rows)
+        if any(row[-1] == "*" for row in rows):
+            parts.append(_text("* not determined by the records"))
+    for headline, why in answers.answers(summary):
+        parts += [Text(), Text.assemble(_text(headline, "bold"), " ", _text(why))]
     if summary["warnings"]:
         parts += [Text(), _labelled([("Warning", text) for text in summary["warnings"]], "bold yellow")]
     return Group(*parts)

@@ -64,14 +64,17 @@ def provenance(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if data["unused_columns"]:
         columns += f"; not used: {', '.join(data['unused_columns'])}"
     method = summary["method"] + (f" ({summary['engine']} engine)" if "engine" in summary else "")
-    prior = ", ".join(f"{name} = {value:.6g}" for name, value in summary["prior"].items())
+    prior = "".join(f"{name}: {source}; " for name, source in summary["prior_sources"].items())
+    prior += ", ".join(f"{name} = {value:.6g}" for name, value in summary["prior"].items())
+    if not summary["prior_sources"] and list(summary["prior"]) == ["prior_weight"]:
+        prior = f"the method's default, with {prior}" if summary["prior"]["prior_weight"] else "none (weight 0)"
     counts = f"{data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running"
     lines = [
         ("Records", f"{data['source']}: {counts}"),
         ("Columns", columns),
         ("System", summary["system"]),
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
-        ("Prior", prior or ("none" if summary["method"] == "beta-stacy" else "the method's default")),
+        ("Prior", prior or "none"),
     ]
     if "failure_rate" in summary:
         lines.append(("Rate", f"{span(summary['failure_rate'], 'mean')} failures of one part per unit of time"))

@@ -138,6 +138,14 @@ class Posterior(ABC):
     def mttf(self) -> Interval:
         """Each node's mean time to failure."""
 
+    def bound(self, time: float) -> float:
+        """The system's one-sided lower bound at the job's level."""
+        return float(self.curves(np.array([time]), 2 * self.options.level - 1).lower[-1, 0])
+
+    def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """The system's reliability as draws; or as quadrature nodes, with the logs of their weights."""
+        return self.draws(np.array([time]))[:, -1, 0], None
+
     def sensitivity(self, at: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray] | None]:
         """Derivatives of reliability by parameter of the prior, and their Monte Carlo errors if they have any."""
         return self.run("slopes", at), None

@@ -103,6 +103,13 @@ class _Posterior(Posterior):
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self.method.at_rate(self.rate_draws(), at)
 
+    def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        logs = np.log(special.gammainccinv(self.shape, 1e-12)) - np.linspace(0, np.sqrt(50), 200_000) ** 2
+        spacing = np.log(-np.gradient(logs))
+        return self.method.at_rate(np.exp(logs) / self.rate, np.array([time]))[:, -1, 0], self.shape * logs - np.exp(
+            logs
+        ) + spacing
+
     def _over_rates(self, unit_lives: Any) -> Interval:
         with np.errstate(divide="ignore", over="ignore"):
             return Interval(*(np.asarray(unit_lives) / self.rates[:, None]))

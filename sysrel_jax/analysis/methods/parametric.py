@@ -103,6 +103,9 @@ class DrawPosterior(Posterior):
     def identified(self) -> np.ndarray:
         """Whether the records, with the priors that the user stated, determine each node."""
 
+    def bound(self, time: float) -> float:
+        return float(np.quantile(self.system_law(time)[0], 1 - self.options.level))
+
     def _interval(self, draws: np.ndarray) -> Interval:
         return Interval(np.median(draws, axis=-1), *draw_band(draws, self.options.level, -1, self.method.band))
 
@@ -162,7 +165,7 @@ class DrawPosterior(Posterior):
             found.append(f"{diverged:.1%} of the sampler's steps diverged, so the limits may be off. Add a prior.")
         if any(self.prior.of(name).weight == 0 for name in self.structure.components):
             found.append(f"A parametric posterior needs a proper prior, so weight 0 was taken as {LEAST_WEIGHT}.")
-        if self.job.table.end < np.max(self.job.needed_times):
+        if self.job.table.end < np.max(self.job.needed_times) or self.options.forecast:
             found.append(f"The records end at {self.job.table.end:g}. Values beyond that rest on the model's form.")
         return found + self._misfit()
 

@@ -1,0 +1,100 @@
+"""Is the requirement met, and if not, how many more tests would meet it?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax.analysis.job import Job
+from sysrel_jax.analysis.methods import set_up
+from sysrel_jax.analysis.methods.base import Effort, Posterior
+from sysrel_jax.analysis.methods.nonparametric import CurvePosterior
+from sysrel_jax.errors import InputError
+from sysrel_jax.model.records import pad, with_survivors
+
+#: No more further tests than this are looked for.
+MOST_UNITS = 2**30
+#: Reweighted draws are trusted while this many are effective; otherwise the model is fitted again, so many times.
+EFFECTIVE, REFITS = 400, 12
+
+
+def requirement(posterior: Posterior) -> dict[str, Any]:
+    """The system's one-sided lower bound against the requirement."""
+    options = posterior.options
+    assert options.require is not None
+    target, time = options.require
+    curves, lower = posterior.curves(np.array([time])), posterior.bound(time)
+    identified = bool(curves.identified[-1, 0])
+    met = identified and lower >= target
+    if met:
+        more: int | None = 0
+    elif isinstance(posterior, CurvePosterior):
+        more = _by_refitting(posterior, target, time)
+    else:
+        more = _by_reweighting(posterior, target, time) if identified else None
+    answer = {
+        "estimate": curves.reliability[-1, 0],
+        "lower": lower,
+        "identified": identified,
+        "met": met,
+        "more_units": more,
+    }
+    return {"reliability": target, "time": time, "level": options.level} | answer
+
+
+def _least(enough: Callable[[int], bool]) -> int | None:
+    """The least positive number that is enough."""
+    low, high = 0, 1
+    while not enough(high):
+        low, high = high, 4 * high
+        if high > MOST_UNITS:
+            return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+def _with_tests(job: Job, time: float, units: int) -> Job:
+    records = with_survivors(job.table.records, job.structure.system, time, units)
+    return replace(job, table=replace(job.table, records=records, origin=replace(job.table.origin, numbers=None)))
+
+
+def _by_refitting(posterior: CurvePosterior, target: float, time: float) -> int | None:
+    job = _with_tests(posterior.job, time, 1)
+    extended = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
+    assert isinstance(extended, CurvePosterior)
+
+    def enough(units: int) -> bool:
+        raw = extended.estimate(np.array([time]), pad(_with_tests(posterior.job, time, units).table.records))
+        return bool(extended.method.limits(raw, 2 * job.options.level - 1)[0][-1, 0] >= target)
+
+    return _least(enough)
+
+
+def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | None:
+    """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer."""
+    fitted, added = posterior, 0
+    for _ in range(REFITS):
+        values, prior_logs = fitted.system_law(time)
+        logs = np.log(np.maximum(values, 1e-300))
+
+        def weights(units: int, logs: np.ndarray = logs, base: Any = prior_logs, added: int = added) -> np.ndarray:
+            found = (0 if base is None else base) + (units - added) * logs
+            return (found := np.exp(found - found.max())) / found.sum()
+
+        short = values < target
+        tail = 1 - posterior.options.level
+        units = _least(lambda n, weights=weights, short=short: n >= added / 4 and weights(n) @ short <= tail)  # type: ignore[misc]  # noqa: B023
+        if prior_logs is not None or (
+            units and 1 / np.sum(weights(units) ** 2) >= min(EFFECTIVE, len(values) / 4) and units > added / 2
+        ):
+            return units
+        added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
+        try:
+            job = _with_tests(posterior.job, time, added)
+            fitted = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
+        except InputError:
+            return None
+    return None

@@ -1,0 +1,72 @@
+"""A fit as one self-contained HTML page, and as a fragment for notebooks."""
+
+import base64
+from functools import cache
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from sysrel_jax.analysis.methods.base import Posterior
+from sysrel_jax.report import answers, wording
+from sysrel_jax.report.diagram import draw
+
+#: The report plots the system and the components that matter most, up to this many panels.
+PANELS = 12
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    def safe(value: Any) -> Any:
+        return wording.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+    loader = jinja2.PackageLoader("sysrel_jax.report")
+    return jinja2.Environment(
+        loader=loader, autoescape=True, finalize=safe, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+
+
+def _content(summary: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "answers": answers.answers(summary),
+        "tables": answers.tables(summary),
+        "warnings": summary["warnings"],
+        "provenance": wording.provenance(summary),
+    }
+
+
+def fragment(summary: dict[str, Any]) -> str:
+    return _templates().get_template("notebook.html").render(_content(summary))
+
+
+def page(posterior: Posterior, summary: dict[str, Any], command: str) -> str:
+    from sysrel_jax.report.figures import close, render
+    from sysrel_jax.report.plots import plot_fit
+
+    structure, (_, parts) = posterior.structure, answers.ranking(summary)
+    blocks = range(structure.system, len(structure.components) - 1, -1)
+    nodes = list(dict.fromkeys([structure.system, *(structure.nodes.index(name) for name, _, _ in parts), *blocks]))[
+        :PANELS
+    ]
+    pictures = {}
+    for kind in ("reliability", "probability", "sensitivity"):
+        if (kind != "probability" or summary["data"]["last"] > 0) and (
+            kind != "sensitivity" or summary["nodes"]["system"].get(kind)
+        ):
+            figure = plot_fit(posterior, summary, kind, nodes)
+            pictures[kind] = base64.b64encode(render(figure, "png")).decode()
+            close(figure)
+    weak = {name for name, gain, _ in parts if len(parts) > 1 and gain > 0 and gain >= 0.5 * parts[0][1]}
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            _content(summary),
+            summary=summary,
+            pictures=pictures,
+            drawing=draw(structure) if structure.gates else None,
+            weak=weak,
+            omitted=len(structure.nodes) - len(nodes),
+            command=command,
+        )
+    )
