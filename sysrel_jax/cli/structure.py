@@ -39,7 +39,7 @@ def structure(
 
 
 def _given(text: str, structure: Structure, known: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    """Reliability and unreliability by name. The complement is taken in decimal, so that 0.999999999 keeps its digits."""
+    """Reliability and unreliability by name. The complement is taken in decimal, to keep its digits."""
     found: dict[str | None, tuple[float, float]] = {}
     for term in syntax.parse(f"reliability({text})", "list").arguments or ():
         if term.label is not None and term.label not in structure.components:

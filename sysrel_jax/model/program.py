@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 #: Programs up to this length are unrolled, so that XLA fuses them; longer ones run level by level.
-UNROLLED = 64
+UNROLLED = 24
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.model.diagram import diagram
-from sysrel_jax.model.numerics import Rows, each, ratio, total
+from sysrel_jax.model.numerics import LISTED, Rows, each, ratio, total
+from sysrel_jax.model.pairing import rounds
 from sysrel_jax.model.program import Program, rows
 from sysrel_jax.model.structure import Structure
 
@@ -50,6 +51,24 @@ def propagate(program: Program, outputs: Sequence[int], units: State, before: St
     return program.run(rule, ends, [(units, before or units)], outputs)
 
 
+def _by_pairs(structure: Structure, vertices: Sequence[int], pool: State) -> State:
+    """The states of some gates of a series/parallel tree, from its units' states."""
+
+    def join(a: State, b: State) -> State:
+        return State(a.up * b.up, a.down + a.up * b.down, a.change * b.up + a.up * b.change)
+
+    def mirror(state: State) -> State:
+        return State(state.down, state.up, state.change)
+
+    found = {}
+    for series, parallel, kept, done in rounds(structure):
+        made = [join(*(rows(pool, side) for side in series))] if series.size else []
+        made += [mirror(join(*(mirror(rows(pool, side)) for side in parallel)))] if parallel.size else []
+        pool = State(*map(jnp.concatenate, zip(*made, rows(pool, kept), strict=True)))
+        found |= {vertex: rows(pool, row) for vertex, row in done.items() if vertex in vertices}
+    return State(*map(jnp.stack, zip(*(found[vertex] for vertex in vertices), strict=True)))
+
+
 def evaluate(
     structure: Structure, up: Rows, down: Rows, density: Rows | None = None, nodes: Sequence[int] | None = None
 ) -> State:
@@ -60,9 +79,17 @@ def evaluate(
     blocks = [node for node in wanted if node >= count]
     stacked = State(*map(jnp.asarray, parts))
     if blocks:
-        program, roots = diagram(structure, tuple(structure.vertices[node] for node in blocks))
-        of_unit = Program(np.array(structure.units)[program.reads], program.inputs) if structure.repeated else program
-        made = propagate(of_unit, roots, parts)
+        vertices = tuple(structure.vertices[node] for node in blocks)
+        if structure.is_series_parallel and len(structure.units) > LISTED:
+            made = _by_pairs(
+                structure, vertices, rows(stacked, np.array(structure.units)) if structure.repeated else stacked
+            )
+        else:
+            program, roots = diagram(structure, vertices)
+            of_unit = (
+                Program(np.array(structure.units)[program.reads], program.inputs) if structure.repeated else program
+            )
+            made = propagate(of_unit, roots, parts)
         if blocks == wanted:
             return made
         stacked = State(*map(jnp.concatenate, zip(stacked, made, strict=True)))

@@ -91,7 +91,9 @@ def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None
     count = np.ones(len(time)) if count is None else count
     unit, spread = np.exp(np.log(time).mean()), np.log(time).std()
     a, b = np.meshgrid(
-        np.linspace(-5, 3, 121) - np.log(spread), np.log(unit) + spread * np.linspace(-8, 30, 121), indexing="ij"
+        np.linspace(-5, 3, 121) - np.log(spread),
+        np.log(unit) + np.linspace(-8 * spread, 30 * spread + 2 * np.log(count.sum() / count[kind != 1].sum()), 121),
+        indexing="ij",
     )
     u = np.log([1 / spread, unit] if means is None else means)
 
@@ -102,7 +104,7 @@ def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None
             k[i] * (np.log(k[i] / m[i]) + y - np.exp(y) / m[i]) - special.gammaln(k[i]) for i, y in enumerate((a, b))
         )
 
-    for size in (201, 301, 301, 0):  # zoom in on the posterior
+    for size in (201, 301, 501, 0):  # zoom in on the posterior
         z = np.minimum(np.exp(a)[..., None] * (np.log(time) - b[..., None]), 50)
         terms = [a[..., None] + z - np.exp(z), -np.exp(z), np.log(-np.expm1(-np.exp(z)) + 1e-300)]
         likelihood = np.choose(kind, terms) @ count

@@ -121,7 +121,7 @@ CONTRACTS = {
     "joint": Contract(
         "series(a, b)",
         [LifeTest(20, stop=1.5)],
-        partial(estimators.joint, key=jax.random.key(0), draws=4000, items=["system"]),
+        partial(estimators.joint, key=jax.random.key(0), draws=16_000, items=["system"]),
         lambda unit: Prior(Weibull(2.0, 1.2 * unit), 6.0),
         lambda records: {
             0: oracles.weibull_em(records.time, 1 * (records.cause != 0), AT, weight=6.0, means=(2, 1.2))["R"]

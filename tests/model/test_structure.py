@@ -72,3 +72,15 @@ def test_a_large_diagram_keeps_tiny_probabilities():
     up, down = jnp.array([1 - 1e-3]), jnp.array([1e-3])
     assert evaluate(structure, up, down).down[-1] == pytest.approx(binom.sf(20, 40, 1e-3), rel=1e-10, abs=0)
     assert birnbaum(structure, up, down)[0] == pytest.approx(40 * binom.pmf(20, 39, 1e-3), rel=1e-10, abs=0)
+
+
+def test_a_wide_series_parallel_tree_against_enumeration():
+    structure = Structure.of(
+        "series(a, x = parallel(b*2, series(series(c)), y = series(d, e, parallel(f, g))), parallel(h, i, j))"
+    )
+    up = np.random.default_rng(0).random(len(structure.components))
+    found = evaluate(structure, jnp.array(up), jnp.array(1 - up))
+    expected = np.array([brute_reliability(structure, up, vertex) for vertex in structure.vertices])
+    np.testing.assert_allclose([found.up, found.down], [expected, 1 - expected], rtol=1e-12)
+    slopes = [brute_reliability(structure, up + 1e-20j * row).imag * 1e20 for row in np.eye(len(up))]
+    np.testing.assert_allclose(birnbaum(structure, jnp.array(up), jnp.array(1 - up)), slopes, rtol=1e-12)
