@@ -107,7 +107,9 @@ def _evidence(job: Job, at: np.ndarray, curves: Curves) -> list[str]:
     stretches: dict[str, list[str]] = {}
     for name, flags in zip(job.structure.nodes, curves.identified, strict=True):
         if not flags.all():
-            where = "any of these times" if len(at) > 1 and not flags.any() else listing(f"{t:g}" for t in at[~flags])
+            where = (
+                "any of these times" if len(at) > 1 and not flags.any() else listing(f"{t:.10g}" for t in at[~flags])
+            )
             stretches.setdefault(where, []).append(name)
     found += [
         f"The records do not determine {listing(names)} at {where}. Those values rest on the prior or on extrapolation."

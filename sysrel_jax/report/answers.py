@@ -3,7 +3,7 @@
 from typing import Any
 
 from sysrel_jax.report import wording
-from sysrel_jax.report.wording import percent, probability, quantity, time_label
+from sysrel_jax.report.wording import percent, probability, time_label
 
 
 def ranking(summary: dict[str, Any]) -> tuple[float, list[tuple[str, float, bool]]]:
@@ -112,7 +112,7 @@ def _requirement(summary: dict[str, Any]) -> tuple[str, str]:
     if not asked["identified"]:
         why += " The records do not determine the system at that age."
     if asked["more_units"]:
-        why += f" It would take {quantity(asked['more_units'])} more system test(s) to {age} without a failure."
+        why += f" It would take {asked['more_units']:,} more systems tested to {age} without a failure."
         if asked["estimate"] < asked["reliability"]:
             why += " The estimate itself falls short, so testing alone is unlikely to get there."
     return f"The requirement of {asked['reliability']:.10g} at {age} {verdict}.", why

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods import set_up
@@ -77,24 +78,27 @@ def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | N
     """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer."""
     fitted, added = posterior, 0
     for _ in range(REFITS):
-        values, prior_logs = fitted.system_law(time)
-        logs = np.log(np.maximum(values, 1e-300))
-
-        def weights(units: int, logs: np.ndarray = logs, base: Any = prior_logs, added: int = added) -> np.ndarray:
-            found = (0 if base is None else base) + (units - added) * logs
-            return (found := np.exp(found - found.max())) / found.sum()
-
-        short = values < target
-        tail = 1 - posterior.options.level
-        units = _least(lambda n, weights=weights, short=short: n >= added / 4 and weights(n) @ short <= tail)  # type: ignore[misc]  # noqa: B023
-        if prior_logs is not None or (
-            units and 1 / np.sum(weights(units) ** 2) >= min(EFFECTIVE, len(values) / 4) and units > added / 2
-        ):
+        units, trusted = _reweighted(fitted, target, time, added)
+        if trusted:
             return units
         added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
         try:
             job = _with_tests(posterior.job, time, added)
             fitted = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
         except InputError:
-            return None
+            break
     return None
+
+
+def _reweighted(fitted: Posterior, target: float, time: float, added: int) -> tuple[int | None, bool]:
+    """The tests needed according to a fit that already includes ``added`` of them, and whether it can tell."""
+    values, node_logs = fitted.system_law(time)
+    logs, fewest = np.log(np.maximum(values, 1e-300)), added // 2
+
+    def weights(units: int) -> np.ndarray:
+        return softmax((0 if node_logs is None else node_logs) + (units - added) * logs)
+
+    units = _least(lambda n: n >= fewest and weights(n) @ (values < target) <= 1 - fitted.options.level)
+    if node_logs is not None or units is None:
+        return units, node_logs is not None
+    return units, units > fewest and 1 / np.sum(weights(units) ** 2) >= min(EFFECTIVE, len(values) / 4)

@@ -44,7 +44,8 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
             refusals.append(str(error))
             continue
         # A refusal's first sentence is the obstacle, and the rest is advice.
-        obstacles = "; ".join(text.split(". ")[0].removeprefix(f"{job.table.origin.name}, ") for text in refusals)
-        yield method, f"it is the first method that can use every row{f' ({obstacles})' if refusals else ''}"
+        sentences = (text.split(". ")[0].removeprefix(f"{job.table.origin.name}, ") for text in refusals)
+        obstacles = "; ".join(text[0].lower() + text[1:] for text in sentences)
+        yield method, obstacles or "it is the first method that can use every row"
     if len(refusals) == len(order):
         raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))

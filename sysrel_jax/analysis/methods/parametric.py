@@ -166,7 +166,7 @@ class DrawPosterior(Posterior):
         if any(self.prior.of(name).weight == 0 for name in self.structure.components):
             found.append(f"A parametric posterior needs a proper prior, so weight 0 was taken as {LEAST_WEIGHT}.")
         if self.job.table.end < np.max(self.job.needed_times) or self.options.forecast:
-            found.append(f"The records end at {self.job.table.end:g}. Values beyond that rest on the model's form.")
+            found.append(f"The records end at {self.job.table.end:,.6g}. Values beyond that rest on the model's form.")
         return found + self._misfit()
 
     def _misfit(self) -> list[str]:

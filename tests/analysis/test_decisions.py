@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import sysrel_jax as sr
+from tests.estimators.oracles import weibull_em
+
+CLEAN = {"time": [500], "status": ["running"]}
+
+
+@pytest.mark.parametrize(("units", "more"), [(45, 0), (40, 5)])
+def test_the_success_run_theorem(units, more):
+    found = sr.fit(CLEAN | {"count": [units]}, prior_weight=0, require="0.95@500", level=0.9).to_dict()["requirement"]
+    assert found["lower"] == pytest.approx(0.1 ** (1 / units)) and (found["met"], found["more_units"]) == (
+        not more,
+        more,
+    )
+
+
+def test_a_requirement_past_the_records_is_never_met_without_a_model():
+    fit = sr.fit(CLEAN | {"count": [10_000]}, require=(0.5, 900))
+    found = fit.to_dict()["requirement"]
+    assert (
+        fit.method == "dirichlet" and not found["met"] and found["more_units"] > 0 and "cannot be judged" in repr(fit)
+    )
+
+
+def test_exponential_decisions_have_closed_forms():
+    data = {"time": [100, 100], "status": list("FS"), "count": [3, 57], "item": ["p", "p"]}
+    result = sr.fit(
+        data, "series(p*2)", rate_prior=(1, 0), require="0.98@50", level=0.9, forecast=40, at=[50]
+    ).to_dict()
+    rate = stats.gamma(4, scale=1 / 6000)
+    assert result["requirement"]["lower"] == pytest.approx(np.exp(-100 * rate.ppf(0.9)))
+    assert result["requirement"]["more_units"] == np.ceil(
+        (stats.gamma(4).ppf(0.9) / (-np.log(0.98) / 100) - 6000) / 100
+    )
+    assert result["nodes"]["p"]["forecast"]["expected"] == pytest.approx(57 * (1 - (6000 / 6040) ** 4), rel=0.03)
+    assert result["nodes"]["p"]["importance"]["gain_if_doubled"][0] == pytest.approx(
+        (6000 / 6025) ** 8 - (6000 / 6050) ** 8
+    )
+
+
+@pytest.mark.xdist_group("weibull fits")
+def test_auto_turns_to_weibull_past_the_records_and_counts_the_tests():
+    time, failed, count = (
+        np.array([200.0, 350, 420, 480, 500]),
+        np.array([1, 1, 1, 1, 0], bool),
+        np.array([1, 1, 1, 1, 60]),
+    )
+    fit = sr.fit({"time": time, "failed": failed, "count": count}, require="0.8@900")
+    more = fit.to_dict()["requirement"]["more_units"]
+    assert fit.method == "weibull"
+    options = {"method": "weibull", "require": "0.8@900"}
+    after = sr.fit({"time": [*time, 900], "failed": [*failed, False], "count": [*count, more]}, **options)
+    assert after.to_dict()["requirement"]["lower"] == pytest.approx(0.8, abs=0.015)
+
+
+@pytest.mark.xdist_group("weibull fits")
+def test_a_forecast_follows_each_units_age():
+    rng = np.random.default_rng(0)
+    life = 1000 * rng.weibull(2, 300)
+    age = np.repeat([200.0, 400], 150)
+    time, failed = np.minimum(life, age), life <= age
+    fit = sr.fit({"time": time, "failed": failed}, forecast=200)
+    found, draws = fit.to_dict()["nodes"]["system"]["forecast"], fit.draws([200, 400, 600])["system"]
+    running = [np.sum(~failed & (age == a)) for a in (200, 400)]
+    assert found["expected"] == pytest.approx(np.mean((1 - draws[:, 1:] / draws[:, :-1]) @ running))
+    up = weibull_em(time, 1 - failed, [200, 400, 600])["R"]
+    assert found["expected"] == pytest.approx((1 - np.divide(up[1:], up[:-1])) @ running, rel=0.03)
+    assert found["lower"] < found["expected"] - 1.96 * np.sqrt(0.8 * found["expected"]) < found["upper"]
+
+
+def test_importance_in_a_series():
+    data = {"time": [1, 3, 4, 6, 8, 9], "cause": ["a", "b", "a", "a", "b", None]}
+    fit = sr.fit(data, prior_weight=0, at=[7])
+    found = fit.to_dict()["nodes"]["a"]["importance"]
+    assert [*found["birnbaum"], *found["gain_if_doubled"]] == pytest.approx([0.8, 0.8 * (5 / 6 - 5 / 12)])
+    assert "The part to improve first is a." in repr(fit)
