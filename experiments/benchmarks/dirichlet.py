@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,14 @@ def _against_ecdf(work: str, run: Any, count: int, target: str) -> list[Row]:
 
 
 def study() -> list[Row]:
-    work = "Dirichlet study: simulate, fit, score"
-    return _against_ecdf(work, lambda: sr.study(SPEC, replicates=65_536, progress=False), 65_536, "30x")
+    """The default prior is symmetric here, and needs no prior cells. Unequal guesses take the general route."""
+    guesses = {"prior": {name: {"guess": text} for name, text in SPEC["truth"].items()}}
+    cases = [("Dirichlet study: simulate, fit, score", {}, "30x"), ("The same with four unequal guesses", guesses, "")]
+    runs = [
+        (work, partial(sr.study, SPEC | more, replicates=65_536, progress=False), target)
+        for work, more, target in cases
+    ]
+    return [row for work, run, target in runs for row in _against_ecdf(work, run, 65_536, target)]
 
 
 def kernel() -> list[Row]:

@@ -112,16 +112,17 @@ def drop(up: Array, down: Array, later_up: Array, later_down: Array) -> Array:
     return jnp.maximum(jnp.where(later_down < 0.5, later_down - down, up - later_up), 0.0)
 
 
+def node_drop(structure: Structure, start: tuple[Rows, Rows], end: tuple[Rows, Rows], node: int | None = None) -> Array:
+    """A node's :func:`drop`, given the components' reliability and unreliability at the ``start`` and ``end``."""
+    nodes = [structure.system if node is None else node]
+    return drop(*(tail[0] for tails in (start, end) for tail in evaluate(structure, *tails, nodes=nodes)[:2]))
+
+
 def drop_by_cause(
     structure: Structure, start: tuple[Rows, Rows], end: tuple[Rows, Rows], node: int | None = None
 ) -> Rows:
-    """A node's :func:`drop` over a short step, shared among components by their importance at mid-step.
-
-    ``start`` and ``end`` hold the components' reliability and unreliability.
-    """
-    nodes = [structure.system if node is None else node]
-    whole = drop(*(tail[0] for tails in (start, end) for tail in evaluate(structure, *tails, nodes=nodes)[:2]))
+    """A :func:`node_drop` over a short step, shared among components by their importance at mid-step."""
     up, down = (each(lambda a, b: (a + b) / 2, *pair) for pair in zip(start, end, strict=True))
     weights = each(jnp.multiply, birnbaum(structure, up, down, node), each(drop, *start, *end))
-    scale = ratio(whole, total(weights))
+    scale = ratio(node_drop(structure, start, end, node), total(weights))
     return each(lambda weight: weight * scale, weights)

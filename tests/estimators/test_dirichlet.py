@@ -67,6 +67,14 @@ def test_deep_nesting_returns_the_guesses_and_converges_to_the_truth():
     np.testing.assert_allclose(run(structure, records, wrong, at, cells=512).reliability, truth, atol=0.015)
 
 
+def test_a_symmetric_tree_needs_no_prior_cells():
+    structure, records = printed("series_parallel_2013")
+    at, guess = np.array([0.5, 3, 20]), Exponential(1.0)
+    general = Prior(guess, 5.0, parts={"1": PartPrior(guess)})  # the same prior, by the general route
+    found, expected = run(structure, records, Prior(guess, 5.0), at, cells=0), run(structure, records, general, at)
+    np.testing.assert_allclose(found.reliability, expected.reliability, atol=1e-12)
+
+
 def test_a_prior_on_the_wrong_scale_stays_finite():
     structure = Structure.of("series(a, parallel(b, c))")
     records = pad(records_of(structure, [6e3, 7e3, 9e3, 1e4], ["a", "b", None, "c"]))

@@ -45,7 +45,7 @@ def test_damaged_files(tmp_path, content):
 
 
 @pytest.mark.parametrize(
-    "kind", ["xlsx", "parquet", "dict", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y 00:00", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y"]
+    "kind", ["xlsx", "parquet", "dict", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y 00:00", "%d.%m.%Y", "%d-%b-%y", "%B %d %Y"]
 )
 def test_dates(tmp_path, kind):
     columns = {

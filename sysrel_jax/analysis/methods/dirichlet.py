@@ -12,6 +12,7 @@ from sysrel_jax.analysis.methods.base import Effort, Raw
 from sysrel_jax.analysis.methods.nonparametric import CurvePosterior, Nonparametric
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, check_structure, dirichlet
+from sysrel_jax.estimators._dirichlet.measure import is_symmetric
 from sysrel_jax.estimators._dirichlet.uncertainty import LANES
 from sysrel_jax.model.distributions import has_atoms
 from sysrel_jax.model.prior import Prior
@@ -55,7 +56,8 @@ class Dirichlet(Nonparametric):
             )
         full = effort is Effort.FULL
         draws = options.draws or (2000 if full else 200)
-        return cls(structure, effort, draws, options.band, 512 if full else 64, options.prior_as == "measure")
+        cells = 512 if full else 0 if effort is Effort.POINT and is_symmetric(structure, job.prior) else 64
+        return cls(structure, effort, draws, options.band, cells, options.prior_as == "measure")
 
     def prior(self, job: Job) -> Prior:
         """The components' weights are all equal, so they become the one common weight."""

@@ -97,7 +97,8 @@ def dirichlet(
     key, draws, sample
         With a key, that many draws give ``size``; or, with ``sample``, they are returned themselves.
     cells : int, static
-        The number of prior cells. The error is of second order in their width.
+        The number of prior cells. The error is of second order in their width. If all components have the
+        same guess and the same kind of place in the tree, ``reliability`` is exact even with 0.
     by_measure : bool, static
         Take ``weight * guess`` as each component's measure directly, as the 2009 paper does.
 

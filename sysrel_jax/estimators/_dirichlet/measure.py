@@ -12,7 +12,7 @@ from sysrel_jax.model.distributions import Distribution, Exponential, Number
 from sysrel_jax.model.numerics import Rows, each, pack, previous, stepwise
 from sysrel_jax.model.prior import Prior
 from sysrel_jax.model.records import Records
-from sysrel_jax.model.reliability import drop, drop_by_cause
+from sysrel_jax.model.reliability import drop, drop_by_cause, node_drop
 from sysrel_jax.model.structure import Structure
 
 if TYPE_CHECKING:
@@ -22,6 +22,19 @@ if TYPE_CHECKING:
 LEAST_WEIGHT = 1e-8
 #: Every cause has this mass before time 0 and at infinity, so that every curve runs from 0 to 1.
 END_MASS = 1e-200
+
+
+def is_symmetric(structure: Structure, prior: Prior) -> bool:
+    """Whether every component has the same guess and the same kind of place in the tree.
+
+    Then all have equal shares of every cell, and the estimate is exact with no prior cells at all.
+    """
+    forms: list[object] = [()] * len(structure.units)
+    for gate in structure.gates:
+        if any(forms[child] != forms[gate.inputs[0]] for child in gate.inputs):
+            return False
+        forms.append((gate.k, len(gate.inputs), forms[gate.inputs[0]]))
+    return not prior.parts
 
 
 def posterior_measure(
@@ -52,7 +65,12 @@ def posterior_measure(
 
     def cell_masses(ends: tuple[Array, Array]) -> Rows:
         start, end = map(tails, ends)
-        shares = each(drop, *start, *end) if by_measure else drop_by_cause(structure, start, end)
+        if by_measure:
+            shares = each(drop, *start, *end)
+        elif is_symmetric(structure, prior):
+            shares = pack([node_drop(structure, start, end) / count] * count)
+        else:
+            shares = drop_by_cause(structure, start, end)
         floor = END_MASS * ((ends[0] < 0) | (ends[1] == jnp.inf))
         return each(lambda w, share: w.reshape(w.shape + (1,) * floor.ndim) * share + floor, weights, shares)
 
