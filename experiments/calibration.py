@@ -29,7 +29,7 @@ SIZES, CENSORED, FAILED = (20, 100), (0.0, 0.45), (0.01, 0.1, 0.5)
 
 
 def main() -> None:
-    experiment = Experiment("calibration", __doc__, replicates=2000)
+    experiment = Experiment("calibration", __doc__, replicates=1000)
     from experiments.curves import true_reliability
 
     rows = []

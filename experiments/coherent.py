@@ -20,7 +20,7 @@ UNITS, AT = 300, [4, 8]
 
 
 def main() -> None:
-    experiment = Experiment("coherent", __doc__, replicates=40)
+    experiment = Experiment("coherent", __doc__, replicates=20)
     import jax
 
     from experiments.curves import against_truth

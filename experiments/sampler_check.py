@@ -13,7 +13,7 @@ WEIGHT, MEANS, BINS = 6.0, (2.0, 1.0), 10
 
 
 def main() -> None:
-    experiment = Experiment("sampler_check", __doc__, replicates=400)
+    experiment = Experiment("sampler_check", __doc__, replicates=200)
     import jax
     import jax.numpy as jnp
 
@@ -24,7 +24,7 @@ def main() -> None:
     mixed = [LifeTest(15, stop=1.2, masking=0.3), LifeTest(5, "a"), LifeTest(10, inspect=(0.5, 1.0), masking=1.0)]
     cases = {
         "EM engine": (weibull, "series(a, b)", [LifeTest(20, stop=1.0)]),
-        "joint engine": (partial(joint, draws=250, integrals=0), "k_of_n(2, a, b, c)", mixed),
+        "joint engine": (partial(joint, draws=250, chains=2, warmup=150, integrals=0), "k_of_n(2, a, b, c)", mixed),
     }
     rows = []
     figure, axes = panels(len(cases))

@@ -72,10 +72,10 @@ def fifty_parts() -> list[Row]:
     structure = Structure.of(sr.series(*(sr.parallel(f"a{i}", f"b{i}") for i in range(25))))
     records, start = _records(structure, 5000), time.perf_counter()
     data = {"time": records.time, "cause": np.array(structure.components)[records.cause]}
-    checks = sr.fit(data, structure, method="weibull").to_dict()["diagnostics"]
+    checks = sr.fit(data, structure, method="weibull", draws=1000).to_dict()["diagnostics"]
     cost = f"{time.perf_counter() - start:.0f} s, {peak_gigabytes():.1f} GB"
     cost += f" ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
-    return [Row("Joint fit of 50 parts, 5000 records", cost, "", "", "", "included")]
+    return [Row("Joint fit of 50 parts, 5000 records, 1000 draws", cost, "", "", "", "included")]
 
 
 def fault_trees() -> list[Row]:

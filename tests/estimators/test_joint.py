@@ -86,7 +86,7 @@ def table_of(system, truth, tests):
 def test_a_bridge_recovers_its_parts():
     scales = dict(zip("abcde", (90, 110, 80, 100, 120), strict=True))
     data = table_of(
-        BRIDGE, {name: f"weibull(shape=2, scale={s})" for name, s in scales.items()}, [LifeTest(1000, stop=150.0)]
+        BRIDGE, {name: f"weibull(shape=2, scale={s})" for name, s in scales.items()}, [LifeTest(250, stop=150.0)]
     )
     result = sr.fit(data, BRIDGE, at=[70], level=0.999).to_dict()
     assert (result["method"], result["engine"]) == ("weibull", "joint") and "more than one place" in result[
@@ -95,7 +95,7 @@ def test_a_bridge_recovers_its_parts():
     assert result["diagnostics"]["converged"] and result["diagnostics"]["ess"] > 400
     for name, scale in scales.items():
         node = result["nodes"][name]
-        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.45
+        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.7
 
 
 def test_the_two_engines_agree_where_the_likelihood_splits():

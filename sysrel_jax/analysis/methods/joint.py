@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from sysrel_jax.analysis.job import Job
 from sysrel_jax.analysis.methods.base import Effort, Raw
-from sysrel_jax.analysis.methods.parametric import DrawPosterior, Parametric
+from sysrel_jax.analysis.methods.parametric import EFFECTIVE, RHAT, DrawPosterior, Parametric
 from sysrel_jax.analysis.methods.weibull import FEW, WeibullEM
 from sysrel_jax.errors import InputError, listing
 from sysrel_jax.estimators._joint.estimate import PRIOR_SD, JointEstimate, joint, log_prior
@@ -27,6 +27,9 @@ from sysrel_jax.model.records import Records, compact, take
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
+
+#: A fit is small up to this many rows times parts.
+SMALL = 20_000
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Joint(Parametric):
 
     def _kernel(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Any) -> JointEstimate:
         settings: dict[str, Any] = {"families": self.families, "items": self.items, "integrals": self.integrals}
+        settings["warmup"] = int(np.clip(self.draws // 10, 150, 400))
         return joint(
             self.structure,
             records,
@@ -99,7 +103,17 @@ class Joint(Parametric):
         return len(self.structure.units) * (4096 * rows * per_row + 64 * self.draws * times)
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> DrawPosterior:
-        return _Posterior(self, job, saved)
+        """Chains that mix too slowly are run again, longer, unless the user chose the draws or the fit is large."""
+        found = _Posterior(self, job, saved)
+        rhat, effective = found.mixing
+        small = len(found.records.time) * len(self.structure.units) <= SMALL
+        if (
+            (rhat.max() > RHAT or effective.min() < EFFECTIVE)
+            and small
+            and not (saved or job.options.draws or found.groups)
+        ):
+            return _Posterior(replace(self, draws=3 * self.draws), job)
+        return found
 
 
 @dataclass(frozen=True)

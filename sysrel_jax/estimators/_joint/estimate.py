@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 #: The default priors' standard deviations of log shape and log scale, at weight 1.
 PRIOR_SD = (1.0, 2.0)
 STARTS_PER_CHAIN = 2
+#: Up to this many components, the warm-up is long enough to learn a dense mass matrix.
+DENSE = 10
 
 
 class JointEstimate(NamedTuple):
@@ -64,7 +66,7 @@ def joint(
     families: str | Sequence[str] = "weibull",
     draws: int = 1000,
     chains: int = 4,
-    warmup: int = 200,
+    warmup: int = 400,
     items: Sequence[str] | None = None,
     integrals: int | None = None,
 ) -> JointEstimate:
@@ -161,7 +163,7 @@ def _sample(
     def chain(key: PRNGKeyArray, mode: Mode) -> Chain:
         start_key, key = jax.random.split(key)
         start = jax.random.uniform(start_key, mode.place.shape, minval=-1.5, maxval=1.5)
-        settings = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
+        settings = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8, "dense_mass": count <= DENSE}
         found = nuts(key, lambda z: potential(mode.place + mode.axes @ z), start, warmup, draws, **settings)
         return Chain(mode.place + found.draws @ mode.axes.T, found.diverged)
 
