@@ -110,7 +110,7 @@ def _unbiased(k: int, m: int, t: Array, n: Array, total: Array) -> Array:
         used = j * x[..., None]
         value = jnp.where(used < 1, jnp.exp((n - 1) * jnp.log1p(-jnp.where(used < 1, used, 0))), 0) @ _signed_ways(k, m)
     else:
-        value = _outlasts(1 / j - x[..., None], x, n - len(j))
+        value = _outlasts(-x[..., None] + 1 / j, x, n - len(j))
     return jnp.where(enough, jnp.where(inside, jnp.clip(value, 0.0, 1.0), 0.0), jnp.nan)
 
 

@@ -53,7 +53,8 @@ def timeline(records: Records, labels: Array, kinds: int, at: Array, extra: Arra
         slot_of = jnp.zeros_like(slot).at[order].set(slot, unique_indices=True, mode="promise_in_bounds")
         slots, row_slots = slot_of[: len(at)], slot_of[len(others) :]
     else:
-        times, labels, count = sort_labelled(times, *(jnp.pad(v, (len(others), 0)) for v in (labels, count)), kinds)
+        ahead = len(others), 0
+        times, labels, count = sort_labelled(times, jnp.pad(labels, ahead), jnp.pad(count, ahead), kinds)
         row_slots = _first_of_ties(times)
         slots, times = row_slots[jnp.searchsorted(times, at)], _with_slopes(times, others)
     place = labels.astype(jnp.int32 if kinds * steps < 2**31 else int) * steps + row_slots

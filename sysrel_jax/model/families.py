@@ -98,17 +98,21 @@ def life(structure: Structure, families: Families, theta: Array, share: Array) -
 def log_mean_life(family: str, a: Array, b: Array) -> Array:
     if family == "weibull":
         return b + special.gammaln(1 + jnp.exp(-a))
-    return b + {"lognormal": jnp.exp(2 * a) / 2, "gamma": a, "exponential": 0.0}[family]
+    if family == "lognormal":
+        return b + jnp.exp(2 * a) / 2
+    return b + a if family == "gamma" else b
 
 
 def mean_life(structure: Structure, families: Families, theta: Array) -> Float[Array, "nodes draws"]:
     """Each node's mean time to failure, for each draw."""
     found = [jnp.exp(jnp.minimum(log_mean_life(f, *theta[:, j].T), 700)) for j, f in enumerate(families)]
     points, weights = np.polynomial.legendre.leggauss(8)
-    for node in range(len(families), len(structure.nodes)):
+
+    def of_block(node: int) -> Array:
         state = partial(_block_state, structure, families, theta, node)
-        ends = _log_quantile(lambda x, state=state: state(x).down, _PIECES[:, None], (len(_PIECES), len(theta)), 22)  # type: ignore[misc]
+        ends = _log_quantile(lambda x: state(x).down, jnp.array(_PIECES)[:, None], (len(_PIECES), len(theta)), 22)
         half = jnp.diff(ends, axis=0) / 2
         x = ends[:-1] + half * (points[:, None, None] + 1)
-        found.append(jnp.exp(ends[0]) + jnp.sum(weights[:, None, None] * half * state(x).up * jnp.exp(x), axis=(0, 1)))
-    return jnp.stack(found)
+        return jnp.exp(ends[0]) + jnp.sum(half * weights[:, None, None] * state(x).up * jnp.exp(x), axis=(0, 1))
+
+    return jnp.stack([*found, *map(of_block, range(len(families), len(structure.nodes)))])

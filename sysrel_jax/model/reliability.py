@@ -60,7 +60,7 @@ def _by_pairs(structure: Structure, vertices: Sequence[int], pool: State) -> Sta
     def mirror(state: State) -> State:
         return State(state.down, state.up, state.change)
 
-    found = {}
+    found: dict[int, State] = {}
     for series, parallel, kept, done in rounds(structure):
         made = [join(*(rows(pool, side) for side in series))] if series.size else []
         made += [mirror(join(*(mirror(rows(pool, side)) for side in parallel)))] if parallel.size else []

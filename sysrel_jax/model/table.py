@@ -63,7 +63,7 @@ class Table:
     def blames(self) -> np.ndarray:
         """The failures of a block of several components that say something about the cause."""
         records, structure = self.records, self.structure
-        sizes = np.sum(structure.membership, axis=1, dtype=np.int16)[records.item]
+        sizes = np.array([sum(row) for row in structure.membership], np.int16)[records.item]
         narrowed = records.cause >= 0
         if records.candidates is not None:
             narrowed = narrowed | (records.candidates.sum(axis=1) < sizes)

@@ -181,7 +181,7 @@ class _Posterior(DrawPosterior):
         found = []
         for j, name in enumerate(self.structure.components):
             part = self.prior.of(name)
-            spread = np.cov(self.theta[:, j].T) * max(part.weight, LEAST_WEIGHT) / np.outer(PRIOR_SD, PRIOR_SD)
+            spread = np.cov(self.theta[:, j].T) * max(part.weight or 0, LEAST_WEIGHT) / np.outer(PRIOR_SD, PRIOR_SD)
             only_scale = self.method.families[j] == "exponential" or part.shape is not None
             left = spread[1, 1] if only_scale else np.linalg.eigvalsh(spread)[0]
             found.append(part.guess is None and (left > 0.5 or not self.suspected[:, j].any()))

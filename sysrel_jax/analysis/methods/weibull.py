@@ -166,7 +166,7 @@ class _Posterior(DrawPosterior):
         table, names = self.job.table, self.structure.components
         found = [
             f"For {names[j]}, {self.why_held(j)}. A default prior decides its curve: give it a guess."
-            for j in np.flatnonzero(self.held)
+            for j in np.flatnonzero(self.held).tolist()
         ]
         seen = np.array([table.units(table.records.cause == j) for j in range(len(names))])
         if (few := (seen < FEW) & ~self.held).any():

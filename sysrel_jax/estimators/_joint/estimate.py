@@ -163,7 +163,12 @@ def _sample(
     def chain(key: PRNGKeyArray, mode: Mode) -> Chain:
         start_key, key = jax.random.split(key)
         start = jax.random.uniform(start_key, mode.place.shape, minval=-1.5, maxval=1.5)
-        settings = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8, "dense_mass": count <= DENSE}
+        settings: dict[str, Any] = {
+            "step_size": 0.5,
+            "target_accept_prob": 0.85,
+            "max_tree_depth": 8,
+            "dense_mass": count <= DENSE,
+        }
         found = nuts(key, lambda z: potential(mode.place + mode.axes @ z), start, warmup, draws, **settings)
         return Chain(mode.place + found.draws @ mode.axes.T, found.diverged)
 

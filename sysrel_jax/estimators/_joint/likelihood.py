@@ -101,6 +101,6 @@ def _quadrature(start: Array, end: Array) -> tuple[Array, Array]:
     """Nodes in log time and their weights. An interval from 0 takes ``t = end * u^3``, which tames its pole."""
     u, weights = (values[:, None] for values in np.polynomial.legendre.leggauss(NODES))
     u, width = (u + 1) / 2, jnp.log(end / jnp.where(start > 0, start, end))
-    return jnp.log(end) + jnp.where(start > 0, (u - 1) * width, 3 * np.log(u)), weights * jnp.where(
-        start > 0, 1.0, 1 / u
+    return jnp.log(end) + jnp.where(start > 0, (u - 1) * width, 3 * np.log(u)), jnp.where(
+        start > 0, weights, weights / u
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -83,7 +83,7 @@ class Sample(NamedTuple):
         return a, b, information
 
 
-def usable(structure: Structure, records: Records) -> Array:
+def usable(structure: Structure, records: Records) -> Any:
     """The rows whose likelihood splits into exact, right and left censored terms of single components.
 
     It works on NumPy and on JAX arrays.
@@ -94,7 +94,7 @@ def usable(structure: Structure, records: Records) -> Array:
     failure = xp.where(
         records.interval, single & (records.time == 0), single | ((series | parallel) & (records.cause >= 0))
     )
-    return xp.where(records.failed, failure & (records.last > 0), series) & ~records.late & (not structure.repeated)  # type: ignore[return-value]
+    return xp.where(records.failed, failure & (records.last > 0), series) & ~records.late & (not structure.repeated)
 
 
 def _pure(structure: Structure, kind: str) -> np.ndarray:
