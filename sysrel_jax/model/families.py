@@ -16,6 +16,7 @@ from jax import lax
 from jax.scipy import special
 
 from sysrel_jax.model.elementary import from_hazard
+from sysrel_jax.model.incomplete_gamma import gamma_density, gamma_tails
 from sysrel_jax.model.numerics import LISTED, Rows
 from sysrel_jax.model.reliability import State, evaluate
 from sysrel_jax.model.structure import Structure
@@ -43,10 +44,8 @@ def family_state(family: str, a: Array, b: Array, x: Array) -> State:
         density = jnp.exp(-z * z / 2 - a) / math.sqrt(2 * math.pi)
         return State(jnp.where(z > 0, tail, 1 - tail), jnp.where(z > 0, 1 - tail, tail), density)
     if family == "gamma":
-        z = jnp.clip(x - b, -690, 12)
-        shape = jnp.minimum(shape, 1e4)
-        down = jnp.where(x > LOG_ZERO, special.gammainc(shape, jnp.exp(z)), 0.0)
-        return State(jnp.maximum(1 - down, 0.0), down, jnp.exp(shape * z - jnp.exp(z) - special.gammaln(shape)))
+        z, shape = jnp.minimum(x - b, 12), jnp.minimum(shape, 1e4)
+        return State(*gamma_tails(shape, z), gamma_density(shape, z))
     shape = jnp.ones_like(shape) if family == "exponential" else shape
     hazard = jnp.exp(jnp.clip(shape * (x - b), -800, 7))
     up, down = from_hazard(hazard)

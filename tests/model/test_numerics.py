@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from sysrel_jax.model import elementary, numerics, sorting, variates
+from sysrel_jax.model.incomplete_gamma import gamma_tails
 
 rng = np.random.default_rng(0)
 
@@ -46,6 +47,16 @@ def test_elementary_functions_keep_their_digits(platform):
     np.testing.assert_allclose(jax.jit(lambda x: elementary.log(x))(x), np.log(x), rtol=2e-15)
     np.testing.assert_allclose(jax.jit(lambda x: elementary.log1p(x))(x), np.log1p(x), rtol=2e-15)
     np.testing.assert_allclose(jax.jit(lambda x: elementary.from_hazard(x)[1])(x), -np.expm1(-x), rtol=1e-14)
+
+
+@pytest.mark.parametrize("shape", [0.02, 1.0, 3.7, 900.0])
+def test_incomplete_gamma(shape):
+    law = stats.gamma(shape)
+    x = np.r_[law.ppf([1e-5, 0.1, 0.5]), law.isf([0.1, 1e-3, 1e-40]), shape + 1.99, shape + 2.01]
+    tails, slopes = jax.jvp(lambda a: gamma_tails(a, np.log(x)), (shape,), (1.0,))
+    np.testing.assert_allclose(tails, [law.sf(x), law.cdf(x)], rtol=1e-10)
+    expected = (stats.gamma(shape + 1e-6).sf(x) - stats.gamma(shape - 1e-6).sf(x)) / 2e-6
+    np.testing.assert_allclose(slopes[0], expected, rtol=1e-4)
 
 
 def test_ratio_has_finite_gradients():
