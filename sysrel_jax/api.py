@@ -73,7 +73,7 @@ def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:
     for name in given.keys() - known:
         raise InputError(f"{quote(name)} is no option. {suggest(name, known)}")
     given = {name: value for name, value in given.items() if value is not None}
-    reading = Reading(**{name: str(given.pop(name)) for name in READING_OPTIONS if name in given})
+    reading = Reading(**{name: _as_text(given.pop(name)) for name in READING_OPTIONS if name in given})
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
     options = validated(Options, given, "Options")
     model = read_model(system, priors)
@@ -95,10 +95,10 @@ def _command(data: Any, system: Any, given: dict[str, Any]) -> str:
         )
     words = ["sysrel", "fit", str(data), *(["--system", system] if system else [])]
     for name, value in options.items():
-        text = (
-            ("@" if name == "require" else ",").join(map(str, value))
-            if isinstance(value, list | tuple | range)
-            else str(value)
-        )
+        text = _as_text(value, "@" if name == "require" else ",")
         words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
     return shlex.join(words)
+
+
+def _as_text(value: Any, separator: str = ",") -> str:
+    return separator.join(map(str, value)) if isinstance(value, list | tuple | range | set) else str(value)

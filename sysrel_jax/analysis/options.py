@@ -14,6 +14,8 @@ def _as_list(value: Any) -> Any:
     """Accept '1,2,3', one number or an array wherever a list is wanted."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str):
+        if re.search(r"\d,0\d", value):
+            raise ValueError("commas separate the values, so write 1000 rather than 1,000")
         return [part.strip() for part in value.replace("@", ",").split(",")]
     return [value] if isinstance(value, int | float) else value
 

@@ -60,6 +60,8 @@ class Column:
     def numbers(self, decimal: str | None = None, notes: list[str] | None = None) -> np.ndarray:
         """The cells as numbers, with NaN for blanks. Anything else is refused."""
         cells = self.cells
+        if cells.dtype == pl.Float32:  # by its shortest decimal, so that 0.1 stays 0.1
+            cells = cells.cast(pl.String).cast(pl.Float64)
         if cells.dtype.is_numeric() or cells.dtype == pl.Null:
             return cells.cast(pl.Float64).to_numpy(writable=True)
         if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
@@ -78,6 +80,11 @@ class Column:
         self.refuse(
             ~fits[mark], f"which is not a number with the decimal mark {quote(mark)}. Use one style throughout."
         )
+        if mark == "," and self.sheet.separator is None:  # among text, a workbook's true numbers are spelt with a point
+            self.refuse(
+                text.str.contains(r"^[^,]*\.[^,]*$").to_numpy(),
+                "among numbers stored as text. Store them all as numbers.",
+            )
         digits = text.str.replace_all(f"{_SPACES}|[{',' if mark == '.' else '.'}]", "").str.replace(",", ".")
         return np.where(infinite, np.inf, digits.cast(pl.Float64, strict=False).to_numpy())
 
@@ -117,3 +124,11 @@ class Column:
         """Whether most cells look like dates."""
         sample = self.sample
         return 2 * sum(bool(re.match(_DATE, cell)) for cell in sample) > len(sample)
+
+
+def decimal_mark(columns: list[Column]) -> str | None:
+    """The mark, if the first cells of these columns show one and only one."""
+    cells = [cell for column in columns if column.cells.dtype == pl.String for cell in column.sample]
+    fits = [[mark for mark, style in _STYLES.items() if re.match(style, cell)] for cell in cells]
+    shown = {marks[0] for marks in fits if len(marks) == 1}
+    return shown.pop() if len(shown) == 1 else None

@@ -24,11 +24,12 @@ _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
 class Service(NamedTuple):
-    """Each unit's age, whether it has an end date, whether that is by the cut-off, and notes on the reading."""
+    """Each unit's age, whether it has an end date, whether it ended and started by the cut-off, and notes."""
 
     age: np.ndarray
     ended: np.ndarray
     in_time: np.ndarray
+    started: np.ndarray
     notes: list[str]
 
 
@@ -56,7 +57,7 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
     texts = {word for distinct, _ in words for word in distinct if word.lower() not in vocabulary.BLANKS}
     texts = {text for text in texts if np.isnan(_days(text, None))}
     sample = sorted(texts)[:: max(len(texts) // 20, 1)]
-    forms = [form for form in _FORMATS if any(_days(text, form) == _days(text, form) for text in sample)]
+    forms = [form for form in _FORMATS if any(np.isfinite(_days(text, form)) for text in sample)]
     read = {form: {text: _days(text, form) for text in texts} for form in forms}
     valid = {form: np.isfinite(list(days.values())).sum() for form, days in read.items()}
     best = [form for form in forms if valid[form] == max(valid.values())]
@@ -103,7 +104,7 @@ def read_service(found: dict[str, Column], reading: Reading) -> Service:
     if (late := np.sum(end > cut)) > 0:
         notes.append(f"{late:,} row(s) end after the cut-off, and count as running at it.")
     if (unborn := np.sum(start > cut)) > 0:
-        notes.append(f"{unborn:,} row(s) start after the cut-off, and count as running at age 0.")
+        notes.append(f"{unborn:,} row(s) start after the cut-off, so they were not yet in service and are not counted.")
     # Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds.
     age = np.round(np.maximum(np.fmin(end, cut) - start, 0.0) * 86_400_000) / 86_400_000
-    return Service(age, ~np.isnan(end), end <= cut, notes)
+    return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes)

@@ -1,6 +1,7 @@
 """A system and its components' priors, from text, from blocks or from a model file."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -36,6 +37,10 @@ def is_file(system: Any) -> bool:
 def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Path = Path()) -> Model:
     """The model that ``system`` gives, with ``priors`` added. Relative paths start at ``folder``."""
     if not is_file(system):
+        if isinstance(system, str) and re.fullmatch(r"[^(\"']*\.(ya?ml|json|txt|csv|xlsx|ini|tml|opsa)", system, re.I):
+            raise InputError(
+                f"The system {quote(system)} looks like a file. Give a .toml model file or an .xml fault tree."
+            )
         model = Model(None if system is None else Structure.of(system), {})
     elif str(system).lower().endswith(".xml"):
         tree, failed = read_fault_tree(folder / system)

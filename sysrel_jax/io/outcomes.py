@@ -14,6 +14,11 @@ from sysrel_jax.model.blocks import Block, Part
 from sysrel_jax.model.records import NO_CAUSE
 from sysrel_jax.model.structure import SYSTEM, Structure
 
+#: A header that itself says that 1 is running or that 0 is failed.
+_INVERSE_KEY = re.compile(
+    r"1\W+(cens|susp|run|surv)|0\W+fail|(cens|susp|run|surv)\w*\s*[=:]\s*1|fail\w*\s*[=:]\s*0", re.I
+)
+
 
 def read_status(column: Column, failed_code: str | None) -> np.ndarray:
     """Whether each row is a failure."""
@@ -25,13 +30,15 @@ def read_status(column: Column, failed_code: str | None) -> np.ndarray:
         chosen = {code(part) for part in failed_code.split(",")}
         for digit, word in (("1", "true"), ("0", "false")):
             chosen |= {digit, word} if chosen & {digit, word} else set()
-        if not chosen & present and len(present) > 1:
+        if not chosen & present and (
+            len(present) > 1 or not present <= vocabulary.RUNNING | vocabulary.FALSE | vocabulary.TRUE
+        ):
             held = listing(sorted(present))
             raise InputError(
                 f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
             )
         rest = present - chosen
-        if len(rest - vocabulary.RUNNING) > 1:
+        if (len(rest) > 1 and rest - vocabulary.RUNNING) or rest & (vocabulary.FAILED - {"f"}):
             raise InputError(
                 f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not "
                 "all mean running. List every code of a failure, as in --failed 1,2. If they are causes, use --cause."
@@ -41,7 +48,7 @@ def read_status(column: Column, failed_code: str | None) -> np.ndarray:
     failed, running = vocabulary.FAILED, vocabulary.RUNNING
     if "t" in present:  # T/F, in which F is no failure
         failed, running = failed - {"f"}, running | {"f"}
-    inverse = vocabulary.normal(column.header) in vocabulary.CENSOR_HEADERS
+    inverse = vocabulary.normal(column.header) in vocabulary.CENSOR_HEADERS or _INVERSE_KEY.search(column.header)
     if inverse and present & (vocabulary.TRUE | vocabulary.FALSE):
         unclear = np.isin(codes, list(vocabulary.TRUE | vocabulary.FALSE))[index]
         column.refuse(unclear, "and tools disagree on what that means under this header. Give --failed CODE.")
@@ -65,9 +72,10 @@ class Causes:
         self.blank = np.isin(codes, list(vocabulary.BLANKS))[self.index]
         self.running = np.isin(codes, list(vocabulary.RUNNING_CAUSES))[self.index]
         special = vocabulary.BLANKS | vocabulary.RUNNING_CAUSES | vocabulary.UNKNOWN
+        vague = [word not in known and "?" in map(str.strip, word.split("|")) for word in self.words]
         self.names = [
-            [] if kind in special else [word] if word in known else [name.strip() for name in word.split("|")]
-            for word, kind in zip(self.words, codes, strict=True)
+            [] if kind in special or unsure else [word] if word in known else [name.strip() for name in word.split("|")]
+            for word, kind, unsure in zip(self.words, codes, vague, strict=True)
         ]
 
     def settle(self, failed: np.ndarray | None, structure: Structure | None) -> np.ndarray:
@@ -75,7 +83,7 @@ class Causes:
         column, known = self.column, structure.components if structure else ()
         codes = np.array([code(word) if word not in known else "" for word in self.words])
         if failed is None:
-            letters = ["0", "s"] if structure is None else ["0", "s", "c"]
+            letters = ["0", "s"] if structure is None and set(codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
             column.refuse(
                 np.isin(codes, letters)[self.index],
                 "which may be a part or mean running. Add a status column, or leave running units' causes blank.",
@@ -142,7 +150,7 @@ def lookup(name: str, nodes: Sequence[str]) -> int | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def read_items(column: Column, structure: Structure) -> np.ndarray:
+def read_items(column: Column, structure: Structure, counted: np.ndarray) -> np.ndarray:
     """The node that each row is about. A blank is the system."""
     words, index = column.words()
     nodes = []
@@ -151,13 +159,15 @@ def read_items(column: Column, structure: Structure) -> np.ndarray:
         nodes.append(structure.system if blank else lookup(word, structure.nodes))
         if nodes[-1] is None:
             advice = f"{suggest(word, structure.nodes)} If the column only labels units, use --ignore."
-            column.refuse(index == i, f"which is not in the structure. {advice}")
+            column.refuse(counted & (index == i), f"which is not in the structure. {advice}")
+            nodes[-1] = structure.system
     return np.array(nodes, np.int32)[index]
 
 
-def assume_structure(causes: list[str], items: Column | None) -> tuple[Structure, list[str]]:
+def assume_structure(causes: list[str], items: Column | None, counted: np.ndarray) -> tuple[Structure, list[str]]:
     """With no structure given, the causes found are taken to be in series. Returns it with a note."""
-    names = {code(word): word for word in (items.words()[0] if items else [])}
+    words, index = items.words() if items else ([], np.zeros(len(counted), int))
+    names = {code(word): word for word, rows in zip(words, np.bincount(index[counted]), strict=False) if rows}
     tested = [word for key, word in names.items() if key != SYSTEM and key not in vocabulary.BLANKS]
     if not causes and len(names) == len(tested) == 1:
         return Structure.of(Part(tested[0])), []

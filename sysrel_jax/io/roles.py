@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import re
 from dataclasses import dataclass, fields
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
@@ -33,6 +34,10 @@ class Reading:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {quote(self.decimal)}. Give . or ,")
+        if self.date_format is not None and "%" not in self.date_format:
+            raise InputError(
+                f"--date-format is {quote(self.date_format)}. Write it with percent codes, such as %d/%m/%Y."
+            )
 
     @property
     def named(self) -> dict[str, str]:
@@ -74,6 +79,9 @@ def assign(sheet: Sheet, reading: Reading) -> tuple[dict[str, Column], list[str]
     if "time" not in found and not dated:
         found["time"] = _only_time(sheet, free)
         free.remove(found["time"])
+    ages = [headers[found[role]] for role in ("time", "time_end", "entry") if role in found]
+    if len(set(filter(None, map(vocabulary.unit_of, ages)))) > 1:
+        raise InputError(f"{name}: the columns {listing(map(quote, ages))} state different units. Convert them to one.")
     for index in free:
         _refuse_overlooked(sheet, index, found)
     unused = [headers[i] or f"column {i + 1}" for i in sorted(free + ignored)]
@@ -98,9 +106,12 @@ def _only_time(sheet: Sheet, free: list[int]) -> int:
             f"{name}: there are dates in {listing(dates)} but no time column. "
             "Give --start COL --end COL --as-of DATE to work ages out from dates, or name the ages with --time."
         )
-    unlikely = set().union(*vocabulary.DOUBTFUL.values())
     names = {i: vocabulary.normal(headers[i]) for i in free}
-    plausible = [i for i in free if not vocabulary.IDENTIFIERS.fullmatch(names[i]) and names[i] not in unlikely]
+    unlikely = [
+        vocabulary.IDENTIFIERS,
+        *(vocabulary.DOUBTFUL[role] for role in ("count", "cause", "time_end", "entry")),
+    ]
+    plausible = [i for i in free if not any(pattern.fullmatch(names[i]) for pattern in unlikely)]
     numeric = [i for i in plausible if Column(sheet, i).holds_numbers]
     if len(numeric) != 1:
         raise InputError(
@@ -112,14 +123,21 @@ def _only_time(sheet: Sheet, free: list[int]) -> int:
 
 def _refuse_overlooked(sheet: Sheet, index: int, found: dict[str, int]) -> None:
     """An unused column that looks like a missing role would change the answer, so the user must decide."""
-    header, sample = sheet.headers[index], Column(sheet, index).sample
+    column = Column(sheet, index)
+    header, sample = column.header, column.sample
     codes = set(map(vocabulary.code, sample))
-    statuses = vocabulary.FAILED | vocabulary.RUNNING | vocabulary.TRUE | vocabulary.FALSE
-    looks = {role: vocabulary.normal(header) in names for role, names in vocabulary.DOUBTFUL.items()}
-    looks["status"] |= len(codes) > 1 and codes <= statuses
-    looks["status"] &= "cause" not in found and "end" not in found
-    looks["count"] &= all(code.isdecimal() for code in codes)
+    words = vocabulary.FAILED | vocabulary.RUNNING
+    looks = {role: bool(pattern.fullmatch(vocabulary.normal(header))) for role, pattern in vocabulary.DOUBTFUL.items()}
+    looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
     looks["cause"] &= "item" not in found
+    for role in ("time_end", "entry"):
+        looks[role] &= column.holds_numbers and "end" not in found
+    # Any two-valued column could be a status, unless causes or dates already say who failed.
+    flags = (
+        len(codes) > 1 and codes <= words | vocabulary.TRUE | vocabulary.FALSE and not {"cause", "end"} & found.keys()
+    )
+    spelt = any(len(code) > 1 for code in codes & words) or codes == {"f", "s"}
+    looks["status"] = (looks["status"] or flags or spelt) and len(codes) <= 5 and not column.holds_dates
     for role in looks:
         if looks[role] and role not in found and sample:
             either = "--cause or --item" if role == "cause" else _flag(role)

@@ -30,6 +30,7 @@ class Sheet:
     origin: Origin
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    blanks_may_be_errors: bool = False
 
 
 def from_memory(data: Any) -> Sheet:
@@ -78,17 +79,21 @@ def _series(name: str, values: Any) -> pl.Series:
 def header_row(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[int, int]:
     """Which of the first rows is the header, and how many roles it names. Rows above it are titles.
 
-    The header comes before the first row of numbers that is as wide as the table.
+    The search ends where the records plainly begin. Lines such as "Sample size, 38" and a lone year do not end it.
     """
-    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    best, score = -1, (0, 0)
-    for i, cells in enumerate(filled):
+    wanted = {vocabulary.normal(header) for header in named}
+    best, score, labelled, bare = -1, (0, 0), 0, 0
+    for i, row in enumerate(rows):
+        cells = [cell.strip() for cell in row if cell.strip()]
         numeric = [bool(_NUMBER.fullmatch(cell[:100])) for cell in cells]
-        if any(numeric) and (numeric[0] or score[0] > 0):
-            break
-        known = sum(cell in named or vocabulary.role_of(cell) is not None for cell in cells)
-        if cells and not any(numeric) and (known, len(cells)) > score:
-            best, score = i, (known, len(cells))
+        if any(numeric):
+            labelled, bare = labelled + 1, bare + numeric[0] * len(cells)
+            if bare > 1 or labelled > 8 or score[0] > 1 or (numeric[0] and score[0]):
+                break
+        elif cells:
+            known = sum(vocabulary.normal(cell) in wanted or vocabulary.role_of(cell) is not None for cell in cells)
+            if (known, len(cells)) > score:
+                best, score = i, (known, len(cells))
     return best, score[0]
 
 

@@ -1,5 +1,6 @@
 """A table of failure records, read and checked. What is not understood is refused."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io import outcomes
-from sysrel_jax.io.cells import Column
+from sysrel_jax.io.cells import Column, decimal_mark
 from sysrel_jax.io.dates import read_service
 from sysrel_jax.io.roles import Reading, assign
 from sysrel_jax.io.sources import read_sheet
@@ -20,7 +21,12 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
     """Records from a path, a DataFrame or a dict of columns. Without a structure, a series is assumed."""
     sheet = read_sheet(data, list(reading.named.values()), reading.sheet)
     columns, unused = assign(sheet, reading)
-    notes, warnings = list(sheet.notes), []
+    notes: list[str] = list(sheet.notes)
+    warnings: list[str] = []
+    if sheet.blanks_may_be_errors:
+        warnings.append("The workbook has error cells such as #REF!, which are read as blanks. Check the columns used.")
+    numeric = [columns[role] for role in ("time", "time_end", "entry", "count") if role in columns]
+    reading = replace(reading, decimal=reading.decimal or decimal_mark(numeric))
     if reading.failed is not None and "status" not in columns:
         raise InputError(
             f"{sheet.origin.name}: --failed is given, but there is no status column. Name it with --status."
@@ -29,16 +35,20 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
     causes = outcomes.Causes(columns["cause"], structure) if "cause" in columns else None
 
     time_end = None
-    in_time: np.ndarray | bool = True
+    in_time = in_service = np.ones(1, bool)
     if "time" in columns and not {"start", "end"} & columns.keys():
         if reading.as_of or reading.date_format:
             raise InputError("--as-of and --date-format are for dates. Name their columns with --start and --end.")
         time = _ages(columns["time"], reading, notes)
         if "time_end" in columns:
             time, time_end, failed = _intervals(columns, time, failed, reading, notes)
+            if causes and "status" not in columns:
+                causes.column.refuse(
+                    failed & causes.blank, "which may mean running or an unknown cause. Add a status column."
+                )
         columns["time"].refuse(np.isnan(time), "but every row needs an age. Fill it in, or remove the row.")
     else:
-        time, ended, in_time, remarks = read_service(columns, reading)
+        time, ended, in_time, in_service, remarks = read_service(columns, reading)
         notes += remarks
         if failed is None:
             failed = ended & ~causes.running if causes else ended
@@ -47,23 +57,26 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
         )
     if causes is not None:
         failed = causes.settle(failed, structure)
-    failed = np.ones(len(time), bool) if failed is None else failed & in_time
+    count = (_counts(columns["count"], reading, notes) if "count" in columns else np.ones(len(time))) * in_service
+    counted = count > 0
+    failed = counted if failed is None else failed & in_time & counted
 
     if structure is None:
-        structure, assumed = outcomes.assume_structure(causes.found(failed) if causes else [], columns.get("item"))
+        structure, assumed = outcomes.assume_structure(
+            causes.found(failed) if causes else [], columns.get("item"), counted
+        )
         notes += assumed
     item = np.full(len(time), structure.system, np.int32)
     if "item" in columns:
-        item = outcomes.read_items(columns["item"], structure)
+        item = outcomes.read_items(columns["item"], structure, counted)
     cause, candidates = (
         causes.resolve(structure, failed, item) if causes else (_own_causes(structure, failed, item), None)
     )
 
-    count = _counts(columns["count"], reading, notes) if "count" in columns else np.ones(len(time))
     records = Records(time, failed, cause, item, count, time_end, None, candidates)
     if "entry" in columns:
         records = records._replace(entry=_entries(columns["entry"], records, reading, notes))
-    if not (count * ~failed).any() and (item == structure.system).all():
+    if not (counted & ~failed).any() and (item[counted] == structure.system).all():
         warnings.append(
             "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
             "add the units still in service: without them the reliability shown is far too low."
@@ -103,6 +116,10 @@ def _intervals(
     column.refuse(end < time * (1 - TIE), "which is before the interval's start. Correct one of the two.")
     wide = np.isfinite(end) & (end > time * (1 + TIE))
     column.refuse(~failed & wide, "but a running unit has no interval. Blank it, and give the age so far as the time.")
+    if wide.any():
+        notes.append(
+            f"{wide.sum():,} row(s) are failures at some age between {columns['time'].header} and {column.header}."
+        )
     return time, np.where(wide, end, time) if wide.any() else None, failed
 
 

@@ -24,7 +24,7 @@ HEADERS = {
     ),
     "status": CENSOR_HEADERS | _words("status, event, state, failed, failure, is failed, f/s, f or s, observed"),
     "cause": _words(
-        "cause, mode, failure mode, failure cause, cause of failure, root cause, failed part, failed component"
+        "cause, mode, failure mode, failure modes, failure type, failure cause, cause of failure, root cause, failed part, failed component"
     ),
     "item": _words("item"),
     "count": _words("count, counts, quantity, qty, frequency, freq, number of units, number in state"),
@@ -33,9 +33,15 @@ HEADERS = {
 }
 #: Headers that may well hold a role, but too often hold something else to be taken for it.
 DOUBTFUL = {
-    "count": _words("n, units, number, num, weight, weights, wt, failures, cases"),
-    "status": _words("delta, result, outcome, flag, indicator, dead, fail"),
-    "cause": _words("component, part, reason, fault"),
+    "count": re.compile(
+        r"n|number|num|weights?|wt|failures|cases|.*\b(counts?|qty|quantity|freq\w*|units|(number|num|no|#) of)\b.*"
+    ),
+    "cause": re.compile(r"component|part|reason|fault|.*\b(modes?|causes?)\b.*"),
+    "status": re.compile(
+        r"delta|flag|indicator|dead|.*\b(status|censor\w*|fail\w*|suspen\w*|event|outcome|result)\b.*"
+    ),
+    "time_end": re.compile(r"right|to|.*\b(end|upper|stop)\b.*"),
+    "entry": re.compile(r"left|from|.*\b(start\w*|enter\w*|entry|begin|lower|trunc\w*)\b.*"),
 }
 IDENTIFIERS = re.compile(r"|index|idx|row|rowid|#|no|nr|sn|s/n|unit|specimen|sample|unnamed.*|.*\b(id|serial|no)\b.*")
 
@@ -43,7 +49,8 @@ BLANKS = _words(", na, null, n/a, #n/a, nan, none, -, --")
 FAILED = _words("f, failed, failure, fail, fails, returned, broken, dead")
 RUNNING = _words(
     "s, c, running, run, censored, censor, suspended, suspension, susp, survived, survivor, right censored, "
-    "right-censored, in service, working, ok, unfailed, not failed, no failure, alive, still running, pass, passed"
+    "right-censored, in service, working, ok, unfailed, not failed, no failure, alive, still running, pass, passed, "
+    "operating, still working, still operating, active, removed, withdrawn, end of test, no fail"
 )
 #: Those that cannot be a part's name, and so mark a running unit in a cause column.
 RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass"}
@@ -66,6 +73,12 @@ def role_of(header: str) -> str | None:
             return role
     stem = stem.removesuffix(" in").removesuffix(" /")
     return next((role for role in ("time", "time_end", "entry") if unit in TIME_UNITS and stem in HEADERS[role]), None)
+
+
+def unit_of(header: str) -> str | None:
+    """The time unit that a header states, by its first letter."""
+    words = [word for word in re.findall(r"[a-z]+", header.lower()) if word in TIME_UNITS]
+    return words[-1][0] if words else None
 
 
 def code(value: str) -> str:

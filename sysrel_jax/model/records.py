@@ -49,7 +49,7 @@ class Records(NamedTuple):
     @property
     def interval(self) -> Any:
         """Whether each row is a failure known only to lie in an interval."""
-        return self.failed & (self.last > self.time)
+        return self.failed & (self.last > self.time * (1 + TIE))
 
     @property
     def late(self) -> Any:

@@ -14,7 +14,7 @@ from jax.tree_util import register_dataclass
 from sysrel_jax.model import variates
 from sysrel_jax.model.distributions import Distribution, Number
 from sysrel_jax.model.numerics import require_x64
-from sysrel_jax.model.records import NO_CAUSE, Records
+from sysrel_jax.model.records import NO_CAUSE, TIE, Records
 from sysrel_jax.model.structure import SYSTEM, Gate, Structure
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _run(key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distributi
     if test.inspect is not None:
         visits = jnp.append(0.0, jnp.asarray(test.inspect, float))
         end = visits[jnp.searchsorted(visits, end, side="right") - 1]
-    failed = life <= end
+    failed = life <= end * (1 + TIE)  # the compiler may compute one lifetime twice, a last bit apart
     time = time_end = jnp.minimum(life, end)
     if test.inspect is not None:
         found = jnp.clip(jnp.searchsorted(visits, time), 1, len(visits) - 1)

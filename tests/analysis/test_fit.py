@@ -49,6 +49,12 @@ def test_no_failure_yet():
     assert "No unit has failed" in result["warnings"][0] and "at 600" in result["warnings"][1]
 
 
+def test_a_mean_life_needs_the_last_unit_to_have_failed():
+    assert sr.fit({"time": [100, 110, 120, 130, 140]})["system"].mttf()["estimate"] == pytest.approx(120, rel=1e-3)
+    outlived = {"time": [100, 1000], "status": list("FS"), "count": [998, 2]}
+    assert sr.fit(outlived, prior_weight=0)["system"].mttf()["estimate"] is None
+
+
 def test_b10_of_the_prior_is_found_inside_a_cell():
     data = {"time": [5000], "status": ["running"]}
     fit = sr.fit(data, prior="exponential(mean=1000)", prior_weight=1e9)
@@ -74,6 +80,8 @@ def test_the_2013_sample_and_its_plot():
     [
         ({"level": 95}, "level is '95'.*0.95"),
         ({"at": "1,x"}, "at.1 is 'x'"),
+        ({"at": "1,000,2,500"}, "1000 rather than"),
+        ({"system": "pump.yaml"}, "looks like a file"),
         ({"prior_wieght": 1}, "Did you mean 'prior_weight'"),
         ({"prior_weight": -1}, "prior_weight is '-1'"),
         ({"method": "dirichlet", "prior_variance": 4}, "cannot use --prior-variance"),

@@ -64,6 +64,7 @@ def test_dates(tmp_path, kind):
         pl.DataFrame(columns).write_csv(source, date_format=kind)
     table = read_table(source, None, Reading(**DATES))
     assert table.records.time.tolist() == [59, 365, 184, 365, 0] and table.records.cause.tolist() == [0, 1, -1, -1, -1]
+    assert table.units() == 4
     with pytest.raises(InputError, match="dates"):
         read_table(source, None, Reading())
 

@@ -114,6 +114,17 @@ def test_masked_causes_and_items(read):
         ("time;cause\n1.5;a\n2,5;a\n3,5;a\n", "line 2.*one style"),
         ("time,cause\n1,5,a\n", "line 2.*3 cells"),
         ("item,time\na,1\nb,2\n", "--system"),
+        ("time,status,No. of units\n3,F,4\n4,S,100\n", "--count"),
+        ("time,Status Code\n3,1\n4,2\n", "--status"),
+        ("time,Condition\n3,Failed\n4,Operating\n", "--status"),
+        ("time,Test status\n3,running\n", "--status"),
+        ("time,cause,Failed?\n3,a,yes\n4,a,no\n", "--status"),
+        ("time,Status (1=censored)\n3,1\n4,0\n", "--failed"),
+        ("time,cause\n3,F\n4,C\n", "status column"),
+        ("time,upper,status\n0,5,F\n", "--time-end"),
+        ("Start age,time,event\n1,5,1\n", "--entry"),
+        ("Time (hours),Time end (days)\n1,5\n", "different units"),
+        ("time,time_end,cause\n40,40,\n4,8,a\n", "line 2.*status column"),
         ("Serial,Installed\n1041,2021-03-15\n", "dates"),
     ],
 )
@@ -133,3 +144,20 @@ def test_what_is_not_understood_is_refused(read, text, message):
 def test_names_outside_the_structure(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text, "series(pump, valve)")
+
+
+def test_a_count_of_0_changes_nothing(read):
+    table = read("item,time,cause,count\n,4,a,1\n,5,,3\n,5,b,0\nx,6,,0\n")
+    assert table.structure.components == ("a",) and table.records.failed.tolist() == [1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_one_decimal_mark_serves_the_whole_table(read, separator):
+    text = "Time unit;hours\nSample size;38\ntime;status;count\n1,5;F;12\n2,5;S;1.200\n"
+    assert read(text.replace(";", separator)).records.count.tolist() == [12, 1200]
+
+
+@pytest.mark.parametrize(("cells", "code"), [("F,S,Failed", "F"), ("F,S,I", "F"), ("F,F,F", "1")])
+def test_a_declared_code_cannot_hide_failures(read, cells, code):
+    with pytest.raises(InputError, match="--failed"):
+        read("time,status\n" + "".join(f"1,{cell}\n" for cell in cells.split(",")), failed=code)

@@ -34,8 +34,15 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
     if job.prior.rate is not None:
         yield set_up("exponential")(job, effort), "a prior on the failure rate was given"
         return
-    blames = job.table.has(job.table.blames)  # which beta-stacy would ignore
-    order = ("dirichlet", "weibull", "beta-stacy") if blames else ("dirichlet", "beta-stacy", "weibull")
+    if job.options.rule == "paper":
+        yield set_up("beta-stacy")(job, effort), "its matching rule was chosen"
+        return
+    order = ["dirichlet", "beta-stacy", "weibull"]
+    untested = [name for j, name in enumerate(job.structure.components) if j not in job.table.items]
+    if untested and job.table.has(
+        job.table.blames
+    ):  # only the causes speak of those parts, and beta-stacy ignores them
+        order.append(order.pop(1))
     refusals: list[str] = []
     for name in order:
         try:

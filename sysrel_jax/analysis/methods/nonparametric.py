@@ -16,15 +16,15 @@ from sysrel_jax.analysis.methods.base import Curves, Effort, Interval, Method, P
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators.timeline import Path, dense_at_ends
 from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import Records, pad
+from sysrel_jax.model.records import TIE, Records, pad
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
 TIMES = 256
-#: A curve has a mean life once no more than this share is left at its last record.
-NEARLY_ALL = 0.025
+#: When the last unit has failed, a prior may leave this much of a curve, and its mean life is still given.
+PRIOR_TAIL = 0.2
 
 
 @dataclass(frozen=True)
@@ -139,17 +139,29 @@ class CurvePosterior(Posterior):
 
     @cached_property
     def lifetimes(self) -> dict[int, tuple[float, float]]:
-        """The mean and standard deviation of the lifetime, for each curve that has all but reached 0."""
+        """The mean and standard deviation of the lifetime, for each curve that runs out within the records."""
         path, found = self.outline[2], {}
         finite = np.searchsorted(path.times, np.inf)
         t = path.times[:finite]
         for node, end in enumerate(self.ends):
-            if end and path.after[node][end - 1] <= NEARLY_ALL:
+            if end and self._runs_out(node, end - 1):
                 areas = (
                     (path.after[node][: finite - 1] + _just_before(path, node, np.arange(1, finite))) * np.diff(t) / 2
                 )
                 found[node] = areas.sum(), np.sqrt(max(areas @ (t[1:] + t[:-1]) - areas.sum() ** 2, 0.0))
         return found
+
+    def _runs_out(self, node: int, step: int) -> bool:
+        """Whether a curve reaches 0, or would but for its prior: it ends with the last unit, which failed."""
+        path, table = self.outline[2], self.job.table
+        left, last = path.after[node][step], np.searchsorted(path.times, table.end * (1 - TIE))
+        if (
+            left <= 1e-6
+            or left > PRIOR_TAIL
+            or table.has(~table.records.failed & (table.records.time >= table.end * (1 - TIE)))
+        ):
+            return left <= 1e-6
+        return left <= path.after[-1][step] or path.after[node][last] < _just_before(path, node, last)
 
     def mttf(self) -> Interval:
         """The limits add the spread of the areas under the draws."""
