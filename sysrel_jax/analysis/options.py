@@ -1,5 +1,6 @@
 """The options shared by ``fit``, ``prepare`` and ``study``, and the description of a component's prior."""
 
+import re
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar

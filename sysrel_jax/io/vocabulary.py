@@ -24,7 +24,8 @@ HEADERS = {
     ),
     "status": CENSOR_HEADERS | _words("status, event, state, failed, failure, is failed, f/s, f or s, observed"),
     "cause": _words(
-        "cause, mode, failure mode, failure modes, failure type, failure cause, cause of failure, root cause, failed part, failed component"
+        "cause, mode, failure mode, failure modes, failure type, failure cause, "
+        "cause of failure, root cause, failed part, failed component"
     ),
     "item": _words("item"),
     "count": _words("count, counts, quantity, qty, frequency, freq, number of units, number in state"),
