@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from sysrel_jax.analysis.empirical import kaplan_meier
 from sysrel_jax.analysis.options import PartSpec, Settings, validated
-from sysrel_jax.errors import InputError
+from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.open_psa import read_fault_tree
 from sysrel_jax.io.roles import Reading
