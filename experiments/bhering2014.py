@@ -76,9 +76,7 @@ def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int)
         limit = {"watch_from" if side == "left" else "stop": min(max(cut, 1e-50), 1e50)}
         scenarios.append({"truth": {"a": life}, "test": [{"units": n} | limit]})
     spec = {"system": "a", "at": [1], "scenario": scenarios, "replicates": replicates}
-    study = sr.study(
-        spec, estimate=estimate, score=lambda mttf, *_: {"mttf": mttf}, keep=True, batch=4 if side == "left" else 64
-    )
+    study = sr.study(spec, estimate=estimate, score=lambda mttf, *_: {"mttf": mttf}, keep=True, batch=32)
     return [cell[2] - study.values(i)["mttf"] for i, cell in enumerate(cells)]
 
 

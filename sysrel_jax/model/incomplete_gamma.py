@@ -12,6 +12,8 @@ from jax.scipy import special
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    Pair = tuple[Array, Array]
+
 
 def _small_tail(shape: Array, x: Array, lower: Array) -> Array:
     """The lower tail by its series or the upper by Legendre's continued fraction, both summed from the far end."""
@@ -42,7 +44,7 @@ def gamma_tails(shape: Array, z: Array) -> tuple[Array, Array]:
 
 
 @gamma_tails.defjvp
-def _gamma_tails_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tuple[Array, Array], ...]:
+def _gamma_tails_jvp(primals: Pair, tangents: Pair) -> tuple[Pair, Pair]:
     """The sum is smooth in the shape, so a central difference gives its derivative to about 1e-9."""
     shape, z = primals
     x, step = jnp.exp(z), 1e-5 * jnp.minimum(shape, jnp.sqrt(shape))

@@ -160,8 +160,8 @@ class CurvePosterior(Posterior):
             or left > PRIOR_TAIL
             or table.has(~table.records.failed & (table.records.time >= table.end * (1 - TIE)))
         ):
-            return left <= 1e-6
-        return left <= path.after[-1][step] or path.after[node][last] < _just_before(path, node, last)
+            return bool(left <= 1e-6)
+        return bool(left <= path.after[-1][step] or path.after[node][last] < _just_before(path, node, last))
 
     def mttf(self) -> Interval:
         """The limits add the spread of the areas under the draws."""
