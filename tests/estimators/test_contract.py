@@ -63,6 +63,10 @@ class Contract:
 
         return run
 
+    @cached_property
+    def baseline(self):
+        return self.run(pad(self.records(0)))
+
 
 CONTRACTS = {
     "dirichlet": Contract(
@@ -141,7 +145,7 @@ def contract(request):
 
 def test_independent_oracle_under_jit(contract):
     records = contract.records(0)
-    reliability, _, status = contract.run(pad(records))
+    reliability, _, status = contract.baseline
     assert np.all(status == Status.OK)
     for node, expected in contract.oracle(records).items():
         np.testing.assert_allclose(reliability[node], expected, atol=contract.accuracy, rtol=0)
@@ -152,16 +156,18 @@ def test_vmap_on_the_accelerator_branch_equals_a_loop(contract):
     with tracing_for("gpu"):
         batched = jax.jit(jax.vmap(lambda records: contract.estimate(records, contract.prior(1.0), AT)[0]))
         found = batched(jax.tree.map(lambda *columns: np.stack(columns), *sets))
-    np.testing.assert_allclose(found, [contract.run(pad(records))[0] for records in sets], atol=contract.drift)
+    np.testing.assert_allclose(
+        found, [contract.baseline[0], *(contract.run(pad(r))[0] for r in sets[1:])], atol=contract.drift
+    )
 
 
 def test_padding_changes_neither_values_nor_gradients(contract):
     records = contract.records(0)
-    clean, dirty = pad(records), pad(records)
+    dirty = pad(records)
     spare = slice(len(records.time), None)
     dirty.time[spare] = np.resize([np.nan, np.inf, -1, 0.7], len(dirty.time[spare]))
     dirty.failed[spare], dirty.item[spare] = True, contract.structure.system
-    expected = contract.run(clean)
+    expected = contract.baseline
     for padded in (dirty, records):
         found = contract.run(padded)
         np.testing.assert_allclose(found[0], expected[0], atol=contract.drift, equal_nan=False)
@@ -176,7 +182,7 @@ def test_gradient_equals_finite_differences(contract):
         high, low = (contract.run(records, end)[0].sum() for end in ends)
         differences.append((high - low) / (2 * value * contract.step))
     assert np.abs(differences).max() > 5 * contract.slope_drift
-    np.testing.assert_allclose(contract.run(records)[1], differences, atol=contract.slope_drift)
+    np.testing.assert_allclose(contract.baseline[1], differences, atol=contract.slope_drift)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 3600.0, 1e9])
@@ -186,17 +192,17 @@ def test_time_unit_changes_nothing(contract, unit):
     records = pad(contract.records(0))
     scaled = records._replace(time=records.time * unit)
     found = contract.run(scaled, contract.prior(unit), AT * unit)[0]
-    np.testing.assert_allclose(found, contract.run(records)[0], atol=contract.drift)
+    np.testing.assert_allclose(found, contract.baseline[0], atol=contract.drift)
 
 
 def test_row_order_changes_nothing(contract):
     records = pad(contract.records(0))
     shuffled = take(records, np.random.default_rng(0).permutation(len(records.time)))
-    np.testing.assert_allclose(contract.run(shuffled)[0], contract.run(records)[0], atol=contract.drift)
+    np.testing.assert_allclose(contract.run(shuffled)[0], contract.baseline[0], atol=contract.drift)
 
 
 def test_no_retracing_within_a_bucket(contract):
-    contract.run(pad(contract.records(0)))
+    assert contract.baseline and contract.traces
     before = contract.traces
     fewer = pad(take(contract.records(1), slice(2, None)))
     contract.run(fewer, jax.tree.map(lambda value: 2 * value, contract.prior(1.0)), AT * 2)

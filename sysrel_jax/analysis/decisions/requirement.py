@@ -75,19 +75,24 @@ def _by_refitting(posterior: CurvePosterior, target: float, time: float) -> int 
 
 
 def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | None:
-    """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer."""
-    fitted, added = posterior, 0
+    """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer.
+
+    A prior that is estimated would move with the new tests, so then the last fit must be close to the answer.
+    """
+    fitted, added, best = posterior, 0, None
     for _ in range(REFITS):
         units, trusted = _reweighted(fitted, target, time, added)
         if trusted:
-            return units
+            best = units
+            if units is None or not posterior.estimates_prior or abs(units - added) <= 1 + added / 20:
+                break
         added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
         try:
             job = _with_tests(posterior.job, time, added)
             fitted = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
         except InputError:
             break
-    return None
+    return best
 
 
 def _reweighted(fitted: Posterior, target: float, time: float, added: int) -> tuple[int | None, bool]:

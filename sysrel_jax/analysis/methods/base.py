@@ -111,6 +111,9 @@ class Method(ABC):
 class Posterior(ABC):
     """A method applied to one job. Everything takes and returns NumPy arrays."""
 
+    #: Whether the prior is itself fitted to the records.
+    estimates_prior: ClassVar[bool] = False
+
     def __init__(self, method: Method, job: Job, records: Records) -> None:
         self.method, self.job, self.records = method, job, records
         self.prior, self.structure, self.options = method.prior(job), job.structure, job.options

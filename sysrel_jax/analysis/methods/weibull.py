@@ -132,6 +132,8 @@ class WeibullEM(Parametric):
 class _Posterior(DrawPosterior):
     """Means come from the quadrature nodes, which have no Monte Carlo error."""
 
+    estimates_prior = True
+
     @cached_property
     def held(self) -> np.ndarray:
         return np.isin(self.state["status"], (Status.NO_FAILURE, Status.UNBOUNDED_SHAPE))
