@@ -65,4 +65,8 @@ def show(result: dict[str, Any], view: str, as_json: bool) -> None:
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    Console(width=None if sys.stdout.isatty() else 120).print(getattr(terminal, view)(result))
+    shown = getattr(terminal, view)(result)
+    if sys.stdout.isatty():
+        Console().print(shown)
+    else:
+        print(terminal.as_text(shown))
