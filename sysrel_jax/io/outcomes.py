@@ -143,7 +143,7 @@ def _pairs(first: np.ndarray, second: np.ndarray, size: int) -> tuple[np.ndarray
 
 
 def lookup(name: str, nodes: Sequence[str]) -> int | None:
-    """A name's node. Case and a trailing ``.0`` are ignored unless that would confuse two nodes."""
+    """A name's node. Differences that ``code`` removes are ignored unless that would confuse two nodes."""
     if name in nodes:
         return nodes.index(name)
     matches = [i for i, node in enumerate(nodes) if code(node) == code(name)]

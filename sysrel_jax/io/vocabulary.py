@@ -1,6 +1,7 @@
 """The words by which columns and their values are recognised. All are lower case."""
 
 import re
+import unicodedata
 
 
 def _words(text: str) -> frozenset[str]:
@@ -83,5 +84,6 @@ def unit_of(header: str) -> str | None:
 
 
 def code(value: str) -> str:
-    """A cell as a code to look up: lower case, and ``1.0`` as ``1``."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(value.lower().split()))
+    """A cell as a code to look up: plain lower-case letters, no full stop after a word, and ``1.0`` as ``1``."""
+    plain = " ".join(unicodedata.normalize("NFKC", value).lower().split())
+    return re.sub(r"(?<=\w)\.$", "", re.sub(r"^(-?\d+)[.,]0+$", r"\1", plain))

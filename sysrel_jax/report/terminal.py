@@ -1,6 +1,5 @@
 """Results as tables and sentences for a terminal."""
 
-import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,10 +13,11 @@ from sysrel_jax.report.wording import printable, with_error
 
 
 def as_text(view: RenderableType) -> str:
-    """A view as plain text."""
-    console = Console(file=(buffer := io.StringIO()), width=110, color_system=None, force_jupyter=False)
-    console.print(view)
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+    """A view as plain text, with rules that standard output can encode."""
+    console = Console(width=110, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        console.print(view)
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
 def _text(text: str, style: str = "") -> Text:

@@ -33,6 +33,12 @@ def test_tables_in_memory(make):
     assert_clean(read_table(make({"time": TIMES, "cause": CAUSES}), None, Reading()))
 
 
+@pytest.mark.parametrize("spelling", ["Lüfter.", "Lu\u0308fter", "\uff2cüfter"])
+@pytest.mark.parametrize("system", [None, "series(Lüfter, Pumpe)"])
+def test_one_cause_typed_in_two_ways(read, spelling, system):
+    assert_clean(read(f"time,cause\n1210.5,Lüfter\n1890,Pumpe\n2400.25,\n3105,{spelling}", system))
+
+
 def test_numeric_causes_with_gaps():
     table = read_table(pd.DataFrame({"time": [1, 2, 3], "cause": [2, None, 10]}), None, Reading())
     assert table.structure.components == ("2", "10") and table.records.cause.tolist() == [0, -1, 1]
