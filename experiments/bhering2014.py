@@ -64,7 +64,9 @@ def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int)
     from sysrel_jax.model.families import log_mean_life
 
     def estimate(key: Any, records: Any) -> Any:
-        found = weibull(Structure.of("a"), records, Prior(variance=4.0), [1.0], key=key, left=side == "left")
+        found = weibull(
+            Structure.of("a"), records, Prior(variance=4.0), [1.0], key=key, left=side == "left", left_times=1
+        )
         return jnp.where(
             found.status[0] == 0, jnp.exp(log_mean_life("weibull", *found.theta[0, :, 0].T)).mean(), jnp.nan
         )

@@ -52,6 +52,17 @@ def test_the_monte_carlo_e_step_agrees_with_quadrature():
     np.testing.assert_allclose(drawn.reliability, exact.reliability, atol=2e-4)
 
 
+def test_left_censored_units_are_merged_by_time_and_never_lost():
+    life = 3 * np.random.default_rng(0).weibull(1.5, 40)
+    end = np.maximum(life, np.resize([1.0, 2.0], 40))
+    records = records_of(ONE, np.where(end > life, 0, life), ["system"] * 40)._replace(time_end=end)
+    merging = jax.jit(lambda records: weibull(ONE, records, Prior(), [1.5], left_times=2))
+    found = merging(records)
+    assert found.status == Status.OK
+    np.testing.assert_allclose(found.reliability[0], weibull_em(end, 2 * (end > life), [1.5])["R"], atol=1e-6)
+    assert merging(records._replace(time_end=end + (end > life) * np.arange(40) / 100)).status == Status.UNUSABLE_ROWS
+
+
 def test_an_unfinished_search_is_flagged(monkeypatch):
     monkeypatch.setattr(component, "PASSES", 1)
     found = jax.jit(lambda records: weibull(ONE, records, Prior(), [1.0]).status)(stopped(4000, 3, 2, 1e4))

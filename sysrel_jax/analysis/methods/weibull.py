@@ -35,6 +35,7 @@ class WeibullEM(Parametric):
     name = "weibull"
     engine = "em"
     left: bool
+    left_times: int | None
     grid: int
     monte_carlo: bool
 
@@ -70,8 +71,11 @@ class WeibullEM(Parametric):
                 raise InputError(
                     "--prior-variance and a prior's weight each say how tight the prior is. Give one of them."
                 )
-        series = all(structure.is_pure(structure.vertices[item], "series") for item in table.items)
-        full, left = effort is Effort.FULL, table.has(table.records.interval) or not series
+        records, full = table.records, effort is Effort.FULL
+        series = np.array([structure.is_pure(vertex, "series") for vertex in structure.vertices])
+        left = table.has(records.interval) or not series[list(table.items)].all()
+        distinct = len(np.unique(records.last[records.interval | ~series[records.item]]))
+        left_times = max(8, 1 << distinct.bit_length()) if full and left and 8 * distinct < len(records.time) else None
         draws = options.draws or (4000 if full else 1000)
         return cls(
             structure,
@@ -81,6 +85,7 @@ class WeibullEM(Parametric):
             kinds,
             4 if full else 1,
             left,
+            left_times,
             64 if full else 32,
             options.engine == "mcem",
         )
@@ -91,7 +96,7 @@ class WeibullEM(Parametric):
 
     def _kernel(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Any) -> WeibullEstimate:
         drawn = self.effort is not Effort.POINT or self.monte_carlo
-        settings: dict[str, Any] = {"left": self.left, "grid": self.grid, "monte_carlo": self.monte_carlo}
+        settings: dict[str, Any] = {name: getattr(self, name) for name in ("left", "left_times", "grid", "monte_carlo")}
         each = 40 if self.effort is Effort.POINT else -(-self.draws // self.chains)
         return weibull(
             self.structure, records, prior, at, key=key if drawn else None, draws=each, chains=self.chains, **settings

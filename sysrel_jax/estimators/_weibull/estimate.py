@@ -69,6 +69,7 @@ def weibull(
     draws: int = 1000,
     chains: int = 1,
     left: bool | None = None,
+    left_times: int | None = None,
     grid: int = 32,
     monte_carlo: bool = False,
 ) -> WeibullEstimate:
@@ -91,6 +92,8 @@ def weibull(
     left : bool, static, optional
         Whether any row may be left censored; False is many times faster. By default it is True if the records
         have ``time_end`` or the structure has a parallel block.
+    left_times : int, static, optional
+        No component is left censored at more than this many distinct times. A small number saves work.
     grid : int, static
         Quadrature nodes along each parameter.
     monte_carlo : bool, static
@@ -103,6 +106,12 @@ def weibull(
         left = records.time_end is not None or not structure.is_pure(structure.root, "series")
     records, count = jax.tree.map(jnp.asarray, records), len(structure.components)
     sample = samples(structure, records, left)
+    unusable = ~usable(structure, records)
+    if not left:
+        unusable |= (samples(structure, records, True).failures > sample.exact).any(axis=0)
+    elif left_times is not None:
+        sample = jax.vmap(lambda one: one.merge_left(left_times))(sample)
+        unusable |= sample.loses_units
     shift = jnp.stack([jnp.zeros(count), sample.centre], axis=1)
     hyper, given = _hyper(structure, prior, shift)
     keys = None if key is None else jax.random.split(key, (chains + 1, count))
@@ -119,9 +128,6 @@ def weibull(
 
     x = log_time(jnp.asarray(at, float)) - sample.centre[:, None]
     up, points, mean, sd, log_mttf = jax.vmap(_summaries)(fitted, x)
-    unusable = ~usable(structure, records)
-    if not left:
-        unusable |= (samples(structure, records, True).failures > sample.exact).any(axis=0)
     return WeibullEstimate(
         evaluate(structure, up, 1 - up).up,
         mean * jnp.exp(shift),

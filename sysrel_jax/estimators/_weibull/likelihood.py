@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 class Sample(NamedTuple):
     """Log times less ``centre``, and the numbers of units that are exact, right and left censored at each.
 
-    ``left`` is None when no row can be left censored, which saves most of the work.
+    ``left`` is None when no row can be left censored, which saves most of the work. ``merged`` may hold
+    the left-censored units again, as fewer pairs of log time and number.
     """
 
     x: Float[Array, " rows"]
@@ -27,6 +28,25 @@ class Sample(NamedTuple):
     right: Float[Array, " rows"]
     left: Float[Array, " rows"] | None
     centre: Float[Array, ""]
+    merged: tuple[Array, Array] | None = None
+
+    def merge_left(self, size: int) -> Sample:
+        """With the left-censored units gathered at their first ``size`` distinct times. Any others are lost."""
+        assert self.left is not None
+        times = jnp.unique(jnp.where(self.left > 0, self.x, jnp.inf), size=size, fill_value=jnp.inf)
+        units = jnp.zeros(size).at[jnp.searchsorted(times, self.x)].add(self.left, mode="drop")
+        return self._replace(merged=(jnp.where(units > 0, times, 0.0), units))
+
+    @property
+    def loses_units(self) -> Array:
+        """Whether :meth:`merge_left` had too little room."""
+        assert self.left is not None and self.merged is not None
+        return self.merged[1].sum() < self.left.sum() * (1 - TIE)
+
+    @property
+    def left_terms(self) -> tuple[Array, Array] | None:
+        """The log times and numbers of the left-censored units. Each term costs a pass over all nodes."""
+        return None if self.left is None else self.merged or (self.x, self.left)
 
     def log_exposure(self, shape: Array) -> Array:
         """log sum of t^shape over the units that are exact or right censored, for each shape."""
@@ -39,19 +59,21 @@ class Sample(NamedTuple):
         shape = jnp.exp(a)
         value = self.exact.sum() * (a - shape * b) + shape * (self.exact @ self.x)
         value -= jnp.exp(jnp.minimum(log_exposure - shape * b, 300))
-        if self.left is None:
+        if self.left_terms is None:
             return value
-        z = shape[..., None] * (self.x - b[..., None])
-        return value + (jnp.minimum(z + 30, 0.0) + log(from_hazard(jnp.exp(jnp.clip(z, -30, 5)))[1])) @ self.left
+        x, units = self.left_terms
+        z = shape[..., None] * (x - b[..., None])
+        return value + (jnp.minimum(z + 30, 0.0) + log(from_hazard(jnp.exp(jnp.clip(z, -30, 5)))[1])) @ units
 
     def left_slopes(self, shape: Array, b: Array) -> tuple[Array | float, Array | float]:
         """The first derivative of the left-censored terms in z = shape (x - b), and minus the second."""
-        if self.left is None:
+        if self.left_terms is None:
             return 0.0, 0.0
-        hazard = jnp.exp(jnp.clip(shape[..., None] * (self.x - b[..., None]), -30, 5))
+        x, units = self.left_terms
+        hazard = jnp.exp(jnp.clip(shape[..., None] * (x - b[..., None]), -30, 5))
         up, down = from_hazard(hazard)
         first = hazard * up / down
-        return first @ self.left, (first * (first + hazard - 1)) @ self.left
+        return first @ units, (first * (first + hazard - 1)) @ units
 
     @property
     def failures(self) -> Array:

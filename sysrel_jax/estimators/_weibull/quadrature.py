@@ -85,6 +85,6 @@ def lay(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Array, siz
         return mode, width, sample.log_likelihood(a[..., None], b, exposure[..., None]) + log(width)[..., None]
 
     a = centre + sd * offsets
-    per_row = len(sample.x) * (1 if sample.left is None else size)
+    per_row = len(sample.x) + (0 if sample.left_terms is None else size * len(sample.left_terms[0]))
     mode, width, mass = rows(jnp.clip(a, -60, 12)) if per_row * size <= BLOCK else lax.map(rows, jnp.clip(a, -60, 12))
     return Grid(jnp.clip(a, -60, 12), mode, width, mass + np.log(spacings[:, None] * steps) - 1e3 * (a > 12)[:, None])
