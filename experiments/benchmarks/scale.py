@@ -53,7 +53,10 @@ def other_studies() -> list[Row]:
 
 
 def gradients() -> list[Row]:
-    """The reverse-mode gradient of the sum of all reliabilities in every parameter, on a batch of data sets of 100."""
+    """The reverse-mode gradient of the sum of all reliabilities in every parameter, on data sets of 100.
+
+    Both sides go through the same batches, several to a call as in a study.
+    """
     guesses = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
     parts, system = [LifeTest(20, name) for name in "abcd"], [LifeTest(100)]
     cases = {
@@ -72,7 +75,8 @@ def gradients() -> list[Row]:
     return [_gradient(name, *case) for name, case in cases.items()]
 
 
-def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior: Prior, sets: int) -> Row:
+def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior: Prior, lanes: int) -> Row:
+    sets = lanes * (16 if lanes > 1 else 1)
     structure, truth = Structure.of(system), dict.fromkeys("abcd", Weibull(2.0, 2.5))
     keys = jax.random.split(jax.random.key(0), sets)
     records = jax.jit(jax.vmap(lambda key: simulate(key, structure, truth, tests)))(keys)
@@ -80,10 +84,13 @@ def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior:
     def total(prior: Prior, records: Any) -> Any:
         return kernel(structure, records, prior, AT).reliability.sum()
 
-    compiled = [jax.jit(jax.vmap(function, (None, 0))) for function in (jax.grad(total), total)]
+    def batched(function: Any) -> Any:
+        return jax.jit(lambda prior, records: jax.lax.map(partial(function, prior), records, batch_size=lanes))
+
+    compiled = [batched(function) for function in (jax.grad(total), total)]
     slope, value = race(
         *(lambda run=run: jax.block_until_ready(run(prior, records)) for run in compiled),
-        repeats=2 if sets == 1 else 20,
+        repeats=2 if sets == 1 else 5,
     )
     work = f"Gradient in {len(prior.parameters())} prior parameter(s): {name}"
     cells = [

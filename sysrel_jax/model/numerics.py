@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
@@ -113,6 +113,9 @@ def sweep(
     def sequential(inputs: Any) -> T:
         traced_once = jax.jit(step, inline=True)
 
+        @partial(
+            jax.checkpoint, prevent_cse=False
+        )  # a gradient that recomputes a step is faster than one that stores it
         def one(before: Any, now: Any) -> tuple[Any, T]:
             term, kept = traced_once(now)
             after = combine(before, term)

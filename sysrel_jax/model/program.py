@@ -29,15 +29,18 @@ class Program:
     def __len__(self) -> int:
         return len(self.inputs)
 
-    def run(self, rule: Callable[..., Any], given: Any, tables: Sequence[Any], outputs: Sequence[int]) -> Any:
-        """The values ``outputs``, stacked. ``rule(*rows, *inputs)`` makes a value; all may be pytrees.
+    def run(self, rule: Callable[..., Any], given: Any, tables: Sequence[Any], outputs: Sequence[int] | None) -> Any:
+        """The values ``outputs``, stacked; or all, as a table for another program.
 
-        ``given`` stacks values 0 and 1. Compilation time does not grow past ``UNROLLED`` steps.
+        ``rule(*rows, *inputs)`` makes a value, and ``given`` stacks values 0 and 1; all may be pytrees.
+        Compilation time does not grow past ``UNROLLED`` steps.
         """
         if len(self) <= UNROLLED:
             values = [rows(given, 0), rows(given, 1)]
             for reads, inputs in zip(self.reads.tolist(), self.inputs.tolist(), strict=True):
                 values.append(rule(*map(rows, tables, reads), *(values[i] for i in inputs)))
+            if outputs is None:  # as lists, because the gradient of a stack's row is as large as the stack
+                return jax.tree.map(lambda *v: list(v), *values)
             return jax.tree.map(lambda *v: jnp.stack(v), *(values[i] for i in outputs))
 
         tables = [jax.tree.map(jnp.asarray, table, is_leaf=lambda node: isinstance(node, list)) for table in tables]
@@ -51,7 +54,7 @@ class Program:
 
         store = jax.tree.map(lambda g: jnp.pad(g, [(0, chunks * width)] + [(0, 0)] * (g.ndim - 1)), given)
         store, _ = lax.scan(step, store, (2 + width * np.arange(chunks), reads, inputs))
-        return rows(store, place[list(outputs)])
+        return rows(store, place if outputs is None else place[list(outputs)])
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -35,7 +35,7 @@ def gap(works: State, failed: State) -> Array:
     return jnp.where(works.up < failed.down, works.up - failed.up, failed.down - works.down)
 
 
-def propagate(program: Program, outputs: Sequence[int], units: State, before: State | None = None) -> State:
+def propagate(program: Program, outputs: Sequence[int] | None, units: State, before: State | None = None) -> State:
     """Run a diagram on its units' states. With ``before``, changes are finite jumps from that state."""
 
     def rule(unit: tuple[State, State], works: State, failed: State) -> State:

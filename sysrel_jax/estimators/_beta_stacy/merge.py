@@ -104,7 +104,7 @@ def merge(block: Structure, children: list[Moments]) -> tuple[Array, ...]:
     up, down, variance, jump, variance_jump = (pack([child[i] for child in children]) for i in range(5))
     before = [each(lambda v, first=first: previous(v, first), v) for v, first in ((up, 1), (down, 0), (variance, 0))]
     program, (root,) = diagram(block, (block.root,))
-    means = propagate(program, range(len(program) + 2), State(up, down, jump), State(before[0], before[1], jump))
+    means = propagate(program, None, State(up, down, jump), State(before[0], before[1], jump))
 
     def rule(
         unit: tuple[Array, ...], u1: State, u0: State, v1: State, v0: State, *pairs: tuple[Array, Array]
@@ -122,7 +122,7 @@ def merge(block: Structure, children: list[Moments]) -> tuple[Array, ...]:
             value, change = value + now * other, change + step * other + then * other_change
         return value, change
 
-    pairs, zeros = covariances(block), jnp.zeros_like(means.up[:2])
+    pairs, zeros = covariances(block), jnp.zeros((2, *means.up[0].shape))
     tables = [(up, down, variance, jump, variance_jump, *before), *[means] * 4]
     value, change = pairs.run(rule, (zeros, zeros), tables, [len(pairs) + 1])
     return means.up[root], means.down[root], jnp.maximum(value[0], 0.0), means.change[root], change[0]

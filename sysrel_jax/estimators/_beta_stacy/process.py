@@ -81,8 +81,11 @@ def posterior(prior: Process | None, failures: Array, withdrawn: Array) -> Momen
     These are Theorems 1 and 2, carrying the variance itself rather than a second moment.
     """
 
-    def step(now: tuple[Process | None, Array, Array]) -> tuple[tuple[Array, ...], None]:
-        h, q, c = _update(*now)[:3]
+    def step(now: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        """With no prior, updating again here is cheaper than storing the terms."""
+        if prior is not None:
+            return now, None
+        h, q, c = _update(None, *now)[:3]
         return (q, h, h * q * c), None
 
     def product(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -91,8 +94,9 @@ def posterior(prior: Process | None, failures: Array, withdrawn: Array) -> Momen
     at_risk = sweep(
         lambda now: (now[0] + now[1], None), jnp.add, 0, lambda _, total, __: total, (failures, withdrawn), True
     )
-    up, down, variance = sweep(step, product, (1, 0, 0), lambda _, after, __: after, (prior, failures, at_risk))
     h, q, c, mass, informed = _update(prior, failures, at_risk)
+    inputs = (failures, at_risk) if prior is None else (q, h, h * q * c)
+    up, down, variance = sweep(step, product, (1, 0, 0), lambda _, after, __: after, inputs)
     s, v = previous(up, 1.0), previous(variance, 0.0)
     return Moments(up, down, variance, s * h, (s**2 + v) * h * q * c - v * h * (1 + q), mass, informed)
 
