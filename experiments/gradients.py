@@ -27,13 +27,13 @@ def main() -> None:
     rows = []
     for name, (data, options, step) in cases.items():
         problem = sr.prepare(data, sample.system, at=[3.1], **options)
-        forward, reverse = (jacobian(problem.reliability)(problem.prior)["1"] for jacobian in (jax.jacfwd, jax.jacrev))
+        forward, reverse = (jacobian(problem.reliability)(problem.prior)["2"] for jacobian in (jax.jacfwd, jax.jacrev))
         for parameter, value in problem.prior.items():
-            high, low = (problem.reliability({parameter: value * (1 + side * step)})["1"][0] for side in (1, -1))
+            high, low = (problem.reliability({parameter: value * (1 + side * step)})["2"][0] for side in (1, -1))
             slopes = forward[parameter][0], reverse[parameter][0], (high - low) / (2 * step * value)
             rows.append([name, parameter, *(f"{slope:.6g}" for slope in slopes)])
     experiment.table(
-        "Derivative of part 1's reliability at 3.1", ["method", "parameter", "forward", "reverse", "refitted"], rows
+        "Derivative of part 2's reliability at 3.1", ["method", "parameter", "forward", "reverse", "refitted"], rows
     )
 
 
