@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.estimators._beta_stacy.merge import cut, merge, modules
-from sysrel_jax.estimators._beta_stacy.process import Moments, Process, from_guess, match, posterior
+from sysrel_jax.estimators._beta_stacy.process import Guess, Moments, from_guess, match, posterior
 from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import Path, Timeline, first_true, last_true, timeline
 from sysrel_jax.model import variates
@@ -178,12 +178,12 @@ def _support(part: PartPrior) -> Array:
     )
 
 
-def _leaf_prior(part: PartPrior, times: Array) -> Process:
+def _leaf_prior(part: PartPrior, times: Array) -> Guess:
     assert part.guess is not None
     return from_guess(*part.guess.tails(times / part.stretch), jnp.asarray(1.0 if part.weight is None else part.weight))
 
 
-def _leaves(priors: list[Process | None], counts: dict[int, tuple[Array, Array]], line: Timeline) -> dict[int, Moments]:
+def _leaves(priors: list[Guess | None], counts: dict[int, tuple[Array, Array]], line: Timeline) -> dict[int, Moments]:
     """The components' posteriors. Many are handled as one array, so that compilation does not grow with them."""
     none = jnp.zeros_like(line.times)
     data = [counts.get(unit, (none, none)) for unit in range(len(priors))]
@@ -191,7 +191,7 @@ def _leaves(priors: list[Process | None], counts: dict[int, tuple[Array, Array]]
         return {unit: posterior(prior, *data[unit]) for unit, prior in enumerate(priors)}
     stacked = None
     if any(priors):
-        stacked = jax.tree.map(lambda *v: jnp.stack(v), *(p or from_guess(none + 1, none, none[0]) for p in priors))
+        stacked = jax.tree.map(lambda *v: jnp.stack(v), *(p or Guess(none, none) for p in priors))
     found = posterior(stacked, *map(jnp.stack, zip(*data, strict=True)))
     return {unit: rows(found, unit) for unit in range(len(priors))}
 
@@ -203,9 +203,11 @@ def _size(node: Moments, slots: Array) -> Array:
     return jnp.maximum(ratio(spread, node.variance[slots], node.mass[slots] + 1) - 1, 1e-9)
 
 
-def _atoms(counts: dict[int, tuple[Array, Array]], parts: list[PartPrior], priors: list[Process | None]) -> Array:
+def _atoms(counts: dict[int, tuple[Array, Array]], parts: list[PartPrior], priors: list[Guess | None]) -> Array:
     """The steps with a failure or an atom of a prior. The others stand for a continuous fall."""
-    stepped = [prior.h for part, prior in zip(parts, priors, strict=True) if prior and isinstance(part.guess, Steps)]
+    stepped = [
+        prior.leaving for part, prior in zip(parts, priors, strict=True) if prior and isinstance(part.guess, Steps)
+    ]
     return jnp.asarray(sum([failures for failures, _ in counts.values()] + stepped)) > 0
 
 

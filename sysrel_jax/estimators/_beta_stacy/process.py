@@ -46,15 +46,19 @@ class Moments(NamedTuple):
         return previous(self.up, 1.0), previous(self.down, 0.0), previous(self.variance, 0.0)
 
 
-def from_guess(up: Array, down: Array, weight: Array) -> Process:
+class Guess(NamedTuple):
+    """A Dirichlet process by step: the mass that fails in it, and the mass that outlasts it."""
+
+    leaving: Array
+    staying: Array
+
+
+def from_guess(up: Array, down: Array, weight: Array) -> Guess:
     """The Dirichlet process of this weight around a guess. Weight 0 is no prior."""
-    before = previous(up, 1.0)
-    h, q = ratio(drop(before, previous(down, 0.0), up, down), before), ratio(up, before, 1.0)
-    mass = weight * before
-    return Process(jnp.where(weight > 0, h, 0.0), jnp.where(weight > 0, q, 1.0), 1 / (mass + 1), mass, mass > 0)
+    return Guess(weight * drop(previous(up, 1.0), previous(down, 0.0), up, down), weight * up)
 
 
-def _update(prior: Process | None, failures: Array, at_risk: Array) -> Process:
+def _update(prior: Process | Guess | None, failures: Array, at_risk: Array) -> Process:
     """One step's posterior (eqs. 1 and 2)."""
     if prior is None:
         share = 1 / jnp.maximum(at_risk, 1.0)
@@ -65,6 +69,10 @@ def _update(prior: Process | None, failures: Array, at_risk: Array) -> Process:
             at_risk,
             at_risk > 0,
         )
+    if isinstance(prior, Guess):
+        leaving, staying = prior.leaving + failures, prior.staying + (at_risk - failures)
+        mass = leaving + staying
+        return Process(ratio(leaving, mass), ratio(staying, mass, 1.0), 1 / (mass + 1), mass, mass > 0)
     mass, expected = prior.mass + at_risk, prior.mass * prior.h
     return Process(
         ratio(expected + failures, mass, prior.h),
@@ -75,7 +83,7 @@ def _update(prior: Process | None, failures: Array, at_risk: Array) -> Process:
     )
 
 
-def posterior(prior: Process | None, failures: Array, withdrawn: Array) -> Moments:
+def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) -> Moments:
     """Update by the units that failed and were withdrawn at each step, and multiply the steps out.
 
     These are Theorems 1 and 2, carrying the variance itself rather than a second moment.
