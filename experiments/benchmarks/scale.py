@@ -55,7 +55,7 @@ def other_studies() -> list[Row]:
 def gradients() -> list[Row]:
     """The reverse-mode gradient of the sum of all reliabilities in every parameter, on data sets of 100.
 
-    Both sides go through the same batches, several to a call as in a study.
+    A gradient needs more cache, so both sides try two batch sizes and keep their faster one.
     """
     guesses = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
     parts, system = [LifeTest(20, name) for name in "abcd"], [LifeTest(100)]
@@ -84,14 +84,13 @@ def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior:
     def total(prior: Prior, records: Any) -> Any:
         return kernel(structure, records, prior, AT).reliability.sum()
 
-    def batched(function: Any) -> Any:
-        return jax.jit(lambda prior, records: jax.lax.map(partial(function, prior), records, batch_size=lanes))
+    def batched(function: Any, size: int) -> Any:
+        run = jax.jit(lambda prior, records: jax.lax.map(partial(function, prior), records, batch_size=size))
+        return lambda: jax.block_until_ready(run(prior, records))
 
-    compiled = [batched(function) for function in (jax.grad(total), total)]
-    slope, value = race(
-        *(lambda run=run: jax.block_until_ready(run(prior, records)) for run in compiled),
-        repeats=2 if sets == 1 else 5,
-    )
+    works = [batched(function, size) for size in {lanes, -(-lanes // 2)} for function in (jax.grad(total), total)]
+    timings = race(*works, repeats=2 if sets == 1 else 5)
+    slope, value = (min(timings[side::2], key=lambda timing: timing.best) for side in (0, 1))
     work = f"Gradient in {len(prior.parameters())} prior parameter(s): {name}"
     cells = [
         f"{slope.best / sets * 1e3:.3g} ms",
