@@ -88,24 +88,25 @@ def test_a_bridge_recovers_its_parts():
     data = table_of(
         BRIDGE, {name: f"weibull(shape=2, scale={s})" for name, s in scales.items()}, [LifeTest(250, stop=150.0)]
     )
-    result = sr.fit(data, BRIDGE, at=[70], level=0.999).to_dict()
+    result = sr.fit(data, BRIDGE, at=[70], level=0.99).to_dict()
     assert (result["method"], result["engine"]) == ("weibull", "joint") and "more than one place" in result[
         "method_reason"
     ]
     assert result["diagnostics"]["converged"] and result["diagnostics"]["ess"] > 400
     for name, scale in scales.items():
         node = result["nodes"][name]
-        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.7
+        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.6
 
 
 def test_the_two_engines_agree_where_the_likelihood_splits():
     data = table_of("system", {"system": "weibull(shape=2, scale=5)"}, [LifeTest(30, stop=5.0)])
     del data["cause"]
     options = {"method": "weibull", "prior": "weibull(shape=1.5, scale=4)", "prior_weight": 2, "at": [2, 6]}
+    options["draws"] = 40_000  # makes each tolerance at least five Monte Carlo errors
     em, joint = (sr.fit(data, engine=engine, **options).to_dict()["nodes"]["system"] for engine in ("em", "joint"))
-    for key, error in (("reliability", 0.005), ("lower", 0.015), ("upper", 0.015)):
+    for key, error in (("reliability", 0.003), ("lower", 0.008), ("upper", 0.013)):
         np.testing.assert_allclose(joint[key], em[key], atol=error)
-    assert joint["shape"]["mean"] == pytest.approx(em["shape"]["mean"], rel=0.02)
+    assert joint["shape"]["mean"] == pytest.approx(em["shape"]["mean"], rel=0.01)
 
 
 def test_parts_that_the_records_cannot_separate_or_reach_are_flagged():
