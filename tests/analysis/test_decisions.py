@@ -62,7 +62,7 @@ def test_a_forecast_follows_each_units_age():
     life = 1000 * rng.weibull(2, 300)
     age = np.repeat([200.0, 400], 150)
     time, failed = np.minimum(life, age), life <= age
-    fit = sr.fit({"time": time, "failed": failed}, forecast=200)
+    fit = sr.fit({"time": time, "failed": failed}, forecast=200, draws=16_000)
     found, draws = fit.to_dict()["nodes"]["system"]["forecast"], fit.draws([200, 400, 600])["system"]
     running = [np.sum(~failed & (age == a)) for a in (200, 400)]
     assert found["expected"] == pytest.approx(np.mean((1 - draws[:, 1:] / draws[:, :-1]) @ running))

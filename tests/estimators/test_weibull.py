@@ -71,20 +71,20 @@ def test_an_unfinished_search_is_flagged(monkeypatch):
 
 def test_fit_draws_lives_and_exports():
     records = stopped(40, 25, 1.8, 500)
-    fit = sr.fit(as_table(records), method="weibull", at=[150, 500])
+    fit = sr.fit(as_table(records), method="weibull", at=[150, 500], draws=40_000)
     result = fit.to_dict()
     system, expected = (
         result["nodes"]["system"],
         weibull_em(records.time, 1 - records.failed, [150, 500], records.count),
     )
-    assert result["engine"] == "em" and result["diagnostics"]["rhat"] < 1.01 and result["diagnostics"]["ess"] > 2000
+    assert result["engine"] == "em" and result["diagnostics"]["rhat"] < 1.01 and result["diagnostics"]["ess"] > 20_000
     np.testing.assert_allclose(system["reliability"], expected["R"], atol=1e-6)
     np.testing.assert_allclose([system["lower"], system["upper"]], expected["limits"], atol=0.012)
     np.testing.assert_allclose(
         [system[key]["estimate"] for key in ("b10", "mttf")], [expected["b10"], expected["mttf"]], rtol=0.02
     )
     assert not [warning for warning in result["warnings"] if "disagrees" in warning]
-    assert fit.to_arviz().posterior["shape"].shape == (4, 1000, 1)
+    assert fit.to_arviz().posterior["shape"].shape == (4, 10_000, 1)
     assert len(fit.plot("probability").axes[0].lines[1].get_xdata()) == 25
 
 
