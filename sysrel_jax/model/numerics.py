@@ -113,9 +113,8 @@ def sweep(
     def sequential(inputs: Any) -> T:
         traced_once = jax.jit(step, inline=True)
 
-        @partial(
-            jax.checkpoint, prevent_cse=False
-        )  # a gradient that recomputes a step is faster than one that stores it
+        # A gradient that recomputes a step is faster than one that stores it.
+        @partial(jax.checkpoint, prevent_cse=False)
         def one(before: Any, now: Any) -> tuple[Any, T]:
             term, kept = traced_once(now)
             after = combine(before, term)

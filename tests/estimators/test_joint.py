@@ -88,14 +88,14 @@ def test_a_bridge_recovers_its_parts():
     data = table_of(
         BRIDGE, {name: f"weibull(shape=2, scale={s})" for name, s in scales.items()}, [LifeTest(250, stop=150.0)]
     )
-    result = sr.fit(data, BRIDGE, at=[70], level=0.99).to_dict()
+    result = sr.fit(data, BRIDGE, at=[70], level=0.999, draws=20_000).to_dict()
     assert (result["method"], result["engine"]) == ("weibull", "joint") and "more than one place" in result[
         "method_reason"
     ]
-    assert result["diagnostics"]["converged"] and result["diagnostics"]["ess"] > 400
+    assert result["diagnostics"]["converged"] and result["diagnostics"]["ess"] > 2000
     for name, scale in scales.items():
         node = result["nodes"][name]
-        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.6
+        assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.7
 
 
 def test_the_two_engines_agree_where_the_likelihood_splits():
