@@ -61,7 +61,7 @@ def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int)
     import jax.numpy as jnp
 
     from sysrel_jax.estimators import Prior, Structure, distribution, weibull
-    from sysrel_jax.model.families import log_mean_life
+    from sysrel_jax.estimators.families import log_mean_life
 
     def estimate(key: Any, records: Any) -> Any:
         found = weibull(

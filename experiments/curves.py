@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from sysrel_jax import Fit
 from sysrel_jax.estimators import Structure, distribution
-from sysrel_jax.model.reliability import evaluate
 from sysrel_jax.report.figures import ACCENT, INK, panels
+from sysrel_jax.structure.reliability import evaluate
 
 
 def true_reliability(system: str, truth: dict[str, str], times: np.ndarray) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.curves import true_reliability
 from sysrel_jax.estimators import LifeTest, Structure, distribution, simulate
-from sysrel_jax.model.distributions import Steps
+from sysrel_jax.lifetimes.distributions import Steps
 
 SYSTEM = (
     "series(common = series(propeller, shaft, gearing), "

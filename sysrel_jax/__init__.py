@@ -8,17 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.model.blocks import k_of_n, parallel, series
+from sysrel_jax.structure.blocks import k_of_n, parallel, series
 
 if TYPE_CHECKING:
-    from sysrel_jax.analysis.fit import Fit
     from sysrel_jax.api import fit, prepare
-    from sysrel_jax.io.saved import load
+    from sysrel_jax.results.fit import Fit
+    from sysrel_jax.results.saved import load
     from sysrel_jax.studies.run import study
 
 __all__ = ["Fit", "InputError", "fit", "k_of_n", "load", "parallel", "prepare", "series", "study"]
 
-_LAZY = {"Fit": "analysis.fit", "fit": "api", "load": "io.saved", "prepare": "api", "study": "studies.run"}
+_LAZY = {"Fit": "results.fit", "fit": "api", "load": "results.saved", "prepare": "api", "study": "studies.run"}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,16 +7,17 @@ import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sysrel_jax.analysis.options import Options, validated
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.models import read_model
-from sysrel_jax.io.roles import READING_OPTIONS, Reading
-from sysrel_jax.io.tables import read_table
+from sysrel_jax.io.settings import validated
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
+from sysrel_jax.methods.options import Options
 
 if TYPE_CHECKING:
-    from sysrel_jax.analysis.fit import Fit
-    from sysrel_jax.analysis.job import Job
-    from sysrel_jax.analysis.problem import Problem
+    from sysrel_jax.methods.job import Job
+    from sysrel_jax.results.fit import Fit
+    from sysrel_jax.results.problem import Problem
 
 
 def fit(data: Any, system: Any = None, **options: Any) -> Fit:
@@ -44,7 +45,7 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     [0.75, 0.375]
     """
     job = _job(data, system, options)
-    from sysrel_jax.analysis.fit import fit_job
+    from sysrel_jax.results.fit import fit_job
 
     return fit_job(job, _command(data, system, options))
 
@@ -63,7 +64,7 @@ def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
     -0.0433
     """
     job = _job(data, system, options)
-    from sysrel_jax.analysis.problem import Problem
+    from sysrel_jax.results.problem import Problem
 
     return Problem(job)
 
@@ -78,7 +79,7 @@ def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:
     options = validated(Options, given, "Options")
     model = read_model(system, priors)
     table = read_table(data, model.structure, reading)
-    from sysrel_jax.analysis.job import Job
+    from sysrel_jax.methods.job import Job
 
     return Job(table, options, model.parts)
 

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from sysrel_jax.model.records import Records
+from sysrel_jax.evidence.records import Records
 
 
 def records_of(structure, time, cause, count=None, item=None):

@@ -9,7 +9,7 @@ from scipy.stats import CensoredData, ecdf
 import sysrel_jax as sr
 from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 from sysrel_jax.estimators import Prior, Records, Structure, beta_stacy
-from sysrel_jax.model.distributions import Steps
+from sysrel_jax.lifetimes.distributions import Steps
 
 AT = np.linspace(3, 60, 20)
 

@@ -10,7 +10,7 @@ from experiments.benchmarks.dirichlet import AT, SPEC, SYSTEM
 from experiments.benchmarks.timing import Row, apart, race
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Structure, simulate
-from sysrel_jax.model.distributions import Exponential, Weibull
+from sysrel_jax.lifetimes.distributions import Exponential, Weibull
 
 
 def _rate() -> float:

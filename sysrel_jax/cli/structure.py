@@ -7,8 +7,8 @@ import typer
 
 from sysrel_jax.cli.common import Json, configure_jax, show
 from sysrel_jax.errors import InputError, listing, quote, suggest
-from sysrel_jax.model import syntax
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.structure import syntax
+from sysrel_jax.structure.graph import Structure
 
 
 def structure(
@@ -33,7 +33,7 @@ def structure(
     if missing := [name for name in model.structure.components if name not in tails]:
         example = f"{syntax.spell(missing[0])}=0.9"
         raise InputError(f"There is no reliability for {listing(missing)}. Give each, as in --reliability {example}")
-    from sysrel_jax.analysis.structure import solve
+    from sysrel_jax.questions.structure import solve
 
     show(solve(model.structure, tails), "structure_view", json)
 

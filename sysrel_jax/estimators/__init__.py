@@ -11,11 +11,11 @@ from sysrel_jax.estimators._joint.estimate import joint
 from sysrel_jax.estimators._k_of_m import k_of_m
 from sysrel_jax.estimators._weibull.estimate import weibull
 from sysrel_jax.estimators.status import Status
-from sysrel_jax.model.distribution_text import distribution
-from sysrel_jax.model.prior import PartPrior, Prior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.simulate import LifeTest, simulate
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.lifetimes.prior import PartPrior, Prior
+from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.structure.graph import Structure
 
 __all__ = [
     "LifeTest",

@@ -10,11 +10,11 @@ import numpy as np
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.estimators._k_of_m import KOfMEstimate, k_of_m
 from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.model.distributions import Exponential, Number
-from sysrel_jax.model.numerics import require_x64
-from sysrel_jax.model.prior import Prior, RatePrior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.distributions import Exponential, Number
+from sysrel_jax.lifetimes.prior import Prior, RatePrior
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Float, Int

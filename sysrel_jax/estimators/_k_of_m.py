@@ -10,7 +10,8 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.model.numerics import ratio, require_x64
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.platforms import require_x64
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Float

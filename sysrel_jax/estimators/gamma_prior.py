@@ -10,8 +10,8 @@ from jax import lax
 from jax.scipy import special
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.model.distributions import Exponential, Gamma, Lognormal, Number, Weibull
-from sysrel_jax.model.prior import PartPrior
+from sysrel_jax.lifetimes.distributions import Exponential, Gamma, Lognormal, Number, Weibull
+from sysrel_jax.lifetimes.prior import PartPrior
 
 if TYPE_CHECKING:
     from jaxtyping import Array

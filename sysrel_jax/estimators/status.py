@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 
-from sysrel_jax.model.records import Records
+from sysrel_jax.evidence.records import Records
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike

@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.model.numerics import accumulate, previous
-from sysrel_jax.model.records import TIE, Records
-from sysrel_jax.model.sorting import SHORT, argsort, sort_labelled
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.scans import accumulate, previous
+from sysrel_jax.numerics.sorting import SHORT, argsort, sort_labelled
+from sysrel_jax.numerics.tolerances import TIE
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int

@@ -1,1 +1,1 @@
-"""Reading and writing: tables, model files, fault trees and saved fits."""
+"""Reading and writing: tables, model files and fault trees. Nothing here knows of a method."""

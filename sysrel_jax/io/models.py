@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from sysrel_jax.analysis.empirical import kaplan_meier
-from sysrel_jax.analysis.options import PartSpec, Settings, validated
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.kaplan_meier import kaplan_meier
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.open_psa import read_fault_tree
-from sysrel_jax.io.roles import Reading
-from sysrel_jax.io.tables import read_table
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.io.settings import Settings, validated
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
+from sysrel_jax.structure.graph import Structure
 
 
 class Model(NamedTuple):

@@ -9,7 +9,7 @@ from defusedxml import ElementTree
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.files import read_bytes
-from sysrel_jax.model.structure import SYSTEM, Gate, Structure
+from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
 
 _REFERENCES = ("gate", "basic-event", "event")
 _REMARKS = ("label", "attributes")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.structure.graph import Structure
 
 #: The most boxes that are drawn.
 BOXES = 80

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from sysrel_jax.analysis.methods.base import Posterior
+from sysrel_jax.methods.base import Posterior
 from sysrel_jax.report import answers, wording
 from sysrel_jax.report.diagram import draw
 

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sysrel_jax.analysis.empirical import empirical_curves
-from sysrel_jax.analysis.methods.base import Posterior
-from sysrel_jax.analysis.sensitivity import LARGE, weight_slopes
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.kaplan_meier import empirical_curves
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.questions.sensitivity import LARGE, weight_slopes
 from sysrel_jax.report.figures import ACCENT, INK, MUTED, label, legend, panels
 from sysrel_jax.report.wording import percent, quantity, time_label
 

@@ -11,10 +11,10 @@ import jax
 import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.analysis.runtime import precise
-from sysrel_jax.analysis.summary import plain
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.methods.runtime import precise
+from sysrel_jax.questions.summary import plain
 from sysrel_jax.studies.batches import LARGEST, Chunk, chunks, run_chunks, truth_of
 from sysrel_jax.studies.hosts import Shard, describe_devices, join, parse_shard
 from sysrel_jax.studies.moments import Totals, merge

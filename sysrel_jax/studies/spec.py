@@ -12,15 +12,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from sysrel_jax import limits
-from sysrel_jax.analysis.options import Options, PartSpec, Positive, Real, Settings, Times, Whole, validated
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.models import is_file, read_model
-from sysrel_jax.model.structure import SYSTEM, Structure
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.io.settings import Positive, Real, Settings, Times, Whole, validated
+from sysrel_jax.methods.options import Options
+from sysrel_jax.structure.graph import SYSTEM, Structure
 
 
 class TestSpec(Settings):
-    """One ``[[test]]`` table; see :class:`~sysrel_jax.model.simulate.LifeTest`."""
+    """One ``[[test]]`` table; see :class:`~sysrel_jax.evidence.simulate.LifeTest`."""
 
     item: Annotated[str, Field(coerce_numbers_to_str=True)] = SYSTEM
     units: Annotated[Whole, Field(ge=1, le=limits.ROWS)]

@@ -12,19 +12,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.analysis.job import Job
-from sysrel_jax.analysis.methods import candidates
-from sysrel_jax.analysis.methods.base import Curves, Effort, Method
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators.status import Status
-from sysrel_jax.model.distribution_text import distribution
-from sysrel_jax.model.distributions import Distribution, Exponential, Weibull
-from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import NO_CAUSE, Records
-from sysrel_jax.model.reliability import evaluate
-from sysrel_jax.model.simulate import LifeTest, simulate
-from sysrel_jax.model.structure import Structure
-from sysrel_jax.model.table import Origin, Table
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.evidence.table import Origin, Table
+from sysrel_jax.lifetimes.distributions import Distribution, Exponential, Weibull
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.methods.base import Curves, Effort, Method
+from sysrel_jax.methods.choice import candidates
+from sysrel_jax.methods.job import Job
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import evaluate
 from sysrel_jax.studies.spec import Scenario
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import PartPrior, Prior, Structure, beta_stacy
-from sysrel_jax.model.distributions import Steps
+from sysrel_jax.lifetimes.distributions import Steps
 from tests.estimators.oracles import beta_stacy_moments
 from tests.helpers import records_of, works
 

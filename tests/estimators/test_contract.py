@@ -10,9 +10,9 @@ import pytest
 
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, simulate
-from sysrel_jax.model.distributions import Exponential, Weibull
-from sysrel_jax.model.numerics import tracing_for
-from sysrel_jax.model.records import pad, take
+from sysrel_jax.evidence.records import pad, take
+from sysrel_jax.lifetimes.distributions import Exponential, Weibull
+from sysrel_jax.numerics.platforms import tracing_for
 from tests.estimators import oracles
 
 AT = np.array([0.4, 0.9, 1.5])

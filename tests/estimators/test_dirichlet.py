@@ -8,8 +8,8 @@ from scipy import integrate, stats
 from sysrel_jax import InputError
 from sysrel_jax.datasets import SAMPLES
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, dirichlet, simulate
-from sysrel_jax.model.distributions import Exponential, Weibull
-from sysrel_jax.model.records import pad
+from sysrel_jax.evidence.records import pad
+from sysrel_jax.lifetimes.distributions import Exponential, Weibull
 from tests.helpers import brute_reliability, records_of
 
 KEY = jax.random.key(0)

@@ -5,11 +5,10 @@ import pytest
 from scipy import integrate, stats
 
 import sysrel_jax as sr
-from sysrel_jax.estimators import Prior, Status, Structure, weibull
+from sysrel_jax.estimators import Prior, Status, Structure, families, weibull
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators.gamma_prior import _from_range
-from sysrel_jax.model import families
-from sysrel_jax.model.records import compact, pad
+from sysrel_jax.evidence.records import compact, pad
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 
@@ -89,7 +88,7 @@ def test_fit_draws_lives_and_exports():
 
 
 def test_hpd_is_shorter():
-    from sysrel_jax.analysis.bands import draw_band
+    from sysrel_jax.inference.bands import draw_band
 
     draws = stats.expon.ppf((np.arange(10_000) + 0.5) / 10_000)
     assert draw_band(draws, 0.9, 0, "hpd") == pytest.approx((0, stats.expon.ppf(0.9)), abs=2e-3)

@@ -1,10 +1,10 @@
 import pytest
 
 from sysrel_jax import InputError
-from sysrel_jax.analysis.structure import solve
 from sysrel_jax.io.models import read_model
-from sysrel_jax.model.diagram import diagram
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.questions.structure import solve
+from sysrel_jax.structure.diagram import diagram
+from sysrel_jax.structure.graph import Structure
 from tests.helpers import sysrel, sysrel_json
 
 A, B, C = (f'<basic-event name="{name}"/>' for name in "abc")

@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from sysrel_jax import InputError
-from sysrel_jax.io.roles import Reading
-from sysrel_jax.io.tables import read_table
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
 
 DATES = {"start": "Installed", "end": "Returned", "as_of": "2024-01-01"}
 

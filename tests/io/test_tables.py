@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from sysrel_jax import InputError
-from sysrel_jax.io.roles import Reading
-from sysrel_jax.io.tables import read_table
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
+from sysrel_jax.structure.graph import Structure
 
 TIMES = [1210.5, 1890, 2400.25, 3105]
 CAUSES = ["Lüfter", "Pumpe", None, "Lüfter"]

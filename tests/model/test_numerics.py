@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sysrel_jax.model import elementary, numerics, sorting, variates
-from sysrel_jax.model.incomplete_gamma import gamma_tails
+from sysrel_jax import numerics
+from sysrel_jax.numerics import elementary, sorting, variates
+from sysrel_jax.numerics.incomplete_gamma import gamma_tails
 
 rng = np.random.default_rng(0)
 

@@ -4,7 +4,7 @@ import pytest
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import Structure
-from sysrel_jax.model.reliability import birnbaum, evaluate
+from sysrel_jax.structure.reliability import birnbaum, evaluate
 from tests.helpers import brute_reliability
 
 

@@ -13,14 +13,17 @@ from sysrel_jax.estimators._beta_stacy.merge import cut, merge, modules
 from sysrel_jax.estimators._beta_stacy.process import Guess, Moments, from_guess, match, posterior
 from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import Path, Timeline, first_true, last_true, timeline
-from sysrel_jax.model import variates
-from sysrel_jax.model.distributions import Steps
-from sysrel_jax.model.numerics import LISTED, previous, ratio, require_x64
-from sysrel_jax.model.prior import PartPrior, Prior
-from sysrel_jax.model.program import rows
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.reliability import drop, evaluate
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.distributions import Steps
+from sysrel_jax.lifetimes.prior import PartPrior, Prior
+from sysrel_jax.numerics import variates
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.rows import LISTED
+from sysrel_jax.numerics.scans import previous
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.program import rows
+from sysrel_jax.structure.reliability import drop, evaluate
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray

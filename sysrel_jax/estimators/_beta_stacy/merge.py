@@ -11,11 +11,12 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._beta_stacy.process import Moments
-from sysrel_jax.model.diagram import diagram
-from sysrel_jax.model.numerics import each, pack, previous
-from sysrel_jax.model.program import Program
-from sysrel_jax.model.reliability import State, gap, propagate
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.numerics.rows import each, pack
+from sysrel_jax.numerics.scans import previous
+from sysrel_jax.structure.diagram import diagram
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.program import Program
+from sysrel_jax.structure.reliability import State, gap, propagate
 
 if TYPE_CHECKING:
     from jaxtyping import Array

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax.numpy as jnp
 
 from sysrel_jax.estimators.timeline import first_true
-from sysrel_jax.model.numerics import LISTED, latest, previous, ratio, sweep
-from sysrel_jax.model.reliability import drop
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.rows import LISTED
+from sysrel_jax.numerics.scans import latest, previous, sweep
+from sysrel_jax.structure.reliability import drop
 
 if TYPE_CHECKING:
     from jaxtyping import Array

@@ -12,10 +12,12 @@ from sysrel_jax.estimators._dirichlet.measure import posterior_measure
 from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, curves
 from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import Path, first_true, last_true
-from sysrel_jax.model.numerics import cumsum, ratio, require_x64
-from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.scans import cumsum
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators.timeline import Timeline, dense_at_ends, timeline, typical_life
-from sysrel_jax.model.distributions import Distribution, Exponential, Number
-from sysrel_jax.model.numerics import Rows, each, pack, previous, stepwise
-from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.reliability import drop, drop_by_cause, node_drop
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.distributions import Distribution, Exponential, Number
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.rows import Rows, each, pack
+from sysrel_jax.numerics.scans import previous, stepwise
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import drop, drop_by_cause, node_drop
 
 if TYPE_CHECKING:
     from jaxtyping import Array

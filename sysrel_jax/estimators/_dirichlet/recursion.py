@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.model.elementary import from_hazard, log1p
-from sysrel_jax.model.numerics import Rows, pack, ratio, sweep, total
-from sysrel_jax.model.structure import Gate, Structure
+from sysrel_jax.numerics.elementary import from_hazard, log1p, ratio
+from sysrel_jax.numerics.rows import Rows, pack, total
+from sysrel_jax.numerics.scans import sweep
+from sysrel_jax.structure.graph import Gate, Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array

@@ -10,9 +10,11 @@ from jax import lax
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses, at_risk, by_node, curves
 from sysrel_jax.estimators.timeline import dense_at_ends, last_true
-from sysrel_jax.model import variates
-from sysrel_jax.model.numerics import cumsum, each, ratio, total
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.numerics import variates
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.rows import each, total
+from sysrel_jax.numerics.scans import cumsum
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int, PRNGKeyArray

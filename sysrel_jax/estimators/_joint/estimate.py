@@ -11,17 +11,17 @@ import jax.numpy as jnp
 from jax import lax
 
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.estimators import families as parametric
 from sysrel_jax.estimators._joint.likelihood import log_likelihood, suspects
-from sysrel_jax.estimators._joint.modes import Mode, allot, descend
+from sysrel_jax.estimators.families import Families
 from sysrel_jax.estimators.gamma_prior import log_kernel, stated, weight_of
-from sysrel_jax.estimators.sampling import Chain, failed_to_mix, nuts
 from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.model import families as parametric
-from sysrel_jax.model.families import Families
-from sysrel_jax.model.numerics import by_platform, require_x64
-from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.inference.modes import Mode, allot, descend
+from sysrel_jax.inference.nuts import Chain, failed_to_mix, nuts
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.platforms import by_platform, require_x64
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.model.elementary import log
-from sysrel_jax.model.families import Families, log_time, part_states
-from sysrel_jax.model.numerics import each, pack, ratio
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.reliability import State, drop, evaluate
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.estimators.families import Families, log_time, part_states
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.elementary import log, ratio
+from sysrel_jax.numerics.rows import each, pack
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import State, drop, evaluate
 
 if TYPE_CHECKING:
     from jaxtyping import Array

@@ -13,8 +13,8 @@ from sysrel_jax.estimators._weibull.em import Hyper, Nodes
 from sysrel_jax.estimators._weibull.likelihood import Sample
 from sysrel_jax.estimators._weibull.quadrature import Grid, lay
 from sysrel_jax.estimators.gamma_prior import log_kernel
-from sysrel_jax.estimators.sampling import nuts
 from sysrel_jax.estimators.status import Status
+from sysrel_jax.inference.nuts import nuts
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray

@@ -12,16 +12,16 @@ from jax import lax
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.em import Hyper
 from sysrel_jax.estimators._weibull.likelihood import samples, usable
+from sysrel_jax.estimators.families import log_mean_life, log_time
 from sysrel_jax.estimators.gamma_prior import stated, weight_of
-from sysrel_jax.estimators.sampling import failed_to_mix
 from sysrel_jax.estimators.status import Status, unusable_if
 from sysrel_jax.estimators.timeline import typical_life
-from sysrel_jax.model.families import log_mean_life, log_time
-from sysrel_jax.model.numerics import require_x64
-from sysrel_jax.model.prior import Prior
-from sysrel_jax.model.records import Records
-from sysrel_jax.model.reliability import evaluate
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.inference.nuts import failed_to_mix
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import evaluate
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.model.elementary import from_hazard, log
-from sysrel_jax.model.records import TIE, Records
-from sysrel_jax.model.structure import Structure
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.elementary import from_hazard, log
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

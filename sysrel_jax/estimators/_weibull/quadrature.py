@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.estimators._weibull.likelihood import Sample
-from sysrel_jax.model.elementary import log
+from sysrel_jax.numerics.elementary import log
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

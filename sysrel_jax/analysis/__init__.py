@@ -1,1 +1,0 @@
-"""From records to results: the table of methods, options, fits and what is derived from them."""

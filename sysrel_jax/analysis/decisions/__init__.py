@@ -1,1 +1,0 @@
-"""The three questions: is the requirement met, which part should be fixed, and how many will come back?"""

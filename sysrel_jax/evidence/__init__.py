@@ -1,0 +1,1 @@
+"""Records as arrays: padding, simulation and product-limit curves."""

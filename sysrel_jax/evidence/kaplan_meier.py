@@ -1,0 +1,55 @@
+"""Product-limit curves on the host: for priors from old records, and to check a fitted model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.evidence.table import Table
+
+
+class Empirical(NamedTuple):
+    """Reliability just before and at each failure time, and Greenwood's effective sample size there."""
+
+    times: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    size: np.ndarray
+
+
+def kaplan_meier(records: Records, events: np.ndarray, backwards: bool = False) -> Empirical:
+    """The curve of the rows marked as ``events``. With ``backwards`` the others are left censored, as in parallel."""
+    sign = -1 if backwards else 1
+    times, slot = np.unique(sign * records.time, return_inverse=True)
+    failures = np.bincount(slot, records.count * events)
+    at_risk = np.cumsum(np.bincount(slot, records.count)[::-1])[::-1]
+    if records.entry is not None:
+        entered = np.bincount(np.searchsorted(times, records.entry, side="right"), records.count, len(times) + 1)
+        at_risk = at_risk - np.cumsum(entered[::-1])[::-1][1:]
+    times, failures, at_risk = (values[failures > 0] for values in (times, failures, np.maximum(at_risk, failures)))
+    left = np.cumprod(1 - failures / at_risk)
+    earlier = np.append(1.0, left)[:-1]
+    greenwood = np.cumsum(failures / (at_risk * np.maximum(at_risk - failures, 1e-9)))
+    size = np.maximum.accumulate(np.where(left > 0, np.arange(len(left)), 0))
+    size = np.maximum(((1 - left) / np.maximum(left * greenwood, 1e-300))[size] * (left[size] > 0), at_risk)
+    if backwards:
+        return Empirical(-times[::-1], 1 - left[::-1], 1 - earlier[::-1], size[::-1])
+    return Empirical(times, earlier, left, size)
+
+
+def empirical_curves(table: Table) -> dict[int, Empirical]:
+    """A curve for each node that has one: from its own tests, or else from those of a plain block around it."""
+    structure, found = table.structure, {}
+    for item in table.items[::-1]:
+        rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
+        if rows.interval.any():
+            continue
+        found[item] = kaplan_meier(rows, rows.failed)
+        vertex = structure.vertices[item]
+        series = structure.is_pure(vertex, "series")
+        parallel = structure.is_pure(vertex, "parallel") and rows.failed.all() and not rows.late.any()
+        if (series or parallel) and not structure.repeated and (rows.cause[rows.failed] >= 0).all():
+            found |= {
+                j: kaplan_meier(rows, rows.cause == j, not series) for j in structure.members(vertex) if j != item
+            }
+    return {node: curve for node, curve in found.items() if len(curve.times)}

@@ -1,0 +1,95 @@
+"""The one table of evidence that every estimator takes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.numerics.tolerances import TIE
+
+#: ``cause`` of a running unit, and of a failure whose cause is masked or unknown.
+NO_CAUSE = -1
+
+
+class Records(NamedTuple):
+    """Failure records as arrays of one length (NumPy or JAX): a pytree. A count of 0 marks padding.
+
+    Attributes
+    ----------
+    time : float, (rows,)
+        Age at failure or age so far; with ``time_end``, the start of the interval.
+    failed : bool, (rows,)
+    cause : int, (rows,)
+        The failure's cause, as an index into ``Structure.components``; -1 if there is no single known one.
+    item : int, (rows,)
+        What was tested, as an index into ``Structure.nodes``.
+    count : float, (rows,)
+        Number of like units.
+    time_end : float, (rows,), optional
+        A failure lies in (``time``, ``time_end``]. Equal to ``time`` for exact failures and running units.
+    entry : float, (rows,), optional
+        Age at which observation began.
+    candidates : bool, (rows, components), optional
+        Where ``cause`` is -1, the components that may be the cause. Without it, any may.
+    """
+
+    time: Any
+    failed: Any
+    cause: Any
+    item: Any
+    count: Any
+    time_end: Any = None
+    entry: Any = None
+    candidates: Any = None
+
+    @property
+    def last(self) -> Any:
+        """The latest age that each row speaks of."""
+        return self.time if self.time_end is None else self.time_end
+
+    @property
+    def interval(self) -> Any:
+        """Whether each row is a failure known only to lie in an interval."""
+        return self.failed & (self.last > self.time * (1 + TIE))
+
+    @property
+    def late(self) -> Any:
+        """Whether each row came under observation after age 0."""
+        return self.failed & False if self.entry is None else self.entry > 0
+
+
+def bucket(size: int) -> int:
+    """The padded length for ``size`` rows: 64, 256, then four sizes to each doubling."""
+    if size <= 256:
+        return 64 if size <= 64 else 256
+    step = 2 ** ((size - 1).bit_length() - 3)
+    return -(-size // step) * step
+
+
+def pad(records: Records, size: int | None = None) -> Records:
+    """Host records lengthened to ``size`` rows, by default to their bucket."""
+    extra = (size or bucket(len(records.time))) - len(records.time)
+    return Records(*(v if v is None else np.pad(v, [(0, extra)] + [(0, 0)] * (v.ndim - 1)) for v in records))
+
+
+def take(records: Records, rows: Any) -> Records:
+    """The chosen rows."""
+    return Records(*(values if values is None else values[rows] for values in records))
+
+
+def compact(records: Records) -> Records:
+    """Host records with equal rows merged, in an order that does not depend on the input's."""
+    records = take(records, records.count > 0)
+    keys = np.column_stack([v for v in records._replace(count=None) if v is not None])
+    order = np.lexsort(keys.T[::-1])
+    starts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
+    return take(records, order[starts])._replace(count=np.add.reduceat(records.count[order], starts))
+
+
+def with_survivors(records: Records, item: int, time: float, count: float) -> Records:
+    """Host records with one more row: ``count`` units of ``item`` that ran to ``time``."""
+    row = Records(time, False, NO_CAUSE, item, count, time, 0.0, True)
+    extended = pad(records, len(records.time) + 1)
+    for values, value in zip(extended, row, strict=True):
+        if values is not None:
+            values[-1] = value
+    return extended

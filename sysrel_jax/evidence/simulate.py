@@ -1,0 +1,130 @@
+"""Simulated life tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import register_dataclass
+
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.lifetimes.distributions import Distribution, Number
+from sysrel_jax.numerics import variates
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, PRNGKeyArray
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class LifeTest:
+    """A test of ``units`` copies of one item. All but ``units`` and ``item`` may be traced.
+
+    Attributes
+    ----------
+    stop : float, optional
+        The test ends at this age.
+    stop_failures : int, optional
+        The test ends at this failure.
+    censor : Distribution, optional
+        Each unit is withdrawn at a random age.
+    inspect : rising times, optional
+        Units are looked at only at these ages, so failures fall in intervals.
+    watch_from : float, optional
+        A failure before this age is known only to have happened by then.
+    masking : float, optional
+        The probability with which each innocent component is suspected along with the cause.
+    """
+
+    units: int = field(metadata={"static": True})
+    item: str = field(default=SYSTEM, metadata={"static": True})
+    stop: Number | None = None
+    stop_failures: Number | None = None
+    censor: Distribution | None = None
+    inspect: Sequence[Number] | None = None
+    watch_from: Number | None = None
+    masking: Number | None = None
+
+
+def simulate(
+    key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], tests: Sequence[LifeTest]
+) -> Records:
+    """One data set, with one row per unit tested. ``truth`` holds each component's lifetime distribution."""
+    require_x64()
+    tables = [_run(jax.random.fold_in(key, i), structure, truth, test) for i, test in enumerate(tests)]
+    records = jax.tree.map(lambda *columns: jnp.concatenate(columns), *tables)
+    if all(test.inspect is None and test.watch_from is None for test in tests):
+        records = records._replace(time_end=None)
+    if all(test.masking is None for test in tests):
+        records = records._replace(candidates=None)
+    return records
+
+
+def _run(key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], test: LifeTest) -> Records:
+    node = structure.nodes.index(test.item)
+    keys = jax.random.split(key, len(structure.components) + 2)
+    life, cause = _lifetimes(keys, structure, truth, structure.vertices[node], test.units)
+
+    end = jnp.full(test.units, jnp.inf if test.stop is None else test.stop, float)
+    if test.censor is not None:
+        end = jnp.minimum(end, test.censor.sample(keys[-1], test.units))
+    if test.stop_failures is not None:
+        end = jnp.minimum(end, jnp.sort(jnp.where(life <= end, life, jnp.inf))[test.stop_failures - 1])
+    if test.inspect is not None:
+        visits = jnp.append(0.0, jnp.asarray(test.inspect, float))
+        end = visits[jnp.searchsorted(visits, end, side="right") - 1]
+    failed = life <= end * (1 + TIE)  # the compiler may compute one lifetime twice, a last bit apart
+    time = time_end = jnp.minimum(life, end)
+    if test.inspect is not None:
+        found = jnp.clip(jnp.searchsorted(visits, time), 1, len(visits) - 1)
+        time, time_end = jnp.where(failed, visits[found - 1], time), jnp.where(failed, visits[found], time)
+    if test.watch_from is not None:
+        early = failed & (time_end <= test.watch_from)
+        time, time_end = jnp.where(early, 0.0, time), jnp.where(early, jnp.minimum(test.watch_from, end), time_end)
+
+    components = np.arange(len(structure.components))
+    candidates = cause[:, None] == components
+    if test.masking is not None:
+        inside = np.isin(components, structure.members(structure.vertices[node]))
+        candidates |= (variates.uniform(keys[-2], candidates.shape) < test.masking) & inside
+        cause = jnp.where(candidates.sum(axis=1) > 1, NO_CAUSE, cause)
+    item = jnp.full(test.units, node, jnp.int32)
+    cause = jnp.where(failed, cause, NO_CAUSE)
+    return Records(time, failed, cause, item, jnp.ones(test.units), time_end, None, candidates)
+
+
+def _lifetimes(
+    keys: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], top: int, count: int
+) -> tuple[Array, Array]:
+    """The lifetimes of a vertex, and the components that ended them."""
+    vertices = sorted(structure.beneath(top))
+    found: dict[int, tuple[Array, Array]] = {}
+    for component in structure.members(top):
+        units = [v for v in vertices if v < len(structure.units) and structure.units[v] == component]
+        lives = truth[structure.components[component]].sample(keys[component], len(units) * count)
+        cause = jnp.full(count, component, jnp.int32)
+        found |= {unit: (life, cause) for unit, life in zip(units, lives.reshape(-1, count), strict=True)}
+    for vertex in vertices:
+        if gate := structure.gate(vertex):
+            found[vertex] = _decide(gate, [found[child] for child in gate.inputs])
+    return found[top]
+
+
+def _decide(gate: Gate, children: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The child whose failure leaves fewer than k working."""
+    if gate.is_series or gate.is_parallel:
+        life, cause = children[0]
+        for other, other_cause in children[1:]:
+            decides = other < life if gate.is_series else other > life
+            life, cause = jnp.where(decides, other, life), jnp.where(decides, other_cause, cause)
+        return life, cause
+    lives, causes = (jnp.stack(column) for column in zip(*children, strict=True))
+    lives, causes = jax.lax.sort_key_val(lives, causes, dimension=0)
+    return lives[-gate.k], causes[-gate.k]

@@ -1,0 +1,1 @@
+"""Modes, samplers, diagnostics and weighted draws. Nothing here knows of reliability."""

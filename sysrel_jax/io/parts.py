@@ -1,0 +1,41 @@
+"""What a model file says of one component."""
+
+from itertools import pairwise
+from typing import Self
+
+from pydantic import model_validator
+
+from sysrel_jax.errors import quote
+from sysrel_jax.io.settings import Family, Positive, Real, Settings, Time, Weight
+
+
+class PartSpec(Settings):
+    """One component's table in a model file. ``curve`` is what reading ``records`` gave."""
+
+    guess: str | None = None
+    points: tuple[tuple[Time, Real], ...] | None = None
+    records: str | None = None
+    curve: tuple[tuple[Time, Real], ...] | None = None
+    time_scale: Positive | None = None
+    weight: Weight | None = None
+    shape: tuple[Positive, Positive] | None = None
+    family: Family | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if sum(given is not None for given in (self.guess, self.points, self.records)) > 1:
+            raise ValueError("give only one of guess, points and records")
+        if self.shape and not 0.01 <= self.shape[0] < self.shape[1] <= 1000:
+            raise ValueError(f"shape is {list(self.shape)}; give [low, high] with 0.01 <= low < high <= 1000")
+        for steps in (self.points, self.curve):
+            if steps is not None and not _is_distribution(steps):
+                raise ValueError(
+                    f"the points {quote([list(step) for step in steps])} are not a distribution function. "
+                    "Give [time, F] pairs with rising times, and with F from 0 to 1 and never falling"
+                )
+        return self
+
+
+def _is_distribution(steps: tuple[tuple[float, float], ...]) -> bool:
+    rising = all(t1 > t0 and f1 >= f0 for (t0, f0), (t1, f1) in pairwise(steps))
+    return bool(steps) and rising and steps[0][1] >= 0 and steps[-1][1] <= 1

@@ -1,0 +1,110 @@
+"""Ages in days, from dates of entering and leaving service."""
+
+import re
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.roles import Reading
+
+_NUMERIC = [
+    mark.join(order) for mark in "/.-" for order in (("%d", "%m", "%Y"), ("%m", "%d", "%Y"), ("%Y", "%m", "%d"))
+]
+_NAMED = [
+    form.replace("%b", month)
+    for month in ("%b", "%B")
+    for form in ("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y", "%d%b%Y")
+]
+_FORMATS = [*_NUMERIC, *_NAMED, *(form.replace("%Y", "%y") for form in _NUMERIC + _NAMED)]
+_CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
+
+
+class Service(NamedTuple):
+    """Each unit's age, whether it has an end date, whether it ended and started by the cut-off, and notes."""
+
+    age: np.ndarray
+    ended: np.ndarray
+    in_time: np.ndarray
+    started: np.ndarray
+    notes: list[str]
+
+
+def _days(text: str, form: str | None) -> float:
+    """Days since 1970, or NaN. ISO 8601 is understood under any format, and a time of day may follow."""
+    attempts = [] if form is None else [(text, form)]
+    if form and (clock := _CLOCK.fullmatch(text)):
+        attempts.append(
+            (
+                f"{clock[1]} {clock[2]}{clock[3] or ':00'}{clock[4] or ''}",
+                f"{form} {'%I:%M:%S%p' if clock[4] else '%H:%M:%S'}",
+            )
+        )
+    for attempt in [*attempts, None]:
+        try:
+            moment = datetime.strptime(*attempt) if attempt else datetime.fromisoformat(text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86_400
+        except (ValueError, OverflowError, re.error):
+            continue
+    return np.nan
+
+
+def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarray]]) -> str | None:
+    """The one format under which the most dates are valid; refuse if another gives different dates."""
+    texts = {word for distinct, _ in words for word in distinct if word.lower() not in vocabulary.BLANKS}
+    texts = {text for text in texts if np.isnan(_days(text, None))}
+    sample = sorted(texts)[:: max(len(texts) // 20, 1)]
+    forms = [form for form in _FORMATS if any(np.isfinite(_days(text, form)) for text in sample)]
+    read = {form: {text: _days(text, form) for text in texts} for form in forms}
+    valid = {form: np.isfinite(list(days.values())).sum() for form, days in read.items()}
+    best = [form for form in forms if valid[form] == max(valid.values())]
+    for form in best[1:]:
+        for column, (distinct, index) in zip(columns, words, strict=True):
+            differs = [word in texts and abs(read[form][word] - read[best[0]][word]) > 0 for word in distinct]
+            column.refuse(
+                np.array(differs)[index],
+                f"which is an ambiguous date. Say --date-format '{best[0]}' or --date-format '{form}'.",
+            )
+    return best[0] if best else None
+
+
+def read_service(found: dict[str, Column], reading: Reading) -> Service:
+    """Every age stops at the cut-off, so a failure after it counts as a unit still running."""
+    if not {"start", "end"} <= found.keys() or {"time", "time_end"} & found.keys():
+        raise InputError("Ages from dates need both --start and --end, and no time or time_end column beside them.")
+    columns = [found["start"], found["end"]]
+    words = [column.words() for column in columns]
+    form = reading.date_format or _settle_format(columns, words)
+    days = []
+    for column, (distinct, index) in zip(columns, words, strict=True):
+        days.append(np.array([_days(word, form) for word in distinct])[index])
+        blank = np.array([word.lower() in {*vocabulary.BLANKS, "nat"} for word in distinct])[index]
+        style = f"in the format {form}" if form else "such as 2024-03-15"
+        column.refuse(np.isnan(days[-1]) & ~blank, f"which is not a date {style}. Correct it, or give --date-format.")
+    start, end = days
+    columns[0].refuse(np.isnan(start), "but every unit needs a start date. Fill it in, or remove the row.")
+    columns[1].refuse(end < start, "which is before the start date. Correct one of the two.")
+    if reading.as_of is None:
+        columns[1].refuse(
+            np.isnan(end), "so the unit is still running. Give the date to which it is known to have run: --as-of DATE."
+        )
+    cut = np.inf if reading.as_of is None else _days(reading.as_of.strip(), form)
+    if np.isnan(cut):
+        raise InputError(f"--as-of is {quote(reading.as_of)}, which is not a date. Write it as 2024-03-15.")
+    if cut < start.min():
+        raise InputError(f"--as-of is {quote(reading.as_of)}, before every start date. Give the date of the export.")
+    notes = [
+        "Ages are in days"
+        + (f", up to {reading.as_of}" if reading.as_of else "")
+        + (f"; dates were read as {form}." if form else ".")
+    ]
+    if (late := np.sum(end > cut)) > 0:
+        notes.append(f"{late:,} row(s) end after the cut-off, and count as running at it.")
+    if (unborn := np.sum(start > cut)) > 0:
+        notes.append(f"{unborn:,} row(s) start after the cut-off, so they were not yet in service and are not counted.")
+    # Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds.
+    age = np.round(np.maximum(np.fmin(end, cut) - start, 0.0) * 86_400_000) / 86_400_000
+    return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes)

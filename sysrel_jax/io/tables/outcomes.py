@@ -1,0 +1,182 @@
+"""Whether each unit failed, what was tested, and what caused the failure."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.evidence.records import NO_CAUSE
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.vocabulary import code
+from sysrel_jax.structure.blocks import Block, Part
+from sysrel_jax.structure.graph import SYSTEM, Structure
+
+#: A header that itself says that 1 is running or that 0 is failed.
+_INVERSE_KEY = re.compile(
+    r"1\W+(cens|susp|run|surv)|0\W+fail|(cens|susp|run|surv)\w*\s*[=:]\s*1|fail\w*\s*[=:]\s*0", re.I
+)
+
+
+def read_status(column: Column, failed_code: str | None) -> np.ndarray:
+    """Whether each row is a failure."""
+    words, index = column.words()
+    codes = [code(word) for word in words]
+    column.refuse(np.isin(codes, list(vocabulary.BLANKS))[index], "but every row needs one. Write failed or running.")
+    present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
+    if failed_code is not None:
+        chosen = {code(part) for part in failed_code.split(",")}
+        for digit, word in (("1", "true"), ("0", "false")):
+            chosen |= {digit, word} if chosen & {digit, word} else set()
+        if not chosen & present and (
+            len(present) > 1 or not present <= vocabulary.RUNNING | vocabulary.FALSE | vocabulary.TRUE
+        ):
+            held = listing(sorted(present))
+            raise InputError(
+                f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
+            )
+        rest = present - chosen
+        if (len(rest) > 1 and rest - vocabulary.RUNNING) or rest & (vocabulary.FAILED - {"f"}):
+            raise InputError(
+                f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not "
+                "all mean running. List every code of a failure, as in --failed 1,2. If they are causes, use --cause."
+            )
+        return np.isin(codes, list(chosen))[index]
+
+    failed, running = vocabulary.FAILED, vocabulary.RUNNING
+    if "t" in present:  # T/F, in which F is no failure
+        failed, running = failed - {"f"}, running | {"f"}
+    inverse = vocabulary.normal(column.header) in vocabulary.CENSOR_HEADERS or _INVERSE_KEY.search(column.header)
+    if inverse and present & (vocabulary.TRUE | vocabulary.FALSE):
+        unclear = np.isin(codes, list(vocabulary.TRUE | vocabulary.FALSE))[index]
+        column.refuse(unclear, "and tools disagree on what that means under this header. Give --failed CODE.")
+    failed, running = failed | vocabulary.TRUE, running | vocabulary.FALSE
+    column.refuse(
+        ~np.isin(codes, list(failed | running))[index],
+        "which does not clearly mean failed or running. Say which code is a failure with --failed CODE; "
+        "if the codes are causes, name the column with --cause.",
+    )
+    return np.isin(codes, list(failed))[index]
+
+
+class Causes:
+    """A cause column. Each distinct cell is blank, a word for running, unknown, or one or more names."""
+
+    def __init__(self, column: Column, structure: Structure | None) -> None:
+        self.column = column
+        self.words, self.index = column.words()
+        known = set(structure.components if structure else ())
+        codes = ["named" if word in known else code(word) for word in self.words]
+        self.blank = np.isin(codes, list(vocabulary.BLANKS))[self.index]
+        self.running = np.isin(codes, list(vocabulary.RUNNING_CAUSES))[self.index]
+        special = vocabulary.BLANKS | vocabulary.RUNNING_CAUSES | vocabulary.UNKNOWN
+        vague = [word not in known and "?" in map(str.strip, word.split("|")) for word in self.words]
+        self.names = [
+            [] if kind in special or unsure else [word] if word in known else [name.strip() for name in word.split("|")]
+            for word, kind, unsure in zip(self.words, codes, vague, strict=True)
+        ]
+
+    def settle(self, failed: np.ndarray | None, structure: Structure | None) -> np.ndarray:
+        """Whether each row failed, by the status if there is one, with which the cause must agree."""
+        column, known = self.column, structure.components if structure else ()
+        codes = np.array([code(word) if word not in known else "" for word in self.words])
+        if failed is None:
+            letters = ["0", "s"] if structure is None and set(codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
+            column.refuse(
+                np.isin(codes, letters)[self.index],
+                "which may be a part or mean running. Add a status column, or leave running units' causes blank.",
+            )
+            return ~(self.blank | self.running)
+        column.refuse(failed & self.running, "but the unit is marked as failed. Correct one of the two.")
+        harmless = self.blank | self.running | np.isin(codes, ["0", "s", "c", *vocabulary.UNKNOWN])[self.index]
+        column.refuse(~failed & ~harmless, "but the unit is marked as running. Blank the cause, or correct the status.")
+        return failed
+
+    def found(self, failed: np.ndarray) -> list[str]:
+        """The causes of failures in natural order, one spelling of each."""
+        spellings: dict[str, str] = {}
+        for i in np.flatnonzero(np.bincount(self.index[failed], minlength=len(self.names))):
+            for name in self.names[i]:
+                if not name or code(name) == SYSTEM:
+                    self.column.refuse(self.index == i, "which cannot be a part's name. Write ? for an unknown cause.")
+                spellings.setdefault(code(name), code(name) if re.fullmatch(r"\d+[.,]0+", name) else name)
+        if len(spellings) > limits.CAUSES:
+            raise InputError(
+                f"{quote(self.column.header)} holds {len(spellings):,} different causes. "
+                f"Group them into at most {limits.CAUSES}, or give the structure with --system."
+            )
+        return sorted(spellings.values(), key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name.casefold()))
+
+    def resolve(
+        self, structure: Structure, failed: np.ndarray, item: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each row's cause, and the candidates where some cause is masked. A named block stands for its parts."""
+        inside = np.array(structure.membership)
+        suspects = np.ones((len(self.names), len(structure.components)), bool)
+        for i in np.flatnonzero(np.bincount(self.index[failed], minlength=len(self.names))):
+            nodes = [lookup(name, structure.nodes) for name in self.names[i]]
+            if None in nodes:
+                advice = suggest(self.names[i][nodes.index(None)], structure.components)
+                self.column.refuse(failed & (self.index == i), f"which is no component of the system. {advice}")
+            suspects[i] = inside[[node for node in nodes if node is not None]].any(axis=0) if nodes else True
+        named = np.array([bool(names) for names in self.names])[:, None]
+        pairs, row_pair = _pairs(self.index, item, len(structure.nodes))
+        allowed, stated = inside[pairs[1]], suspects[pairs[0]]
+        stray = (stated & ~allowed & named[pairs[0]]).any(axis=1)
+        self.column.refuse(
+            failed & stray[row_pair], "which is no part of the item tested. Correct the cause or the item."
+        )
+        possible = stated & allowed
+        single = possible.sum(axis=1) == 1
+        cause = np.where(failed, np.where(single, possible.argmax(axis=1), NO_CAUSE)[row_pair], NO_CAUSE)
+        masked = ~single & (possible != allowed).any(axis=1)
+        return cause.astype(np.int32), possible[row_pair] if (failed & masked[row_pair]).any() else None
+
+
+def _pairs(first: np.ndarray, second: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct pairs of two small integer columns, and each row's index among them."""
+    both = first.astype(np.int64) * size + second
+    present = np.bincount(both) > 0
+    return np.array(np.divmod(np.flatnonzero(present), size)), (np.cumsum(present) - 1)[both]
+
+
+def lookup(name: str, nodes: Sequence[str]) -> int | None:
+    """A name's node. Differences that ``code`` removes are ignored unless that would confuse two nodes."""
+    if name in nodes:
+        return nodes.index(name)
+    matches = [i for i, node in enumerate(nodes) if code(node) == code(name)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def read_items(column: Column, structure: Structure, counted: np.ndarray) -> np.ndarray:
+    """The node that each row is about. A blank is the system."""
+    words, index = column.words()
+    nodes = []
+    for i, word in enumerate(words):
+        blank = word not in structure.nodes and code(word) in vocabulary.BLANKS
+        nodes.append(structure.system if blank else lookup(word, structure.nodes))
+        if nodes[-1] is None:
+            advice = f"{suggest(word, structure.nodes)} If the column only labels units, use --ignore."
+            column.refuse(counted & (index == i), f"which is not in the structure. {advice}")
+            nodes[-1] = structure.system
+    return np.array(nodes, np.int32)[index]
+
+
+def assume_structure(causes: list[str], items: Column | None, counted: np.ndarray) -> tuple[Structure, list[str]]:
+    """With no structure given, the causes found are taken to be in series. Returns it with a note."""
+    words, index = items.words() if items else ([], np.zeros(len(counted), int))
+    names = {code(word): word for word, rows in zip(words, np.bincount(index[counted]), strict=False) if rows}
+    tested = [word for key, word in names.items() if key != SYSTEM and key not in vocabulary.BLANKS]
+    if not causes and len(names) == len(tested) == 1:
+        return Structure.of(Part(tested[0])), []
+    if items and any(lookup(word, causes) is None for word in tested):
+        raise InputError(
+            f"The column {quote(items.header)} says that {listing(map(quote, tested))} were tested. Say how they form "
+            'the system, as in --system "series(a, b)"; or, if the column only labels units, use --ignore.'
+        )
+    if not causes:
+        return Structure.of(SYSTEM), []
+    note = "No structure was given, so the causes found are taken to be in series."
+    return Structure.of(Block(len(causes), tuple(map(Part, causes)))), [note]

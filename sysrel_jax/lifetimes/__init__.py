@@ -1,0 +1,1 @@
+"""Lifetime distributions, the registry of families, and priors."""

@@ -1,0 +1,108 @@
+"""What is believed before the records are seen, as one pytree for all methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+from jax.tree_util import register_dataclass
+
+from sysrel_jax.lifetimes.distributions import Distribution, Number, Steps
+
+
+class Range(NamedTuple):
+    """The central 90% range of a parameter."""
+
+    low: Number
+    high: Number
+
+
+class RatePrior(NamedTuple):
+    """A gamma prior on an exponential failure rate."""
+
+    shape: Number
+    rate: Number
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class PartPrior:
+    """The prior of one component.
+
+    Attributes
+    ----------
+    guess : Distribution, optional
+        The lifetime distribution expected.
+    weight : float, optional
+        What the guess is worth, in units tested.
+    time_scale : float
+        The part lasts this many times as long as the guess.
+    shape : (low, high), optional
+        The central 90% range of a Weibull shape.
+    """
+
+    guess: Distribution | None = None
+    weight: Number | None = None
+    time_scale: Number | None = None
+    shape: Range | None = None
+
+    @property
+    def stretch(self) -> Number:
+        return 1.0 if self.time_scale is None else self.time_scale
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class Prior:
+    """A prior for any estimator. Every number in it may be traced; None takes the method's default.
+
+    Attributes
+    ----------
+    guess, weight
+        The guess and its worth for each component that has none of its own.
+    variance : float, optional
+        Weibull EM: the fixed prior variance of shape and scale.
+    rate : (shape, rate), optional
+        Exponential: the gamma prior of the failure rate.
+    parts : dict of str to PartPrior
+        Priors of single components, by name.
+    """
+
+    guess: Distribution | None = None
+    weight: Number | None = None
+    variance: Number | None = None
+    rate: RatePrior | None = None
+    parts: dict[str, PartPrior] = field(default_factory=dict)
+
+    def of(self, component: str) -> PartPrior:
+        """A component's prior, with the common guess and weight filled in."""
+        own = self.parts.get(component, PartPrior())
+        guess = self.guess if own.guess is None else own.guess
+        return PartPrior(guess, self.weight if own.weight is None else own.weight, own.time_scale, own.shape)
+
+    def parameters(self) -> dict[str, Number]:
+        """Every adjustable number, by name: ``prior_weight``, ``pump.guess.scale``, ..."""
+        return {name: value for name, value in self._leaves() if name}
+
+    def with_parameters(self, values: Mapping[str, Number]) -> Prior:
+        """This prior with some of its :meth:`parameters` changed."""
+        leaves = [values.get(name, old) for name, old in self._leaves()]
+        return jax.tree.unflatten(jax.tree.structure(self), leaves)
+
+    def _leaves(self) -> list[tuple[str, Any]]:
+        """Leaves in pytree order; those that are data rather than parameters have no name."""
+        common = {"guess": "prior", "weight": "prior_weight", "variance": "prior_variance", "rate": "rate_prior"}
+        found = []
+        for path, leaf in jax.tree.leaves_with_path(self, is_leaf=lambda node: isinstance(node, Steps)):
+            first, *rest = (jax.tree_util.keystr((key,), simple=True) for key in path)
+            name = ".".join(rest if first == "parts" else [common[first], *rest])
+            if isinstance(leaf, Steps) and leaf.elicited:
+                found += [("", time) for time in leaf.times]
+                found += [(f"{name}.points.{i}", value) for i, value in enumerate(leaf.cdf)]
+            elif isinstance(leaf, Steps):
+                found += [("", values) for values in jax.tree.leaves(leaf)]
+            else:
+                found.append((name, leaf))
+        return found

@@ -1,0 +1,141 @@
+"""Distributions from text, such as ``weibull(shape=2, scale=40)``."""
+
+import math
+from collections.abc import Callable
+from dataclasses import astuple
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.lifetimes.distributions import (
+    Clipped,
+    Distribution,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Mixture,
+    Steps,
+    Weibull,
+)
+from sysrel_jax.structure import syntax
+
+
+def _weibull_by_mean(shape: float, mean: float) -> Weibull:
+    return Weibull(shape, mean / math.gamma(1 + 1 / shape))
+
+
+def _weibull_by_moments(mean: float, sd: float) -> Weibull:
+    from scipy.optimize import brentq
+
+    def excess(shape: float) -> float:
+        return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p((sd / mean) ** 2)
+
+    return _weibull_by_mean(brentq(excess, 0.02, 1e5, xtol=1e-14), mean)
+
+
+def _lognormal_by_moments(mean: float, sd: float) -> Lognormal:
+    variance = math.log1p((sd / mean) ** 2)
+    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+_FORMS: dict[str, dict[tuple[str, ...], Callable[..., Distribution]]] = {
+    "exponential": {("mean",): Exponential, ("rate",): lambda rate: Exponential(1 / rate), ("scale",): Exponential},
+    "weibull": {
+        ("shape", "scale"): Weibull,
+        ("beta", "eta"): Weibull,
+        ("shape", "mean"): _weibull_by_mean,
+        ("mean", "sd"): _weibull_by_moments,
+    },
+    "gamma": {
+        ("shape", "scale"): Gamma,
+        ("shape", "rate"): lambda shape, rate: Gamma(shape, 1 / rate),
+        ("shape", "mean"): lambda shape, mean: Gamma(shape, mean / shape),
+        ("mean", "sd"): lambda mean, sd: Gamma((mean / sd) ** 2, sd**2 / mean),
+    },
+    "lognormal": {
+        ("mean", "sd"): _lognormal_by_moments,
+        ("meanlog", "sdlog"): Lognormal,
+        ("mu", "sigma"): Lognormal,
+        ("median", "sigma"): lambda median, sigma: Lognormal(math.log(median), sigma),
+    },
+    "atom": {("time",): lambda time: Steps((time,), (1.0,))},
+}
+_ANY_SIGN = ("mu", "meanlog")
+_MAY_BE_ZERO = ("time", "low")
+
+
+def distribution(text: str) -> Distribution:
+    """The lifetime distribution that ``text`` describes. Parameters are always given by keyword.
+
+    >>> distribution("gamma(mean=4, sd=2)")
+    Gamma(shape=4.0, scale=1.0)
+    """
+    term = syntax.parse(text, "distribution")
+    try:
+        return _build(term, _numbers(term))
+    except InputError as error:
+        raise InputError(f"The distribution {quote(text)}: {error}") from None
+
+
+def _numbers(term: syntax.Term) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for argument in term.arguments or ():
+        if argument.arguments is not None:
+            continue
+        name = (argument.label or "").lower()
+        if not name:
+            raise InputError(f"{quote(argument.word)} has no keyword. Write, say, weibull(shape=2, scale=40).")
+        try:
+            value = float(argument.word)
+        except ValueError:
+            value = math.nan
+        if name in found or argument.copies:
+            raise InputError(f"give {quote(name)} once, as a plain number.")
+        positive = limits.SMALLEST_TIME <= value <= limits.LARGEST_TIME
+        if not (abs(value) <= 200 if name in _ANY_SIGN else positive or (value == 0 and name in _MAY_BE_ZERO)):
+            wanted = "a number from -200 to 200" if name in _ANY_SIGN else "a positive, finite number"
+            raise InputError(f"{name} is {quote(argument.word)}, but must be {wanted}.")
+        found[name] = value
+    return found
+
+
+def _build(term: syntax.Term, numbers: dict[str, float]) -> Distribution:
+    family = term.word.lower()
+    inner = [argument for argument in term.arguments or () if argument.arguments is not None]
+    if term.label or term.copies:
+        raise InputError(f"remove the label or the '*' from {quote(term.word)}.")
+    if family == "mixture":
+        return _mixture(inner, numbers)
+    if family == "clipped":
+        low, high = numbers.get("low", 0.0), numbers.get("high", limits.LARGEST_TIME)
+        if len(inner) != 1 or numbers.keys() - {"low", "high"} or low >= high:
+            raise InputError("write clipped(DISTRIBUTION, low=..., high=...), with low below high.")
+        return Clipped(_build(inner[0], _numbers(inner[0])), low, high)
+    if family not in _FORMS:
+        raise InputError(f"{quote(term.word)} is no family. {suggest(family, [*_FORMS, 'mixture', 'clipped'])}")
+    for names, make in _FORMS[family].items():
+        if set(names) == numbers.keys() and not inner:
+            return _checked(make, [numbers[name] for name in names])
+    forms = " or ".join(f"{family}({', '.join(f'{name}=...' for name in names)})" for names in _FORMS[family])
+    raise InputError(f"write {forms}.")
+
+
+def _checked(make: Callable[..., Distribution], values: list[float]) -> Distribution:
+    try:
+        made = make(*values)
+    except (ValueError, OverflowError):
+        made = None
+    in_range = not isinstance(made, Weibull | Gamma) or all(1e-100 <= v <= 1e100 for v in astuple(made))
+    if made is None or not in_range:
+        raise InputError("these parameters are too extreme to compute with. Check their units.")
+    return made
+
+
+def _mixture(inner: list[syntax.Term], stray: dict[str, float]) -> Mixture:
+    numbers = [_numbers(term) for term in inner]
+    weights = tuple(given.pop("weight", math.nan) for given in numbers)
+    if stray or not abs(sum(weights) - 1) < 1e-9:
+        raise InputError(
+            "each part of a mixture needs a weight, and the weights must sum to 1: "
+            "mixture(exponential(mean=4, weight=0.6), atom(time=1, weight=0.4))."
+        )
+    return Mixture(weights, tuple(map(_build, inner, numbers)))

@@ -1,0 +1,97 @@
+"""One analysis to be done: records, options and priors."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.table import Table
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.lifetimes.distributions import Distribution, Steps
+from sysrel_jax.lifetimes.prior import PartPrior, Prior, Range, RatePrior
+from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.methods.options import Options
+from sysrel_jax.structure.graph import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What a method is asked to analyse."""
+
+    table: Table
+    options: Options
+    parts: Mapping[str, PartSpec] = field(default_factory=dict)
+
+    @property
+    def structure(self) -> Structure:
+        return self.table.structure
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The times to report: those asked for, or three to six round ones within the records."""
+        if self.options.at is not None:
+            return np.array(self.options.at)
+        end = self.table.end or 1.0
+        power = 10.0 ** math.floor(math.log10(end / 6))
+        step = next(size * power for size in (1, 2, 2.5, 5, 10) if end / (size * power) < 7)
+        return np.array([float(f"{step * i:.6g}") for i in range(1, int(end / step * (1 + 1e-12)) + 1)])
+
+    @property
+    def needed_times(self) -> np.ndarray:
+        """Those and the time of a requirement, with their halves for parts that last twice as long."""
+        times = np.append(self.times, (self.options.require or ())[1:])
+        return np.append(times, times / 2)
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The prior as given, without any method's defaults."""
+        options = self.options
+        guess = None if options.prior is None else distribution(options.prior)
+        parts = {name: self._part(name, spec) for name, spec in self.parts.items()}
+        rate = None if options.rate_prior is None else RatePrior(*options.rate_prior)
+        stated = {name: part for name, part in parts.items() if part != PartPrior()}
+        return Prior(guess, options.prior_weight, options.prior_variance, rate, stated)
+
+    @property
+    def weighted_prior(self) -> Prior:
+        """The prior with the common weight filled in as 1, so that derivatives in it have a name."""
+        return replace(self.prior, weight=1.0) if self.prior.weight is None else self.prior
+
+    def _part(self, name: str, spec: PartSpec) -> PartPrior:
+        if name not in self.structure.components:
+            choices = suggest(name, self.structure.components)
+            raise InputError(f"There is a prior for {quote(name)}, which is no component of the system. {choices}")
+        guess: Distribution | None = None
+        try:
+            if spec.guess is not None:
+                guess = distribution(spec.guess)
+        except InputError as error:
+            raise InputError(f"The prior of {quote(name)}: {error}") from None
+        if spec.points:
+            guess = Steps(tuple(t for t, _ in spec.points), tuple(f for _, f in spec.points), elicited=True)
+        if spec.curve:
+            guess = Steps(*np.array(spec.curve).T)
+        if spec.time_scale is not None and guess is None and self.options.prior is None:
+            raise InputError(f"The prior of {quote(name)} has a time_scale but nothing to scale. Add a guess.")
+        return PartPrior(guess, spec.weight, spec.time_scale, spec.shape and Range(*spec.shape))
+
+    def accept_only(self, method: str, *accepted: str) -> None:
+        """Refuse each method-specific setting that is present and not ``accepted``."""
+        options, specs = self.options, self.parts.values()
+        present = {
+            "--prior-variance": (options.prior_variance is not None, "weibull"),
+            "--rate-prior": (options.rate_prior is not None, "exponential"),
+            "--prior-as measure": (options.prior_as == "measure", "dirichlet"),
+            "--band hpd": (options.band == "hpd", "weibull"),
+            "--engine": (options.engine != "auto", "weibull"),
+            "--forecast": (options.forecast is not None, "weibull"),
+            "a range for the shape": (any(spec.shape for spec in specs), "weibull"),
+            "a component's family": (any(spec.family for spec in specs), "weibull"),
+            "a prior from points or records": (any(spec.points or spec.records for spec in specs), "beta-stacy"),
+        }
+        for name, (given, other) in present.items():
+            if given and name not in accepted:
+                raise InputError(f"The {method} method cannot use {name}. Leave it out, or use --method {other}.")

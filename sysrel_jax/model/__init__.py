@@ -1,1 +1,0 @@
-"""The vocabulary: structures, lifetime distributions, priors, records and their simulation."""

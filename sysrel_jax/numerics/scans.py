@@ -1,0 +1,94 @@
+"""Recurrences along an axis: sequential on a CPU, and parallel scans on an accelerator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from sysrel_jax.numerics.platforms import by_platform
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, ArrayLike
+
+T = TypeVar("T")
+
+
+def previous(values: Array, first: ArrayLike) -> Array:
+    """Each entry's predecessor along the last axis."""
+    return jnp.concatenate([jnp.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
+
+
+def following(values: Array, last: ArrayLike) -> Array:
+    """Each entry's successor along the last axis."""
+    return jnp.concatenate([values[..., 1:], jnp.full_like(values[..., :1], last)], axis=-1)
+
+
+def sweep(
+    step: Callable[[Any], tuple[Any, Any]],
+    combine: Callable[[Any, Any], Any],
+    identity: Any,
+    emit: Callable[[Any, Any, Any], T],
+    inputs: Any,
+    reverse: bool = False,
+) -> T:
+    """A recurrence along the last axis of the pytree ``inputs``.
+
+    ``step(input)`` gives a term and anything else worth keeping; ``combine``, which is associative,
+    folds the terms from ``identity``; ``emit(before, after, kept)`` gives the output. All are elementwise.
+    A CPU does all three in one pass, a step at a time across the batch. An accelerator does each for
+    all steps at once, with a parallel scan between.
+    """
+
+    def sequential(inputs: Any) -> T:
+        traced_once = jax.jit(step, inline=True)
+
+        # A gradient that recomputes a step is faster than one that stores it.
+        @partial(jax.checkpoint, prevent_cse=False)
+        def one(before: Any, now: Any) -> tuple[Any, T]:
+            term, kept = traced_once(now)
+            after = combine(before, term)
+            return after, emit(before, after, kept)
+
+        steps = jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), inputs)
+        term = traced_once.eval_shape(jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[1:], v.dtype), steps))[0]
+        start = jax.tree.map(lambda v, i: jnp.full(v.shape, i, v.dtype), term, identity)
+        return jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), lax.scan(one, start, steps, reverse=reverse)[1])
+
+    def parallel(inputs: Any) -> T:
+        terms, kept = step(inputs)
+        if terms is None:
+            return emit(None, None, kept)
+        flipped = jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), terms)
+        after = jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), lax.associative_scan(combine, flipped, reverse=reverse))
+        return emit(jax.tree.map(following if reverse else previous, after, identity), after, kept)
+
+    return by_platform(sequential, parallel, inputs)
+
+
+def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: bool = False) -> T:
+    """Running combination along the last axis."""
+    return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse)
+
+
+def stepwise(function: Callable[[Any], T], inputs: Any) -> T:
+    """An elementwise function, laid out like the sweeps that will consume it."""
+    return sweep(lambda now: (None, function(now)), lambda *_: None, None, lambda _, __, made: made, inputs)
+
+
+def cumsum(values: Array, reverse: bool = False) -> Array:
+    """Running sum along the last axis."""
+    return accumulate(jnp.add, 0, values, reverse)
+
+
+def latest(values: Array, defined: Array) -> Array:
+    """Along the last axis, the last value that was ``defined``; the first value until there is one."""
+
+    def keep(old: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.where(new[1], new[0], old[0]), old[1] | new[1]
+
+    return accumulate(keep, (0, False), (values, defined.at[..., 0].set(True)))[0]

@@ -1,0 +1,1 @@
+"""What users hold: fits, groups of fits and studies, and their saved forms."""

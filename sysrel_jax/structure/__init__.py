@@ -1,0 +1,1 @@
+"""Block diagrams: their text form, their decision diagram, and their exact evaluation."""

@@ -1,0 +1,129 @@
+"""Block diagrams as users write them, in text or in Python."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.structure import syntax
+
+
+@dataclass(frozen=True)
+class Part:
+    """A component. With ``copies``, that many separate units of its kind."""
+
+    name: str
+    copies: int | None = None
+
+    def __str__(self) -> str:
+        return syntax.spell(self.name) + ("" if self.copies is None else f"*{self.copies}")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Works while ``k`` of its children's units work. ``str`` gives its text form."""
+
+    k: int
+    children: tuple[Block | Part, ...]
+    name: str | None = None
+
+    def __str__(self) -> str:
+        gate = "series(" if self.k == _width(self.children) else "parallel(" if self.k == 1 else f"k_of_n({self.k}, "
+        label = "" if self.name is None else f"{syntax.spell(self.name)} = "
+        return f"{label}{gate}{', '.join(map(str, self.children))})"
+
+
+Child = Block | Part | str | int
+
+
+def series(*children: Child, name: str | None = None) -> Block:
+    """A block that works while all of its children work.
+
+    A child is a block or a component's name; ``"pump*3"`` stands for three like units.
+
+    >>> print(series("pump", parallel("a", "b", name="backup")))
+    series(pump, backup = parallel(a, b))
+    """
+    return _block(None, children, name)
+
+
+def parallel(*children: Child, name: str | None = None) -> Block:
+    """A block that works while any of its children works."""
+    return _block(1, children, name)
+
+
+def k_of_n(k: int, *children: Child, name: str | None = None) -> Block:
+    """A block that works while at least ``k`` of its children work.
+
+    >>> print(k_of_n(2, "pump*3"))
+    k_of_n(2, pump*3)
+    """
+    return _block(k, children, name)
+
+
+def parse_blocks(text: str) -> Block | Part:
+    """Read structure text such as ``series(pump, backup = parallel(a, b))``."""
+    return _from_term(syntax.parse(text, "structure"))
+
+
+def _width(children: tuple[Block | Part, ...]) -> int:
+    return sum((child.copies or 1) if isinstance(child, Part) else 1 for child in children)
+
+
+def _child(child: Child) -> Block | Part:
+    if isinstance(child, Block | Part):
+        return child
+    if not isinstance(child, str | Integral):
+        raise InputError(f"A block holds names and other blocks, not {quote(child)}. Pass each as its own argument.")
+    name, star, copies = str(child).rpartition("*")
+    if star and copies.strip().isdecimal():
+        return _part(name, copies.strip())
+    return _part(str(child), None)
+
+
+def _part(name: str, copies: str | None) -> Part:
+    if not name.strip():
+        raise InputError("A component has an empty name. Give it one.")
+    if copies is None:
+        return Part(name.strip())
+    if not (copies.isdecimal() and len(copies) < 10 and 1 <= int(copies) <= limits.UNITS):
+        raise InputError(f"{quote(f'{name}*{copies}')}: the number of units must be from 1 to {limits.UNITS:,}.")
+    return Part(name.strip(), int(copies))
+
+
+def _block(k: int | None, given: tuple[Child, ...], name: str | None) -> Block:
+    children = tuple(map(_child, given))
+    n, place = _width(children), "A block" if name is None else f"The block {quote(name)}"
+    if not children:
+        raise InputError(f"{place} is empty. Name at least one component in it.")
+    if name is not None and not str(name).strip():
+        raise InputError("A block has an empty name. Give it one, or leave the name out.")
+    if k is not None and not (isinstance(k, Integral) and 1 <= k <= n):
+        raise InputError(f"{place} is k_of_n with k = {k} and n = {n}. k must be a whole number from 1 to {n}.")
+    names = [child.name for child in children if isinstance(child, Part)]
+    if len(set(names)) < len(names):
+        twice = next(one for one in names if names.count(one) > 1)
+        raise InputError(
+            f"{place} names {quote(twice)} {names.count(twice)} times, but one name is one part. "
+            f"For separate units of one kind write {syntax.spell(twice)}*{names.count(twice)}."
+        )
+    return Block(n if k is None else int(k), children, None if name is None else str(name).strip())
+
+
+def _from_term(term: syntax.Term) -> Block | Part:
+    if term.arguments is None:
+        part = _part(term.word, term.copies)
+        return part if term.label is None else series(part, name=term.label)
+    if term.copies is not None:
+        raise InputError(f"'*{term.copies}' follows the block {term.word}(...). Only a component can be repeated.")
+    gate, arguments = term.word.lower(), term.arguments
+    if gate in ("series", "parallel"):
+        return _block(None if gate == "series" else 1, tuple(map(_from_term, arguments)), term.label)
+    if gate != "k_of_n":
+        raise InputError(f"{quote(term.word)} is no kind of block. {suggest(gate, ['series', 'parallel', 'k_of_n'])}")
+    first = arguments[0] if arguments else syntax.Term("")
+    if first.arguments is not None or first.copies or not (first.word.removeprefix("-").isdecimal()):
+        raise InputError(f"k_of_n starts with {quote(first.word)}. Start with a whole number k: k_of_n(2, a, b, c).")
+    return _block(int(first.word[:18]), tuple(map(_from_term, arguments[1:])), term.label)

@@ -1,0 +1,195 @@
+"""A coherent structure in the flat, hashable form that estimators take as a static argument."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.structure.blocks import Block, Part, parse_blocks, series
+
+SYSTEM = "system"
+
+
+class Gate(NamedTuple):
+    """Works while ``k`` of the vertices ``inputs`` work."""
+
+    k: int
+    inputs: tuple[int, ...]
+    name: str | None = None
+
+    @property
+    def is_series(self) -> bool:
+        return self.k == len(self.inputs)
+
+    @property
+    def is_parallel(self) -> bool:
+        return self.k == 1 and not self.is_series
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Components, their units, and the gates above them. Make one with :meth:`of`.
+
+    A *vertex* is a unit or a gate: units are numbered first, then gates, each after its inputs, so the
+    last vertex is the system. A *node* is something with a name and a curve: the components, then the
+    named blocks, then ``system``. Arrays of results follow ``nodes``.
+
+    >>> structure = Structure.of("series(pump, backup = parallel(a, b))")
+    >>> structure.nodes
+    ('pump', 'a', 'b', 'backup', 'system')
+    """
+
+    components: tuple[str, ...]
+    units: tuple[int, ...]
+    gates: tuple[Gate, ...]
+    text: str = field(default="", compare=False)
+
+    @staticmethod
+    def of(system: Structure | Block | Part | str) -> Structure:
+        """The structure that a text or a block describes."""
+        if isinstance(system, Structure):
+            return system
+        root = parse_blocks(system) if isinstance(system, str) else system
+        if not isinstance(root, Block | Part):
+            raise InputError(f"{quote(system)} is not a structure. Give text such as 'series(a, b)', or a block.")
+        if root == Part(SYSTEM):
+            return Structure((SYSTEM,), (0,), (), SYSTEM)
+        if isinstance(root, Part) and (root.copies or 1) > 1:
+            raise InputError(f"Say how the units {root} are joined: series({root}), parallel({root}) or k_of_n.")
+        top = root if isinstance(root, Block) and root.name in (None, SYSTEM) else series(root)
+        return _Flattener().finish(top, str(root))
+
+    def as_lists(self) -> dict[str, Any]:
+        """The structure as JSON values."""
+        gates = [[gate.k, list(gate.inputs), gate.name] for gate in self.gates]
+        return {"components": list(self.components), "units": list(self.units), "gates": gates}
+
+    @cached_property
+    def nodes(self) -> tuple[str, ...]:
+        return self.components + tuple(gate.name for gate in self.gates if gate.name is not None)
+
+    @cached_property
+    def vertices(self) -> tuple[int, ...]:
+        """The vertex of each node. A component stands for its first unit."""
+        first = {component: unit for unit, component in reversed(list(enumerate(self.units)))}
+        named = (len(self.units) + i for i, gate in enumerate(self.gates) if gate.name is not None)
+        return (*(first[j] for j in range(len(self.components))), *named)
+
+    @property
+    def root(self) -> int:
+        """The vertex of the system."""
+        return len(self.units) + len(self.gates) - 1
+
+    @property
+    def system(self) -> int:
+        """The node of the system."""
+        return len(self.nodes) - 1
+
+    def gate(self, vertex: int) -> Gate | None:
+        """The gate at a vertex, or None at a unit."""
+        return self.gates[vertex - len(self.units)] if vertex >= len(self.units) else None
+
+    def beneath(self, vertex: int) -> list[int]:
+        """A vertex and all that feed it, in depth-first order of first appearance."""
+        seen: dict[int, None] = {}
+        pending = [vertex]
+        while pending:
+            current = pending.pop()
+            if current not in seen:
+                seen[current] = None
+                if gate := self.gate(current):
+                    pending.extend(reversed(gate.inputs))
+        return list(seen)
+
+    def members(self, vertex: int) -> list[int]:
+        """The components under a vertex."""
+        return sorted({self.units[v] for v in self.beneath(vertex) if v < len(self.units)})
+
+    @cached_property
+    def membership(self) -> tuple[tuple[bool, ...], ...]:
+        """Whether each node holds each component."""
+        held = [set(self.members(vertex)) for vertex in self.vertices]
+        return tuple(tuple(j in members for j in range(len(self.components))) for members in held)
+
+    def is_pure(self, vertex: int, kind: str) -> bool:
+        """Whether a vertex is a plain ``series`` or ``parallel`` of units, however it is nested."""
+        gates = filter(None, map(self.gate, self.beneath(vertex)))
+        return all(gate.is_series if kind == "series" else gate.k == 1 for gate in gates)
+
+    @cached_property
+    def shared(self) -> tuple[int, ...]:
+        """Vertices that feed more than one gate."""
+        uses = Counter(vertex for gate in self.gates for vertex in gate.inputs)
+        return tuple(vertex for vertex, count in uses.items() if count > 1)
+
+    @cached_property
+    def repeated(self) -> tuple[str, ...]:
+        """Components of which there are several like units."""
+        return tuple(self.components[j] for j, count in Counter(self.units).items() if count > 1)
+
+    @property
+    def is_series_parallel(self) -> bool:
+        """Whether this is a tree of series and parallel gates."""
+        return not self.shared and all(gate.is_series or gate.is_parallel for gate in self.gates)
+
+    def label(self, vertex: int) -> str:
+        """A vertex's name; an unnamed gate is described by its first component."""
+        gate = self.gate(vertex)
+        if gate is None:
+            return self.components[self.units[vertex]]
+        return gate.name or f"the block that holds {self.components[self.members(vertex)[0]]}"
+
+
+class _Flattener:
+    """Numbers units 0, 1, ... and gates -1, -2, ... until the number of units is known."""
+
+    def __init__(self) -> None:
+        self.components: dict[str, int] = {}
+        self.units: list[int] = []
+        self.gates: list[Gate] = []
+        self.single: dict[str, int] = {}
+        self.named: dict[str, tuple[Block, int]] = {}
+
+    def finish(self, top: Block, text: str) -> Structure:
+        self.block(Block(top.k, top.children), depth=0)
+        self.gates[-1] = self.gates[-1]._replace(name=SYSTEM)
+        if SYSTEM in self.components or SYSTEM in self.named:
+            raise InputError("'system' is the name of the whole. Give the part or subsystem another name.")
+        for name in self.named.keys() & self.components.keys():
+            raise InputError(
+                f"{quote(name)} names both a subsystem and a component. "
+                "Rename one, or write the subsystem out in full wherever it is shared."
+            )
+        count = len(self.units)
+        gates = (g._replace(inputs=tuple(v if v >= 0 else count - 1 - v for v in g.inputs)) for g in self.gates)
+        return Structure(tuple(self.components), tuple(self.units), tuple(gates), text)
+
+    def part(self, part: Part) -> list[int]:
+        if part.copies is None and part.name in self.single:
+            return [self.single[part.name]]
+        start = len(self.units)
+        self.units += [self.components.setdefault(part.name, len(self.components))] * (part.copies or 1)
+        if len(self.units) > limits.UNITS:
+            raise InputError(f"The structure has more than {limits.UNITS:,} parts. Group some into one component.")
+        if part.copies is None:
+            self.single[part.name] = start
+        return list(range(start, len(self.units)))
+
+    def block(self, block: Block, depth: int) -> int:
+        if depth > limits.NESTING:
+            raise InputError(f"The structure is nested more than {limits.NESTING} deep. Flatten it.")
+        inputs: list[int] = []
+        if block.name in self.named and self.named[block.name][0] == block:
+            return self.named[block.name][1]
+        for child in block.children:
+            inputs += self.part(child) if isinstance(child, Part) else [self.block(child, depth + 1)]
+        if block.name in self.named:
+            raise InputError(f"Two different subsystems are named {quote(block.name)}. Rename one.")
+        self.gates.append(Gate(block.k, tuple(inputs), block.name))
+        if block.name is not None:
+            self.named[block.name] = block, -len(self.gates)
+        return -len(self.gates)
