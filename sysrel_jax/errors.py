@@ -8,6 +8,19 @@ class InputError(ValueError):
     """The input cannot be used. The message names the place, the value and the remedy."""
 
 
+class Obstacle(InputError):
+    """Why one method cannot use a job, which another may. ``reason`` is a clause, and ``remedy`` a sentence."""
+
+    def __init__(self, reason: str, remedy: str, source: str = "", row: str = "") -> None:
+        super().__init__(reason, remedy, source, row)
+        self.reason, self.remedy, self.source, self.row = reason, remedy, source, row
+
+    def __str__(self) -> str:
+        if self.row:
+            return f"{self.source}, {self.row}: {self.reason}. {self.remedy}"
+        return f"{self.reason[0].upper()}{self.reason[1:]}. {self.remedy}"
+
+
 def quote(value: object, longest: int = 60) -> str:
     """A user's value, shortened and with control characters escaped."""
     text = str(value)

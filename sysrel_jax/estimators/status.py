@@ -25,6 +25,8 @@ class Status(IntEnum):
     UNBOUNDED_SHAPE = 3
     #: The optimisation or the sampler did not converge.
     NOT_CONVERGED = 4
+    #: The records or the prior hold an impossible value, such as a NaN time or a negative weight.
+    INVALID_INPUT = 5
 
 
 def unusable_if(records: Records, rows: Array, otherwise: ArrayLike = Status.OK) -> Array:

@@ -30,6 +30,8 @@ class Records(NamedTuple):
         Age at which observation began.
     candidates : bool, (rows, components), optional
         Where ``cause`` is -1, the components that may be the cause. Without it, any may.
+    stress : float, (rows, stresses), optional
+        The terms in which log life is linear, each 0 at the conditions of use.
     """
 
     time: Any
@@ -40,6 +42,7 @@ class Records(NamedTuple):
     time_end: Any = None
     entry: Any = None
     candidates: Any = None
+    stress: Any = None
 
     @property
     def last(self) -> Any:
@@ -87,7 +90,7 @@ def compact(records: Records) -> Records:
 
 def with_survivors(records: Records, item: int, time: float, count: float) -> Records:
     """Host records with one more row: ``count`` units of ``item`` that ran to ``time``."""
-    row = Records(time, False, NO_CAUSE, item, count, time, 0.0, True)
+    row = Records(time, False, NO_CAUSE, item, count, time, 0.0, True, 0.0)
     extended = pad(records, len(records.time) + 1)
     for values, value in zip(extended, row, strict=True):
         if values is not None:

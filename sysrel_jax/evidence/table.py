@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.errors import InputError
+from sysrel_jax.errors import InputError, Obstacle
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.structure.graph import Structure
 
@@ -18,8 +19,11 @@ class Origin:
     word: str = "row"
     numbers: np.ndarray | None = None
 
+    def row(self, row: int) -> str:
+        return f"{self.word} {row + 1 if self.numbers is None else self.numbers[row]}"
+
     def place(self, row: int) -> str:
-        return f"{self.name}, {self.word} {row + 1 if self.numbers is None else self.numbers[row]}"
+        return f"{self.name}, {self.row(row)}"
 
     def refuse(self, rows: np.ndarray, problem: str) -> None:
         """Raise if any row is marked, naming the first."""
@@ -27,9 +31,28 @@ class Origin:
             raise InputError(f"{self.place(int(rows.argmax()))}: {problem}")
 
 
+class Labels(NamedTuple):
+    """The groups' names in sorted order, and each row's index among them."""
+
+    names: tuple[str, ...]
+    rows: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Host records about a structure. ``columns`` maps each role to the header that filled it."""
+    """Host records about a structure.
+
+    Attributes
+    ----------
+    columns
+        The header that filled each role.
+    groups
+        Each row's group, if a column of groups was asked for.
+    stresses
+        Each row's level of each stress that was asked for, as written, by the name that the user gave.
+    ageless
+        Whether these are pass/fail tests with no age. They are then held as if examined at age 1.
+    """
 
     records: Records
     structure: Structure
@@ -38,6 +61,14 @@ class Table:
     unused: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    groups: Labels | None = None
+    stresses: dict[str, np.ndarray] = field(default_factory=dict)
+    ageless: bool = False
+
+    def obstruct(self, rows: np.ndarray, reason: str, remedy: str) -> None:
+        """Raise an :class:`Obstacle` if any row that counts is marked, naming the first."""
+        if (marked := rows & (self.records.count > 0)).any():
+            raise Obstacle(reason, remedy, self.origin.name, self.origin.row(int(marked.argmax())))
 
     def refuse(self, rows: np.ndarray, problem: str) -> None:
         """Raise if any row that counts is marked, naming the first."""

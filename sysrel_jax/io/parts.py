@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from sysrel_jax.errors import quote
-from sysrel_jax.io.settings import Family, Positive, Real, Settings, Time, Weight
+from sysrel_jax.io.settings import Positive, Real, Settings, Time, Weight
 
 
 class PartSpec(Settings):
@@ -19,10 +19,27 @@ class PartSpec(Settings):
     time_scale: Positive | None = None
     weight: Weight | None = None
     shape: tuple[Positive, Positive] | None = None
-    family: Family | None = None
+    family: str | None = None
+    known: str | None = None
+    reliability: Real | None = None
+    beta: tuple[Positive, Positive] | None = None
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the part's curve is taken as exact."""
+        return self.known is not None or self.reliability is not None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        stated = sorted(self.model_dump(exclude_none=True))
+        if self.is_known and len(stated) > 1:
+            raise ValueError(f"a known part is exact, so it cannot have both {' and '.join(stated[:2])}. Keep one")
+        if self.reliability is not None and not 0 <= self.reliability <= 1:
+            raise ValueError(f"reliability is {self.reliability:g}. Give a number from 0 to 1, such as 0.995")
+        if self.beta and self.family != "one-shot":
+            raise ValueError('beta is the prior of a one-shot part. Add family = "one-shot", or remove it')
+        if self.family == "one-shot" and (extra := set(stated) - {"family", "beta"}):
+            raise ValueError(f"a one-shot part does not age, so it takes no {min(extra)}. Give its prior as beta")
         if sum(given is not None for given in (self.guess, self.points, self.records)) > 1:
             raise ValueError("give only one of guess, points and records")
         if self.shape and not 0.01 <= self.shape[0] < self.shape[1] <= 1000:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -34,7 +34,6 @@ Positive = Annotated[Real, Field(gt=0, ge=limits.SMALLEST_TIME, le=limits.LARGES
 Weight = Annotated[Real, Field(ge=0, le=limits.COUNT)]
 Share = Annotated[Real, Field(gt=0, lt=1)]
 Times = Annotated[tuple[Time, ...], Listed, Field(min_length=1, max_length=limits.TIMES)]
-Family = Literal["weibull", "lognormal", "exponential", "gamma"]
 M = TypeVar("M", bound=BaseModel)
 
 

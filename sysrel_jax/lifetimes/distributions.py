@@ -190,6 +190,21 @@ class Clipped(Distribution):
         return jnp.clip(self.base.sample(key, count), self.low, self.high)
 
 
+@register_dataclass
+@dataclass(frozen=True)
+class Fixed(Distribution):
+    """The share ``reliability`` never fails, and the rest has failed from the start."""
+
+    reliability: Number
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        up = 0.0 * (t > 0) + self.reliability
+        return up, 1 - up
+
+    def quantile(self, p: Array) -> Array:
+        return jnp.where(p <= 1 - self.reliability, 0.0, jnp.inf)
+
+
 def has_atoms(distribution: Distribution) -> bool:
     """Whether some single time may have positive probability."""
     if isinstance(distribution, Mixture):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
 from jax.tree_util import register_dataclass
 
+from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.lifetimes.distributions import Distribution, Number, Steps
 
 
@@ -26,6 +27,13 @@ class RatePrior(NamedTuple):
     rate: Number
 
 
+class BetaPrior(NamedTuple):
+    """A beta prior on a chance of success."""
+
+    successes: Number
+    failures: Number
+
+
 @register_dataclass
 @dataclass(frozen=True)
 class PartPrior:
@@ -41,12 +49,18 @@ class PartPrior:
         The part lasts this many times as long as the guess.
     shape : (low, high), optional
         The central 90% range of a Weibull shape.
+    beta : (successes, failures), optional
+        The beta prior of a one-shot part's reliability.
+    known : Distribution, static, optional
+        The part's curve, taken as exact. Its numbers must be Python floats.
     """
 
     guess: Distribution | None = None
     weight: Number | None = None
     time_scale: Number | None = None
     shape: Range | None = None
+    beta: BetaPrior | None = None
+    known: Distribution | None = field(default=None, metadata={"static": True})
 
     @property
     def stretch(self) -> Number:
@@ -77,17 +91,27 @@ class Prior:
     parts: dict[str, PartPrior] = field(default_factory=dict)
 
     def of(self, component: str) -> PartPrior:
-        """A component's prior, with the common guess and weight filled in."""
+        """A component's prior, with the common guess and weight filled in. A known part takes neither."""
         own = self.parts.get(component, PartPrior())
+        if own.known is not None:
+            return own
         guess = self.guess if own.guess is None else own.guess
-        return PartPrior(guess, self.weight if own.weight is None else own.weight, own.time_scale, own.shape)
+        return replace(own, guess=guess, weight=self.weight if own.weight is None else own.weight)
+
+    def check_parts(self, components: Sequence[str]) -> None:
+        """Refuse a prior for a part that does not exist."""
+        for name in self.parts.keys() - set(components):
+            choices = suggest(str(name), components)
+            raise InputError(f"There is a prior for {quote(name)}, which is no component of the system. {choices}")
 
     def parameters(self) -> dict[str, Number]:
         """Every adjustable number, by name: ``prior_weight``, ``pump.guess.scale``, ..."""
         return {name: value for name, value in self._leaves() if name}
 
     def with_parameters(self, values: Mapping[str, Number]) -> Prior:
-        """This prior with some of its :meth:`parameters` changed."""
+        """This prior with some of its :meth:`parameters` changed. An unknown name is refused."""
+        for name in values.keys() - self.parameters().keys():
+            raise InputError(f"{quote(name)} is no parameter of this prior. {suggest(name, self.parameters())}")
         leaves = [values.get(name, old) for name, old in self._leaves()]
         return jax.tree.unflatten(jax.tree.structure(self), leaves)
 

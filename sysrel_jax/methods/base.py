@@ -81,6 +81,26 @@ class Method(ABC):
     def limits(self, raw: Raw, level: float) -> tuple[np.ndarray, np.ndarray]:
         """The band, for any batch of estimates."""
 
+    def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
+        """The records, not yet padded, and the times with which a fit calls :meth:`estimate`."""
+        return job.table.records, np.zeros(1)
+
+    def fallback(self) -> Self | None:
+        """A slower set-up for the data sets whose estimate sets ``retry``; None if there is none."""
+        return None
+
+    def band_of(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array, level: Any) -> tuple[Array, Array]:
+        """The lower and upper limits by node and time, differentiable in the prior."""
+        return self.limits(self.estimate(key, records, prior, at), level)
+
+    def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+        """:meth:`Posterior.life`, differentiable in the prior."""
+        raise NotImplementedError
+
+    def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
+        """:meth:`Posterior.mttf`, differentiable in the prior."""
+        raise NotImplementedError
+
     def finish(self, raw: Raw, level: float) -> Curves:
         """Add the bands to a batch of estimates."""
         curves = Curves(**{name: raw[name] for name in Curves._fields if name in raw})
@@ -156,6 +176,10 @@ class Posterior(ABC):
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
         """Times at which to draw the curves, and whether the curves are steps."""
         return np.linspace(0, end, 256), False
+
+    def bottleneck(self, time: float) -> int | None:
+        """The component whose few units hold the system's lower limit down at this age, if one does."""
+        return None
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         """Further results, by JSON key and then by node."""

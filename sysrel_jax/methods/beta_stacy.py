@@ -33,7 +33,7 @@ class BetaStacy(Nonparametric):
         items = tuple(structure.nodes[item] for item in job.table.items)
         check_structure(structure, items)
         cls.check_rows(job)
-        job.accept_only(cls.name, "a prior from points or records")
+        job.accept_only(cls.name, "a prior from points or records", "--band quantile", "--rule paper")
         unguessed = [name for name in structure.components if job.prior.of(name).guess is None]
         weighted = [name for name in unguessed if name in job.parts and job.parts[name].weight]
         if weighted or (options.prior_weight and len(unguessed) == len(structure.components)):

@@ -44,7 +44,7 @@ class Dirichlet(Nonparametric):
                 "Fill it in, or use --method weibull.",
             )
         cls.check_rows(job)
-        job.accept_only(cls.name, "--prior-as measure")
+        job.accept_only(cls.name, "--prior-as measure", "--band quantile")
         priors = {name: job.weighted_prior.of(name) for name in structure.components}
         for name, part in priors.items():
             if part.guess is not None and has_atoms(part.guess):

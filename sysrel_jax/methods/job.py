@@ -7,14 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.lifetimes.distributions import Distribution, Steps
-from sysrel_jax.lifetimes.prior import PartPrior, Prior, Range, RatePrior
+from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
+from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, Prior, Range, RatePrior
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.options import Options
 from sysrel_jax.structure.graph import Structure
+
+#: The present definitions of the methods' defaults and limits, by the stored format that records them.
+EDITION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,8 @@ class Job:
     table: Table
     options: Options
     parts: Mapping[str, PartSpec] = field(default_factory=dict)
+    #: The stored format whose definitions apply. Work saved in format 1 keeps the limits that it was made with.
+    edition: int = EDITION
 
     @property
     def structure(self) -> Structure:
@@ -65,7 +70,10 @@ class Job:
             choices = suggest(name, self.structure.components)
             raise InputError(f"There is a prior for {quote(name)}, which is no component of the system. {choices}")
         guess: Distribution | None = None
+        known: Distribution | None = None if spec.reliability is None else Fixed(spec.reliability)
         try:
+            if spec.known is not None:
+                known = distribution(spec.known)
             if spec.guess is not None:
                 guess = distribution(spec.guess)
         except InputError as error:
@@ -76,7 +84,8 @@ class Job:
             guess = Steps(*np.array(spec.curve).T)
         if spec.time_scale is not None and guess is None and self.options.prior is None:
             raise InputError(f"The prior of {quote(name)} has a time_scale but nothing to scale. Add a guess.")
-        return PartPrior(guess, spec.weight, spec.time_scale, spec.shape and Range(*spec.shape))
+        shape, beta = spec.shape and Range(*spec.shape), spec.beta and BetaPrior(*spec.beta)
+        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known)
 
     def accept_only(self, method: str, *accepted: str) -> None:
         """Refuse each method-specific setting that is present and not ``accepted``."""
@@ -88,10 +97,13 @@ class Job:
             "--band hpd": (options.band == "hpd", "weibull"),
             "--engine": (options.engine != "auto", "weibull"),
             "--forecast": (options.forecast is not None, "weibull"),
+            "--rule paper": (options.rule == "paper", "beta-stacy"),
+            "--band quantile": (options.band == "quantile", "weibull"),
+            "a known part": (any(spec.is_known for spec in specs), "beta-stacy or weibull"),
             "a range for the shape": (any(spec.shape for spec in specs), "weibull"),
             "a component's family": (any(spec.family for spec in specs), "weibull"),
             "a prior from points or records": (any(spec.points or spec.records for spec in specs), "beta-stacy"),
         }
         for name, (given, other) in present.items():
             if given and name not in accepted:
-                raise InputError(f"The {method} method cannot use {name}. Leave it out, or use --method {other}.")
+                raise Obstacle(f"the {method} method cannot use {name}", f"Leave it out, or use --method {other}.")

@@ -28,6 +28,8 @@ class Options(Settings):
     sensitivity: bool = False
     require: Annotated[tuple[Share, Positive], Listed] | None = None
     forecast: Positive | None = None
+    survived: Positive | None = None
+    without: Annotated[tuple[str, ...], Listed] = ()
 
     @model_validator(mode="after")
     def _one_sided(self) -> Self:
