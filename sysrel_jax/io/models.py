@@ -22,6 +22,8 @@ class Model(NamedTuple):
     parts: dict[str, PartSpec]
     #: The probabilities of failure that a fault tree states.
     failed: Mapping[str, float] = {}
+    #: Every file that was read: the model file, the priors' records and the trees.
+    files: tuple[Path, ...] = ()
 
 
 class _ModelFile(Settings):
@@ -45,7 +47,7 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         model = Model(None if system is None else Structure.of(system), {})
     elif str(system).lower().endswith(".xml"):
         tree, failed = read_fault_tree(folder / system)
-        model = Model(tree, {}, failed)
+        model = Model(tree, {}, failed, (folder / system,))
     else:
         path = folder / system
         given = validated(_ModelFile, read_toml(path), str(path))
@@ -53,8 +55,14 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
             structure = None if given.system is None else Structure.of(given.system)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        model = Model(structure, _parts(given.prior, f"{path}, ", path.parent))
-    return model._replace(parts=model.parts | _parts(priors or {}, "", folder))
+        parts = _parts(given.prior, f"{path}, ", path.parent)
+        model = Model(structure, parts, files=(path, *_record_files(parts, path.parent)))
+    added = _parts(priors or {}, "", folder)
+    return model._replace(parts=model.parts | added, files=(*model.files, *_record_files(added, folder)))
+
+
+def _record_files(parts: Mapping[str, PartSpec], folder: Path) -> list[Path]:
+    return [folder / part.records for part in parts.values() if part.records]
 
 
 def _parts(tables: Mapping[str, Any], place: str, folder: Path) -> dict[str, PartSpec]:

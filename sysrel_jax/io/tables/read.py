@@ -1,5 +1,6 @@
 """A table of failure records, read and checked. What is not understood is refused."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.io.tables import outcomes
+from sysrel_jax.io.tables import conditions, outcomes
 from sysrel_jax.io.tables.cells import Column, decimal_mark
 from sysrel_jax.io.tables.dates import read_service
 from sysrel_jax.io.tables.roles import Reading, assign
@@ -18,10 +19,12 @@ from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 
 
-def read_table(data: Any, structure: Structure | None, reading: Reading) -> Table:
+def read_table(
+    data: Any, structure: Structure | None, reading: Reading, by: str | None = None, stresses: Sequence[str] = ()
+) -> Table:
     """Records from a path, a DataFrame or a dict of columns. Without a structure, a series is assumed."""
-    sheet = read_sheet(data, list(reading.named.values()), reading.sheet)
-    columns, unused = assign(sheet, reading)
+    sheet = read_sheet(data, [*reading.named.values(), *filter(None, [by]), *stresses], reading.sheet)
+    columns, unused = assign(sheet, reading, conditions.locate(sheet, by, stresses))
     notes: list[str] = list(sheet.notes)
     warnings: list[str] = []
     if sheet.blanks_may_be_errors:
@@ -83,7 +86,11 @@ def read_table(data: Any, structure: Structure | None, reading: Reading) -> Tabl
             "add the units still in service: without them the reliability shown is far too low."
         )
     headers = {role: column.header for role, column in columns.items()}
-    return Table(records, structure, sheet.origin, headers, tuple(unused), tuple(notes), tuple(warnings))
+    groups = conditions.read_groups(columns["by"]) if by is not None else None
+    levels = {name: conditions.read_stress(columns[f"stress {name}"], reading.decimal, notes) for name in stresses}
+    return Table(
+        records, structure, sheet.origin, headers, tuple(unused), tuple(notes), tuple(warnings), groups, levels
+    )
 
 
 def _own_causes(structure: Structure, failed: np.ndarray, item: np.ndarray) -> np.ndarray:

@@ -52,16 +52,16 @@ def _flag(role: str) -> str:
     return "--" + role.replace("_", "-")
 
 
-def assign(sheet: Sheet, reading: Reading) -> tuple[dict[str, Column], list[str]]:
+def assign(sheet: Sheet, reading: Reading, taken: dict[str, int]) -> tuple[dict[str, Column], list[str]]:
     """The column of each role that is present, and the headers left unused."""
     name, headers = sheet.origin.name, sheet.headers
-    found: dict[str, int] = {}
+    found = dict(taken)
     for role, header in reading.named.items():
-        index = _find(sheet, header, _flag(role))
+        index = find(sheet, header, _flag(role))
         if index in found.values():
             raise InputError(f"{name}: the column {quote(header)} is given two roles. Name another for {_flag(role)}.")
         found[role] = index
-    ignored = [_find(sheet, header.strip(), "--ignore") for header in (reading.ignore or "").split(",") if header]
+    ignored = [find(sheet, header.strip(), "--ignore") for header in (reading.ignore or "").split(",") if header]
     free = [i for i in range(len(headers)) if i not in found.values() and i not in ignored]
 
     dated = "start" in found or "end" in found
@@ -88,7 +88,7 @@ def assign(sheet: Sheet, reading: Reading) -> tuple[dict[str, Column], list[str]
     return {role: Column(sheet, index) for role, index in found.items()}, unused
 
 
-def _find(sheet: Sheet, header: str, flag: str) -> int:
+def find(sheet: Sheet, header: str, flag: str) -> int:
     for same in (str, str.casefold, vocabulary.normal):
         matches = [i for i, other in enumerate(sheet.headers) if same(other) == same(header.strip())]
         if len(matches) == 1:

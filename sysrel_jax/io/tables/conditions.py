@@ -1,0 +1,43 @@
+"""The columns that say under which conditions a unit ran: its group and its stresses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.table import Labels
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.roles import find
+from sysrel_jax.io.tables.sheet import Sheet
+
+
+def locate(sheet: Sheet, by: str | None, stresses: Sequence[str]) -> dict[str, int]:
+    """The index of each of these columns, under the keys ``by`` and ``stress NAME``."""
+    found = {f"stress {name}": find(sheet, name, "--stress") for name in stresses}
+    if len(set(found.values())) < len(stresses):
+        raise InputError(f"{sheet.origin.name}: --stress names one column twice. Give each column one law.")
+    return found if by is None else {"by": find(sheet, by, "--by"), **found}
+
+
+def read_groups(column: Column) -> Labels:
+    """Each row's group. NA and None are kept as names, since a region or a treatment may be called so."""
+    if column.cells.n_unique() > limits.GROUPS:
+        raise InputError(
+            f"{column.sheet.origin.name}: {quote(column.header)} holds {column.cells.n_unique():,} groups; "
+            f"the limit is {limits.GROUPS:,}. Give --by a column with fewer values."
+        )
+    words, index = column.words()
+    blank = np.array([word not in ("NA", "None") and word.lower() in vocabulary.BLANKS for word in words])
+    column.refuse(blank[index], "but every row needs a group. Fill it in, or remove the row.")
+    names = sorted({words[i] for i in np.flatnonzero(np.bincount(index))})
+    position = {name: i for i, name in enumerate(names)}
+    return Labels(tuple(names), np.array([position.get(word, 0) for word in words], np.int32)[index])
+
+
+def read_stress(column: Column, decimal: str | None, notes: list[str]) -> np.ndarray:
+    """Each row's level of one stress."""
+    levels = column.numbers(decimal, notes)
+    column.refuse(~np.isfinite(levels), "but every row needs a finite stress. Fill it in, or remove the row.")
+    return levels
