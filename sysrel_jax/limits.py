@@ -3,6 +3,7 @@
 FILE_BYTES = 2 * 2**30
 MODEL_BYTES = 20 * 2**20
 ROWS = 50_000_000
+COLUMNS = 16_384
 COUNT = 10**12
 UNITS = 10_000
 #: Causes taken to be in series when no structure is given.

@@ -109,11 +109,31 @@ def test_distributions(text):
     ],
 )
 def test_tables(tmp_path, text, system, reading):
+    check_tables(tmp_path, text, system, reading, 1200)
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(
+    ("layout", "text"),
+    [
+        ("units", "id,lower,upper,event\n(#),h,h,\nA,*,4,Left\nB,4,8,Interval\nA,8,*,Right\nTotal,12,12,\n\nPage 1\n"),
+        ("counts", "Hours,Failed,Still running,,Mean,2\n100,1,0\n300,2,9\nTotal,3,9\n"),
+        ("two-columns", "Failure time;Suspension time\n1:30;2:00\n3:20;\n"),
+        ("pass-fail", "age,tested,failed,cause\n4,12,1,a\n9,14,3,b\n"),
+        ("readout", "Hours\tAt risk\tFailed\n100\t90\t4\n200\t80\t9\n"),
+        ("nevada", "Month,Shipped,2026-02,2026-03\n2026-01,400,2,5\n2026-02,500,,3\n"),
+    ],
+)
+def test_layouts(tmp_path, layout, text, named):
+    check_tables(tmp_path, text, None, {"layout": layout} if named else {}, 150)
+
+
+def check_tables(tmp_path, text, system, reading, count):
     def read(changed):
         (tmp_path / "d.csv").write_bytes(changed.encode())
         return read_table(tmp_path / "d.csv", system and Structure.of(system), Reading(**reading))
 
-    for table in survivors(read, text, 1200):
+    for table in survivors(read, text, count):
         records = table.records
         assert np.isfinite(records.last).all() and (records.last >= records.time).all() and (records.time >= 0).all()
         assert (records.cause[~records.failed] == -1).all() and (records.count % 1 == 0).all()

@@ -58,6 +58,7 @@ def fit(
         Text, _option("balanced|paper", "beta-stacy: how a block's prior weighs against its tests.")
     ] = None,
     sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Also give derivatives in the prior.")] = False,
+    layout: Annotated[Text, _option("FORM", "units, counts, two-columns, pass-fail, readout or nevada.")] = None,
     time: Annotated[Text, _option("COL", "The column of ages.")] = None,
     status: Annotated[Text, _option("COL", "The column that says failed or running.")] = None,
     cause: Annotated[Text, _option("COL", "The column that names the part that ended the unit.")] = None,

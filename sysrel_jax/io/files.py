@@ -1,6 +1,6 @@
 """Files as bytes and text: size limits, encodings and atomic writes."""
 
-import codecs
+import math
 import os
 import tomllib
 import uuid
@@ -12,6 +12,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
@@ -30,21 +31,13 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """Text in UTF-8, UTF-16 or cp1252, with Unix line ends."""
-    start = content[:2000]
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif start.count(0) > len(start) / 4:
-        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    raise InputError(f"{name}: this is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+    from charset_normalizer import from_bytes
+
+    # Tables of digits and separators look like noise to the library's measure for prose, so it is given no threshold.
+    match = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{name}: this is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

@@ -124,7 +124,7 @@ def test_masked_causes_and_items(read):
         ("time,Status Code\n3,1\n4,2\n", "--status"),
         ("time,Condition\n3,Failed\n4,Operating\n", "--status"),
         ("time,Test status\n3,running\n", "--status"),
-        ("time,cause,Failed?\n3,a,yes\n4,a,no\n", "--status"),
+        ("time,cause,Failed?\n3,a,yes\n4,a,no\n", "line 3.*marked as running"),
         ("time,Status (1=censored)\n3,1\n4,0\n", "--failed"),
         ("time,cause\n3,F\n4,C\n", "status column"),
         ("time,upper,status\n0,5,F\n", "--time-end"),

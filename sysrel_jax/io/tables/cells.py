@@ -1,6 +1,8 @@
 """Columns of cells turned into numbers and words."""
 
 import re
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,7 +23,25 @@ _DATE = (
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?(?!\d)"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
 )
+_DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
+#: Separators that are used where the point marks thousands, as well as where it marks decimals.
+_OPEN_SEPARATORS = (";", "\t", "|")
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]
+
+
+class Style(NamedTuple):
+    """The decimal mark that the user stated, and the one that a table's own numbers show."""
+
+    stated: str | None = None
+    shown: str | None = None
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 100 and any(re.match(style, cell) for style in (*_STYLES.values(), _DURATION))
+
+
+def is_date(cell: str) -> bool:
+    return bool(re.match(_DATE, cell))
 
 
 class Column:
@@ -48,35 +68,71 @@ class Column:
         if cells.dtype == pl.Boolean and not cells.has_nulls():
             return ["false", "true"], cells.to_numpy().astype(np.int32)
         if cells.dtype == pl.Duration:
-            raise InputError(
-                f"The column {quote(self.header)} holds durations. Convert them to numbers, such as hours."
-            )
+            raise InputError(f"The column {quote(self.header)} holds durations, which can only be ages. Name another.")
         text = cells.cast(pl.String).fill_null("")
         distinct = text.unique(maintain_order=True)
         index = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
         words = [word.strip() for word in distinct]
+        if errors := [i for i, word in enumerate(words) if word[:1] == "#" and word.lower() in vocabulary.ERRORS]:
+            self.refuse(
+                np.isin(index, errors), "which is a spreadsheet's error. Repair the formula, or type the value."
+            )
         return [word.removesuffix(".0") for word in words] if cells.dtype.is_float() else words, index
 
-    def numbers(self, decimal: str | None = None, notes: list[str] | None = None) -> np.ndarray:
-        """The cells as numbers, with NaN for blanks. Anything else is refused."""
+    def numbers(self, style: Style, notes: list[str], star: float | None = None) -> np.ndarray:
+        """The cells as numbers, with NaN for blanks and ``star``, if given, for ``*``. Anything else is refused."""
         cells = self.cells
         if cells.dtype == pl.Float32:  # by its shortest decimal, so that 0.1 stays 0.1
             cells = cells.cast(pl.String).cast(pl.Float64)
         if cells.dtype.is_numeric() or cells.dtype == pl.Null:
             return cells.cast(pl.Float64).to_numpy(writable=True)
+        if cells.dtype == pl.Duration:
+            return self._from_seconds(cells.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6, notes)
         if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
             self.refuse(np.ones(len(cells), bool), "which is no number. For dates, give --start, --end and --as-of.")
         text = cells.cast(pl.String).fill_null("")
+        decimal = style.stated or style.shown
         plain = text.cast(pl.Float64, strict=False)
-        if decimal != "," and self.sheet.separator != ";" and plain.null_count() == (text == "").sum():
+        point_is_decimal = decimal == "." or (decimal is None and self.sheet.separator not in _OPEN_SEPARATORS)
+        if plain.null_count() == (text == "").sum() and (
+            point_is_decimal or not text.str.contains(".", literal=True).any()
+        ):
             return plain.to_numpy(writable=True)
 
-        text = text.str.strip_chars().str.replace("\u2212", "-")
-        lower = text.str.to_lowercase()
-        blank, infinite = lower.is_in(list(vocabulary.BLANKS)).to_numpy(), lower.is_in(_INFINITE).to_numpy()
-        fits = {mark: text.str.contains(style).to_numpy() | blank | infinite for mark, style in _STYLES.items()}
-        self.refuse(~fits["."] & ~fits[","], "which is not a number. Write digits only, without units or remarks.")
-        mark = decimal or self._decimal_mark(text, fits, [] if notes is None else notes)
+        text = text.str.strip_chars()
+        stars = (text == "*").to_numpy() & (star is not None)
+        blank = text.str.to_lowercase().is_in(list(vocabulary.BLANKS)).to_numpy() | stars
+        if text.str.contains(_DURATION).any():
+            values = self._durations(text, blank, notes)
+        else:
+            values = self._decimals(text.str.replace("\u2212", "-"), blank, style, notes)
+        return values if star is None else np.where(stars, star, values)
+
+    def _durations(self, text: pl.Series, blank: np.ndarray, notes: list[str]) -> np.ndarray:
+        parts = text.str.extract_groups(_DURATION).struct.unnest().cast(pl.Float64).to_numpy()
+        timed = ~np.isnan(parts[:, 1])
+        self.refuse(~timed & ~blank, "among durations such as 36:30. Write every age in one way.")
+        if vocabulary.unit_of(self.header) in ("minutes", "seconds") or "mm:ss" in self.header.lower():
+            self.refuse(timed & np.isnan(parts[:, 3]), "which may be h:mm or mm:ss. Write it as h:mm:ss.")
+        return self._from_seconds(np.where(timed, np.nan_to_num(parts) @ [86_400, 3600, 60, 1], np.nan), notes)
+
+    def _from_seconds(self, seconds: np.ndarray, notes: list[str]) -> np.ndarray:
+        unit = self.unit or "hours"
+        self.refuse(
+            np.full(len(seconds), unit not in vocabulary.SECONDS),
+            f"but a duration is no number of {unit}. Write numbers.",
+        )
+        notes.append(f"The durations in {quote(self.header)} were read as {unit}.")
+        return seconds / vocabulary.SECONDS[unit]
+
+    def _decimals(self, text: pl.Series, blank: np.ndarray, style: Style, notes: list[str]) -> np.ndarray:
+        infinite = text.str.to_lowercase().is_in(_INFINITE).to_numpy()
+        fits = {mark: text.str.contains(form).to_numpy() | blank | infinite for mark, form in _STYLES.items()}
+        if (other := ~fits["."] & ~fits[","]).any():
+            self.refuse(other, self._why_no_number(int(other.argmax())))
+        if style.stated is None:
+            self._check_spaces(text, blank)
+        mark = style.stated or style.shown or self._decimal_mark(text.set(pl.Series(blank), ""), fits, notes)
         self.refuse(
             ~fits[mark], f"which is not a number with the decimal mark {quote(mark)}. Use one style throughout."
         )
@@ -88,13 +144,41 @@ class Column:
         digits = text.str.replace_all(f"{_SPACES}|[{',' if mark == '.' else '.'}]", "").str.replace(",", ".")
         return np.where(infinite, np.inf, digits.cast(pl.Float64, strict=False).to_numpy())
 
+    def _why_no_number(self, row: int) -> str:
+        cell = str(self.cells[row]).strip()
+        if cell.lower() in vocabulary.ERRORS:
+            return "which is a spreadsheet's error. Repair the formula, or type the value."
+        if cell == self.header or vocabulary.role_of(cell):
+            return "which looks like another header. Keep one table in the file, under one header."
+        if is_date(cell):
+            return "which is a date. For ages from dates, give --start, --end and --as-of."
+        if cell[:1] == ">" or cell[-1:] in "+*":
+            return "which may mark a running unit. Write digits only, and say failed or running in a status column."
+        return (
+            "which is not a number. Write digits only, without units or remarks, and remove rows that are no records."
+        )
+
+    def _check_spaces(self, text: pl.Series, blank: np.ndarray) -> None:
+        """A plain space groups digits only where the whole column bears that out: 120 100 may be two numbers."""
+        spaced = text.str.contains(" ", literal=True).to_numpy() & ~blank
+        ungrouped = text.str.contains(r"^\d{4}").any()
+        short_lead = text.str.contains(r"^\d\d? ").any()
+        two_headers = self.sheet.separator == "" and " " in self.header and not vocabulary.role_of(self.header)
+        if ungrouped or two_headers or not short_lead:
+            self.refuse(
+                spaced,
+                "which may be two numbers. Put one in each cell; or, if the space marks thousands, give --decimal .",
+            )
+
     def _decimal_mark(self, text: pl.Series, fits: dict[str, np.ndarray], notes: list[str]) -> str:
         """The mark under which every cell is a number. If both are, 1,234 needs the separator to settle it."""
         if not (fits["."].all() and fits[","].all()):
             return max(".,", key=lambda mark: fits[mark].sum())
         comma, point = (text.str.contains(mark, literal=True).to_numpy() for mark in ",.")
         separator = self.sheet.separator
-        if (comma.any() and (point.any() or separator not in (",", ";"))) or (point.any() and separator == ";"):
+        if (comma.any() and (point.any() or separator not in (",", ";"))) or (
+            point.any() and separator in _OPEN_SEPARATORS
+        ):
             self.refuse(
                 comma | point, "where the mark may be a decimal or a thousands mark. Say --decimal . or --decimal ,"
             )
@@ -107,23 +191,41 @@ class Column:
             )
         return mark
 
-    @property
+    @cached_property
     def sample(self) -> list[str]:
         """Some cells that are not blank."""
-        cells = ("" if cell is None else str(cell).strip() for cell in self.cells.head(200).to_list())
-        return [cell for cell in cells if cell.lower() not in vocabulary.BLANKS]
+        cells = self.cells.head(200)
+        if len(self.cells) > 200 and (cells.has_nulls() or (cells.dtype == pl.String and (cells == "").any())):
+            cells = self.cells.filter(self.filled).head(200)
+        texts = ("" if cell is None else str(cell).strip() for cell in cells.to_list())
+        return [text for text in texts if text.lower() not in vocabulary.BLANKS]
 
     @property
+    def filled(self) -> pl.Series:
+        """Whether each cell holds anything."""
+        return self.cells.fill_null("") != "" if self.cells.dtype == pl.String else self.cells.is_not_null()
+
+    @cached_property
     def holds_numbers(self) -> bool:
         """Whether most cells are numbers."""
-        sample = self.sample
-        return 2 * sum(any(re.match(style, cell) for style in _STYLES.values()) for cell in sample) > len(sample)
+        return 2 * sum(is_number(cell) or cell == "*" for cell in self.sample) > len(self.sample)
 
     @property
     def holds_dates(self) -> bool:
         """Whether most cells look like dates."""
-        sample = self.sample
-        return 2 * sum(bool(re.match(_DATE, cell)) for cell in sample) > len(sample)
+        return 2 * sum(map(is_date, self.sample)) > len(self.sample)
+
+    @property
+    def holds_flags(self) -> bool:
+        """Whether every cell is 0 or 1, or a word for them."""
+        flags = vocabulary.TRUE | vocabulary.FALSE | vocabulary.BLANKS
+        return set(map(vocabulary.code, self.sample)) <= flags and set(map(vocabulary.code, self.words()[0])) <= flags
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of age that the header states. Durations are otherwise in hours."""
+        timed = self.cells.dtype == pl.Duration or any(re.match(_DURATION, cell) for cell in self.sample[:5])
+        return vocabulary.unit_of(self.header) or ("hours" if timed else None)
 
 
 def decimal_mark(columns: list[Column]) -> str | None:

@@ -8,9 +8,12 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.table import Labels
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.cells import Column, Style
 from sysrel_jax.io.tables.roles import find
 from sysrel_jax.io.tables.sheet import Sheet
+
+#: An unused column is judged on about this many rows, and may be a group if it has at most this many values.
+_SAMPLED, _LEVELS = 2000, 12
 
 
 def locate(sheet: Sheet, by: str | None, stresses: Sequence[str]) -> dict[str, int]:
@@ -36,8 +39,27 @@ def read_groups(column: Column) -> Labels:
     return Labels(tuple(names), np.array([position.get(word, 0) for word in words], np.int32)[index])
 
 
-def read_stress(column: Column, decimal: str | None, notes: list[str]) -> np.ndarray:
+def read_stress(column: Column, style: Style, notes: list[str]) -> np.ndarray:
     """Each row's level of one stress."""
-    levels = column.numbers(decimal, notes)
+    levels = column.numbers(style, notes)
     column.refuse(~np.isfinite(levels), "but every row needs a finite stress. Fill it in, or remove the row.")
     return levels
+
+
+def pooling_notes(unused: Sequence[Column]) -> list[str]:
+    """A note for each unused column whose header, or few repeated values, suggest a group or a stress."""
+    notes = []
+    for column in unused:
+        name = vocabulary.normal(column.header)
+        spread = column.cells.gather_every(len(column.cells) // _SAMPLED + 1)
+        levels = {vocabulary.code(str(cell)) for cell in spread.unique()}
+        named = vocabulary.GROUPS.fullmatch(name) or vocabulary.STRESSES.fullmatch(name)
+        repeated = len(levels) <= min(_LEVELS, len(spread) / 3) and not levels & vocabulary.BLANKS
+        other = vocabulary.IDENTIFIERS.fullmatch(name) or vocabulary.role_of(name) or vocabulary.tally_of(name)
+        if len(levels - vocabulary.BLANKS) > 1 and (named or (repeated and not other)):
+            header = quote(column.header)
+            remedy = f"Give --by {header} to fit each apart"
+            if column.holds_numbers and not vocabulary.GROUPS.fullmatch(name):
+                remedy += ", or --stress if life depends on its level"
+            notes.append(f"The rows differ in {header}, but were pooled. {remedy}.")
+    return notes

@@ -1,4 +1,4 @@
-"""Whether each unit failed, what was tested, and what caused the failure."""
+"""What was tested, and what caused each failure."""
 
 import re
 from collections.abc import Sequence
@@ -10,55 +10,10 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import NO_CAUSE
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.margins import TOTAL
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.blocks import Block, Part
 from sysrel_jax.structure.graph import SYSTEM, Structure
-
-#: A header that itself says that 1 is running or that 0 is failed.
-_INVERSE_KEY = re.compile(
-    r"1\W+(cens|susp|run|surv)|0\W+fail|(cens|susp|run|surv)\w*\s*[=:]\s*1|fail\w*\s*[=:]\s*0", re.I
-)
-
-
-def read_status(column: Column, failed_code: str | None) -> np.ndarray:
-    """Whether each row is a failure."""
-    words, index = column.words()
-    codes = [code(word) for word in words]
-    column.refuse(np.isin(codes, list(vocabulary.BLANKS))[index], "but every row needs one. Write failed or running.")
-    present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
-    if failed_code is not None:
-        chosen = {code(part) for part in failed_code.split(",")}
-        for digit, word in (("1", "true"), ("0", "false")):
-            chosen |= {digit, word} if chosen & {digit, word} else set()
-        if not chosen & present and (
-            len(present) > 1 or not present <= vocabulary.RUNNING | vocabulary.FALSE | vocabulary.TRUE
-        ):
-            held = listing(sorted(present))
-            raise InputError(
-                f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
-            )
-        rest = present - chosen
-        if (len(rest) > 1 and rest - vocabulary.RUNNING) or rest & (vocabulary.FAILED - {"f"}):
-            raise InputError(
-                f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not "
-                "all mean running. List every code of a failure, as in --failed 1,2. If they are causes, use --cause."
-            )
-        return np.isin(codes, list(chosen))[index]
-
-    failed, running = vocabulary.FAILED, vocabulary.RUNNING
-    if "t" in present:  # T/F, in which F is no failure
-        failed, running = failed - {"f"}, running | {"f"}
-    inverse = vocabulary.normal(column.header) in vocabulary.CENSOR_HEADERS or _INVERSE_KEY.search(column.header)
-    if inverse and present & (vocabulary.TRUE | vocabulary.FALSE):
-        unclear = np.isin(codes, list(vocabulary.TRUE | vocabulary.FALSE))[index]
-        column.refuse(unclear, "and tools disagree on what that means under this header. Give --failed CODE.")
-    failed, running = failed | vocabulary.TRUE, running | vocabulary.FALSE
-    column.refuse(
-        ~np.isin(codes, list(failed | running))[index],
-        "which does not clearly mean failed or running. Say which code is a failure with --failed CODE; "
-        "if the codes are causes, name the column with --cause.",
-    )
-    return np.isin(codes, list(failed))[index]
 
 
 class Causes:
@@ -82,7 +37,13 @@ class Causes:
         """Whether each row failed, by the status if there is one, with which the cause must agree."""
         column, known = self.column, structure.components if structure else ()
         codes = np.array([code(word) if word not in known else "" for word in self.words])
+        unnamed = np.array([word not in known and word not in ("", "?") for word in self.words])
         if failed is None:
+            vague = np.array([bool(vocabulary.PERHAPS_RUNNING.fullmatch(word)) for word in codes]) & unnamed
+            column.refuse(
+                vague[self.index] & ~self.blank & ~self.running,
+                "which may be a cause or mean running. Add a status column, or leave running units' causes blank.",
+            )
             letters = ["0", "s"] if structure is None and set(codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
             column.refuse(
                 np.isin(codes, letters)[self.index],
@@ -99,6 +60,8 @@ class Causes:
         spellings: dict[str, str] = {}
         for i in np.flatnonzero(np.bincount(self.index[failed], minlength=len(self.names))):
             for name in self.names[i]:
+                if TOTAL.fullmatch(code(name)):
+                    self.column.refuse(self.index == i, "which looks like a total. Remove the row, or rename the part.")
                 if not name or code(name) == SYSTEM:
                     self.column.refuse(self.index == i, "which cannot be a part's name. Write ? for an unknown cause.")
                 spellings.setdefault(code(name), code(name) if re.fullmatch(r"\d+[.,]0+", name) else name)

@@ -1,14 +1,14 @@
 """Which column plays which role."""
 
-import re
 from dataclasses import dataclass, fields
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.cells import Column, Style, decimal_mark
 from sysrel_jax.io.tables.sheet import Sheet
 
 ROLES = ("time", "status", "cause", "item", "count", "time_end", "entry", "start", "end")
+_WORDED = ("status", "cause", "item", "start", "end", "by", "period")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Reading:
     date_format: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    layout: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -48,47 +49,12 @@ class Reading:
 READING_OPTIONS = tuple(field.name for field in fields(Reading))
 
 
-def _flag(role: str) -> str:
+def flag(role: str) -> str:
     return "--" + role.replace("_", "-")
 
 
-def assign(sheet: Sheet, reading: Reading, taken: dict[str, int]) -> tuple[dict[str, Column], list[str]]:
-    """The column of each role that is present, and the headers left unused."""
-    name, headers = sheet.origin.name, sheet.headers
-    found = dict(taken)
-    for role, header in reading.named.items():
-        index = find(sheet, header, _flag(role))
-        if index in found.values():
-            raise InputError(f"{name}: the column {quote(header)} is given two roles. Name another for {_flag(role)}.")
-        found[role] = index
-    ignored = [find(sheet, header.strip(), "--ignore") for header in (reading.ignore or "").split(",") if header]
-    free = [i for i in range(len(headers)) if i not in found.values() and i not in ignored]
-
-    dated = "start" in found or "end" in found
-    for role in vocabulary.HEADERS:
-        if role in found or (dated and role == "time"):
-            continue
-        matches = [i for i in free if vocabulary.role_of(headers[i]) == role]
-        exact = [i for i in matches if vocabulary.normal(headers[i]) == role.replace("_", " ")]
-        if len(exact or matches) > 1:
-            choices = listing(quote(headers[i]) for i in matches)
-            raise InputError(f"{name}: each of {choices} could be the {role} column. Say which with {_flag(role)}.")
-        if matches:
-            found[role] = (exact or matches)[0]
-            free.remove(found[role])
-    if "time" not in found and not dated:
-        found["time"] = _only_time(sheet, free)
-        free.remove(found["time"])
-    ages = [headers[found[role]] for role in ("time", "time_end", "entry") if role in found]
-    if len(set(filter(None, map(vocabulary.unit_of, ages)))) > 1:
-        raise InputError(f"{name}: the columns {listing(map(quote, ages))} state different units. Convert them to one.")
-    for index in free:
-        _refuse_overlooked(sheet, index, found)
-    unused = [headers[i] or f"column {i + 1}" for i in sorted(free + ignored)]
-    return {role: Column(sheet, index) for role, index in found.items()}, unused
-
-
 def find(sheet: Sheet, header: str, flag: str) -> int:
+    """The index of the column that a flag names."""
     for same in (str, str.casefold, vocabulary.normal):
         matches = [i for i, other in enumerate(sheet.headers) if same(other) == same(header.strip())]
         if len(matches) == 1:
@@ -98,50 +64,109 @@ def find(sheet: Sheet, header: str, flag: str) -> int:
     raise InputError(f"{sheet.origin.name}: {flag} {quote(header)} names no column. {suggest(header, sheet.headers)}")
 
 
-def _only_time(sheet: Sheet, free: list[int]) -> int:
-    """With no header that names the time, the one column that can be it."""
-    name, headers = sheet.origin.name, sheet.headers
-    if dates := [quote(headers[i]) for i in free if Column(sheet, i).holds_dates]:
-        raise InputError(
-            f"{name}: there are dates in {listing(dates)} but no time column. "
-            "Give --start COL --end COL --as-of DATE to work ages out from dates, or name the ages with --time."
-        )
-    names = {i: vocabulary.normal(headers[i]) for i in free}
-    unlikely = [
-        vocabulary.IDENTIFIERS,
-        *(vocabulary.DOUBTFUL[role] for role in ("count", "cause", "time_end", "entry")),
-    ]
-    plausible = [i for i in free if not any(pattern.fullmatch(names[i]) for pattern in unlikely)]
-    numeric = [i for i in plausible if Column(sheet, i).holds_numbers]
-    if len(numeric) != 1:
-        raise InputError(
-            f"{name}: which column holds the ages is not clear. The headers are {listing(map(quote, headers))}. "
-            "Name it with --time, and separate columns by comma, semicolon or tab."
-        )
-    return numeric[0]
+class Roles:
+    """A sheet's columns while they are given roles. Those that the user named have theirs from the start.
 
+    Attributes
+    ----------
+    found
+        The column of each role so far.
+    free
+        The columns that have no role and are not ignored.
+    """
 
-def _refuse_overlooked(sheet: Sheet, index: int, found: dict[str, int]) -> None:
-    """An unused column that looks like a missing role would change the answer, so the user must decide."""
-    column = Column(sheet, index)
-    header, sample = column.header, column.sample
-    codes = set(map(vocabulary.code, sample))
-    words = vocabulary.FAILED | vocabulary.RUNNING
-    looks = {role: bool(pattern.fullmatch(vocabulary.normal(header))) for role, pattern in vocabulary.DOUBTFUL.items()}
-    looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
-    looks["cause"] &= "item" not in found
-    for role in ("time_end", "entry"):
-        looks[role] &= column.holds_numbers and "end" not in found
-    # Any two-valued column could be a status, unless causes or dates already say who failed.
-    flags = (
-        len(codes) > 1 and codes <= words | vocabulary.TRUE | vocabulary.FALSE and not {"cause", "end"} & found.keys()
-    )
-    spelt = any(len(code) > 1 for code in codes & words) or codes == {"f", "s"}
-    looks["status"] = (looks["status"] or flags or spelt) and len(codes) <= 5 and not column.holds_dates
-    for role in looks:
-        if looks[role] and role not in found and sample:
-            either = "--cause or --item" if role == "cause" else _flag(role)
+    def __init__(self, sheet: Sheet, reading: Reading, conditions: dict[str, int]) -> None:
+        self.sheet, self.reading, self.name = sheet, reading, sheet.origin.name
+        self.notes, self.warnings = list(sheet.notes), list(sheet.warnings)
+        self.columns = [Column(sheet, index) for index in range(len(sheet.headers))]
+        self.found = {role: self.columns[index] for role, index in conditions.items()}
+        for role, header in reading.named.items():
+            column = self.columns[find(sheet, header, flag(role))]
+            if column in self.found.values():
+                raise InputError(
+                    f"{self.name}: the column {quote(header)} is given two roles. Name another for {flag(role)}."
+                )
+            self.found[role] = column
+        ignored = [
+            self.columns[find(sheet, header, "--ignore")] for header in (reading.ignore or "").split(",") if header
+        ]
+        self.ignored = [column for column in ignored if column not in self.found.values()]
+        self.free = [column for column in self.columns if column not in [*self.found.values(), *ignored]]
+
+    def give(self, role: str, column: Column) -> Column:
+        """Give a column a role, in place of any that it has."""
+        self.found = {other: held for other, held in self.found.items() if held is not column} | {role: column}
+        self.free = [other for other in self.free if other is not column]
+        return column
+
+    def recognise(self, *roles: str) -> None:
+        """Give each of these roles to the free column whose header names it, if there is one."""
+        for role in (role for role in roles if role not in self.found):
+            matches = [column for column in self.free if vocabulary.role_of(column.header) == role]
+            exact = [column for column in matches if vocabulary.normal(column.header) == role.replace("_", " ")]
+            if len(exact or matches) > 1:
+                choices = listing(quote(column.header) for column in matches)
+                raise InputError(
+                    f"{self.name}: each of {choices} could be the {role} column. Say which with {flag(role)}."
+                )
+            if matches:
+                self.give(role, (exact or matches)[0])
+
+    def tallies(self, *kinds: str, ages: bool = False) -> list[Column]:
+        """The free columns of numbers whose headers count one of these kinds of unit, or give their ages."""
+        return [
+            column
+            for column in self.free
+            if vocabulary.tally_of(column.header, ages) in kinds and (column.holds_numbers or not column.sample)
+        ]
+
+    @property
+    def possible_times(self) -> list[Column]:
+        """The column of ages, or those that could be it."""
+        if "time" in self.found:
+            return [self.found["time"]]
+        if named := [column for column in self.free if vocabulary.role_of(column.header) == "time"]:
+            return named
+        unlikely = [
+            vocabulary.IDENTIFIERS,
+            *(vocabulary.DOUBTFUL[role] for role in ("count", "cause", "time_end", "entry")),
+        ]
+        return [
+            column
+            for column in self.free
+            if column.holds_numbers
+            and vocabulary.tally_of(column.header) in (None, "failed" if len(self.columns) == 1 else None)
+            and not any(pattern.fullmatch(vocabulary.normal(column.header)) for pattern in unlikely)
+        ]
+
+    def time(self) -> Column:
+        """The column of ages: the one whose header says so, or else the only one that can be it."""
+        self.recognise("time")
+        if "time" in self.found:
+            return self.found["time"]
+        if dates := [quote(column.header) for column in self.free if column.holds_dates]:
             raise InputError(
-                f"{sheet.origin.name}: the column {quote(header)}, with values such as {quote(sample[0])}, may be the "
-                f"{role} column. Name it with {either} if it is, or with --ignore if it is not."
+                f"{self.name}: there are dates in {listing(dates)} but no time column. "
+                "Give --start COL --end COL --as-of DATE to work ages out from dates, or name the ages with --time."
             )
+        if len(possible := self.possible_times) != 1:
+            raise InputError(
+                f"{self.name}: which column holds the ages is not clear. The headers are {self.headers}. Name it with "
+                "--time (and an interval's end with --time-end), and separate columns by comma, semicolon or tab."
+            )
+        return self.give("time", possible[0])
+
+    @property
+    def headers(self) -> str:
+        return listing(map(quote, self.sheet.headers))
+
+    @property
+    def unused(self) -> tuple[str, ...]:
+        left = [*self.free, *self.ignored]
+        return tuple(column.header or f"column {i + 1}" for i, column in enumerate(self.columns) if column in left)
+
+    @property
+    def style(self) -> Style:
+        """How the numbers are written. One decimal mark serves all the columns of numbers that have roles."""
+        numeric = [column for role, column in self.found.items() if role not in _WORDED]
+        return Style(self.reading.decimal, decimal_mark(numeric))

@@ -7,7 +7,9 @@ from typing import Any
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import decode, read_bytes
-from sysrel_jax.io.tables.sheet import Sheet, from_memory, from_text
+from sysrel_jax.io.tables.margins import without_summaries
+from sysrel_jax.io.tables.sheet import Sheet, from_memory
+from sysrel_jax.io.tables.text import from_text
 from sysrel_jax.io.tables.workbooks import read_parquet, read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -21,12 +23,12 @@ def read_sheet(data: Any, named: Collection[str] = (), sheet: str | None = None)
     elif sheet is not None:
         raise InputError("--sheet is for workbooks, and these records are not in one. Leave it out.")
     elif content is None:
-        found = from_memory(data)
+        found = without_summaries(from_memory(data))
     elif content.startswith(b"PAR1"):
-        found = read_parquet(content, str(data))
+        found = without_summaries(read_parquet(content, str(data)))
     else:
         found = from_text(decode(content, str(data)), str(data), named)
-    rows = len(found.columns[0]) if found.columns else 0
+    rows = len(found)
     if not 0 < rows <= limits.ROWS:
         raise InputError(f"{found.origin.name}: there are {rows:,} rows of records. Give 1 to {limits.ROWS:,}.")
     return found

@@ -2,24 +2,35 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(word.strip() for word in text.split(","))
 
 
-TIME_UNITS = _words(
-    "hours, hour, hrs, hr, h, minutes, mins, min, seconds, secs, sec, s, days, day, weeks, months, years, cycles, "
-    "kilocycles, miles, mileage, km, kilometres, kilometers, revolutions, operations, starts, landings"
-)
+#: Each unit of age by its spellings.
+TIME_UNITS = {
+    spelling: spellings.partition(",")[0]
+    for spellings in (
+        "seconds, second, secs, sec, s", "minutes, minute, mins, min", "hours, hour, hrs, hr, h", "days, day, d",
+        "weeks, week, wks, wk", "months, month, mos, mo", "years, year, yrs, yr", "cycles, cycle",
+        "kilocycles, kcycles", "megacycles", "miles, mile, mileage, mi", "km, kilometres, kilometers",
+        "revolutions, revs", "operations", "starts", "landings", "milliseconds, ms",
+    )
+    for spelling in _words(spellings)
+}  # fmt: skip
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 #: Status headers under which tools disagree about 0 and 1.
 CENSOR_HEADERS = _words(
     "censor, censored, censoring, cens, is censored, censoring indicator, censor flag, right censored, "
     "suspended, suspension, running, survived"
 )
 HEADERS = {
-    "time": (TIME_UNITS - {"s", "h", "min", "day"})
-    | _words(
+    "time": _words(
+        "hours, hour, hrs, hr, minutes, mins, seconds, secs, sec, days, weeks, months, years, cycles, kilocycles, "
+        "miles, mileage, km, kilometres, kilometers, revolutions, operations, starts, landings, "
+        "inspection time, inspection age, readout time, readout, test time, age at inspection, "
         "time, times, t, age, life, lifetime, duration, ttf, time to failure, failure time, time start, "
         "operating hours, running hours, run hours, hours in service, days in service, time in service, runtime"
     ),
@@ -47,25 +58,80 @@ DOUBTFUL = {
 }
 IDENTIFIERS = re.compile(r"|index|idx|row|rowid|#|no|nr|sn|s/n|unit|specimen|sample|unnamed.*|.*\b(id|serial|no)\b.*")
 
-BLANKS = _words(", na, null, n/a, #n/a, nan, none, -, --")
-FAILED = _words("f, failed, failure, fail, fails, returned, broken, dead")
-RUNNING = _words(
-    "s, c, running, run, censored, censor, suspended, suspension, susp, survived, survivor, right censored, "
-    "right-censored, in service, working, ok, unfailed, not failed, no failure, alive, still running, pass, passed, "
-    "operating, still working, still operating, active, removed, withdrawn, end of test, no fail"
+SERIALS = re.compile(r"sn|s/n|id|unit|asset|tag|vin|.*\bserial\b.*|(unit|asset|machine|equipment) (id|no|number|#)")
+GROUPS = re.compile(
+    r".*\b(group|lot|batch|base|plant|site|line|design|supplier|vendor|manufacturer|model|type|variant|version|"
+    r"revision|region|customer|fleet|material|treatment|location)\b.*"
+)
+STRESSES = re.compile(
+    r".*\b(temp\w*|celsius|kelvin|volt\w*|kv|stress|load|humidity|rh|pressure|current|speed|rpm|vibration)\b.*"
+)
+
+BLANKS = _words(
+    ", na, null, n/a, #n/a, nan, none, n.a, n.a., n/a., n. a, n. a., nil, <na>, nat, \\n, (blank), (null), (none), "
+    "not applicable, ."
+) | {dash * length for dash in "-\u2010\u2011\u2012\u2013\u2014\u2015\u2212" for length in (1, 2, 3)}
+#: What a spreadsheet shows in place of a formula's value.
+ERRORS = _words("#ref!, #value!, #div/0!, #name?, #num!, #null!, #spill!, #calc!, #error!")
+#: Failures that are known only to lie before an age, or between two.
+LEFT = _words("left, left censored, left-censored, left_censored")
+INTERVAL = _words("interval, interval censored, interval-censored, interval_censored")
+FAILED = _words("f, failed, failure, fail, fails, returned, broken, dead, exact, uncensored") | LEFT | INTERVAL
+_STILL = _words(
+    "running, in service, in-service, in use, in operation, working, operating, operational, alive, active, ok, "
+    "on test, in test, good, functioning"
+)
+RUNNING = (
+    _STILL
+    | {f"still {word}" for word in _STILL}
+    | _words(
+        "s, c, run, censored, censor, suspended, suspension, susp, survived, survivor, surviving, right, "
+        "right censored, right-censored, right_censored, unfailed, not failed, no failure, no failures, pass, passed, "
+        "removed, withdrawn, end of test, no fail, did not fail, not yet failed, runout, run-out, run out, runouts, "
+        "success, intact, test stopped, test ended, ongoing"
+    )
 )
 #: Those that cannot be a part's name, and so mark a running unit in a cause column.
-RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass"}
+RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass", "right"}
+#: A cause that may be a way of saying that the unit did not fail.
+PERHAPS_RUNNING = re.compile(
+    r"\W+|nff|.*\b(censor\w*|suspended|surviv\w*|still|unfailed|in service|runout|no (fault|defect)|not? fail\w*)\b.*"
+)
 UNKNOWN = _words("?, unknown, unk, masked, undetermined")
 TRUE, FALSE = _words("1, true, yes, y, t"), _words("0, false, no, n")
 
+#: What a column of numbers may count, by its header without filler words.
+TALLIES = {
+    "failed": _words(
+        "f, failed, failure, failures, fail, fails, failing, defects, defective, defectives, cracked, broken, dead, "
+        "deaths, events, rejects, rejected, returned, returns, misfires, bad, ttf"
+    ),
+    "running": _words(
+        "s, running, suspended, suspension, suspensions, susp, censored, censoring, censor, right censored, service, "
+        "withdrawn, withdrawals, removed, removals, runouts, runout, unfailed, operating"
+    ),
+    "surviving": _words("survived, survivors, surviving, survival, working, ok, good, alive, remaining, not failed"),
+    "passed": _words("passed, pass, passes, passing, success, successes, successful, succeeded, accepted"),
+    "tested": _words("tested, tests, trials, inspected, examined, checked, shots, demands, attempts, fired, firings"),
+    "at risk": _words("risk, entering, entered, starting, started, start, beginning, began, test"),
+    "shipped": _words("shipped, shipments, shipment, ship, sold, sales, delivered, produced, built, volume, installed"),
+    "units": _words(", size, sample, samples, sample size, lot size, population"),
+}
+_FILLERS = _words(
+    "number, no, num, nr, n, #, of, count, counts, qty, quantity, units, unit, total, found, still, at, in, on, to, "
+    "the, new, parts, items, pcs, interval"
+)
+_AGE_WORDS = _words("time, times, age, ages, life, lives") | TIME_UNITS.keys() - {"s", "d", "h", "starts"}
 
+
+@lru_cache(maxsize=1024)
 def normal(header: str) -> str:
     """A header without its unit, case, or choice of separators."""
     bare = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]))
-    return " ".join(re.sub(r"[_.\-:,*﻿]", " ", bare).lower().split())
+    return " ".join(re.sub(r"[_.\-:,?*﻿]", " ", bare).lower().split())
 
 
+@lru_cache(maxsize=1024)
 def role_of(header: str) -> str | None:
     """The role that a header names, with or without a unit such as ``time_hours``."""
     name = normal(header)
@@ -78,9 +144,35 @@ def role_of(header: str) -> str | None:
 
 
 def unit_of(header: str) -> str | None:
-    """The time unit that a header states, by its first letter."""
-    words = [word for word in re.findall(r"[a-z]+", header.lower()) if word in TIME_UNITS]
-    return words[-1][0] if words else None
+    """The unit of age that a header states. A leading "min" is a minimum, and the s of "unit's" is none."""
+    words = re.findall(r"[a-z]+(?:'s)?", header.lower())
+    units = [TIME_UNITS[word] for i, word in enumerate(words) if word in TIME_UNITS and (i or word != "min")]
+    return units[-1] if units else None
+
+
+@lru_cache(maxsize=1024)
+def tally_of(header: str, ages: bool = False) -> str | None:
+    """Which units a header counts, as a key of ``TALLIES``; with ``ages``, of which units it may give the ages."""
+    words = normal(header).replace("#", "# ").split()
+    if (
+        not words
+        or "%" in header
+        or re.search(r"(?i)\b(cum|percent)", header)
+        or words in (["no"], ["nr"], ["#"], ["unit"])
+    ):
+        return None
+    stem = " ".join(word for word in words if word not in _FILLERS and not (ages and word in _AGE_WORDS))
+    if stem == "test" and "on" not in words:  # "Test no" numbers the tests; "On test" counts units
+        return None
+    return next((kind for kind, stems in TALLIES.items() if stem in stems), None)
+
+
+def speaks_of_age(header: str) -> bool:
+    return (
+        bool(_AGE_WORDS & set(normal(header).split()))
+        or normal(header) == "ttf"
+        or unit_of(header) not in (None, "seconds")
+    )
 
 
 def code(value: str) -> str:

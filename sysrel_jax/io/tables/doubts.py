@@ -1,0 +1,118 @@
+"""Columns that were not used, but would change the answer."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.table import Labels
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.roles import Roles, flag
+from sysrel_jax.io.tables.statuses import RUNNING_HEADER
+
+_AGES = ("time", "time_end", "entry", "suspensions")
+
+
+def check_unused(roles: Roles) -> None:
+    """Refuse ages in several units, and warn of suspensions that were left out."""
+    ages = [roles.found[role] for role in _AGES if role in roles.found]
+    if len({column.unit for column in ages} - {None}) > 1:
+        headers = listing(quote(column.header) for column in ages)
+        raise InputError(f"{roles.name}: the columns {headers} state different units. Convert them to one.")
+    for column in roles.free:
+        _refuse_mixed_units(column)
+    for column in [*roles.free, *roles.ignored]:
+        suspensions = (
+            vocabulary.tally_of(column.header, ages=True) == "running" and vocabulary.role_of(column.header) != "time"
+        )
+        if suspensions and column.holds_numbers and not column.holds_flags:
+            roles.warnings.append(
+                f"The column {quote(column.header)} was not used. If it holds units that did not fail, the reliability "
+                "shown is too low: read it with --layout counts for their numbers, or two-columns for their ages."
+            )
+
+
+def _refuse_mixed_units(column: Column) -> None:
+    """A column that gives each row's unit of age must give the same in all."""
+    codes = set(map(vocabulary.code, column.sample))
+    titled = re.search(r"\b(units?|uom)\b", vocabulary.normal(column.header))
+    spelt = {code for code in codes & vocabulary.TIME_UNITS.keys() if len(code) > 2}
+    if not codes or not ((codes <= vocabulary.TIME_UNITS.keys() and (titled or spelt)) or (titled and spelt)):
+        return
+    words, index = column.words()
+    units = np.array([vocabulary.TIME_UNITS.get(code, code) for code in map(vocabulary.code, words)])
+    stated = ~np.isin(units, list(vocabulary.BLANKS))
+    first = units[stated][0]
+    column.refuse((stated & (units != first))[index], f"but other rows are in {first}. Convert the ages to one unit.")
+
+
+def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
+    """An unused column that looks like one of these roles, which is missing, needs the user's decision."""
+    for column in roles.free:
+        for role in _resembled(column, set(roles.found)):
+            if role in wanted and role not in roles.found and column.sample:
+                either = "--cause or --item" if role == "cause" else flag(role)
+                raise InputError(
+                    f"{roles.name}: the column {quote(column.header)}, with values such as {quote(column.sample[0])}, "
+                    f"may be the {role} column. Name it with {either} if it is, or with --ignore if it says nothing of "
+                    f"{'how many units there are, or of ' * (role == 'count')}when or how they failed or ran."
+                    + " If it counts the units tested or at risk, give --layout pass-fail or readout."
+                    * (role == "count")
+                )
+
+
+def _resembled(column: Column, found: set[str]) -> list[str]:
+    name = vocabulary.normal(column.header)
+    codes = set(map(vocabulary.code, column.sample))
+    words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
+    looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
+    looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
+    looks["cause"] &= "item" not in found
+    for role in ("time_end", "entry"):
+        looks[role] &= column.holds_numbers and "end" not in found
+    # Any two-valued column could be a status, unless causes or dates already say who failed.
+    sides = codes <= {"left", "right"} and not looks["status"] and bool({"cause", "end"} & found)
+    two_valued = len(codes) > 1 and codes <= words | flags and not {"cause", "end"} & found
+    spelt = (any(len(code) > 1 for code in codes & words) and not sides) or codes == {"f", "s"}
+    ticked = bool(RUNNING_HEADER.search(name)) and codes <= flags | {"x"}
+    looks["status"] = (looks["status"] or two_valued or spelt or ticked) and len(codes) <= 5 and not column.holds_dates
+    return [role for role in looks if looks[role]]
+
+
+def repairs(roles: Roles, records: Records, groups: Labels | None) -> list[str]:
+    """A warning if one serial number fails and then has another row, as in the history of a repaired unit."""
+    for column in roles.free:
+        if not vocabulary.SERIALS.fullmatch(vocabulary.normal(column.header)) or not column.sample:
+            continue
+        cells = column.cells
+        if vocabulary.code(column.sample[0]) in vocabulary.TIME_UNITS or _all_differ(cells):
+            continue
+        rows = pl.DataFrame(
+            {
+                "serial": cells.cast(pl.String),
+                "item": records.item,
+                "group": np.zeros(len(cells)) if groups is None else groups.rows,
+                "failed": records.failed,
+                "age": records.last,
+            }
+        ).with_row_index()
+        failed, age = pl.col("failed"), pl.col("age")
+        again = (failed.sum() > 1) | (age.filter(failed).min() < age.max())
+        named = ~pl.col("serial").str.to_lowercase().is_in(list(vocabulary.BLANKS | vocabulary.UNKNOWN))
+        repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over("serial", "item", "group"))
+        if len(repeated):
+            serial, place = quote(repeated["serial"][0]), column.sheet.origin.row(repeated["index"][0])
+            return [
+                f"{quote(column.header)} {serial} ({place}) appears more than once, and again after a failure, as in "
+                "a repair history. Each row was taken as a new unit that is not repaired. Keep each unit's first "
+                "failure, or give the ages since it was renewed."
+            ]
+    return []
+
+
+def _all_differ(cells: pl.Series) -> bool:
+    """Sorting hashes is several times faster than counting distinct text."""
+    return bool(np.diff(np.sort(cells.hash().to_numpy())).all())

@@ -1,0 +1,39 @@
+"""The forms that a table of records may have. A layout is one module here and one line in ``LAYOUTS``."""
+
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.io.tables.layouts import counts, nevada, pass_fail, readout, two_columns, units
+from sysrel_jax.io.tables.layouts.base import Layout, Match
+from sysrel_jax.io.tables.roles import Roles
+
+LAYOUTS: dict[str, Layout] = {
+    "units": units,
+    "counts": counts,
+    "two-columns": two_columns,
+    "pass-fail": pass_fail,
+    "readout": readout,
+    "nevada": nevada,
+}
+
+
+def choose(roles: Roles) -> Layout:
+    """The layout that the user named, or the only one that suits the table. By default a row is a unit."""
+    reading = roles.reading
+    if reading.layout is not None:
+        name = reading.layout.strip().lower().replace("_", "-")
+        if name not in LAYOUTS:
+            raise InputError(f"--layout is {quote(reading.layout)}. {suggest(name, LAYOUTS)}")
+        return LAYOUTS[name]
+    if reading.status or reading.failed or reading.start or reading.end or reading.time_end:
+        return units
+    matches = {name: match for name, layout in LAYOUTS.items() if (match := layout.match(roles)) is not Match.NO}
+    if not matches or matches.get("units") is Match.CLEAR:
+        return units
+    if list(matches.values()) == [Match.CLEAR]:
+        (name,) = matches
+        roles.notes.append(f"The table was read as --layout {name}: a row holds {LAYOUTS[name].ROW}.")
+        return LAYOUTS[name]
+    if list(matches) == ["units"]:
+        return units
+    names = list(matches) if len(matches) > 1 else [*matches, "units"]
+    choices = "; ".join(f"--layout {name} if a row holds {LAYOUTS[name].ROW}" for name in names)
+    raise InputError(f"{roles.name}: a table headed {roles.headers} can be read in more than one way. Give {choices}.")

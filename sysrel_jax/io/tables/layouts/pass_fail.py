@@ -1,0 +1,130 @@
+"""A row is a number of units that were each examined once, and how many of them had failed or passed."""
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.layouts.base import (
+    DERIVED,
+    Match,
+    Standard,
+    Units,
+    allow_flags,
+    expand,
+    missing,
+    numbers,
+    tally,
+)
+from sysrel_jax.io.tables.lives import read_ages
+from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables.statuses import read_status
+
+ROW = "the number tested and the number failed, each unit being examined once"
+
+
+def match(roles: Roles) -> Match:
+    failed, passed = roles.tallies("failed"), roles.tallies("passed", "surviving")
+    tested = roles.tallies("tested", "units") or "count" in roles.found
+    if sum(map(bool, (failed, passed, tested))) < 2 or roles.tallies("at risk", "running"):
+        return Match.NO
+    return Match.CLEAR if roles.tallies("tested", "passed") or not _ages(roles) else Match.POSSIBLE
+
+
+def _ages(roles: Roles) -> list[Column]:
+    """The columns that could hold ages, of which this layout needs none."""
+    return [
+        column
+        for column in roles.possible_times
+        if column is roles.found.get("time")
+        or vocabulary.role_of(column.header) == "time"
+        or not (
+            DERIVED.search(column.header)
+            or vocabulary.role_of(column.header)
+            or any(
+                words.fullmatch(vocabulary.normal(column.header)) for words in (vocabulary.GROUPS, vocabulary.STRESSES)
+            )
+        )
+    ]
+
+
+def standard(roles: Roles) -> Standard:
+    allow_flags(roles, "pass-fail", "time", "status", "count", "entry", "failed")
+    failures, passes = _outcomes(roles)
+    if not roles.found.keys() & {"item", "by"}:
+        _recognise_item(roles)
+    roles.recognise("time")
+    if "time" not in roles.found and (possible := _ages(roles)):
+        if len(possible) > 1 or not vocabulary.speaks_of_age(possible[0].header):
+            raise InputError(
+                f"{roles.name}: {quote(possible[0].header)} may be the age at which the units were examined. "
+                "Name it with --time if it is, or with --ignore if it is not."
+            )
+        roles.give("time", possible[0])
+    age = (
+        read_ages(roles.found["time"], roles.style, roles.notes)
+        if "time" in roles.found
+        else np.full(len(passes), np.nan)
+    )
+    ageless = bool(np.isnan(age).all())
+    if ageless:
+        age = np.ones(len(age))
+    else:
+        roles.found["time"].refuse(
+            np.isnan(age), "but other rows have ages. Give the age at the test; for a one-shot part any age will do."
+        )
+    found = expand(roles, [Units(True, failures, np.zeros(len(age)), age), Units(False, passes, age)])
+    return found._replace(ageless=ageless, labels={"time": "age"} if ageless else {})
+
+
+def _recognise_item(roles: Roles) -> None:
+    """Beside a number of tests, a column of parts says what was tested, not what failed."""
+    for column in roles.free:
+        if vocabulary.normal(column.header) in ("component", "part", "subsystem", "test item", "item tested"):
+            roles.give("item", column)
+            return
+
+
+def _outcomes(roles: Roles) -> tuple[np.ndarray, np.ndarray]:
+    """How many units in each row failed, and how many passed."""
+    tested = tally(roles, "tested", "tested", "units", "at risk", named="count")
+    if not roles.tallies("failed", "passed", "surviving"):
+        results = [
+            column for column in roles.free if vocabulary.normal(column.header) in ("result", "outcome", "pass/fail")
+        ]
+        roles.recognise("status")
+        if results and "status" not in roles.found:
+            roles.give("status", results[0])
+    status = roles.found.get("status")
+    if status and (
+        roles.reading.failed or not status.holds_numbers or not (tested or roles.tallies("passed", "surviving"))
+    ):
+        failed_rows = read_status(status, roles.reading.failed).failed
+        count = numbers(roles, tested) if tested else np.ones(len(failed_rows))
+        return count * failed_rows, count * ~failed_rows
+    if roles.reading.failed:
+        raise InputError(f"{roles.name}: --failed is given, but there is no status column. Leave it out.")
+    if status and not roles.reading.status and not status.holds_flags:
+        raise missing(roles, "the number that failed", "failed")
+    if status and (not roles.reading.status or vocabulary.tally_of(status.header) in ("passed", "surviving")):
+        status.refuse(
+            np.ones(len(status.cells), bool),
+            "which may be a code or a count. Give --failed CODE, or head it 'failed' or 'passed'.",
+        )
+    failed = tally(roles, "failed", "failed", named="status")
+    passed = tally(roles, "passed", "passed", "surviving")
+    if failed and passed and not tested:
+        return numbers(roles, failed, blank=0), numbers(roles, passed, blank=0)
+    part = failed or passed
+    if part is None:
+        raise missing(roles, "the number that failed or passed", "failed")
+    if tested is None:
+        raise missing(roles, "the number tested", "tested")
+    total, some = numbers(roles, tested), numbers(roles, part)
+    part.refuse(some > total, f"which is more than the number in {quote(tested.header)}. Correct one of the two.")
+    if failed and passed:
+        passed.refuse(
+            numbers(roles, passed) != total - some,
+            "but the failed and the passed must add up to the number tested. Correct one.",
+        )
+    return (some, total - some) if failed else (total - some, some)

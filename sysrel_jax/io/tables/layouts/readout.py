@@ -1,0 +1,124 @@
+"""A row is one inspection of units that stay on test: its age, the units that began the interval, and those failed."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.layouts.base import (
+    Match,
+    Standard,
+    Units,
+    ages,
+    allow_flags,
+    dwindles,
+    expand,
+    glance,
+    missing,
+    numbers,
+    tally,
+)
+from sysrel_jax.io.tables.roles import Roles
+
+ROW = "an inspection's age, the units that began that interval (or were left after it), and the number found failed"
+
+
+def match(roles: Roles) -> Match:
+    failed = roles.tallies("failed")
+    if not failed or not roles.possible_times:
+        return Match.NO
+    if at_risk := roles.tallies("at risk"):  # "Start" may as well be an age
+        return (
+            Match.NO
+            if vocabulary.normal(at_risk[0].header) == "start" or vocabulary.role_of(at_risk[0].header)
+            else Match.CLEAR
+        )
+    failures = glance(failed[0])
+    if tested := roles.tallies("tested"):
+        return Match.POSSIBLE if dwindles(roles, glance(tested[0]), failures) else Match.NO
+    if left := roles.tallies("running", "surviving", "passed"):
+        began = glance(roles.tallies("units")[0]) if roles.tallies("units") else glance(left[0]) + failures
+        carried_on = (began[1:] == (began - failures)[:-1]) & (began[1:] > 1)
+        steady = dwindles(roles, began, failures) and (
+            carried_on.any() or (len(began) > 2 and (began > failures).all())
+        )
+        return Match.POSSIBLE if steady else Match.NO
+    return Match.POSSIBLE if roles.tallies("units") or "count" in roles.found else Match.NO
+
+
+def standard(roles: Roles) -> Standard:
+    allow_flags(roles, "readout", "time", "status", "count")
+    opening = _opening(roles)
+    failed = tally(roles, "failed", "failed", named="status")
+    at_risk = tally(roles, "at risk", "at risk", "tested", "units", named="count")
+    left = tally(roles, "running", "surviving", "passed", "running")
+    counted = at_risk or left
+    if failed is None:
+        raise missing(roles, "the number found failed at each inspection", "failed")
+    if counted is None:
+        raise missing(roles, "the number of units that began each interval", "at risk")
+    time, failures = ages(roles, roles.time()), numbers(roles, failed, blank=0)
+    began = numbers(roles, counted) + (0 if at_risk else failures)
+    failed.refuse(failures > began, "which is more than the units that began the interval. Correct one of the two.")
+
+    before, after = _neighbours(roles, time)
+    start = np.where(before >= 0, time[before], 0.0)
+    roles.found["time"].refuse(
+        (before >= 0) & (time == start),
+        "as in another row. Give each inspection one row; for several tests, name their column with --by or --stress.",
+    )
+    if opening:
+        opening.refuse(
+            ages(roles, opening) != start,
+            "but an interval starts at the inspection before it, or at 0. Add the missing row.",
+        )
+    survivors = began - failures
+    counted.refuse(
+        (before >= 0) & (began > survivors[before]),
+        "which is more than survived the inspection before. Correct it; for other units, give --layout pass-fail.",
+    )
+    withdrawn = survivors - np.where(after >= 0, began[after], 0)
+    if at_risk and left:
+        stated = numbers(roles, left, blank=0)
+        agrees = (stated == survivors) | (stated == survivors - withdrawn) | (stated == withdrawn) | (after < 0)
+        left.refuse(
+            ~agrees, "which is neither the units left nor the further drop to the next row. Correct the counts."
+        )
+    return expand(roles, [Units(True, failures, start, time), Units(False, withdrawn, time)])
+
+
+def _opening(roles: Roles) -> Column | None:
+    """Where each interval is given by both its ends, the column of starts. The end is then the inspection's age."""
+    starts, ends = (
+        [
+            c
+            for c in roles.free
+            if re.fullmatch(rf"(interval |time )?({words})( time| age| hours)?", vocabulary.normal(c.header))
+        ]
+        for words in ("start|from|lower", "end|to|upper")
+    )
+    if not starts or not (ends or "time" in roles.found):
+        return None
+    if "time" not in roles.found:
+        roles.give("time", ends[0])
+    return roles.give("interval start", starts[0])
+
+
+def _neighbours(roles: Roles, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the inspections before and after each, or -1. Each item, group and stress is a test of its own."""
+    keys = [np.zeros(len(time))]
+    for role, column in roles.found.items():
+        if role in ("item", "by"):
+            words, index = column.words()
+            keys.append(
+                pl.Series(words if role == "by" else map(vocabulary.code, words)).rank("dense").to_numpy()[index]
+            )
+        elif role.startswith("stress "):
+            keys.append(column.numbers(roles.style, roles.notes))
+    order = np.lexsort([time, *keys])
+    same = ~np.diff(np.array(keys)[:, order]).any(axis=0)
+    before, after = np.full(len(time), -1), np.full(len(time), -1)
+    before[order[1:][same]], after[order[:-1][same]] = order[:-1][same], order[1:][same]
+    return before, after

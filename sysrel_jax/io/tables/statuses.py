@@ -1,0 +1,107 @@
+"""Whether each unit failed, by a status column."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.vocabulary import code
+
+_GOOD = (
+    r"(?:cens|susp|run|surv|ok\b|work|alive|pass|good|activ|operat|function|health|intact|success|remov|withdr|"
+    r"(?:still |in )+(?:service|use)|service|unfail|not? ?fail|non ?fail)\w*"
+)
+_BAD = r"(?:fail|dead|death|event|broken|return|defect)\w*"
+_YES, _NO = r"(?:1|yes|y|true)", r"(?:0|no|n|false)"
+#: A header that speaks of running units, under which "yes" may mean either.
+RUNNING_HEADER = re.compile(rf"\b{_GOOD}")
+#: Codes that other programs use for left- and interval-censored failures.
+_INEXACT = {"l", "i", "lc", "ic", "il"}
+
+
+class Statuses(NamedTuple):
+    """Whether each row is a failure; and whether it is said to lie before its age, or in an interval."""
+
+    failed: np.ndarray
+    left: np.ndarray
+    interval: np.ndarray
+
+
+def read_status(column: Column, failed_code: str | None) -> Statuses:
+    words, index = column.words()
+    codes = [code(word) for word in words]
+
+    def rows(chosen: frozenset[str] | set[str]) -> np.ndarray:
+        return np.array([found in chosen for found in codes])[index]
+
+    column.refuse(rows(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
+    present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
+    if failed_code is not None:
+        failed = _declared(column, failed_code, present)
+    else:
+        failed, running = set(vocabulary.FAILED | vocabulary.TRUE), vocabulary.RUNNING | vocabulary.FALSE
+        if "t" in present:  # T/F, in which F is no failure
+            failed, running = failed - {"f"}, running | {"f"}
+        if _may_be_inverted(column.header):
+            column.refuse(
+                rows(vocabulary.TRUE | vocabulary.FALSE),
+                "which may mean failed or running under this header. Give the code of a failure with --failed CODE.",
+            )
+        counts = " If they are numbers of units, give --layout counts." * bool(vocabulary.tally_of(column.header))
+        column.refuse(
+            rows(present - failed - running),
+            "which does not clearly mean failed or running. Say which code is a failure at that very age with "
+            "--failed CODE, and write Left or Interval for one found later. If the codes are causes, name the "
+            f"column with --cause.{counts}",
+        )
+    return Statuses(rows(failed), rows(vocabulary.LEFT), rows(vocabulary.INTERVAL))
+
+
+def _may_be_inverted(header: str) -> bool:
+    """Whether 1 or yes may mean running: the header speaks of running units or has a key, and does not settle it."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header[:200]).lower()
+
+    def says(value: str, meaning: str) -> bool:
+        """Whether there is a key such as "1 = failed" or "failed: 1"."""
+        return bool(
+            re.search(
+                rf"\b{value}(\s*[=:-]\s*|(?<=\d) (if |for )?){meaning}|\b{meaning}\s*[=:]\s*{value}\b(?!\s*=)", text
+            )
+        )
+
+    if says(_YES, _GOOD) or says(_NO, _BAD):
+        return True
+    if says(_YES, _BAD) or says(_NO, _GOOD):
+        return False
+    return bool(RUNNING_HEADER.search(text)) or "=" in text
+
+
+def _declared(column: Column, failed_code: str, present: set[str]) -> set[str]:
+    """The codes of failures as the user gave them, if that can hide no failure and make none exact."""
+    chosen = {code(part) for part in failed_code.split(",")}
+    for digit, word in (("1", "true"), ("0", "false")):
+        chosen |= {digit, word} if chosen & {digit, word} else set()
+    if not chosen & present and (
+        len(present) > 1 or not present <= vocabulary.RUNNING | vocabulary.FALSE | vocabulary.TRUE
+    ):
+        held = listing(sorted(present))
+        raise InputError(
+            f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
+        )
+    if inexact := chosen & present & _INEXACT:
+        raise InputError(
+            f"--failed takes {quote(min(inexact))} in {quote(column.header)} for a failure at that very age, but it "
+            "may mean left- or interval-censored. Write Failed, Left, Interval or Right in the column."
+        )
+    chosen |= vocabulary.LEFT | vocabulary.INTERVAL
+    rest = present - chosen
+    if (len(rest) > 1 and rest - vocabulary.RUNNING) or rest & (vocabulary.FAILED - {"f"} | _INEXACT):
+        raise InputError(
+            f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not all "
+            "mean running. List every code of an exact failure, as in --failed 1,2, and write Left or Interval for one "
+            "found later. If they are causes, use --cause."
+        )
+    return chosen

@@ -1,0 +1,169 @@
+"""Tables that invite a wrong reading give the right records, or a refusal that names the cause."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import xlsxwriter
+import xlwt
+
+from sysrel_jax import InputError
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
+from tests.io.tables import read, units
+
+PLAIN = {("F", 90): 1, ("S", 300): 1, ("F", 450): 1}
+BODY = "90,seal\n300,\n450,shaft\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"hours,cause\n{BODY}840,Total\n",
+        f"hours,cause\n{BODY}Grand total:,3\n",
+        f"hours,cause\n{BODY}\n280,Mean\n181,Std dev\n90,Min\n",
+        f"hours,cause\n{BODY}280,Average\n",
+        "serial,hours,cause\nA1,90,seal\nA2,300,\nSubtotal,390,\nA3,450,shaft\nAverage,280,\nTOTAL,840,\n",
+        "serial,hours,cause\nTotal,840,\nA1,90,seal\nA2,300,\nA3,450,shaft\n",
+        "hours,duty,status\n90,Low,F\n300,Max,S\n450,Average,F\n",
+        "hours,cause\n90,seal\n300,\n450,Total loss\n",
+        *(
+            f"hours,mode\n90,seal\n300,{word}\n450,shaft\n"
+            for word in ("\u2014", "\u2013", "n.a.", "N/A", "Runout", "Still in service")
+        ),
+        '"Running\nhours","Failure\nmode"\n' + BODY,
+        "Running,Failure\nhours,mode\n" + BODY,
+        f"Time,Cause\n(hours),\n{BODY}\nExported 2026-03-31\nChecked by the site engineer\n",
+        f"Time,Cause\nh,-\n{BODY}(3 rows affected)\n",
+        "hours,cause,2024\n90,seal,5\n300,,6\n450,shaft,7\n",
+        "hours,cause,,Mean,280\n90,seal,,Failures,2\n300,,,Total,3\n450,shaft,,Min,90\n,,,Max,450\n",
+        "hours,cause,Summary,\n90,seal,Units:,3\n300,,Failed:,2\n450,shaft,,\n",
+        f"Time,hours,Status,final\n\nAge,Mode\n{BODY}",
+        f"Life,Cause\nUnits,3\n\nAge,Mode\n{BODY}",
+        f'Report on 5" pumps, "final"\n2024\nhours,cause\n{BODY}',
+        'hours,cause,note\n90,seal,5" pipe\n300,,x\n450,shaft,6" pipe\n',
+        "hours|cause\n" + BODY.replace(",", "|"),
+        "time,unit,status\n90,h,F\n300,Hours,S\n450,hrs,F\n",
+        "time,Status (1=failed; 0=censored)\n90,1\n300,0\n450,1\n",
+        "time,Failed?\n90,Yes\n300,No\n450,Yes\n",
+        "time,status\n90:00,F\n300:00:00,S\n18 days 18:00:00,F\n",
+    ],
+)
+def test_the_same_three_units(tmp_path, text):
+    assert units(read(tmp_path, text)) == PLAIN
+
+
+@pytest.mark.parametrize(
+    "header", ["Status (1=OK)", "Censored?", "In service", "StillRunning", "State [0: failed]", "Not failed"]
+)
+@pytest.mark.parametrize("codes", [("0", "1"), ("No", "Yes")])
+def test_a_status_that_may_be_inverted(tmp_path, header, codes):
+    text = "hours,{0}\n90,{1}\n300,{2}\n450,{1}\n".format(header, *codes)
+    with pytest.raises(InputError, match=r"--failed|--status"):
+        read(tmp_path, text)
+    with pytest.raises(InputError, match="--failed"):
+        read(tmp_path, text, status=header)
+    assert units(read(tmp_path, text, status=header, failed=codes[0])) == PLAIN
+
+
+@pytest.mark.parametrize(
+    ("text", "reading", "message"),
+    [
+        ("time,unit,status\n90,hours,F\n20,days,F\n", {}, "line 3.*'days'.*hours"),
+        ("Time (min),Time end (months)\n1,5\n", {}, "different units"),
+        ("hours\tstatus\n1.420\tF\n870\tF\n", {}, "line 2.*--decimal"),
+        ("hours,status\n90,F\n120 100,F\n", {}, "line 3.*two numbers"),
+        ("hours,In service\n90,yes\n95,yes\n", {}, "--status"),
+        ("hours,cause\n90,seal\n95,#REF!\n", {}, "line 3.*spreadsheet's error"),
+        ("hours,cause\n90,seal\n95,Censored at end\n", {}, "line 3.*mean running"),
+        ("hours,cause\n90,seal\n90,Total\n95,seal\n", {}, "line 3.*total"),
+        ("hours,cause\n90,seal\n\nabout 6,\n", {}, "line 4.*not a number"),
+        ("hours,cause\n90,seal\n\nhours,cause\n95,seal\n", {}, "line 4.*another header"),
+        ("hours\n90\n300+\n", {}, "line 3.*running unit"),
+        ("hours,event\n10,L\n20,R\n", {"failed": "L"}, "left- or interval-censored"),
+        ("hours,event\n10,Interval\n", {}, "line 2.*--time-end"),
+        ("lower,upper,event\n5,10,Left\n", {}, "line 2.*start is open"),
+        ("time,time_end\n1,2\n*,*\n", {}, "line 3.*needs an age"),
+        ("Time (min),status\n12:30,F\n", {}, "line 2.*mm:ss"),
+        ("time,status\n12:30,F\n14,F\n", {}, "line 3.*durations"),
+    ],
+)
+def test_refusals(tmp_path, text, reading, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, **reading)
+
+
+@pytest.mark.parametrize(
+    ("text", "reading"),
+    [
+        ("Start,End,Frequency\n*,4,5\n4,8,12\n8,*,70\n", {}),
+        ("Start,End,Frequency\nNULL,4,5\n4,8,12\n8,Inf,70\n", {"time": "Start", "time_end": "End"}),
+        ("time,time_end,status,count\n,4,F,5\n4,8,F,12\n8,NULL,S,70\n", {}),
+        ("lower,upper,event,count\n4,4,Left,5\n4,8,Interval,12\n8,8,Right,70\n", {}),
+        ("lower,upper,event,count\n4,4,Left,5\n4,8,Interval,12\n8,8,Right,70\n", {"failed": "Left"}),
+    ],
+)
+def test_open_ends(tmp_path, text, reading):
+    assert units(read(tmp_path, text, **reading)) == {("F", 0, 4): 5, ("F", 4, 8): 12, ("S", 8): 70}
+
+
+@pytest.mark.parametrize("reading", [{}, {"failed": "Left"}])
+def test_left_is_never_exact(tmp_path, reading):
+    assert units(read(tmp_path, "hours,event\n10,Left\n20,Right\n", **reading)) == {("F", 0, 10): 1, ("S", 20): 1}
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame])
+def test_durations_in_memory(make):
+    ages = [timedelta(hours=hours) for hours in (90, 300, 450)]
+    assert units(read_table(make({"age": ages, "status": ["F", "S", "F"]}), None, Reading())) == PLAIN
+    assert read_table({"days": np.array([2], "timedelta64[D]")}, None, Reading()).records.time.tolist() == [2]
+
+
+def test_what_deserves_a_word(tmp_path):
+    repaired = read(tmp_path, "serial,hours,status\nP1,300,F\nP2,500,S\nP1,800,S\n")
+    assert "'P1' (line 2)" in repaired.warnings[0] and "repair" in repaired.warnings[0]
+    assert not read(tmp_path, "serial,entry,hours,status\nP1,0,300,S\nP1,300,800,F\n").warnings
+    dropped = read(tmp_path, "Failure time,Suspension time\n150,200\n", ignore="Suspension time")
+    assert "'Suspension time' was not used" in dropped.warnings[0]
+    lot, volts = read(tmp_path, "hours,lot,volts\n1,A,5\n2,B,7\n").notes
+    assert "pooled" in lot and "--by 'lot'" in lot and "--stress" in volts
+
+
+def test_merged_hidden_and_timed_cells(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["Age", "Cause"])
+        sheet.write_column(1, 0, np.array([90, 450, 300]) / 24, book.add_format({"num_format": "[h]:mm"}))
+        sheet.merge_range(1, 1, 2, 1, "seal")
+        sheet.set_row(2, options={"hidden": True})
+    table = read_table(tmp_path / "d.xlsx", None, Reading())
+    assert units(table) == PLAIN and any("hidden" in note and "row 3" in note for note in table.notes)
+
+
+def test_a_merged_count_is_refused(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["Age", 5, 6])
+        sheet.write(0, 1, "Qty")
+        sheet.merge_range(1, 1, 2, 1, 4)
+    with pytest.raises(InputError, match=r"row 3.*merged"):
+        read_table(tmp_path / "d.xlsx", None, Reading())
+
+
+def test_error_cells(tmp_path):
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Data")
+    for row, column, value in [(0, 0, "Age"), (0, 1, "Cause"), (1, 0, 5), (1, 1, "seal"), (2, 0, 6)]:
+        sheet.write(row, column, value)
+    sheet.row(2).set_cell_error(1, "#REF!")
+    old.save(tmp_path / "d.xls")
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["Age", 5, 6])
+        sheet.write_column(0, 1, ["Cause", "seal"])
+        sheet.write_formula(2, 1, "=#REF!", None, "#REF!")
+    for name in ("d.xls", "d.xlsx"):
+        with pytest.raises(InputError, match=r"row 3.*#REF!"):
+            read_table(tmp_path / name, None, Reading())
