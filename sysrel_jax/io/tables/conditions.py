@@ -51,12 +51,15 @@ def pooling_notes(unused: Sequence[Column]) -> list[str]:
     notes = []
     for column in unused:
         name = vocabulary.normal(column.header)
-        spread = column.cells.gather_every(len(column.cells) // _SAMPLED + 1)
-        levels = {vocabulary.code(str(cell)) for cell in spread.unique()}
         named = vocabulary.GROUPS.fullmatch(name) or vocabulary.STRESSES.fullmatch(name)
+        if not named and (
+            vocabulary.IDENTIFIERS.fullmatch(name) or vocabulary.role_of(name) or vocabulary.tally_of(name)
+        ):
+            continue
+        spread = column.cells.gather_every(len(column.cells) // _SAMPLED + 1)
+        levels = {vocabulary.code(str(cell)) for cell in spread.unique().head(_LEVELS + 1)}
         repeated = len(levels) <= min(_LEVELS, len(spread) / 3) and not levels & vocabulary.BLANKS
-        other = vocabulary.IDENTIFIERS.fullmatch(name) or vocabulary.role_of(name) or vocabulary.tally_of(name)
-        if len(levels - vocabulary.BLANKS) > 1 and (named or (repeated and not other)):
+        if len(levels - vocabulary.BLANKS) > 1 and (named or repeated):
             header = quote(column.header)
             remedy = f"Give --by {header} to fit each apart"
             if column.holds_numbers and not vocabulary.GROUPS.fullmatch(name):

@@ -25,8 +25,8 @@ def from_grid(grid: pl.DataFrame, origin: Origin, separator: str | None, named: 
     if titles := [" ".join(filter(None, row)) for row in top[: header.first] if any(row)]:
         sheet = sheet.noting(f"Skipped {len(titles)} line(s) above the header, starting with {quote(titles[0])}.")
     sheet = margins.without_side_block(sheet)
-    filled = np.any([(column != "").to_numpy() for column in sheet.columns], axis=0)
+    filled = pl.DataFrame(sheet.columns).select(pl.any_horizontal(pl.all() != "")).to_series()
     if not filled.all():
-        sheet = sheet.take(np.flatnonzero(filled))
+        sheet = sheet.take(filled.arg_true().to_numpy())
     sheet = margins.without_summaries(margins.without_footer(sheet))
     return sheet.select([i for i, column in enumerate(sheet.columns) if sheet.headers[i] or (column != "").any()])

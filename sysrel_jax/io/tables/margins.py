@@ -12,9 +12,10 @@ from sysrel_jax.io.tables.header import is_value
 from sysrel_jax.io.tables.sheet import Sheet
 
 _OF = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|returns|shipped|tested|count|qty))?"
-TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt|\u03c3){_OF}( \(.*\))? ?[:=]?")
+_TAIL = rf"{_OF}( \(.*\))? ?[:=]?"
+TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt|\u03c3){_TAIL}")
 _STATISTIC = re.compile(
-    rf"(mean|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics){_OF}( \(.*\))? ?[:=]?"
+    rf"(mean|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics){_TAIL}"
 )
 #: Labels of statistics that may as well be a record's duty, size or unit.
 _DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){_OF} ?[:=]?")

@@ -35,7 +35,8 @@ def read_status(column: Column, failed_code: str | None) -> Statuses:
     codes = [code(word) for word in words]
 
     def rows(chosen: frozenset[str] | set[str]) -> np.ndarray:
-        return np.array([found in chosen for found in codes])[index]
+        marked = np.array([found in chosen for found in codes])
+        return marked[index] if marked.any() else np.zeros(len(index), bool)
 
     column.refuse(rows(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
     present = {codes[i] for i in np.flatnonzero(np.bincount(index))}

@@ -57,8 +57,7 @@ def _tidy_quotes(text: str, separator: str, name: str | None = None) -> str:
     With ``name``, a quote that opens a cell and is never closed is refused.
     """
     edge = separator + "\n"
-    cell = f'(?:"(?:[^"]|"")*"|[^"{edge}]*)'
-    if '"' not in text or pl.Series([text]).str.contains(rf"\A{cell}(?:[{edge}]{cell})*\z").item():
+    if '"' not in text or _quotes_are_standard(text, edge):
         return text
 
     def tidy(match: re.Match[str]) -> str:
@@ -71,15 +70,25 @@ def _tidy_quotes(text: str, separator: str, name: str | None = None) -> str:
     return re.sub(rf'(?<![^{edge}])(?: *+("(?:[^"]|"")*+") *+(?![^{edge}])|([^"{edge}]*+"[^{edge}]*))', tidy, text)
 
 
+def _quotes_are_standard(text: str, edge: str) -> bool:
+    """Whether the quotes pair up, and each pair touches the edges of its cell or another pair."""
+    content = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    quotes = np.flatnonzero(content == ord('"'))
+    outside = np.concatenate([content[quotes[::2] - 1], content[quotes[1::2] + 1]])
+    return len(quotes) % 2 == 0 and bool(np.isin(outside, list(f'{edge}"'.encode()), kind="table").all())
+
+
 def _parse(text: str, separator: str, name: str) -> pl.DataFrame:
     """Every line as a row of cells without padding, as wide as the longest."""
+    padded = not text.isascii() or " " in text or (separator != "\t" and "\t" in text)
 
     def read(width: int) -> pl.DataFrame:
         if width > limits.COLUMNS or (width > 100 and width * text.count("\n") > limits.CELLS):
             raise InputError(f"{name}: a line has {width:,} cells, which is too many. Keep only the columns needed.")
         names = separator.join(map(str, range(width)))
         grid = pl.read_csv(f"{names}\n{text}\n".encode(), separator=separator, infer_schema=False)
-        return grid.select(pl.all().fill_null("").str.strip_chars())
+        cells = pl.all().fill_null("")
+        return grid.select(cells.str.strip_chars() if padded else cells)
 
     try:
         return read(_widest(text[: 2**14], separator))
