@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import accumulate, previous
 from sysrel_jax.numerics.sorting import SHORT, argsort, sort_labelled
 from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import drop
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -28,12 +34,13 @@ class Timeline(NamedTuple):
 class Path(NamedTuple):
     """Every node's whole curve: its reliability at each of the sorted ``times``.
 
-    The reliability just before each time is in ``before``; or else the curves jump where ``atoms`` is set.
+    ``after`` is indexed by node, then by step. The reliability just before each time is in ``before``; or else the
+    curves jump where ``atoms`` is set.
     """
 
     times: Float[Array, " steps"]
-    after: list[Float[Array, " steps"]]
-    before: list[Float[Array, " steps"]] | None
+    after: Rows
+    before: Rows | None
     atoms: Bool[Array, " steps"] | None = None
 
 
@@ -79,6 +86,55 @@ def _with_slopes_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]
     order = jnp.argsort(others)
     source = order[jnp.minimum(jnp.searchsorted(others[order], times), len(others) - 1)]
     return times, jnp.where(others[source] == times, tangents[1][source], 0.0)
+
+
+def chosen(curves: Rows, indices: Sequence[int]) -> Rows:
+    """Some of the curves, listed or stacked as they were."""
+    if isinstance(curves, list):
+        return [curves[index] for index in indices]
+    return curves if list(indices) == list(range(len(curves))) else curves[np.array(indices)]
+
+
+def at_steps(curves: Rows, steps: Array) -> Array:
+    """Every curve's values at some steps, stacked. A list is never stacked whole, which would copy it."""
+    return jnp.stack([curve[steps] for curve in curves]) if isinstance(curves, list) else curves[:, steps]
+
+
+def given_survival(up: Rows, age: Int[Array, ""] | None, values: Rows | None = None) -> Rows:
+    """The curves ``up``, or other ``values`` on their scale, given survival through the step ``age``, if any."""
+    values = up if values is None else values
+    if age is None:
+        return values
+
+    def scaled(up: Array, values: Array) -> Array:
+        return jnp.where(jnp.arange(up.shape[-1]) > age, ratio(values, up[..., age, None]), 1.0)
+
+    return each(scaled, up, values)
+
+
+def failed_since(up: Rows, down: Rows, age: Int[Array, ""] | None) -> Rows:
+    """The unreliability that goes with :func:`given_survival`, from the smaller pair of tails."""
+    if age is None:
+        return down
+
+    def scaled(up: Array, down: Array) -> Array:
+        lost = drop(up[..., age, None], down[..., age, None], up, down)
+        return jnp.where(jnp.arange(up.shape[-1]) > age, ratio(lost, up[..., age, None], 1.0), 0.0)
+
+    return each(scaled, up, down)
+
+
+def areas_under(curves: Float[Array, "... times"], at: Float[Array, " times"]) -> Float[Array, "..."]:
+    """The areas under step curves that are given at times in any order, from the first time to the last."""
+    order = jnp.argsort(at)
+    return curves @ jnp.zeros_like(at).at[order[:-1]].set(jnp.diff(at[order]))
+
+
+def parts_named(structure: Structure, names: Sequence[str]) -> tuple[int, ...]:
+    """The components with these names. Names are static, so an unknown one raises."""
+    for name in set(names) - set(structure.components):
+        raise InputError(f"{quote(name)} is no component of the system. {suggest(name, structure.components)}")
+    return tuple(j for j, name in enumerate(structure.components) if name in names)
 
 
 def last_true(flags: Bool[Array, "... steps"]) -> Int[Array, "..."]:

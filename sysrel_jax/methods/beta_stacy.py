@@ -5,20 +5,35 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.estimators._beta_stacy.estimate import BetaStacyEstimate, beta_stacy, check_structure
+from sysrel_jax.errors import Obstacle, listing, quote
+from sysrel_jax.estimators._beta_stacy.estimate import BetaStacyEstimate, beta_stacy, blocks_holding, check_structure
 from sysrel_jax.estimators._beta_stacy.merge import covariances, cut
+from sysrel_jax.estimators._beta_stacy.parts import QUANTILES
+from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.distributions import Steps
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Raw
+from sysrel_jax.methods.base import Effort, Interval, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.methods.runtime import call
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.structure.reliability import birnbaum, evaluate
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
+
+#: A study's draws, which only the quantile band needs.
+STUDY_DRAWS = 200
+#: A part is the bottleneck if the system's limit rests on this many times fewer units than any other part allows.
+BOTTLENECK_RATIO = 2.0
+#: An untested part counts as this many units when parts are compared, so that it has a leverage.
+_LEAST_UNITS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,20 +48,20 @@ class BetaStacy(Nonparametric):
         items = tuple(structure.nodes[item] for item in job.table.items)
         check_structure(structure, items)
         cls.check_rows(job)
-        job.accept_only(cls.name, "a prior from points or records", "--band quantile", "--rule paper")
+        job.accept_only(cls.name, "a prior from points or records", "--band quantile", "--rule paper", "a known part")
+        _check_exact_parts(job)
         unguessed = [name for name in structure.components if job.prior.of(name).guess is None]
         weighted = [name for name in unguessed if name in job.parts and job.parts[name].weight]
         if weighted or (options.prior_weight and len(unguessed) == len(structure.components)):
             whose = f"the prior of {quote(weighted[0])}" if weighted else "--prior-weight"
-            raise InputError(
-                f"The beta-stacy method has no default guess, and {whose} gives only a weight. Add a guess."
-            )
-        draws = options.draws or (2000 if effort is Effort.FULL else 200)
-        method = cls(structure, effort, draws, options.band, options.rule, items)
+            reason = f"the beta-stacy method has no default guess, and {whose} gives only a weight"
+            raise Obstacle(reason, "Add a guess.")
+        method = cls(**cls.shared_settings(job, effort, STUDY_DRAWS), rule=options.rule, items=items)
         if method.terms * len(job.table.records.time) > limits.CELLS:
-            raise InputError(
-                f"The exact variance of this structure has {method.terms:,} terms for each row, which passes the limit "
-                f"of {limits.CELLS:,} in all. Merge equal rows with a count column, or use --method weibull."
+            raise Obstacle(
+                f"the exact variance of this structure has {method.terms:,} terms for each row, which passes the limit "
+                f"of {limits.CELLS:,} in all",
+                "Merge equal rows with a count column, or use --method weibull.",
             )
         return method
 
@@ -57,17 +72,27 @@ class BetaStacy(Nonparametric):
         return max((len(covariances(cut(self.structure, vertex).structure)) for vertex in gates), default=1)
 
     def prior(self, job: Job) -> Prior:
-        guessed = any(job.prior.of(name).guess is not None for name in self.structure.components)
-        return job.weighted_prior if guessed else Prior()
+        if any(job.prior.of(name).guess is not None for name in self.structure.components):
+            return job.weighted_prior
+        return Prior(parts={name: part for name, part in job.prior.parts.items() if part.known is not None})
 
     def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
         return beta_stacy(
-            self.structure, records, prior, at, rule=self.rule, items=self.items, key=key, draws=self.draws
+            self.structure,
+            records,
+            prior,
+            at,
+            rule=self.rule,
+            items=self.items,
+            key=key,
+            draws=self.draws,
+            capped=self.edition > 1,
+            survived=self.survived,
+            without=self.without,
         )
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
-        drawn = self.band != "default" and self.effort is not Effort.POINT
-        found = self._kernel(key if drawn else None, records, prior, at)
+        found = self._kernel(None if self.effort is Effort.POINT else key, records, prior, at)
         raw = self.select(found, [], [])
         if self.effort is Effort.FULL:
             raw["timed"]["sd"] = jnp.sqrt(found.variance)
@@ -78,21 +103,97 @@ class BetaStacy(Nonparametric):
         assert draws is not None
         return draws
 
+    def evidence_end(self, records: Records, prior: Prior) -> Any:
+        """An older product's records count as records."""
+        xp, end = namespace(records, prior), super().evidence_end(records, prior)
+        for part in prior.parts.values():
+            if isinstance(part.guess, Steps) and not part.guess.elicited:
+                end = xp.maximum(end, part.guess.times[-1] * part.stretch)
+        return end
+
+    def known_lives(self, prior: Prior, share: Any | None) -> dict[int, Any]:
+        """The known parts' own B-lives, or without a ``share`` their mean lives, wherever the records end."""
+        found = {}
+        for j, name in enumerate(self.structure.components):
+            known = prior.of(name).known
+            if known is None or name in self.without:
+                continue
+            if share is not None:
+                up = 1.0 if self.survived is None else known.tails(jnp.asarray(self.survived))[0]
+                age = known.quantile(jnp.asarray(1 - (1 - share) * up))
+                found[j] = jnp.where(jnp.isfinite(age), age, jnp.nan)
+            elif self.survived is None and hasattr(known, "mean"):
+                found[j] = known.mean
+        return found
+
+    def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+        return _with_exact(super().life_of(key, records, prior, share, level), self.known_lives(prior, share))
+
+    def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
+        return _with_exact(super().mttf_of(key, records, prior, level), self.known_lives(prior, None))
+
+    def leverage(self, up: Array, outliving: Array) -> Array:
+        """Each component's ``m_j / k_j``: the number of units on which it lets the system's lower limit rest."""
+        loss = up / (jnp.maximum(outliving, _LEAST_UNITS) + 1)
+        charged = up - loss
+        system = evaluate(self.structure, charged, 1 - charged, nodes=[self.structure.system]).up[0]
+        return system / jnp.maximum(birnbaum(self.structure, charged, 1 - charged) * loss, system / EXACT)
+
     def footprint(self, rows: int, times: int) -> int:
         vertices = self.structure.root + 1
-        drawn = 0 if self.band == "default" else 48 * vertices * times * self.draws
-        return (rows + times + 64) * (96 * vertices + 16 * self.terms) + drawn
+        drawn = 0 if self.band == "default" and self.survived is None else 48 * vertices * times * self.draws
+        return (rows + times + QUANTILES) * (96 * vertices + 16 * self.terms) + drawn
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
-        return _Posterior(self, job)
+        return BetaStacyPosterior(self, job, saved)
 
 
-class _Posterior(CurvePosterior):
-    @property
-    def end(self) -> float:
-        """An older product's records count as records."""
-        older = [spec.curve[-1][0] * (spec.time_scale or 1) for spec in self.job.parts.values() if spec.curve]
-        return max([self.job.table.end, *older])
+def _check_exact_parts(job: Job) -> None:
+    """Refuse the rows that a known part, or one taken as never failing, makes unusable."""
+    structure, table, item = job.structure, job.table, job.table.records.item
+    for j, name in enumerate(structure.components):
+        is_known = job.prior.of(name).known is not None
+        if is_known:
+            reason = f"this row is a test of {quote(name)}, whose reliability is given as known"
+            table.obstruct(item == j, reason, "Remove its rows, or give the part a guess instead.")
+        if is_known and job.options.rule == "paper":
+            reason = f"the paper's rule would give this test no weight beside the known part {quote(name)}"
+            table.obstruct(np.isin(item, blocks_holding(structure, [j])), reason, "Use --rule balanced.")
+        if name in job.options.without:
+            reason = f"the beta-stacy method cannot take {quote(name)} out of this test of a block that holds it"
+            table.obstruct(np.isin(item, blocks_holding(structure, [j])), reason, "Use --method weibull.")
+
+
+def _with_exact(lives: Interval, exact: dict[int, Any]) -> Interval:
+    xp = namespace(lives)
+    for node, value in exact.items():
+        lives = Interval(*(xp.where(xp.arange(len(column)) == node, value, column) for column in lives))
+    return lives
+
+
+_leverage = jax.jit(BetaStacy.leverage, static_argnums=0)
+
+
+class BetaStacyPosterior(CurvePosterior):
+    method: BetaStacy
+
+    def life(self, share: float) -> Interval:
+        return _with_exact(super().life(share), call(self.method.known_lives, self.prior, share))
+
+    def mttf(self) -> Interval:
+        return _with_exact(super().mttf(), call(self.method.known_lives, self.prior, None))
+
+    def bottleneck(self, time: float) -> int | None:
+        raw, count = self.raw(np.array([time])), len(self.structure.components)
+        if count == 1 or "outliving" not in raw:
+            return None
+        up, outliving = raw["reliability"][:, 0], raw["outliving"][:, 0]
+        units = call(_leverage, self.method, up[:count], outliving[:count])
+        thinnest, second = np.argsort(units)[:2]
+        # The system's own tests count in its mass, and many failures elsewhere make its sample the smaller.
+        stands_out = BOTTLENECK_RATIO * max(outliving[-1], units[thinnest]) < units[second]
+        binds = up[-1] >= 1 or outliving[-1] <= BOTTLENECK_RATIO * raw["size"][-1, 0] * up[-1]
+        return int(thinnest) if stands_out and binds else None
 
     def facts(self) -> dict[str, Any]:
         return {"rule": self.options.rule}
@@ -101,9 +202,9 @@ class _Posterior(CurvePosterior):
         table, structure, found = self.job.table, self.structure, []
         if table.has(table.blames):
             found.append("The beta-stacy method ignores the causes of failure. To use them, give --method weibull.")
-        tested = table.items
+        priors = {name: self.prior.of(name) for j, name in enumerate(structure.components) if j not in table.items}
         blank = [
-            name for j, name in enumerate(structure.components) if j not in tested and self.prior.of(name).guess is None
+            name for name, part in priors.items() if not (part.guess or part.known or name in self.options.without)
         ]
         if blank:
             found.append(

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.errors import Obstacle, listing, quote
+from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, lanes
 from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, check_structure, dirichlet
 from sysrel_jax.estimators._dirichlet.measure import is_symmetric
-from sysrel_jax.estimators._dirichlet.uncertainty import LANES
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
@@ -21,11 +21,23 @@ from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
+#: Prior cells in a fit and in a study. With 100 records and unequal guesses they err by about 1e-5 and 1e-4.
+FIT_CELLS, STUDY_CELLS = 512, 64
+#: Groups of steps on which the default band's draws run, besides the times asked for, in a fit and in a study.
+FIT_GROUPS, STUDY_GROUPS = 128, 16
+#: A study's draws for the default band, which needs only their variance, and for the quantile band.
+VARIANCE_DRAWS, QUANTILE_DRAWS = 128, 200
+#: A warning is given if more than this share of systems outlive the records.
+OUTLIVING_SHARE = 0.05
+#: And if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.
+TIE_BIAS = 0.5
+
 
 @dataclass(frozen=True)
 class Dirichlet(Nonparametric):
     name = "dirichlet"
     cells: int
+    groups: int | None
     by_measure: bool
 
     @classmethod
@@ -33,14 +45,14 @@ class Dirichlet(Nonparametric):
         structure, table, options = job.structure, job.table, job.options
         check_structure(structure)
         if len(structure.components) > 1:
-            table.refuse(
+            table.obstruct(
                 table.records.item != structure.system,
-                "the dirichlet method takes system records only, and this row is about a part. "
+                "the dirichlet method takes system records only, and this row is about a part",
                 "Use --method beta-stacy or weibull.",
             )
-            table.refuse(
+            table.obstruct(
                 table.records.failed & (table.records.cause < 0),
-                "the dirichlet method needs the one cause of every failure, and this row has none. "
+                "the dirichlet method needs the one cause of every failure, and this row has none",
                 "Fill it in, or use --method weibull.",
             )
         cls.check_rows(job)
@@ -48,16 +60,21 @@ class Dirichlet(Nonparametric):
         priors = {name: job.weighted_prior.of(name) for name in structure.components}
         for name, part in priors.items():
             if part.guess is not None and has_atoms(part.guess):
-                raise InputError(f"The dirichlet method needs a continuous guess for {quote(name)}. Remove its atoms.")
+                raise Obstacle(f"the dirichlet method needs a continuous guess for {quote(name)}", "Remove its atoms.")
         if options.prior_as == "guess" and len({part.weight for part in priors.values()}) > 1:
-            raise InputError(
-                "The dirichlet method has one weight for the whole system, but the components' weights differ: "
-                f"{listing(f'{name} {part.weight:g}' for name, part in priors.items())}. Make them equal."
+            raise Obstacle(
+                "the dirichlet method has one weight for the whole system, but the components' weights differ: "
+                f"{listing(f'{name} {part.weight:g}' for name, part in priors.items())}",
+                "Make them equal.",
             )
-        full = effort is Effort.FULL
-        draws = options.draws or (2000 if full else 200)
-        cells = 512 if full else 0 if effort is Effort.POINT and is_symmetric(structure, job.prior) else 64
-        return cls(structure, effort, draws, options.band, cells, options.prior_as == "measure")
+        cells, groups = (FIT_CELLS, FIT_GROUPS) if effort is Effort.FULL else (STUDY_CELLS, STUDY_GROUPS)
+        if effort is Effort.POINT and is_symmetric(structure, job.prior):
+            cells = 0
+        draws = VARIANCE_DRAWS if options.band == "default" and job.edition > 1 else QUANTILE_DRAWS
+        shared = cls.shared_settings(job, effort, draws)
+        return cls(
+            **shared, cells=cells, groups=groups if job.edition > 1 else None, by_measure=options.prior_as == "measure"
+        )
 
     def prior(self, job: Job) -> Prior:
         """The components' weights are all equal, so they become the one common weight."""
@@ -68,13 +85,26 @@ class Dirichlet(Nonparametric):
         return replace(prior, weight=prior.of(self.structure.components[0]).weight, parts=parts)
 
     def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
-        settings: dict[str, Any] = {"draws": self.draws, "cells": self.cells, "by_measure": self.by_measure}
-        settings["sample"] = self.band != "default"
-        return dirichlet(self.structure, records, prior, at, key=key, **settings)
+        """A fit runs once, so it compiles the short loop. A study runs the unrolled form."""
+        return dirichlet(
+            self.structure,
+            records,
+            prior,
+            at,
+            key=key,
+            draws=self.draws,
+            sample=self.band != "default",
+            cells=self.cells,
+            by_measure=self.by_measure,
+            groups=self.groups,
+            unroll=self.cells != FIT_CELLS,
+            survived=self.survived,
+            without=self.without,
+        )
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
         found = self._kernel(None if self.effort is Effort.POINT else key, records, prior, at)
-        return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides"])
+        return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", "areas"])
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
         draws = replace(self, band="quantile")._kernel(key, records, prior, at).draws
@@ -82,15 +112,19 @@ class Dirichlet(Nonparametric):
         return draws
 
     def footprint(self, rows: int, times: int) -> int:
-        one = 64 * (rows + times + self.cells) * (len(self.structure.units) + len(self.structure.gates))
-        drawn = self.effort is not Effort.POINT and not self.structure.is_pure(self.structure.root, "series")
-        return one * (min(self.draws, LANES) if drawn or self.band != "default" else 1)
+        per_step, steps = 64 * (self.structure.root + 1), rows + times + self.cells
+        if self.effort is Effort.POINT or (
+            self.band == "default" and self.structure.is_pure(self.structure.root, "series")
+        ):
+            return per_step * steps
+        groups = self.groups if self.groups and self.band == "default" else FINE_GROUPS
+        return per_step * (steps + min(steps, groups + times) * lanes(len(self.structure.components), self.draws))
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
-        return _Posterior(self, job)
+        return DirichletPosterior(self, job, saved)
 
 
-class _Posterior(CurvePosterior):
+class DirichletPosterior(CurvePosterior):
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         raw = self.raw(at)
         return super().details(at) | {
@@ -98,17 +132,47 @@ class _Posterior(CurvePosterior):
         }
 
     def warnings(self) -> list[str]:
-        raw, curves, _ = self.outline
-        found = []
-        if decided := [name for name, flag in zip(self.structure.nodes, raw["prior_decides"], strict=True) if flag]:
+        raw, structure, found = self.raw(self.profile), self.structure, []
+        if decided := [name for name, flag in zip(structure.nodes, raw["prior_decides"], strict=True) if flag]:
             found.append(
                 f"Most redundant blocks were still running when the records ended, so the prior decides "
                 f"{listing(decided)}. Use a parametric method such as --method weibull."
             )
-        left = curves.reliability[-1, -1]
-        if len(self.structure.components) > 1 and left > 0.05:
+        if len(structure.components) == 1:
+            return found
+        if (left := raw["reliability"][-1, -1]) > OUTLIVING_SHARE:
             found.append(
                 f"{left:.0%} of systems outlive the records. The prior alone says which part ends those, "
                 "so it sets that much of each chance of being the cause."
             )
+        if _tie_bias(self.job.table.records, backwards=not structure.is_pure(structure.root, "series")) > TIE_BIAS:
+            found.append(
+                "Many failures of different causes share the same time, as when ages are rounded. That biases the "
+                "parts' curves, and their limits may not hold. Give finer times; or give each failure's interval, "
+                "with a time_end column, and use --method weibull."
+            )
         return found
+
+
+def _tie_bias(records: Records, backwards: bool) -> float:
+    """The largest bias, in standard errors, that ties between causes put into the log of a part's curve.
+
+    At a tie, a part with the hazard p of the system's h is thought to be at risk throughout, though the others take
+    half of their h - p first, on average. That leaves out p (h - p) / 2. Parallel blocks also run ``backwards``.
+    """
+    failed = records.failed & (records.count > 0)
+    times, step = np.unique(records.time[failed], return_inverse=True)
+    if len(times) == len(step):
+        return 0.0
+    counts, causes = records.count[failed], records.cause[failed]
+    failures = np.bincount(step, counts)
+    # The units whose last age lies from each failure time up to the next.
+    leaving = np.bincount(np.searchsorted(times, records.time, side="right"), records.count, len(times) + 1)[1:]
+    directions = [(np.cumsum(leaving[::-1])[::-1], 1)] + [(np.cumsum(failures), -1)] * backwards
+    worst = 0.0
+    for cause in np.unique(causes):
+        own = np.bincount(step, counts * (causes == cause), len(times))
+        for at_risk, order in directions:
+            bias, variance = (np.cumsum((value / at_risk**2)[::order]) for value in (own * (failures - own) / 2, own))
+            worst = max(worst, np.max(bias[variance > 0] / np.sqrt(variance[variance > 0])))
+    return worst

@@ -1,4 +1,4 @@
-"""What the Dirichlet and beta-Stacy methods share: their band, and life metrics read off whole curves."""
+"""What the Dirichlet and beta-Stacy methods share: their band, their lives, and their posterior."""
 
 from __future__ import annotations
 
@@ -10,82 +10,153 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError
-from sysrel_jax.estimators.timeline import Path, dense_at_ends
+from sysrel_jax.errors import Obstacle
+from sysrel_jax.estimators.curve_limits import curve_limits
+from sysrel_jax.estimators.timeline import areas_under
 from sysrel_jax.evidence.records import Records, pad
-from sysrel_jax.inference.bands import beta_band, draw_band
+from sysrel_jax.inference.bands import draw_band
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw
+from sysrel_jax.methods.curve_lives import Outline, b_life, lifetimes, mean_life, profile_times
 from sysrel_jax.methods.job import Job
-from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.derivatives import without_derivative
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
 TIMES = 256
-#: When the last unit has failed, a prior may leave this much of a curve, and its mean life is still given.
-PRIOR_TAIL = 0.2
+#: The draws behind mean lives take every time of the profile for this many nodes, and fewer times for more nodes.
+_AREA_NODES = 40
 
 
 @dataclass(frozen=True)
 class Nonparametric(Method):
-    """Its estimates hold ``size`` for the default band or ``draws`` for the quantile band; in full, ``path``."""
+    """Its estimates hold ``size`` and ``outliving`` for the default band, or ``draws`` for the quantile band.
 
-    def limits(self, raw: Raw, level: float) -> tuple[np.ndarray, np.ndarray]:
-        if self.band == "default":
-            return beta_band(raw["reliability"], raw["size"], level)
-        return draw_band(raw["draws"], level, axis=-3)
+    A full estimate keeps all that follows the times under ``timed``, and adds the whole curves as ``path``.
+    In ``edition`` 1 the lower limit ignores ``outliving``. ``survived`` and ``without`` are the options of those names.
+    """
 
-    def select(self, found: Any, timed: list[str], whole: list[str]) -> Raw:
-        """The fields of a kernel's result that this effort needs; the compiler drops the work for the rest.
+    edition: int
+    survived: float | None
+    without: tuple[str, ...]
 
-        A full estimate also holds the fields ``whole``, and keeps all that follow the times under ``timed``.
-        """
-        band = [] if self.effort is Effort.POINT else ["size" if self.band == "default" else "draws"]
-        if self.effort is not Effort.FULL:
-            return {name: getattr(found, name) for name in ("reliability", "status", *band)}
-        by_time = {name: getattr(found, name) for name in ("reliability", "identified", *band, *timed)}
-        return {name: getattr(found, name) for name in ("status", "path", "horizon", *whole)} | {"timed": by_time}
-
-    @abstractmethod
-    def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
-        """Posterior draws of reliability: (draws, nodes, times)."""
+    @classmethod
+    def shared_settings(cls, job: Job, effort: Effort, draws: int) -> dict[str, Any]:
+        """This class's fields. ``draws`` is the default for a study; a fit's give a variance within 3%."""
+        options = job.options
+        draws = options.draws or (2000 if effort is Effort.FULL else draws)
+        questions = {"edition": job.edition, "survived": options.survived, "without": options.without}
+        return {"structure": job.structure, "effort": effort, "draws": draws, "band": options.band} | questions
 
     @classmethod
     def check_rows(cls, job: Job) -> None:
         """Refuse the rows that no product-limit method here can use."""
         table, remedy = job.table, "Use --method weibull or lognormal."
-        table.refuse(table.records.interval, f"the {cls.name} method cannot use a failure in an interval. {remedy}")
-        table.refuse(table.records.late, f"the {cls.name} method cannot use late entry. {remedy}")
+        table.obstruct(table.records.interval, f"the {cls.name} method cannot use a failure in an interval", remedy)
+        table.obstruct(table.records.late, f"the {cls.name} method cannot use late entry", remedy)
         rows, nodes = len(table.records.time), len(job.structure.nodes)
         if 4 * rows * nodes > limits.CELLS:
-            raise InputError(
+            raise Obstacle(
                 f"{rows:,} rows and {nodes:,} nodes are too many for the {cls.name} method: their product is limited "
-                f"to {limits.CELLS // 4:,}. Round the times, and merge equal rows with a count column."
+                f"to {limits.CELLS // 4:,}",
+                "Round the times, and merge equal rows with a count column.",
             )
+
+    def select(self, found: Any, timed: list[str], whole: list[str]) -> Raw:
+        """The fields of a kernel's result that this effort needs; the compiler drops the work for the rest."""
+        band = ["size"] if self.edition == 1 else ["size", "outliving"]
+        band = [] if self.effort is Effort.POINT else band if self.band == "default" else ["draws"]
+        if self.effort is not Effort.FULL:
+            return {name: getattr(found, name) for name in ("reliability", "status", *band)}
+        by_time = {name: getattr(found, name) for name in ("reliability", "identified", *band, *timed)}
+        return {name: getattr(found, name) for name in ("status", "path", "horizon", *whole)} | {"timed": by_time}
+
+    def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
+        raw = raw.get("timed", {}) | raw
+        if self.band == "default":
+            return curve_limits(raw["reliability"], raw["size"], raw.get("outliving"), level)
+        return draw_band(raw["draws"], level, axis=-3)
+
+    def finish(self, raw: Raw, level: float) -> Curves:
+        raw = raw.get("timed", {}) | raw
+        curves = Curves(**{name: raw[name] for name in Curves._fields if name in raw})
+        if self.effort is Effort.POINT:
+            return curves
+        lower, upper = self.limits(raw, level)
+        return curves._replace(lower=lower, upper=upper)
+
+    @abstractmethod
+    def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
+        """Posterior draws of reliability: (draws, nodes, times)."""
+
+    def areas(self, key: PRNGKeyArray, records: Records, prior: Prior, profile: Array) -> Array:
+        """The area under each draw, (draws, nodes), for an estimate that made no draws of its own."""
+        at = profile[:: -(len(self.structure.nodes) // _AREA_NODES + 1)]
+        return areas_under(self.sample(key, records, prior, at), at)
+
+    def evidence_end(self, records: Records, prior: Prior) -> Any:
+        """The age at which the evidence ends."""
+        return namespace(records).where(records.count > 0, records.time, 0.0).max()
+
+    def profile(self, records: Records, prior: Prior) -> Any:
+        """The times at which the band is found for B-lives and mean lives."""
+        return profile_times(records, self.evidence_end(records, prior), self.survived, withdrawals=self.edition > 1)
+
+    def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
+        records = job.table.records
+        return records, _padded(np.union1d(self.profile(records, self.prior(job)), job.needed_times))
+
+    def outline(self, raw: Raw, profile: Any, level: Any) -> Outline:
+        """What the lives are read from, given a full estimate on a profile."""
+        reach = namespace(raw).minimum(raw["horizon"], profile[-1])
+        return Outline(profile, self.finish(raw, level), raw["path"], reach, self.survived or 0.0)
+
+    def band_of(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array, level: Any) -> tuple[Array, Array]:
+        return self._guarded(super().band_of(key, records, prior, at, level), prior)
+
+    def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+        profile = self.profile(records, prior)
+        estimate, *ends = b_life(self.outline(self.estimate(key, records, prior, profile), profile, level), share)
+        return Interval(estimate, *self._guarded(ends, prior))
+
+    def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
+        profile = self.profile(records, prior)
+        raw = self.estimate(key, records, prior, profile)
+        areas = self.areas(key, records, prior, profile) if raw.get("areas") is None else raw["areas"]
+        return mean_life(lifetimes(self.outline(raw, profile, level), records)[0], areas, level)
+
+    def _guarded(self, ends: Any, prior: Prior) -> Any:
+        """A limit of the quantile band is two draws, whose derivative says little about the limit's own."""
+        return ends if self.band == "default" else without_derivative(ends, prior)
 
 
 class CurvePosterior(Posterior):
-    """Evaluates the estimator again for each new set of times."""
+    """Evaluates the estimator again for each new set of times. One estimate serves a whole summary.
 
-    def __init__(self, method: Nonparametric, job: Job) -> None:
+    ``estimated`` is that estimate, made on the method's ``inputs``; without it, it is made when it is first needed.
+    """
+
+    method: Nonparametric
+
+    def __init__(self, method: Nonparametric, job: Job, estimated: Raw | None = None) -> None:
         super().__init__(method, job, pad(job.table.records))
-
-    @property
-    def end(self) -> float:
-        """The age at which the evidence ends."""
-        return self.job.table.end
+        self._estimated = estimated
 
     def estimate(self, at: np.ndarray, records: Records | None = None) -> Raw:
-        raw = self.run("estimate", _padded(at), records=records)
-        return _at_columns(raw, np.arange(len(at)))
+        return _at_columns(self.run("estimate", _padded(at), records=records), np.arange(len(at)))
+
+    @cached_property
+    def profile(self) -> np.ndarray:
+        return self.method.profile(self.job.table.records, self.prior)
 
     @cached_property
     def _reported(self) -> tuple[np.ndarray, Raw]:
         """One estimate at all the times that a summary needs."""
         times = np.union1d(self.profile, self.job.needed_times)
-        return times, self.estimate(times)
+        return times, self._estimated or self.estimate(times)
 
     def raw(self, at: np.ndarray) -> Raw:
         times, raw = self._reported
@@ -100,82 +171,35 @@ class CurvePosterior(Posterior):
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self.run("sample", _padded(at))[..., : len(at)]
 
-    @cached_property
-    def profile(self) -> np.ndarray:
-        """Times that outline the curves: the failures, thinned if there are many, and a regular grid."""
-        records = self.job.table.records
-        failures = np.unique(records.time[records.failed & (records.count > 0)])
-        if len(failures) > TIMES - 80:
-            failures = failures[np.round(dense_at_ends(TIMES - 80) * (len(failures) - 1)).astype(int)]
-        return np.union1d(failures, np.linspace(0, self.end, 40))
-
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
-        just_after = self.end * (1 + 1e-9)
-        return np.unique([*self.profile, just_after, *np.linspace(0, end, 2 * TIMES - len(self.profile) - 1)]), True
+        marks = np.append(np.unique(self.profile), self.profile[-1] * (1 + 1e-9))  # just past the evidence
+        return np.union1d(marks, np.linspace(0, end, 2 * TIMES - len(marks))), True
 
     @cached_property
-    def outline(self) -> tuple[Raw, Curves, Path]:
-        """The estimate on the profile, its bands, and the whole curves."""
-        raw = self.raw(self.profile)
-        return raw, self.method.finish(raw, self.options.level), raw["path"]
+    def outline(self) -> Outline:
+        return self.method.outline(self.raw(self.profile), self.profile, self.options.level)
 
     @cached_property
-    def ends(self) -> np.ndarray:
-        """For each node, the number of steps of the whole curve that lie within its records."""
-        raw, _, path = self.outline
-        return np.asarray(np.searchsorted(path.times, np.minimum(raw["horizon"], self.end), side="right"))
+    def lifetimes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each lifetime's mean and standard deviation, or NaN."""
+        return lifetimes(self.outline, self.job.table.records)
 
     def life(self, share: float) -> Interval:
-        """The limits are where the band crosses. Its distance from the curve is taken from the profile."""
-        _, curves, path = self.outline
-        steps = np.searchsorted(path.times, self.profile)
-        found = np.full((3, len(self.ends)), np.nan)
-        for node, end in enumerate(self.ends):
-            for row, edge in enumerate((curves.reliability, curves.lower, curves.upper)):
-                targets = 1 - share - (edge[node] - curves.reliability[node])
-                found[row, node] = _crossing(path, node, end, steps, targets)
-            if found[1, node] < np.min(self.profile, where=curves.identified[node], initial=np.inf):
-                found[1, node] = 0.0  # the band says nothing where the curve is not identified
-        return Interval(*found)
-
-    @cached_property
-    def lifetimes(self) -> dict[int, tuple[float, float]]:
-        """The mean and standard deviation of the lifetime, for each curve that runs out within the records."""
-        path, found = self.outline[2], {}
-        finite = np.searchsorted(path.times, np.inf)
-        t = path.times[:finite]
-        for node, end in enumerate(self.ends):
-            if end and self._runs_out(node, end - 1):
-                areas = (
-                    (path.after[node][: finite - 1] + _just_before(path, node, np.arange(1, finite))) * np.diff(t) / 2
-                )
-                found[node] = areas.sum(), np.sqrt(max(areas @ (t[1:] + t[:-1]) - areas.sum() ** 2, 0.0))
-        return found
-
-    def _runs_out(self, node: int, step: int) -> bool:
-        """Whether a curve reaches 0, or would but for its prior: it ends with the last unit, which failed."""
-        path, table = self.outline[2], self.job.table
-        left, last = path.after[node][step], np.searchsorted(path.times, table.end * (1 - TIE))
-        if (
-            left <= 1e-6
-            or left > PRIOR_TAIL
-            or table.has(~table.records.failed & (table.records.time >= table.end * (1 - TIE)))
-        ):
-            return bool(left <= 1e-6)
-        return bool(left <= path.after[-1][step] or path.after[node][last] < _just_before(path, node, last))
+        return b_life(self.outline, share)
 
     def mttf(self) -> Interval:
-        """The limits add the spread of the areas under the draws."""
-        found = np.full((3, len(self.ends)), np.nan)
-        if self.lifetimes:
-            areas = self.draws(self.profile)[..., :-1] @ np.diff(self.profile)
+        mean, areas = self.lifetimes[0], self._reported[1].get("areas")
+        if np.isnan(mean).all():
+            return Interval(mean, mean, mean)
+        if self.job.edition == 1:
+            at = np.unique(self.profile)
+            areas = self.draws(at)[..., :-1] @ np.diff(at)
             low, high = draw_band(areas - areas.mean(axis=0), self.options.level, axis=0)
-        for node, (mean, _) in self.lifetimes.items():
-            found[:, node] = mean, max(mean + low[node], 0.0), mean + high[node]
-        return Interval(*found)
+            return Interval(mean, np.maximum(mean + low, 0.0), mean + high)
+        return mean_life(mean, self.run("areas", self.profile) if areas is None else areas, self.options.level)
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        return {"lifetime_sd": {node: self.lifetimes.get(node, (None, None))[1] for node in range(len(self.ends))}}
+        return {"lifetime_sd": {node: None if np.isnan(sd) else sd for node, sd in enumerate(self.lifetimes[1])}}
 
 
 def _at_columns(raw: Raw, columns: np.ndarray) -> Raw:
@@ -184,24 +208,3 @@ def _at_columns(raw: Raw, columns: np.ndarray) -> Raw:
 
 def _padded(at: np.ndarray) -> np.ndarray:
     return np.pad(at, (0, -len(at) % TIMES))
-
-
-def _crossing(path: Path, node: int, end: int, starts: np.ndarray, targets: np.ndarray) -> Any:
-    """The first time at which a curve is at or below a target that changes at the steps ``starts``."""
-    after, stops = path.after[node], np.minimum(np.append(starts[1:], end), end)
-    targets = targets + 1e-7  # weight 0 is computed as 1e-8, which must not move a crossing to the next failure
-    crossed = (starts < stops) & (after[np.maximum(stops - 1, 0)] <= targets)
-    if not crossed.any():
-        return np.nan
-    piece = crossed.argmax()
-    step = starts[piece] + np.argmax(after[starts[piece] : stops[piece]] <= targets[piece])
-    before = _just_before(path, node, step)
-    if step == 0 or not before <= targets[piece] < after[step - 1]:
-        return path.times[step]
-    return np.interp(targets[piece], [before, after[step - 1]], [path.times[step], path.times[step - 1]])
-
-
-def _just_before(path: Path, node: int, steps: Any) -> Any:
-    if path.before is not None:
-        return path.before[node][steps]
-    return path.after[node][steps - np.asarray(path.atoms)[steps]]

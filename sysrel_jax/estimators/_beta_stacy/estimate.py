@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.estimators._beta_stacy.merge import cut, merge, modules
-from sysrel_jax.estimators._beta_stacy.process import Guess, Moments, from_guess, match, posterior
+from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.estimators._beta_stacy.blocks import fold_blocks
+from sysrel_jax.estimators._beta_stacy.draws import draw
+from sysrel_jax.estimators._beta_stacy.merge import merge, modules
+from sysrel_jax.estimators._beta_stacy.parts import Beliefs, Tests, part_moments
+from sysrel_jax.estimators._beta_stacy.process import Moments, Weakest, match, posterior, weakest
+from sysrel_jax.estimators._beta_stacy.uncertainty import conditional, effective_size, outliving_mass
+from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE, curve_limits
+from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import unusable_if
-from sysrel_jax.estimators.timeline import Path, Timeline, first_true, last_true, timeline
+from sysrel_jax.estimators.timeline import Path, at_steps, first_true, parts_named, timeline
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.lifetimes.distributions import Steps
-from sysrel_jax.lifetimes.prior import PartPrior, Prior
-from sysrel_jax.numerics import variates
+from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.elementary import ratio
-from sysrel_jax.numerics.platforms import require_x64
-from sysrel_jax.numerics.rows import LISTED
-from sysrel_jax.numerics.scans import previous
+from sysrel_jax.numerics.rows import each
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.program import rows
-from sysrel_jax.structure.reliability import drop, evaluate
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
@@ -45,7 +46,11 @@ class BetaStacyEstimate(NamedTuple):
     path, horizon
         The whole curves, and the last time up to which each is identified (-1 if none).
     status
-        ``UNUSABLE_ROWS`` if a row is an interval, has late entry, or is about a node outside ``items``.
+        ``UNUSABLE_ROWS`` if a row is an interval, has late entry, or is about a known part or a node outside
+        ``items``; ``INVALID_INPUT`` if a value is impossible.
+    outliving
+        The mass known to outlive each time, which bounds the lower limit. For a block it is that of the part on which
+        one more failure would cost most. A curve that is known exactly has 1e30 here and in ``size``.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -56,23 +61,36 @@ class BetaStacyEstimate(NamedTuple):
     path: Path
     horizon: Float[Array, " nodes"]
     status: Int[Array, ""]
+    outliving: Float[Array, "nodes times"] | None = None
+
+    def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
+        return curve_limits(self.reliability, self.size, self.outliving, level)
 
 
 def check_structure(structure: Structure, items: Sequence[str]) -> None:
     """Refuse what is outside the model: like units, and tests of a block that shares parts with the rest."""
     if structure.repeated:
-        raise InputError(
-            f"The beta-stacy method cannot take the like units {quote(structure.repeated[0])}, which share one "
-            "unknown curve. Use --method weibull or exponential."
+        raise Obstacle(
+            f"the beta-stacy method cannot take the like units {quote(structure.repeated[0])}, which share one "
+            "unknown curve",
+            "Use --method weibull or exponential.",
         )
     for item in items:
         if item not in structure.nodes:
             raise InputError(f"The item {quote(item)} is not in the structure. {suggest(item, structure.nodes)}")
         if structure.vertices[structure.nodes.index(item)] not in modules(structure):
-            raise InputError(
-                f"The beta-stacy method cannot use tests of {quote(item)}, which shares a part with the rest of "
-                "the system. Use --method weibull or lognormal."
+            raise Obstacle(
+                f"the beta-stacy method cannot use tests of {quote(item)}, which shares a part with the rest of "
+                "the system",
+                "Use --method weibull or lognormal.",
             )
+
+
+def blocks_holding(structure: Structure, parts: Sequence[int]) -> list[int]:
+    """The nodes of the named blocks, and of the system, that hold any of these components."""
+    blocks = range(len(structure.components), len(structure.nodes))
+    return [node for node in blocks if any(structure.membership[node][part] for part in parts)]
 
 
 def beta_stacy(
@@ -85,6 +103,9 @@ def beta_stacy(
     items: Sequence[str] | None = None,
     key: PRNGKeyArray | None = None,
     draws: int = 200,
+    capped: bool = True,
+    survived: ArrayLike | None = None,
+    without: Sequence[str] = (),
 ) -> BetaStacyEstimate:
     """Reliability from right-censored tests of components, subsystems and the system. Causes are ignored.
 
@@ -98,6 +119,7 @@ def beta_stacy(
     records : Records
     prior : Prior
         A guess and a weight (by default 1) for any component. Without a guess it has no prior.
+        A component may instead be ``known``.
     at : (times,)
     rule : "balanced" or "paper", static
         How much a block's prior weighs against its own tests. The paper's rule is biased when the children
@@ -106,6 +128,13 @@ def beta_stacy(
         The nodes that have rows. Naming them only saves work.
     key, draws
         With a key, that many draws are returned. Their first two moments are exact at the times ``at``.
+    capped : bool, static
+        Under the balanced rule, a block's prior weighs no more than any child that has not failed yet.
+    survived : float, optional
+        Make each node's results conditional on its having worked to this age. With redundancy the variance is then
+        the larger of two: that of the matched process, and that of the draws, which are made with or without a key.
+    without : names, static
+        Take these components as never failing. Rows about a block that holds one are then unusable.
 
     Examples
     --------
@@ -115,131 +144,77 @@ def beta_stacy(
     >>> beta_stacy(pair, tests, Prior(), [2.0], items=["a", "b"]).reliability[:, 0].tolist()
     [0.5, 0.5, 0.75]
     """
-    require_x64()
     if rule not in ("balanced", "paper"):
         raise InputError(f"The rule is {quote(rule)}. Give 'balanced' or 'paper'.")
     if items is None:
         items = [name for name, v in zip(structure.nodes, structure.vertices, strict=True) if v in modules(structure)]
     check_structure(structure, items)
-    tested = [structure.vertices[structure.nodes.index(item)] for item in items]
-    place = jnp.array([tested.index(vertex) if vertex in tested else -1 for vertex in structure.vertices])[records.item]
-    parts = [prior.of(name) for name in structure.components]
-    owners = {
-        name if name in prior.parts else None: part for name, part in zip(structure.components, parts, strict=True)
-    }
-    extra = [part.stretch * _support(part) for part in owners.values() if part.guess is not None]
-    at = jnp.asarray(at, float)
-    line = timeline(
-        records,
-        2 * jnp.maximum(place, 0) + records.failed,
-        2 * len(tested),
-        at,
-        jnp.concatenate([jnp.zeros(0), *extra]),
-    )
-    counts = {vertex: (line.counts[2 * i + 1], line.counts[2 * i]) for i, vertex in enumerate(tested)}
+    asked = at if survived is None else jnp.append(jnp.asarray(at, float), survived)
+    records, asked, invalid = checked(structure, records, prior, asked)
+    removed = parts_named(structure, without)
+    beliefs = Beliefs.of(structure, prior, removed)
 
-    priors = [None if part.guess is None else _leaf_prior(part, line.times) for part in parts]
-    found = _leaves(priors, counts, line)
-    has_rows = {vertex: jnp.any(failures + withdrawn > 0) for vertex, (failures, withdrawn) in counts.items()}
-    for vertex in _gates(structure):
-        block, sources = cut(structure, vertex)
-        children = [found[source] for source in sources]
-        merged = merge(block, children)
-        matched = match(merged, children, rule)
-        found[vertex] = exact = Moments(*merged, matched.mass, matched.informed)  # type: ignore[call-arg]
-        if vertex in counts:
-            updated = posterior(matched, *counts[vertex])
-            found[vertex] = Moments(*(jnp.where(has_rows[vertex], *pair) for pair in zip(updated, exact, strict=True)))
+    known = [j for j, name in enumerate(structure.components) if prior.of(name).known is not None]
+    barred = {*known, *blocks_holding(structure, [*removed, *(known if rule == "paper" else [])])}
+    tested = tuple(structure.vertices[node] for node in map(structure.nodes.index, items) if node not in barred)
+    test = jnp.array([tested.index(vertex) if vertex in tested else -1 for vertex in structure.vertices])[records.item]
+    labels = 2 * jnp.maximum(test, 0) + records.failed
+    line = timeline(records, labels, 2 * max(len(tested), 1), asked, beliefs.times())
+    tests = Tests(tested, line.counts)
 
-    nodes = [found[vertex] for vertex in structure.vertices]
-    known = [node.informed | (node.up <= 0) for node in nodes]
-    unknown_from = jnp.stack([first_true(~flags) for flags in known])
+    nodes = _moments(structure, part_moments(beliefs, tests, line.times), tests, rule, capped)
+    determined = each(lambda informed, up: informed | (up <= 0), nodes.informed, nodes.up)
+    slots = line.slots if survived is None else line.slots[:-1]
+    outliving = outliving_mass(structure, nodes, tests, slots)
+    drawn = None if key is None else draw(key, structure, nodes, tests, line.slots, draws)
+    if survived is None:
+        size, variance = effective_size(nodes, slots), at_steps(nodes.variance, slots)
+    else:
+        age = line.slots[-1]
+        earlier = jnp.arange(len(line.times)) <= age
+        determined = each(lambda flags, up: earlier | (flags & (up[..., age, None] > 0)), determined, nodes.up)
+        redundant = np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])[:, None]
+        if drawn is None and redundant.any():
+            drawn = draw(jax.random.key(0), structure, nodes, tests, line.slots, draws)
+        nodes = conditional(nodes, age)
+        size, variance = effective_size(nodes, slots), at_steps(nodes.variance, slots)
+        if drawn is not None:
+            drawn = jnp.where(slots > age, ratio(drawn[..., :-1], drawn[..., -1:]), 1.0)
+            size, variance = _widened(nodes, slots, size, jnp.where(redundant, jnp.var(drawn, axis=0), 0.0))
+        size, outliving = (jnp.where(slots > age, values, EXACT) for values in (size, outliving))
+
+    reliability = at_steps(nodes.up, slots)
+    unknown_from = jnp.asarray(each(lambda flags: first_true(~flags), determined))
     return BetaStacyEstimate(
-        jnp.stack([jnp.minimum(node.up[line.slots], 1.0) for node in nodes]),
-        jnp.stack([node.variance[line.slots] for node in nodes]),
-        jnp.stack([flags[line.slots] for flags in known]),
-        jnp.stack([_size(node, line.slots) for node in nodes]),
-        None if key is None else _draw(key, structure, found, has_rows, at, line.slots, draws),
-        Path(line.times, [node.up for node in nodes], None, _atoms(counts, parts, priors)),
+        jnp.where(reliability > 1, 1.0, reliability),
+        variance,
+        at_steps(determined, slots),
+        size,
+        None if key is None else drawn,
+        Path(line.times, nodes.up, None, line.counts[1::2].any(axis=0) | beliefs.atoms(line.times)),
         jnp.where(unknown_from > 0, line.times[unknown_from - 1], -1.0),
-        unusable_if(records, records.interval | records.late | (place < 0)),
+        unless_invalid(invalid, unusable_if(records, records.interval | records.late | (test < 0))),
+        outliving,
     )
 
 
-def _gates(structure: Structure) -> list[int]:
-    """The gates whose moments are needed, children first."""
-    return sorted(v for v in modules(structure) | set(structure.vertices) if v >= len(structure.units))
+def _moments(structure: Structure, parts: Moments, tests: Tests, rule: str, capped: bool) -> Moments:
+    """Every node's moments. A block without tests passes its children's up exactly; one with tests is matched."""
+
+    def settle(combined: tuple[tuple[Array, ...], Weakest], test: Any) -> Moments:
+        matched = match(*combined, rule, capped)
+        exact = Moments._make([*combined[0], matched.mass, matched.informed])
+        if test is None:
+            return exact
+        updated, has_rows = posterior(matched, *tests.of(test)), tests.has_rows(test)
+        return Moments(*(jnp.where(has_rows, *pair) for pair in zip(updated, exact, strict=True)))
+
+    return fold_blocks(structure, tests.vertices, parts, lambda block, own: (merge(block, own), weakest(own)), settle)
 
 
-def _support(part: PartPrior) -> Array:
-    """The times that a guess adds to the grid."""
-    assert part.guess is not None
-    return (
-        jnp.asarray(part.guess.times, float)
-        if isinstance(part.guess, Steps)
-        else part.guess.quantile(jnp.arange(1, 65) / 65)
-    )
-
-
-def _leaf_prior(part: PartPrior, times: Array) -> Guess:
-    assert part.guess is not None
-    return from_guess(*part.guess.tails(times / part.stretch), jnp.asarray(1.0 if part.weight is None else part.weight))
-
-
-def _leaves(priors: list[Guess | None], counts: dict[int, tuple[Array, Array]], line: Timeline) -> dict[int, Moments]:
-    """The components' posteriors. Many are handled as one array, so that compilation does not grow with them."""
-    none = jnp.zeros_like(line.times)
-    data = [counts.get(unit, (none, none)) for unit in range(len(priors))]
-    if len(priors) <= LISTED:
-        return {unit: posterior(prior, *data[unit]) for unit, prior in enumerate(priors)}
-    stacked = None
-    if any(priors):
-        stacked = jax.tree.map(lambda *v: jnp.stack(v), *(p or Guess(none, none) for p in priors))
-    found = posterior(stacked, *map(jnp.stack, zip(*data, strict=True)))
-    return {unit: rows(found, unit) for unit in range(len(priors))}
-
-
-def _size(node: Moments, slots: Array) -> Array:
-    """``n = S F / V - 1``; the mass at risk while F is 0, and the last size once F is 1."""
-    slots = jnp.minimum(slots, jnp.maximum(last_true(node.up > 1e-130), 0))
-    spread = (node.up * node.down)[slots]
-    return jnp.maximum(ratio(spread, node.variance[slots], node.mass[slots] + 1) - 1, 1e-9)
-
-
-def _atoms(counts: dict[int, tuple[Array, Array]], parts: list[PartPrior], priors: list[Guess | None]) -> Array:
-    """The steps with a failure or an atom of a prior. The others stand for a continuous fall."""
-    stepped = [
-        prior.leaving for part, prior in zip(parts, priors, strict=True) if prior and isinstance(part.guess, Steps)
-    ]
-    return jnp.asarray(sum([failures for failures, _ in counts.values()] + stepped)) > 0
-
-
-def _draw(
-    key: PRNGKeyArray,
-    structure: Structure,
-    found: dict[int, Moments],
-    has_rows: dict[int, Array],
-    at: Array,
-    slots: Array,
-    count: int,
-) -> Array:
-    """Between the times asked for, a curve falls by an independent beta factor that has the exact two moments.
-
-    A block without records of its own applies its structure to its children's draws.
-    """
-    order = jnp.argsort(at)
-    own = sorted({*range(len(structure.units)), *has_rows})
-    up, down, variance = (jnp.stack([found[vertex][i][slots[order]] for vertex in own]) for i in range(3))
-    s, v = previous(up, 1.0), previous(variance, 0.0)
-    h, q = ratio(drop(s, previous(down, 0.0), up, down), s), ratio(up, s, 1.0)
-    c = jnp.clip(ratio(variance - v * q**2, (v + s**2) * h * q), 1e-14, 1 - 1e-9)
-    body, tail = variates.gamma_factors(key, jnp.stack([q, h]) * (1 / c - 1), count)
-    odds = jnp.log(body[0] / body[1]) + tail[0] - tail[1]
-    factors = jnp.where((h * q > 0)[..., None], jax.nn.sigmoid(odds), q[..., None])
-    drawn = dict(zip(own, jnp.cumprod(factors, axis=1)[:, jnp.argsort(order)], strict=True))
-    for vertex in _gates(structure):
-        block, sources = cut(structure, vertex)
-        children = jnp.stack([drawn[source] for source in sources])
-        merged = evaluate(block, children, 1 - children, nodes=[block.system]).up[0]
-        drawn[vertex] = jnp.where(has_rows[vertex], drawn[vertex], merged) if vertex in has_rows else merged
-    return jnp.moveaxis(jnp.stack([drawn[vertex] for vertex in structure.vertices]), -1, 0)
+def _widened(nodes: Moments, slots: Array, size: Array, sampled: Array) -> tuple[Array, Array]:
+    """The size and the variance, with a ``sampled`` variance wherever that is the larger."""
+    up, down, variance = (at_steps(field, slots) for field in nodes[:3])
+    larger = (sampled > variance) & (sampled * EXACT**0.5 > up * down) & (up * down > 0)  # beyond rounding error
+    smaller_size = jnp.maximum(ratio(up * down, sampled) - 1, LEAST_SIZE)
+    return jnp.where(larger, smaller_size, size), jnp.where(larger, sampled, variance)

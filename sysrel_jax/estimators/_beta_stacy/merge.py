@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError
+from sysrel_jax.errors import Obstacle
 from sysrel_jax.estimators._beta_stacy.process import Moments
-from sysrel_jax.numerics.rows import each, pack
+from sysrel_jax.numerics.rows import each
 from sysrel_jax.numerics.scans import previous
 from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
@@ -90,19 +90,19 @@ def covariances(block: Structure) -> Program:
             reads.append((top, u1, u0, v1, v0))
             inputs.append([index.get(other, 0) for other in needed])
         if len(index) > limits.DIAGRAM_NODES // 4:
-            raise InputError(
-                f"The exact variance of this structure needs more than {limits.DIAGRAM_NODES // 4:,} terms. "
-                "Use --method weibull, or exponential for identical parts."
+            raise Obstacle(
+                f"the exact variance of this structure needs more than {limits.DIAGRAM_NODES // 4:,} terms",
+                "Use --method weibull, or exponential for identical parts.",
             )
     return Program(np.array(reads), np.array(inputs))
 
 
-def merge(block: Structure, children: list[Moments]) -> tuple[Array, ...]:
+def merge(block: Structure, children: Moments) -> tuple[Array, ...]:
     """The block's reliability, unreliability, variance, and the jumps of the last two.
 
     Jumps go through products by ``d(xy) = dx y + x_before dy``; differencing would lose them to rounding.
     """
-    up, down, variance, jump, variance_jump = (pack([child[i] for child in children]) for i in range(5))
+    up, down, variance, jump, variance_jump = children[:5]
     before = [each(lambda v, first=first: previous(v, first), v) for v, first in ((up, 1), (down, 0), (variance, 0))]
     program, (root,) = diagram(block, (block.root,))
     means = propagate(program, None, State(up, down, jump), State(before[0], before[1], jump))
@@ -110,7 +110,8 @@ def merge(block: Structure, children: list[Moments]) -> tuple[Array, ...]:
     def rule(
         unit: tuple[Array, ...], u1: State, u0: State, v1: State, v0: State, *pairs: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        s, f, v, df, dv, s0, f0, w0 = unit
+        """The covariance of the diagram nodes u and v, and its jump, given their branches on the top unit."""
+        s, f, v, df, dv, s0, f0, w0 = unit  # S, F and V; the jumps of F and V; then S, F and V before the step
         cross = pairs[2][0] + pairs[3][0], pairs[2][1] + pairs[3][1]
         terms = [  # each factor now, before, and its jump; then what it multiplies
             (s**2 + v, s0**2 + w0, dv - df * (s + s0), pairs[0]),

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 
+from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.estimators.timeline import first_true
 from sysrel_jax.numerics.elementary import ratio
-from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.numerics.scans import latest, previous, sweep
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.structure.reliability import drop
 
 if TYPE_CHECKING:
     from jaxtyping import Array
+
+#: Redundancy can make a matched spread negative. The nearest valid one is 0, and this keeps its inverse finite.
+_LEAST_SPREAD = 1e-100
 
 
 class Process(NamedTuple):
@@ -32,15 +35,18 @@ class Process(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """The mean reliability and unreliability by step, their variance, and the jumps of the last two."""
+    """The mean reliability and unreliability by step, their variance, and the jumps of the last two.
 
-    up: Array
-    down: Array
-    variance: Array
-    jump: Array
-    variance_jump: Array
-    mass: Array
-    informed: Array
+    For several curves, each field has a row for each, listed or stacked.
+    """
+
+    up: Any
+    down: Any
+    variance: Any
+    jump: Any
+    variance_jump: Any
+    mass: Any
+    informed: Any
 
     @property
     def before(self) -> tuple[Array, Array, Array]:
@@ -99,7 +105,8 @@ def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) 
         return (q, h, h * q * c), None
 
     def product(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
-        return a[0] * b[0], a[1] + a[0] * b[1], a[2] * (b[0] ** 2 + b[2]) + a[0] ** 2 * b[2]
+        (up, down, variance), (then_up, then_down, then_variance) = a, b
+        return up * then_up, down + up * then_down, variance * (then_up**2 + then_variance) + up**2 * then_variance
 
     at_risk = sweep(
         lambda now: (now[0] + now[1], None), jnp.add, 0, lambda _, total, __: total, (failures, withdrawn), True
@@ -111,36 +118,67 @@ def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) 
     return Moments(up, down, variance, s * h, (s**2 + v) * h * q * c - v * h * (1 + q), mass, informed)
 
 
+def known_moments(up: Array, down: Array) -> Moments:
+    """A curve that is known exactly."""
+    zero, jump = jnp.zeros_like(up), drop(previous(up, 1.0), previous(down, 0.0), up, down)
+    return Moments(up, down, zero, jump, zero, zero + EXACT, jnp.ones(up.shape, bool))
+
+
 def _implied_mass(up: Array, down: Array, variance: Array) -> Array:
     """The mass at risk of the Dirichlet process that has these moments; 0 if there is none."""
     return up * jnp.maximum(ratio(up * down, variance) - 1, 0.0)
 
 
-def match(merged: tuple[Array, ...], children: list[Moments], rule: str) -> Process:
+class Weakest(NamedTuple):
+    """Minima by step over the children of a block that are still alive.
+
+    ``kept`` is a child's mass over the mass that its moments imply, which is below 1 once it has lost running units.
+    ``unfailed_mass`` is over the children that have not failed yet.
+    """
+
+    informed: Array
+    mass: Array
+    kept: Array
+    unfailed_mass: Array
+
+
+def weakest(children: Moments) -> Weakest:
+    """That, for children whose fields are listed or stacked."""
+
+    def of_child(child: Moments) -> Weakest:
+        up, down, variance = child.before
+        kept = ratio(child.mass, _implied_mass(up, down, variance), 1.0)
+        values = child.informed, child.mass, kept, jnp.where(down <= 0, child.mass, EXACT)
+        return Weakest(*(jnp.where(up > 0, value, EXACT) for value in values))
+
+    if isinstance(children.up, list):
+        each_child = [of_child(Moments(*child)) for child in zip(*children, strict=True)]
+        return Weakest(*(reduce(jnp.minimum, values) for values in zip(*each_child, strict=True)))
+    return Weakest(*(values.min(axis=0) for values in of_child(children)))
+
+
+def match(merged: tuple[Array, ...], least: Weakest, rule: str, capped: bool) -> Process:
     """The process with a block's exact moments (Theorem 3, in the form of jumps).
 
     The ``paper`` rule takes the mass from the spread at each jump. The ``balanced`` rule takes it from what
-    is known just before the step, so that it does not depend on whose failure the step is.
+    is known just before the step, so that it does not depend on whose failure the step is. A child with no failure
+    yet adds no variance, so with ``capped`` the block's mass is at most that child's.
     """
     up, down, variance, jump, variance_jump = merged
-    s, f, v = previous(up, 1.0), previous(down, 0.0), previous(variance, 0.0)
-    h, q = ratio(jump, s), ratio(up, s, 1.0)
-    c = jnp.clip(ratio(variance_jump + v * h * (1 + q), (s**2 + v) * h * q, 1.0), 1e-100, 1.0)
-    groups = children if len(children) <= LISTED else [Moments(*map(jnp.stack, zip(*children, strict=True)))]
+    up_before, down_before, variance_before = previous(up, 1.0), previous(down, 0.0), previous(variance, 0.0)
+    h, q = ratio(jump, up_before), ratio(up, up_before, 1.0)
+    added_variance = variance_jump + variance_before * h * (1 + q)
+    c = jnp.clip(ratio(added_variance, (up_before**2 + variance_before) * h * q, 1.0), _LEAST_SPREAD, 1.0)
 
-    def least(value: Callable[[Moments], Array]) -> Array:
-        """The minimum over the children that are still alive."""
-        found = (jnp.where(previous(group.up, 1.0) > 0, value(group), 1e100) for group in groups)
-        return reduce(jnp.minimum, (values.min(axis=0) if values.ndim > 1 else values for values in found))
-
-    informed = jnp.arange(len(up)) < first_true((s <= 0) | (least(lambda child: child.informed) == 0))
-    jumps, weakest = informed & (h * q > 0), least(lambda child: child.mass)
+    informed = jnp.arange(len(up)) < first_true((up_before <= 0) | (least.informed == 0))
+    jumps = informed & (h * q > 0)
     if rule == "paper":
         matched = ratio(1.0, c) - 1
-        between = jnp.where((f <= 0) | (q <= 0), weakest, latest(matched * q, jumps))
+        between = jnp.where((down_before <= 0) | (q <= 0), least.mass, latest(matched * q, jumps))
         mass = jnp.where(jumps, matched, between)
     else:
-        kept = least(lambda child: ratio(child.mass, _implied_mass(*child.before), 1.0))
-        mass = jnp.where(v <= 1e-280, weakest, _implied_mass(s, f, v) * kept)
+        implied = _implied_mass(up_before, down_before, variance_before) * least.kept
+        mass = jnp.where(variance_before <= TINY, least.mass, implied)
+        mass = jnp.minimum(mass, least.unfailed_mass) if capped else mass
     mass = jnp.where(informed, mass, 0.0)
     return Process(h, q, jnp.where(jumps, c, 1 / (mass + 1)), mass, informed)

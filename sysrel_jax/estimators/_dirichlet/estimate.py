@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 
-from sysrel_jax.errors import InputError, quote
-from sysrel_jax.estimators._dirichlet import uncertainty
+from sysrel_jax.errors import Obstacle, quote
+from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
+from sysrel_jax.estimators._dirichlet.identified import identified_span
 from sysrel_jax.estimators._dirichlet.measure import posterior_measure
 from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, curves
+from sysrel_jax.estimators._dirichlet.tree import Tree
+from sysrel_jax.estimators._dirichlet.uncertainty import uncertainty
+from sysrel_jax.estimators.curve_limits import curve_limits
+from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import unusable_if
-from sysrel_jax.estimators.timeline import Path, first_true, last_true
+from sysrel_jax.estimators.timeline import (
+    Path,
+    areas_under,
+    at_steps,
+    chosen,
+    failed_since,
+    given_survival,
+    last_true,
+    parts_named,
+)
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.elementary import ratio
-from sysrel_jax.numerics.platforms import require_x64
-from sysrel_jax.numerics.scans import cumsum
+from sysrel_jax.numerics.rows import LISTED, each
+from sysrel_jax.numerics.scans import cumsum, previous
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import drop_by_cause
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
@@ -39,7 +56,12 @@ class DirichletEstimate(NamedTuple):
     path, horizon
         The whole curves, and the last time at which the records determine each (-1 if at none).
     status
-        ``UNUSABLE_ROWS`` if a row is not a system record with an exact time and, if failed, a cause.
+        ``UNUSABLE_ROWS`` if a row is not a system record with an exact time and, if failed, a cause;
+        ``INVALID_INPUT`` if a value is impossible.
+    outliving
+        With ``size``: the mass known to outlive each time, which bounds the lower limit.
+    areas
+        If any draws were made: the area under each, over the times ``at`` that lie within the records.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -52,6 +74,14 @@ class DirichletEstimate(NamedTuple):
     path: Path
     horizon: Float[Array, " nodes"]
     status: Int[Array, ""]
+    outliving: Float[Array, "nodes times"] | None = None
+    areas: Float[Array, "draws nodes"] | None = None
+
+    def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
+        if self.size is None:
+            raise ValueError("The limits need the estimate's variance. Call dirichlet with a key, and without sample.")
+        return curve_limits(self.reliability, self.size, self.outliving, level)
 
 
 def check_structure(structure: Structure) -> None:
@@ -64,9 +94,10 @@ def check_structure(structure: Structure) -> None:
         reason = "it holds a k_of_n block"
     else:
         return
-    raise InputError(
-        f"The dirichlet method cannot take this structure: {reason}, and the method needs series and parallel "
-        "blocks of distinct parts. Use --method weibull or lognormal."
+    raise Obstacle(
+        f"the dirichlet method cannot take this structure: {reason}, and the method needs series and parallel "
+        "blocks of distinct parts",
+        "Use --method weibull or lognormal.",
     )
 
 
@@ -81,6 +112,10 @@ def dirichlet(
     sample: bool = False,
     cells: int = 64,
     by_measure: bool = False,
+    groups: int | None = 16,
+    unroll: bool = True,
+    survived: ArrayLike | None = None,
+    without: Sequence[str] = (),
 ) -> DirichletEstimate:
     """Component and system reliability from system records with causes, on a series/parallel tree.
 
@@ -103,6 +138,20 @@ def dirichlet(
         same guess and the same kind of place in the tree, ``reliability`` is exact even with 0.
     by_measure : bool, static
         Take ``weight * guess`` as each component's measure directly, as the 2009 paper does.
+    groups : int or None, static
+        The draws behind ``size`` run on this many groups of steps, besides the times ``at``, so their cost does not
+        grow with the records. None, like ``sample``, groups only grids of more than 2048 steps.
+    unroll : bool, static
+        Trace each block of a tree of up to 8 parts apart. A large batch then runs faster on a CPU. Otherwise, and for
+        any larger tree, one loop serves all blocks, and compilation is short at any depth.
+    survived : float, optional
+        Make each node's results conditional on its having worked to this age.
+    without : names, static
+        Take these components as never failing. The blocks above them are rebuilt from their other children.
+
+    Notes
+    -----
+    Results have first derivatives in the prior. A second derivative raises ``NotImplementedError``.
 
     Examples
     --------
@@ -113,34 +162,64 @@ def dirichlet(
     >>> [round(value, 4) for value in found.reliability[:, 0].tolist()]
     [0.75, 0.6667, 0.5]
     """
-    require_x64()
     check_structure(structure)
-    line, masses = posterior_measure(structure, records, prior, jnp.asarray(at, float), cells, by_measure)
-    found = curves(structure, masses)
-    nodes = Curve(*map(jnp.stack, zip(*(found[vertex] for vertex in structure.vertices), strict=True)))
-    system = found[structure.root]
-    cell, atom = jnp.asarray(masses.cell), jnp.asarray(masses.atom)
-    lost = system.cell * ratio(cell, cell.sum(axis=0)) + system.atom * ratio(atom, atom.sum(axis=0))
-    first, last, prior_decides = _identified(structure, masses, found)
+    for name in (name for name, part in prior.parts.items() if part.known is not None):
+        raise Obstacle(f"the dirichlet method cannot use the known part {quote(name)}", "Use beta-stacy or weibull.")
+    asked = at if survived is None else jnp.append(jnp.asarray(at, float), survived)
+    records, asked, invalid = checked(structure, records, prior, asked)
+    prior, asked = first_order((prior, asked))
+    tree = Tree(structure, parts_named(structure, without))
+    unroll = unroll and len(structure.components) <= LISTED
+    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll)
+    slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
 
-    size = drawn = None
+    found = curves(structure, masses)
+    overall = tree.nodes(found.up)
+    overall_down = 1 - overall if without else chosen(found.down, structure.vertices)
+    up, down = given_survival(overall, age), failed_since(overall, overall_down, age)
+    before = given_survival(overall, age, tree.nodes(each(jnp.add, found.up, found.atom)))
+    reliability = at_steps(up, slots)
+    reliability = jnp.where(reliability > 1, 1.0, reliability)
+
+    lost = _lost_by_cause(tree, masses, found)
+    if age is not None:
+        lost = jnp.where(jnp.arange(len(line.times)) > age, ratio(lost, overall[-1][age]), 0.0)
+    first, last, prior_decides = identified_span(tree, masses, found.down, age)
+    identified = (slots >= first[:, None]) & (slots <= last[:, None])
+
+    size = outliving = drawn = areas = None
     if key is not None and sample:
-        drawn = uncertainty.draw(key, structure, masses, jnp.tile(line.slots, (len(structure.nodes), 1)), draws)
+        every_slot = jnp.broadcast_to(slots, reliability.shape)
+        drawn = draw(key, tree, masses, Sampling(draws, None), every_slot, reliability, age)
     elif key is not None:
-        size = uncertainty.effective_size(key, structure, masses, nodes.up, nodes.down, line.slots, draws)
-    reliability = jnp.minimum(jnp.stack([found[vertex].up[line.slots] for vertex in structure.vertices]), 1.0)
+        whole = jnp.asarray(up), jnp.asarray(down)
+        size, outliving, drawn = uncertainty(key, tree, masses, Sampling(draws, groups), *whole, slots, age)
+    if drawn is not None:
+        areas = areas_under(drawn, jnp.minimum(asked[: len(slots)], line.times[last_true(masses.recorded)]))
     return DirichletEstimate(
         reliability,
-        (line.slots >= first[:, None]) & (line.slots <= last[:, None]),
-        by_node(structure, cumsum(lost)[:, line.slots]),
+        identified if age is None else identified | (slots <= age),
+        by_node(structure, cumsum(lost)[:, slots]),
         by_node(structure, lost.sum(axis=1)),
         prior_decides,
         size,
-        drawn,
-        Path(line.times, list(nodes.up), list(nodes.up + nodes.atom)),
+        drawn if sample else None,
+        Path(line.times, up, before),
         jnp.where(last < first, -1.0, line.times[last]),
-        _status(structure, records),
+        unless_invalid(invalid, _status(structure, records)),
+        outliving,
+        areas,
     )
+
+
+def _lost_by_cause(tree: Tree, masses: Masses, found: Curve) -> Float[Array, "components steps"]:
+    """The probability that the system fails in each step because of each component."""
+    if tree.removed:
+        up = tree.nodes(found.up)[: len(masses.cell)]
+        earlier = previous(up, 1.0)
+        return drop_by_cause(tree.structure, (earlier, 1 - earlier), (up, 1 - up))
+    cell, atom = jnp.asarray(masses.cell), jnp.asarray(masses.atom)
+    return found.cell[-1] * ratio(cell, cell.sum(axis=0)) + found.atom[-1] * ratio(atom, atom.sum(axis=0))
 
 
 def _status(structure: Structure, records: Records) -> Array:
@@ -148,31 +227,3 @@ def _status(structure: Structure, records: Records) -> Array:
     if len(structure.components) > 1:
         unusable = unusable | (records.item != structure.system) | (records.failed & (records.cause < 0))
     return unusable_if(records, unusable)
-
-
-def _identified(structure: Structure, masses: Masses, found: dict[int, Curve]) -> tuple[Array, Array, Array]:
-    """The first and last steps at which the records determine each node, and whether the prior decides it."""
-    end = last_true(masses.recorded)
-    exhausted = (end >= 0) & (masses.gone[end] == 0)
-    first_failure, last_failure = (find(jnp.asarray(masses.atom) > 0) for find in (first_true, last_true))
-    # For each vertex: the two steps, whether the prior decides, and the block's own last record.
-    known = {structure.root: (jnp.int32(0), jnp.where(exhausted, len(masses.gone) - 1, end), jnp.array(False), end)}
-    for vertex in range(structure.root, len(structure.units) - 1, -1):
-        gate = structure.gates[vertex - len(structure.units)]
-        first, last, decided, record = known[vertex]
-        if gate.is_parallel:
-            decided |= found[vertex].down[end] < 0.5
-            first = jnp.maximum(first, first_failure[jnp.array(structure.members(vertex))].min())
-            last = jnp.where(decided, -1, last)
-        elif len(gate.inputs) > 1:
-            last = jnp.minimum(last, record)
-        for child in gate.inputs:
-            own = gate.is_parallel and structure.gate(child)
-            known[child] = (
-                first,
-                last,
-                decided,
-                last_failure[jnp.array(structure.members(child))].max() if own else record,
-            )
-    first, last, decided = (jnp.stack([known[vertex][i] for vertex in structure.vertices]) for i in range(3))
-    return first, last, decided

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
-from sysrel_jax.estimators.timeline import Timeline, dense_at_ends, timeline, typical_life
+from sysrel_jax.estimators.timeline import Timeline, chosen, dense_at_ends, timeline, typical_life
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Distribution, Exponential, Number
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.numerics.rows import Rows, each, pack
+from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import previous, stepwise
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import drop, drop_by_cause, node_drop
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 LEAST_WEIGHT = 1e-8
 #: Every cause has this mass before time 0 and at infinity, so that every curve runs from 0 to 1.
 END_MASS = 1e-200
+#: The guesses share the cells, but each keeps this many, so that none is left unresolved.
+LEAST_CELLS = 16
 
 
 def is_symmetric(structure: Structure, prior: Prior) -> bool:
@@ -39,9 +41,9 @@ def is_symmetric(structure: Structure, prior: Prior) -> bool:
 
 
 def posterior_measure(
-    structure: Structure, records: Records, prior: Prior, at: Array, cells: int, by_measure: bool
+    structure: Structure, records: Records, prior: Prior, at: Array, cells: int, by_measure: bool, unroll: bool = True
 ) -> tuple[Timeline, Masses]:
-    """Lay the grid and put the prior and the records on it."""
+    """Lay the grid and put the prior and the records on it. The masses are listed with ``unroll``, or else stacked."""
     count = len(structure.components)
     default = Exponential(typical_life(records))
     # Components without a prior of their own share one guess, which is evaluated once.
@@ -50,30 +52,37 @@ def posterior_measure(
     for owner, name in zip(owners, structure.components, strict=True):
         guesses[owner] = prior.of(name).guess or default, prior.of(name).stretch
 
-    levels = jnp.asarray(dense_at_ends(max(cells // len(guesses), min(cells, 16))))
+    levels = jnp.asarray(dense_at_ends(max(cells // len(guesses), min(cells, LEAST_CELLS))))
     edges = [stretch * guess.quantile(levels) for guess, stretch in guesses.values()]
     labels = jnp.where(records.failed, records.cause if count > 1 else 0, count)
     line = timeline(records, labels, count + 1, at, jnp.concatenate([*edges, jnp.array([jnp.inf])]))
 
+    def as_rows(values: list[Array]) -> Rows:
+        return values if unroll else jnp.stack(values)
+
     given = [prior.of(name).weight for name in structure.components]
-    weights = pack([jnp.asarray(1.0 if weight is None else weight, float) for weight in given])
+    weights = as_rows([jnp.asarray(1.0 if weight is None else weight, float) for weight in given])
     weights = each(lambda weight: jnp.where(weight > 0, weight, weight + LEAST_WEIGHT), weights)
 
     def tails(t: Array) -> tuple[Rows, Rows]:
         finite = jnp.where(t < jnp.inf, t, 0.0)
-        found = {o: guess.tails(jnp.where(t < jnp.inf, finite / stretch, t)) for o, (guess, stretch) in guesses.items()}
-        return pack([found[owner][0] for owner in owners]), pack([found[owner][1] for owner in owners])
+        found = [guess.tails(jnp.where(t < jnp.inf, finite / stretch, t)) for guess, stretch in guesses.values()]
+        up, down = (as_rows(list(side)) for side in zip(*found, strict=True))
+        guess_of = [list(guesses).index(owner) for owner in owners]
+        return chosen(up, guess_of), chosen(down, guess_of)
 
     def cell_masses(ends: tuple[Array, Array]) -> Rows:
         start, end = map(tails, ends)
         if by_measure:
             shares = each(drop, *start, *end)
         elif is_symmetric(structure, prior):
-            shares = pack([node_drop(structure, start, end) / count] * count)
+            shares = chosen(as_rows([node_drop(structure, start, end) / count]), [0] * count)
         else:
             shares = drop_by_cause(structure, start, end)
         floor = END_MASS * ((ends[0] < 0) | (ends[1] == jnp.inf))
         return each(lambda w, share: w.reshape(w.shape + (1,) * floor.ndim) * share + floor, weights, shares)
 
-    cell = stepwise(cell_masses, (previous(line.times, -1.0), line.times))
-    return line, Masses(cell, pack(line.counts[:count]), line.counts[count])
+    ends = previous(line.times, -1.0), line.times
+    if unroll:
+        return line, Masses(stepwise(cell_masses, ends), list(line.counts[:count]), line.counts[count])
+    return line, Masses(cell_masses(ends), line.counts[:count], line.counts[count])

@@ -1,110 +1,78 @@
-"""Posterior draws of the Dirichlet estimator, and the effective sample size behind its default band."""
+"""The effective sample size behind the Dirichlet estimator's default band."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import lax
 
-from sysrel_jax.estimators._dirichlet.recursion import Masses, at_risk, by_node, curves
-from sysrel_jax.estimators.timeline import dense_at_ends, last_true
-from sysrel_jax.numerics import variates
+from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
+from sysrel_jax.estimators._dirichlet.recursion import Masses, at_risk, by_node
+from sysrel_jax.estimators._dirichlet.tree import Tree
+from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
+from sysrel_jax.estimators.timeline import last_true
 from sysrel_jax.numerics.elementary import ratio
-from sysrel_jax.numerics.rows import each, total
+from sysrel_jax.numerics.rows import total
 from sysrel_jax.numerics.scans import cumsum
-from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float, Int, PRNGKeyArray
+    from jaxtyping import Array, Float, PRNGKeyArray
 
-#: Draws run on at most this many steps, besides the times asked for; longer grids are grouped.
-DRAW_STEPS = 2048
-#: Draws made side by side.
-LANES = 200
 #: Draws cannot resolve the variance of a probability that is worth less than this many units.
 RESOLUTION = 1e-3
-#: The least total shape with which the prior's tail is drawn. Smaller shapes would all underflow alike.
-TAIL_SHAPE = 0.05
+#: A log relative variance is cut here, short of overflow. The size is 0 long before.
+_MOST_SPREAD = 300.0
 
 
-def draw(
-    key: PRNGKeyArray, structure: Structure, masses: Masses, slots: Int[Array, "nodes times"], count: int
-) -> Float[Array, "draws nodes times"]:
-    """Draws of each node's reliability at its ``slots``.
+class Uncertainty(NamedTuple):
+    """What ``curve_limits`` takes, and the draws behind it if any were needed."""
 
-    Every mass becomes a gamma variate, and the same recursion runs on the result. Giving withdrawn units
-    their own variates makes each step's hazard an independent beta variate, as the posterior requires.
-    """
-    masses, slots = _grouped(masses, slots)
-    beyond = jnp.arange(len(masses.gone)) > last_true(masses.recorded)
-    shrink = jnp.where(beyond, jnp.minimum(jnp.sum(total(masses.cell) * beyond) / TAIL_SHAPE, 1.0), 1.0)
-    shapes, layout = jax.tree.flatten(masses._replace(cell=each(lambda cell: ratio(cell, shrink), masses.cell)))
-    chunks = -(-count // LANES)
-    lanes = -(-count // chunks)
-
-    def chunk(key: PRNGKeyArray) -> Array:
-        keys = jax.random.split(key, len(shapes))
-        drawn = jax.tree.unflatten(layout, [variates.masses(k, s, lanes) for k, s in zip(keys, shapes, strict=True)])
-        cell = each(lambda m: jnp.where(m > 0, jnp.maximum(m * shrink[:, None], variates.FLOOR), 0.0), drawn.cell)
-        found = jax.vmap(lambda m: curves(structure, m), in_axes=-1, out_axes=-1)(drawn._replace(cell=cell))
-        return jnp.stack([found[vertex].up[slots[node]] for node, vertex in enumerate(structure.vertices)])
-
-    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, chunks)), -1, 1)
-    return jnp.minimum(drawn.reshape(-1, *slots.shape)[:count], 1.0)
+    size: Float[Array, "nodes times"]
+    outliving: Float[Array, "nodes times"]
+    draws: Float[Array, "draws nodes times"] | None
 
 
-def _grouped(masses: Masses, slots: Array) -> tuple[Masses, Array]:
-    """Merge neighbouring steps of a long grid. Groups end at ``slots``, and are small near both ends."""
-    steps = len(masses.gone)
-    size = DRAW_STEPS + slots.shape[1] + slots.shape[0] + 3
-    if steps <= size:
-        return masses, slots
-    rank = cumsum(((total(masses.cell) > 0) | masses.recorded).astype(jnp.int32))
-    regular = jnp.searchsorted(rank, jnp.ceil(rank[-1] * dense_at_ends(DRAW_STEPS)).astype(jnp.int32))
-    last_record = last_true(masses.recorded)
-    ends = jnp.zeros(steps, jnp.int32).at[regular].set(1).at[slots].set(1).at[0].set(1).at[last_record].set(1)
-    group = cumsum(ends) - ends
-    return jax.tree.map(lambda m: jax.ops.segment_sum(m.T, group, size).T, masses), group[slots]
-
-
-def series_spine(structure: Structure) -> set[int]:
-    """The system and the vertices reached from it through series gates alone."""
-    spine = {structure.root}
-    for vertex in range(structure.root, -1, -1):
-        gate = structure.gate(vertex)
-        if vertex in spine and gate and gate.is_series:
-            spine |= set(gate.inputs)
-    return spine
-
-
-def effective_size(
-    key: PRNGKeyArray, structure: Structure, masses: Masses, up: Array, down: Array, slots: Array, count: int
-) -> Float[Array, "nodes times"]:
+def uncertainty(
+    key: PRNGKeyArray, tree: Tree, masses: Masses, sampling: Sampling, up: Array, down: Array, slots: Array, age: Any
+) -> Uncertainty:
     """``n = F S / V - 1``: the size of the binomial sample that would leave the same variance V.
 
-    ``up`` and ``down`` are the nodes' whole curves. V is exact for the nodes on the series spine, whose
-    hazards are beta processes. For the others it is the draws' mean squared distance from the estimate.
-    Once a curve has all but reached 0, the last size is kept; before it leaves 1, the size is the mass at risk.
+    ``up`` and ``down`` are the nodes' whole curves, given survival through the step ``age`` if that is not None.
+    V is exact for the nodes in series with the system, whose hazards are beta processes. For the others it is the
+    draws' mean squared distance from the estimate. Once a curve has all but reached 0, the last size is kept;
+    before it leaves 1, the size is the mass at risk.
     """
-    start, middle, _ = at_risk(masses)
-    whole = start[0]
-    slots = jnp.minimum(slots, jnp.maximum(last_true(up * whole > RESOLUTION), 0)[:, None])
+    before_cell, before_atom, after_atom = at_risk(masses)
+    whole = before_cell[0] if age is None else after_atom[age]
+    last_alive = jnp.maximum(last_true(up * whole > RESOLUTION), 0)[:, None]
+    own_slots = jnp.minimum(slots, last_alive)
 
-    def pick(values: Array) -> Array:
-        return jnp.take_along_axis(jnp.broadcast_to(values, up.shape), slots, axis=1)
+    def pick(values: Array, steps: Array = own_slots) -> Array:
+        return jnp.take_along_axis(values, steps, axis=1)
 
-    cell, atom = by_node(structure, masses.cell), by_node(structure, masses.atom)
-    s, f, risk = pick(up), pick(down), pick(middle)
-    over_cell = jnp.log1p(ratio(cell[-1], middle * (start + 1)))
-    spread = ratio(cell, cell[-1]) * over_cell + jnp.log1p(ratio(atom, (middle - atom) * (middle + 1)))
-    size = ratio(f, s * jnp.expm1(jnp.minimum(pick(cumsum(spread)), 300)), risk + 1) - 1
+    counts = jnp.ones_like(masses.gone) if age is None else jnp.arange(len(masses.gone)) > age
+    counts = counts * ~jnp.isin(jnp.arange(len(masses.cell)), jnp.array(tree.removed, int))[:, None]
+    cell, atom = (by_node(tree.structure, jnp.asarray(own) * counts) for own in (masses.cell, masses.atom))
+    over_cell = jnp.log1p(ratio(total(masses.cell), before_atom * (before_cell + 1)))
+    over_atom = jnp.log1p(ratio(atom, (before_atom - atom) * (before_atom + 1)))
+    spread, failures = map(pick, cumsum(jnp.stack([ratio(cell, total(masses.cell)) * over_cell + over_atom, atom])))
+    survival, failure, risk = pick(up), pick(down), before_atom[own_slots]
+    size = ratio(failure, survival * jnp.expm1(jnp.minimum(spread, _MOST_SPREAD)), risk + 1) - 1
+    size = jnp.where((failures == 0) & (risk < size), risk, size)
 
-    exact = jnp.array([vertex in series_spine(structure) for vertex in structure.vertices])[:, None]
-    if not structure.is_pure(structure.root, "series"):
-        variance = jnp.mean((draw(key, structure, masses, slots, count) - s) ** 2, axis=0)
-        most = jnp.where(pick(cumsum(atom)) > 0, whole, risk)
-        sampled = jnp.where(f * whole > RESOLUTION, jnp.minimum(ratio(f * s, variance, jnp.inf) - 1, most), most)
-        size = jnp.where(exact, size, sampled)
-    return jnp.maximum(jnp.where(exact & (pick(cumsum(atom)) == 0), jnp.minimum(size, risk), size), 1e-9)
+    drawn = None
+    if not tree.has_exact_variance.all():
+        wanted = jnp.concatenate([jnp.broadcast_to(slots, own_slots.shape), last_alive], axis=1)
+        estimate = pick(up, wanted)
+        drawn = draw(key, tree, masses, sampling, wanted, estimate, age)
+        variance = jnp.mean((drawn - estimate) ** 2, axis=0)
+        variance, drawn = jnp.where(slots > last_alive, variance[:, -1:], variance[:, :-1]), drawn[..., :-1]
+        most = jnp.where(failures > 0, whole, risk)
+        resolved = (failure * whole > RESOLUTION) & (failure * survival < variance * (most + 1))
+        sampled = jnp.where(resolved, ratio(failure * survival, variance) - 1, most)
+        size = jnp.where(tree.has_exact_variance[:, None], size, sampled)
+
+    certain = tree.never_fails[:, None] | (slots <= (-1 if age is None else age))
+    return Uncertainty(
+        jnp.where(certain, EXACT, jnp.maximum(size, LEAST_SIZE)), jnp.where(certain, EXACT, after_atom[slots]), drawn
+    )

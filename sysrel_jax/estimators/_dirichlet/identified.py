@@ -1,0 +1,68 @@
+"""The steps at which system records determine each node's curve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from sysrel_jax.estimators._dirichlet.recursion import Masses, held_by
+from sysrel_jax.estimators._dirichlet.tree import Tree
+from sysrel_jax.estimators.timeline import at_steps, first_true, last_true
+from sysrel_jax.numerics.rows import Rows
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Int
+
+#: The prior decides the parts of a parallel block unless this share of such blocks had failed by the last record.
+LEAST_FAILED = 0.5
+
+
+class Span(NamedTuple):
+    """By node: the first and last steps that the records determine, and whether the prior decides it throughout."""
+
+    first: Int[Array, " nodes"]
+    last: Int[Array, " nodes"]
+    prior_decides: Bool[Array, " nodes"]
+
+
+def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -> Span:
+    """A parallel block's children are known from its first failure on, and a series block's to its last record.
+
+    ``down`` is every vertex's unreliability. ``age`` is the step on whose survival the curves are conditional.
+    """
+    structure, steps = tree.structure, len(masses.gone)
+    vertices = range(structure.root + 1)
+    end = last_true(masses.recorded)
+    exhausted = (end >= 0) & (masses.gone[end] == 0)
+    system_last = jnp.where(exhausted, steps - 1, end)
+    if age is not None:
+        system_last = jnp.where(age < end, system_last, age)
+
+    failures, held = jnp.asarray(masses.atom) > 0, held_by(structure, vertices) > 0
+    first_failure = jnp.where(held, first_true(failures), steps).min(axis=1)
+    last_failure = jnp.where(held, last_true(failures), -1).max(axis=1)
+    # Inside a parallel block, only a branch's failures are records of it. Elsewhere every row is.
+    branch = np.array([_branch(tree, vertex) for vertex in vertices])
+    last_record = jnp.where(branch < 0, end, last_failure[branch])
+
+    def marked(groups: Iterable[Iterable[int]]) -> np.ndarray:
+        return np.array([np.isin(vertices, list(group)) for group in groups])
+
+    rests_on = [tree.sources.get(vertex, [vertex]) for vertex in structure.vertices]
+    above = marked({gate for source in sources for gate in tree.above(source)} for sources in rests_on)
+    parallel = np.array([tree.is_parallel(vertex) for vertex in vertices])
+    several = np.array([len(gate.inputs) > 1 if (gate := structure.gate(vertex)) else False for vertex in vertices])
+
+    decided = jnp.any(above & parallel & (at_steps(down, end) < LEAST_FAILED), axis=1)
+    first = jnp.where(above & parallel, first_failure, 0).max(axis=1)
+    last = jnp.minimum(jnp.where(above & several & ~parallel, last_record, steps).min(axis=1), system_last)
+    return Span(first, jnp.where(tree.never_fails, steps - 1, jnp.where(decided, -1, last)), decided)
+
+
+def _branch(tree: Tree, vertex: int) -> int:
+    """The child of the nearest parallel block above a vertex, on the way down to it; -1 if there is no such block."""
+    above = tree.above(vertex)
+    return next((child for child, gate in zip([vertex, *above], above, strict=False) if tree.is_parallel(gate)), -1)

@@ -1,0 +1,84 @@
+"""A series/parallel tree in which some parts may be taken as never failing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+
+from sysrel_jax.estimators.timeline import chosen
+from sysrel_jax.numerics.rows import Rows
+from sysrel_jax.structure.graph import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
+
+
+@dataclass(frozen=True)
+class Tree:
+    """A structure, and the components ``removed`` from its ways to fail."""
+
+    structure: Structure
+    removed: tuple[int, ...] = ()
+
+    @cached_property
+    def parents(self) -> dict[int, int]:
+        gates = enumerate(self.structure.gates, len(self.structure.units))
+        return {child: vertex for vertex, gate in gates for child in gate.inputs}
+
+    def above(self, vertex: int) -> list[int]:
+        """The gates that hold a vertex, nearest first."""
+        found = []
+        while vertex in self.parents:
+            found.append(vertex := self.parents[vertex])
+        return found
+
+    def is_parallel(self, vertex: int) -> bool:
+        return bool((gate := self.structure.gate(vertex)) and gate.is_parallel)
+
+    @cached_property
+    def sources(self) -> dict[int, list[int]]:
+        """For each vertex that the removal changes, children first: the unchanged ones on which it now rests.
+
+        One that rests on none never fails.
+        """
+        found: dict[int, list[int]] = {part: [] for part in self.removed}
+        for vertex, gate in enumerate(self.structure.gates, len(self.structure.units)):
+            if found.keys() & gate.inputs:
+                below = [found.get(child, [child]) for child in gate.inputs]
+                never_fails = gate.is_parallel and not all(below)
+                found[vertex] = [] if never_fails else [source for sources in below for source in sources]
+        return found
+
+    @cached_property
+    def never_fails(self) -> np.ndarray:
+        """That, by node."""
+        return np.array([self.sources.get(vertex) == [] for vertex in self.structure.vertices])
+
+    @cached_property
+    def has_exact_variance(self) -> np.ndarray:
+        """By node, whether it and all that was removed from it lie in series with the system."""
+
+        def in_series(vertex: int) -> bool:
+            return not any(map(self.is_parallel, self.above(vertex)))
+
+        awkward = {gate for part in self.removed if not in_series(part) for gate in self.above(part)}
+        return np.array([in_series(v) and v not in awkward for v in self.structure.vertices]) | self.never_fails
+
+    def nodes(self, up: Rows) -> Rows:
+        """The nodes' reliabilities from the vertices'. A block above a removed part is rebuilt from its children."""
+        if not self.removed:
+            return chosen(up, self.structure.vertices)
+        rebuilt: dict[int, Array] = {}
+        for vertex in self.sources:
+            gate = self.structure.gate(vertex)
+            children = [rebuilt[child] if child in rebuilt else up[child] for child in (gate.inputs if gate else ())]
+            if self.is_parallel(vertex):
+                rebuilt[vertex] = 1 - math.prod(1 - child for child in children)
+            else:
+                rebuilt[vertex] = math.prod(children, start=jnp.ones_like(up[0]))
+        return jnp.stack([rebuilt[vertex] if vertex in rebuilt else up[vertex] for vertex in self.structure.vertices])
