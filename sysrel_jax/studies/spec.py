@@ -144,7 +144,7 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
         if getattr(plan, name):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
     try:
-        structure, parts, _ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
+        structure, parts, *_ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if structure is None:
