@@ -9,6 +9,8 @@ UNITS = 10_000
 #: Causes taken to be in series when no structure is given.
 CAUSES = 500
 NESTING = 100
+TREE_FILES = 1000
+CUT_SETS = 10_000
 DIAGRAM_NODES = 1_000_000
 GROUPS = 100_000
 TIMES = 10_000

@@ -150,9 +150,11 @@ def check_tables(tmp_path, text, system, reading, count):
         ),
         (
             "t.xml",
-            read_model,
-            '<m><define-gate name="g"><atleast min="1"><event name="a"/></atleast></define-gate>'
-            '<define-basic-event name="a"><float value="0.1"/></define-basic-event></m>',
+            lambda path: read_model(path).tree.tails(5.0),
+            '<m><define-gate name="g"><atleast min="1"><event name="a"/><event name="h"/></atleast></define-gate>'
+            '<define-house-event name="h"/><define-parameter name="r"><int value="2"/></define-parameter>'
+            '<define-basic-event name="a"><exponential><parameter name="r"/><system-mission-time/></exponential>'
+            "</define-basic-event></m>",
         ),
     ],
 )

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.kaplan_meier import kaplan_meier
 from sysrel_jax.io.files import read_toml
-from sysrel_jax.io.open_psa import read_fault_tree
+from sysrel_jax.io.open_psa import FaultTree, read_fault_tree
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.io.tables.read import read_table
@@ -17,13 +17,36 @@ from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.structure.graph import Structure
 
 
+class Sources(NamedTuple):
+    """The files that were read, and the fault tree among them that gave the structure."""
+
+    files: tuple[Path, ...] = ()
+    tree: FaultTree | None = None
+
+
 class Model(NamedTuple):
     structure: Structure | None
     parts: dict[str, PartSpec]
-    #: The probabilities of failure that a fault tree states.
-    failed: Mapping[str, float] = {}
-    #: Every file that was read: the model file, the priors' records and the trees.
-    files: tuple[Path, ...] = ()
+    sources: Sources = Sources()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that was read: the model file, the priors' records and the trees."""
+        return self.sources.files
+
+    @property
+    def tree(self) -> FaultTree | None:
+        return self.sources.tree
+
+    @property
+    def warnings(self) -> list[str]:
+        """What an analysis of records must say, since it takes only a fault tree's structure."""
+        if self.tree is None or not self.tree.stated:
+            return []
+        return [
+            f"The fault tree states probabilities for {listing(self.tree.stated, 5)}, which are not used here: "
+            "only its gates are. sysrel structure evaluates them."
+        ]
 
 
 class _ModelFile(Settings):
@@ -46,8 +69,7 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
             )
         model = Model(None if system is None else Structure.of(system), {})
     elif str(system).lower().endswith(".xml"):
-        tree, failed = read_fault_tree(folder / system)
-        model = Model(tree, {}, failed, (folder / system,))
+        model = read_trees([folder / system])
     else:
         path = folder / system
         given = validated(_ModelFile, read_toml(path), str(path))
@@ -56,9 +78,16 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         parts = _parts(given.prior, f"{path}, ", path.parent)
-        model = Model(structure, parts, files=(path, *_record_files(parts, path.parent)))
+        model = Model(structure, parts, Sources((path, *_record_files(parts, path.parent))))
     added = _parts(priors or {}, "", folder)
-    return model._replace(parts=model.parts | added, files=(*model.files, *_record_files(added, folder)))
+    files = (*model.files, *_record_files(added, folder))
+    return Model(model.structure, model.parts | added, Sources(files, model.tree))
+
+
+def read_trees(paths: Sequence[Path], top: str | None = None) -> Model:
+    """The model that some Open-PSA files hold together. ``top`` names the top gate, if there is a choice."""
+    tree = read_fault_tree(paths, top)
+    return Model(tree.structure, {}, Sources(tuple(tree.definitions.files), tree))
 
 
 def _record_files(parts: Mapping[str, PartSpec], folder: Path) -> list[Path]:

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.runtime import call
+from sysrel_jax.structure.cut_sets import minimal_cut_sets
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import birnbaum, evaluate
 
@@ -21,8 +29,33 @@ def _solve(structure: Structure, up: Array, down: Array) -> tuple[Array, Array, 
     return *evaluate(structure, up, down)[:2], birnbaum(structure, up, down)
 
 
-def solve(structure: Structure, tails: dict[str, tuple[float, float]]) -> dict[str, Any]:
-    """The system's and named blocks' probabilities, and each component's importance."""
+def known_tails(name: str, part: PartSpec, mission_time: float | None) -> tuple[float, float]:
+    """A known part's reliability and unreliability at the mission time."""
+    if part.reliability is not None:
+        return part.reliability, float(1 - Decimal(repr(part.reliability)))  # in decimal, to keep its digits
+    try:
+        life = distribution(str(part.known))
+    except InputError as error:
+        raise InputError(f"[prior.{name}]: {error}") from None
+    if mission_time is None:
+        raise InputError(f"The reliability of {quote(name)} depends on its age. Give it with --mission-time T.")
+    up, down = call(_tails, life, np.float64(mission_time))
+    return float(up), float(down)
+
+
+@jax.jit
+def _tails(life: Any, time: Array) -> tuple[Array, Array]:
+    return life.tails(time)
+
+
+def solve(
+    structure: Structure,
+    tails: dict[str, tuple[float, float]],
+    cut_sets: int = 10,
+    mission_time: float | None = None,
+    notes: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The system's and named blocks' probabilities, each component's importance, and the likeliest cut sets."""
     up, down, importance = call(_solve, structure, *np.array([tails[name] for name in structure.components]).T)
     nodes = {
         name: {"reliability": r, "unreliability": f}
@@ -32,4 +65,31 @@ def solve(structure: Structure, tails: dict[str, tuple[float, float]]) -> dict[s
         name: nodes[name] | {"birnbaum": b} for name, b in zip(structure.components, importance.tolist(), strict=True)
     }
     blocks = {name: nodes[name] for name in structure.nodes[len(components) : -1]}
-    return {"format": 1, **nodes[structure.nodes[-1]], "components": components, "blocks": blocks}
+    failed = [tails[structure.components[component]][1] for component in structure.units]
+    found = minimal_cut_sets(structure, failed, cut_sets) if cut_sets else None
+    if cut_sets and found is None:
+        notes = [*notes, "The minimal cut sets are too many to list."]
+    names = _unit_names(structure)
+    return {
+        "format": 1,
+        **nodes[structure.nodes[-1]],
+        "components": components,
+        "blocks": blocks,
+        "mission_time": mission_time,
+        "cut_set_count": found.total if found else None,
+        "cut_sets": [
+            {"components": [names[unit] for unit in units], "probability": math.prod(failed[unit] for unit in units)}
+            for units in (found.likeliest if found else ())
+        ],
+        "notes": list(notes),
+    }
+
+
+def _unit_names(structure: Structure) -> list[str]:
+    """Each unit's component, with its number where there are like units."""
+    seen: Counter[str] = Counter()
+    repeated, names = set(structure.repeated), []
+    for name in (structure.components[component] for component in structure.units):
+        seen[name] += 1
+        names.append(f"{name}[{seen[name]}]" if name in repeated else name)
+    return names

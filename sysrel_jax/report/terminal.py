@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sysrel_jax.report import answers, wording
+from sysrel_jax.report.structure import structure_view as structure_view
 from sysrel_jax.report.wording import printable, with_error
 
 
@@ -97,16 +98,3 @@ def study_view(result: dict[str, Any]) -> RenderableType:
             _text(f"This is shard {result['shard']} only. With --out, a run without --shard gathers them all.")
         )
     return Group(*parts)
-
-
-def structure_view(result: dict[str, Any]) -> RenderableType:
-    """A solved structure, with the most important components first."""
-    headers = ["", "reliability", "unreliability", "birnbaum"]
-
-    def rows(nodes: Any) -> list[list[str]]:
-        return [[name, *(f"{value:.10g}" for value in node.values())] for name, node in nodes]
-
-    whole = [("Reliability", f"{result['reliability']:.15g}"), ("Unreliability", f"{result['unreliability']:.10g}")]
-    ranked = sorted(result["components"].items(), key=lambda item: -item[1]["birnbaum"])
-    blocks = _table("Subsystems", headers[:3], rows(result["blocks"].items()))
-    return Group(_labelled(whole), *blocks, *_table("Components, by Birnbaum importance", headers, rows(ranked)))

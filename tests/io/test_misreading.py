@@ -81,6 +81,8 @@ def test_a_status_that_may_be_inverted(tmp_path, header, codes):
         ("hours,cause\n90,seal\n90,Total\n95,seal\n", {}, "line 3.*total"),
         ("hours,cause\n90,seal\n\nabout 6,\n", {}, "line 4.*not a number"),
         ("hours,cause\n90,seal\n\nhours,cause\n95,seal\n", {}, "line 4.*another header"),
+        ("hours,failed,running\n90,\uff12,1\n95,3,2\n99,1,1\n", {"layout": "counts"}, "line 2"),
+        ("hours,at risk,failed\n90,9,\n95,8,\n", {}, "line 2.*whole column"),
         ("hours\n90\n300+\n", {}, "line 3.*running unit"),
         ("hours,event\n10,L\n20,R\n", {"failed": "L"}, "left- or interval-censored"),
         ("hours,event\n10,Interval\n", {}, "line 2.*--time-end"),

@@ -16,14 +16,16 @@ _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 _GROUPED = r"[1-9]\d{{0,2}}({mark}\d{{3}})+"
 #: A whole cell that is a number when the decimal mark is the key.
 _STYLES = {
-    mark: rf"^[-+]?(({_GROUPED.format(mark=f'({group}|{_SPACES})')}|\d+)({point}\d*)?|{point}\d+){_EXPONENT}$"
+    mark: rf"^[-+]?(({_GROUPED.format(mark=f'({group}|{_SPACES})')}|\d+)({point}\d*)?|{point}\d+){_EXPONENT}$".replace(
+        r"\d", "[0-9]"
+    )
     for mark, point, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
 _DATE = (
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?(?!\d)"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
 )
-_DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
+_DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$".replace(r"\d", "[0-9]")
 #: Separators that are used where the point marks thousands, as well as where it marks decimals.
 _OPEN_SEPARATORS = (";", "\t", "|")
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]

@@ -69,6 +69,7 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     codes = set(map(vocabulary.code, column.sample))
     words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
+    looks["count"] |= vocabulary.tally_of(column.header) in ("tested", "at risk") and not looks["entry"]
     looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
     looks["cause"] &= "item" not in found
     for role in ("time_end", "entry"):

@@ -13,15 +13,15 @@ from sysrel_jax.io.tables.sheet import Sheet
 
 _OF = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|returns|shipped|tested|count|qty))?"
 _TAIL = rf"{_OF}( \(.*\))? ?[:=]?"
-TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt|\u03c3){_TAIL}")
+TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt){_TAIL}")
 _STATISTIC = re.compile(
     rf"(mean|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics){_TAIL}"
 )
 #: Labels of statistics that may as well be a record's duty, size or unit.
 _DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){_OF} ?[:=]?")
 _FOOTER = re.compile(
-    r"(exported|generated|printed|created|prepared|updated|source|notes?|page|confidential|end of (report|file|data))\b.*"
-    r"|\(?\d+ (rows?|records?)\b.*|[#*©] ?[a-z]+ .*|[-=_*]{4,}",
+    r"(exported|generated|printed|created|prepared|updated|source|notes?|page|confidential)\b.*"
+    r"|end of (report|file|data)\b.*|\(?\d+ (rows?|records?)\b.*|[#*©] ?[a-z]+ .*|[-=_*]{4,}",
     re.S,
 )
 #: Summaries and footers are looked for in this many rows.

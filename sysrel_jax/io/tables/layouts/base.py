@@ -141,7 +141,8 @@ def missing(roles: Roles, what: str, header: str) -> InputError:
 
 
 def numbers(roles: Roles, column: Column, blank: float = np.nan) -> np.ndarray:
-    """A column's numbers of units."""
+    """A column's numbers of units. Blanks may stand for ``blank``, but not in a whole column."""
+    column.refuse(np.full(len(column.cells), not column.sample), "as is the whole column. Write 0 for no units.")
     return read_counts(column, roles.style, roles.notes, blank)
 
 

@@ -8,6 +8,7 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.tables import periods, vocabulary
 from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.layouts.base import DERIVED, Match, Standard, Units, allow_flags, expand, missing, numbers
+from sysrel_jax.io.tables.lives import read_counts
 from sysrel_jax.io.tables.periods import Periods
 from sysrel_jax.io.tables.roles import Roles
 
@@ -37,7 +38,7 @@ def standard(roles: Roles) -> Standard:
     allow_flags(roles, "nevada", "count")
     shipments, label, columns = _columns(roles)
     shipped = numbers(roles, shipments)
-    returns = np.column_stack([numbers(roles, column, blank=0) for column in columns])
+    returns = np.column_stack([read_counts(column, roles.style, roles.notes, blank=0) for column in columns])
     filled = np.column_stack([~np.isnan(column.numbers(roles.style, roles.notes)) for column in columns])
     age, observed = _ages(roles, label, columns, filled)
     for column, lag, count in zip(columns, age.T, returns.T, strict=True):

@@ -1,0 +1,44 @@
+"""Coherent fault trees in the Open-PSA model exchange format."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sysrel_jax.errors import listing
+from sysrel_jax.io.open_psa.definitions import Definitions
+from sysrel_jax.io.open_psa.expressions import Evaluator, parameter_order
+from sysrel_jax.io.open_psa.gates import assemble
+from sysrel_jax.structure.graph import Structure
+
+
+class FaultTree(NamedTuple):
+    """The structure that works while the top event has not occurred, and what the files say of its events."""
+
+    structure: Structure
+    definitions: Definitions
+
+    @property
+    def stated(self) -> list[str]:
+        """The components whose probability the files state."""
+        events = self.definitions.events
+        return [name for name in self.structure.components if name in events and events[name].body]
+
+    def tails(
+        self, mission_time: float | None, skipped: Collection[str] = ()
+    ) -> tuple[dict[str, tuple[float, float]], list[str]]:
+        """Reliability and unreliability of each stated event that is not ``skipped``, and notes on them."""
+        evaluator = Evaluator(self.definitions, mission_time)
+        found = {name: evaluator.tails(self.definitions.events[name]) for name in self.stated if name not in skipped}
+        notes = list(self.definitions.notes)
+        if len(evaluator.units) > 1:
+            notes.append(f"The parameters are in {listing(sorted(evaluator.units))}, and no unit was converted.")
+        if mission_time is not None and not evaluator.used_time:
+            notes.append("No probability in the tree depends on the mission time.")
+        return found, notes
+
+
+def read_fault_tree(paths: Sequence[Path], top: str | None = None) -> FaultTree:
+    """The model that these files hold together. ``top`` names the top gate, if there is a choice."""
+    definitions = Definitions(paths)
+    parameter_order(definitions)
+    return FaultTree(assemble(definitions, top), definitions)
