@@ -21,7 +21,9 @@ def structure_view(result: dict[str, Any]) -> RenderableType:
     ranked = sorted(result["components"].items(), key=lambda item: -item[1]["birnbaum"])
     cut_sets = [[", ".join(found["components"]), f"{found['probability']:.4g}"] for found in result["cut_sets"]]
     title = f"Likeliest minimal cut sets ({len(cut_sets):,} of {result['cut_set_count'] or 0:,})"
-    notes = [Text(), _labelled([("Note", note) for note in result["notes"]])] if result["notes"] else []
+    notes: list[RenderableType] = (
+        [Text(), _labelled([("Note", note) for note in result["notes"]])] if result["notes"] else []
+    )
     return Group(
         _labelled(whole),
         *_table("Subsystems", headers[:3], rows(result["blocks"].items())),

@@ -26,17 +26,20 @@ CLEAR = [
     ("counts", "Suspensions,Age (h),No. of failures\n,100,1\n4,200,\n1,300,2\n20,400,-\n25,Total,3\n", COUNTS),
     ("counts", "load,# failed,n_censored,Total\n100,1,0,1\n200,0,4,4\n300,2,1,3\n400,0,20,20\n", COUNTS),
     ("counts", "time,failed,censored\n5,1,0\n6,0,3\n", {("F", 5): 1, ("S", 6): 3}),
+    ("counts", "hours,failed,suspended\n5,1,0\n6,0,1\n", {("F", 5): 1, ("S", 6): 1}),
     ("two-columns", "Failure time,Suspension time\n150,200\n320,500\n440,\n", TWO),
     ("two-columns", "Suspensions,Failures\n200,150\n500,320\n,440\n", TWO),
     ("two-columns", "Right censored (h),Hours to failure\n,150\n500,320\n200,440\n", TWO),
     ("pass-fail", "hours,inspected,failed\n4,39,0\n10,53,4\n14,33,2\n", ONCE),
     ("pass-fail", "Passed,Age,Number tested\n39,4,39\n49,10,53\n31,14,33\n", ONCE),
     ("pass-fail", "age,pass,fail,% failed\n4,39,0,0\n10,49,4,7.5\n14,31,2,6.1\n", ONCE),
+    ("pass-fail", "Lot,Sample size,Defective\n1,7,1\n2,5,0\n", {("F", 0, 1): 1, ("S", 1): 11}),
     ("pass-fail", "trials,successes\n12,11\n", {("F", 0, 1): 1, ("S", 1): 11}),
     ("readout", "Hours,At risk,Failed\n100,90,4\n200,86,9\n300,75,15\n", READOUT),
     ("readout", "Failures,Units on test,Readout (h)\n15,75,300\n9,86,200\n4,90,100\n0,90,0\n", READOUT),
     ("readout", "Time,Number at risk,Failed,Withdrawn\n100,90,4,0\n200,86,9,2\n300,75,15,0\n", READOUT),
     ("nevada", MONTHS, NEVADA),
+    ("nevada", "Month,Shipped,Returns,,\n" + chart(",", "Jan-26,Feb-26,Mar-26,Apr-26"), NEVADA),
     ("nevada", chart("Month,Shipped", "Nov,Dec,Jan,Feb"), NEVADA),
     ("nevada", chart(",Qty", "Nov-25,Dec-25,Jan-26,Feb-26"), NEVADA),
     ("nevada", chart("Ship month,Sales", "August 2025,September 2025,October 2025,November 2025"), NEVADA),
@@ -59,6 +62,7 @@ UNCLEAR = [
         "Hours,Failed,Still running\n100,4,86\n200,9,77\n300,15,62\n",
         {**READOUT, ("S", 200): 0, ("S", 300): 62},
     ),
+    ("readout", "Time,Tested,Passed\n100,90,86\n200,86,77\n300,75,60\n", READOUT),
     ("pass-fail", "hours,n,failures\n4,39,0\n10,53,4\n14,33,2\n", ONCE),
     ("counts", "Hours,Failed,Survived\n100,1,0\n200,0,4\n300,2,1\n400,0,20\n", COUNTS),
     ("two-columns", "Hours,Suspensions\n150,200\n320,500\n440,\n", TWO),
@@ -95,7 +99,7 @@ def test_a_named_layout(tmp_path, layout, text, expected):
     assert units(read(tmp_path, text, layout=layout)) == expected
 
 
-@pytest.mark.parametrize(("layout", "text", "expected"), [CLEAR[0], CLEAR[4], CLEAR[7], CLEAR[11], CLEAR[14]])
+@pytest.mark.parametrize(("layout", "text", "expected"), list({case[0]: case for case in reversed(CLEAR)}.values()))
 def test_data_frames(tmp_path, layout, text, expected):
     (tmp_path / "d.csv").write_text(text)
     assert units(read_table(pd.read_csv(tmp_path / "d.csv"), None, Reading(layout=layout))) == expected
@@ -131,7 +135,9 @@ def test_one_shot_tests_keep_their_items_causes_and_lines(tmp_path):
     records = table.records
     assert table.ageless and records.count.tolist() == [1, 11, 3, 11, 5] and records.item.tolist() == [0, 0, 2, 2, 1]
     assert records.cause.tolist() == [0, -1, 1, -1, -1] and table.origin.row(3) == "line 4"
-    assert not read(tmp_path, CLEAR[7][1]).ageless and read(tmp_path, MONTHS).columns["time"] == "periods"
+    assert (
+        not read(tmp_path, "age,tested,failed\n4,9,1\n").ageless and read(tmp_path, MONTHS).columns["time"] == "periods"
+    )
 
 
 def test_groups_and_stresses_are_tests_of_their_own(tmp_path):

@@ -29,6 +29,9 @@ BODY = "90,seal\n300,\n450,shaft\n"
         "serial,hours,cause\nTotal,840,\nA1,90,seal\nA2,300,\nA3,450,shaft\n",
         "hours,duty,status\n90,Low,F\n300,Max,S\n450,Average,F\n",
         "hours,cause\n90,seal\n300,\n450,Total loss\n",
+        "id,hours,cause,damage\nL,90,seal,\nM,300,,\nN,450,shaft,total\n",
+        "Unit,Hours,Status\n1,90,F\n2,300,S\n3,450,F\n\nNumber of failures,2,\nMTBF,420,\n",
+        "TTF,Failed,Censored\n90,1,0\n300,0,1\n450,1,0\n",
         *(
             f"hours,mode\n90,seal\n300,{word}\n450,shaft\n"
             for word in ("\u2014", "\u2013", "n.a.", "N/A", "Runout", "Still in service")
@@ -83,6 +86,9 @@ def test_a_status_that_may_be_inverted(tmp_path, header, codes):
         ("hours,cause\n90,seal\n\nhours,cause\n95,seal\n", {}, "line 4.*another header"),
         ("hours,failed,running\n90,\uff12,1\n95,3,2\n99,1,1\n", {"layout": "counts"}, "line 2"),
         ("hours,at risk,failed\n90,9,\n95,8,\n", {}, "line 2.*whole column"),
+        ("hours,Failures\n90,1\n95,0\n", {}, "--status"),
+        ("TTF,Censored\n90,0\n95,1\n", {}, "--failed"),
+        ("hours,units,cumulative failures\n1,90,4\n2,90,13\n", {}, "running total"),
         ("hours\n90\n300+\n", {}, "line 3.*running unit"),
         ("hours,event\n10,L\n20,R\n", {"failed": "L"}, "left- or interval-censored"),
         ("hours,event\n10,Interval\n", {}, "line 2.*--time-end"),

@@ -52,6 +52,17 @@ def _refuse_mixed_units(column: Column) -> None:
 def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
     """An unused column that looks like one of these roles, which is missing, needs the user's decision."""
     for column in roles.free:
+        name = vocabulary.normal(column.header)
+        if (
+            "status" in wanted
+            and "status" not in roles.found
+            and re.match(r"cum\w* .*(fail|return|reject|defect)", name)
+        ):
+            raise InputError(
+                f"{roles.name}: {quote(column.header)} looks like a running total of failures. Give each row's own "
+                "failures under the header 'failed', and say the table's form with --layout."
+            )
+    for column in roles.free:
         for role in _resembled(column, set(roles.found)):
             if role in wanted and role not in roles.found and column.sample:
                 either = "--cause or --item" if role == "cause" else flag(role)
@@ -71,6 +82,7 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
     looks["count"] |= vocabulary.tally_of(column.header) in ("tested", "at risk") and not looks["entry"]
     looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
+    looks["count"] &= not (vocabulary.tally_of(column.header) == "failed" and codes == {"0", "1"})
     looks["cause"] &= "item" not in found
     for role in ("time_end", "entry"):
         looks[role] &= column.holds_numbers and "end" not in found

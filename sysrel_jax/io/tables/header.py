@@ -57,7 +57,9 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> Header
         labels = [cell for cell, under in zip(row, below, strict=True) if is_number(under) and not is_value(cell)]
         heads_numbers = any(is_known(cell) for cell in labels) or (any(labels) and sum(map(is_period, row)) > 2)
         names_roles = any(is_known(cell) and vocabulary.code(cell) not in _STATUSES for cell in row)
-        if any(values) and not (heads_numbers and len(values) > 2 and (best is None or here.merit > best.merit)):
+        if best and best.last == i - 1 and best.known and _dates_under(best, row):
+            best = header(best.first, i, [lower or upper for upper, lower in zip(best.cells, row, strict=True)])
+        elif any(values) and not (heads_numbers and len(values) > 2 and (best is None or here.merit > best.merit)):
             is_setting = not any(values[::2]) and vocabulary.code(next(filter(None, row))) not in _STATUSES
             settings += is_setting
             lone_numbers += len(values) == 1 and not is_setting
@@ -65,7 +67,10 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> Header
             if settings > _SETTINGS or not (is_setting or is_title):
                 break
         elif best and best.last == i - 1 and best.known and _are_units(row, best.cells):
-            units = [cell if not cell or cell[0] in "([" else f"({cell})" * (cell != "-") for cell in row]
+            units = [
+                cell if not cell or cell[0] in "([" or cell in best.cells else f"({cell})" * (cell != "-")
+                for cell in row
+            ]
             best = header(best.first, i, _joined(best.cells, units))
         elif best and best.last == i - 1 and _wraps(best, here, header(best.first, i, _joined(best.cells, row))):
             best = header(best.first, i, _joined(best.cells, row))
@@ -84,9 +89,22 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     return [above if above == below else f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)]
 
 
+def _dates_under(upper: Header, row: Sequence[str]) -> bool:
+    """Whether a row gives the periods of columns that share a heading such as "Returns", and nothing else."""
+    first = next(i for i, cell in enumerate(row) if cell)
+    spread = first > 1 and any(upper.cells[:first]) and not upper.cells[min(first + 1, len(row) - 1)]
+    return (
+        spread
+        and sum(map(is_period, row)) > 1
+        and not any(upper.cells[i] for i, cell in enumerate(row) if i > first and is_period(cell))
+    )
+
+
 def _are_units(row: Sequence[str], headers: Sequence[str]) -> bool:
-    cells = [(cell.lower(), above) for cell, above in zip(row, headers, strict=True) if cell]
-    return all(above and (cell in vocabulary.TIME_UNITS or _UNIT.fullmatch(cell)) for cell, above in cells)
+    cells = [(cell.lower(), above) for cell, above in zip(row, headers, strict=True) if cell not in ("", above)]
+    return bool(cells) and all(
+        above and (cell in vocabulary.TIME_UNITS or _UNIT.fullmatch(cell)) for cell, above in cells
+    )
 
 
 def _wraps(upper: Header, lower: Header, both: Header) -> bool:

@@ -1,6 +1,8 @@
 """What people put around their records: totals and statistics, a footer, and a summary at the side."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,10 +17,15 @@ _OF = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|re
 _TAIL = rf"{_OF}( \(.*\))? ?[:=]?"
 TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt){_TAIL}")
 _STATISTIC = re.compile(
-    rf"(mean|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics){_TAIL}"
+    rf"(mean|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics"
+    rf"|(number|no\.?) of \w+){_TAIL}"
 )
 #: Labels of statistics that may as well be a record's duty, size or unit.
 _DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){_OF} ?[:=]?")
+_FUNCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
+    "av": np.mean, "median": np.median, "min": np.min, "max": np.max, "range": np.ptp,
+    "count": len, "n": len, "all": np.sum, "overall": np.sum,
+}  # fmt: skip
 _FOOTER = re.compile(
     r"(exported|generated|printed|created|prepared|updated|source|notes?|page|confidential)\b.*"
     r"|end of (report|file|data)\b.*|\(?\d+ (rows?|records?)\b.*|[#*©] ?[a-z]+ .*|[-=_*]{4,}",
@@ -54,7 +61,7 @@ def without_side_block(sheet: Sheet) -> Sheet:
     for index in range(1, len(sheet.columns) - 1):
         header, cells = sheet.headers[index], sheet.columns[index]
         after_gap = not sheet.headers[index - 1] and (sheet.columns[index - 1] == "").all()
-        titled = _is_label(vocabulary.code(header)) and not Column(sheet, index).holds_numbers
+        titled = vocabulary.normal(header) in ("summary", "statistics", "totals") and not sheet.headers[index + 1]
         if not (after_gap or titled or not header) or not any(sheet.headers[:index]) or (cells != "").sum() > _DEPTH:
             continue
         labels = [vocabulary.code(cell) for cell in [header, *cells.filter(cells != "")] if cell]
@@ -105,18 +112,25 @@ def without_summaries(sheet: Sheet) -> Sheet:
 
 def _last_summaries(sheet: Sheet) -> range:
     end = len(sheet)
-    for row in range(len(sheet) - 1, max(len(sheet) - _DEPTH, 0), -1):
-        cells = _row(sheet, row)
-        labels = [i for i, cell in enumerate(cells) if _is_label(cell) or _DOUBTFUL.fullmatch(cell)]
-        # A word that earlier rows use too is one of its column's values.
-        labels = [i for i in labels if _holds_no_words(Column(sheet, i)) or not _repeats(sheet.columns[i], row)]
-        if any(_holds_no_words(Column(sheet, i)) for i in labels):
-            end = row
-        elif not labels or (vocabulary.FAILED | vocabulary.RUNNING) & set(cells):
-            break
-        elif any(_is_label(cells[i]) for i in labels) or _holds_statistic(sheet, row, cells[labels[0]]):
-            end = row
+    while end > max(len(sheet) - _DEPTH, 1) and _is_summary(sheet, end - 1):
+        end -= 1
     return range(end, len(sheet))
+
+
+def _is_summary(sheet: Sheet, row: int) -> bool:
+    """Whether a row has a summary's label, and nothing else of a record but numbers."""
+    cells = _row(sheet, row)
+    labels = [i for i, cell in enumerate(cells) if _is_label(cell) or _DOUBTFUL.fullmatch(cell)]
+    misplaced = [i for i in labels if _holds_no_words(Column(sheet, i))]
+    if any(TOTAL.fullmatch(cells[i]) or Column(sheet, i).holds_numbers for i in misplaced):
+        return True
+    # A word that earlier rows use too is one of its column's values.
+    labels = [i for i in labels if i in misplaced or not _repeats(sheet.columns[i], row)]
+    others = [cell for i, cell in enumerate(cells) if i not in labels and cell not in vocabulary.BLANKS]
+    if not labels or not all(is_value(cell.removesuffix("%")) for cell in others):
+        return False
+    spelt_out = any(_is_label(cells[i]) or (i in misplaced and cells[i] != "n") for i in labels)
+    return spelt_out or _holds_statistic(sheet, row, cells[labels[0]])
 
 
 def _repeats(cells: pl.Series, row: int) -> bool:
@@ -125,15 +139,13 @@ def _repeats(cells: pl.Series, row: int) -> bool:
 
 def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
     """Whether some number in a row is, to within rounding, the labelled statistic of the numbers above it."""
-    statistic = {"av": np.mean, "me": np.median, "mi": np.min, "ma": np.max, "co": len, "al": np.sum, "ov": np.sum}.get(
-        label[:2]
-    )
+    statistic = next((function for start, function in _FUNCTIONS.items() if label.startswith(start)), None)
     for index, cells in enumerate(sheet.columns):
         column = Column(sheet, index)
         if statistic and row > 1 and column.holds_numbers and not column.holds_flags:
             values = cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
             above = values[:row][np.isfinite(values[:row])]
-            if len(np.unique(above)) > 1 and np.isclose(values[row], statistic(above), rtol=0.005):  # type: ignore[operator]
+            if len(np.unique(above)) > 1 and np.isclose(values[row], statistic(above), rtol=0.005):
                 return True
     return False
 

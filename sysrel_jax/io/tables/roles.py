@@ -136,6 +136,7 @@ class Roles:
             for column in self.free
             if column.holds_numbers
             and vocabulary.tally_of(column.header) in (None, "failed" if len(self.columns) == 1 else None)
+            and (vocabulary.speaks_of_age(column.header) or not vocabulary.DERIVED.search(column.header))
             and not any(pattern.fullmatch(vocabulary.normal(column.header)) for pattern in unlikely)
         ]
 

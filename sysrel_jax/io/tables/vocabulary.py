@@ -117,10 +117,10 @@ TALLIES = {
     "shipped": _words("shipped, shipments, shipment, ship, sold, sales, delivered, produced, built, volume, installed"),
     "units": _words(", size, sample, samples, sample size, lot size, population"),
 }
-_FILLERS = _words(
-    "number, no, num, nr, n, #, of, count, counts, qty, quantity, units, unit, total, found, still, at, in, on, to, "
-    "the, new, parts, items, pcs, interval"
-)
+_COUNTERS = _words("number, no, num, nr, n, #, count, counts, qty, quantity, units, total, parts, items, pcs")
+_FILLERS = _COUNTERS | _words("of, unit, found, still, at, in, on, to, the, new, interval")
+#: Headers of figures that are worked out from the counts.
+DERIVED = re.compile(r"%|\b(cum\w*|percent\w*|pct|rate|fraction|proportion|share|reliability|probability)\b", re.I)
 _AGE_WORDS = _words("time, times, age, ages, life, lives") | TIME_UNITS.keys() - {"s", "d", "h", "starts"}
 
 
@@ -161,8 +161,12 @@ def tally_of(header: str, ages: bool = False) -> str | None:
         or words in (["no"], ["nr"], ["#"], ["unit"])
     ):
         return None
+    if role_of(header) == "time" and not ages:
+        return None
     stem = " ".join(word for word in words if word not in _FILLERS and not (ages and word in _AGE_WORDS))
     if stem == "test" and "on" not in words:  # "Test no" numbers the tests; "On test" counts units
+        return None
+    if not stem and not _COUNTERS.intersection(words):
         return None
     return next((kind for kind, stems in TALLIES.items() if stem in stems), None)
 

@@ -15,11 +15,6 @@ from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.lives import read_ages, read_counts
 from sysrel_jax.io.tables.roles import Reading, Roles, flag
 
-#: Headers of figures that are worked out from the counts.
-DERIVED = re.compile(
-    r"%|\b(cum\w*|percent\w*|pct|rate|fraction|proportion|share|ratio|reliability|probability)\b", re.I
-)
-
 
 class Match(Enum):
     """How well a table suits a layout."""
@@ -97,7 +92,7 @@ def _refuse_other_tallies(roles: Roles) -> None:
         if (
             column.holds_numbers
             and (counts or vocabulary.role_of(column.header) == "count")
-            and not DERIVED.search(column.header)
+            and not vocabulary.DERIVED.search(column.header)
         ):
             raise InputError(
                 f"{roles.name}: the column {quote(column.header)} may count more units than this layout reads. "
@@ -136,7 +131,7 @@ def tally(roles: Roles, role: str, *kinds: str, named: str | None = None) -> Col
 
 def missing(roles: Roles, what: str, header: str) -> InputError:
     return InputError(
-        f"{roles.name}: no column holds {what}. The headers are {roles.headers}. Head it {quote(header)}."
+        f"{roles.name}: no column holds {what}. The headers are {roles.headers}. Give one such column, headed {quote(header)}."
     )
 
 
@@ -153,9 +148,26 @@ def ages(roles: Roles, column: Column) -> np.ndarray:
     return values
 
 
+def likely_times(roles: Roles) -> list[Column]:
+    """The columns that could hold ages, less those that look like groups or stresses."""
+    conditions = (vocabulary.GROUPS, vocabulary.STRESSES)
+    return [
+        column
+        for column in roles.possible_times
+        if column is roles.found.get("time")
+        or vocabulary.speaks_of_age(column.header)
+        or vocabulary.role_of(column.header) == "time"
+        or not (
+            vocabulary.role_of(column.header)
+            or any(words.fullmatch(vocabulary.normal(column.header)) for words in conditions)
+        )
+    ]
+
+
 def glance(column: Column) -> np.ndarray:
     """A column's numbers, roughly and without any refusal, for telling layouts apart."""
-    text = column.cells.cast(pl.String, strict=False).str.replace_all(r"[,.' ](\d{3})\b", "$1").str.replace(",", ".")
+    text = column.cells.cast(pl.String, strict=False).str.replace_all(r"[,.' ](\d{3})\b", "$1")
+    text = text.str.replace(r"[,:](\d+).*", ".$1")
     return np.nan_to_num(text.cast(pl.Float64, strict=False).to_numpy(), posinf=0.0, neginf=0.0)
 
 
@@ -164,13 +176,8 @@ def dwindles(roles: Roles, began: np.ndarray, failed: np.ndarray) -> bool:
 
     An age that is less than the one above it, in a table that otherwise rises, starts another set.
     """
-    if not roles.possible_times:
-        return False
-    steps = (
-        np.diff(glance(roles.possible_times[0]))
-        if roles.possible_times[0].cells.dtype != pl.Duration
-        else np.ones(len(began) - 1)
-    )
+    times = likely_times(roles)[0]
+    steps = np.diff(times.cells.to_physical().to_numpy() if times.cells.dtype == pl.Duration else glance(times))
     if (steps < 0).sum() > (steps > 0).sum():
         steps, began, failed = -steps[::-1], began[::-1], failed[::-1]
     return bool((steps > 0).any() and (began[1:] <= (began - failed)[:-1])[steps > 0].all())

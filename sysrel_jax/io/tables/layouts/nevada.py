@@ -7,7 +7,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.tables import periods, vocabulary
 from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.layouts.base import DERIVED, Match, Standard, Units, allow_flags, expand, missing, numbers
+from sysrel_jax.io.tables.layouts.base import Match, Standard, Units, allow_flags, expand, missing, numbers
 from sysrel_jax.io.tables.lives import read_counts
 from sysrel_jax.io.tables.periods import Periods
 from sysrel_jax.io.tables.roles import Roles
@@ -93,7 +93,7 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
     for column in list(roles.free):
         if column in dated:
             columns.append(column)
-        elif _SUMMARY.fullmatch(vocabulary.normal(column.header)) or DERIVED.search(column.header):
+        elif _SUMMARY.fullmatch(vocabulary.normal(column.header)) or vocabulary.DERIVED.search(column.header):
             roles.free.remove(column)
             roles.notes.append(
                 f"The column {quote(column.header)} was taken for a summary of the others, and left out."

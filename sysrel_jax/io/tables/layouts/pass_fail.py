@@ -4,14 +4,13 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.layouts.base import (
-    DERIVED,
     Match,
     Standard,
     Units,
     allow_flags,
     expand,
+    likely_times,
     missing,
     numbers,
     tally,
@@ -28,24 +27,7 @@ def match(roles: Roles) -> Match:
     tested = roles.tallies("tested", "units") or "count" in roles.found
     if sum(map(bool, (failed, passed, tested))) < 2 or roles.tallies("at risk", "running"):
         return Match.NO
-    return Match.CLEAR if roles.tallies("tested", "passed") or not _ages(roles) else Match.POSSIBLE
-
-
-def _ages(roles: Roles) -> list[Column]:
-    """The columns that could hold ages, of which this layout needs none."""
-    return [
-        column
-        for column in roles.possible_times
-        if column is roles.found.get("time")
-        or vocabulary.role_of(column.header) == "time"
-        or not (
-            DERIVED.search(column.header)
-            or vocabulary.role_of(column.header)
-            or any(
-                words.fullmatch(vocabulary.normal(column.header)) for words in (vocabulary.GROUPS, vocabulary.STRESSES)
-            )
-        )
-    ]
+    return Match.CLEAR if roles.tallies("tested", "passed") or not likely_times(roles) else Match.POSSIBLE
 
 
 def standard(roles: Roles) -> Standard:
@@ -54,7 +36,7 @@ def standard(roles: Roles) -> Standard:
     if not roles.found.keys() & {"item", "by"}:
         _recognise_item(roles)
     roles.recognise("time")
-    if "time" not in roles.found and (possible := _ages(roles)):
+    if "time" not in roles.found and (possible := likely_times(roles)):
         if len(possible) > 1 or not vocabulary.speaks_of_age(possible[0].header):
             raise InputError(
                 f"{roles.name}: {quote(possible[0].header)} may be the age at which the units were examined. "

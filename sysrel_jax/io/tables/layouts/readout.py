@@ -16,6 +16,7 @@ from sysrel_jax.io.tables.layouts.base import (
     dwindles,
     expand,
     glance,
+    likely_times,
     missing,
     numbers,
     tally,
@@ -23,29 +24,31 @@ from sysrel_jax.io.tables.layouts.base import (
 from sysrel_jax.io.tables.roles import Roles
 
 ROW = "an inspection's age, the units that began that interval (or were left after it), and the number found failed"
+#: Headers of units that left the test, which cannot mean those that remain on it.
+_TAKEN_OFF = re.compile(r"susp|censor|withdr|remov|runout", re.I)
 
 
 def match(roles: Roles) -> Match:
-    failed = roles.tallies("failed")
-    if not failed or not roles.possible_times:
+    failed, tested = roles.tallies("failed"), roles.tallies("tested")
+    left = roles.tallies("running", "surviving", "passed")
+    if not likely_times(roles) or not (failed or (tested and left)):
         return Match.NO
-    if at_risk := roles.tallies("at risk"):  # "Start" may as well be an age
-        return (
-            Match.NO
-            if vocabulary.normal(at_risk[0].header) == "start" or vocabulary.role_of(at_risk[0].header)
-            else Match.CLEAR
-        )
-    failures = glance(failed[0])
-    if tested := roles.tallies("tested"):
+    if at_risk := roles.tallies("at risk"):
+        is_age = vocabulary.normal(at_risk[0].header) == "start" or vocabulary.role_of(at_risk[0].header)
+        if not is_age:
+            return Match.CLEAR
+    failures = glance(failed[0]) if failed else glance(tested[0]) - glance(left[0])
+    if tested:
         return Match.POSSIBLE if dwindles(roles, glance(tested[0]), failures) else Match.NO
-    if left := roles.tallies("running", "surviving", "passed"):
-        began = glance(roles.tallies("units")[0]) if roles.tallies("units") else glance(left[0]) + failures
-        carried_on = (began[1:] == (began - failures)[:-1]) & (began[1:] > 1)
-        steady = dwindles(roles, began, failures) and (
-            carried_on.any() or (len(began) > 2 and (began > failures).all())
-        )
-        return Match.POSSIBLE if steady else Match.NO
-    return Match.POSSIBLE if roles.tallies("units") or "count" in roles.found else Match.NO
+    units = roles.tallies("units")
+    if not left:
+        return Match.POSSIBLE if units or "count" in roles.found else Match.NO
+    if not units and _TAKEN_OFF.search(left[0].header):
+        return Match.NO
+    began = glance(units[0]) if units else glance(left[0]) + failures
+    carried_on = (began[1:] == (began - failures)[:-1]) & (began[1:] > 1)
+    never_empty = len(began) > 2 and (began > failures).all()
+    return Match.POSSIBLE if dwindles(roles, began, failures) and (carried_on.any() or never_empty) else Match.NO
 
 
 def standard(roles: Roles) -> Standard:
@@ -54,14 +57,20 @@ def standard(roles: Roles) -> Standard:
     failed = tally(roles, "failed", "failed", named="status")
     at_risk = tally(roles, "at risk", "at risk", "tested", "units", named="count")
     left = tally(roles, "running", "surviving", "passed", "running")
-    counted = at_risk or left
-    if failed is None:
-        raise missing(roles, "the number found failed at each inspection", "failed")
+    remaining = left if left and not _TAKEN_OFF.search(left.header) else None
+    counted = at_risk or remaining
     if counted is None:
         raise missing(roles, "the number of units that began each interval", "at risk")
-    time, failures = ages(roles, roles.time()), numbers(roles, failed, blank=0)
-    began = numbers(roles, counted) + (0 if at_risk else failures)
-    failed.refuse(failures > began, "which is more than the units that began the interval. Correct one of the two.")
+    time, began = ages(roles, roles.time()), numbers(roles, counted)
+    if failed:
+        failures = numbers(roles, failed, blank=0)
+        began = began if at_risk else began + failures
+    elif at_risk and remaining:
+        failed, failures = remaining, began - numbers(roles, remaining)
+    else:
+        raise missing(roles, "the number found failed in each interval, not counting earlier ones", "failed")
+    too_many = (failures > began) | (failures < 0)
+    failed.refuse(too_many, "which is more than the units that began the interval. Correct one of the two.")
 
     before, after = _neighbours(roles, time)
     start = np.where(before >= 0, time[before], 0.0)

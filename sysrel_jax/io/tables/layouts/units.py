@@ -3,7 +3,7 @@
 import re
 
 from sysrel_jax.io.tables import doubts, vocabulary
-from sysrel_jax.io.tables.layouts.base import Match, Standard
+from sysrel_jax.io.tables.layouts.base import Match, Standard, glance, likely_times
 from sysrel_jax.io.tables.roles import Roles
 
 ROW = "one unit, or --count like units, and whether it failed"
@@ -22,12 +22,18 @@ def match(roles: Roles) -> Match:
     if any(column.sample and not (column.holds_numbers and vocabulary.tally_of(column.header)) for column in statuses):
         return Match.CLEAR
     failed = roles.tallies("failed")
-    if not failed or not failed[0].holds_flags or not roles.possible_times:
+    if not failed or not failed[0].holds_flags or not likely_times(roles):
         return Match.NO
     if roles.tallies("tested", "at risk", "passed") or not all(
         c.holds_flags for c in roles.tallies("running", "surviving")
     ):
         return Match.NO
+    if (
+        (others := roles.tallies("running"))
+        and (glance(failed[0]) + glance(others[0]) == 1).all()
+        and not roles.tallies("units")
+    ):
+        return Match.NO  # as counts, these are the same units
     counted = "count" in roles.found or any(vocabulary.role_of(column.header) == "count" for column in roles.free)
     return Match.CLEAR if counted and failed[0] in statuses else Match.POSSIBLE
 
