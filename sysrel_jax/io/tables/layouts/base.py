@@ -131,7 +131,8 @@ def tally(roles: Roles, role: str, *kinds: str, named: str | None = None) -> Col
 
 def missing(roles: Roles, what: str, header: str) -> InputError:
     return InputError(
-        f"{roles.name}: no column holds {what}. The headers are {roles.headers}. Give one such column, headed {quote(header)}."
+        f"{roles.name}: no column holds {what}. The headers are {roles.headers}. "
+        f"Give one such column, headed {quote(header)}."
     )
 
 
