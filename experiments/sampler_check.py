@@ -18,7 +18,7 @@ def main() -> None:
     import jax.numpy as jnp
 
     from sysrel_jax.estimators import LifeTest, Prior, Structure, joint, simulate, weibull
-    from sysrel_jax.lifetimes.distributions import Weibull
+    from sysrel_jax.lifetimes.families.weibull import Weibull
     from sysrel_jax.report.figures import INK, panels
 
     mixed = [LifeTest(15, stop=1.2, masking=0.3), LifeTest(5, "a"), LifeTest(10, inspect=(0.5, 1.0), masking=1.0)]

@@ -11,14 +11,33 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.structure.blocks import k_of_n, parallel, series
 
 if TYPE_CHECKING:
-    from sysrel_jax.api import fit, prepare
+    from sysrel_jax.api import fit, fit_groups, prepare, records
     from sysrel_jax.results.fit import Fit
+    from sysrel_jax.results.plan import plan
     from sysrel_jax.results.saved import load
     from sysrel_jax.studies.run import study
 
-__all__ = ["Fit", "InputError", "fit", "k_of_n", "load", "parallel", "prepare", "series", "study"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "fit",
+    "fit_groups",
+    "k_of_n",
+    "load",
+    "parallel",
+    "plan",
+    "prepare",
+    "records",
+    "series",
+    "study",
+]
 
-_LAZY = {"Fit": "results.fit", "fit": "api", "load": "results.saved", "prepare": "api", "study": "studies.run"}
+_LAZY = dict.fromkeys(["fit", "fit_groups", "prepare", "records"], "api") | {
+    "Fit": "results.fit",
+    "load": "results.saved",
+    "plan": "results.plan",
+    "study": "studies.run",
+}
 
 
 def __getattr__(name: str) -> Any:

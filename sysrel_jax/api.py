@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import os
-import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.models import read_model
-from sysrel_jax.io.settings import validated
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
-from sysrel_jax.methods.options import Options
+from sysrel_jax.methods.stress import with_stress_terms
+from sysrel_jax.questions.registry import all_settings, split_settings
+from sysrel_jax.results.commands import as_text, repeating_command
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
     from sysrel_jax.results.fit import Fit
+    from sysrel_jax.results.groups import Groups
     from sysrel_jax.results.problem import Problem
 
 
@@ -44,10 +47,58 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     >>> fit(records, "series(seal, motor)", prior_weight=0)["system"].reliability([150, 400]).round(3).tolist()
     [0.75, 0.375]
     """
-    job = _job(data, system, options)
-    from sysrel_jax.results.fit import fit_job
+    if options.get("by") is not None:
+        raise InputError("by gives one fit for each group. Use sysrel_jax.fit_groups.")
+    job = read_job(data, system, options)
+    from sysrel_jax.methods.choice import choose
+    from sysrel_jax.results.fit import Fit
 
-    return fit_job(job, _command(data, system, options))
+    return Fit(*choose(job), repeating_command("fit", data, system, options))
+
+
+def fit_groups(data: Any, system: Any = None, *, by: str, pool: bool = False, **options: Any) -> Groups:
+    """One fit for each value of the column ``by``, in batches over all devices. The rest is as in :func:`fit`.
+
+    With ``pool`` the groups share a prior, which is fitted to them all.
+
+    Examples
+    --------
+    >>> records = {"time": [1, 2, 3, 4, 5, 6], "lot": list("AABBBB")}
+    >>> groups = fit_groups(records, by="lot", prior_weight=0)
+    >>> {name: round(float(group["system"].reliability(3.5)), 3) for name, group in groups.items()}
+    {'A': 0.0, 'B': 0.75}
+    """
+    job = read_job(data, system, options, str(by))
+    from sysrel_jax.methods.groups import fit_by_group
+    from sysrel_jax.results.groups import Groups
+
+    command = repeating_command("fit_groups", data, system, {"by": by, "pool": pool, **options})
+    return Groups(fit_by_group(job, pool), str(by), command)
+
+
+def records(
+    data: Any, system: Any = None, by: str | None = None, **options: Any
+) -> tuple[Structure, Records, tuple[str, ...]]:
+    """A table as the estimators take it: the structure, padded :class:`Records`, and the groups' names.
+
+    With ``by``, the groups are stacked on a first axis, ready for ``vmap``; without it there is no such axis, and no
+    name. ``options`` are those of :func:`fit` that say how to read the table, and ``stress`` and ``use``.
+
+    Examples
+    --------
+    >>> structure, stacked, names = records({"time": [1, 2, 3], "lot": list("ABB")}, by="lot")
+    >>> names, stacked.count.sum(axis=1).tolist()
+    (('A', 'B'), [1.0, 2.0])
+    """
+    for name in options.keys() - {*READING_OPTIONS, "stress", "use"}:
+        raise InputError(f"{quote(name)} says nothing of how to read a table. {suggest(name, READING_OPTIONS)}")
+    job = read_job(data, system, options, by)
+    if by is None:
+        return job.structure, pad(job.table.records), ()
+    from sysrel_jax.methods.groups import split_by_group
+
+    groups = split_by_group(job)
+    return job.structure, stack([group.table.records for group in groups.values()]), tuple(groups)
 
 
 def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
@@ -63,43 +114,27 @@ def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
     >>> round(float(slopes["system"]["rate_prior.shape"][0]), 4)  # (1/2)^4 log(1/2)
     -0.0433
     """
-    job = _job(data, system, options)
+    job = read_job(data, system, options)
+    from sysrel_jax.methods.choice import choose
     from sysrel_jax.results.problem import Problem
 
-    return Problem(job)
+    return Problem(choose(job)[0])
 
 
-def _job(data: Any, system: Any, given: dict[str, Any]) -> Job:
-    known = [*Options.model_fields, *READING_OPTIONS]
+def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = None) -> Job:
+    """Read and check everything. Most faults are found before JAX is imported."""
+    known = [*all_settings(), *READING_OPTIONS]
+    given = {name: value for name, value in given.items() if value is not None or name not in (*known, "by")}
     for name in given.keys() - known:
         raise InputError(f"{quote(name)} is no option. {suggest(name, known)}")
-    given = {name: value for name, value in given.items() if value is not None}
-    reading = Reading(**{name: _as_text(given.pop(name)) for name in READING_OPTIONS if name in given})
+    reading = Reading(**{name: as_text(given[name]) for name in READING_OPTIONS if name in given})
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
-    options = validated(Options, given, "Options")
+    options, questions = split_settings(given)
     model = read_model(system, priors)
-    table = read_table(data, model.structure, reading)
+    table = with_stress_terms(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
     from sysrel_jax.methods.job import Job
 
-    return Job(table, options, model.parts)
-
-
-def _command(data: Any, system: Any, given: dict[str, Any]) -> str:
-    """What repeats a fit: a shell command if all its input is in files, and otherwise a Python call."""
-    options = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
-    options = {name: value for name, value in options.items() if value is not None and value is not False}
-    system = system and str(getattr(system, "text", system))
-    if not isinstance(data, str | os.PathLike) or isinstance(options.get("prior"), Mapping):
-        source = repr(str(data)) if isinstance(data, str | os.PathLike) else "data"
-        return (
-            f"sysrel_jax.fit({source}, {system!r}{''.join(f', {name}={value!r}' for name, value in options.items())})"
-        )
-    words = ["sysrel", "fit", str(data), *(["--system", system] if system else [])]
-    for name, value in options.items():
-        text = _as_text(value, "@" if name == "require" else ",")
-        words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
-    return shlex.join(words)
-
-
-def _as_text(value: Any, separator: str = ",") -> str:
-    return separator.join(map(str, value)) if isinstance(value, list | tuple | range | set) else str(value)
+    job = Job(replace(table, warnings=(*table.warnings, *model.warnings)), options, model.parts, questions=questions)
+    for question in questions:
+        question.check(job)
+    return job

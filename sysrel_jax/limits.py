@@ -14,6 +14,8 @@ CUT_SETS = 10_000
 DIAGRAM_NODES = 1_000_000
 GROUPS = 100_000
 TIMES = 10_000
+PERIODS = 240
+PLANNED_UNITS = 10**6
 DRAWS = 100_000
 REPLICATES = 10**9
 #: Replicates times nodes times times, when every replicate is kept.

@@ -14,7 +14,7 @@ from numpyro.infer import MCMC, NUTS
 import sysrel_jax as sr
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process, race
 from sysrel_jax.estimators import LifeTest, Prior, Records, Structure, joint, simulate
-from sysrel_jax.lifetimes.distributions import Weibull
+from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.methods.parametric import mixing
 
 BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")

@@ -10,7 +10,8 @@ from experiments.benchmarks.dirichlet import AT, SPEC, SYSTEM
 from experiments.benchmarks.timing import Row, apart, race
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Structure, simulate
-from sysrel_jax.lifetimes.distributions import Exponential, Weibull
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.families.weibull import Weibull
 
 
 def _rate() -> float:

@@ -18,6 +18,8 @@ app = typer.Typer(
 )
 app.command()(fit.demo)
 app.command()(fit.fit)
+app.command()(fit.ask)
+app.command()(fit.plan)
 app.command()(study.study)
 app.command()(structure.structure)
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.io.files import picture_format
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]
 
@@ -43,8 +44,10 @@ def _machine() -> str:
     return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
 
 
-def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
+def check_outputs(outputs: list[Path | None], inputs: list[Any], picture: Path | None = None) -> None:
     """Before any work, refuse an output that has no folder or would overwrite an input or another output."""
+    if picture is not None:
+        picture_format(picture)
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:

@@ -1,4 +1,4 @@
-"""``sysrel fit`` and ``sysrel demo``."""
+"""``sysrel fit`` and ``sysrel demo``, and the commands that take a saved fit: ``ask`` and ``plan``."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,13 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
-
-
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
+from sysrel_jax.cli.flags import READING_FLAGS, described, option, with_flags
+from sysrel_jax.errors import InputError
+from sysrel_jax.questions.registry import all_settings, asking_settings
 
 Text = str | None
+Out = Annotated[Path | None, option("FILE", "Save the fit, for sysrel ask, sysrel plan and sysrel_jax.load.")]
+Report = Annotated[Path | None, option("FILE.html", "Write a self-contained report.")]
+Plot = Annotated[Path | None, option("FILE", "Also draw the result: png, svg or pdf.")]
 
 
 def demo(json: Json = False) -> None:
@@ -29,63 +30,97 @@ def demo(json: Json = False) -> None:
     show(api.fit(sample.path, sample.system, at=[2, 4, 6]).to_dict(), "fit_view", json)
 
 
+@with_flags(described(all_settings()) | READING_FLAGS)
 def fit(
-    context: typer.Context,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="The records: CSV, xlsx or Parquet.")],
     system: Annotated[
-        Text, _option("EXPR|FILE", "The block diagram, or a model file. Default: causes in series.")
+        Text, option("EXPR|FILE", "The block diagram, or a model file. Default: causes in series.")
     ] = None,
-    method: Annotated[
-        Text, _option("M", "auto (default), dirichlet, beta-stacy, exponential, weibull, lognormal.")
-    ] = None,
-    at: Annotated[Text, _option("T,T,...", "Ages at which to report reliability.")] = None,
-    level: Annotated[Text, _option("0.95", "Two-sided for bands; one-sided for --require.")] = None,
-    require: Annotated[Text, _option("R@T", "Judge a requirement, such as 0.95@500.")] = None,
-    forecast: Annotated[Text, _option("HORIZON", "Forecast failures among the running units.")] = None,
-    b_life: Annotated[Text, _option("P,P,...", "Percentages of further B-lives to report, besides B10.")] = None,
-    seed: Annotated[Text, _option("N", "The seed of the posterior draws. Default: 0.")] = None,
-    draws: Annotated[Text, _option("N", "The number of posterior draws.")] = None,
-    band: Annotated[Text, _option("KIND", "default, quantile (of the draws) or hpd (parametric).")] = None,
-    prior: Annotated[Text, _option("DIST", "A guess for every component: 'weibull(shape=2, scale=900)'.")] = None,
-    prior_weight: Annotated[Text, _option("W", "What the guess is worth, in units. 0 means no prior.")] = None,
-    prior_as: Annotated[
-        Text, _option("guess|measure", "dirichlet: take guesses as the prior measures directly.")
-    ] = None,
-    prior_variance: Annotated[Text, _option("V", "weibull: fix the prior variance of shape and scale.")] = None,
-    engine: Annotated[Text, _option("E", "weibull: auto (default), em, mcem (E-step on draws) or joint.")] = None,
-    rate_prior: Annotated[Text, _option("SHAPE,RATE", "exponential: the gamma prior of the failure rate.")] = None,
-    rule: Annotated[
-        Text, _option("balanced|paper", "beta-stacy: how a block's prior weighs against its tests.")
-    ] = None,
-    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Also give derivatives in the prior.")] = False,
-    layout: Annotated[Text, _option("FORM", "units, counts, two-columns, pass-fail, readout or nevada.")] = None,
-    time: Annotated[Text, _option("COL", "The column of ages.")] = None,
-    status: Annotated[Text, _option("COL", "The column that says failed or running.")] = None,
-    cause: Annotated[Text, _option("COL", "The column that names the part that ended the unit.")] = None,
-    item: Annotated[Text, _option("COL", "The column that says what was tested.")] = None,
-    count: Annotated[Text, _option("COL", "The column of numbers of like units.")] = None,
-    time_end: Annotated[Text, _option("COL", "The column that ends each failure's interval.")] = None,
-    entry: Annotated[Text, _option("COL", "The column of ages at which observation began.")] = None,
-    ignore: Annotated[Text, _option("COL,...", "Columns to leave out, whatever they look like.")] = None,
-    failed: Annotated[Text, _option("CODE", "The status code, or codes, of a failure.")] = None,
-    start: Annotated[Text, _option("COL", "The column of dates into service.")] = None,
-    end: Annotated[Text, _option("COL", "The column of dates of failure; blank means running.")] = None,
-    as_of: Annotated[Text, _option("DATE", "The cut-off, at which every age stops.")] = None,
-    date_format: Annotated[Text, _option("F", "The dates' format, such as %d/%m/%Y.")] = None,
-    sheet: Annotated[Text, _option("NAME", "The workbook's sheet.")] = None,
-    decimal: Annotated[Text, _option(".|,", "The decimal mark, where the numbers do not settle it.")] = None,
-    out: Annotated[Path | None, _option("FILE", "Save the fit, for sysrel_jax.load.")] = None,
-    report: Annotated[Path | None, _option("FILE.html", "Write a self-contained report.")] = None,
-    plot: Annotated[Path | None, _option("FILE", "Also draw the curves: png, svg or pdf.")] = None,
+    *,
+    by: Annotated[Text, option("COL", "Fit each value of this column apart, and compare them.")] = None,
+    pool: Annotated[bool, typer.Option("--pool", help="With --by: let the groups share a prior.")] = False,
+    out: Out = None,
+    report: Report = None,
+    plot: Plot = None,
     json: Json = False,
+    **options: Any,
 ) -> None:
     """Estimate the reliability of every part and of the system."""
-    configure_jax()
-    check_outputs([out, report, plot], [data, system])
+    configure_jax(all_cores=by is not None)
     from sysrel_jax import api
+    from sysrel_jax.io.models import is_file, read_model
 
-    own = ("data", "system", "out", "report", "plot", "json")
-    result = api.fit(data, system, **{name: value for name, value in context.params.items() if name not in own})
+    outputs = [out, report, plot]
+    check_outputs(
+        outputs, [data, system, *(read_model(system).files if any(outputs) and is_file(system) else ())], plot
+    )
+    if by is None and pool:
+        raise InputError("--pool shares a prior among groups. Name their column with --by.")
+    if by is not None and out is not None:
+        raise InputError("--out saves one fit, and --by makes several. In Python, save each: groups[name].save(path).")
+    if by is None:
+        deliver(api.fit(data, system, **options), "fit_view", json, report, plot, out)
+    else:
+        deliver(api.fit_groups(data, system, by=by, pool=pool, **options), "groups_view", json, report, plot)
+
+
+@with_flags(described(asking_settings()))
+def ask(
+    saved: Annotated[Path, typer.Argument(metavar="FIT.json", help="A fit that --out saved.")],
+    *,
+    out: Out = None,
+    report: Report = None,
+    plot: Plot = None,
+    json: Json = False,
+    **questions: Any,
+) -> None:
+    """Put new questions to a saved fit, without fitting again."""
+    configure_jax()
+    check_outputs([out, report, plot], [saved], plot)
+    from sysrel_jax.results.saved import load
+
+    given = {name: value for name, value in questions.items() if value not in (None, False)}
+    deliver(load(saved).ask(**given) if given else load(saved), "fit_view", json, report, plot, out)
+
+
+def plan(
+    saved: Annotated[
+        Path | None, typer.Argument(metavar="[FIT.json]", help="A saved fit. Without one: a demonstration test.")
+    ] = None,
+    *,
+    require: Annotated[str, option("R@T", "The requirement to show, such as 0.95@500.")],
+    level: Annotated[Text, option("0.95", "Its one-sided level.")] = None,
+    test: Annotated[
+        list[str] | None,
+        option("ITEM:KEY=VALUE,...", "A test that could be bought: cost (a unit), duration, units. Repeat it."),
+    ] = None,
+    budget: Annotated[Text, option("B", "The most that the tests may cost.")] = None,
+    failures: Annotated[Text, option("K", "Demonstration: the failures allowed. Default: 0.")] = None,
+    shape: Annotated[Text, option("B", "Demonstration: the Weibull shape, with --duration.")] = None,
+    duration: Annotated[Text, option("D", "Demonstration: how long each unit is tested.")] = None,
+    report: Report = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Say which tests to buy next, and how likely they are to show a requirement."""
+    configure_jax()
+    check_outputs([report, plot], [saved], plot)
+    from sysrel_jax.results.plan import plan
+
+    numbers: dict[str, Any] = {
+        "level": level,
+        "budget": budget,
+        "failures": failures,
+        "shape": shape,
+        "duration": duration,
+    }
+    deliver(plan(saved, require=require, test=test or (), **numbers), "plan_view", json, report, plot)
+
+
+def deliver(
+    result: Any, view: str, json: bool, report: Path | None, plot: Path | None, out: Path | None = None
+) -> None:
+    """Write the files that were asked for, and then print."""
     if out is not None:
         result.save(out)
     if report is not None:
@@ -94,4 +129,4 @@ def fit(
         from sysrel_jax.report.figures import save
 
         save(result.plot(), plot)
-    show(result.to_dict(), "fit_view", json)
+    show(result.to_dict(), view, json)

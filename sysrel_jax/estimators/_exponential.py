@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._k_of_m import KOfMEstimate, k_of_m
+from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status, unusable_if
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.lifetimes.distributions import Exponential, Number
+from sysrel_jax.lifetimes.distributions import Number
+from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
-from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.arrays import namespace, on_device, special_functions
+from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
@@ -36,6 +39,8 @@ class ExponentialEstimate(NamedTuple):
         The gamma posterior of the parts' failure rate.
     status
         ``NO_FAILURE`` if the posterior is improper; ``UNUSABLE_ROWS`` for intervals and redundant items.
+    sizes, at
+        Each node's (k, m), and the times asked for.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -43,6 +48,30 @@ class ExponentialEstimate(NamedTuple):
     shape: Float[Array, ""]
     rate: Float[Array, ""]
     status: Int[Array, ""]
+    sizes: Int[Array, "nodes 2"]
+    at: Float[Array, " times"]
+
+    def limits(self, level: float = 0.95) -> tuple[Array, Array]:
+        """The equal-tailed limits by node and time, which are exact, and differentiable in the prior."""
+        return rate_limits(self.sizes, self.shape, self.rate, self.at, level)
+
+
+def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Array:
+    """By node and time, for failure rates of any shape. ``sizes`` holds each node's (k, m)."""
+    xp, k, m = namespace(sizes, rate, at), sizes[:, :1], sizes[:, 1:]
+    up = xp.exp(-xp.asarray(rate)[..., None] * at)[..., None, :]
+    if not on_device(sizes) and (k == m).all():
+        return up**m
+    inside = (up > 0) & (up < 1)  # at its ends the incomplete beta function has no finite gradient
+    return xp.where(inside, special_functions(sizes, up).betainc(k, m - k + 1, xp.where(inside, up, 0.5)), up)
+
+
+def rate_limits(sizes: Any, shape: Any, rate: Any, at: Any, level: Any) -> tuple[Array, Array]:
+    """Reliability falls as the failure rate rises, so its limits are those of the rate's gamma posterior."""
+    shares = namespace(level).asarray([1 + level, 1 - level]) / 2
+    rates = gamma_quantile(shape[..., None], shares) / rate[..., None]
+    found = reliability_at_rate(sizes, rates, at[..., None, :])
+    return found[..., 0, :, :], found[..., 1, :, :]
 
 
 def sizes(structure: Structure) -> list[tuple[int, int]]:
@@ -58,10 +87,8 @@ def sizes(structure: Structure) -> list[tuple[int, int]]:
         elif gate.is_series and all(k == n for k, n in children):
             found.append((m, m))
         if structure.shared or len(found) <= vertex:
-            raise InputError(
-                "The exponential method takes one k_of_n, series or parallel block of identical parts, and "
-                f"{quote(structure.text)} is not one. Use --method weibull."
-            )
+            reason = "the exponential method takes one k_of_n, series or parallel block of identical parts"
+            raise Obstacle(f"{reason}, and {quote(structure.text)} is not one", "Use --method weibull.")
     return [found[vertex] for vertex in structure.vertices]
 
 
@@ -91,8 +118,17 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     prior : Prior
         ``rate``, or an exponential ``guess`` and its ``weight``. The default is Gamma(1/2, 0).
     at : (times,)
+
+    Examples
+    --------
+    >>> lives = Records(jnp.array([1.0, 2]), jnp.ones(2, bool), jnp.zeros(2, int), jnp.zeros(2, int), jnp.ones(2))
+    >>> found = exponential(Structure.of("system"), lives, Prior(rate=(1.0, 1.0)), [1.0])
+    >>> round(float(found.reliability[0, 0]), 6)  # (4/5)^3
+    0.512
     """
-    require_x64()
+    records, at, invalid = checked(structure, records, prior, at)
+    if records.stress is not None or any(part.known is not None for part in prior.parts.values()):
+        raise InputError("exponential takes neither stresses nor known parts. Use joint.")
     shapes = sizes(structure)
     k, m = jnp.asarray(np.array(shapes).T)[:, records.item]
     real = records.count > 0
@@ -108,4 +144,6 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     status = unusable_if(
         records, records.interval | (k < m), jnp.where((shape > 0) & (rate > 0), Status.OK, Status.NO_FAILURE)
     )
-    return ExponentialEstimate(estimates.bayes, estimates, shape, rate, status)
+    return ExponentialEstimate(
+        estimates.bayes, estimates, shape, rate, unless_invalid(invalid, status), jnp.array(shapes), at
+    )

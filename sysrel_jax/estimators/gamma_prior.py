@@ -9,9 +9,13 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy import special
 
-from sysrel_jax.errors import InputError, quote
-from sysrel_jax.lifetimes.distributions import Exponential, Gamma, Lognormal, Number, Weibull
+from sysrel_jax.errors import Obstacle, quote
+from sysrel_jax.lifetimes.distributions import Number
+from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import PartPrior
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.derivatives import first_order
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -34,35 +38,32 @@ def weight_of(part: PartPrior) -> Array:
 
 def check_part(name: str, family: str, part: PartPrior) -> None:
     """Refuse a prior that does not suit the component's family."""
-    own = type(part.guess).__name__.lower()
-    if part.guess is not None and own != family and (own != "exponential" or family == "lognormal"):
-        raise InputError(f"The component {quote(name)} is {family}, so its guess must be written {family}(...) too.")
+    own = getattr(part.guess, "name", None)
+    if part.guess is not None and own != family and own not in FAMILIES[family].includes:
+        raise Obstacle(f"the component {quote(name)} is {family}", f"So its guess must be written {family}(...) too.")
     if part.shape is not None and family != "weibull":
-        raise InputError(f"The component {quote(name)} is {family}, and a range for the shape is for Weibull only.")
+        raise Obstacle(f"the component {quote(name)} is {family}", "A range for the shape is for Weibull only.")
 
 
-def stated(name: str, family: str, part: PartPrior) -> tuple[Stated | None, Stated | None]:
+def stated(part: PartPrior) -> tuple[Stated | None, Stated | None]:
     """The priors on the shape and on the scale that a guess and a range fix; None where they fix none."""
-    check_part(name, family, part)
-    guess, shape, scale = part.guess, None, None
-    if isinstance(guess, Exponential):
-        guess = Weibull(1.0, guess.mean)
-    elif isinstance(guess, Lognormal):
-        guess = Weibull(guess.sdlog, jnp.exp(guess.meanlog))
-    if isinstance(guess, Weibull | Gamma):
-        shape = Stated(jnp.log(guess.shape), weight_of(part))
-        scale = Stated(jnp.log(guess.scale * part.stretch), weight_of(part))
-    return shape if part.shape is None else _from_range(jnp.asarray(part.shape, float)), scale
+    shape = scale = None
+    if isinstance(part.guess, Family):
+        shape = Stated(jnp.log(part.guess.shape), weight_of(part))
+        scale = Stated(jnp.log(part.guess.scale * part.stretch), weight_of(part))
+    return shape if part.shape is None else _from_range(first_order(jnp.asarray(part.shape, float))), scale
 
 
 def _from_range(ends: Array) -> Stated:
     """The gamma whose 5% and 95% points these are: from Wilson and Hilferty's cube, then by Newton's method."""
-    z, ratio = 1.6448536269514722, (ends[1] / ends[0]) ** (1 / 3)
-    slope = z * (ratio + 1) / (ratio - 1)
-    third = 2 / (slope + jnp.sqrt(slope**2 + 4))
+    z = 1.6448536269514722  # the normal's 95% point
+    root_ratio = (ends[1] / ends[0]) ** (1 / 3)
+    slope = z * (root_ratio + 1) / (root_ratio - 1)
+    third = 2 / (slope + jnp.sqrt(slope**2 + 4))  # 1 / (3 sqrt(k))
     guess = jnp.stack([jnp.log(ends[1]) - 3 * jnp.log1p(third * (z - third)), -2 * jnp.log(3 * third)])
     narrow = guess[1] > 7  # there the cube is exact enough, and the incomplete gamma function is slow
-    wide_ends, start = jnp.where(narrow, jnp.array([0.05, 3.0]), ends), jnp.where(narrow, 0.0, lax.stop_gradient(guess))
+    wide_ends = jnp.where(narrow, jnp.array([0.05, 3.0]), ends)
+    start = jnp.where(narrow, 0.0, lax.stop_gradient(guess))
 
     def newton(logs: Array, ends: Array) -> Array:
         def miss(logs: Array, ends: Array) -> Array:
@@ -79,4 +80,5 @@ def _from_range(ends: Array) -> Stated:
 
 def log_kernel(offset: Array) -> Array:
     """The log density of log x under a gamma prior, over k and less a constant, at ``log x - log mean``."""
-    return offset - jnp.expm1(jnp.minimum(offset, 300))
+    xp = namespace(offset)
+    return offset - xp.expm1(xp.minimum(offset, 300))

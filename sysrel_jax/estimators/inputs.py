@@ -1,5 +1,7 @@
 """What every estimator does first: cast the caller's arrays, and look for impossible values."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -7,7 +9,9 @@ from jax.typing import ArrayLike
 
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.lifetimes.distributions import Steps
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
@@ -29,7 +33,7 @@ def checked(structure: Structure, records: Records, prior: Prior, at: ArrayLike)
     at = jnp.asarray(at, float)
     altered = (cast.failed != given.failed) | (cast.cause != given.cause) | (cast.item != given.item)
     bad_row = altered | ~_possible_rows(structure, cast)
-    invalid = jnp.any(bad_row & (cast.count != 0)) | ~jnp.all(at >= 0) | ~_possible_prior(prior)
+    invalid = jnp.any(bad_row & (cast.count != 0)) | ~jnp.all(at >= 0) | jnp.logical_not(is_possible(prior))
     return cast, at, invalid
 
 
@@ -47,15 +51,19 @@ def _possible_rows(structure: Structure, records: Records) -> Array:
     return possible
 
 
-def _possible_prior(prior: Prior) -> Array:
-    possible = jnp.array(True)
+def is_possible(prior: Prior) -> Any:
+    """Whether every number of a prior lies in its range."""
+    xp = namespace(prior)
+    possible = xp.array(True)
     for name, value in prior.parameters().items():
         word = name.rpartition(".")[2]
         may_be_zero = word in _MAY_BE_ZERO or word.isdecimal() or name.startswith("rate_prior.")
-        possible &= jnp.isfinite(value) & (word in _SIGNED or (value >= 0 if may_be_zero else value > 0))
+        possible &= xp.isfinite(value) & (word in _SIGNED or (value >= 0 if may_be_zero else value > 0))
     for part in prior.parts.values():
         if part.shape is not None:
             possible &= part.shape[0] < part.shape[1]
+        if isinstance(part.guess, Steps) and part.guess.elicited:
+            possible &= xp.all(xp.diff(xp.asarray([*part.guess.cdf, 1.0])) >= 0)
     return possible
 
 

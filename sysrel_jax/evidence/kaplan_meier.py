@@ -23,7 +23,7 @@ def kaplan_meier(records: Records, events: np.ndarray, backwards: bool = False) 
     times, slot = np.unique(sign * records.time, return_inverse=True)
     failures = np.bincount(slot, records.count * events)
     at_risk = np.cumsum(np.bincount(slot, records.count)[::-1])[::-1]
-    if records.entry is not None:
+    if records.entry is not None and not backwards:  # a curve is read backwards only from rows without late entry
         entered = np.bincount(np.searchsorted(times, records.entry, side="right"), records.count, len(times) + 1)
         at_risk = at_risk - np.cumsum(entered[::-1])[::-1][1:]
     times, failures, at_risk = (values[failures > 0] for values in (times, failures, np.maximum(at_risk, failures)))
@@ -42,7 +42,7 @@ def empirical_curves(table: Table) -> dict[int, Empirical]:
     structure, found = table.structure, {}
     for item in table.items[::-1]:
         rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
-        if rows.interval.any():
+        if rows.interval.any() or (rows.stress is not None and rows.stress.any()):
             continue
         found[item] = kaplan_meier(rows, rows.failed)
         vertex = structure.vertices[item]

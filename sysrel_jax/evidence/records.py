@@ -1,5 +1,6 @@
 """The one table of evidence that every estimator takes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,9 +70,38 @@ def bucket(size: int) -> int:
 
 
 def pad(records: Records, size: int | None = None) -> Records:
-    """Host records lengthened to ``size`` rows, by default to their bucket."""
+    """Host records lengthened to ``size`` rows with counts of 0; by default to one of a few common lengths.
+
+    >>> pad(Records(time=[5.0], failed=[True], cause=[0], item=[0], count=[2.0]), 3).count.tolist()
+    [2.0, 0.0, 0.0]
+    """
     extra = (size or bucket(len(records.time))) - len(records.time)
-    return Records(*(v if v is None else np.pad(v, [(0, extra)] + [(0, 0)] * (v.ndim - 1)) for v in records))
+    if extra < 0:
+        raise ValueError(f"There are {len(records.time)} rows, which cannot be padded to {size}.")
+    return Records(*(v if v is None else np.pad(v, [(0, extra)] + [(0, 0)] * (np.ndim(v) - 1)) for v in records))
+
+
+def stack(data_sets: Sequence[Records], size: int | None = None) -> Records:
+    """Host data sets padded to one length and stacked on a new first axis, ready for ``vmap``.
+
+    If only some have ``time_end``, ``entry`` or ``candidates``, the others get the values that change nothing.
+
+    >>> one, two = Records([5.0], [True], [0], [0], [1.0]), Records([2.0, 3], [True, False], [0, -1], [0, 0], [1.0, 4])
+    >>> stack([one, two], 2).count.tolist()
+    [[1.0, 0.0], [1.0, 4.0]]
+    """
+    size = size or bucket(max(len(records.time) for records in data_sets))
+    padded = [pad(records, size) for records in data_sets]
+    columns: dict[str, Any] = {}
+    for name, values in zip(Records._fields, zip(*padded, strict=True), strict=True):
+        example = next((column for column in values if column is not None), None)
+        if name == "stress" and example is not None and any(column is None for column in values):
+            raise ValueError("Only some of the data sets have stresses. Give them to all, as 0 at use conditions.")
+        if example is not None:
+            neutral = np.full_like(example, name == "candidates")
+            fillers = (records.time if name == "time_end" else neutral for records in padded)
+            columns[name] = np.stack([filler if v is None else v for v, filler in zip(values, fillers, strict=True)])
+    return Records(**columns)
 
 
 def take(records: Records, rows: Any) -> Records:

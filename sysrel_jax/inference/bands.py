@@ -1,6 +1,13 @@
-"""Uncertainty bands, computed on the host over any batch."""
+"""Uncertainty bands, over any batch."""
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+
+from sysrel_jax.numerics.arrays import namespace, on_device
+from sysrel_jax.numerics.tolerances import TINY
 
 
 def beta_band(reliability: np.ndarray, size: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -15,17 +22,50 @@ def beta_band(reliability: np.ndarray, size: np.ndarray, level: float) -> tuple[
     return np.minimum(lower, upper), upper
 
 
-def draw_band(draws: np.ndarray, level: float, axis: int, kind: str = "quantile") -> tuple[np.ndarray, np.ndarray]:
-    """The equal-tailed interval of the draws along ``axis``; or, for ``hpd``, the shortest one."""
-    ordered = np.array(np.moveaxis(np.asarray(draws), axis, -1), order="C")
-    ordered.sort()
-    count = ordered.shape[-1]
+def draw_band(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tuple[Any, Any]:
+    """The equal-tailed interval of the draws along ``axis``; or, for ``hpd``, the shortest one.
+
+    Under JAX the draws must not be negative, nor above 1e20.
+    """
+    xp = namespace(draws, level)
+    draws = xp.moveaxis(draws, axis, -1)
+    count = draws.shape[-1]
+    if on_device(level):
+        return jnp.quantile(draws, (1 - level) / 2, axis=-1), jnp.quantile(draws, (1 + level) / 2, axis=-1)
     if kind == "hpd":
-        span = int(np.clip(np.ceil(level * count), 1, count)) - 1
-        start = np.argmin(ordered[..., span:] - ordered[..., : count - span], axis=-1, keepdims=True)
-        return np.take_along_axis(ordered, start, -1)[..., 0], np.take_along_axis(ordered, start + span, -1)[..., 0]
-    position = (1 - level) / 2 * (count - 1)
-    below, share = int(position), position % 1
-    lower = ordered[..., below] * (1 - share) + ordered[..., below + 1] * share
-    upper = ordered[..., -1 - below] * (1 - share) + ordered[..., -2 - below] * share
-    return np.minimum(lower, upper), np.maximum(lower, upper)
+        ordered, span = xp.sort(draws), int(np.clip(np.ceil(level * count), 1, count)) - 1
+        start = xp.argmin(ordered[..., span:] - ordered[..., : count - span], axis=-1, keepdims=True)
+        return xp.take_along_axis(ordered, start, -1)[..., 0], xp.take_along_axis(ordered, start + span, -1)[..., 0]
+    # The i-th of n draws stands for the share (i + 1/2) / n, which is exact for evenly spread draws.
+    position = max((1 - level) / 2 * count - 0.5, 0.0)
+    rank, share = int(position), position % 1
+    lower, upper = (xp.where(a == b, a, a + share * (b - a)) for a, b in _from_both_ends(draws, rank))
+    return xp.minimum(lower, upper), xp.maximum(lower, upper)
+
+
+def _from_both_ends(draws: Any, rank: int) -> list[tuple[Any, Any]]:
+    """The draws of this rank and the next, counted from the least and from the greatest."""
+    if not on_device(draws):
+        ordered = np.array(draws, order="C")
+        ordered.sort()
+        return [(ordered[..., rank], ordered[..., rank + 1]), (ordered[..., -1 - rank], ordered[..., -2 - rank])]
+    # XLA:CPU finds the largest few float32 values three times as fast as it sorts. As odds, probabilities near 1
+    # stay apart in 32 bits.
+    keys = (draws / jnp.maximum(1 - draws, 1e-17)).astype(jnp.float32)
+    ends = (jnp.take_along_axis(draws, lax.top_k(sign * keys, rank + 2)[1][..., rank:], -1) for sign in (-1, 1))
+    return [(pair[..., 0], pair[..., 1]) for pair in ends]
+
+
+def draw_median(draws: Any) -> Any:
+    """The median over the last axis. Under JAX it is found by counting, since XLA:CPU sorts slowly."""
+    if not on_device(draws):
+        return np.median(draws, axis=-1)
+    mean = draws.mean(axis=-1)
+    reach = 2 * jnp.abs(draws - mean[..., None]).mean(axis=-1)  # the median lies within half of this from the mean
+
+    def halve(i: Array, middle: Array) -> Array:
+        """Counting each draw as a short ramp settles the flat stretch between the two middle ones."""
+        below = jnp.clip((middle[..., None] - draws) * (draws.shape[-1] / (4 * reach[..., None] + TINY)) + 0.5, 0, 1)
+        return middle + jnp.where(below.mean(axis=-1) < 0.5, reach, -reach) * 0.5**i
+
+    return lax.fori_loop(1, 13, halve, mean)

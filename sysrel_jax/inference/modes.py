@@ -1,63 +1,143 @@
-"""Where the chains start, and the coordinates in which they move. The modes themselves are never reported."""
-
-from __future__ import annotations
+"""Newton's method for the modes of a density, where samplers start, and for maximum likelihood."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax import Array, lax
 
-if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+from sysrel_jax.inference.draws import Target
+from sysrel_jax.numerics.arrays import namespace, repeat_while
+from sysrel_jax.numerics.platforms import by_platform
 
-STEPS = 100
-#: No direction is taken to be flatter than the default prior on a log scale.
-LEAST_CURVATURE = 0.25
+#: The value, gradient and Hessian of a potential (minus a log density) at a point.
+Expansion = Callable[[Any], tuple[Any, Any, Any]]
+MOST_STEPS = 100
+#: Up to this many dimensions, differences of values cost no more than differences of gradients, and compile faster.
+STENCIL_SIZE = 16
+#: A density that may have several modes is searched from this many starts.
+STARTS = 8
 
 
 class Mode(NamedTuple):
-    """A local minimum of the potential. ``place + axes @ z`` is nearly standard normal in z."""
+    """A local minimum of the potential. ``place + axes @ z`` is nearly standard normal in z.
 
-    place: Float[Array, " n"]
-    axes: Float[Array, "n n"]
-    log_mass: Float[Array, ""]
+    ``decrement`` is Newton's: twice the fall in the potential that a further step would promise.
+    """
 
+    place: Any
+    axes: Any
+    potential: Any
+    decrement: Any = 0.0
 
-def descend(potential: Callable[[Array], Array], start: Array) -> Mode:
-    """Newton's method in a trust region. The Hessian is by differences, as a gamma's has no second derivative."""
-    n = len(start)
-    nudges = 1e-6 * jnp.vstack([jnp.zeros(n), jnp.eye(n)])
-
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        count, _, radius, trial, best = state
-        values, slopes = lax.map(jax.value_and_grad(potential), trial + nudges)
-        hessian = (slopes[1:] - slopes[0]) / 1e-6
-        better = (values[0] < best[1]) & jnp.isfinite(hessian).all()
-        curvatures, directions = jnp.linalg.eigh(jnp.where(better, hessian, jnp.eye(n)))
-        axes = directions * lax.rsqrt(jnp.maximum(jnp.abs(curvatures), LEAST_CURVATURE))
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), (trial, values[0], slopes[0], axes), best)
-        place, _, slope, axes = best
-        move = axes @ (slope @ axes)
-        radius = jnp.where(better, jnp.minimum(2 * radius, 2.0), jnp.minimum(radius, jnp.abs(move).max()) / 4)
-        return count + 1, slope @ move, radius, place - move * jnp.minimum(1.0, radius / jnp.abs(move).max()), best
-
-    initial = 0, jnp.inf, 0.5, start, (start, jnp.inf, jnp.zeros(n), jnp.eye(n))
-    place, value, _, axes = lax.while_loop(lambda s: (s[0] < STEPS) & (s[1] > 1e-3) & (s[2] > 1e-9), step, initial)[-1]
-    return Mode(place, axes, jnp.sum(jnp.log(jnp.linalg.norm(axes, axis=0))) - value)
+    @property
+    def log_mass(self) -> Array:
+        xp = namespace(self)
+        return xp.log(xp.linalg.norm(self.axes, axis=-2)).sum(axis=-1) - self.potential
 
 
-def allot(modes: Mode, chains: int) -> Mode:
-    """One mode for each chain, in proportion to the distinct modes' masses.
+def by_stencil(potential: Callable[[Any], Any], size: int, step: float = 1e-3) -> Expansion:
+    """Central differences, from one batched call. The step balances rounding in a large sum against truncation."""
+    first, second = np.triu_indices(size, 1)
+    axes = np.eye(size)
+    directions = np.vstack([axes, axes[first] + axes[second]])
+    offsets = step * np.vstack([np.zeros(size), directions, -directions])
+    pair = np.diag(np.arange(size))
+    pair[first, second] = pair[second, first] = size + np.arange(len(first))
+
+    def expand(place: Any) -> tuple[Any, Any, Any]:
+        values = potential(place + offsets)
+        ahead, behind = values[1:].reshape(2, -1)
+        bends = (ahead + behind - 2 * values[0]) / step**2
+        mixed = (bends[pair] - bends[:size, None] - bends[None, :size]) / 2
+        hessian = namespace(values).where(axes > 0, bends[:size], mixed)
+        return values[0], (ahead - behind)[:size] / (2 * step), hessian
+
+    return expand
+
+
+def by_gradients(potential: Callable[[Any], Any], size: int, step: float = 1e-6) -> Expansion:
+    """The Hessian by differences of gradients, since a gamma's tails have no second derivative in JAX."""
+    offsets = step * np.vstack([np.zeros(size), np.eye(size)])
+
+    def expand(place: Any) -> tuple[Any, Any, Any]:
+        values, slopes = lax.map(jax.value_and_grad(potential), place + offsets)
+        return values[0], slopes[0], (slopes[1:] - slopes[0]) / step
+
+    return expand
+
+
+class _Search(NamedTuple):
+    steps: Any
+    radius: Any
+    trial: Any
+    best: Mode
+    move: Any
+
+
+def descend(expand: Expansion, start: Any, least_curvature: float = 0.1, tolerance: float = 1e-2) -> Mode:
+    """Newton's method in a trust region. No direction is taken to be flatter than ``least_curvature``."""
+    xp, size = namespace(start), len(start)
+
+    def step(search: _Search) -> _Search:
+        value, slope, hessian = expand(search.trial)
+        better = (value < search.best.potential) & xp.isfinite(hessian).all()
+        curvatures, directions = xp.linalg.eigh(xp.where(better, hessian, xp.eye(size)))
+        axes = directions / xp.sqrt(xp.maximum(xp.abs(curvatures), least_curvature))
+        newton = axes @ (slope @ axes)
+        found = Mode(search.trial, axes, value, slope @ newton), newton
+        best, move = jax.tree.map(lambda new, old: xp.where(better, new, old), found, (search.best, search.move))
+        length = xp.abs(move).max()
+        radius = xp.where(better, xp.minimum(2 * search.radius, 2.0), xp.minimum(search.radius, length) / 4)
+        return _Search(search.steps + 1, radius, best.place - move * radius / xp.maximum(length, radius), best, move)
+
+    def unfinished(search: _Search) -> Any:
+        return (search.steps < MOST_STEPS) & (search.best.decrement > tolerance) & (search.radius > 1e-9)
+
+    nothing_yet = Mode(start, xp.eye(size), xp.asarray(np.inf), xp.asarray(np.inf))
+    return repeat_while(xp, unfinished, step, _Search(0, xp.asarray(0.5), start, nothing_yet, xp.zeros(size))).best
+
+
+def one_by_one(function: Callable[..., Any], *inputs: Any) -> Any:
+    """``vmap`` on an accelerator. On a CPU a loop, since searches or chains side by side all wait for the slowest."""
+    return by_platform(lambda *rows: lax.map(lambda row: function(*row), rows), jax.vmap(function), *inputs)
+
+
+def dispersed_starts(size: int, several: bool) -> np.ndarray:
+    """The origin, and if several modes are possible, points around it. Large problems can afford only a few."""
+    count = 1 if not several else STARTS if size <= 2 * STENCIL_SIZE else STARTS // 4
+    return np.vstack([np.zeros(size), np.random.default_rng(size).uniform(-1, 1, (count - 1, size))])
+
+
+def find_modes(target: Target) -> tuple[Mode, Array]:
+    """The modes reached from dispersed starts, heaviest first, and their shares of the mass; repeats get none."""
+    differences = by_stencil if target.size <= STENCIL_SIZE else by_gradients
+    expand = differences(lambda points: -target.log_density(points), target.size)
+    starts = jnp.asarray(dispersed_starts(target.size, target.may_have_several_modes))
+    if len(starts) == 1:
+        return jax.tree.map(lambda leaf: leaf[None], descend(expand, starts[0])), jnp.ones(1)
+    return ranked(one_by_one(partial(descend, expand), starts))
+
+
+def ranked(modes: Mode) -> tuple[Mode, Array]:
+    """Modes by falling mass, and their shares. One within a standard deviation of a heavier one is a repeat."""
+    order = jnp.argsort(-modes.log_mass)
+    modes = jax.tree.map(lambda leaf: leaf[order], modes)
+    whitening = modes.axes / jnp.sum(modes.axes**2, axis=1, keepdims=True)
+    apart = jnp.einsum("ijk,ikl->ijl", modes.place[None] - modes.place[:, None], whitening)
+    repeated = jnp.triu(jnp.linalg.norm(apart, axis=-1) < 1, k=1).any(axis=0)
+    return modes, jax.nn.softmax(jnp.where(repeated, -jnp.inf, modes.log_mass))
+
+
+def share_among_chains(modes: Mode, shares: Array, chains: int) -> Mode:
+    """One mode for each chain, in proportion to their masses.
 
     The last chain goes to a minor mode if those hold a twentieth of the mass, so that the disagreement shows.
     """
-    order = jnp.argsort(-modes.log_mass)
-    place, axes, log_mass = (values[order] for values in modes)
-    apart = jnp.einsum("ijk,ikl->ijl", place[None] - place[:, None], axes / jnp.sum(axes**2, axis=1, keepdims=True))
-    repeated = jnp.triu(jnp.linalg.norm(apart, axis=-1) < 1, k=1).any(axis=0)
-    shares = jnp.cumsum(jax.nn.softmax(jnp.where(repeated, -jnp.inf, log_mass)))
-    marks = (jnp.arange(chains) + 0.5) / chains
-    chosen = jnp.searchsorted(shares, marks.at[-1].set(0.95) if chains > 1 else marks)
-    return Mode(place[chosen], axes[chosen], log_mass[chosen])
+    marks = (np.arange(chains) + 0.5) / chains
+    marks[-1] = 0.95 if chains > 1 else 0.5
+    chosen = jnp.searchsorted(jnp.cumsum(shares), marks)
+    return jax.tree.map(lambda leaf: leaf[chosen], modes)

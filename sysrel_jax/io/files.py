@@ -66,3 +66,11 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def picture_format(path: PathLike) -> str:
+    """The format that the ending of a picture's name gives."""
+    form, known = Path(path).suffix.lower().removeprefix("."), ("png", "svg", "pdf")
+    if form not in known:
+        raise InputError(f"{path}: the ending names no picture format. Use one of {', '.join(known)}.")
+    return form

@@ -23,6 +23,7 @@ class PartSpec(Settings):
     known: str | None = None
     reliability: Real | None = None
     beta: tuple[Positive, Positive] | None = None
+    pooled: tuple[Positive, Positive, Positive, Positive, Positive] | None = None
 
     @property
     def is_known(self) -> bool:

@@ -37,6 +37,11 @@ Times = Annotated[tuple[Time, ...], Listed, Field(min_length=1, max_length=limit
 M = TypeVar("M", bound=BaseModel)
 
 
+def flag(default: Any, metavar: str, help: str, asks: bool = False) -> Any:
+    """A setting that is also a flag of the command line."""
+    return Field(default, description=help, json_schema_extra={"metavar": metavar, "asks": asks})
+
+
 class Settings(BaseModel):
     """Immutable settings in which an unknown key is an error."""
 
@@ -54,6 +59,8 @@ class Settings(BaseModel):
 _FORMS = {
     "require": "Write it as R@T, such as 0.95@500",
     "rate_prior": "Write it as SHAPE,RATE, such as 2,500",
+    "stress": "Write it as COL=LAW, with the law arrhenius, power or linear",
+    "vary": "Write it as NAME=LOW:HIGH, such as prior_weight=0.5:4",
     "level": "Write 0.95 for 95%",
 }
 
@@ -74,3 +81,13 @@ def validated(model: type[M], values: Any, place: str) -> M:
             remedy = f". {_FORMS[key]}" if (key := path.split(".")[0]) in _FORMS else ""
             message = f"{path or 'the value'} is {quote(fault['input'])}: {message}{remedy}"
         raise InputError(f"{place}: {message}.") from None
+
+
+def as_pairs(value: Any) -> Any:
+    """Accept 'volts=power,celsius=arrhenius' wherever a table of names is wanted."""
+    if not isinstance(value, str):
+        return value
+    pairs = [[side.strip() for side in part.rsplit("=", 1)] for part in value.split(",")]
+    if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise ValueError("write NAME=VALUE, once for each name, with commas between them")
+    return dict(pairs)

@@ -1,19 +1,18 @@
-"""Lifetime distributions. Each is a pytree, so its parameters can be traced and differentiated."""
+"""Lifetime distributions in general. Each is a pytree, so its parameters can be traced and differentiated."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy import special
 from jax.tree_util import register_dataclass
 
 from sysrel_jax.numerics import variates
-from sysrel_jax.numerics.elementary import from_hazard, log, ratio
+from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 
 if TYPE_CHECKING:
@@ -24,6 +23,9 @@ Number = Any  # a Python float or a traced scalar
 
 class Distribution(ABC):
     """A distribution of lifetimes on [0, inf]."""
+
+    #: Whether some single time may have positive probability.
+    may_have_atoms: ClassVar[bool] = True
 
     @abstractmethod
     def tails(self, t: Array) -> tuple[Array, Array]:
@@ -46,87 +48,6 @@ class Distribution(ABC):
     def sample(self, key: PRNGKeyArray, count: int) -> Array:
         """``count`` independent lifetimes."""
         return self.quantile(variates.uniform(key, (count,)))
-
-
-class _Continuous(Distribution):
-    @abstractmethod
-    def _tails(self, t: Array) -> tuple[Array, Array]:
-        """The tails at positive, finite times."""
-
-    def tails(self, t: Array) -> tuple[Array, Array]:
-        inside = (t > 0) & (t < jnp.inf)
-        up, down = self._tails(jnp.where(inside, t, 1.0))
-        return jnp.where(inside, up, t <= 0), jnp.where(inside, down, t > 0)
-
-
-@register_dataclass
-@dataclass(frozen=True)
-class Exponential(_Continuous):
-    mean: Number
-
-    def _tails(self, t: Array) -> tuple[Array, Array]:
-        return from_hazard(t / self.mean)
-
-    def quantile(self, p: Array) -> Array:
-        return -self.mean * jnp.log1p(-p)
-
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
-        return -self.mean * log(variates.uniform(key, (count,)))
-
-
-@register_dataclass
-@dataclass(frozen=True)
-class Weibull(_Continuous):
-    shape: Number
-    scale: Number
-
-    @property
-    def mean(self) -> Array:
-        return self.scale * jnp.exp(special.gammaln(1 + 1 / self.shape))
-
-    def _tails(self, t: Array) -> tuple[Array, Array]:
-        return from_hazard(jnp.exp(jnp.minimum(self.shape * log(t / self.scale), 300)))
-
-    def quantile(self, p: Array) -> Array:
-        return self.scale * jnp.exp(jnp.log(-jnp.log1p(-p)) / self.shape)
-
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
-        return self.scale * jnp.exp(log(Exponential(1.0).sample(key, count)) / self.shape)
-
-
-@register_dataclass
-@dataclass(frozen=True)
-class Gamma(_Continuous):
-    shape: Number
-    scale: Number
-
-    @property
-    def mean(self) -> Array:
-        return self.shape * self.scale
-
-    def _tails(self, t: Array) -> tuple[Array, Array]:
-        return special.gammaincc(self.shape, t / self.scale), special.gammainc(self.shape, t / self.scale)
-
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
-        return self.scale * variates.gamma(key, self.shape, count)
-
-
-@register_dataclass
-@dataclass(frozen=True)
-class Lognormal(_Continuous):
-    meanlog: Number
-    sdlog: Number
-
-    @property
-    def mean(self) -> Array:
-        return jnp.exp(self.meanlog + self.sdlog**2 / 2)
-
-    def _tails(self, t: Array) -> tuple[Array, Array]:
-        z = (jnp.log(t) - self.meanlog) / self.sdlog
-        return special.ndtr(-z), special.ndtr(z)
-
-    def quantile(self, p: Array) -> Array:
-        return jnp.exp(self.meanlog + self.sdlog * special.ndtri(p))
 
 
 @register_dataclass
@@ -209,4 +130,4 @@ def has_atoms(distribution: Distribution) -> bool:
     """Whether some single time may have positive probability."""
     if isinstance(distribution, Mixture):
         return any(map(has_atoms, distribution.parts))
-    return not isinstance(distribution, _Continuous)
+    return distribution.may_have_atoms

@@ -34,6 +34,19 @@ class BetaPrior(NamedTuple):
     failures: Number
 
 
+class PooledPrior(NamedTuple):
+    """What many groups share: normal priors on the log shape, and on the standardised log life at one ``age``.
+
+    For a Weibull part the second is the log cumulative hazard there.
+    """
+
+    age: Number
+    shape_median: Number
+    shape_spread: Number
+    hazard_median: Number
+    hazard_spread: Number
+
+
 @register_dataclass
 @dataclass(frozen=True)
 class PartPrior:
@@ -53,6 +66,8 @@ class PartPrior:
         The beta prior of a one-shot part's reliability.
     known : Distribution, static, optional
         The part's curve, taken as exact. Its numbers must be Python floats.
+    pooled : optional
+        The prior that pooling found for a set of groups.
     """
 
     guess: Distribution | None = None
@@ -61,6 +76,7 @@ class PartPrior:
     shape: Range | None = None
     beta: BetaPrior | None = None
     known: Distribution | None = field(default=None, metadata={"static": True})
+    pooled: PooledPrior | None = None
 
     @property
     def stretch(self) -> Number:

@@ -2,63 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple
+from dataclasses import fields
+from typing import Any
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.lifetimes.distributions import (
-    Clipped,
-    Distribution,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Mixture,
-    Steps,
-    Weibull,
-)
+from sysrel_jax.lifetimes.distributions import Clipped, Distribution, Mixture, Steps
+from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.structure import syntax
 
-
-def _weibull_by_mean(shape: float, mean: float) -> Weibull:
-    return Weibull(shape, mean / math.gamma(1 + 1 / shape))
-
-
-def _weibull_by_moments(mean: float, sd: float) -> Weibull:
-    from scipy.optimize import brentq
-
-    def excess(shape: float) -> float:
-        return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p((sd / mean) ** 2)
-
-    return _weibull_by_mean(brentq(excess, 0.02, 1e5, xtol=1e-14), mean)
-
-
-def _lognormal_by_moments(mean: float, sd: float) -> Lognormal:
-    variance = math.log1p((sd / mean) ** 2)
-    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
-
-
-_FORMS: dict[str, dict[tuple[str, ...], Callable[..., Distribution]]] = {
-    "exponential": {("mean",): Exponential, ("rate",): lambda rate: Exponential(1 / rate), ("scale",): Exponential},
-    "weibull": {
-        ("shape", "scale"): Weibull,
-        ("beta", "eta"): Weibull,
-        ("shape", "mean"): _weibull_by_mean,
-        ("mean", "sd"): _weibull_by_moments,
-    },
-    "gamma": {
-        ("shape", "scale"): Gamma,
-        ("shape", "rate"): lambda shape, rate: Gamma(shape, 1 / rate),
-        ("shape", "mean"): lambda shape, mean: Gamma(shape, mean / shape),
-        ("mean", "sd"): lambda mean, sd: Gamma((mean / sd) ** 2, sd**2 / mean),
-    },
-    "lognormal": {
-        ("mean", "sd"): _lognormal_by_moments,
-        ("meanlog", "sdlog"): Lognormal,
-        ("mu", "sigma"): Lognormal,
-        ("median", "sigma"): lambda median, sigma: Lognormal(math.log(median), sigma),
-    },
-    "atom": {("time",): lambda time: Steps((time,), (1.0,))},
-}
 _ANY_SIGN = ("mu", "meanlog")
 _MAY_BE_ZERO = ("time", "low")
 
@@ -110,13 +63,21 @@ def _build(term: syntax.Term, numbers: dict[str, float]) -> Distribution:
         if len(inner) != 1 or numbers.keys() - {"low", "high"} or low >= high:
             raise InputError("write clipped(DISTRIBUTION, low=..., high=...), with low below high.")
         return Clipped(_build(inner[0], _numbers(inner[0])), low, high)
-    if family not in _FORMS:
-        raise InputError(f"{quote(term.word)} is no family. {suggest(family, [*_FORMS, 'mixture', 'clipped'])}")
-    for names, make in _FORMS[family].items():
+    for names, make in _forms(family).items():
         if set(names) == numbers.keys() and not inner:
             return _checked(make, [numbers[name] for name in names])
-    forms = " or ".join(f"{family}({', '.join(f'{name}=...' for name in names)})" for names in _FORMS[family])
+    forms = " or ".join(f"{family}({', '.join(f'{name}=...' for name in names)})" for names in _forms(family))
     raise InputError(f"write {forms}.")
+
+
+def _forms(name: str) -> dict[tuple[str, ...], Callable[..., Distribution]]:
+    """The sets of keywords with which a family may be written."""
+    if name == "atom":
+        return {("time",): lambda time: Steps((time,), (1.0,))}
+    if name not in FAMILIES:
+        raise InputError(f"{quote(name)} is no family. {suggest(name, [*FAMILIES, 'atom', 'mixture', 'clipped'])}")
+    family: Any = FAMILIES[name]
+    return {tuple(parameter.name for parameter in fields(family)): family, **family.other_forms()}
 
 
 def _checked(make: Callable[..., Distribution], values: list[float]) -> Distribution:
@@ -124,7 +85,7 @@ def _checked(make: Callable[..., Distribution], values: list[float]) -> Distribu
         made = make(*values)
     except (ValueError, OverflowError):
         made = None
-    in_range = not isinstance(made, Weibull | Gamma) or all(1e-100 <= v <= 1e100 for v in astuple(made))
+    in_range = not isinstance(made, Family) or all(1e-100 <= v <= 1e100 for v in (made.shape, made.scale))
     if made is None or not in_range:
         raise InputError("these parameters are too extreme to compute with. Check their units.")
     return made

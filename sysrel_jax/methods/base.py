@@ -1,17 +1,19 @@
-"""What every method provides: ``check`` on the host, ``estimate`` in pure JAX, ``finish`` on the host."""
+"""What every method provides: ``check`` on the host, ``estimate`` in pure JAX, ``finish`` in NumPy or JAX."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.inference.draws import sum_with_error
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call
@@ -34,7 +36,8 @@ class Effort(Enum):
 class Curves(NamedTuple):
     """Finished results. Arrays end in (nodes, times), and ``status`` has only the batch's axes.
 
-    ``parameters`` maps ``shape``, ``scale`` or ``mttf`` to one estimate per component.
+    ``parameters`` maps ``shape``, ``scale`` or ``mttf`` to one estimate per component, and ``shape_limits``
+    holds the lower and upper limits of each component's shape.
     """
 
     reliability: Any
@@ -44,6 +47,7 @@ class Curves(NamedTuple):
     upper: Any = None
     sd: Any = None
     parameters: Any = None
+    shape_limits: Any = None
 
 
 class Interval(NamedTuple):
@@ -56,18 +60,16 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """A method set up for one structure and one kind of records. It is hashable, and static under jit."""
+    """A method set up for one structure and one kind of records. It is hashable, and static under jit.
+
+    A set-up is made by a ``check(job, effort)``, which raises an :class:`Obstacle` if the method cannot use the job.
+    """
 
     name: ClassVar[str]
     structure: Structure
     effort: Effort
     draws: int
     band: str
-
-    @classmethod
-    @abstractmethod
-    def check(cls, job: Job, effort: Effort) -> Self:
-        """Set the method up for a job, or raise ``InputError`` saying why it cannot use the rows or the prior."""
 
     def prior(self, job: Job) -> Prior:
         """The job's prior with this method's defaults filled in."""
@@ -85,9 +87,21 @@ class Method(ABC):
         """The records, not yet padded, and the times with which a fit calls :meth:`estimate`."""
         return job.table.records, np.zeros(1)
 
-    def fallback(self) -> Self | None:
-        """A slower set-up for the data sets whose estimate sets ``retry``; None if there is none."""
+    def fallback(self, retry: int) -> Self | None:
+        """A slower set-up for a data set whose estimate holds this positive ``retry``; None if there is none."""
         return None
+
+    def for_group(self, job: Job) -> Self:
+        """This set-up, made for a whole table, as it applies to some of its rows."""
+        return self
+
+    def like(self, earlier: Method) -> Self:
+        """This set-up with the model and the sampler of an earlier one, whose draws it is to take over."""
+        return self
+
+    def as_stored(self, summary: Mapping[str, Any]) -> Self:
+        """This set-up after the fallbacks that a stored fit took."""
+        return self
 
     def band_of(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array, level: Any) -> tuple[Array, Array]:
         """The lower and upper limits by node and time, differentiable in the prior."""
@@ -106,7 +120,7 @@ class Method(ABC):
         curves = Curves(**{name: raw[name] for name in Curves._fields if name in raw})
         if self.effort is Effort.POINT:
             return curves
-        lower, upper = self.limits(jax.device_get(raw), level)
+        lower, upper = self.limits(raw, level)
         return curves._replace(lower=lower, upper=upper)
 
     def reliability(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
@@ -119,13 +133,48 @@ class Method(ABC):
             prior.parameters()
         )
 
+    def limit_slopes(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array, level: Any) -> dict[str, Any]:
+        """The derivatives of the limits and of B10, by quantity and then by parameter of the prior."""
+
+        def quantities(values: dict[str, Any]) -> dict[str, Any]:
+            changed = prior.with_parameters(values)
+            lower, upper = self.band_of(key, records, changed, at, level)
+            return {"lower": lower, "upper": upper, "b10": self.life_of(key, records, changed, 0.1, level)[0][:, None]}
+
+        return jax.jacfwd(quantities)(prior.parameters())
+
     @abstractmethod
     def footprint(self, rows: int, times: int) -> int:
         """Roughly the bytes that one estimate holds at once; studies size their batches by it."""
 
     @abstractmethod
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
-        """Fit the job, or restore what :meth:`Posterior.save` gave."""
+        """Make a posterior from an estimate on :meth:`inputs`, or from what :meth:`Posterior.save` gave."""
+
+
+class Drawing(Method):
+    """A method whose estimate gives draws of parameters. It can look past the records, and be reweighted."""
+
+    @abstractmethod
+    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> Array:
+        """The log density of an estimate's draws under ``prior``, less terms that do not depend on both."""
+
+    @abstractmethod
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+        """Reliability (components, draws, steps) after ``age`` at some stress and then ``steps`` more in use."""
+
+    def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> dict[str, Array]:
+        """At each draw, the derivative of the log prior density in each of the prior's parameters."""
+        return jax.jacfwd(lambda values: self.log_weights(key, records, prior.with_parameters(values), raw))(
+            prior.parameters()
+        )
+
+
+class Slopes(NamedTuple):
+    """Derivatives by parameter of the prior, and their Monte Carlo errors if they have any."""
+
+    values: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray] | None = None
 
 
 class Posterior(ABC):
@@ -133,14 +182,18 @@ class Posterior(ABC):
 
     #: Whether the prior is itself fitted to the records.
     estimates_prior: ClassVar[bool] = False
+    #: For a :class:`Drawing` method, its estimate.
+    state: Raw
 
     def __init__(self, method: Method, job: Job, records: Records) -> None:
         self.method, self.job, self.records = method, job, records
-        self.prior, self.structure, self.options = method.prior(job), job.structure, job.options
+        self.prior, self.structure, self.options = prior_for(method, job), job.structure, job.options
 
     def run(self, function: str, *arguments: Any, records: Records | None = None) -> Any:
         """Call one of the method's pure functions, compiled, on this job's key, records and prior."""
-        return call(_run, self.method, function, self.options.seed, records or self.records, self.prior, *arguments)
+        return call(
+            run_method, self.method, function, self.options.seed, records or self.records, self.prior, *arguments
+        )
 
     @abstractmethod
     def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
@@ -169,9 +222,44 @@ class Posterior(ABC):
         """The system's reliability as draws; or as quadrature nodes, with the logs of their weights."""
         return self.draws(np.array([time]))[:, -1, 0], None
 
-    def sensitivity(self, at: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray] | None]:
-        """Derivatives of reliability by parameter of the prior, and their Monte Carlo errors if they have any."""
-        return self.run("slopes", at), None
+    def can_judge(self, time: float) -> bool:
+        """Whether the system's lower bound at this age may be held against a requirement."""
+        return bool(self.curves(np.array([time])).identified[-1, 0])
+
+    def life_draws(self, share: float) -> np.ndarray:
+        """Draws of the age by which ``share`` of systems have failed; infinite where that is past the records."""
+        times = self.plot_times(self.job.table.end)[0]
+        reached = (self.draws(times)[:, -1] <= 1 - share) & (times <= self.job.table.end)
+        return np.where(reached.any(axis=1), times[reached.argmax(axis=1)], np.inf)
+
+    def sensitivity(self, at: np.ndarray) -> Slopes:
+        """Of reliability, by node and time."""
+        return Slopes(self.run("slopes", at))
+
+    def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
+        """Of ``lower`` and ``upper``, by node and time, and of ``b10``."""
+        return {name: Slopes(values) for name, values in self.run("limit_slopes", at, level).items()}
+
+    def prior_change(self, tests: Sequence[tuple[int, int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+        """How a prior that follows the records would move after tests (item, units, failures by outcome).
+
+        The product of the two arrays, (outcomes, k) and (k, draws), is the change in the draws' log prior density.
+        """
+        return np.zeros((1, 0)), np.zeros((0, self.method.draws))
+
+    def reweighted(self, job: Job) -> Posterior | None:
+        """This posterior under the prior of another job, where that is both cheaper than a new fit and accurate."""
+        return None
+
+    @cached_property
+    def scores(self) -> dict[str, np.ndarray]:
+        """For a :class:`Drawing` method: how each draw's share of the weight moves with each parameter of the prior."""
+        return {name: (score - score.mean()) / len(score) for name, score in self.run("scores", self.state).items()}
+
+    def through_draws(self, influence: np.ndarray) -> Slopes:
+        """The derivatives of a quantity that moves by ``influence`` (draws, ...) with each draw's weight."""
+        found = {name: sum_with_error((influence.T * score).T) for name, score in self.scores.items()}
+        return Slopes(*({name: pair[i] for name, pair in found.items()} for i in range(2)))
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
         """Times at which to draw the curves, and whether the curves are steps."""
@@ -197,6 +285,10 @@ class Posterior(ABC):
         return {}
 
 
+def prior_for(method: Method, job: Job) -> Prior:
+    return method.prior(job).with_parameters(job.varied) if job.varied else method.prior(job)
+
+
 @partial(jax.jit, static_argnums=(0, 1))
-def _run(method: Method, function: str, seed: Array, records: Records, prior: Prior, *arguments: Any) -> Any:
+def run_method(method: Method, function: str, seed: Array, records: Records, prior: Prior, *arguments: Any) -> Any:
     return getattr(method, function)(jax.random.key(seed), records, prior, *arguments)

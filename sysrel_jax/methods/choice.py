@@ -1,26 +1,33 @@
 """The table of methods, and the choice among them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 
-from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Effort, Method
+from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.methods.base import Effort, Method, Posterior
+from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.job import Job
 
-#: Each method's module and class. A module is imported when it is used, since some bring in NumPyro.
+#: Each method's module and class, imported when it is used. Every registered family is a method as well.
 METHODS = {
     "dirichlet": ("dirichlet", "Dirichlet"),
     "beta-stacy": ("beta_stacy", "BetaStacy"),
-    "exponential": ("exponential", "Exponential"),
-    "weibull": ("joint", "Weibull"),
-    "lognormal": ("joint", "Lognormal"),
+    "exponential": ("exponential", "ExponentialRate"),
 }
 
 
-def set_up(name: str) -> Callable[[Job, Effort], Method]:
-    """The ``check`` of a method."""
-    module, method = METHODS[name]
-    return getattr(import_module(f"{__package__}.{module}"), method).check
+def set_up(name: str, job: Job, effort: Effort) -> Method:
+    """A method set up for a job. Raises ``InputError`` if it cannot use the rows or the prior."""
+    if name in METHODS:
+        module, method = METHODS[name]
+        return getattr(import_module(f"{__package__}.{module}"), method).check(job, effort)
+    if name not in (*FAMILIES, "average"):
+        choices = dict.fromkeys(["auto", *METHODS, *FAMILIES, "average"])
+        raise InputError(f"Options: method is {quote(name)}. {suggest(name, choices)}")
+    from sysrel_jax.methods.parametric.setup import set_up_parametric
+
+    return set_up_parametric(name, job, effort)
 
 
 def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
@@ -29,30 +36,51 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
     Raises ``InputError`` if there is none.
     """
     if job.options.method != "auto":
-        yield set_up(job.options.method)(job, effort), None
+        yield set_up(job.options.method, job, effort), None
         return
     if job.prior.rate is not None:
-        yield set_up("exponential")(job, effort), "a prior on the failure rate was given"
+        yield set_up("exponential", job, effort), "a prior on the failure rate was given"
         return
     if job.options.rule == "paper":
-        yield set_up("beta-stacy")(job, effort), "its matching rule was chosen"
+        yield set_up("beta-stacy", job, effort), "its matching rule was chosen"
         return
     order = ["dirichlet", "beta-stacy", "weibull"]
-    untested = [name for j, name in enumerate(job.structure.components) if j not in job.table.items]
-    if untested and job.table.has(
-        job.table.blames
-    ):  # only the causes speak of those parts, and beta-stacy ignores them
-        order.append(order.pop(1))
-    refusals: list[str] = []
+    estimated = [j for j, name in enumerate(job.structure.components) if job.prior.of(name).known is None]
+    if set(estimated) - set(job.table.items) and job.table.has(job.table.blames):
+        order.append(order.pop(1))  # only the causes speak of some parts, and beta-stacy ignores them
+    refusals: list[InputError] = []
     for name in order:
         try:
-            method = set_up(name)(job, effort)
+            method = set_up(name, job, effort)
         except InputError as error:
-            refusals.append(str(error))
+            refusals.append(error)
             continue
-        # A refusal's first sentence is the obstacle, and the rest is advice.
-        sentences = (text.split(". ")[0].removeprefix(f"{job.table.origin.name}, ") for text in refusals)
-        obstacles = "; ".join(text[0].lower() + text[1:] for text in sentences)
-        yield method, obstacles or "it is the first method that can use every row"
+        yield method, "; ".join(map(_reason, refusals)) or "it is the first method that can use every row"
     if len(refusals) == len(order):
         raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))
+
+
+def _reason(error: InputError) -> str:
+    if not isinstance(error, Obstacle):
+        return str(error).rstrip(".")
+    return f"{error.row}: {error.reason}" if error.row else error.reason
+
+
+def choose(job: Job) -> tuple[Posterior, str | None]:
+    """Apply the first method that can judge the ages asked about; failing that, the first that can use the records."""
+    first: tuple[Posterior, str | None] | None = None
+    for method, reason in candidates(job, Effort.FULL):
+        if first and method.name == "beta-stacy" and job.table.has(job.table.blames):
+            continue
+        try:
+            posterior = fit_one(method, job)
+        except InputError:
+            if first:
+                continue
+            raise
+        if all(posterior.can_judge(time) for question in job.questions for time in question.times):
+            beyond = first and f"the {first[0].method.name} method cannot judge the requirement at that age"
+            return posterior, beyond or reason
+        first = first or (posterior, reason)
+    assert first is not None
+    return first

@@ -5,35 +5,55 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from sysrel_jax.errors import InputError, quote
-from sysrel_jax.estimators._exponential import DEFAULT_RATE, exponential, rate_prior, sizes
+from sysrel_jax.errors import InputError, Obstacle, quote
+from sysrel_jax.estimators._exponential import (
+    DEFAULT_RATE,
+    exponential,
+    rate_limits,
+    rate_prior,
+    reliability_at_rate,
+    sizes,
+)
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import Records, pad
+from sysrel_jax.inference.draws import shuffled
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
-from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw
+from sysrel_jax.methods.base import Curves, Drawing, Effort, Interval, Posterior, Raw
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.runtime import quietly
+from sysrel_jax.numerics.arrays import constant, namespace
+from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
+from sysrel_jax.numerics.tolerances import TINY
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
 
+#: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
+TIMES = 8
+
+
 @dataclass(frozen=True)
-class Exponential(Method):
+class ExponentialRate(Drawing):
     name = "exponential"
+    #: A series of exponential parts does not remember its age, so having survived only moves the origin of time.
+    survived: float
 
     @classmethod
     def check(cls, job: Job, effort: Effort) -> Self:
         table, options, structure = job.table, job.options, job.structure
         k, m = np.array(sizes(structure)).T
-        remedy = "Use --method weibull."
-        table.refuse(
-            (k < m)[table.records.item], f"the exponential method cannot use a test of a redundant block. {remedy}"
-        )
-        table.refuse(table.records.interval, f"the exponential method cannot use a failure in an interval. {remedy}")
-        job.accept_only(cls.name, "--rate-prior", "--forecast")
+        remedy, redundant = "Use --method weibull.", (k < m)[table.records.item]
+        table.obstruct(redundant, "the exponential method cannot use a test of a redundant block", remedy)
+        table.obstruct(table.records.interval, "the exponential method cannot use a failure in an interval", remedy)
+        if options.without or options.survived and (k < m).any():
+            what = "--without, since all its parts are one" if options.without else "--survived on a redundant block"
+            raise Obstacle(f"the exponential method cannot use {what}", remedy)
+        job.accept_only(cls.name, "--rate-prior", "--forecast", *["--band quantile"] * (job.edition == 1))
         if job.prior.parts and len(structure.components) > 1:
             name = quote(next(iter(job.prior.parts)))
             raise InputError(
@@ -45,7 +65,7 @@ class Exponential(Method):
         if part.guess is None and part.weight:
             raise InputError("The exponential method has no default guess to weigh. Add --prior or use --rate-prior.")
         rate_prior(structure, job.prior)
-        return cls(structure, effort, options.draws or 4000, options.band)
+        return cls(structure, effort, options.draws or 4000, options.band, options.survived or 0.0)
 
     def prior(self, job: Job) -> Prior:
         part = job.prior.of(self.structure.components[0])
@@ -53,73 +73,103 @@ class Exponential(Method):
             return job.weighted_prior
         return Prior(rate=job.prior.rate or (RatePrior(0.0, 0.0) if part.weight == 0 else DEFAULT_RATE))
 
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.array(sizes(self.structure))
+
+    def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
+        return job.table.records, np.zeros(TIMES)
+
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
-        found = exponential(self.structure, records, prior, at)
+        found = exponential(self.structure, records, prior, jnp.maximum(at - self.survived, 0.0))
         raw = {"reliability": found.reliability, "status": found.status}
         if self.effort is not Effort.POINT:
-            raw |= {"shape": found.shape, "rate": found.rate, "at": at}
+            raw |= {"shape": found.shape, "rate": found.rate, "at": found.at}
         return raw | found.estimates._asdict() if self.effort is Effort.FULL else raw
 
-    def at_rate(self, rate: np.ndarray, at: np.ndarray) -> np.ndarray:
-        """Reliability by node and time, for rates of any shape."""
-        k, m = np.array(sizes(self.structure)).T[..., None]
-        return special.betainc(k, m - k + 1, np.exp(-np.asarray(rate)[..., None] * at)[..., None, :])
+    def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
+        return rate_limits(self.sizes, raw["shape"], raw["rate"], raw["at"], level)
 
-    def limits(self, raw: Raw, level: float) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):  # an improper posterior gives NaN, and its status says so
-            high, low = (special.gammaincinv(raw["shape"], (1 + side * level) / 2) / raw["rate"] for side in (1, -1))
-            return self.at_rate(high, raw["at"]), self.at_rate(low, raw["at"])
+    def rates(self, raw: Raw) -> Array:
+        """Evenly spread draws of the failure rate."""
+        shape, rate = constant((raw["shape"], raw["rate"]))
+        return gamma_quantile(shape, (shuffled(self.draws, 0) + 0.5) / self.draws) / rate
+
+    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> Array:
+        shape, rate = rate_prior(self.structure, prior)
+        return shape * jnp.log(jnp.maximum(self.rates(raw), TINY)) - rate * self.rates(raw)
+
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+        up = reliability_at_rate(self.sizes[: len(self.structure.components)], self.rates(raw), age + steps)
+        return up.swapaxes(0, 1)
+
+    def interval(self, raw: Raw, unit_lives: Any, level: Any) -> Interval:
+        """Lives that are ``unit_lives`` at rate 1."""
+        shares = namespace(level).asarray([1, 1 + level, 1 - level]) / 2
+        return Interval(*(self.survived + unit_lives * raw["rate"] / gamma_quantile(raw["shape"], shares)[:, None]))
+
+    def unit_life(self, share: float) -> np.ndarray:
+        k, m = self.sizes.T
+        return -np.log1p(-special.betaincinv(m - k + 1, k, share))
+
+    @property
+    def unit_mean_life(self) -> np.ndarray:
+        return np.array([np.sum(1 / np.arange(k, m + 1)) for k, m in self.sizes])
+
+    def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+        return self.interval(self.estimate(key, records, prior, jnp.zeros(1)), self.unit_life(share), level)
+
+    def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
+        return self.interval(self.estimate(key, records, prior, jnp.zeros(1)), self.unit_mean_life, level)
 
     def footprint(self, rows: int, times: int) -> int:
         return 32 * rows + len(self.structure.units) * (32 * times + (16_384 if len(self.structure.units) > 10 else 0))
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
-        return _Posterior(self, job)
+        return RatePosterior(self, job, saved)
 
 
-class _Posterior(Posterior):
-    method: Exponential
+class RatePosterior(Posterior):
+    method: ExponentialRate
 
-    def __init__(self, method: Exponential, job: Job) -> None:
+    def __init__(self, method: ExponentialRate, job: Job, raw: Raw | None) -> None:
         super().__init__(method, job, pad(job.table.records))
-        raw = self.raw(np.zeros(1))
-        if raw["status"] != Status.OK:
+        self.state = raw or self.raw(np.zeros(1))
+        if self.state["status"] != Status.OK:
             raise InputError("With no failure or no time on test, the rate needs a proper prior. Give --rate-prior.")
-        self.shape, self.rate = float(raw["shape"]), float(raw["rate"])
-        tail = (1 - self.options.level) / 2
-        self.rates = special.gammaincinv(self.shape, np.array([0.5, 1 - tail, tail])) / self.rate
+        self.shape, self.rate = float(self.state["shape"]), float(self.state["rate"])
 
     def raw(self, at: np.ndarray) -> Raw:
-        raw = self.run("estimate", np.pad(at, (0, -len(at) % 8)))
+        raw = self.run("estimate", np.pad(at, (0, -len(at) % TIMES)))
         return {name: values[..., : len(at)] if values.ndim else values for name, values in raw.items()}
 
     def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
         curves = self.method.finish(self.raw(at), level or self.options.level)
         return curves._replace(identified=np.ones(curves.reliability.shape, bool))
 
-    def rate_draws(self) -> np.ndarray:
-        return np.random.default_rng(self.options.seed).gamma(self.shape, 1 / self.rate, self.method.draws)
+    def _at_rates(self, rates: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return reliability_at_rate(self.method.sizes, rates, np.maximum(at - self.method.survived, 0.0))
 
     def draws(self, at: np.ndarray) -> np.ndarray:
-        return self.method.at_rate(self.rate_draws(), at)
+        return self._at_rates(self.method.rates(self.state), at)
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""
         logs = np.log(special.gammainccinv(self.shape, 1e-12)) - np.linspace(0, np.sqrt(50), 200_000) ** 2
-        spacing = np.log(-np.gradient(logs))
-        return self.method.at_rate(np.exp(logs) / self.rate, np.array([time]))[:, -1, 0], self.shape * logs - np.exp(
-            logs
-        ) + spacing
+        log_masses = self.shape * logs - np.exp(logs) + np.log(-np.gradient(logs))
+        return self._at_rates(np.exp(logs) / self.rate, np.array([time]))[:, -1, 0], log_masses
 
-    def _over_rates(self, unit_lives: Any) -> Interval:
-        with np.errstate(divide="ignore", over="ignore"):
-            return Interval(*(np.asarray(unit_lives) / self.rates[:, None]))
-
+    @quietly
     def life(self, share: float) -> Interval:
-        k, m = np.array(sizes(self.structure)).T
-        return self._over_rates(-np.log1p(-special.betaincinv(m - k + 1, k, share)))
+        return self.method.interval(self.state, self.method.unit_life(share), self.options.level)
 
+    @quietly
+    def life_draws(self, share: float) -> np.ndarray:
+        return self.method.survived + self.method.unit_life(share)[-1] / self.method.rates(self.state)
+
+    @quietly
     def mttf(self) -> Interval:
-        return self._over_rates([np.sum(1 / np.arange(k, m + 1)) for k, m in sizes(self.structure)])
+        return self.method.interval(self.state, self.method.unit_mean_life, self.options.level)
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         raw = self.raw(at)
@@ -127,7 +177,8 @@ class _Posterior(Posterior):
 
     def facts(self) -> dict[str, Any]:
         mean, sd = self.shape / self.rate, np.sqrt(self.shape) / self.rate
-        return {"failure_rate": {"mean": mean, "sd": sd, "lower": self.rates[2], "upper": self.rates[1]}}
+        lower, upper = gamma_quantile(self.shape, (1 + np.array([-1, 1]) * self.options.level) / 2) / self.rate
+        return {"failure_rate": {"mean": mean, "sd": sd, "lower": lower, "upper": upper}}
 
     def warnings(self) -> list[str]:
         if len(self.structure.components) == 1:

@@ -4,20 +4,56 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
-from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, Prior, Range, RatePrior
+from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.options import Options
 from sysrel_jax.structure.graph import Structure
 
 #: The present definitions of the methods' defaults and limits, by the stored format that records them.
 EDITION = 2
+
+
+class Demand(Protocol):
+    """What a question asks of the method that is to answer it."""
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The keys of ``SPECIAL_SETTINGS`` that the method must accept."""
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The ages at which it needs the curves."""
+
+
+#: The settings that only some methods can use, each with a method that can.
+SPECIAL_SETTINGS = {
+    "--prior-variance": "weibull",
+    "--rate-prior": "exponential",
+    "--prior-as measure": "dirichlet",
+    "--band hpd": "weibull",
+    "--band quantile": "weibull",
+    "--engine": "weibull",
+    "--base-prior": "weibull",
+    "--sampler": "weibull",
+    "--limited": "weibull",
+    "--stress": "weibull",
+    "--pool": "weibull",
+    "--forecast": "weibull",
+    "--rule paper": "beta-stacy",
+    "a known part": "beta-stacy or weibull",
+    "a range for the shape": "weibull",
+    "a component's family": "weibull",
+    "a prior from points or records": "beta-stacy",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +65,24 @@ class Job:
     parts: Mapping[str, PartSpec] = field(default_factory=dict)
     #: The stored format whose definitions apply. Work saved in format 1 keeps the limits that it was made with.
     edition: int = EDITION
+    questions: tuple[Demand, ...] = ()
+    #: Values that replace some of the prior's parameters, by name.
+    varied: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in set(self.options.without) - set(self.structure.components):
+            choices = suggest(name, self.structure.components)
+            raise InputError(f"--without names {quote(name)}, which is no component of the system. {choices}")
+
+    @property
+    def base_prior(self) -> str:
+        """The prior of parametric parts without a guess."""
+        return self.options.base_prior or ("fitted" if self.options.asks_for_em or self.edition == 1 else "calibrated")
+
+    def with_records(self, records: Records) -> Self:
+        """The same analysis of other rows, which have no line numbers."""
+        origin = replace(self.table.origin, numbers=None)
+        return replace(self, table=replace(self.table, records=records, origin=origin, groups=None))
 
     @property
     def structure(self) -> Structure:
@@ -39,6 +93,8 @@ class Job:
         """The times to report: those asked for, or three to six round ones within the records."""
         if self.options.at is not None:
             return np.array(self.options.at)
+        if self.table.ageless:
+            return np.ones(1)
         end = self.table.end or 1.0
         power = 10.0 ** math.floor(math.log10(end / 6))
         step = next(size * power for size in (1, 2, 2.5, 5, 10) if end / (size * power) < 7)
@@ -46,8 +102,8 @@ class Job:
 
     @property
     def needed_times(self) -> np.ndarray:
-        """Those and the time of a requirement, with their halves for parts that last twice as long."""
-        times = np.append(self.times, (self.options.require or ())[1:])
+        """Those and those of the questions, with their halves for parts that last twice as long."""
+        times = np.append(self.times, [time for question in self.questions for time in question.times])
         return np.append(times, times / 2)
 
     @cached_property
@@ -85,25 +141,34 @@ class Job:
         if spec.time_scale is not None and guess is None and self.options.prior is None:
             raise InputError(f"The prior of {quote(name)} has a time_scale but nothing to scale. Add a guess.")
         shape, beta = spec.shape and Range(*spec.shape), spec.beta and BetaPrior(*spec.beta)
-        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known)
+        pooled = spec.pooled and PooledPrior(*spec.pooled)
+        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known, pooled)
 
-    def accept_only(self, method: str, *accepted: str) -> None:
-        """Refuse each method-specific setting that is present and not ``accepted``."""
+    @property
+    def special_settings(self) -> list[str]:
+        """The keys of ``SPECIAL_SETTINGS`` that are in use."""
         options, specs = self.options, self.parts.values()
         present = {
-            "--prior-variance": (options.prior_variance is not None, "weibull"),
-            "--rate-prior": (options.rate_prior is not None, "exponential"),
-            "--prior-as measure": (options.prior_as == "measure", "dirichlet"),
-            "--band hpd": (options.band == "hpd", "weibull"),
-            "--engine": (options.engine != "auto", "weibull"),
-            "--forecast": (options.forecast is not None, "weibull"),
-            "--rule paper": (options.rule == "paper", "beta-stacy"),
-            "--band quantile": (options.band == "quantile", "weibull"),
-            "a known part": (any(spec.is_known for spec in specs), "beta-stacy or weibull"),
-            "a range for the shape": (any(spec.shape for spec in specs), "weibull"),
-            "a component's family": (any(spec.family for spec in specs), "weibull"),
-            "a prior from points or records": (any(spec.points or spec.records for spec in specs), "beta-stacy"),
+            "--prior-variance": options.prior_variance is not None,
+            "--rate-prior": options.rate_prior is not None,
+            "--prior-as measure": options.prior_as == "measure",
+            f"--band {options.band}": options.band != "default",
+            "--engine": options.engine != "auto",
+            "--base-prior": options.base_prior is not None,
+            "--sampler": options.sampler != "auto",
+            "--limited": options.limited,
+            "--stress": options.stress,
+            "--rule paper": options.rule == "paper",
+            "a known part": any(spec.is_known for spec in specs),
+            "a range for the shape": any(spec.shape for spec in specs),
+            "a component's family": any(spec.family for spec in specs),
+            "a prior from points or records": any(spec.points or spec.records for spec in specs),
         }
-        for name, (given, other) in present.items():
-            if given and name not in accepted:
-                raise Obstacle(f"the {method} method cannot use {name}", f"Leave it out, or use --method {other}.")
+        return [name for name, given in present.items() if given] + [n for asked in self.questions for n in asked.needs]
+
+    def accept_only(self, method: str, *accepted: str) -> None:
+        """Refuse each special setting that is in use and not ``accepted``."""
+        for name in self.special_settings:
+            if name not in accepted:
+                remedy = f"Leave it out, or use --method {SPECIAL_SETTINGS[name]}."
+                raise Obstacle(f"the {method} method cannot use {name}", remedy)

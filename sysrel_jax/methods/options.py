@@ -1,38 +1,78 @@
-"""The options shared by ``fit``, ``prepare`` and ``study``."""
+"""The options that say how records are analysed. ``fit``, ``prepare`` and ``study`` share them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sysrel_jax import limits
-from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Time, Times, Weight, Whole
+from sysrel_jax.errors import quote
+from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Time, Times, Weight, Whole, as_pairs, flag
+
+
+def _as_names(value: Any) -> Any:
+    names = value.split(",") if isinstance(value, str) else [value] if isinstance(value, int) else value
+    return [str(name).strip() for name in names] if isinstance(names, list | tuple | set) else names
+
+
+Paired = BeforeValidator(as_pairs)
 
 
 class Options(Settings):
-    """How to analyse records. The manual describes each option."""
+    """Each is a flag of ``sysrel fit``. Those marked ``asks`` need no new fit, so ``sysrel ask`` takes them too."""
 
-    method: Literal["auto", "dirichlet", "beta-stacy", "exponential", "weibull", "lognormal"] = "auto"
-    at: Times | None = None
-    level: Share = 0.95
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    prior: str | None = None
-    prior_weight: Weight | None = None
-    prior_as: Literal["guess", "measure"] = "guess"
-    prior_variance: Positive | None = None
-    rate_prior: Annotated[tuple[Weight, Time], Listed] | None = None
-    rule: Literal["balanced", "paper"] = "balanced"
-    band: Literal["default", "quantile", "hpd"] = "default"
-    draws: Annotated[Whole, Field(ge=40, le=limits.DRAWS)] | None = None
-    engine: Literal["auto", "em", "mcem", "joint"] = "auto"
-    b_life: Annotated[tuple[Annotated[Real, Field(gt=0, lt=100)], ...], Listed, Field(max_length=100)] = ()
-    sensitivity: bool = False
-    require: Annotated[tuple[Share, Positive], Listed] | None = None
-    forecast: Positive | None = None
-    survived: Positive | None = None
-    without: Annotated[tuple[str, ...], Listed] = ()
+    method: str = flag(
+        "auto",
+        "M",
+        "auto (default), dirichlet, beta-stacy, exponential, weibull, lognormal, loglogistic, gamma or average.",
+    )
+    at: Times | None = flag(None, "T,T,...", "Ages at which to report reliability.", asks=True)
+    level: Share = flag(0.95, "0.95", "Two-sided for bands; one-sided for --require.", asks=True)
+    survived: Positive | None = flag(None, "AGE", "Take each node as having worked to this age.", asks=True)
+    without: Annotated[tuple[str, ...], BeforeValidator(_as_names)] = flag(
+        (), "PART,...", "Take these parts as never failing.", asks=True
+    )
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = flag(0, "N", "The seed of the posterior draws. Default: 0.")
+    draws: Annotated[Whole, Field(ge=40, le=limits.DRAWS)] | None = flag(None, "N", "The number of posterior draws.")
+    band: Literal["default", "quantile", "hpd"] = flag(
+        "default", "KIND", "default, quantile (of the draws) or hpd (parametric)."
+    )
+    prior: str | None = flag(None, "DIST", "A guess for every component: 'weibull(shape=2, scale=900)'.")
+    prior_weight: Weight | None = flag(None, "W", "What the guess is worth, in units. 0 means no prior.")
+    prior_as: Literal["guess", "measure"] = flag(
+        "guess", "guess|measure", "dirichlet: take guesses as the prior measures directly."
+    )
+    base_prior: Literal["calibrated", "fitted"] | None = flag(
+        None, "calibrated|fitted", "Parametric parts without a guess. Default: calibrated."
+    )
+    prior_variance: Positive | None = flag(None, "V", "weibull by EM: fix the prior variance of shape and scale.")
+    rate_prior: Annotated[tuple[Weight, Time], Listed] | None = flag(
+        None, "SHAPE,RATE", "exponential: the gamma prior of the failure rate."
+    )
+    rule: Literal["balanced", "paper"] = flag(
+        "balanced", "balanced|paper", "beta-stacy: how a block's prior weighs against its tests."
+    )
+    engine: Literal["auto", "em", "mcem", "joint"] = flag(
+        "auto", "E", "weibull: auto (default), em, mcem (E-step on draws) or joint."
+    )
+    sampler: str = flag("auto", "auto|nuts", "auto (default) takes the fastest sampler whose own check passes.")
+    limited: bool = flag(False, "", "Only a share of the units can fail.")
+    stress: Annotated[dict[str, Literal["arrhenius", "power", "linear"]], Paired] = flag(
+        {}, "COL=LAW,...", "Columns of stress, each arrhenius (Celsius), power or linear."
+    )
+    use: Annotated[dict[str, Real], Paired] = flag(
+        {}, "COL=VALUE,...", "The stresses in use, at which all results are given."
+    )
+
+    @property
+    def asks_for_em(self) -> bool:
+        return self.prior_variance is not None or self.engine in ("em", "mcem")
 
     @model_validator(mode="after")
-    def _one_sided(self) -> Self:
-        if self.require and self.level <= 0.5:
-            raise ValueError(f"level is {self.level}, but a requirement needs a one-sided level above 0.5, such as 0.9")
+    def _consistent(self) -> Self:
+        if self.asks_for_em and self.base_prior == "calibrated":
+            raise ValueError("EM and --prior-variance belong to --base-prior fitted. Leave one or the other out")
+        for name in self.stress.keys() - self.use.keys():
+            raise ValueError(f"the stress {quote(name)} has no value in use. Add --use {name}=VALUE")
+        for name in self.use.keys() - self.stress.keys():
+            raise ValueError(f"--use names {quote(name)}, which is no stress. Add --stress {name}=LAW, or remove it")
         return self

@@ -43,3 +43,33 @@ def repeat(xp: Any, count: int, step: Callable[[Any, T], T], state: T) -> T:
     for i in range(count):
         state = step(i, state)
     return state
+
+
+def repeat_while(xp: Any, unfinished: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:
+    """``state = step(state)`` for as long as ``unfinished(state)``."""
+    if xp is jnp:
+        return lax.while_loop(unfinished, step, state)
+    while unfinished(state):
+        state = step(state)
+    return state
+
+
+def constant(values: T) -> T:
+    """The same values, through which no gradient passes."""
+    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf, values)
+
+
+def sum_by(labels: Any, values: Any, count: int) -> Any:
+    """The sum of the values under each label from 0 to ``count`` - 1. Larger labels are dropped."""
+    if on_device(labels, values):
+        return jax.ops.segment_sum(values, labels, count)
+    return np.bincount(labels, values, count)[:count]
+
+
+def largest_by(labels: Any, values: Any, count: int, otherwise: Any) -> Any:
+    """The largest value under each label from 0 to ``count`` - 1, and at least ``otherwise``."""
+    if on_device(labels, values):
+        return jnp.full(count, otherwise, values.dtype).at[labels].max(values, mode="drop")
+    found = np.full(count + 1, otherwise, values.dtype)
+    np.maximum.at(found, np.minimum(labels, count), values)
+    return found[:count]

@@ -1,67 +1,83 @@
-"""Logs and exponentials in forms that XLA:CPU vectorises. Accurate to about 1e-15, relatively."""
+"""Logs, exponentials and safe division, for NumPy and JAX. Accurate to about 1e-15, relatively.
 
-from __future__ import annotations
+XLA:CPU calls a scalar library for each float64 log, at 6 to 25 ns. The series here are vectorised, and take about 2.
+"""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax import Array, lax
 from jax.typing import ArrayLike
 
+from sysrel_jax.numerics.arrays import constant, namespace, on_device
 from sysrel_jax.numerics.platforms import by_platform
 from sysrel_jax.numerics.tolerances import TINY
 
-if TYPE_CHECKING:
-    from jaxtyping import Array
-
+#: The bits of sqrt(1/2). Subtracting them splits a float into an exponent and a mantissa from sqrt(1/2) to sqrt(2).
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+#: Below this cumulative hazard, 1 - exp(-H) would lose digits, and nine terms of its series lose none.
+_SMALL_HAZARD = 0.08
 
 
 def _series_log(x: Array, x_minus_one: Array) -> Array:
-    """With x = m 2^e and m near 1, log m = 2 artanh((m - 1)/(m + 1)). ``x`` is positive and finite."""
+    """With x = m 2^e and m near 1, log m = 2 artanh((m - 1)/(m + 1))."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
-    f = jnp.where(exponent == 0, x_minus_one, lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1)
-    s = f / (2 + f)
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    excess = jnp.where(exponent == 0, x_minus_one, mantissa - 1)
+    s = excess / (2 + excess)
     series = jnp.zeros_like(s)
     for k in range(19, 0, -2):
         series = series * (s * s) + 2 / k
-    return exponent.astype(jnp.int32) * math.log(2) + s * series
+    return jnp.where(x >= 0, exponent.astype(jnp.int32) * math.log(2) + s * series, jnp.nan)
 
 
 @jax.custom_jvp
-def log(x: Array) -> Array:
-    """The log of a positive, finite number."""
+def _log(x: Array) -> Array:
     return by_platform(lambda x: _series_log(x, x - 1), jnp.log, x)
 
 
 @jax.custom_jvp
-def log1p(x: Array) -> Array:
-    """log(1 + x) for finite x above -1."""
+def _log1p(x: Array) -> Array:
     return by_platform(lambda x: _series_log(1 + x, x), jnp.log1p, x)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+_log.defjvps(lambda tangent, _, x: tangent / x)
+_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def log(x: Any) -> Array:
+    """The log of a positive, finite number. NaN and negative numbers give NaN."""
+    return _log(x) if on_device(x) else np.log(x)
+
+
+def log1p(x: Any) -> Array:
+    """log(1 + x) for finite x above -1."""
+    return _log1p(x) if on_device(x) else np.log1p(x)
 
 
 @jax.custom_jvp
-def from_hazard(total: Array) -> tuple[Array, Array]:
-    """Reliability and unreliability, given the cumulative hazard, with one exponential for both."""
+def _from_hazard(total: Array) -> tuple[Array, Array]:
     up = jnp.exp(-total)
     series = jnp.zeros_like(total)
     for k in range(9, 0, -1):
         series = (1 / math.factorial(k) - series) * total
-    return up, jnp.where(total < 0.08, series, 1 - up)
+    return up, jnp.where(total < _SMALL_HAZARD, series, 1 - up)
 
 
-@from_hazard.defjvp
+@_from_hazard.defjvp
 def _from_hazard_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    up, down = from_hazard(*primals)
+    up, down = _from_hazard(*primals)
     change = up * tangents[0]
     return (up, down), (-change, change)
+
+
+def from_hazard(total: Any) -> tuple[Array, Array]:
+    """Reliability and unreliability, given the cumulative hazard, with one exponential for both."""
+    return _from_hazard(total) if on_device(total) else (np.exp(-total), -np.expm1(-total))
 
 
 @jax.custom_jvp
@@ -77,6 +93,16 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
     """``top / bottom``, or ``otherwise`` where the divisor is not positive. Gradients stay finite."""
-    top, bottom = jnp.broadcast_arrays(jnp.asarray(top, float), jnp.asarray(bottom, float))
-    usable = bottom > TINY
-    return jnp.where(usable, _divide(top, jnp.where(usable, bottom, 1.0)), otherwise)
+    xp = namespace(top, bottom, otherwise)
+    numerator, divisor = xp.broadcast_arrays(xp.asarray(top, float), xp.asarray(bottom, float))
+    usable = divisor > TINY
+    divisor = xp.where(usable, divisor, 1.0)
+    return xp.where(usable, _divide(numerator, divisor) if xp is jnp else numerator / divisor, otherwise)
+
+
+def log_sum_exp(logs: Any, weights: Any) -> Array:
+    """log sum(weights * exp(logs)) over the last axis. Terms of weight 0 play no part, however large."""
+    xp = namespace(logs, weights)
+    logs = xp.where(weights > 0, logs, -1e300)
+    top = constant(logs.max(axis=-1))
+    return top + log(xp.maximum(xp.sum(weights * xp.exp(logs - top[..., None]), axis=-1), TINY))

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy import special
 
+from sysrel_jax.numerics.arrays import on_device, special_functions
+from sysrel_jax.numerics.derivatives import first_order
+
 if TYPE_CHECKING:
     from jaxtyping import Array
 
     Pair = tuple[Array, Array]
+
+#: Beyond this shape, Wilson and Hilferty's cube gives quantiles to 1e-9, and the series would be long.
+_CUBE_IS_EXACT = 1e5
 
 
 def _small_tail(shape: Array, x: Array, lower: Array) -> Array:
@@ -56,3 +62,30 @@ def _gamma_tails_jvp(primals: Pair, tangents: Pair) -> tuple[Pair, Pair]:
     slope = tail * (z - special.digamma(shape)) + density * (high - low) / (2 * step)
     change = jnp.where(lower, slope, -slope) * tangents[0] + density * tangents[1]
     return (jnp.where(lower, 1 - tail, tail), jnp.where(lower, tail, 1 - tail)), (-change, change)
+
+
+def gamma_quantile(shape: Any, share: Any) -> Array:
+    """The quantiles of Gamma(shape). Under JAX they are found by Newton's method, and have first derivatives."""
+    if not on_device(shape, share):
+        return special_functions().gammaincinv(shape, share)
+    shape = first_order(jnp.asarray(shape, float))
+    huge = shape > _CUBE_IS_EXACT
+
+    def cube(shape: Array) -> Array:
+        third = lax.rsqrt(9 * shape)
+        return jnp.log(shape) + 3 * jnp.log(jnp.maximum(1 + third * (special.ndtri(share) - third), 1e-3))
+
+    def newton_step(shape: Array, z: Array) -> Array:
+        """On the log of the nearer tail, which is concave in z."""
+        above, below = gamma_tails(shape, z)
+        tail, wanted = jnp.where(share < 0.5, below, above), jnp.minimum(share, 1 - share)
+        return (
+            jnp.log(wanted / tail) * lax.stop_gradient(tail / gamma_density(shape, z)) * jnp.where(share < 0.5, 1, -1)
+        )
+
+    small = jnp.where(huge, 1.0, shape)
+    fixed = lax.stop_gradient(small)
+    power_law = (jnp.log(share) + special.gammaln(fixed + 1)) / fixed  # never above the quantile
+    start = jnp.where(fixed < 0.3, power_law, jnp.maximum(cube(fixed), power_law))
+    z = lax.fori_loop(0, 9, lambda _, z: z + jnp.minimum(newton_step(fixed, z), 1.0), start)
+    return jnp.exp(jnp.where(huge, cube(shape), z + newton_step(small, z)))

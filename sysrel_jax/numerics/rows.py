@@ -1,13 +1,15 @@
 """One array per component, kept as a list when they are few and stacked when they are many."""
 
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
-#: One array per component: stacked, or as a list, which XLA:CPU vectorises far better when it is short.
+from sysrel_jax.numerics.arrays import namespace
+
+#: One array per component: stacked, or as a list, which XLA:CPU fuses and vectorises when it is short.
 Rows = Any
 #: The most components that are kept in a list. Compilation time grows with a list, but not with a stack.
 LISTED = 8
@@ -15,7 +17,7 @@ LISTED = 8
 
 def pack(arrays: Rows) -> Rows:
     """Rows in the form that suits their number."""
-    return list(arrays) if len(arrays) <= LISTED else jnp.asarray(arrays)
+    return list(arrays) if len(arrays) <= LISTED else namespace(arrays).asarray(arrays)
 
 
 def each(function: Callable[..., Array], *rows: Rows) -> Rows:
@@ -25,4 +27,4 @@ def each(function: Callable[..., Array], *rows: Rows) -> Rows:
 
 def total(rows: Rows) -> Array:
     """The sum of rows."""
-    return reduce(jnp.add, rows) if isinstance(rows, list) else rows.sum(axis=0)
+    return reduce(operator.add, rows) if isinstance(rows, list) else rows.sum(axis=0)

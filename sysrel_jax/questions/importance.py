@@ -2,35 +2,55 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
-import jax
 import numpy as np
 
-from sysrel_jax.methods.base import Posterior
-from sysrel_jax.methods.runtime import call
-from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import birnbaum, evaluate
+from sysrel_jax.questions.base import Answer, Question
 
 if TYPE_CHECKING:
-    from jaxtyping import Array
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
 
 
-@partial(jax.jit, static_argnums=0)
-def _importance(structure: Structure, up: Array, doubled: Array) -> tuple[Array, Array]:
+class ImportanceAnswer(TypedDict):
+    """By time. A part that does not age gains by halving its chance of failure, and not by lasting twice as long."""
+
+    birnbaum: list[float]
+    gain_if_doubled: list[float]
+
+
+class Importance(Question):
+    """Each component gains ``importance``, and ``ageless`` if its reliability does not depend on age."""
+
+    @property
+    def asked(self) -> bool:
+        return True
+
+    def answer(self, posterior: Posterior) -> Answer:
+        ageless = dict.fromkeys(np.flatnonzero(ageless_parts(posterior.job)).tolist(), True)
+        return Answer(nodes={"importance": importance(posterior, posterior.job.times), "ageless": ageless})
+
+
+def ageless_parts(job: Job) -> np.ndarray:
+    specs = [job.parts.get(name) for name in job.structure.components]
+    return np.array(
+        [spec is not None and (spec.family == "one-shot" or spec.reliability is not None) for spec in specs]
+    )
+
+
+def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnswer]:
+    """On the mean curves. After ``--survived`` it is the remaining life that doubles."""
+    from sysrel_jax.structure.reliability import birnbaum, evaluate
+
+    structure, count = posterior.structure, len(posterior.structure.components)
+    up = posterior.mean(at)[:count]
+    longer = posterior.mean((at + (posterior.options.survived or 0.0)) / 2)[:count]
+    improved = np.where(ageless_parts(posterior.job)[:, None], (1 + up) / 2, longer)
     slopes = birnbaum(structure, up, 1 - up)
-    if not structure.repeated:  # then the system is linear in each component
-        return slopes, slopes * (doubled - up)
-
-    def system(up: Array) -> Array:
-        return evaluate(structure, up, 1 - up, nodes=[structure.system]).up[0]
-
-    return slopes, jax.lax.map(lambda j: system(up.at[j].set(doubled[j])), np.arange(len(up))) - system(up)
-
-
-def importance(posterior: Posterior, at: np.ndarray) -> dict[int, dict[str, Any]]:
-    """Each component's Birnbaum importance, and the system's gain if it lasted twice as long, on the mean curves."""
-    count = len(posterior.structure.components)
-    slopes, gains = call(_importance, posterior.structure, posterior.mean(at)[:count], posterior.mean(at / 2)[:count])
-    return {j: {"birnbaum": slopes[j], "gain_if_doubled": gains[j]} for j in range(count)}
+    gains = slopes * (improved - up)
+    for j in map(structure.components.index, structure.repeated):  # the system is linear in every other component
+        both = np.stack([np.where(np.arange(count)[:, None] == j, improved, up), up], axis=1)
+        after, before = evaluate(structure, both, 1 - both, nodes=[structure.system]).up[0]
+        gains[j] = after - before
+    return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}

@@ -1,50 +1,129 @@
 """Is the requirement met, and if not, how many more tests would meet it?"""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict
 
 import numpy as np
-from scipy.special import softmax
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.records import pad, with_survivors
-from sysrel_jax.methods.base import Effort, Posterior
-from sysrel_jax.methods.choice import set_up
-from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.nonparametric import CurvePosterior
+from sysrel_jax.evidence.records import with_survivors
+from sysrel_jax.io.settings import Listed, Positive, Share, flag
+from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.questions.importance import importance
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
 
 #: No more further tests than this are looked for.
 MOST_UNITS = 2**30
 #: Reweighted draws are trusted while this many are effective; otherwise the model is fitted again, so many times.
 EFFECTIVE, REFITS = 400, 12
+#: The same for a fit under the calibrated prior that needs chains, each run of which takes seconds.
+EFFECTIVE_OF_CHAINS, REFITS_OF_CHAINS = 50, 3
 
 
-def requirement(posterior: Posterior) -> dict[str, Any]:
-    """The system's one-sided lower bound against the requirement."""
-    options = posterior.options
-    assert options.require is not None
-    target, time = options.require
-    curves, lower = posterior.curves(np.array([time])), posterior.bound(time)
-    identified = bool(curves.identified[-1, 0])
-    met = identified and lower >= target
-    if met:
-        more: int | None = 0
-    elif isinstance(posterior, CurvePosterior):
-        more = _by_refitting(posterior, target, time)
-    else:
-        more = _by_reweighting(posterior, target, time) if identified else None
-    answer = {
-        "estimate": curves.reliability[-1, 0],
-        "lower": lower,
-        "identified": identified,
-        "met": met,
-        "more_units": more,
-    }
-    return {"reliability": target, "time": time, "level": options.level} | answer
+class AtRequirement(TypedDict):
+    reliability: float
+    lower: float
+    upper: float
+    identified: bool
 
 
-def _least(enough: Callable[[int], bool]) -> int | None:
+class PartGain(TypedDict):
+    gain_if_doubled: float
+    identified: bool
+
+
+class RequirementAnswer(TypedDict):
+    """``bottleneck`` names the part whose few tests hold the bound down. The last four keys come from ``--vary``."""
+
+    reliability: float
+    time: float
+    level: float
+    estimate: float
+    lower: float
+    identified: bool
+    met: bool
+    more_units: int | None
+    components: dict[str, PartGain]
+    bottleneck: NotRequired[str | None]
+    nodes: NotRequired[dict[str, AtRequirement]]
+    worst_lower: NotRequired[float]
+    worst_prior: NotRequired[dict[str, float]]
+    met_by_all: NotRequired[bool]
+    weakest_belief: NotRequired[str]
+
+
+class Requirement(Question):
+    """The system's one-sided lower bound against a required reliability at an age."""
+
+    require: Annotated[tuple[Share, Positive], Listed] | None = flag(
+        None, "R@T", "Judge a requirement, such as 0.95@500."
+    )
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return self.require[1:] if self.require else ()
+
+    def check(self, job: Job) -> None:
+        check_one_sided(job.options.level)
+
+    def answer(self, posterior: Posterior) -> Answer:
+        assert self.require is not None
+        (target, time), structure = self.require, posterior.structure
+        at = np.array([time])
+        curves, lower, judged = posterior.curves(at), posterior.bound(time), posterior.can_judge(time)
+        met = judged and lower >= target
+        thinnest = None if met else posterior.bottleneck(time)
+        found: RequirementAnswer = {
+            "reliability": target,
+            "time": time,
+            "level": posterior.options.level,
+            "estimate": curves.reliability[-1, 0],
+            "lower": lower,
+            "identified": judged,
+            "met": met,
+            "more_units": 0 if met else _more_units(posterior, target, time, judged),
+            "bottleneck": None
+            if thinnest is None or len(structure.components) == 1
+            else structure.components[thinnest],
+            "components": {
+                structure.components[j]: {
+                    "gain_if_doubled": part["gain_if_doubled"][0],
+                    "identified": curves.identified[j, 0],
+                }
+                for j, part in importance(posterior, at).items()
+            },
+            "nodes": {
+                name: {"reliability": r, "lower": low, "upper": high, "identified": known}
+                for name, (r,), (low,), (high,), (known,) in zip(
+                    structure.nodes, curves.reliability, curves.lower, curves.upper, curves.identified, strict=True
+                )
+            },
+        }
+        return Answer({"requirement": found})
+
+
+def check_one_sided(level: float) -> None:
+    if level <= 0.5:
+        raise InputError(
+            f"Options: level is {level}, but a requirement needs a one-sided level above 0.5, such as 0.9."
+        )
+
+
+def _more_units(posterior: Posterior, target: float, time: float, judged: bool) -> int | None:
+    """No test of today's system speaks of one from which a part has been taken out."""
+    from sysrel_jax.methods.base import Drawing
+
+    if isinstance(posterior.method, Drawing):
+        return _by_reweighting(posterior, target, time) if judged else None
+    return None if posterior.options.without else _by_refitting(posterior, target, time)
+
+
+def least_enough(enough: Callable[[int], bool]) -> int | None:
     """The least positive number that is enough."""
     low, high = 0, 1
     while not enough(high):
@@ -58,52 +137,55 @@ def _least(enough: Callable[[int], bool]) -> int | None:
 
 
 def _with_tests(job: Job, time: float, units: int) -> Job:
-    records = with_survivors(job.table.records, job.structure.system, time, units)
-    return replace(job, table=replace(job.table, records=records, origin=replace(job.table.origin, numbers=None)))
+    return job.with_records(with_survivors(job.table.records, job.structure.system, time, units))
 
 
-def _by_refitting(posterior: CurvePosterior, target: float, time: float) -> int | None:
-    job = _with_tests(posterior.job, time, 1)
-    extended = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
-    assert isinstance(extended, CurvePosterior)
+def _by_refitting(posterior: Posterior, target: float, time: float) -> int | None:
+    from sysrel_jax.methods.choice import set_up
 
-    def enough(units: int) -> bool:
-        raw = extended.estimate(np.array([time]), pad(_with_tests(posterior.job, time, units).table.records))
-        return bool(extended.method.limits(raw, 2 * job.options.level - 1)[0][-1, 0] >= target)
-
-    return _least(enough)
+    method = set_up(posterior.method.name, _with_tests(posterior.job, time, 1), posterior.method.effort)
+    return least_enough(lambda units: method.posterior(_with_tests(posterior.job, time, units)).bound(time) >= target)
 
 
 def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | None:
     """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer.
 
-    A prior that is estimated would move with the new tests, so then the last fit must be close to the answer.
+    A prior that follows the records would move with the new tests, so then the last fit must be close to the answer.
     """
+    from sysrel_jax.methods.batches import fit_one
+    from sysrel_jax.methods.choice import set_up
+
+    calibrated, chains = posterior.job.base_prior == "calibrated", getattr(posterior.method, "sampler", "") == "nuts"
+    effective, refits = (EFFECTIVE_OF_CHAINS, REFITS_OF_CHAINS) if calibrated and chains else (EFFECTIVE, REFITS)
     fitted, added, best = posterior, 0, None
-    for _ in range(REFITS):
-        units, trusted = _reweighted(fitted, target, time, added)
+    for refit in range(refits + 1):
+        units, trusted = _reweighted(fitted, target, time, added, effective)
         if trusted:
             best = units
             if units is None or not posterior.estimates_prior or abs(units - added) <= 1 + added / 20:
                 break
+        if refit == refits or posterior.options.without or posterior.options.survived:
+            break
         added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
         try:
             job = _with_tests(posterior.job, time, added)
-            fitted = set_up(posterior.method.name)(job, Effort.FULL).posterior(job)
+            fitted = fit_one(set_up(posterior.method.name, job, posterior.method.effort), job)
         except InputError:
             break
     return best
 
 
-def _reweighted(fitted: Posterior, target: float, time: float, added: int) -> tuple[int | None, bool]:
+def _reweighted(fitted: Posterior, target: float, time: float, added: int, effective: int) -> tuple[int | None, bool]:
     """The tests needed according to a fit that already includes ``added`` of them, and whether it can tell."""
+    from scipy.special import softmax
+
     values, node_logs = fitted.system_law(time)
     logs, fewest = np.log(np.maximum(values, 1e-300)), added // 2
 
     def weights(units: int) -> np.ndarray:
         return softmax((0 if node_logs is None else node_logs) + (units - added) * logs)
 
-    units = _least(lambda n: n >= fewest and weights(n) @ (values < target) <= 1 - fitted.options.level)
+    units = least_enough(lambda n: n >= fewest and weights(n) @ (values < target) <= 1 - fitted.options.level)
     if node_logs is not None or units is None:
         return units, node_logs is not None
-    return units, units > fewest and 1 / np.sum(weights(units) ** 2) >= min(EFFECTIVE, len(values) / 4)
+    return units, units > fewest and 1 / np.sum(weights(units) ** 2) >= min(effective, len(values) / 4)

@@ -1,12 +1,19 @@
 """Derivatives of a fit in its prior, and what they mean for the user."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysrel_jax.errors import listing
-from sysrel_jax.methods.base import Curves, Posterior
+from sysrel_jax.io.settings import flag
+from sysrel_jax.questions.base import Answer, Question
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior, Slopes
 
 #: Advice is given when a change of weight would move an estimate by this share of its band.
 LARGE = 0.1
@@ -25,16 +32,43 @@ def weight_slopes(parameters: dict[str, float], slopes: dict[str, np.ndarray]) -
     return found
 
 
-def sensitivity(posterior: Posterior, at: np.ndarray, curves: Curves) -> tuple[dict[str, dict[int, Any]], list[str]]:
-    """Results by JSON key and node, and advice."""
-    nodes, parameters = posterior.structure.nodes, posterior.prior.parameters()
-    slopes, errors = posterior.sensitivity(at) if parameters else ({}, None)
-    shifts = {name: math.log(2) * slope for name, slope in weight_slopes(parameters, slopes).items()}
+class Sensitivity(Question):
+    """Each node gains lists by parameter of the prior: ``sensitivity``, ``shift_if_weight_doubled``, and under
+    ``sensitivity_of`` those of ``lower``, ``upper`` and ``b10``. Keys that end in ``_se`` hold Monte Carlo errors."""
 
-    def by_node(values: dict[str, np.ndarray]) -> dict[int, Any]:
-        return {node: {name: each[node] for name, each in values.items()} for node in range(len(nodes))}
+    sensitivity: bool = flag(False, "", "Also give derivatives in the prior.")
 
-    results = {"sensitivity": by_node(slopes), "shift_if_weight_doubled": by_node(shifts)}
+    def answer(self, posterior: Posterior) -> Answer:
+        at, count, parameters = posterior.job.times, len(posterior.structure.nodes), posterior.prior.parameters()
+        slopes, errors = posterior.sensitivity(at) if parameters else ({}, None)
+        shifts = {name: math.log(2) * slope for name, slope in weight_slopes(parameters, slopes).items()}
+        results = {"sensitivity": _by_node(slopes, count), "shift_if_weight_doubled": _by_node(shifts, count)}
+        if errors:
+            results["sensitivity_se"] = _by_node(errors, count)
+        advice = _advice(posterior, shifts)
+        try:
+            limits = posterior.sensitivity_of(at, posterior.options.level) if parameters else {}
+        except NotImplementedError as error:
+            limits, advice = {}, [*advice, str(error)]
+        return Answer({}, results | derivatives_by_node(limits, count), advice)
+
+
+def _by_node(values: Mapping[str, Any], count: int) -> dict[int, Any]:
+    return {node: {name: each[node] for name, each in values.items()} for node in range(count)}
+
+
+def derivatives_by_node(quantities: Mapping[str, Slopes], count: int) -> dict[str, dict[int, Any]]:
+    """Some quantities' entries in ``sensitivity_of`` and ``sensitivity_of_se``."""
+    values = {name: _by_node(slopes.values, count) for name, slopes in quantities.items()}
+    errors = {name: _by_node(slopes.errors, count) for name, slopes in quantities.items() if slopes.errors}
+    return {"sensitivity_of": _by_node(values, count)} | (
+        {"sensitivity_of_se": _by_node(errors, count)} if errors else {}
+    )
+
+
+def _advice(posterior: Posterior, shifts: Mapping[str, np.ndarray]) -> list[str]:
+    at, nodes = posterior.job.times, posterior.structure.nodes
+    curves = posterior.curves(at)
     advice = []
     for name, shift in shifts.items():
         share = np.abs(shift) / np.maximum(curves.upper - curves.lower, 1e-9)
@@ -46,4 +80,4 @@ def sensitivity(posterior: Posterior, at: np.ndarray, curves: Curves) -> tuple[d
                 f"{abs(shift[node, time]):.2g}, which is {share.max():.0%} of its band. "
                 f"That prior matters for {affected}: check that you can defend it."
             )
-    return results | ({"sensitivity_se": by_node(errors)} if errors else {}), advice
+    return advice

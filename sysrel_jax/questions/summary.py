@@ -1,68 +1,40 @@
 """A fit's results as plain values. The JSON output, the terminal and the report all show this."""
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sysrel_jax.errors import listing
-from sysrel_jax.methods.base import Curves, Interval, Posterior
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.methods.base import Curves, Posterior
 from sysrel_jax.methods.job import Job
-from sysrel_jax.questions.forecast import forecast
-from sysrel_jax.questions.importance import importance
-from sysrel_jax.questions.requirement import requirement
-from sysrel_jax.questions.sensitivity import sensitivity
+from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.questions.summary_types import Summary
 
+#: The version of the printed JSON, whose keys are only ever added to. Stored work has formats of its own.
 FORMAT = 1
 
 
-def plain(value: Any) -> Any:
-    """Nested values as strict JSON holds them: lists for arrays, and None for what is not finite."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def interval(values: Interval, node: int) -> dict[str, float | None]:
-    return plain({name: column[node] for name, column in values._asdict().items()})
-
-
-def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
+def summarise(posterior: Posterior, reason: str | None) -> Summary:
     """Everything that a fit reports."""
-    job, structure, options = posterior.job, posterior.structure, posterior.options
+    job, options = posterior.job, posterior.options
     table, at = job.table, job.times
     curves = posterior.curves(at)
     listed = ("reliability", "lower", "upper", "identified", "sd")
-    results = {name: dict(enumerate(values)) for name in listed if (values := getattr(curves, name)) is not None}
-    lives = {f"b{percent:g}": posterior.life(percent / 100) for percent in sorted({10, *options.b_life})}
-    for name, values in (lives | {"mttf": posterior.mttf()}).items():
-        results[name] = {node: interval(values, node) for node in range(len(structure.nodes))}
-    results |= posterior.details(at)
-    warnings = [*table.warnings, *_evidence(job, at, curves), *posterior.warnings()]
-    if options.sensitivity:
-        slopes, advice = sensitivity(posterior, at, curves)
-        results, warnings = results | slopes, warnings + advice
-    facts = posterior.facts()
-    results["importance"] = importance(posterior, at)
-    if options.require:
-        facts["requirement"] = requirement(posterior) | {"components": _at_requirement(posterior, options.require[1])}
-    if options.forecast:
-        results["forecast"], facts["forecast"] = forecast(posterior)
-        if not facts["forecast"]["units"]:
-            warnings.append("There is no running unit to forecast for. Add the units in service, with their ages.")
+    columns = {name: dict(enumerate(values)) for name in listed if (values := getattr(curves, name)) is not None}
+    answers = [
+        Answer(posterior.facts(), columns | posterior.details(at), [*_evidence(job, at, curves), *posterior.warnings()])
+    ]
+    answers += [question.answer(posterior) for question in job.questions if isinstance(question, Question)]
 
-    sources = {"every component": options.prior} | {
-        name: part.guess or part.records for name, part in job.parts.items()
-    }
+    sources = {"every component": options.prior} | {name: _source(part) for name, part in job.parts.items()}
     failed = table.units(table.records.failed)
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "method": posterior.method.name,
         "method_reason": reason,
-        "system": structure.text,
+        "system": job.structure.text,
         "level": options.level,
         "band": options.band,
         "seed": options.seed,
@@ -75,28 +47,33 @@ def summarise(posterior: Posterior, reason: str | None) -> dict[str, Any]:
             "last": table.end,
             "columns": table.columns,
             "unused_columns": table.unused,
+            "ageless": table.ageless,
         },
         "prior": posterior.prior.parameters(),
         "prior_sources": {name: text for name, text in sources.items() if text},
-        **facts,
-        "nodes": {
-            name: {key: by_node[node] for key, by_node in results.items() if node in by_node}
-            for node, name in enumerate(structure.nodes)
-        },
-        "notes": table.notes,
-        "warnings": warnings,
+        **options.model_dump(include={"survived", "without"}, exclude_defaults=True),
     }
-    return plain(summary)
+    nodes: list[dict[str, Any]] = [{} for _ in job.structure.nodes]
+    for answer in answers:
+        _extend(summary, answer.top)
+        for node, own in enumerate(nodes):
+            _extend(own, {key: values[node] for key, values in answer.nodes.items() if node in values})
+    warnings = [*table.warnings, *(text for answer in answers for text in answer.warnings)]
+    return plain(
+        summary
+        | {"nodes": dict(zip(job.structure.nodes, nodes, strict=True)), "notes": table.notes, "warnings": warnings}
+    )
 
 
-def _at_requirement(posterior: Posterior, time: float) -> dict[str, Any]:
-    """What each component could add to the system at the requirement's time."""
-    at, names = np.array([time]), posterior.structure.components
-    identified = posterior.curves(at).identified
-    return {
-        names[j]: {"gain_if_doubled": part["gain_if_doubled"][0], "identified": identified[j, 0]}
-        for j, part in importance(posterior, at).items()
-    }
+def _extend(results: dict[str, Any], more: Mapping[str, Any]) -> None:
+    """A later question may add to an earlier one's answer."""
+    results |= {key: results[key] | value if key in results else value for key, value in more.items()}
+
+
+def _source(part: PartSpec) -> str | None:
+    if part.is_known:
+        return f"known, {part.known or f'reliability {part.reliability:.10g}'}"
+    return "pooled over the groups" if part.pooled else part.guess or part.records
 
 
 def _evidence(job: Job, at: np.ndarray, curves: Curves) -> list[str]:

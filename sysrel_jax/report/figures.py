@@ -4,13 +4,11 @@ import io
 import math
 import sys
 import warnings
-from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sysrel_jax.errors import InputError, listing
-from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.io.files import PathLike, picture_format, write_atomically
 from sysrel_jax.report.wording import printable
 
 INK, ACCENT, MUTED = "#1f5fa8", "#c2452d", "#777777"
@@ -72,7 +70,4 @@ def render(figure: Figure, form: str) -> bytes:
 
 def save(figure: Figure, path: PathLike) -> None:
     """Write a figure atomically, in the format that the name's ending gives."""
-    form, known = Path(path).suffix.lower().removeprefix("."), ("png", "svg", "pdf")
-    if form not in known:
-        raise InputError(f"{path}: the ending names no picture format. Use one of {listing(known)}.")
-    write_atomically(path, render(figure, form))
+    write_atomically(path, render(figure, picture_format(path)))

@@ -8,8 +8,10 @@ import jinja2
 from markupsafe import Markup
 
 from sysrel_jax.methods.base import Posterior
-from sysrel_jax.report import answers, wording
+from sysrel_jax.report import views, wording
 from sysrel_jax.report.diagram import draw
+from sysrel_jax.report.views.importance import ranking
+from sysrel_jax.report.views.provenance import provenance
 
 #: The report plots the system and the components that matter most, up to this many panels.
 PANELS = 12
@@ -28,10 +30,10 @@ def _templates() -> jinja2.Environment:
 
 def _content(summary: dict[str, Any]) -> dict[str, Any]:
     return {
-        "answers": answers.answers(summary),
-        "tables": answers.tables(summary),
+        "answers": views.sentences(summary),
+        "tables": views.tables(summary),
         "warnings": summary["warnings"],
-        "provenance": wording.provenance(summary),
+        "provenance": provenance(summary),
     }
 
 
@@ -43,7 +45,7 @@ def page(posterior: Posterior, summary: dict[str, Any], command: str) -> str:
     from sysrel_jax.report.figures import close, render
     from sysrel_jax.report.plots import plot_fit
 
-    structure, (_, parts) = posterior.structure, answers.ranking(summary)
+    structure, (_, parts) = posterior.structure, ranking(summary)
     blocks = range(structure.system, len(structure.components) - 1, -1)
     nodes = list(dict.fromkeys([structure.system, *(structure.nodes.index(name) for name, _, _ in parts), *blocks]))[
         :PANELS

@@ -8,8 +8,13 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sysrel_jax.report import answers, wording
+from sysrel_jax.questions.group_summary import GroupsSummary
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report import views, wording
 from sysrel_jax.report.structure import structure_view as structure_view
+from sysrel_jax.report.views import groups, plan
+from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.views.provenance import provenance
 from sysrel_jax.report.wording import printable, with_error
 
 
@@ -45,18 +50,33 @@ def _labelled(lines: Sequence[tuple[str, str]], style: str = "bold") -> Table:
     return grid
 
 
-def fit_view(summary: dict[str, Any]) -> RenderableType:
-    """A fit: what was analysed, the tables, the answers and the warnings."""
-    parts: list[RenderableType] = [_labelled(wording.provenance(summary))]
-    for title, headers, rows in answers.tables(summary):
-        parts += _table(title, headers, rows)
-        if any(row[-1] == "*" for row in rows):
+def _page(facts: Sequence[tuple[str, str]], pieces: Sequence[Piece], warnings: Sequence[str]) -> RenderableType:
+    """What was analysed, the tables, the answers and the warnings."""
+    parts: list[RenderableType] = [_labelled(facts)] if facts else []
+    for grid in (piece for piece in pieces if isinstance(piece, Grid)):
+        parts += _table(*grid)
+        if any(row[-1] == "*" for row in grid.rows):
             parts.append(_text("* not determined by the records"))
-    for headline, why in answers.answers(summary):
+    for headline, why in (piece for piece in pieces if isinstance(piece, Sentence)):
         parts += [Text(), Text.assemble(_text(headline, "bold"), " ", _text(why))]
-    if summary["warnings"]:
-        parts += [Text(), _labelled([("Warning", text) for text in summary["warnings"]], "bold yellow")]
+    if warnings:
+        parts += [Text(), _labelled([("Warning", text) for text in warnings], "bold yellow")]
     return Group(*parts)
+
+
+def fit_view(summary: Summary) -> RenderableType:
+    return _page(provenance(summary), [*views.tables(summary), *views.sentences(summary)], summary["warnings"])
+
+
+def groups_view(summary: GroupsSummary) -> RenderableType:
+    return _page(provenance(groups.whole(summary)), list(groups.view(summary)), groups.warnings(summary))
+
+
+def plan_view(answer: Any) -> RenderableType:
+    """A plan for a fit, or a demonstration test."""
+    if "plan" in answer:
+        return _page([], list(plan.view(answer)), answer["warnings"])
+    return _page([], [plan.demonstration_sentence(answer)], [])
 
 
 def study_view(result: dict[str, Any]) -> RenderableType:

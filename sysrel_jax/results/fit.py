@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.methods.base import Effort, Posterior
-from sysrel_jax.methods.choice import candidates
-from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.runtime import as_times
-from sysrel_jax.questions.summary import interval, summarise
+from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.runtime import as_times, checked_share
+from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
+from sysrel_jax.questions.forecast import Forecast
+from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
+from sysrel_jax.questions.requirement import Requirement, RequirementAnswer
+from sysrel_jax.questions.sensitivity import Sensitivity
+from sysrel_jax.questions.summary import summarise
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.results.commands import shell_flags
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,6 +29,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from sysrel_jax.io.files import PathLike
+    from sysrel_jax.results.plan import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +42,7 @@ class Fit:
     _posterior: Posterior
     _reason: str | None
     _command: str
-    _stored: dict[str, Any] | None = None
+    _stored: Summary | None = None
 
     @property
     def method(self) -> str:
@@ -62,7 +69,7 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values: what ``sysrel fit --json`` prints."""
-        return copy.deepcopy(self._summary)
+        return dict(copy.deepcopy(self._summary))
 
     def plot(self, kind: str = "reliability", nodes: list[str] | None = None) -> Figure:
         """A figure with one panel per node. ``kind`` is ``reliability``, ``probability`` or ``sensitivity``."""
@@ -74,13 +81,84 @@ class Fit:
         """One row per node and reported time, as a Polars DataFrame."""
         import polars as pl
 
-        summary, keys = self._summary, ("reliability", "lower", "upper", "identified")
-        rows = [
-            (name, *row)
-            for name, node in summary["nodes"].items()
-            for row in zip(summary["at"], *map(node.get, keys), strict=True)
-        ]
-        return pl.DataFrame(rows, schema=["node", "time", *keys], orient="row")
+        return pl.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        """The table of :meth:`to_frame`. Unless the summary is at hand, only the curves are computed."""
+        at, keys = self._posterior.job.times, ("reliability", "lower", "upper", "identified")
+        if self._stored is None:
+            curves = self._posterior.curves(at)._asdict()
+        else:
+            curves = {key: [cast(Any, node)[key] for node in self._stored["nodes"].values()] for key in keys}
+        names = np.array(list(self))
+        return {"node": names.repeat(len(at)), "time": np.tile(at, len(names))} | {k: np.ravel(curves[k]) for k in keys}
+
+    def ask(self, **questions: Any) -> Fit:
+        """The same fit with other answers: the flags of ``sysrel ask``, as keywords. Nothing is sampled again.
+
+        Earlier questions are dropped; ``at``, ``level``, ``survived`` and ``without`` stay unless they are given.
+
+        Examples
+        --------
+        >>> from sysrel_jax import fit
+        >>> found = fit({"time": [500], "status": ["running"], "count": [45]}, prior_weight=0)
+        >>> found.ask(require="0.95@500", level=0.9).to_dict()["requirement"]["met"]
+        True
+        """
+        for name in questions.keys() - asking_settings().keys():
+            again = "It would change the fit, so fit the records again." if name in all_settings() else ""
+            raise InputError(f"{quote(name)} is no question. {again or suggest(name, asking_settings())}")
+        given = {name: value for name, value in questions.items() if value is not None}
+        options, asked = split_settings(self._posterior.options.model_dump() | given)
+        job = replace(self._posterior.job, options=options, questions=asked)
+        for question in asked:
+            question.check(job)
+        method = set_up(self.method, job, Effort.FULL).like(self._posterior.method)
+        command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
+        return Fit(method.posterior(job, self._posterior.save()), self._reason, command)
+
+    def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
+        """Whether the system's one-sided lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""
+        return plain(self._answer(Requirement, require=(reliability, time), level=level).top["requirement"])
+
+    def forecast(
+        self, horizon: float | None = None, periods: int | None = None, warranty: float | None = None
+    ) -> dict[str, Any]:
+        """The JSON's ``forecast``, with the system's ``expected``, ``lower`` and ``upper``, and all ``nodes``' too."""
+        answer = self._answer(Forecast, forecast=horizon, periods=periods, warranty=warranty)
+        nodes = dict(zip(self, answer.nodes["forecast"].values(), strict=True))
+        return plain(answer.top["forecast"] | nodes["system"] | {"nodes": nodes})
+
+    def sensitivity(self, at: ArrayLike | None = None) -> dict[str, dict[str, Any]]:
+        """By node, the derivatives in the prior that ``--sensitivity`` adds."""
+        return self._by_node(self._answer(Sensitivity, sensitivity=True, at=at))
+
+    def vary(self, box: Mapping[str, tuple[float, float]] | str, require: Any = None) -> Fit:
+        """This fit with the worst and best answers over a box of priors."""
+        return self.ask(vary=box, require=require)
+
+    def survived(self, age: float) -> Fit:
+        """This fit, with each node known to have worked to ``age``."""
+        return self.ask(survived=age)
+
+    def without(self, *parts: str) -> Fit:
+        """This fit, with some parts taken as never failing."""
+        return self.ask(without=parts)
+
+    def plan(self, require: Any, **options: Any) -> Plan:
+        """The tests to buy next: :func:`sysrel_jax.plan` on this fit."""
+        from sysrel_jax.results.plan import plan
+
+        return plan(self, require=require, **options)
+
+    def _answer(self, kind: type[Question], **questions: Any) -> Answer:
+        posterior = self.ask(**questions)._posterior
+        if (question := kind.of(posterior.job)) is None:
+            raise InputError(f"Give a value for one of {listing(questions)}.")
+        return question.answer(posterior)
+
+    def _by_node(self, answer: Answer) -> dict[str, dict[str, Any]]:
+        return plain({name: {key: values[i] for key, values in answer.nodes.items()} for i, name in enumerate(self)})
 
     def save(self, path: PathLike) -> None:
         """Write the fit to a JSON file that :func:`sysrel_jax.load` opens."""
@@ -112,7 +190,7 @@ class Fit:
         return as_text(fit_view(self._summary))
 
     @cached_property
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         return self._stored or summarise(self._posterior, self._reason)
 
 
@@ -138,35 +216,13 @@ class Node:
         """Whether the records determine the reliability at each age."""
         return self._posterior.curves(as_times(at)).identified[self._index].reshape(np.shape(at)).copy()
 
-    def b_life(self, percent: float = 10) -> dict[str, float | None]:
+    def b_life(self, percent: float = 10) -> Estimate:
         """The age by which ``percent`` have failed: ``estimate``, ``lower`` and ``upper``, or None if not reached."""
-        if not 0 < percent < 100:
-            raise InputError(f"The percentage is {percent}. Give a number between 0 and 100, such as 10 for B10.")
-        return interval(self._posterior.life(percent / 100), self._index)
+        return estimate_of(self._posterior.life(checked_share(percent)), self._index)
 
-    def mttf(self) -> dict[str, float | None]:
+    def mttf(self) -> Estimate:
         """The mean time to failure, in the form of :meth:`b_life`."""
-        return interval(self._posterior.mttf(), self._index)
+        return estimate_of(self._posterior.mttf(), self._index)
 
     def __repr__(self) -> str:
         return f"<node {self._posterior.structure.nodes[self._index]!r}>"
-
-
-def fit_job(job: Job, command: str) -> Fit:
-    """Apply the first method that can answer the question asked; failing that, the first that can use the records."""
-    fallback = None
-    for method, reason in candidates(job, Effort.FULL):
-        if fallback and method.name == "beta-stacy" and job.table.has(job.table.blames):
-            continue
-        try:
-            posterior = method.posterior(job)
-        except InputError:
-            if fallback:
-                continue
-            raise
-        if not job.options.require or posterior.curves(np.array(job.options.require[1:])).identified[-1, 0]:
-            beyond = f"the {fallback.method} method cannot judge the requirement at that age" if fallback else reason
-            return Fit(posterior, beyond, command)
-        fallback = fallback or Fit(posterior, reason, command)
-    assert fallback is not None
-    return fallback

@@ -2,42 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.evidence.records import Records, compact, pad
+from sysrel_jax.evidence.records import Records, pad
+from sysrel_jax.inference.draws import weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Method
-from sysrel_jax.methods.choice import candidates
-from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.runtime import precise
+from sysrel_jax.methods.base import Drawing, Interval, Method, Posterior
+from sysrel_jax.methods.parametric.method import merged_rows
+from sysrel_jax.methods.runtime import checked_share, precise
+from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.questions.forecast import Cohort, Forecast, chances
 
 if TYPE_CHECKING:
     from jaxtyping import Array
 
 
-@partial(jax.jit, static_argnums=0)
-def _reliability(
-    method: Method, seed: Array, records: Records, prior: Prior, at: Array, values: dict[str, Any]
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _quantity(
+    method: Method,
+    name: str,
+    settings: tuple[Any, ...],
+    seed: Array,
+    records: Records,
+    prior: Prior,
+    at: Array | None,
+    values: dict[str, Any],
+) -> Any:
+    timed = () if at is None else (at,)
+    return getattr(method, name)(jax.random.key(seed), records, prior.with_parameters(values), *timed, *settings)
+
+
+def _expected_failures(
+    method: Drawing, cohorts: Sequence[Cohort], seed: int, records: Records, prior: Prior, values: dict[str, Any]
 ) -> Array:
-    return method.reliability(jax.random.key(seed), records, prior.with_parameters(values), at)
+    """By node. The cohorts of one item run in one loop."""
+    key, changed, structure = jax.random.key(seed), prior.with_parameters(values), method.structure
+    raw = lax.stop_gradient(method.estimate(key, records, lax.stop_gradient(changed), jnp.ones(1)))
+    logs = method.log_weights(key, records, changed, raw)
+    expected = jnp.zeros((len(logs), len(structure.components)))
+    for item in {cohort.item for cohort in cohorts}:
+
+        def failures(cohort: Cohort, item: int = item) -> Array:
+            return (
+                cohort.units * chances(structure, item, method.ahead(raw, cohort.age, cohort.stress, cohort.ahead))[0]
+            )
+
+        own = jax.tree.map(lambda *fields: np.stack(fields), *(cohort for cohort in cohorts if cohort.item == item))
+        expected += lax.map(failures, own).sum(axis=0)
+    return np.array(structure.membership, float) @ weighted_mean(expected, logs - lax.stop_gradient(logs))
 
 
 class Problem:
-    """What :func:`sysrel_jax.prepare` returns."""
+    """What :func:`sysrel_jax.prepare` returns: the results of a fit, as functions of any parameters in :attr:`prior`.
 
-    def __init__(self, job: Job) -> None:
-        self._method, _ = next(candidates(job, Effort.FULL))
-        self._prior, self._at = self._method.prior(job), job.times
-        records = pad(compact(job.table.records))
-        self._function = partial(_reliability, self._method, job.options.seed, records, self._prior, self._at)
+    With float64 enabled they are pure JAX functions, for any ``jit``, ``vmap``, ``grad`` or ``jvp``. Without it,
+    values and first derivatives are still computed in float64, then rounded; ``jit`` and ``vmap`` raise.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._method, self._job, self._prior = posterior.method, posterior.job, posterior.prior
+        self._at, self._level = posterior.job.times, posterior.options.level
+        self._inputs = posterior.options.seed, pad(merged_rows(posterior.job.table.records)), self._prior
 
     @property
     def method(self) -> str:
@@ -53,34 +87,66 @@ class Problem:
         return {name: float(value) for name, value in self._prior.parameters().items()}
 
     def reliability(self, prior: Mapping[str, Any]) -> dict[str, Array]:
-        """Each node's reliability at the times ``at``, given any of the parameters in :attr:`prior`.
+        """Each node's reliability at the times ``at``."""
+        return self._by_node(self._pure("reliability", self._at), prior)
 
-        With float64 enabled this is a pure JAX function, for any ``jit``, ``vmap``, ``grad`` or ``jvp``. Without
-        it, values and first derivatives are still computed in float64, then rounded; ``jit`` and ``vmap`` raise.
-        """
-        for name in prior.keys() - self.prior.keys():
-            raise InputError(f"{quote(name)} is no parameter of this prior. {suggest(name, self.prior)}")
+    def lower(self, prior: Mapping[str, Any]) -> dict[str, Array]:
+        """Each node's lower limit at the times ``at``, two-sided at the level asked for."""
+        return self._by_node(lambda values: self._pure("band_of", self._at, self._level)(values)[0], prior)
+
+    def upper(self, prior: Mapping[str, Any]) -> dict[str, Array]:
+        """Each node's upper limit, likewise."""
+        return self._by_node(lambda values: self._pure("band_of", self._at, self._level)(values)[1], prior)
+
+    def b_life(self, prior: Mapping[str, Any], percent: float = 10, which: str = "estimate") -> dict[str, Array]:
+        """The age by which ``percent`` of each node has failed: its ``estimate``, or its ``lower`` or ``upper`` limit."""
+        return self._life(self._pure("life_of", None, checked_share(percent), self._level), which, prior)
+
+    def mttf(self, prior: Mapping[str, Any], which: str = "estimate") -> dict[str, Array]:
+        """Each node's mean time to failure, in the manner of :meth:`b_life`."""
+        return self._life(self._pure("mttf_of", None, self._level), which, prior)
+
+    def forecast(self, prior: Mapping[str, Any]) -> dict[str, Array]:
+        """The failures expected of each node, in the forecast that ``prepare`` was asked for."""
+        question = Forecast.of(self._job)
+        if question is None or not isinstance(self._method, Drawing):
+            raise InputError("No forecast was asked for. Give prepare forecast=HORIZON.")
+        return self._by_node(
+            jax.jit(partial(_expected_failures, self._method, question.cohorts(self._job), *self._inputs)), prior
+        )
+
+    def _pure(self, name: str, at: np.ndarray | None, *settings: Any) -> Callable[[dict[str, Array]], Any]:
+        return partial(_quantity, self._method, name, settings, *self._inputs, at)
+
+    def _life(self, function: Callable[..., Interval], which: str, prior: Mapping[str, Any]) -> dict[str, Array]:
+        if which not in Interval._fields:
+            raise InputError(f"which is {quote(which)}. {suggest(which, Interval._fields)}")
+        return self._by_node(lambda values: getattr(function(values), which), prior)
+
+    def _by_node(self, function: Callable[..., Array], prior: Mapping[str, Any]) -> dict[str, Array]:
+        self._prior.with_parameters(prior)  # refuses an unknown name
         values = {name: jnp.asarray(value, float) for name, value in prior.items()}
-        function = self._function if jax.config.read("jax_enable_x64") else self._from_float32
-        return dict(zip(self._method.structure.nodes, function(values), strict=True))
+        found = function(values) if jax.config.read("jax_enable_x64") else _from_float32(function, values)
+        return dict(zip(self._method.structure.nodes, found, strict=True))
 
-    def _from_float32(self, values: dict[str, Array]) -> Array:
-        """The kernels cannot be traced in 32 bits, so they run beneath the caller's transform, on concrete values."""
 
-        def beneath(function: Any, values: dict[str, Array]) -> Any:
-            if any(isinstance(value, jax.core.Tracer) for value in values.values()):
-                require_x64()
-            exact = {name: np.float64(value) for name, value in values.items()}
-            with precise(), jax.ensure_compile_time_eval():
-                return jax.tree.map(lambda found: np.asarray(found, np.float32), function(exact))
+def _from_float32(function: Callable[..., Array], values: dict[str, Array]) -> Array:
+    """The kernels cannot be traced in 32 bits, so they run beneath the caller's transform, on concrete values."""
 
-        @jax.custom_jvp
-        def rounded(values: dict[str, Array]) -> Array:
-            return jnp.asarray(beneath(self._function, values))
+    def beneath(function: Any, values: dict[str, Array]) -> Any:
+        if any(isinstance(value, jax.core.Tracer) for value in values.values()):
+            require_x64()
+        exact = {name: np.float64(value) for name, value in values.items()}
+        with precise(), jax.ensure_compile_time_eval():
+            return jax.tree.map(lambda found: np.asarray(found, np.float32), function(exact))
 
-        @rounded.defjvp
-        def rounded_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-            slopes, value = beneath(jax.jacfwd(self._function), *primals), rounded(*primals)
-            return value, sum((slopes[name] * tangent for name, tangent in tangents[0].items()), jnp.zeros_like(value))
+    @jax.custom_jvp
+    def rounded(values: dict[str, Array]) -> Array:
+        return jnp.asarray(beneath(function, values))
 
-        return rounded(values)
+    @rounded.defjvp
+    def rounded_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        slopes, value = beneath(jax.jacfwd(function), *primals), rounded(*primals)
+        return value, sum((slopes[name] * tangent for name, tangent in tangents[0].items()), jnp.zeros_like(value))
+
+    return rounded(first_order(values))

@@ -4,7 +4,7 @@ import base64
 import json
 import math
 import zlib
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,16 +17,20 @@ from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.options import Options
+from sysrel_jax.questions.registry import join_settings, split_settings
+from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
+from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.results.fit import Fit
 from sysrel_jax.structure.graph import Gate, Structure
 
-KIND, FORMAT = "sysrel_jax fit", 1
+#: Format 2 added the calibrated prior and the wider nonparametric limit. A fit of format 1 keeps the older ones.
+KIND, FORMAT = "sysrel_jax fit", 2
 _TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
 
 
 def _encode(values: np.ndarray) -> dict[str, Any]:
     dtype = _TYPES[values.dtype.kind]
+    values = np.asarray(values)
     data = zlib.compress(np.ascontiguousarray(values, dtype).tobytes(), 1)
     return {"dtype": dtype, "shape": values.shape, "data": base64.b64encode(data).decode()}
 
@@ -44,12 +48,13 @@ def _decode(stored: dict[str, Any]) -> np.ndarray:
 def save(fit: Fit, path: PathLike) -> None:
     job, summary = fit._posterior.job, fit._summary
     table = job.table
-    content = summary | {
+    content = dict(summary) | {
         "format": FORMAT,
         "saved": {
             "kind": KIND,
             "command": fit._command,
-            "options": job.options.model_dump(),
+            "edition": job.edition,
+            "options": join_settings(job.options, job.questions),
             "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
             "structure": job.structure.as_lists(),
             "table_warnings": table.warnings,
@@ -63,7 +68,16 @@ def save(fit: Fit, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Fit:
-    """Open a fit that :meth:`Fit.save` or ``sysrel fit --out`` wrote. It gives the same numbers."""
+    """Open a fit that :meth:`Fit.save` or ``sysrel fit --out`` wrote. It gives the same numbers.
+
+    Examples
+    --------
+    >>> import sysrel_jax as sr
+    >>> path = getfixture("tmp_path") / "fit.json"
+    >>> sr.fit({"time": [1, 2, 3, 4]}, prior_weight=0).save(path)
+    >>> round(float(load(path)["system"].reliability(2.5)), 3)
+    0.5
+    """
     content = read_bytes(path)
     try:
         summary = json.loads(content)
@@ -71,9 +85,9 @@ def load(path: PathLike) -> Fit:
             raise InputError(
                 f"{path} is not a saved fit. Write one with --out or fit.save; --json prints results only."
             )
-        if summary["format"] != FORMAT:
+        if summary["format"] not in range(1, FORMAT + 1):
             raise InputError(
-                f"{path} has format {quote(summary['format'])}, and this release reads {FORMAT}. Upgrade sysrel_jax."
+                f"{path} has format {quote(summary['format'])}, and this release reads up to {FORMAT}. Upgrade sysrel_jax."
             )
         return _restore(summary.pop("saved"), summary)
     except InputError:
@@ -90,12 +104,16 @@ def _restore(saved: dict[str, Any], summary: dict[str, Any]) -> Fit:
     if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
         raise ValueError("its parts do not belong together")
     texts = (tuple(values) for values in (data["unused_columns"], summary["notes"], saved["table_warnings"]))
-    table = Table(records, structure, Origin(data["source"]), data["columns"], *texts)
-    job = Job(table, Options(**saved["options"]), {name: PartSpec(**part) for name, part in saved["parts"].items()})
-    arrays = {name: _decode(values) for name, values in saved["posterior"].items()}
-    return Fit(
-        set_up(summary["method"])(job, Effort.FULL).posterior(job, arrays),
-        summary["method_reason"],
-        saved["command"],
-        summary,
+    table = Table(
+        records, structure, Origin(data["source"]), data["columns"], *texts, ageless=data.get("ageless", False)
     )
+    parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
+    options, questions = split_settings(saved["options"])
+    edition = 1 if summary["format"] == 1 else saved["edition"]
+    if edition == 1 and summary["method"] != "beta-stacy":  # the other methods took this option, and ignored it
+        options = options.model_copy(update={"rule": "balanced"})
+    job = Job(table, options, parts, edition, questions)
+    arrays = {name: _decode(values) for name, values in saved["posterior"].items()}
+    method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
+    stored = cast(Summary, summary | {"format": PRINTED_FORMAT})
+    return Fit(method.posterior(job, arrays), summary["method_reason"], saved["command"], stored)

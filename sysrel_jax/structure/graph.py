@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.structure.blocks import Block, Part, parse_blocks, series
 
 SYSTEM = "system"
@@ -79,6 +80,12 @@ class Structure:
         named = (len(self.units) + i for i, gate in enumerate(self.gates) if gate.name is not None)
         return (*(first[j] for j in range(len(self.components))), *named)
 
+    @cached_property
+    def same_as(self) -> tuple[int, ...]:
+        """For each node, itself; or, for a block that only wraps one unit, that unit's component."""
+        wrapped = ([v for v in self.beneath(vertex) if v < len(self.units)] for vertex in self.vertices)
+        return tuple(self.units[units[0]] if len(units) == 1 else node for node, units in enumerate(wrapped))
+
     @property
     def root(self) -> int:
         """The vertex of the system."""
@@ -88,6 +95,12 @@ class Structure:
     def system(self) -> int:
         """The node of the system."""
         return len(self.nodes) - 1
+
+    def indices(self, names: Sequence[str]) -> tuple[int, ...]:
+        """The nodes of these names."""
+        for name in set(names) - set(self.nodes):
+            raise InputError(f"The item {quote(name)} is not in the structure. {suggest(name, self.nodes)}")
+        return tuple(map(self.nodes.index, names))
 
     def gate(self, vertex: int) -> Gate | None:
         """The gate at a vertex, or None at a unit."""

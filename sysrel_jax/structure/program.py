@@ -1,4 +1,4 @@
-"""Straight-line programs over arrays: how a decision diagram is run in JAX."""
+"""Straight-line programs over arrays: how a decision diagram is run, in JAX or NumPy."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+from sysrel_jax.numerics.arrays import namespace, on_device, repeat
 
 #: Programs up to this length are unrolled, so that XLA fuses them; longer ones run level by level.
 UNROLLED = 24
@@ -35,25 +36,27 @@ class Program:
         ``rule(*rows, *inputs)`` makes a value, and ``given`` stacks values 0 and 1; all may be pytrees.
         Compilation time does not grow past ``UNROLLED`` steps.
         """
+        xp = namespace(given, tables)
         if len(self) <= UNROLLED:
             values = [rows(given, 0), rows(given, 1)]
             for reads, inputs in zip(self.reads.tolist(), self.inputs.tolist(), strict=True):
                 values.append(rule(*map(rows, tables, reads), *(values[i] for i in inputs)))
             if outputs is None:  # as lists, because the gradient of a stack's row is as large as the stack
                 return jax.tree.map(lambda *v: list(v), *values)
-            return jax.tree.map(lambda *v: jnp.stack(v), *(values[i] for i in outputs))
+            return jax.tree.map(lambda *v: xp.stack(v), *(values[i] for i in outputs))
 
-        tables = [jax.tree.map(jnp.asarray, table, is_leaf=lambda node: isinstance(node, list)) for table in tables]
+        tables = [jax.tree.map(xp.asarray, table, is_leaf=lambda node: isinstance(node, list)) for table in tables]
         place, reads, inputs = self._levels
         chunks, width = inputs.shape[:2]
 
-        def step(store: Any, chunk: tuple[Any, Any, Any]) -> tuple[Any, None]:
-            start, reads, inputs = chunk
-            made = rule(*map(rows, tables, reads.T), *(rows(store, i) for i in inputs.T))
-            return jax.tree.map(lambda s, m: lax.dynamic_update_slice_in_dim(s, m, start, 0), store, made), None
+        reads, inputs = xp.asarray(reads), xp.asarray(inputs)
 
-        store = jax.tree.map(lambda g: jnp.pad(g, [(0, chunks * width)] + [(0, 0)] * (g.ndim - 1)), given)
-        store, _ = lax.scan(step, store, (2 + width * np.arange(chunks), reads, inputs))
+        def step(chunk: Any, store: Any) -> Any:
+            made = rule(*map(rows, tables, reads[chunk].T), *(rows(store, i) for i in inputs[chunk].T))
+            return jax.tree.map(lambda old, new: _write(old, new, 2 + width * chunk), store, made)
+
+        store = jax.tree.map(lambda g: xp.pad(g, [(0, chunks * width)] + [(0, 0)] * (g.ndim - 1)), given)
+        store = repeat(xp, chunks, step, store)
         return rows(store, place if outputs is None else place[list(outputs)])
 
     @cached_property
@@ -77,6 +80,13 @@ class Program:
             return table.reshape(-1, width, columns.shape[1])
 
         return place, laid_out(self.reads), laid_out(place[self.inputs])
+
+
+def _write(store: Any, values: Any, start: Any) -> Any:
+    if on_device(store):
+        return lax.dynamic_update_slice_in_dim(store, values, start, 0)
+    store[start : start + len(values)] = values
+    return store
 
 
 def rows(tree: Any, index: Any) -> Any:

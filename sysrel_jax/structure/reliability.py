@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import LISTED, Rows, each, total
 from sysrel_jax.structure.diagram import diagram
@@ -23,17 +24,17 @@ if TYPE_CHECKING:
 class State(NamedTuple):
     """Reliability and unreliability, carried apart so that the smaller keeps its digits.
 
-    ``change`` is a rise in unreliability: a density, or the jump over a step.
+    ``change`` is a rise in unreliability: a density, or the jump over a step. It is None where it was not asked for.
     """
 
     up: Array
     down: Array
-    change: Array
+    change: Any = None
 
 
 def gap(works: State, failed: State) -> Array:
     """The probability that the first works and the second does not, from the smaller pair of tails."""
-    return jnp.where(works.up < failed.down, works.up - failed.up, failed.down - works.down)
+    return namespace(works).where(works.up < failed.down, works.up - failed.up, failed.down - works.down)
 
 
 def propagate(program: Program, outputs: Sequence[int] | None, units: State, before: State | None = None) -> State:
@@ -41,44 +42,51 @@ def propagate(program: Program, outputs: Sequence[int] | None, units: State, bef
 
     def rule(unit: tuple[State, State], works: State, failed: State) -> State:
         now, then = unit
-        return State(
-            now.up * works.up + now.down * failed.up,
-            now.up * works.down + now.down * failed.down,
-            now.change * gap(works, failed) + then.up * works.change + then.down * failed.change,
-        )
+        up, down = now.up * works.up + now.down * failed.up, now.up * works.down + now.down * failed.down
+        if now.change is None:
+            return State(up, down)
+        return State(up, down, now.change * gap(works, failed) + then.up * works.change + then.down * failed.change)
 
-    zero, one = jnp.zeros_like(units.up[0]), jnp.ones_like(units.up[0])
-    ends = State(jnp.stack([zero, one]), jnp.stack([one, zero]), jnp.stack([zero, zero]))
+    xp = namespace(units)
+    zero, one = xp.zeros_like(units.up[0]), xp.ones_like(units.up[0])
+    ends = State(xp.stack([zero, one]), xp.stack([one, zero]), None if units.change is None else xp.stack([zero, zero]))
     return program.run(rule, ends, [(units, before or units)], outputs)
+
+
+def _joined(join: Callable[[Any], Any], states: Sequence[State]) -> State:
+    """States stacked or concatenated, field by field."""
+    return jax.tree.map(lambda *values: join(values), *states)
 
 
 def _by_pairs(structure: Structure, vertices: Sequence[int], pool: State) -> State:
     """The states of some gates of a series/parallel tree, from its units' states."""
 
     def join(a: State, b: State) -> State:
-        return State(a.up * b.up, a.down + a.up * b.down, a.change * b.up + a.up * b.change)
+        change = None if a.change is None else a.change * b.up + a.up * b.change
+        return State(a.up * b.up, a.down + a.up * b.down, change)
 
     def mirror(state: State) -> State:
         return State(state.down, state.up, state.change)
 
+    xp = namespace(pool)
     found: dict[int, State] = {}
     for series, parallel, kept, done in rounds(structure):
         made = [join(*(rows(pool, side) for side in series))] if series.size else []
         made += [mirror(join(*(mirror(rows(pool, side)) for side in parallel)))] if parallel.size else []
-        pool = State(*map(jnp.concatenate, zip(*made, rows(pool, kept), strict=True)))
+        pool = _joined(xp.concatenate, [*made, rows(pool, kept)])
         found |= {vertex: rows(pool, row) for vertex, row in done.items() if vertex in vertices}
-    return State(*map(jnp.stack, zip(*(found[vertex] for vertex in vertices), strict=True)))
+    return _joined(xp.stack, [found[vertex] for vertex in vertices])
 
 
 def evaluate(
     structure: Structure, up: Rows, down: Rows, density: Rows | None = None, nodes: Sequence[int] | None = None
 ) -> State:
     """The state of every node, or of ``nodes``, stacked. With components' densities, ``change`` is the nodes'."""
-    parts = State(up, down, each(jnp.zeros_like, up) if density is None else density)
+    parts, xp = State(up, down, density), namespace(up, down, density)
     count = len(structure.components)
     wanted = list(range(len(structure.nodes)) if nodes is None else nodes)
     blocks = [node for node in wanted if node >= count]
-    stacked = State(*map(jnp.asarray, parts))
+    stacked = State(*(None if values is None else xp.asarray(values) for values in parts))
     if blocks:
         vertices = tuple(structure.vertices[node] for node in blocks)
         if structure.is_series_parallel and len(structure.units) > LISTED:
@@ -93,7 +101,7 @@ def evaluate(
             made = propagate(of_unit, roots, parts)
         if blocks == wanted:
             return made
-        stacked = State(*map(jnp.concatenate, zip(stacked, made, strict=True)))
+        stacked = _joined(xp.concatenate, [stacked, made])
     if nodes is None:
         return stacked
     return rows(stacked, np.array([node if node < count else count + blocks.index(node) for node in wanted]))
@@ -105,12 +113,17 @@ def birnbaum(structure: Structure, up: Rows, down: Rows, node: int | None = None
     For a single part this is the probability that it is critical; for like units, the sum over them.
     """
     nodes = [structure.system if node is None else node]
+    if not on_device(up, down):  # without reverse mode, one pass for each component, side by side
+        up, down = (np.repeat(np.asarray(tail)[:, None], len(up), axis=1) for tail in (up, down))
+        alone = np.eye(len(up)).reshape(up.shape[:2] + (1,) * (up.ndim - 2)) * np.ones_like(up)
+        return evaluate(structure, up, down, alone, nodes).change[0]
     return jax.grad(lambda density: evaluate(structure, up, down, density, nodes).change.sum())(each(jnp.ones_like, up))
 
 
 def drop(up: Array, down: Array, later_up: Array, later_down: Array) -> Array:
     """The probability of failing between two times, from the smaller pair of tails."""
-    return jnp.maximum(jnp.where(later_down < 0.5, later_down - down, up - later_up), 0.0)
+    xp = namespace(up, later_up)
+    return xp.maximum(xp.where(later_down < 0.5, later_down - down, up - later_up), 0.0)
 
 
 def node_drop(structure: Structure, start: tuple[Rows, Rows], end: tuple[Rows, Rows], node: int | None = None) -> Array:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sysrel_jax.questions.summary import FORMAT, plain
+from sysrel_jax.questions.base import plain
+from sysrel_jax.questions.summary import FORMAT
 from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.spec import Scenario
 from sysrel_jax.studies.tables import results_table

@@ -14,7 +14,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike, write_atomically
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.questions.summary import plain
+from sysrel_jax.questions.base import plain
 from sysrel_jax.studies.batches import LARGEST, Chunk, chunks, run_chunks, truth_of
 from sysrel_jax.studies.hosts import Shard, describe_devices, join, parse_shard
 from sysrel_jax.studies.moments import Totals, merge

@@ -18,6 +18,7 @@ from sysrel_jax.io.models import is_file, read_model
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Positive, Real, Settings, Times, Whole, validated
 from sysrel_jax.methods.options import Options
+from sysrel_jax.questions.registry import QUESTIONS
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
 
@@ -139,10 +140,10 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
     system = values.get("system")
     if system is not None and not isinstance(system, str):
         values["system"] = system.text if isinstance(system, Structure) else str(system)
-    plan = validated(Plan, values, place)
-    for name in ("require", "forecast", "sensitivity", "b_life"):
-        if getattr(plan, name):
+    for name in [name for question in QUESTIONS for name in question.model_fields]:
+        if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
+    plan = validated(Plan, values, place)
     try:
         structure, parts, *_ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
     except InputError as error:

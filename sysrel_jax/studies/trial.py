@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,7 +18,9 @@ from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.simulate import LifeTest, simulate
 from sysrel_jax.evidence.table import Origin, Table
-from sysrel_jax.lifetimes.distributions import Distribution, Exponential, Weibull
+from sysrel_jax.lifetimes.distributions import Distribution
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.base import Curves, Effort, Method
@@ -172,7 +175,8 @@ def _witness(structure: Structure, tests: tuple[LifeTest, ...]) -> Table:
         item = structure.nodes.index(test.item)
         members = structure.members(structure.vertices[item])
         causes = members[:1] + [NO_CAUSE] * (bool(test.masking) and len(members) > 1)
-        spans = [(1.0, 2.0)] if test.inspect else [(1.0, 1.0)] + [(0.0, 1.0)] * bool(test.watch_from)
+        spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(1.0, 1.0)]
+        spans += [(0.0, test.watch_from)] if test.watch_from else []
         found = [(start, True, cause, item, 1.0, end) for start, end in spans for cause in causes]
         if test.stop or test.censor or test.inspect or (test.stop_failures or test.units) < test.units:
             found.append((1.0, False, NO_CAUSE, item, 1.0, 1.0))

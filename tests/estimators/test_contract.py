@@ -11,7 +11,8 @@ import pytest
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, simulate
 from sysrel_jax.evidence.records import pad, take
-from sysrel_jax.lifetimes.distributions import Exponential, Weibull
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.numerics.platforms import tracing_for
 from tests.estimators import oracles
 

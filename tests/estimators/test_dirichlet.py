@@ -9,7 +9,8 @@ from sysrel_jax import InputError
 from sysrel_jax.datasets import SAMPLES
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, dirichlet, simulate
 from sysrel_jax.evidence.records import pad
-from sysrel_jax.lifetimes.distributions import Exponential, Weibull
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.families.weibull import Weibull
 from tests.helpers import brute_reliability, records_of
 
 KEY = jax.random.key(0)

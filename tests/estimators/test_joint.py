@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import LifeTest, Records, Structure, distribution, simulate
-from sysrel_jax.estimators._joint.likelihood import log_likelihood
+from sysrel_jax.estimators._parametric.likelihood import log_likelihood
 from sysrel_jax.inference.modes import Mode, allot
 from tests.helpers import brute_reliability
 

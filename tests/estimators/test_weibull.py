@@ -5,10 +5,11 @@ import pytest
 from scipy import integrate, stats
 
 import sysrel_jax as sr
-from sysrel_jax.estimators import Prior, Status, Structure, families, weibull
+from sysrel_jax.estimators import Prior, Status, Structure, weibull
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators.gamma_prior import _from_range
 from sysrel_jax.evidence.records import compact, pad
+from sysrel_jax.lifetimes import families
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 

@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sysrel_jax import numerics
 from sysrel_jax.numerics import elementary, sorting, variates
+from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.incomplete_gamma import gamma_tails
+from sysrel_jax.numerics.platforms import tracing_for
+from sysrel_jax.numerics.scans import cumsum, latest
 
 rng = np.random.default_rng(0)
 
 
 @pytest.fixture(params=["cpu", "gpu"])
 def platform(request):
-    with numerics.tracing_for(request.param):
+    with tracing_for(request.param):
         yield
 
 
@@ -37,9 +39,9 @@ def test_labels_and_counts_follow_their_times(platform, spread, most):
 
 def test_recurrences(platform):
     values = rng.random((3, 37))
-    np.testing.assert_allclose(numerics.cumsum(jnp.array(values)), values.cumsum(-1))
-    np.testing.assert_allclose(numerics.cumsum(jnp.array(values), reverse=True), values[:, ::-1].cumsum(-1)[:, ::-1])
-    kept = numerics.latest(jnp.arange(1.0, 6), jnp.array([False, True, False, True, False]))
+    np.testing.assert_allclose(cumsum(jnp.array(values)), values.cumsum(-1))
+    np.testing.assert_allclose(cumsum(jnp.array(values), reverse=True), values[:, ::-1].cumsum(-1)[:, ::-1])
+    kept = latest(jnp.arange(1.0, 6), jnp.array([False, True, False, True, False]))
     assert kept.tolist() == [1, 2, 2, 4, 4]
 
 
@@ -61,7 +63,7 @@ def test_incomplete_gamma(shape):
 
 
 def test_ratio_has_finite_gradients():
-    slope = jax.grad(lambda x: numerics.ratio(x * 1e-200, 2e-200) + numerics.ratio(x, 0.0 * x))
+    slope = jax.grad(lambda x: ratio(x * 1e-200, 2e-200) + ratio(x, 0.0 * x))
     assert slope(1.0) == pytest.approx(0.5)
 
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators.timeline import Timeline, chosen, dense_at_ends, timeline, typical_life
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.lifetimes.distributions import Distribution, Exponential, Number
+from sysrel_jax.lifetimes.distributions import Distribution, Number
+from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import previous, stepwise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -11,15 +12,19 @@ from jax import lax
 from sysrel_jax.estimators._weibull import em
 from sysrel_jax.estimators._weibull.em import Hyper, Nodes
 from sysrel_jax.estimators._weibull.likelihood import Sample
-from sysrel_jax.estimators._weibull.quadrature import Grid, lay
+from sysrel_jax.estimators._weibull.quadrature import Grid, grid_around
 from sysrel_jax.estimators.gamma_prior import log_kernel
 from sysrel_jax.estimators.status import Status
-from sysrel_jax.inference.nuts import nuts
+from sysrel_jax.inference.chains import Chain, run_chain
+from sysrel_jax.numerics.platforms import any_in_batch
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+#: The grid is laid at most this many times.
 PASSES = 40
+#: The chain starts inside the posterior's bulk, so it forgets its start within this many steps.
+_BURN_IN = 20
 MONTE_CARLO_PASSES, MONTE_CARLO_DRAWS = 3, 4000
 
 
@@ -59,7 +64,7 @@ def _search(
     """Lay the grid, solve on it, and repeat until both the grid and the prior means stay put."""
 
     def one(state: _Search) -> _Search:
-        grid = lay(sample, state.centre, state.sd, state.u[1], hyper.k(state.u)[1], size)
+        grid = grid_around(sample, state.centre, state.sd, state.u[1], hyper.k(state.u)[1], size)
         nodes = _nodes(grid, state.u)
         u, solved = em.solve(nodes, hyper) if estimate else (state.u, jnp.array(True))
         centre, sd = _spread(grid, nodes.posterior(hyper, u))
@@ -89,15 +94,18 @@ def fit(
     held = hyper.free & (status != Status.OK)
     given = jnp.where(held, jnp.array([0.0, 1.0]) * typical, given)
     hyper = Hyper(
-        jnp.where(held, 0.0, hyper.variance), jnp.where(held, 1.0, hyper.inverse_weight), hyper.free & ~held, hyper.most
+        jnp.where(held, 0.0, hyper.variance),
+        jnp.where(held, 1.0, hyper.inverse_weight),
+        hyper.free & ~held,
+        hyper.largest_k,
     )
 
     a, b, information = sample.rough_fit()
     informative = (sample.exact.sum() > 0) & ~sample.one_time_explains
     information = jnp.where(informative, information, 0.0)
     # The best means hardly move once the prior is far tighter than the likelihood, but EM's sums would cancel.
-    most = 300 * (1 + sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))]))
-    capped = hyper._replace(most=jnp.where(hyper.free, most, jnp.inf)) if tight else hyper
+    largest_k = 300 * (1 + sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))]))
+    capped = hyper._replace(largest_k=jnp.where(hyper.free, largest_k, jnp.inf)) if tight else hyper
     fixed, u = lax.stop_gradient((capped, jnp.where(hyper.free, jnp.stack([a, b]), given)))
     k = fixed.k(u)[0]
     centre, sd = (information * a + k * u[0]) / (information + k), lax.rsqrt(jnp.maximum(information + k, 0.6))
@@ -169,7 +177,15 @@ def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int) -> tuple
         return -(likelihood + k[0] * log_kernel(a - u[0]) + k[1] * log_kernel(b - u[1]) + stretch)
 
     start_key, key = jax.random.split(key)
-    step = jnp.clip(0.12 * jnp.sqrt(sample.exact.sum()) + 0.1, 0.15, 0.9)  # few failures leave steep walls
+    # With few failures the posterior is skewed, and needs short steps.
+    step = jnp.clip(0.12 * jnp.sqrt(sample.exact.sum()) + 0.1, 0.15, 0.9)
     start = jax.random.uniform(start_key, (2,), minval=-0.5, maxval=1.5)
-    chain = nuts(key, potential, start, 20, count, shallow=step > 0.4, step_size=step, max_tree_depth=(3, 5))
+    settings: dict[str, Any] = {"step_size": step, "adapt_step_size": False, "adapt_mass_matrix": False}
+
+    def run(depth: int) -> Chain:
+        chain = run_chain(key, potential, start, 0, _BURN_IN + count, max_tree_depth=depth, **settings)
+        return Chain(chain.draws[_BURN_IN:], chain.diverged[_BURN_IN:])
+
+    # Chains in a batch all wait for the deepest tree, so deep ones are allowed only if some chain needs them.
+    chain = lax.cond(any_in_batch(step <= 0.4), partial(run, 5), partial(run, 3))
     return jnp.stack(place(chain.draws.T)[:2], axis=-1), chain.diverged

@@ -25,16 +25,16 @@ TOLERANCE = 1e-4
 class Hyper(NamedTuple):
     """For shape and scale: the prior variance is ``variance + m^2 / weight``, and ``free`` means that m is estimated.
 
-    k never exceeds ``most``.
+    k never exceeds ``largest_k``.
     """
 
     variance: Float[Array, " 2"]
     inverse_weight: Float[Array, " 2"]
     free: Bool[Array, " 2"]
-    most: Float[Array, " 2"]
+    largest_k: Float[Array, " 2"]
 
     def k(self, u: Array) -> Array:
-        return jnp.minimum(1 / (self.variance * jnp.exp(-2 * u) + self.inverse_weight), self.most)
+        return jnp.minimum(1 / (self.variance * jnp.exp(-2 * u) + self.inverse_weight), self.largest_k)
 
 
 class Nodes(NamedTuple):

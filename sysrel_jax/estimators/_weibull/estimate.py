@@ -9,17 +9,24 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from sysrel_jax.errors import InputError
+from sysrel_jax.estimators._parametric.estimate import node_status
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import Model, Parameters
+from sysrel_jax.estimators._parametric.posterior import Sampling, has_parallel_item, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
 from sysrel_jax.estimators._weibull import component
-from sysrel_jax.estimators._weibull.em import Hyper
-from sysrel_jax.estimators._weibull.likelihood import samples, usable
-from sysrel_jax.estimators.families import log_mean_life, log_time
-from sysrel_jax.estimators.gamma_prior import stated, weight_of
+from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
+from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.estimators.timeline import typical_life
+from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.inference.nuts import failed_to_mix
+from sysrel_jax.inference.chains import failed_to_mix
+from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
+from sysrel_jax.lifetimes.families.weibull import Weibull
+from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import evaluate
 
@@ -45,6 +52,8 @@ class WeibullEstimate(NamedTuple):
     status
         By component. With ``NO_FAILURE`` or ``UNBOUNDED_SHAPE`` the prior means were held at shape 1 and the
         records' typical life, so the posterior is proper but the prior decides it.
+    draws, log_weights
+        With a key: the draws of reliability, and log weights that are 0 but carry the gradient in the prior.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -57,6 +66,14 @@ class WeibullEstimate(NamedTuple):
     theta: Float[Array, "chains draws components 2"] | None
     diverged: Bool[Array, "chains draws components"] | None
     status: Int[Array, " components"]
+    draws: Float[Array, "draws nodes times"] | None
+    log_weights: Float[Array, " draws"] | None
+
+    def limits(self, level: float = 0.95) -> tuple[Array, Array]:
+        """The equal-tailed limits by node and time, differentiable in the prior."""
+        if self.draws is None or self.log_weights is None:
+            raise ValueError("Limits come from draws. Give weibull a key.")
+        return weighted_limits(self.draws, self.log_weights, level)
 
 
 def weibull(
@@ -72,6 +89,7 @@ def weibull(
     left_times: int | None = None,
     grid: int = 32,
     monte_carlo: bool = False,
+    base_prior: str = "fitted",
 ) -> WeibullEstimate:
     """Weibull components with gamma priors whose means come from EM (Bhering, Pereira and Polpo 2014).
 
@@ -98,37 +116,93 @@ def weibull(
         Quadrature nodes along each parameter.
     monte_carlo : bool, static
         Take the E-step on NUTS draws, as the paper does. It needs a key.
+    base_prior : "fitted" or "calibrated", static
+        The second is the default of ``fit``, and holds its level on thin records. It needs no EM and no chain:
+        ``points`` are then evenly spread draws, and ``prior_mean`` is shape 1 and the last age, or the guess.
+
+    Examples
+    --------
+    >>> one = Structure.of("system")
+    >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
+    >>> found = weibull(one, lives, Prior(), [10.0], base_prior="calibrated")
+    >>> [round(value, 1) for value in found.mean[0].tolist()]
+    [1.8, 11.9]
     """
-    require_x64()
     if monte_carlo and key is None:
         raise ValueError("monte_carlo=True needs a key.")
+    records, at, invalid = checked(structure, records, prior, at)
+    model = Model.of(structure, "weibull", prior, base_prior)
+    if records.stress is not None or any(part.family != "weibull" for part in model.parts):
+        raise InputError("weibull takes neither stresses nor known parts. Use joint.")
     if left is None:
         left = records.time_end is not None or not structure.is_pure(structure.root, "series")
-    records, count = jax.tree.map(jnp.asarray, records), len(structure.components)
-    sample = samples(structure, records, left)
-    unusable = ~usable(structure, records)
-    if not left:
-        unusable |= (samples(structure, records, True).failures > sample.exact).any(axis=0)
-    elif left_times is not None:
-        sample = jax.vmap(lambda one: one.merge_left(left_times))(sample)
-        unusable |= sample.loses_units
-    shift = jnp.stack([jnp.zeros(count), sample.centre], axis=1)
-    hyper, given = _hyper(structure, prior, shift)
+    if base_prior == "fitted":
+        found = _by_em(model, records, prior, at, key, draws, chains, Resolution(left, left_times, grid, monte_carlo))
+    elif monte_carlo or prior.variance is not None:
+        raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
+    else:
+        found = _calibrated(model, records, prior, at, key, draws, chains, left)
+    return found._replace(status=unless_invalid(invalid, found.status))
+
+
+def _with_draws(
+    found: WeibullEstimate, model: Model, theta: Array, diverged: Array, logs: Array, at: Array
+) -> WeibullEstimate:
+    flat = theta.reshape(-1, *theta.shape[2:])
+    curves = jnp.moveaxis(Lives(model, Parameters(flat[..., 0], flat[..., 1])).reliability(at), 0, 1)
+    log_weights = logs - lax.stop_gradient(logs)
+    theta, curves = without_derivative((theta, curves), log_weights)
+    return found._replace(theta=theta, diverged=diverged, draws=curves, log_weights=log_weights)
+
+
+def _calibrated(
+    model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, left: bool
+) -> WeibullEstimate:
+    structure, count = model.structure, len(model.parts)
+    items = tuple(node for node in range(len(structure.nodes)) if left or not has_parallel_item(structure, [node]))
+    how = Sampling(
+        "importance", chains * draws, chains, 0, items, separate=True, quadrature=not left and records.entry is None
+    )
+    found = sample_posterior(jax.random.key(0) if key is None else key, model, how, records, prior)
+    lives, theta, counts = Lives(model, found.parameters), found.parameters.theta, tally(structure, records)
+    logs = prior_log_weights(model, how, records, prior, found.parameters)
+    log_weights = logs - lax.stop_gradient(logs)
+    up = weighted_mean(jnp.moveaxis(lives.reliability(at, range(count)), 0, 1), log_weights)
+    values = jnp.exp(jnp.minimum(theta, 300))
+    mean = weighted_mean(values, log_weights)
+    degenerate = degeneracy(model, counts)
+    status = node_status(model, how, records, found)[:count]
+    estimate = WeibullEstimate(
+        evaluate(structure, up, 1 - up).up,
+        mean,
+        jnp.sqrt(weighted_mean((values - mean) ** 2, log_weights)),
+        prior_centres(model, belief_of(model, prior, records, counts), counts),
+        jnp.exp(weighted_quantile(theta[..., 1] + Weibull.log_mean(values[..., 0]), log_weights, 0.5)),
+        theta,
+        jnp.repeat(jax.nn.softmax(log_weights)[:, None], count, axis=1),
+        None,
+        None,
+        jnp.where((degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), degenerate, status),
+        None,
+        None,
+    )
+    if key is None:
+        return estimate
+    return _with_draws(
+        estimate, model, theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool), logs, at
+    )
+
+
+def _by_em(
+    model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, how: Resolution
+) -> WeibullEstimate:
+    structure, count = model.structure, len(model.parts)
     keys = None if key is None else jax.random.split(key, (chains + 1, count))
-    fit = partial(component.fit, size=grid, tight=prior.variance is not None)
-    typical = jnp.log(typical_life(records)) - sample.centre
-    fitted = jax.vmap(fit)(sample, hyper, given, typical, key=keys[0] if keys is not None and monte_carlo else None)
-
-    status, theta, diverged = fitted.status, None, None
-    if keys is not None:
-        one_chain = jax.vmap(partial(component.draw, count=draws), out_axes=1)
-        theta, diverged = jax.vmap(one_chain, in_axes=(0, None, None))(keys[1:], sample, fitted)
-        status = jnp.where((status == Status.OK) & failed_to_mix(theta, diverged), Status.NOT_CONVERGED, status)
-        theta += shift
-
-    x = log_time(jnp.asarray(at, float)) - sample.centre[:, None]
-    up, points, mean, sd, log_mttf = jax.vmap(_summaries)(fitted, x)
-    return WeibullEstimate(
+    sample, fitted, shift, unusable = solved = solve_em(
+        structure, records, prior, None if keys is None else keys[0], how
+    )
+    up, points, mean, sd, log_mttf = jax.vmap(node_summaries)(fitted, log_time(at) - sample.centre[:, None])
+    found = WeibullEstimate(
         evaluate(structure, up, 1 - up).up,
         mean * jnp.exp(shift),
         sd * jnp.exp(shift),
@@ -136,54 +210,16 @@ def weibull(
         jnp.exp(log_mttf + sample.centre),
         jnp.moveaxis(points, 0, 1) + shift,
         fitted.p.reshape(count, -1).T,
-        theta,
-        diverged,
-        unusable_if(records, unusable, status),
+        None,
+        None,
+        unusable_if(records, unusable, fitted.status),
+        None,
+        None,
     )
-
-
-def _hyper(structure: Structure, prior: Prior, shift: Array) -> tuple[Hyper, Array]:
-    """Each component's prior settings, and the log means that are stated, on the centred scale."""
-    rows = []
-    for name in structure.components:
-        for fixed in stated(name, "weibull", part := prior.of(name)):
-            if fixed is not None:
-                rows.append((0.0, 1 / fixed.k, False, fixed.log_mean))
-            elif prior.variance is not None:
-                rows.append((prior.variance, 0.0, True, 0.0))
-            else:
-                rows.append((0.0, 1 / weight_of(part), True, 0.0))
-    variance, inverse_weight, free, given = (jnp.array(column).reshape(-1, 2) for column in zip(*rows, strict=True))
-    return Hyper(variance * jnp.exp(-2 * shift), inverse_weight, free, jnp.full(shift.shape, jnp.inf)), given - shift
-
-
-def _summaries(fitted: component.Fitted, x: Array) -> tuple[Array, ...]:
-    grid, p = fitted.grid, fitted.p
-    shape, b = jnp.exp(grid.a), grid.b
-    # The cumulative hazard factors into a part by row and time and a part by node, which saves an exponential.
-    by_time = jnp.exp(jnp.clip(shape[:, None] * (x - grid.mode[:, None]), -800, 300))
-    by_node = jnp.exp(jnp.clip(shape[:, None] * (grid.mode[:, None] - b), -300, 300))
-    up = jnp.exp(-by_time.T[:, :, None] * by_node).reshape(len(x), -1) @ p.ravel()
-    points = jnp.stack([jnp.broadcast_to(grid.a[:, None], b.shape).ravel(), b.ravel()], axis=1)
-    values = jnp.exp(jnp.minimum(points.T, 300))
-    mean = values @ p.ravel()
-    sd = jnp.sqrt((values - mean[:, None]) ** 2 @ p.ravel())
-    return (
-        jnp.minimum(up, 1.0),
-        points,
-        mean,
-        sd,
-        _median(log_mean_life("weibull", grid.a[:, None], b), grid.spacing, p),
-    )
-
-
-def _median(values: Array, spacing: Array, p: Array) -> Array:
-    """The median, with each node's probability spread evenly over its spacing. It lies within one sd of the mean."""
-    values, slope, p = jnp.minimum(values, 1e3).ravel(), 1 / spacing.ravel(), lax.stop_gradient(p.ravel())
-    mean = values @ p
-    sd = jnp.sqrt((values - mean) ** 2 @ p)
-
-    def halve(i: Array, y: Array) -> Array:
-        return y + jnp.where(jnp.clip((y - values) * slope + 0.5, 0, 1) @ p < 0.5, sd, -sd) * 0.5**i
-
-    return lax.fori_loop(1, 13, halve, mean)
+    if keys is None:
+        return found
+    one_chain = jax.vmap(partial(component.draw, count=draws), out_axes=1)
+    theta, diverged = jax.vmap(one_chain, in_axes=(0, None, None))(keys[1:], sample, fitted)
+    stuck = (found.status == Status.OK) & failed_to_mix(theta, diverged)
+    found = found._replace(status=jnp.where(stuck, Status.NOT_CONVERGED, found.status))
+    return _with_draws(found, model, theta + shift, diverged, solved.log_prior(theta + shift).ravel(), at)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
+from sysrel_jax.evidence.causes import own_records, separable
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.numerics.elementary import from_hazard, log
+from sysrel_jax.numerics.elementary import from_hazard, log, ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 
@@ -107,32 +108,26 @@ class Sample(NamedTuple):
 
 
 def usable(structure: Structure, records: Records) -> Any:
-    """The rows whose likelihood splits into exact, right and left censored terms of single components.
-
-    It works on NumPy and on JAX arrays.
-    """
-    xp = np if isinstance(records.item, np.ndarray) else jnp
-    series, parallel = (xp.asarray(_pure(structure, kind))[records.item] for kind in ("series", "parallel"))
-    single = series & parallel
-    failure = xp.where(
-        records.interval, single & (records.time == 0), single | ((series | parallel) & (records.cause >= 0))
-    )
-    return xp.where(records.failed, failure & (records.last > 0), series) & ~records.late & (not structure.repeated)
-
-
-def _pure(structure: Structure, kind: str) -> np.ndarray:
-    return np.array([structure.is_pure(vertex, kind) for vertex in structure.vertices])
+    """The rows that give single components exact, right or left censored terms: all that EM takes."""
+    censored_both_ways = records.interval & (records.time > 0)
+    return separable(structure, records) & ~records.late & ~censored_both_ways & (~records.failed | (records.last > 0))
 
 
 def samples(structure: Structure, records: Records, left: bool) -> Sample:
-    """Each component's sample, stacked. Another part's failure right-censors in series, left-censors in parallel."""
-    series, parallel = (jnp.asarray(_pure(structure, kind))[records.item] for kind in ("series", "parallel"))
-    real = (records.count > 0) & (records.last > 0)
-    weights = jnp.where(real & jnp.asarray(np.array(structure.membership).T)[:, records.item], records.count, 0.0)
-    own = (records.cause == jnp.arange(len(structure.components))[:, None]) | (series & parallel)
-    exact = records.failed & own & ~records.interval
-    before = records.failed & ~exact & parallel
-    x = jnp.log(jnp.where(real, records.last, 1.0))
-    centre = (weights @ x) / jnp.maximum(weights.sum(axis=1), 1e-300)
-    x = jnp.where(weights > 0, x - centre[:, None], 0.0)
-    return Sample(x, weights * exact, weights * (~exact & ~before), weights * before if left else None, centre)
+    """Each component's sample, stacked."""
+
+    def of_part(component: Array) -> Sample:
+        own = own_records(structure, records, component)
+        real = (own.count > 0) & (own.last > 0)
+        weights, x = jnp.where(real, own.count, 0.0), jnp.log(jnp.where(real, own.last, 1.0))
+        centre = ratio(weights @ x, weights.sum())
+        exact, before = own.failed & ~own.interval, own.interval
+        return Sample(
+            jnp.where(real, x - centre, 0.0),
+            weights * exact,
+            weights * ~own.failed,
+            weights * before if left else None,
+            centre,
+        )
+
+    return jax.vmap(of_part)(jnp.arange(len(structure.components)))

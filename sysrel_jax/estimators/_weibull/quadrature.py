@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.estimators._weibull.likelihood import Sample
+from sysrel_jax.inference.inversion import stretched
 from sysrel_jax.numerics.elementary import log
 
 if TYPE_CHECKING:
@@ -38,19 +39,13 @@ class Grid(NamedTuple):
         return self.width[:, None] * _across(len(self.a))[1]
 
 
-def _stretched(low: float, high: float, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes from ``low`` to ``high`` standard deviations that thin out in the tails, and their spacings."""
-    u, step = np.linspace(np.arcsinh(0.45 * low), np.arcsinh(0.45 * high), size, retstep=True)
-    return np.sinh(u) / 0.45, np.cosh(u) / 0.45 * step
-
-
 def _across(size: int) -> tuple[np.ndarray, np.ndarray]:
-    return _stretched(-9, 14, size)
+    return stretched(-9, 14, size)
 
 
-def lay(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Array, size: int) -> Grid:
+def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Array, size: int) -> Grid:
     """The grid about ``centre`` in a, under a gamma prior on the scale with this ``log_mean`` and ``k``."""
-    (offsets, spacings), (across, steps) = _stretched(-14, 7, size), _across(size)
+    (offsets, spacings), (across, steps) = stretched(-14, 7, size), _across(size)
     failures, exact = sample.failures.sum(), sample.exact.sum()
     everyone = sample._replace(exact=sample.failures)
 

@@ -1,0 +1,86 @@
+"""The parametric log density, for samplers and models of the user's own."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from sysrel_jax.estimators._parametric.hazards import ages_of
+from sysrel_jax.estimators._parametric.likelihood import log_terms
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import Model, Parameters
+from sysrel_jax.estimators._parametric.priors import belief_of, log_prior
+from sysrel_jax.estimators.inputs import checked
+from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.terms import evidence_of
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.structure.graph import Structure
+
+
+class Density(NamedTuple):
+    """What :func:`density` returns. Every method takes :class:`Parameters` with any leading axes."""
+
+    model: Model
+    records: Records
+    prior: Prior
+    invalid: Any = False
+
+    def log_likelihood_by_row(self, parameters: Parameters) -> Array:
+        """Each row's log likelihood, times its count: (..., rows). Exact failures give densities of age."""
+        evidence = evidence_of(self.model.structure, self.records)
+        terms = log_terms(self.model, evidence, range(len(self.model.structure.nodes)))(parameters)
+        counts = (kind.count for kind in evidence if kind is not None)
+        rows = sum(logs * count for logs, count in zip(terms, counts, strict=True))
+        return namespace(rows, self.invalid).where(self.invalid, np.nan, rows)
+
+    def log_likelihood(self, parameters: Parameters) -> Array:
+        return self.log_likelihood_by_row(parameters).sum(axis=-1)
+
+    def log_prior(self, parameters: Parameters) -> Array:
+        """The density of the logs and log odds in ``parameters``, less a term that does not depend on them."""
+        counts = tally(self.model.structure, self.records)
+        ages = ages_of(self.model, evidence_of(self.model.structure, self.records, shares=False), counts)
+        belief = belief_of(self.model, self.prior, self.records, counts)
+        return log_prior(self.model, ages, counts, belief, parameters).sum(axis=-1)
+
+    def log_posterior(self, parameters: Parameters) -> Array:
+        return self.log_likelihood(parameters) + self.log_prior(parameters)
+
+    def reliability(self, parameters: Parameters, at: ArrayLike) -> Array:
+        """Every node's reliability: (..., nodes, times)."""
+        return jnp.moveaxis(Lives(self.model, parameters).reliability(jnp.asarray(at, float)), 0, -2)
+
+
+def density(
+    structure: Structure,
+    records: Records,
+    prior: Prior | None = None,
+    *,
+    families: str | Sequence[str] = "weibull",
+    base_prior: str = "calibrated",
+    limited: bool = False,
+) -> Density:
+    """The likelihood and prior that :func:`joint` samples. The arguments mean what they mean there.
+
+    If the records or the prior hold an impossible value, every likelihood is NaN.
+
+    Examples
+    --------
+    >>> one = Structure.of("system")
+    >>> records = Records(time=jnp.array([2.0, 3]), failed=jnp.array([True, False]), cause=jnp.array([0, -1]),
+    ...                   item=jnp.zeros(2, int), count=jnp.ones(2))
+    >>> unit = Parameters(log_shape=jnp.zeros(1), log_scale=jnp.zeros(1))
+    >>> [round(value, 6) for value in density(one, records).log_likelihood_by_row(unit).tolist()]
+    [-2.0, -3.0]
+    """
+    prior = prior or Prior()
+    records, _, invalid = checked(structure, records, prior, ())
+    stresses = 0 if records.stress is None else records.stress.shape[1]
+    model = Model.of(structure, families, prior, base_prior, stresses, limited)
+    invalid |= jnp.any(records.failed & (records.last == 0) & (records.count > 0))
+    return Density(model, records, prior, invalid)

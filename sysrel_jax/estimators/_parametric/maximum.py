@@ -1,0 +1,54 @@
+"""Maximum likelihood. It runs in NumPy for one fit, and under JAX in a batch."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sysrel_jax.estimators._parametric.coordinates import parameters_at
+from sysrel_jax.estimators._parametric.hazards import ages_of
+from sysrel_jax.estimators._parametric.likelihood import log_likelihood
+from sysrel_jax.estimators._parametric.model import Model, Parameters
+from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.terms import Evidence
+from sysrel_jax.inference.modes import STENCIL_SIZE, by_gradients, by_stencil, descend, dispersed_starts, one_by_one
+from sysrel_jax.numerics.arrays import namespace
+
+#: Up to this many unknowns, NumPy's differences are quicker than compiling a gradient.
+HOST_SIZE = 30
+#: A likelihood that is flatter than this in some direction has no maximum to speak of. Coordinates are of order 1.
+FLATTEST = 1e-3
+
+
+class Maximum(NamedTuple):
+    """The best parameters found and their log likelihood, which approaches its bound even if no maximum ``exists``."""
+
+    parameters: Parameters
+    log_likelihood: Any
+    exists: Any
+
+
+def maximise(model: Model, evidence: Evidence, counts: Tally, items: Sequence[int]) -> Maximum:
+    """The best of the searches from dispersed starts. A single part has one mode, and a large model can afford one search."""
+    xp, size = namespace(evidence), model.size
+    ages, likelihood = ages_of(model, evidence, counts), log_likelihood(model, evidence, items)
+
+    def potential(points: Any) -> Array:
+        return -likelihood(parameters_at(model, ages, counts, None, points)[0])
+
+    expand = (by_stencil if size <= HOST_SIZE or xp is np else by_gradients)(potential, size)
+    search = partial(descend, expand, least_curvature=FLATTEST**2, tolerance=1e-9)
+    starts = dispersed_starts(size, len(model.parts) > 1 and size <= STENCIL_SIZE)[:3]
+    if xp is np:
+        modes = jax.tree.map(lambda *leaves: np.stack(leaves), *map(search, starts))
+    else:
+        modes = one_by_one(search, jnp.asarray(starts))
+    best = jax.tree.map(lambda leaf: leaf[xp.argmin(modes.potential)], modes)
+    curved = xp.sum(best.axes**2, axis=0).max() < 1 / FLATTEST
+    degenerate = (counts.unbounded & model.free.log_shape).any()
+    exists = curved & (best.decrement < 1e-4) & ~degenerate
+    return Maximum(parameters_at(model, ages, counts, None, best.place)[0], -best.potential, exists)

@@ -1,0 +1,102 @@
+"""The prior that many groups share, by EM (after Bhering, Pereira and Polpo 2014).
+
+Each group's log shape, and its standardised log life at one common age, are drawn from two normals. The E-step is each
+group's quadrature, in one batch. The M-step fits both means and both spreads.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from sysrel_jax.estimators._parametric.hazards import sharpness_of
+from sysrel_jax.estimators._parametric.likelihood import log_likelihood
+from sysrel_jax.estimators._parametric.model import Model, Parameters
+from sysrel_jax.evidence.condense import Room, condense
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.terms import Evidence, evidence_of
+
+#: Each group's grid has this many nodes along each axis, and reaches this many of its posterior's sds.
+NODES, REACH = 13, 4.8
+#: The grids are laid this many times, with this many EM steps on each. EM is slow where a spread is near 0.
+GRIDS, EM_STEPS, M_STEPS = 24, 20, 12
+#: The spreads at the start: wide, so that no group lies outside its first grid.
+FIRST_SPREADS = (0.7, 1.5)
+
+
+class Pool(NamedTuple):
+    """Pairs are (log shape, standardised log life). ``group_means`` and ``group_sds`` are those of the posteriors."""
+
+    means: Array
+    spreads: Array
+    group_means: Array
+    group_sds: Array
+
+
+def pool_groups(model: Model, room: Room, buckets: Sequence[Records], log_age: Array, start: Array) -> Pool:
+    """For a model of one part, and the groups' records stacked in buckets of like length."""
+    evidence = [jax.vmap(lambda rows: condense(evidence_of(model.structure, rows), room)[0])(rows) for rows in buckets]
+    ends = np.cumsum([len(rows.time) for rows in buckets])
+    axis = np.linspace(-REACH, REACH, NODES)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+
+    def likelihood(one: Evidence, nodes: Array) -> Array:
+        found = Parameters(nodes[:, :1], nodes[:, 1:])
+        log_scale = log_age - nodes[:, 1:] / sharpness_of(model, found)
+        return log_likelihood(model, one, [0])(found._replace(log_scale=log_scale))
+
+    def on_new_grids(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        means, spreads, centres, covariances = state
+        nodes = centres[:, None] + grid @ jnp.linalg.cholesky(covariances).swapaxes(1, 2)
+        pieces = zip(evidence, jnp.split(nodes, ends[:-1]), strict=True)
+        logs = jnp.concatenate([lax.map(lambda pair: likelihood(*pair), piece, batch_size=16) for piece in pieces])
+
+        def e_step(means: Array, spreads: Array) -> Array:
+            return jax.nn.softmax(logs - jnp.sum(((nodes - means) / spreads) ** 2, axis=-1) / 2)
+
+        def em_step(_: int, prior: tuple[Array, Array]) -> tuple[Array, Array]:
+            weights = e_step(*prior) / len(nodes)
+            mean = jnp.einsum("gn,gni->i", weights, nodes)
+            return m_step(mean, jnp.einsum("gn,gni->i", weights, (nodes - mean) ** 2), len(nodes), *prior)
+
+        means, spreads = lax.fori_loop(0, EM_STEPS, em_step, (means, spreads))
+        weights = e_step(means, spreads)
+        centres = jnp.einsum("gn,gni->gi", weights, nodes)
+        offsets = nodes - centres[:, None]
+        # A posterior narrower than its grid's spacing seems to have no width, so a grid shrinks only by steps.
+        return means, spreads, centres, jnp.einsum("gn,gni,gnj->gij", weights, offsets, offsets) + 0.04 * covariances
+
+    spreads = jnp.array(FIRST_SPREADS)
+    first = start, spreads, jnp.tile(start, (ends[-1], 1)), jnp.tile(jnp.diag(spreads**2), (ends[-1], 1, 1))
+    means, spreads, centres, covariances = lax.fori_loop(0, GRIDS, on_new_grids, first)
+    # The prior of one group also carries the doubt about the mean.
+    return Pool(
+        means, spreads * jnp.sqrt(1 + 1 / ends[-1]), centres, jnp.sqrt(jnp.diagonal(covariances, axis1=1, axis2=2))
+    )
+
+
+def m_step(mean: Array, variance: Array, groups: int, means: Array, spreads: Array) -> tuple[Array, Array]:
+    """Maximise the expected log prior, given the groups' posterior mean and variance about it.
+
+    The likelihood alone often puts a spread at 0, which would make every group as sure as the whole. Multiplying it by
+    the spread avoids that boundary, and moves the answer by about its own standard error (Chung et al. 2013).
+    """
+    import optax
+
+    def loss(moves: Array) -> Array:
+        spread = spreads * jnp.exp(moves[1] / math.sqrt(2))
+        misses = variance + (mean - means - spreads * moves[0]) ** 2
+        return jnp.sum(misses / spread**2 / 2 + (1 - 1 / groups) * jnp.log(spread))
+
+    optimiser = optax.chain(optax.clip(1.0), optax.sgd(0.7))  # in these units the curvature is about 1
+
+    def step(_: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
+        update, memory = optimiser.update(jax.grad(loss)(state[0]), state[1])
+        return optax.apply_updates(state[0], update), memory
+
+    moves = lax.fori_loop(0, M_STEPS, step, (jnp.zeros((2, 2)), optimiser.init(jnp.zeros((2, 2)))))[0]
+    return means + spreads * moves[0], spreads * jnp.exp(moves[1] / math.sqrt(2))

@@ -1,0 +1,107 @@
+"""What each row says about each component."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import Structure
+
+
+def suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
+    """By row and component: whether it is in the item tested, and whether it may be the cause of a failure."""
+    xp = namespace(records)
+    inside = xp.asarray(np.array(structure.membership))[records.item]
+    unnamed = inside if records.candidates is None else inside & records.candidates
+    named = records.cause[:, None] == np.arange(len(structure.components))
+    return inside, xp.where(records.cause[:, None] >= 0, named, unnamed)
+
+
+def _plain(structure: Structure, records: Records) -> tuple[Any, Any]:
+    """Whether each row's item is a plain series, and whether it is a plain parallel. One part is both."""
+    flags = [[structure.is_pure(vertex, kind) for vertex in structure.vertices] for kind in ("series", "parallel")]
+    series, parallel = namespace(records).asarray(np.array(flags))[:, records.item]
+    return series, parallel
+
+
+def separable(structure: Structure, records: Records) -> Any:
+    """The rows whose likelihood is a product of one factor for each component."""
+    series, parallel = _plain(structure, records)
+    blamed = records.failed & ~records.interval & (records.cause >= 0)
+    splits = (series & parallel) | (series & (blamed | ~records.failed)) | (parallel & blamed & ~records.late)
+    return splits & (not structure.repeated)
+
+
+def own_records(structure: Structure, records: Records, component: Any, left: bool = True) -> Records:
+    """Separable records as one component's own. Another's failure censors it: on the right in series, and on the
+    left in parallel. ``left`` may be False if no item is a parallel block."""
+    xp = namespace(records, component)
+    series, parallel = _plain(structure, records)
+    inside = xp.asarray(np.array(structure.membership))[records.item, component]
+    own = records.failed & ((records.cause == component) | (series & parallel))
+    zeros = xp.zeros_like(records.item)
+    alone = records._replace(failed=own, cause=zeros, item=zeros, count=records.count * inside, candidates=None)
+    if not left:
+        return alone
+    earlier = records.failed & ~own & parallel
+    return alone._replace(time=xp.where(earlier, 0.0, records.time), time_end=records.last, failed=own | earlier)
+
+
+class Tally(NamedTuple):
+    """Counts by component, over the rows of every item that contains it.
+
+    Attributes
+    ----------
+    units, own_failures
+        The units, and those whose failure is known to be this part's.
+    possible_failures
+        The failures that may be its own, each shared equally among its suspects.
+    oldest
+        The last age of any of its units; for a part with none, of any unit at all.
+    unbounded
+        Whether one age explains all its records, so that the likelihood rises without end as the shape sharpens.
+    """
+
+    units: Any
+    own_failures: Any
+    possible_failures: Any
+    oldest: Any
+    unbounded: Any
+
+
+def tally(structure: Structure, records: Records) -> Tally:
+    xp = namespace(records)
+    real = (records.count > 0) & (records.last > 0)
+    count, last = xp.where(real, records.count, 0.0), xp.where(real, records.last, 0.0)
+    inside, suspected = suspects(structure, records)
+    suspected &= (real & records.failed)[:, None]
+    rivals = suspected.sum(axis=1)
+    own = suspected & (rivals == 1)[:, None]
+
+    def total(marked: Any, values: Any) -> Any:
+        return xp.where(marked, values[:, None], 0.0).sum(axis=0)
+
+    def latest(marked: Any, ages: Any) -> Any:
+        return xp.where(marked, ages[:, None], 0.0).max(axis=0)
+
+    units = total(inside, count)
+    first_failure = xp.where(suspected, last[:, None], np.inf).min(axis=0)
+    outlived = latest(inside, xp.where(real, records.time, 0.0)) > first_failure * (1 + TIE)
+    unbounded = ~outlived & (own & ~records.interval[:, None]).any(axis=0)
+    oldest = xp.where(units > 0, latest(inside, last), xp.where(last.max() > 0, last.max(), 1.0))
+    return Tally(units, total(own, count), total(suspected, count / xp.maximum(rivals, 1)), oldest, unbounded)
+
+
+def confused_parts(structure: Structure, records: Records) -> list[list[int]]:
+    """Sets of components that every failure in host records suspects either all together or not at all."""
+    vague = records.failed & (records.count > 0) & (records.cause < 0)
+    if not vague.any():
+        return []
+    named = np.unique(records.cause[records.failed & (records.count > 0)])
+    found: dict[bytes, list[int]] = {}
+    for j, column in enumerate(suspects(structure, take(records, vague))[1].T):
+        if column.any() and j not in named:
+            found.setdefault(column.tobytes(), []).append(j)
+    return [group for group in found.values() if len(group) > 1]

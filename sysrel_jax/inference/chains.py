@@ -1,0 +1,57 @@
+"""One chain of NumPyro's NUTS as a pure function, and the checks on chains."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array, lax
+
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.elementary import ratio
+
+#: Chains are trusted up to this R-hat, and from this many effective draws (Vehtari et al. 2021).
+RHAT, EFFECTIVE = 1.01, 400
+
+
+class Chain(NamedTuple):
+    draws: Array
+    diverged: Array
+
+
+def run_chain(
+    key: Array, potential: Callable[[Array], Array], start: Array, warmup: int, draws: int, **settings: Any
+) -> Chain:
+    """``draws`` after ``warmup`` steps. ``settings`` go to NumPyro's ``init_kernel``."""
+    from numpyro.infer.hmc import hmc
+
+    init, sample = hmc(potential_fn=potential, algo="NUTS")
+
+    def step(state: Any, _: None) -> tuple[Any, Chain]:
+        state = sample(state)
+        return state, Chain(state.z, state.diverging)
+
+    chain = lax.scan(step, init(start, warmup, rng_key=key, **settings), None, warmup + draws)[1]
+    return Chain(chain.draws[warmup:], chain.diverged[warmup:])
+
+
+def split_rhat(draws: Any) -> Array:
+    """For draws (chains, draws, ...): overall over within-chain spread, with each chain halved. 1 for a constant."""
+    xp, half = namespace(draws), draws.shape[1] // 2
+    halves = xp.concatenate([draws[:, :half], draws[:, -half:]])
+    within, between = halves.var(axis=1, ddof=1).mean(axis=0), halves.mean(axis=1).var(axis=0, ddof=1)
+    varies = draws.max(axis=(0, 1)) > draws.min(axis=(0, 1))
+    return xp.where(varies | xp.isnan(within), xp.sqrt((half - 1) / half + ratio(between, within, np.inf)), 1.0)
+
+
+def failed_to_mix(draws: Array, diverged: Array) -> Array:
+    """For draws (chains, draws, ..., any): whether R-hat passes 1.1, or more than one draw in twenty diverged."""
+    return ~(split_rhat(draws).max(axis=-1) < 1.1) | (diverged.mean(axis=(0, 1)) > 0.05)
+
+
+def effective_draws(draws: np.ndarray) -> np.ndarray:
+    """For draws (chains, draws, ...): the effective sample size of each quantity."""
+    from numpyro.diagnostics import effective_sample_size
+
+    with np.errstate(all="ignore"):
+        effective = effective_sample_size(draws)
+    return np.where(effective > 0, effective, draws.shape[0] * draws.shape[1])

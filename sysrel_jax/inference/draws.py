@@ -1,0 +1,112 @@
+"""What every sampler takes and returns, and what follows from weighted draws."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.derivatives import first_order
+from sysrel_jax.numerics.scans import cumsum
+from sysrel_jax.numerics.tolerances import TINY
+
+#: The gradient of a quantile averages over ranks within about this share of the distance to the nearer end.
+_SMOOTHING = 0.3
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Target(NamedTuple):
+    """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin."""
+
+    log_density: Callable[[Array], Array]
+    size: int
+    may_have_several_modes: bool
+
+
+class Diagnostics(NamedTuple):
+    """Whether a sampler's own check passed, and the figures behind it. Those that do not apply are NaN."""
+
+    trusted: Any
+    diverged: Any
+    effective: Any = math.nan
+    pareto_k: Any = math.nan
+
+
+class Draws(NamedTuple):
+    """``values`` is a pytree whose leaves have one row per draw. Chains lie one after another."""
+
+    values: Any
+    log_weights: Any
+    diagnostics: Diagnostics
+
+    def resampled(self, count: int) -> "Draws":
+        """``count`` draws of equal weight, by systematic resampling. Equal weights keep the order."""
+        if len(self.log_weights) == count:
+            return self
+        reached = cumsum(jax.nn.softmax(self.log_weights))
+        chosen = jnp.minimum(jnp.searchsorted(reached, (np.arange(count) + 0.5) / count), len(reached) - 1)
+        values = jax.tree.map(lambda leaf: leaf[chosen], self.values)
+        return Draws(values, jnp.zeros(count), self.diagnostics._replace(diverged=self.diagnostics.diverged[chosen]))
+
+
+@cache
+def lattice(count: int) -> np.ndarray:
+    """``count`` points spread evenly over the unit square, each coordinate taking every one of the same values."""
+    ranks = np.argsort(np.argsort((np.arange(count) + 0.5) * _GOLDEN % 1))
+    return (np.stack([np.arange(count), ranks]) + 0.5) / count
+
+
+def shuffled(count: int, index: Any) -> Any:
+    """One of many unrelated orders of ``count`` things. Evenly spread draws need it before they are paired."""
+    order = namespace(index).asarray(np.random.default_rng(count).permutation(count))
+    return order[(order[(np.arange(count) + index) % count] + index // count) % count]
+
+
+def weighted_mean(values: Array, log_weights: Array) -> Array:
+    """The mean over the first axis. Its derivatives in the weights are right to every order."""
+    return jnp.tensordot(jax.nn.softmax(log_weights), values, axes=1)
+
+
+def quantile_influence(values: Any, share: Any) -> Array:
+    """For draws on the first axis: how the quantile moves with each draw's log weight, the weights being equal.
+
+    Exactly, ``dq = -Cov(1{g <= q}, score) / density(q)``. The indicator is smoothed over the ranks, or else the
+    density would rest on two draws.
+    """
+    xp, count = namespace(values, share), len(values)
+    order = xp.argsort(values, axis=0)
+    ordered = xp.take_along_axis(values, order, axis=0)
+    ranks = (np.arange(1, count) / count).reshape((-1,) + (1,) * (values.ndim - 1))
+    distance = (ranks - share) / (_SMOOTHING * xp.minimum(xp.minimum(share, 1 - share), 0.15))
+    kernel = xp.maximum(1 - distance**2 / 5, 0.0)  # Epanechnikov's, of unit variance
+    spacings = xp.where(kernel > 0, kernel * (ordered[1:] - ordered[:-1]), 0.0) / xp.maximum(kernel.sum(), TINY)
+    # Raising a draw's weight raises the distribution function at every spacing above it.
+    above = xp.concatenate([xp.cumsum(spacings[::-1], axis=0)[::-1], xp.zeros_like(spacings[:1])])
+    return xp.take_along_axis(above.mean(axis=0) - above, xp.argsort(order, axis=0), axis=0)
+
+
+def weighted_quantile(values: Array, log_weights: Array, share: Any) -> Array:
+    """The quantile over the first axis, for weights that are equal but carry a gradient. First order only."""
+    values = lax.stop_gradient(values)
+    change = first_order(log_weights) - lax.stop_gradient(log_weights)
+    count = len(values)  # the i-th draw stands for the share (i + 1/2) / count
+    quantile = jnp.quantile(values, jnp.clip((share * count - 0.5) / (count - 1), 0, 1), axis=0)
+    influence = jnp.where(jnp.isfinite(quantile), jnp.nan_to_num(quantile_influence(values, share)), 0.0)
+    return quantile + jnp.tensordot(change, influence, axes=1)
+
+
+def weighted_limits(values: Array, log_weights: Array, level: Any) -> tuple[Array, Array]:
+    """The equal-tailed interval, as :func:`weighted_quantile` gives its ends."""
+    lower, upper = (weighted_quantile(values, log_weights, (1 + side * level) / 2) for side in (-1, 1))
+    return lower, upper
+
+
+def sum_with_error(terms: np.ndarray, stretches: int = 20) -> tuple[np.ndarray, np.ndarray]:
+    """The sum over draws on the first axis, and its Monte Carlo error from the sums over stretches of them."""
+    sums = np.array([stretch.sum(axis=0) for stretch in np.array_split(terms, stretches)])
+    return sums.sum(axis=0), sums.std(axis=0, ddof=1) * np.sqrt(stretches)

@@ -1,0 +1,50 @@
+"""Evenly spread draws from a one-dimensional density that is known on a quadrature grid."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.elementary import log1p
+
+
+class Inverted(NamedTuple):
+    """The draws, each one's cell of the grid and its place in that cell from 0 to 1, and the cells' probabilities."""
+
+    values: Array
+    cell: Array
+    place: Array
+    masses: Array
+
+
+def invert(nodes: Array, log_density: Array, shares: Any) -> Inverted:
+    """The quantiles at ``shares``, with the log density taken as linear between the rising ``nodes``."""
+    logs = jnp.maximum(log_density - log_density.max(), -200.0)
+    widths, rises = jnp.diff(nodes), jnp.diff(logs)
+    rises = jnp.where(jnp.abs(rises) < 1e-6, 1e-6, rises)
+    growth = jnp.expm1(rises)
+    masses = widths * jnp.exp(logs[:-1]) * growth / rises
+    masses /= masses.sum()
+    before = jnp.cumsum(masses) - masses
+    cell = jnp.searchsorted(before, shares, side="right", method="scan_unrolled") - 1
+    within = jnp.clip((shares - before[cell]) / masses[cell], 0.0, 1 - 1e-12)
+    place = log1p(within * growth[cell]) / rises[cell]
+    return Inverted(nodes[cell] + place * widths[cell], cell, place, masses)
+
+
+def hermite(nodes: Array, values: Array, slopes: Array, at: Inverted) -> Array:
+    """Cubic interpolation of a function whose values and slopes are known at the nodes."""
+    widths, rises = jnp.diff(nodes), jnp.diff(values)
+    left, right = slopes[:-1] * widths - rises, slopes[1:] * widths - rises
+    cell, t = at.cell, at.place
+    return values[cell] + t * (rises[cell] + (1 - t) * ((1 - t) * left[cell] - t * right[cell]))
+
+
+def stretched(low: Any, high: Any, count: int) -> tuple[Any, Any]:
+    """Nodes from ``low`` to ``high`` standard deviations that thin out beyond about two, and their spacings."""
+    xp, rate = namespace(low, high), 0.45
+    first, last = xp.arcsinh(rate * low), xp.arcsinh(rate * high)
+    even = first + (last - first) * np.linspace(0, 1, count)
+    return xp.sinh(even) / rate, xp.cosh(even) / rate * (last - first) / (count - 1)

@@ -1,0 +1,14 @@
+"""The registry of samplers. Each is ``(key, target, draws, chains, warmup) -> Draws``, in pure JAX."""
+
+from collections.abc import Callable
+
+from jax import Array
+
+from sysrel_jax.inference.draws import Draws, Target
+from sysrel_jax.inference.samplers.importance import importance_sampler
+from sysrel_jax.inference.samplers.nuts import nuts_sampler
+
+SAMPLERS: dict[str, Callable[[Array, Target, int, int, int], Draws]] = {
+    "importance": importance_sampler,
+    "nuts": nuts_sampler,
+}

@@ -1,0 +1,102 @@
+"""What a parametric lifetime family must say about itself."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from jax import Array
+
+from sysrel_jax.lifetimes.distributions import Distribution, Number
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.elementary import from_hazard, log, log_sum_exp
+from sysrel_jax.structure.reliability import State
+
+#: Stands for the log of time 0, in a form that keeps gradients finite.
+LOG_ZERO = -1e30
+#: A log survival below this has underflowed in any case.
+_LOWEST_LOG = -1e3
+
+
+def log_time(t: Any) -> Array:
+    """The log of non-negative times."""
+    xp = namespace(t)
+    return xp.where(t > 0, xp.log(xp.where(t > 0, t, 1.0)), LOG_ZERO)
+
+
+class Family(Distribution):
+    """A family in which log life is ``log(scale) + U``, and the law of U depends on one positive ``shape``.
+
+    A subclass is a frozen dataclass of its named parameters, with a ``name`` and three static methods:
+    :meth:`log_survival`, :meth:`log_density` and :meth:`log_quantile`. They take arrays that broadcast. If its
+    parameters are not called ``shape`` and ``scale``, it gives those two as properties. The other methods have
+    defaults, and are overridden only for speed or accuracy. See :func:`register_family` for an example.
+    """
+
+    may_have_atoms = False
+    name: ClassVar[str]
+    has_shape: ClassVar[bool] = True
+    #: Whether the cumulative hazard is exactly ``exp(shape * u)``.
+    power_hazard: ClassVar[bool] = False
+    #: The other families whose guesses it takes, as having the same shape and scale.
+    includes: ClassVar[tuple[str, ...]] = ()
+    shape: Number
+    scale: Number
+
+    @staticmethod
+    @abstractmethod
+    def log_survival(shape: Any, u: Any) -> Array:
+        """log P(U > u)."""
+
+    @staticmethod
+    @abstractmethod
+    def log_density(shape: Any, u: Any) -> Array:
+        """The log of the density of U."""
+
+    @staticmethod
+    @abstractmethod
+    def log_quantile(shape: Any, share: Any) -> Array:
+        """The u with P(U <= u) = share."""
+
+    @classmethod
+    def other_forms(cls) -> dict[tuple[str, ...], Callable[..., Self]]:
+        """Ways to write a member besides its own parameters: keywords, and the function that takes them."""
+        return {}
+
+    @staticmethod
+    def sharpness(shape: Any) -> Any:
+        """Roughly the inverse of U's spread. It only guides the samplers."""
+        return shape
+
+    @classmethod
+    def state(cls, shape: Any, u: Any) -> State:
+        """Reliability, unreliability and the density of U."""
+        xp = namespace(shape, u)
+        u = xp.clip(u, _LOWEST_LOG / cls.sharpness(shape), -_LOWEST_LOG / 4 / cls.sharpness(shape))
+        up, down = from_hazard(-xp.maximum(cls.log_survival(shape, u), _LOWEST_LOG))
+        return State(up, down, xp.exp(cls.log_density(shape, u)))
+
+    @classmethod
+    def log_mean(cls, shape: Any) -> Array:
+        """log E[exp U], by the trapezoid rule over the log odds of failure."""
+        log_odds, step = np.linspace(-30, 30, 121, retstep=True)
+        share = 1 / (1 + np.exp(-log_odds))
+        lives = cls.log_quantile(namespace(shape).asarray(shape)[..., None], share)
+        return log_sum_exp(lives, step * share * (1 - share))
+
+    @property
+    def mean_life(self) -> Array:
+        return self.scale * namespace(self).exp(self.log_mean(self.shape))
+
+    def tails(self, t: Array) -> tuple[Array, Array]:
+        xp = namespace(self, t)
+        inside = (t > 0) & (t < np.inf)
+        up, down = self._tails(xp.where(inside, t, 1.0))
+        return xp.where(inside, up, t <= 0), xp.where(inside, down, t > 0)
+
+    def _tails(self, t: Array) -> tuple[Array, Array]:
+        """The tails at positive, finite times."""
+        return self.state(self.shape, log(t / self.scale))[:2]
+
+    def quantile(self, p: Array) -> Array:
+        return self.scale * namespace(self, p).exp(self.log_quantile(self.shape, p))

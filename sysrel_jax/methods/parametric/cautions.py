@@ -1,0 +1,169 @@
+"""The warnings of a parametric fit. Each check yields its sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+from sysrel_jax.errors import listing
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import AVERAGED, KNOWN
+from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
+from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.kaplan_meier import empirical_curves
+from sysrel_jax.inference.bands import beta_band
+from sysrel_jax.inference.chains import EFFECTIVE, RHAT
+from sysrel_jax.methods.stress import describe_level
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.parametric.posterior import DrawPosterior
+
+WHY_DEGENERATE = {
+    Status.NO_FAILURE: "no failure was seen",
+    Status.UNBOUNDED_SHAPE: "no unit outlived a failure, so the shape has no bound",
+}
+#: With fewer failures than this, a part's limits may not hold their level, by base prior.
+FEW = {"calibrated": 3, "fitted": 10}
+#: The fitted prior narrows the limits once fewer than this share of a part's units have failed.
+HEAVY_CENSORING = 0.2
+#: From this many parts with a few failures each, their open shapes drag the system down past the records.
+MANY_MODES, FEW_EACH = 3, 5
+#: Another family is clearly better if its likelihood is 20 times as high.
+CLEAR_GAIN = 3.0
+#: A check of the stress model warns below this p-value.
+SIGNIFICANT = 0.01
+#: A curve has levelled off if at least this share of the units that can fail would have failed by the last age.
+LEVELLED = 0.7
+
+
+def _evidence(fit: DrawPosterior) -> Iterator[str]:
+    names, counts, base = fit.structure.components, fit.counts, fit.method.base_prior
+    for group in fit.confused:
+        yield (
+            f"The records cannot tell {listing(names[j] for j in group)} apart: no failure names one without the "
+            "others. What they do together is still estimated."
+        )
+    for status, why in WHY_DEGENERATE.items():
+        if (marked := fit.by_prior & (fit.degenerate == status)).any():
+            yield f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: give a guess."
+    if (marked := fit.by_prior & (fit.degenerate == Status.OK)).any():
+        yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
+    estimated = fit.model.flags(lambda part: part.family != KNOWN and part.scale_prior not in ("rate", "pooled"))
+    if (few := estimated & (counts.possible_failures < FEW[base]) & ~fit.by_prior).any():
+        yield f"Fewer than {FEW[base]} failures were seen of {fit.named(few)}, so the prior has a large say."
+    unguessed = fit.model.flags(lambda part: part.has_scale and part.scale_prior == "normal")
+    if (censored := unguessed & (counts.possible_failures < HEAVY_CENSORING * counts.units)).any():
+        yield (
+            f"Most units of {fit.named(censored)} are censored. There the fitted prior makes the limits too narrow, "
+            "often by far. Use --base-prior calibrated."
+        )
+    for j, (name, part) in enumerate(zip(names, fit.model.parts, strict=True)):
+        if part.scale_prior == "rate" and not (name in fit.job.parts and fit.job.parts[name].family):
+            yield (
+                f"{name} has an exponential guess and no failure, so it is taken as an exponential part, with the "
+                "prior on its rate. State its family to let it wear out."
+            )
+
+
+def _sampler(fit: DrawPosterior) -> Iterator[str]:
+    rhat, effective = fit.mixing
+    if not fit.converged:
+        yield "The fit did not converge, so do not rely on it. Give a guess with --prior, or more --draws."
+    if fit.method.sampler == "nuts" and (rhat > RHAT).any():
+        yield (
+            f"The chains disagree about {fit.named(rhat > RHAT)} (R-hat up to {rhat.max():.3f}): several "
+            "explanations may fit the records. Try more --draws, or add tests of those parts."
+        )
+    elif effective.min() < EFFECTIVE:
+        yield f"Only {effective.min():.0f} draws are effective, so the limits are rough. Raise --draws."
+    if (diverged := fit.state["diverged"].mean(axis=(0, 1)).max()) > 0.002:
+        yield f"{diverged:.1%} of the sampler's steps diverged, so the limits may be off. Add a prior."
+    if any(fit.prior.of(name).weight == 0 for name in fit.structure.components):
+        yield f"A parametric posterior needs a proper prior, so weight 0 was taken as {LEAST_WEIGHT}."
+
+
+def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
+    job, ages = fit.job, fit.model.flags(lambda part: part.has_scale)
+    beyond = job.table.end < np.max(job.needed_times) or "--forecast" in job.special_settings
+    if not (beyond and ages.any()) or fit.model.stresses:
+        return
+    yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
+    thin = fit.model.flags(lambda part: part.has_shape and not part.stated_shape) & (
+        fit.counts.possible_failures < FEW_EACH
+    )
+    if thin.sum() >= MANY_MODES:
+        yield (
+            f"{thin.sum()} parts have fewer than {FEW_EACH} failures each, so any of them might wear out sharply. Past "
+            "the records that makes the system's estimate and upper limit too low. State ranges for their shapes."
+        )
+
+
+def _misfit(fit: DrawPosterior) -> Iterator[str]:
+    """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
+    plain, worst = Lives(fit.model, jax.tree.map(lambda values: values[::8], fit.parameters)), {}
+    determined = fit.curves(np.ones(1)).identified[:, 0]
+    for node, curve in empirical_curves(fit.job.table).items():
+        chosen = np.unique(np.linspace(0, len(curve.times) - 1, 32).astype(int))
+        times, before, after, size = (values[chosen] for values in curve)
+        fitted = np.asarray(plain.reliability(times, [node])[0]).mean(axis=0)
+        outside = (fitted < beta_band(after, size, 0.995)[0]) | (fitted > beta_band(before, size, 0.995)[1])
+        gap = np.abs(fitted - np.clip(fitted, after, before))
+        if determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
+            worst[fit.structure.nodes[node]] = times[np.argmax(gap * clear)]
+    if worst:
+        places = listing(f"{name} (most near {time:g})" for name, time in worst.items())
+        yield f"The fitted curve clearly disagrees with the records for {places}. See the probability plot."
+
+
+def _other_families(fit: DrawPosterior) -> Iterator[str]:
+    family, best = fit.method.name, {}
+    for block, other, gain in fit.maximum.rivals(family) if family in AVERAGED else ():
+        if gain > best.get(block.members, (CLEAR_GAIN, ""))[0]:
+            best[block.members] = gain, other
+    for members, (gain, other) in best.items():
+        whole = len(members) == len(fit.model.parts)
+        whose = "the records" if whole else fit.structure.components[members[0]]
+        remedy = f"--method {other}" if whole else f'family = "{other}" for it in a model file'
+        yield (
+            f"The {other} family fits {whose} clearly better than the {family}: its log likelihood is {gain:.1f} higher. "
+            f"Use {remedy}, or --method average."
+        )
+
+
+def _stresses(fit: DrawPosterior) -> Iterator[str]:
+    options = fit.options
+    for check in fit.stress_checks:
+        whose = listing(fit.structure.components[j] for j in check.members)
+        if check.law < SIGNIFICANT and check.departs is not None:
+            yield (
+                f"The lives of {whose} do not follow the stress law (p = {check.law:.1g}). The level that departs most "
+                f"is {describe_level(options, check.departs)}: another failure mechanism may act there."
+            )
+        if check.shape < SIGNIFICANT:
+            yield f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one shape was fitted."
+    for i, name in enumerate(options.stress):
+        terms = fit.maximum.records.stress[:, i]
+        if (gap := max(terms.min(), -terms.max())) > 0:
+            yield (
+                f"In use {name} is {options.use[name]:g}, which lies outside the levels tested by {gap / np.ptp(terms):.2g} "
+                "times their range, on the law's scale. The results rest on that law."
+            )
+
+
+def _limited(fit: DrawPosterior) -> Iterator[str]:
+    if not fit.model.limited:
+        return
+    among_defective = Lives(replace(fit.model, limited=False), fit.parameters)
+    left = [among_defective.reliability(np.array([age]), [j]).ravel() for j, age in enumerate(fit.counts.oldest)]
+    if (rising := (np.quantile(left, 0.75, axis=1) > 1 - LEVELLED) & fit.model.free.log_scale).any():
+        yield (
+            f"The failures of {fit.named(rising)} have not levelled off, so the defective share and the scale trade "
+            "against each other. Neither is well known, nor is the reliability past the records."
+        )
+
+
+CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _other_families)

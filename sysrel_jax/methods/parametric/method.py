@@ -1,0 +1,302 @@
+"""The parametric method: draws of the parameters, and curves from the draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.estimators._parametric.conjugate import SHAPE_NODES
+from sysrel_jax.estimators._parametric.estimate import node_status
+from sysrel_jax.estimators._parametric.likelihood import SHARE_POINTS
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT, Model, Parameters, PartModel
+from sysrel_jax.estimators._parametric.posterior import Sampling, is_conjugate, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
+from sysrel_jax.estimators._parametric.states import part_states
+from sysrel_jax.estimators.inputs import checked, unless_invalid
+from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.condense import Room
+from sysrel_jax.evidence.records import Records, compact, take
+from sysrel_jax.inference.bands import draw_band, draw_median
+from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
+from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.family import log_time
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.methods.base import Curves, Drawing, Effort, Interval, Method, Posterior, Raw
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.numerics.arrays import namespace, special_functions
+from sysrel_jax.numerics.roots import FARTHEST_LOG
+from sysrel_jax.structure.reliability import evaluate
+
+#: Values of an estimate's ``retry``: the sampler's check failed, or the condensed terms were not faithful.
+RETRY_SAMPLER, RETRY_CONDENSING = 1, 2
+#: Each class of terms is condensed to the first of these many; then, if that is not faithful, to the next.
+ORDERS = (8, 20, 0)
+#: Chains that mix too slowly are run again this many times as long.
+LONGER = 3
+
+
+@dataclass(frozen=True)
+class Parametric(Drawing):
+    """Its estimates hold ``theta`` (chains, draws, components, 2) and the other parameters by draw.
+
+    ``may_lengthen`` says that chains which mix too slowly may be run again.
+    """
+
+    family: str
+    model: Model
+    how: Sampling
+    base_prior: str
+    survived: float | None
+    without: tuple[str, ...]
+    may_lengthen: bool
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.family
+
+    @property
+    def sampler(self) -> str:
+        """What made the draws."""
+        estimated = [part for part in self.model.with_family("lognormal").parts if part.family != KNOWN]
+        return "quadrature" if all(is_conjugate(self.model, part, self.how) for part in estimated) else self.how.sampler
+
+    @property
+    def engine(self) -> str:
+        return "quadrature" if self.sampler == "quadrature" else "joint"
+
+    def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
+        return merged_rows(job.table.records), np.ones(1)
+
+    def fallback(self, retry: int) -> Self | None:
+        how = self.how
+        if retry == RETRY_CONDENSING:
+            coarse = how.room.order in ORDERS[:-2]
+            room = how.room._replace(order=ORDERS[ORDERS.index(how.room.order) + 1]) if coarse else Room()
+            return None if room == how.room else replace(self, how=how._replace(room=room))
+        if how.sampler != "nuts":
+            return replace(
+                self, how=how._replace(sampler="nuts", quadrature=how.quadrature and self.sampler != "quadrature")
+            )
+        if self.may_lengthen:
+            return replace(self, how=how._replace(draws=LONGER * how.draws), may_lengthen=False)
+        return None
+
+    def for_group(self, job: Job) -> Self:
+        if job.base_prior == "fitted" or all(part.scale_prior not in ("gamma", "rate") for part in self.model.parts):
+            return self
+        return replace(self, model=model_for(self.family, job))
+
+    def like(self, earlier: Method) -> Self:
+        assert isinstance(earlier, Parametric)
+        return replace(self, model=earlier.model, how=earlier.how)
+
+    def as_stored(self, summary: Mapping[str, Any]) -> Self:
+        sampler, draws = summary.get("sampler", "nuts"), summary["diagnostics"]["draws"]
+        how = self.how._replace(draws=draws)
+        if sampler != self.sampler:
+            how = how._replace(sampler=sampler, quadrature=how.quadrature and self.sampler != "quadrature")
+        return replace(self, how=how)
+
+    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
+        model, how = self.model, self.how
+        records, at, invalid = checked(self.structure, records, prior, at)
+        found, counts = sample_posterior(key, model, how, records, prior), tally(self.structure, records)
+        status = unless_invalid(invalid, node_status(model, how, records, found))
+        degenerate = degeneracy(model, counts)
+        hopeless = jnp.all((degenerate != Status.OK) | model.flags(lambda part: part.family == KNOWN))
+        if self.base_prior == "fitted":  # its proper prior on the scale leaves only records without a failure hopeless
+            hopeless &= jnp.all(counts.possible_failures == 0)
+        valid = (status[-1] == Status.OK) | (status[-1] == Status.NOT_CONVERGED)
+        unmixed = status[-1] != Status.OK if self.effort is not Effort.FULL else ~found.diagnostics.trusted
+        raw = {
+            "theta": found.parameters.theta.reshape(how.chains, -1, len(model.parts), 2),
+            "slopes": found.parameters.slopes,
+            "log_odds": found.parameters.log_odds,
+            "family": found.parameters.family,
+            "family_fits": found.family_fits,
+            "status": jnp.where(valid & hopeless, degenerate.max(), status),
+            "retry": (valid & ~hopeless) * jnp.where(found.faithful, unmixed * RETRY_SAMPLER, RETRY_CONDENSING),
+            "at": at,
+        }
+        if self.effort is Effort.FULL:
+            checks = found.diagnostics
+            raw |= {"diverged": checks.diverged.reshape(how.chains, -1, 1), "effective": checks.effective}
+            raw |= {
+                "pareto_k": checks.pareto_k,
+                "prior_mean": prior_centres(model, belief_of(model, prior, records, counts), counts),
+            }
+        return {name: jnp.asarray(values) for name, values in raw.items() if values is not None}
+
+    def parameters(self, raw: Raw) -> Parameters:
+        """An estimate's draws, chain after chain."""
+        *batch, _, _, parts, _ = raw["theta"].shape
+        theta = raw["theta"].reshape(*batch, -1, parts, 2)
+        return Parameters(theta[..., 0], theta[..., 1], raw.get("slopes"), raw.get("log_odds"), raw.get("family"))
+
+    def lives(self, raw: Raw) -> Lives:
+        return Lives(self.model.without(self.without), self.parameters(raw), self.survived)
+
+    def curve_draws(self, raw: Raw, nodes: Sequence[int] | None = None) -> Array:
+        """Draws of reliability at the estimate's times: (..., nodes, times, draws)."""
+        lives, batch = self.lives(raw), raw["theta"].ndim - 4
+        xp = namespace(raw)
+        by_time = jax.tree.map(lambda values: xp.expand_dims(values, batch), lives.parameters)
+        found = lives._replace(parameters=by_time).reliability(raw["at"][..., None, None], nodes)
+        return xp.moveaxis(found[..., 0], 0, -3)
+
+    def mean_curves(self, raw: Raw, draws: Array, distinct: list[int]) -> Array:
+        """Independent parts give the blocks' means from their own, with no error from pairing their draws."""
+        means, count = draws.mean(axis=-1), len(self.model.parts)
+        if not self.how.separate or self.survived is not None or len(distinct) == count:
+            return means
+        xp = namespace(means)
+        up = xp.moveaxis(means[..., :count, :], -2, 0)
+        return xp.moveaxis(evaluate(self.structure, up, 1 - up, nodes=distinct).up, 0, -2)
+
+    def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
+        return draw_band(self.curve_draws(raw), level, -1, self.band)
+
+    def finish(self, raw: Raw, level: float) -> Curves:
+        distinct = sorted(set(self.structure.same_as))
+        to_nodes = np.searchsorted(distinct, self.structure.same_as)
+        draws = self.curve_draws(raw, distinct)
+        curves = Curves(self.mean_curves(raw, draws, distinct)[..., to_nodes, :], self.status(raw))
+        if self.effort is not Effort.POINT:
+            lower, upper = (limit[..., to_nodes, :] for limit in draw_band(draws, level, -1, self.band))
+            curves = curves._replace(lower=lower, upper=upper)
+        if self.effort is Effort.FULL:
+            return curves._replace(sd=draws.std(axis=-1)[..., to_nodes, :])
+        return curves._replace(parameters=self.estimates(raw), shape_limits=self._shape_limits(raw, level))
+
+    def status(self, raw: Raw) -> Array:
+        """A data set counts as fitted if the sampler is sure of the system."""
+        return raw["status"][..., -1]
+
+    def estimates(self, raw: Raw) -> dict[str, Array]:
+        """Each component's shape, scale and mean life, for a study: medians, or the fitted prior's means."""
+        xp, count = namespace(raw), len(self.model.parts)
+        parameters, lives = self.parameters(raw), self.lives(raw)
+        log_lives = xp.stack([lives.log_mean_life_of_part(j) for j in range(count)], axis=-2)
+        found = {"mttf": xp.exp(draw_median(xp.minimum(log_lives, FARTHEST_LOG)))}
+        for name, logs in (("shape", parameters.log_shape), ("scale", parameters.log_scale)):
+            logs = xp.swapaxes(logs, -1, -2)
+            middle = xp.exp(logs).mean(axis=-1) if self.base_prior == "fitted" else xp.exp(draw_median(logs))
+            found[name] = xp.where(self.model.flags(self.reports_parameters), middle, np.nan)
+        return found
+
+    def reports_parameters(self, part: PartModel) -> bool:
+        """Whether a part's shape and scale mean the same in every draw."""
+        return part.has_shape and part.family != AVERAGE
+
+    def _shape_limits(self, raw: Raw, level: float) -> tuple[Array, Array] | None:
+        if self.effort is Effort.POINT:
+            return None
+        xp = namespace(raw)
+        # As a / (1 + a) the shapes lie in (0, 1), where bands are found fastest.
+        lower, upper = draw_band(special_functions(raw).expit(self.parameters(raw).log_shape), level, -2)
+        reported = self.model.flags(self.reports_parameters)
+        return xp.where(reported, lower / (1 - lower), np.nan), xp.where(reported, upper / (1 - upper), np.nan)
+
+    def log_weights(self, key: Array, records: Records, prior: Prior, raw: Raw) -> Array:
+        records = jax.tree.map(jnp.asarray, records)
+        return prior_log_weights(self.model, self.how, records, prior, self.parameters(raw))
+
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+        model, parameters, _ = self.lives(raw)
+        xp = namespace(raw, age)
+        if parameters.slopes is None:
+            return xp.asarray(part_states(model, parameters, log_time(age + steps)).up)
+        used = age * xp.exp(-parameters.slopes @ stress)  # each part's age as if it had been in use all along
+
+        def of_part(j: int) -> Array:
+            own = jax.tree.map(lambda values: values[:, j : j + 1], parameters)
+            return part_states(model.alone(j), own, log_time(used[:, j : j + 1] + steps)).up[0]
+
+        return xp.stack([of_part(j) for j in range(len(model.parts))])
+
+    def _weighted(self, key: Array, records: Records, prior: Prior, at: Any) -> tuple[Raw, Array]:
+        """An estimate through which no gradient passes, and log weights that are 0 but carry it."""
+        raw = lax.stop_gradient(self.estimate(key, records, lax.stop_gradient(prior), at))
+        logs = self.log_weights(key, records, prior, raw)
+        return raw, jnp.where(raw["status"][-1] == Status.INVALID_INPUT, jnp.nan, logs - lax.stop_gradient(logs))
+
+    def reliability(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
+        raw, log_weights = self._weighted(key, records, prior, at)
+        draws = self.curve_draws(raw)
+        mean = weighted_mean(jnp.moveaxis(draws, -1, 0), log_weights)
+        return mean + (self.mean_curves(raw, draws, list(range(len(draws)))) - draws.mean(axis=-1))
+
+    def band_of(self, key: Array, records: Records, prior: Prior, at: Array, level: Any) -> tuple[Array, Array]:
+        self.refuse_hpd_gradients()
+        raw, log_weights = self._weighted(key, records, prior, at)
+        return weighted_limits(jnp.moveaxis(self.curve_draws(raw), -1, 0), log_weights, level)
+
+    def life_of(self, key: Array, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+        raw, log_weights = self._weighted(key, records, prior, jnp.ones(1))
+        return self._interval_of(self.lives(raw).life(share), log_weights, level)
+
+    def mttf_of(self, key: Array, records: Records, prior: Prior, level: Any) -> Interval:
+        raw, log_weights = self._weighted(key, records, prior, jnp.ones(1))
+        return self._interval_of(self.lives(raw).mean_life(), log_weights, level)
+
+    def _interval_of(self, lives: Array, log_weights: Array, level: Any) -> Interval:
+        """Lives have heavy tails, so their quantiles are differentiated in logs."""
+        self.refuse_hpd_gradients()
+        logs = jnp.clip(jnp.log(lives.T), -FARTHEST_LOG, FARTHEST_LOG)
+        found = jnp.stack([weighted_quantile(logs, log_weights, 0.5), *weighted_limits(logs, log_weights, level)])
+        finite = found < FARTHEST_LOG - 1
+        return Interval(*jnp.where(finite, jnp.exp(jnp.where(finite, found, 0.0)), lax.stop_gradient(found) * jnp.inf))
+
+    def refuse_hpd_gradients(self) -> None:
+        if self.band == "hpd":
+            raise NotImplementedError("The limits of an hpd band have no derivative here. Use the default band.")
+
+    def footprint(self, rows: int, times: int) -> int:
+        """Chains side by side on a CPU gain nothing and wait for each other, so for them this errs high."""
+        units, how = len(self.structure.units), self.how
+        drawn = 8 * how.draws * (times * len(set(self.structure.same_as)) + 8 * units)
+        if self.sampler == "quadrature":
+            return drawn + 8 * SHAPE_NODES * rows
+        terms = min(rows, (how.room.points or rows) * (how.room.order or rows)) + 2 * (how.room.spans or 0)
+        terms += 2 * SHARE_POINTS * (rows if how.room.shares is None else how.room.shares)
+        return drawn + (1 if how.separate else units) * (
+            64 * rows + terms * (2**15 if how.sampler == "nuts" else 32 * how.draws)
+        )
+
+    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
+        assert saved
+        return DrawPosterior(self, job, saved)
+
+
+def merged_rows(records: Records) -> Records:
+    """Equal rows as one. For very many rows that costs more than the condensing that follows, and is left to it."""
+    return compact(records) if len(records.time) <= 200_000 else records
+
+
+def model_for(family: str, job: Job) -> Model:
+    """Each part has the family stated for it, or else the method's.
+
+    Under the calibrated prior, a part with an exponential guess and no failure is exponential: nothing could tell its
+    shape, and a vendor's MTBF speaks of a constant rate.
+    """
+    structure, records = job.structure, job.table.records
+    failed = tally(structure, take(records, records.failed)).possible_failures > 0 if records.failed.any() else None
+    names = []
+    for j, name in enumerate(structure.components):
+        part, stated = job.prior.of(name), name in job.parts and job.parts[name].family
+        if stated and stated not in (*FAMILIES, ONE_SHOT):
+            raise InputError(
+                f"The family of {quote(name)} is {quote(stated)}. {suggest(stated, [*FAMILIES, ONE_SHOT])}"
+            )
+        by_rate = isinstance(part.guess, Exponential) and part.shape is None and job.base_prior == "calibrated"
+        names.append(stated or ("exponential" if by_rate and (failed is None or not failed[j]) else family))
+    return Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)

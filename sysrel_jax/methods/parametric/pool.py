@@ -1,0 +1,127 @@
+"""Pooling groups: the prior that they share, found part by part."""
+
+import math
+from collections.abc import Mapping
+from typing import TypedDict
+
+import jax
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.estimators._parametric.hazards import sharpness_of
+from sysrel_jax.estimators._parametric.pooling import pool_groups
+from sysrel_jax.estimators._parametric.posterior import has_parallel_item
+from sysrel_jax.evidence.causes import own_records, separable
+from sysrel_jax.evidence.records import Records, stack, take
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.methods.base import Method
+from sysrel_jax.methods.batches import by_length
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
+from sysrel_jax.methods.parametric.method import Parametric, merged_rows
+from sysrel_jax.methods.runtime import call, precise
+
+#: With fewer groups than this, a spread cannot be told from the records.
+LEAST_GROUPS = 5
+#: A group stands out if its hazard lies this many of its posterior sds from the groups' mean: 99% on one side.
+STANDS_OUT = 2.33
+
+_pool = jax.jit(pool_groups, static_argnums=(0, 1))
+
+
+class Normal(TypedDict):
+    mean: float
+    spread: float
+
+
+class PartPool(TypedDict):
+    """``log_hazard`` is a Weibull part's log cumulative hazard at ``age``, and another's standardised log life there.
+
+    ``stand_out`` holds, for the groups that clearly differ from the mean, their ratio to it.
+    """
+
+    age: float
+    log_shape: Normal
+    log_hazard: Normal
+    stand_out: dict[str, float]
+
+
+def pooled_parts(
+    method: Method, job: Job, groups: Mapping[str, Job]
+) -> tuple[dict[str, PartSpec], dict[str, PartPool]]:
+    """The parts' specs with the shared priors filled in, and those priors described. A guess is kept as it is."""
+    _check(method, job, len(groups))
+    assert isinstance(method, Parametric)
+    structure, specs, found = job.structure, dict(job.parts), {}
+    left = has_parallel_item(structure, job.table.items)
+    rows = [merged_rows(group.table.records) for group in groups.values()]
+    buckets = by_length([len(records.time) for records in rows])
+    order = [list(groups)[i] for members in buckets.values() for i in members]
+    whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), separate=True)
+    for block in whole.blocks:
+        (j,), (part,) = block.members, block.model.parts
+        name = structure.components[j]
+        if not part.has_shape or part.stated_shape:
+            continue
+        with precise():
+            best = block.maximum()
+            sharpness = float(sharpness_of(block.model, best.parameters)[0])
+        if not best.exists:
+            raise InputError(
+                f"Even all the groups together cannot fix a curve for {quote(name)}, so it cannot be pooled. Give it a guess."
+            )
+        log_age = _common_log_age(block.records, sharpness)
+        start = np.array([best.parameters.log_shape[0], sharpness * (log_age - best.parameters.log_scale[0])])
+        own = [
+            stack([own_records(structure, rows[i], j, left) for i in members], size)
+            for size, members in buckets.items()
+        ]
+        pool = call(_pool, block.model, method.how.room, own, log_age, start)
+
+        (shape, hazard), spreads = pool.means, pool.spreads
+        numbers = math.exp(log_age), math.exp(shape), float(spreads[0]), math.exp(hazard), float(spreads[1])
+        specs[name] = specs.get(name, PartSpec()).model_copy(update={"pooled": numbers})
+        gaps = pool.group_means[:, 1] - hazard
+        standing = {
+            order[i]: math.exp(gaps[i])
+            for i in np.argsort(-np.abs(gaps))
+            if abs(gaps[i]) > STANDS_OUT * pool.group_sds[i, 1]
+        }
+        found[name] = PartPool(
+            age=numbers[0],
+            log_shape={"mean": shape, "spread": spreads[0]},
+            log_hazard={"mean": hazard, "spread": spreads[1]},
+            stand_out=standing,
+        )
+    if not found:
+        raise InputError("--pool shares the shape and scale of parts without a guess, and there is none. Leave it out.")
+    return specs, found
+
+
+def _common_log_age(records: Records, sharpness: float) -> float:
+    """The mean log age of the hazard met, at which the records fix the hazard whatever the shape."""
+    rows = take(records, records.last > 0)
+    x = np.log(rows.last)
+    return float(np.average(x, weights=rows.count * np.exp(sharpness * (x - x.max()))))
+
+
+def _check(method: Method, job: Job, groups: int) -> None:
+    options = job.options
+    if groups < LEAST_GROUPS:
+        raise InputError(
+            f"--pool needs at least {LEAST_GROUPS} groups to tell their spread, and there are {groups}. Leave it out."
+        )
+    for name, given in {
+        "--stress": options.stress,
+        "--limited": options.limited,
+        "--method average": options.method == "average",
+        "--base-prior fitted": job.base_prior == "fitted",
+        "--engine": options.engine != "auto",
+    }.items():
+        if given:
+            raise InputError(f"--pool cannot be combined with {name}. Leave one of the two out.")
+    job.table.refuse(
+        ~separable(job.structure, job.table.records),
+        "--pool fits each part alone, so it needs tests of parts, or of plain series or parallel blocks with exact "
+        "times and known causes. This row is neither. Leave --pool out.",
+    )

@@ -1,0 +1,307 @@
+"""A parametric fit. It samples once; every later question is answered from the draws, in NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing
+from sysrel_jax.estimators._parametric.hazards import ages_of, mean_hazard
+from sysrel_jax.estimators._parametric.model import KNOWN, ONE_SHOT
+from sysrel_jax.estimators._parametric.priors import (
+    CALIBRATED_SD,
+    FITTED_SD,
+    SLOPE_SD,
+    added_failures,
+    degeneracy,
+    takes_added_failures,
+)
+from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
+from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.causes import Tally, confused_parts, tally
+from sysrel_jax.evidence.condense import condense, room_needed
+from sysrel_jax.evidence.records import pad, take
+from sysrel_jax.evidence.terms import evidence_of
+from sysrel_jax.inference.bands import draw_band
+from sysrel_jax.inference.chains import effective_draws, split_rhat
+from sysrel_jax.inference.draws import quantile_influence
+from sysrel_jax.methods.base import Curves, Interval, Posterior, Raw, Slopes, prior_for, run_method
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.parametric import cautions
+from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
+from sysrel_jax.methods.parametric.maximum import MaximumLikelihood, StressCheck, check_stress_model
+from sysrel_jax.methods.runtime import call, precise, quietly
+from sysrel_jax.numerics.arrays import special_functions
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.reliability import birnbaum
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.parametric.method import Parametric
+
+#: Times are evaluated this many at once, which bounds the memory.
+TIMES = 32
+#: The prior decides a parameter if more than this share of its variance is left.
+PRIOR_SHARE = 0.5
+#: Reweighted draws stand in for a new run of NUTS while this many are effective.
+REWEIGHTED = 800
+#: A part can be the bottleneck with at most this many failures, and this share of the best tested part's units.
+THIN_FAILURES, THIN_SHARE = 2, 0.5
+
+
+class DrawPosterior(Posterior):
+    method: Parametric
+
+    def __init__(self, method: Parametric, job: Job, raw: Raw) -> None:
+        super().__init__(method, job, pad(method.inputs(job)[0]))
+        self.state = {name: values for name, values in raw.items() if name not in ("at", "retry")}
+        self.model, self.lives = method.model, method.lives(raw)
+        self.parameters = self.lives.parameters
+        if self.hopeless:
+            raise InputError(
+                f"The records cannot fix a {method.name} curve: {cautions.WHY_DEGENERATE[self.degenerate.max()]}. Give a "
+                "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
+            )
+
+    def save(self) -> Raw:
+        return self.state
+
+    @cached_property
+    def counts(self) -> Tally:
+        return tally(self.structure, self.records)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Whether each node holds each component that is not taken as perfect."""
+        return np.array(self.structure.membership) & ~np.isin(self.structure.components, self.method.without)
+
+    @cached_property
+    def degenerate(self) -> np.ndarray:
+        """For each part, the status that says why the records cannot fix its shape."""
+        return degeneracy(self.model, self.counts)
+
+    @property
+    def hopeless(self) -> bool:
+        return self.state["status"][-1] in (Status.NO_FAILURE, Status.UNBOUNDED_SHAPE)
+
+    @cached_property
+    def confused(self) -> list[list[int]]:
+        """Sets of parts that no failure tells apart. A known part is told by its curve."""
+        told = self.model.flags(lambda part: part.family == KNOWN)
+        groups = ([j for j in group if not told[j]] for group in confused_parts(self.structure, self.records))
+        return [group for group in groups if len(group) > 1]
+
+    @cached_property
+    def by_prior(self) -> np.ndarray:
+        """The parts without a guess that never failed, or whose posterior is hardly narrower than the prior."""
+        model, parameters, counts = self.model, self.parameters, self.counts
+        weights = np.array([max(self.prior.of(name).weight or 0, LEAST_WEIGHT) for name in self.structure.components])
+        unguessed = model.flags(lambda part: part.has_scale and part.scale_prior in ("calibrated", "normal"))
+        open_shape = model.flags(lambda part: part.has_shape and not part.stated_shape)
+        if self.method.base_prior == "fitted":
+            spreads = np.array([np.cov(theta.T) for theta in parameters.theta.swapaxes(0, 1)]) / np.outer(
+                FITTED_SD, FITTED_SD
+            )
+            vague = np.where(open_shape, np.linalg.eigvalsh(spreads)[:, 0], spreads[:, 1, 1]) * weights > PRIOR_SHARE
+        else:
+            left = parameters.log_shape.var(axis=0) * np.minimum(weights, 1.0) / CALIBRATED_SD**2
+            vague = open_shape & ((left > PRIOR_SHARE) | counts.unbounded)
+        untried = (counts.units == 0) & model.flags(lambda part: part.family == ONE_SHOT)
+        untried &= takes_added_failures(model, self.prior)
+        return (unguessed & (vague | (counts.possible_failures == 0))) | untried | self.open_slopes
+
+    @cached_property
+    def open_slopes(self) -> np.ndarray:
+        """The parts whose life in use rests on a slope that the records do not fix."""
+        if self.parameters.slopes is None:
+            return np.zeros(len(self.model.parts), bool)
+        stress, real = self.records.stress, self.records.count > 0
+        vague = self.parameters.slopes.std(axis=0) * np.ptp(stress[real], axis=0) > SLOPE_SD / 4
+        in_use = self.records._replace(count=self.records.count * ~stress.any(axis=1))
+        return vague.any(axis=1) & (tally(self.structure, in_use).possible_failures == 0)
+
+    @cached_property
+    def stuck(self) -> np.ndarray:
+        """The nodes on which the sampler's check failed."""
+        return self.state["status"] == Status.NOT_CONVERGED
+
+    def _undetermined(self, parts: np.ndarray) -> np.ndarray:
+        """The nodes that hold any of these parts or a confused one, and have no failures of their own to go by."""
+        parts = parts | np.isin(np.arange(len(parts)), [j for group in self.confused for j in group])
+        failures = self.records.item[self.records.failed & (self.records.count > 0)]
+        own = np.isin(np.arange(len(self.inside)), failures) & (self.inside.sum(axis=1) > 1)
+        own &= not (self.method.engine == "em" or self.method.without or self.open_slopes.any())
+        return self.stuck | ((self.inside & parts).any(axis=1) & ~own)
+
+    def can_judge(self, time: float) -> bool:
+        """A lower bound needs no shape for a part whose units reached that age, and no failure if its shape is stated."""
+        if self.method.base_prior == "fitted":
+            return not self._undetermined(self.by_prior)[-1]
+        counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
+        bounded = (counts.units > 0) & (fixed_shape | (time <= counts.oldest * (1 + TIE))) & ~self.open_slopes
+        return not self._undetermined(self.by_prior & ~(bounded & ~counts.unbounded))[-1]
+
+    @quietly
+    def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
+        blocks = [self.method.finish(self.state | {"at": block}, level or self.options.level) for block in _blocks(at)]
+        found = {
+            name: np.hstack([getattr(b, name) for b in blocks]) for name in ("reliability", "lower", "upper", "sd")
+        }
+        identified = np.repeat(~self._undetermined(self.by_prior)[:, None], len(at), axis=1)
+        return Curves(status=blocks[0].status, identified=identified, **found)
+
+    @quietly
+    def draws(self, at: np.ndarray) -> np.ndarray:
+        return np.moveaxis(np.concatenate([self.lives.reliability(block) for block in _blocks(at)], axis=-1), 0, 1)
+
+    def bound(self, time: float) -> float:
+        return float(draw_band(self.system_law(time)[0], 2 * self.options.level - 1, 0)[0])
+
+    @quietly
+    def bottleneck(self, time: float) -> int | None:
+        """A thinly tested part that accounts for most of the distance from the system's estimate to its bound."""
+        count, counts = len(self.model.parts), self.counts
+        draws = self.draws(np.array([time]))[..., 0]
+        middle, low = np.quantile(draws, [0.5, 1 - self.options.level], axis=0)
+        falls = birnbaum(self.structure, middle[:count], 1 - middle[:count]) * (middle - low)[:count]
+        j = int(np.argmax(falls))
+        thin = counts.own_failures[j] <= THIN_FAILURES and counts.units[j] <= THIN_SHARE * counts.units.max()
+        return j if thin and falls[j] > 0.5 * (middle[-1] - low[-1]) else None
+
+    def interval(self, draws: np.ndarray) -> Interval:
+        """The median and the limits of draws on the last axis."""
+        with np.errstate(invalid="ignore"):
+            return Interval(
+                np.median(draws, axis=-1), *draw_band(np.asarray(draws), self.options.level, -1, self.method.band)
+            )
+
+    @quietly
+    def life(self, share: float) -> Interval:
+        return self.interval(self.lives.life(share))
+
+    @quietly
+    def life_draws(self, share: float) -> np.ndarray:
+        return np.asarray(self.lives.life(share)[-1])
+
+    @quietly
+    def mttf(self) -> Interval:
+        return self.interval(self.lives.mean_life())
+
+    def sensitivity(self, at: np.ndarray) -> Slopes:
+        draws = self.draws(at)
+        return self.through_draws(draws - draws.mean(axis=0))
+
+    @quietly
+    def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
+        draws, lives = self.draws(at), np.log(self.lives.life(0.1)).T[..., None]
+        influences = {"b10": quantile_influence(lives, 0.5) * np.exp(np.median(lives, axis=0))}
+        if self.method.band != "hpd":
+            influences = {
+                side: quantile_influence(draws, (1 + sign * level) / 2) for side, sign in (("lower", -1), ("upper", 1))
+            } | influences
+        return {name: self.through_draws(influence) for name, influence in influences.items()}
+
+    @cached_property
+    def _log_levels(self) -> np.ndarray:
+        """By part and draw, the log of what the default prior raises to the power c: H, or a chance of failure."""
+        model, evidence = self.model, evidence_of(self.structure, self.records, shares=False)
+        ages = ages_of(model, condense(evidence, room_needed(evidence, 8))[0], self.counts)
+        with precise():
+            logs = np.asarray(mean_hazard(model, ages, self.parameters)[0])
+        logs = np.where(model.flags(lambda part: part.has_scale and part.scale_prior == "calibrated"), logs, 0.0)
+        if self.parameters.log_odds is not None:
+            default = model.flags(lambda part: part.family == ONE_SHOT) & takes_added_failures(model, self.prior)
+            logs = np.where(default, -np.logaddexp(0.0, -self.parameters.log_odds), logs)
+        return logs.T
+
+    def prior_change(self, tests: Sequence[tuple[int, int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+        """The failures that the default prior adds depend on the units tested, and on whether any has failed."""
+        counts, default = self.counts, takes_added_failures(self.model, self.prior)
+        units, own, possible = counts[:3]
+        for item, tested, failures in tests:
+            members = np.array(self.structure.membership[item])
+            units, possible = units + tested * members, possible + failures[:, None] * members
+            own = own + failures[:, None] * members * (members.sum() == 1)
+        after = counts._replace(units=units, own_failures=own, possible_failures=possible)
+        return added_failures(self.model, after, default) - added_failures(
+            self.model, counts, default
+        ), self._log_levels
+
+    def reweighted(self, job: Job) -> Posterior | None:
+        if self.method.sampler != "nuts" or self.parameters.family is not None:
+            return None
+        priors = prior_for(self.method, job), self.prior
+        new, old = (call(run_method, self.method, "log_weights", 0, self.records, p, self.state) for p in priors)
+        weights = special_functions().softmax(new - old)
+        if not 1 / (weights @ weights) >= REWEIGHTED:
+            return None
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(len(weights)) + 0.5) / len(weights))
+        theta = self.parameters.theta[chosen].reshape(self.state["theta"].shape)
+        others = {name: self.state[name][chosen] for name in ("slopes", "log_odds") if name in self.state}
+        return type(self)(self.method, job, self.state | others | {"theta": theta})
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior mean and sd of each component's shape and scale."""
+        values = np.exp(self.parameters.theta)
+        return values.mean(axis=0), values.std(axis=0)
+
+    @cached_property
+    def maximum(self) -> MaximumLikelihood:
+        return MaximumLikelihood(self.model, take(self.records, self.records.count > 0), self.method.how.separate)
+
+    @quietly
+    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
+        return describe_parts(self)
+
+    @cached_property
+    def mixing(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each component's worst R-hat and least effective sample size."""
+        chains, parts = self.state["theta"].shape[0], len(self.model.parts)
+        columns = [
+            values.reshape(chains, -1, parts, values[0, 0].size) for values in self.parameters[:4] if values is not None
+        ]
+        draws = np.concatenate(columns, axis=-1)
+        if self.method.sampler == "nuts" and self.parameters.family is None:
+            return split_rhat(draws).max(axis=-1), effective_draws(draws).min(axis=-1)
+        total = len(self.parameters.log_scale)
+        return split_rhat(draws).max(axis=-1), np.full(parts, np.fmin(self.state["effective"], total))
+
+    @property
+    def converged(self) -> bool:
+        """Parts that cannot be told apart are expected to swap between chains; they are flagged instead."""
+        swapping = self.inside[:, [j for group in self.confused for j in group]].any(axis=1)
+        excused = swapping & ~np.isin(np.arange(len(swapping)), self.job.table.items)
+        return not np.any(self.stuck & ~excused)
+
+    @quietly
+    def facts(self) -> dict[str, Any]:
+        (rhat, effective), method = self.mixing, self.method
+        diagnostics = {
+            "chains": len(self.state["theta"]),
+            "draws": len(self.parameters.log_scale),
+            "converged": self.converged,
+            "rhat": rhat.max(),
+            "ess": np.round(effective.min()),
+            "divergences": self.state["diverged"].sum(),
+            "pareto_k": self.state.get("pareto_k"),
+        }
+        found = {"engine": method.engine, "base_prior": method.base_prior, "sampler": method.sampler}
+        return found | {"diagnostics": diagnostics} | describe_model(self)
+
+    def named(self, flags: Any) -> str:
+        """The names of the nodes that are marked."""
+        return listing(name for name, flag in zip(self.structure.nodes, flags, strict=False) if flag)
+
+    @cached_property
+    def stress_checks(self) -> list[StressCheck]:
+        return check_stress_model(self.maximum) if self.model.stresses else []
+
+    @quietly
+    def warnings(self) -> list[str]:
+        return [text for check in cautions.CHECKS for text in check(self)]
+
+
+def _blocks(at: np.ndarray) -> list[np.ndarray]:
+    return np.split(at, range(TIMES, len(at), TIMES))

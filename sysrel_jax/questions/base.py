@@ -1,0 +1,75 @@
+"""What a question is. Its file is imported to build the command line, so it brings in JAX only when it answers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, TypeVar
+
+from sysrel_jax.io.settings import Settings
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
+
+Q = TypeVar("Q", bound="Question")
+
+
+class Answer(NamedTuple):
+    """What a question adds to a summary: keys at the top, keys of nodes by index, and warnings."""
+
+    top: Mapping[str, Any] = {}
+    nodes: Mapping[str, Mapping[int, Any]] = {}
+    warnings: Sequence[str] = ()
+
+
+class Question(Settings):
+    """Its fields are its flags, in ``sysrel fit`` and ``sysrel ask``, and its keywords in Python."""
+
+    @property
+    def asked(self) -> bool:
+        return bool(self.model_dump(exclude_defaults=True))
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The keys of ``SPECIAL_SETTINGS`` that the method must accept."""
+        return ()
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The ages at which the method must be able to judge the system."""
+        return ()
+
+    def check(self, job: Job) -> None:
+        """Refuse, before any fitting, what could not be answered."""
+
+    def answer(self, posterior: Posterior) -> Answer:
+        raise NotImplementedError
+
+    @classmethod
+    def of(cls: type[Q], job: Job) -> Q | None:
+        """This question as a job asks it, if it does."""
+        return next((question for question in job.questions if isinstance(question, cls)), None)
+
+
+class Estimate(TypedDict):
+    """A posterior median with its limits. Each is None where there is none."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+
+
+def plain(value: Any) -> Any:
+    """Nested values as strict JSON holds them: lists for arrays, and None for what is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def estimate_of(interval: Any, node: int) -> Estimate:
+    """One node's entry in an :class:`Interval`."""
+    return plain({name: column[node] for name, column in interval._asdict().items()})

@@ -1,0 +1,234 @@
+"""Which tests should be bought next?"""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, TypedDict
+
+import numpy as np
+from pydantic import Field
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError
+from sysrel_jax.io.settings import Positive, Settings, Whole, as_pairs, validated
+from sysrel_jax.methods.base import Drawing, Effort, Posterior
+from sysrel_jax.methods.batches import fit_one
+from sysrel_jax.methods.choice import set_up
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.questions.assurance import Assessor, Candidate, Score
+from sysrel_jax.structure.graph import Structure
+
+#: Outer and inner draws: for the search, for choosing among whole-number plans near its result, and for the answer.
+SEARCH, SHORTLIST, FINAL = (400, 1000), (1000, 2000), (4000, 4000)
+#: The search moves these shares of the budget from one test to another, for as long as that helps.
+MOVES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
+#: Assurance is a sawtooth in the units, so each test is also tried with these shares fewer.
+TRIMS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25])
+#: A plan's weights must leave this many inner draws effective, or the model is fitted again with more draws.
+LEAST_EFFECTIVE, MORE_DRAWS = 60, 32_000
+#: Below this assurance, testing is no way to meet the requirement.
+HOPELESS = 0.05
+#: The plan is also scored at these shares of its size, for the plot of assurance against cost.
+SIZES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+
+
+class TestOffer(Settings):
+    """One ``--test``."""
+
+    __test__ = False
+    cost: Positive = 1.0
+    duration: Positive | None = None
+    units: Annotated[Whole, Field(ge=0, le=limits.PLANNED_UNITS)] | None = None
+
+
+class ScoredPlan(TypedDict):
+    units: dict[str, int]
+    cost: float
+    assurance: float
+    assurance_se: float
+
+
+class PlanAnswer(TypedDict):
+    """``chance_true`` is today's probability that the requirement holds; no assurance passes it over the level.
+
+    ``verdict`` is ``met`` already, ``hopeless``, ``unaffordable``, or ``test``. ``curve`` scales the plan's mix.
+    """
+
+    format: int
+    reliability: float
+    time: float
+    level: float
+    budget: float | None
+    lower: float
+    chance_true: float
+    most_assurance: float
+    verdict: Literal["met", "hopeless", "unaffordable", "test"]
+    tests: dict[str, dict[str, float]]
+    plan: ScoredPlan
+    options: dict[str, ScoredPlan]
+    curve: list[ScoredPlan]
+    warnings: list[str]
+
+
+def read_offers(given: Any, structure: Structure, time: float) -> list[Candidate]:
+    """From texts ``ITEM:KEY=VALUE,...``, or from a dict of dicts by item."""
+    if isinstance(given, Mapping):
+        pairs = [(str(item), keys) for item, keys in given.items()]
+    else:
+        texts = [given] if isinstance(given, str) else map(str, given)
+        pairs = [
+            (text, "") if text in structure.nodes or ":" not in text else tuple(text.rsplit(":", 1)) for text in texts
+        ]  # type: ignore[misc]
+    found: dict[int, Candidate] = {}
+    for name, keys in pairs:
+        (item,), place = structure.indices([name.strip()]), f"--test {name}"
+        try:
+            offer = validated(TestOffer, as_pairs(keys) if keys else {}, place)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{place}: {error}.") from None
+        if item in found:
+            raise InputError(f"{place} is given twice. Give each item one test.")
+        found[item] = Candidate(item, offer.cost, offer.duration or time, offer.units)
+    if not found:
+        raise InputError("Say which tests could be bought, as in --test system:cost=6 --test valve:cost=1 --budget 60.")
+    return list(found.values())
+
+
+def plan_tests(posterior: Posterior, target: float, time: float, budget: float | None, offers: Any) -> PlanAnswer:
+    """The best mix of the tests offered, within the budget. Tests with fixed units are in every plan."""
+    candidates = read_offers(offers, posterior.structure, time)
+    _check(posterior, candidates, budget)
+    fixed = tuple(candidate.units or 0 for candidate in candidates)
+    costs = np.array([candidate.cost for candidate in candidates])
+    spare = 0.0 if budget is None else budget - costs @ fixed
+    affordable = [
+        i for i, candidate in enumerate(candidates) if candidate.units is None and candidate.cost <= spare * (1 + TIE)
+    ]
+
+    def bought(shares: Mapping[int, float]) -> tuple[int, ...]:
+        more = (
+            int(min(shares.get(i, 0.0) * spare / cost * (1 + TIE), limits.PLANNED_UNITS))
+            for i, cost in enumerate(costs)
+        )
+        return tuple(units + added for units, added in zip(fixed, more, strict=True))
+
+    lower, warnings = posterior.bound(time), []
+    met = posterior.can_judge(time) and lower >= target
+    assessor, inner = Assessor(posterior, candidates, target, time), 1
+    alone = {i: bought({i: 1.0}) for i in affordable}
+    rough = assessor.scorer(*SEARCH, 0)
+    if min(rough(plan).effective for plan in [fixed, *alone.values()]) * FINAL[1] / SEARCH[1] < LEAST_EFFECTIVE:
+        assessor, inner = Assessor(_with_more_draws(posterior), candidates, target, time), MORE_DRAWS // FINAL[1]
+        rough = assessor.scorer(SEARCH[0], SEARCH[1] * inner, 0)
+    finer, final = (
+        assessor.scorer(outer // min(inner, 2), kept * inner, seed)
+        for seed, (outer, kept) in ((1, SHORTLIST), (2, FINAL))
+    )
+    best = fixed
+    if affordable and not met:
+        start = _spend_the_rest(
+            bought(_search(lambda shares: rough(bought(shares)).smoothed, affordable)), costs, budget or 0.0, affordable
+        )
+        best = _trimmed(finer, [start, *alone.values()], affordable)
+
+    def scored(plan: tuple[int, ...], score: Callable[[tuple[int, ...]], Score]) -> ScoredPlan:
+        units = {posterior.structure.nodes[candidate.item]: n for candidate, n in zip(candidates, plan, strict=True)}
+        assurance, error = score(plan)[:2] if any(plan) else (float(met), 0.0)
+        return {"units": units, "cost": float(costs @ plan), "assurance": assurance, "assurance_se": error}
+
+    if any(best) and (effective := final(best).effective) < LEAST_EFFECTIVE:
+        warnings.append(
+            f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some outcomes. The assurance is rough, and errs high."
+        )
+    if not posterior.can_judge(time):
+        warnings.append("Today's records do not determine the system at that age, so the assurance rests on the prior.")
+    ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
+    mix = best if any(best) else next(iter(alone.values()), best)
+    return {
+        "format": 1,
+        "reliability": target,
+        "time": time,
+        "level": posterior.options.level,
+        "budget": budget,
+        "lower": lower,
+        "chance_true": assessor.good.mean(),
+        "most_assurance": ceiling,
+        "verdict": "met"
+        if met
+        else "hopeless"
+        if ceiling < HOPELESS
+        else "test"
+        if any(best) or affordable
+        else "unaffordable",
+        "tests": {posterior.structure.nodes[c.item]: {"cost": c.cost, "duration": c.duration} for c in candidates},
+        "plan": scored(best, final),
+        "options": {
+            posterior.structure.nodes[candidates[i].item]: scored(plan, final if plan == best else finer)
+            for i, plan in alone.items()
+        },
+        "curve": [
+            scored(plan, final if plan == best else finer)
+            for plan in dict.fromkeys(tuple(round(size * n) for n in mix) for size in SIZES)
+        ],
+        "warnings": warnings,
+    }
+
+
+def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float | None) -> None:
+    if not isinstance(posterior.method, Drawing):
+        raise InputError(
+            f"A plan needs evidence to flow from system tests to parts, which the {posterior.method.name} method does "
+            "not give. Fit the records again with --method weibull."
+        )
+    if posterior.options.survived:
+        raise InputError("A plan is for new units, and this fit takes them as having survived. Leave --survived out.")
+    if budget is None and any(candidate.units is None for candidate in candidates):
+        raise InputError("Give --budget, or fix the size of every test, as in --test system:units=20.")
+    if budget is not None and (cost := sum(c.cost * (c.units or 0) for c in candidates)) > budget * (1 + TIE):
+        raise InputError(
+            f"The tests with fixed units cost {cost:g}, and --budget is {budget:g}. Raise it, or test fewer."
+        )
+
+
+def _with_more_draws(posterior: Posterior) -> Posterior:
+    job = replace(posterior.job, options=posterior.options.model_copy(update={"draws": MORE_DRAWS}))
+    return fit_one(set_up(posterior.method.name, job, Effort.FULL), job)
+
+
+def _search(merit: Callable[[dict[int, float]], float], tests: list[int]) -> dict[int, float]:
+    """Shares of the budget: from the best of an even split and each test alone, by ever smaller transfers."""
+    starts = [dict.fromkeys(tests, 1 / len(tests)), *({i: float(i == only) for i in tests} for only in tests)]
+    best = max(starts, key=merit)
+    for move in MOVES:
+        while True:
+            pairs = [(i, j, min(move, best[i])) for i, j in itertools.permutations(tests, 2) if best[i] > 0]
+            better = max((best | {i: best[i] - x, j: best[j] + x} for i, j, x in pairs), key=merit, default=best)
+            if merit(better) <= merit(best) + 1e-3:
+                break
+            best = better
+    return best
+
+
+def _spend_the_rest(plan: tuple[int, ...], costs: np.ndarray, budget: float, tests: list[int]) -> tuple[int, ...]:
+    """What rounding left over goes to the tests that are already in the plan, dearest first."""
+    units = list(plan)
+    for i in sorted((i for i in tests if plan[i]), key=lambda i: -costs[i]):
+        units[i] = min(units[i] + max(int((budget * (1 + TIE) - costs @ units) / costs[i]), 0), limits.PLANNED_UNITS)
+    return tuple(units)
+
+
+def _trimmed(
+    score: Callable[[tuple[int, ...]], Score], starts: list[tuple[int, ...]], tests: list[int]
+) -> tuple[int, ...]:
+    """The best plan at or just below some that spend the budget. Of equals it takes the smallest."""
+
+    def merit(plan: tuple[int, ...]) -> tuple[float, int]:
+        return score(plan).assurance, -sum(plan)
+
+    best = max(starts, key=lambda plan: (score(plan).assurance, score(plan).smoothed))
+    for i in tests if score(best).assurance > 0 else ():
+        sizes = {best[i] - cut for cut in np.ceil(TRIMS * best[i]).astype(int).tolist()}
+        best = max([best, *((*best[:i], size, *best[i + 1 :]) for size in sizes)], key=merit)
+    return best

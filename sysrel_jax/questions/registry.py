@@ -1,0 +1,42 @@
+"""The registry of questions, in the order in which they are answered."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sysrel_jax.io.settings import validated
+from sysrel_jax.methods.options import Options
+from sysrel_jax.questions.base import Question
+from sysrel_jax.questions.forecast import Forecast
+from sysrel_jax.questions.importance import Importance
+from sysrel_jax.questions.life import Life
+from sysrel_jax.questions.requirement import Requirement
+from sysrel_jax.questions.sensitivity import Sensitivity
+from sysrel_jax.questions.vary import Vary
+
+QUESTIONS: tuple[type[Question], ...] = (Life, Sensitivity, Importance, Requirement, Forecast, Vary)
+
+
+def all_settings() -> dict[str, Any]:
+    """The field of every option and of every question's flag, by name."""
+    return {name: field for model in (Options, *QUESTIONS) for name, field in model.model_fields.items()}
+
+
+def asking_settings() -> dict[str, Any]:
+    """Those that can be put to a fit that has been made."""
+    return {
+        name: f for name, f in all_settings().items() if name not in Options.model_fields or f.json_schema_extra["asks"]
+    }
+
+
+def split_settings(given: Mapping[str, Any]) -> tuple[Options, tuple[Question, ...]]:
+    """Checked options, and the questions that are asked."""
+
+    def checked(model: Any) -> Any:
+        return validated(model, {name: given[name] for name in model.model_fields if name in given}, "Options")
+
+    return checked(Options), tuple(question for question in map(checked, QUESTIONS) if question.asked)
+
+
+def join_settings(options: Options, questions: Iterable[Any]) -> dict[str, Any]:
+    """The inverse of :func:`split_settings`."""
+    return {name: value for model in (options, *questions) for name, value in model.model_dump().items()}

@@ -1,0 +1,132 @@
+"""The typed results of a fit. ``--json`` prints a :class:`Summary` as it is, and ``report`` reads nothing else.
+
+A key is ``NotRequired`` if only some methods or questions give it, or if a fit stored earlier may lack it.
+"""
+
+from typing import NotRequired, TypedDict
+
+from sysrel_jax.questions.base import Estimate
+from sysrel_jax.questions.forecast import Count, ForecastAnswer
+from sysrel_jax.questions.importance import ImportanceAnswer
+from sysrel_jax.questions.requirement import RequirementAnswer
+
+ByParameter = dict[str, list[float | None]]
+
+
+class Parameter(TypedDict):
+    """``estimate`` is the posterior median, and ``mle`` the maximum likelihood value."""
+
+    estimate: NotRequired[float | None]
+    lower: float | None
+    upper: float | None
+    mle: NotRequired[float | None]
+    mean: NotRequired[float | None]
+    sd: NotRequired[float | None]
+
+
+class Likelihood(TypedDict):
+    log_likelihood: float | None
+    aic: float | None
+    weight: NotRequired[float]
+
+
+class NodeSummary(TypedDict):
+    """Lists follow ``at``. Further B-lives have keys such as ``b50``."""
+
+    reliability: list[float]
+    lower: list[float]
+    upper: list[float]
+    identified: list[bool]
+    b10: Estimate
+    mttf: Estimate
+    sd: NotRequired[list[float]]
+    importance: NotRequired[ImportanceAnswer]
+    ageless: NotRequired[bool]
+    cause_probability: NotRequired[float]
+    subdistribution: NotRequired[list[float]]
+    lifetime_sd: NotRequired[float | None]
+    family: NotRequired[str]
+    shape: NotRequired[Parameter]
+    scale: NotRequired[Parameter]
+    defective: NotRequired[Parameter]
+    stress: NotRequired[dict[str, Parameter]]
+    families: NotRequired[dict[str, Likelihood]]
+    prior_means: NotRequired[dict[str, float]]
+    prior_mean: NotRequired[list[float | None]]
+    mle: NotRequired[list[float | None]]
+    mvue: NotRequired[list[float | None]]
+    asymptotic_sd: NotRequired[list[float | None]]
+    forecast: NotRequired[Count]
+    sensitivity: NotRequired[ByParameter]
+    sensitivity_se: NotRequired[ByParameter]
+    sensitivity_of: NotRequired[dict[str, ByParameter]]
+    sensitivity_of_se: NotRequired[dict[str, ByParameter]]
+    shift_if_weight_doubled: NotRequired[ByParameter]
+    worst: NotRequired[list[float]]
+    best: NotRequired[list[float]]
+
+
+class DataSummary(TypedDict):
+    source: str
+    units: int
+    failed: int
+    running: int
+    last: float
+    columns: dict[str, str]
+    unused_columns: list[str]
+    ageless: NotRequired[bool]
+
+
+class SamplerChecks(TypedDict):
+    chains: int
+    draws: int
+    converged: bool
+    rhat: float | None
+    ess: float | None
+    divergences: int
+    pareto_k: NotRequired[float | None]
+
+
+class StressSummary(TypedDict):
+    law: str
+    use: float
+    lowest: float
+    highest: float
+
+
+class StressCheckSummary(TypedDict):
+    parts: list[str]
+    law_p_value: float | None
+    shape_p_value: float | None
+    worst_level: str | None
+
+
+class Summary(TypedDict):
+    format: int
+    method: str
+    method_reason: str | None
+    system: str
+    level: float
+    band: str
+    seed: int
+    at: list[float]
+    data: DataSummary
+    prior: dict[str, float]
+    prior_sources: dict[str, str]
+    nodes: dict[str, NodeSummary]
+    notes: list[str]
+    warnings: list[str]
+    survived: NotRequired[float]
+    without: NotRequired[list[str]]
+    rule: NotRequired[str]
+    failure_rate: NotRequired[Parameter]
+    engine: NotRequired[str]
+    base_prior: NotRequired[str]
+    sampler: NotRequired[str]
+    diagnostics: NotRequired[SamplerChecks]
+    maximum_likelihood: NotRequired[Likelihood]
+    stress: NotRequired[dict[str, StressSummary]]
+    stress_checks: NotRequired[list[StressCheckSummary]]
+    requirement: NotRequired[RequirementAnswer]
+    forecast: NotRequired[ForecastAnswer]
+    vary: NotRequired[dict[str, list[float]]]

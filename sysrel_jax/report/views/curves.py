@@ -1,0 +1,45 @@
+"""Reliability at the times asked for, and at a requirement's."""
+
+from collections.abc import Iterator
+
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.wording import at_age, percent, probability, system_first, time_label
+
+
+def view(summary: Summary) -> Iterator[Piece]:
+    level, asked, rows = percent(summary["level"]), summary.get("requirement"), []
+    for name, node in system_first(summary["nodes"]):
+        by_time = list(
+            zip(summary["at"], node["reliability"], node["lower"], node["upper"], node["identified"], strict=True)
+        )
+        if asked and "nodes" in asked and asked["time"] not in summary["at"]:
+            extra = asked["nodes"][name]
+            by_time = sorted(
+                [*by_time, (asked["time"], extra["reliability"], extra["lower"], extra["upper"], extra["identified"])]
+            )
+        for i, (time, *values, identified) in enumerate(
+            by_time[:1] if node.get("ageless") and "survived" not in summary else by_time
+        ):
+            when = "any" if node.get("ageless") or summary["data"].get("ageless") else f"{time:,.10g}"
+            rows.append([name if i == 0 else "", when, *map(probability, values), "" if identified else "*"])
+    yield Grid(
+        f"Reliability, with two-sided {level} limits",
+        ["", time_label(summary), "Reliability", "Lower", "Upper", ""],
+        rows,
+    )
+    if asked is None:
+        system, i = summary["nodes"]["system"], telling_time(summary)
+        limits = f"The {level} limits are {probability(system['lower'][i])} and {probability(system['upper'][i])}."
+        doubt = "" if system["identified"][i] else " The records do not determine this value."
+        yield Sentence(
+            f"Reliability{at_age(summary, summary['at'][i])} is {probability(system['reliability'][i])}.",
+            limits + doubt,
+        )
+
+
+def telling_time(summary: Summary) -> int:
+    """The last reported time at which the system is identified and mostly works; or else the first."""
+    system, at = summary["nodes"]["system"], summary["at"]
+    useful = [i for i in range(len(at)) if system["identified"][i] and system["reliability"][i] >= 0.5]
+    return max(useful, key=at.__getitem__) if useful else min(range(len(at)), key=at.__getitem__)

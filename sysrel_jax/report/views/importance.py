@@ -1,0 +1,59 @@
+"""Which part to improve."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.views.curves import telling_time
+from sysrel_jax.report.wording import at_age
+
+#: Two parts are about equally worth improving if the second's gain is at least this share of the first's.
+ALIKE = 0.8
+
+
+class Ranked(NamedTuple):
+    name: str
+    gain: float
+    identified: bool
+
+
+def ranking(summary: Summary) -> tuple[float, list[Ranked]]:
+    """The requirement's time, or else a telling one; and the components there, greatest gain first."""
+    if asked := summary.get("requirement"):
+        time = asked["time"]
+        found = [
+            Ranked(name, part["gain_if_doubled"], part["identified"]) for name, part in asked["components"].items()
+        ]
+    else:
+        i = telling_time(summary)
+        parts = ((name, node) for name, node in summary["nodes"].items() if "importance" in node and name != "system")
+        time = summary["at"][i]
+        found = [Ranked(name, node["importance"]["gain_if_doubled"][i], node["identified"][i]) for name, node in parts]
+    return time, sorted(found, key=lambda part: -part.gain)
+
+
+def view(summary: Summary) -> Iterator[Piece]:
+    time, parts = ranking(summary)
+    if len(parts) < 2:
+        return
+
+    def improved(name: str) -> str:
+        return "failed half as often" if summary["nodes"][name].get("ageless") else "lasted twice as long"
+
+    ways = " or, if it does not age, ".join(sorted({improved(part.name) for part in parts}, reverse=True))
+    rows = [[name, f"+{gain:.3g}", "" if identified else "*"] for name, gain, identified in parts]
+    yield Grid(f"System reliability gained{at_age(summary, time)} if one part {ways}", ["", "Gain", ""], rows)
+    first, second = parts[:2]
+    if first.gain <= 0:
+        return
+    why = f"If {first.name} {improved(first.name)}, the system would gain {first.gain:.3g} in reliability"
+    why += f"{at_age(summary, time)}; with {second.name}, {second.gain:.3g}."
+    if not all(part.identified for part in parts):
+        yield Sentence(
+            f"The part to improve first may be {first.name}.", f"{why} The records do not determine every part there."
+        )
+    elif second.gain > ALIKE * first.gain:
+        yield Sentence(f"{first.name} and {second.name} are about equally worth improving.", why)
+    else:
+        yield Sentence(f"The part to improve first is {first.name}.", why)

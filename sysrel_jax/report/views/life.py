@@ -1,0 +1,33 @@
+"""B-lives and mean lives."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.views.base import Grid, Piece
+from sysrel_jax.report.wording import percent, span, system_first
+
+
+def view(summary: Summary) -> Iterator[Piece]:
+    """A column that no node fills is left out, and so is a part that does not age."""
+    nodes: list[tuple[str, Any]] = [pair for pair in system_first(summary["nodes"]) if not pair[1].get("ageless")]
+    if all(node.get("ageless") for node in summary["nodes"].values() if "importance" in node):
+        return
+    lives = [key for key in nodes[0][1] if key[0] == "b" and key[1].isdigit()]
+    parametric = "engine" in summary or "failure_rate" in summary
+    missing = "-" if parametric else "not reached"
+    columns = {
+        f"{key.upper()} life": [
+            span(node[key]).replace("not reached", "never" if parametric else missing) for _, node in nodes
+        ]
+        for key in lives
+    }
+    if any(node["mttf"]["estimate"] is not None for _, node in nodes):
+        columns["MTTF"] = [span(node["mttf"]) if node["mttf"]["estimate"] is not None else missing for _, node in nodes]
+    if len(nodes) > 2 and "cause_probability" in nodes[0][1]:
+        columns["Chance of being the cause"] = ["", *(f"{node['cause_probability']:.1%}" for _, node in nodes[1:])]
+    rows = [[name, *cells] for (name, _), *cells in zip(nodes, *columns.values(), strict=True)]
+    title = f"Life, with {percent(summary['level'])} limits"
+    if not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
+        title += ". What is not reached within the records, --method weibull can reach"
+    yield Grid(title, ["", *columns], rows)

@@ -1,0 +1,60 @@
+"""A test plan."""
+
+from collections.abc import Iterator
+
+from sysrel_jax.errors import listing
+from sysrel_jax.questions.demonstration import Demonstration
+from sysrel_jax.questions.plan import PlanAnswer
+from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.wording import percent, probability, with_error
+
+
+def demonstration_sentence(test: Demonstration) -> Sentence:
+    allowed = (
+        "no failure" if not test["failures"] else f"at most {test['failures']:,} failure{'s' * (test['failures'] > 1)}"
+    )
+    why = f"That shows {test['reliability']:.10g} at {test['time']:,.10g}, at a one-sided level of {percent(test['level'])}."
+    if test["duration"] != test["time"]:
+        why += f" It holds only if the Weibull shape is {test['shape']:g}."
+    return Sentence(f"Test {test['units']:,} units to {test['duration']:,.10g}, with {allowed}.", why)
+
+
+def view(answer: PlanAnswer) -> Iterator[Piece]:
+    plans = {"the plan": answer["plan"]} | {f"all on {item}": plan for item, plan in answer["options"].items()}
+    rows = [
+        [
+            name,
+            *(f"{units:,}" for units in plan["units"].values()),
+            f"{plan['cost']:,.6g}",
+            with_error(plan["assurance"], plan["assurance_se"], ".3f"),
+        ]
+        for name, plan in plans.items()
+    ]
+    title = "Units to test, and the assurance: the chance that the requirement is met afterwards"
+    yield Grid(title, ["", *answer["tests"], "Cost", "Assurance"], rows if answer["verdict"] != "unaffordable" else [])
+    yield recommendation(answer)
+
+
+def recommendation(answer: PlanAnswer) -> Sentence:
+    plan, required = answer["plan"], f"{answer['reliability']:.10g} at {answer['time']:,.10g}"
+    bound = f"Today's one-sided {percent(answer['level'])} lower bound is {probability(answer['lower'])}."
+    ceiling = f"The chance that the requirement holds at all is {answer['chance_true']:.1%}, so no tests can give an assurance above {answer['most_assurance']:.1%}."
+    if answer["verdict"] == "met":
+        return Sentence(f"The requirement of {required} is already met, so no test is needed.", bound)
+    if answer["verdict"] == "hopeless":
+        return Sentence(f"No amount of testing is likely to show {required}.", f"{ceiling} Improve the system instead.")
+    if answer["verdict"] == "unaffordable":
+        cheapest = min(test["cost"] for test in answer["tests"].values())
+        return Sentence("The budget buys no test.", f"The cheapest unit costs {cheapest:g}. {bound}")
+    if plan["assurance"] == 0:
+        return Sentence(
+            f"These tests are too few to show {required}, even if nothing fails.",
+            f"{bound} Raise the budget. {ceiling}",
+        )
+    tests = [
+        f"{units:,} of {item} to {answer['tests'][item]['duration']:,.10g}"
+        for item, units in plan["units"].items()
+        if units
+    ]
+    why = f"That costs {plan['cost']:,.6g}, and the chance that {required} is then met is {plan['assurance']:.0%}. {bound} {ceiling}"
+    return Sentence(f"Test {listing(tests)}.", why)

@@ -1,0 +1,28 @@
+"""Whether the requirement is met."""
+
+from collections.abc import Iterator
+
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.views.base import Piece, Sentence
+from sysrel_jax.report.wording import age, at_age, percent, probability
+
+
+def view(summary: Summary) -> Iterator[Piece]:
+    if (asked := summary.get("requirement")) is None:
+        return
+    verdict = "is met" if asked["met"] else "is not met" if asked["identified"] else "cannot be judged"
+    why = f"The one-sided {percent(asked['level'])} lower bound is {probability(asked['lower'])}, "
+    why += f"and the estimate {probability(asked['estimate'])}."
+    if not asked["identified"]:
+        why += " The records do not determine the system at that age."
+    if thinnest := asked.get("bottleneck"):
+        why += f" The few tests of {thinnest} hold the bound down: test that part."
+    if asked["more_units"]:
+        how_long = "" if summary["data"].get("ageless") else f" to {age(summary, asked['time'])}"
+        why += f" It would take {asked['more_units']:,} more systems tested{how_long} without a failure."
+        if asked["estimate"] < asked["reliability"] and not thinnest:
+            why += " The estimate itself falls short, so testing alone is unlikely to get there."
+    if not asked["met"]:
+        fit = "this fit" if "engine" in summary or "failure_rate" in summary else "a weibull fit"
+        why += f" To weigh tests against their cost, save {fit} with --out and run sysrel plan."
+    yield Sentence(f"The requirement of {asked['reliability']:.10g}{at_age(summary, asked['time'])} {verdict}.", why)

@@ -1,0 +1,69 @@
+"""The fits of many groups."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
+from sysrel_jax.results.fit import Fit
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Groups(Mapping[str, Fit]):
+    """What :func:`sysrel_jax.fit_groups` returns: each group's :class:`Fit`, by name in sorted order."""
+
+    def __init__(self, grouped: Grouped, by: str, command: str) -> None:
+        self._grouped, self._by, self._command = grouped, by, command
+        fitted = {name: found for name, found in grouped.fits.items() if isinstance(found, Posterior)}
+        self._fits = {name: Fit(found, grouped.reason, command) for name, found in fitted.items()}
+        if not fitted:
+            name, error = next(iter(grouped.fits.items()))
+            raise InputError(f"No group could be fitted. For {quote(name)}: {error}")
+
+    def __getitem__(self, name: Any) -> Fit:
+        if str(name) not in self._fits:
+            why = self.unfitted.get(str(name)) or suggest(str(name), self._fits)
+            raise KeyError(f"There is no fit of the group {quote(name)}. {why}")
+        return self._fits[str(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def unfitted(self) -> dict[str, str]:
+        """The groups that could not be fitted, and why."""
+        return {name: str(found) for name, found in self._grouped.fits.items() if name not in self._fits}
+
+    @cached_property
+    def _summary(self) -> GroupsSummary:
+        return summarise_groups(self._grouped, self._by, {name: fit._summary for name, fit in self._fits.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as plain values: what ``sysrel fit --by COL --json`` prints."""
+        return dict(copy.deepcopy(self._summary))
+
+    def to_frame(self) -> pl.DataFrame:
+        """One row per group, node and reported time, as a Polars DataFrame."""
+        import polars as pl
+
+        tables = [fit._columns() for fit in self.values()]
+        columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+        return pl.DataFrame({"group": np.repeat(list(self), len(tables[0]["time"])), **columns})
+
+    def __repr__(self) -> str:
+        from sysrel_jax.report.terminal import as_text, groups_view
+
+        return as_text(groups_view(self._summary))
