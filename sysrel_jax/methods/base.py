@@ -253,11 +253,11 @@ class Posterior(ABC):
 
     @cached_property
     def scores(self) -> dict[str, np.ndarray]:
-        """For a :class:`Drawing` method: how each draw's share of the weight moves with each parameter of the prior."""
-        return {name: (score - score.mean()) / len(score) for name, score in self.run("scores", self.state).items()}
+        """For a :class:`Drawing` method: how each draw's log weight moves with each parameter of the prior."""
+        return {name: score - score.mean() for name, score in self.run("scores", self.state).items()}
 
     def through_draws(self, influence: np.ndarray) -> Slopes:
-        """The derivatives of a quantity that moves by ``influence`` (draws, ...) with each draw's weight."""
+        """The derivatives of a quantity that moves by ``influence`` (draws, ...) with each draw's log weight."""
         found = {name: sum_with_error((influence.T * score).T) for name, score in self.scores.items()}
         return Slopes(*({name: pair[i] for name, pair in found.items()} for i in range(2)))
 

@@ -50,7 +50,7 @@ class ExponentialRate(Drawing):
         remedy, redundant = "Use --method weibull.", (k < m)[table.records.item]
         table.obstruct(redundant, "the exponential method cannot use a test of a redundant block", remedy)
         table.obstruct(table.records.interval, "the exponential method cannot use a failure in an interval", remedy)
-        if options.without or options.survived and (k < m).any():
+        if options.without or (options.survived and (k < m).any()):
             what = "--without, since all its parts are one" if options.without else "--survived on a redundant block"
             raise Obstacle(f"the exponential method cannot use {what}", remedy)
         job.accept_only(cls.name, "--rate-prior", "--forecast", *["--band quantile"] * (job.edition == 1))

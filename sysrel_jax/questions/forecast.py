@@ -153,7 +153,7 @@ class Forecast(Question):
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if Sensitivity.of(job) and posterior.prior.parameters():
-            slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, : len(inside), None])
+            slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, : len(inside), None] / len(expected))
             results |= derivatives_by_node({"forecast": slopes}, len(inside))
         return Answer({"forecast": found}, results)
 

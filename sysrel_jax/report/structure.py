@@ -5,11 +5,11 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from sysrel_jax.report.console import labelled, titled_table
+
 
 def structure_view(result: dict[str, Any]) -> RenderableType:
     """A solved structure, with the most important components and the likeliest cut sets first."""
-    from sysrel_jax.report.terminal import _labelled, _table  # which offers this view by name
-
     headers = ["", "reliability", "unreliability", "birnbaum"]
 
     def rows(nodes: Any) -> list[list[str]]:
@@ -22,12 +22,12 @@ def structure_view(result: dict[str, Any]) -> RenderableType:
     cut_sets = [[", ".join(found["components"]), f"{found['probability']:.4g}"] for found in result["cut_sets"]]
     title = f"Likeliest minimal cut sets ({len(cut_sets):,} of {result['cut_set_count'] or 0:,})"
     notes: list[RenderableType] = (
-        [Text(), _labelled([("Note", note) for note in result["notes"]])] if result["notes"] else []
+        [Text(), labelled([("Note", note) for note in result["notes"]])] if result["notes"] else []
     )
     return Group(
-        _labelled(whole),
-        *_table("Subsystems", headers[:3], rows(result["blocks"].items())),
-        *_table("Components, by Birnbaum importance", headers, rows(ranked)),
-        *_table(title, ["", "probability"], cut_sets),
+        labelled(whole),
+        *titled_table("Subsystems", headers[:3], rows(result["blocks"].items())),
+        *titled_table("Components, by Birnbaum importance", headers, rows(ranked)),
+        *titled_table(title, ["", "probability"], cut_sets),
         *notes,
     )

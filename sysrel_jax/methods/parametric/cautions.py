@@ -61,7 +61,7 @@ def _evidence(fit: DrawPosterior) -> Iterator[str]:
             f"Most units of {fit.named(censored)} are censored. There the fitted prior makes the limits too narrow, "
             "often by far. Use --base-prior calibrated."
         )
-    for j, (name, part) in enumerate(zip(names, fit.model.parts, strict=True)):
+    for name, part in zip(names, fit.model.parts, strict=True):
         if part.scale_prior == "rate" and not (name in fit.job.parts and fit.job.parts[name].family):
             yield (
                 f"{name} has an exponential guess and no failure, so it is taken as an exponential part, with the "

@@ -191,7 +191,7 @@ class DrawPosterior(Posterior):
 
     def sensitivity(self, at: np.ndarray) -> Slopes:
         draws = self.draws(at)
-        return self.through_draws(draws - draws.mean(axis=0))
+        return self.through_draws((draws - draws.mean(axis=0)) / len(draws))
 
     @quietly
     def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
