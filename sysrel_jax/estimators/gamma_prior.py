@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import lax
-from jax.scipy import special
+import numpy as np
 
 from sysrel_jax.errors import Obstacle, quote
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import PartPrior
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import constant, namespace, repeat
 from sysrel_jax.numerics.derivatives import first_order
+from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -32,8 +31,9 @@ class Stated(NamedTuple):
 
 
 def weight_of(part: PartPrior) -> Array:
-    weight = jnp.asarray(1.0 if part.weight is None else part.weight, float)
-    return jnp.where(weight > LEAST_WEIGHT, weight, LEAST_WEIGHT)
+    xp = namespace(part)
+    weight = xp.asarray(1.0 if part.weight is None else part.weight, float)
+    return xp.where(weight > LEAST_WEIGHT, weight, LEAST_WEIGHT)
 
 
 def check_part(name: str, family: str, part: PartPrior) -> None:
@@ -47,35 +47,29 @@ def check_part(name: str, family: str, part: PartPrior) -> None:
 
 def stated(part: PartPrior) -> tuple[Stated | None, Stated | None]:
     """The priors on the shape and on the scale that a guess and a range fix; None where they fix none."""
+    xp = namespace(part)
     shape = scale = None
     if isinstance(part.guess, Family):
-        shape = Stated(jnp.log(part.guess.shape), weight_of(part))
-        scale = Stated(jnp.log(part.guess.scale * part.stretch), weight_of(part))
-    return shape if part.shape is None else _from_range(first_order(jnp.asarray(part.shape, float))), scale
+        shape = Stated(xp.log(part.guess.shape), weight_of(part))
+        scale = Stated(xp.log(part.guess.scale * part.stretch), weight_of(part))
+    return shape if part.shape is None else _from_range(xp.asarray(part.shape, float)), scale
 
 
 def _from_range(ends: Array) -> Stated:
-    """The gamma whose 5% and 95% points these are: from Wilson and Hilferty's cube, then by Newton's method."""
-    z = 1.6448536269514722  # the normal's 95% point
-    root_ratio = (ends[1] / ends[0]) ** (1 / 3)
-    slope = z * (root_ratio + 1) / (root_ratio - 1)
-    third = 2 / (slope + jnp.sqrt(slope**2 + 4))  # 1 / (3 sqrt(k))
-    guess = jnp.stack([jnp.log(ends[1]) - 3 * jnp.log1p(third * (z - third)), -2 * jnp.log(3 * third)])
-    narrow = guess[1] > 7  # there the cube is exact enough, and the incomplete gamma function is slow
-    wide_ends = jnp.where(narrow, jnp.array([0.05, 3.0]), ends)
-    start = jnp.where(narrow, 0.0, lax.stop_gradient(guess))
+    """The gamma whose 5% and 95% points these are. The log of their log ratio is nearly linear in log k."""
+    xp, shares, step = namespace(ends), np.array([0.05, 0.95]), 1e-4
+    wanted = xp.log(xp.log(ends[1] / ends[0]))
 
-    def newton(logs: Array, ends: Array) -> Array:
-        def miss(logs: Array, ends: Array) -> Array:
-            return special.ndtri(special.gammainc(jnp.exp(logs[1]), ends * jnp.exp(logs[1] - logs[0]))) - jnp.array(
-                [-z, z]
-            )
+    def newton(log_k: Array, wanted: Array) -> Array:
+        points = gamma_quantile(xp.exp(constant(log_k) + np.array([[-step], [step]])), shares)
+        below, above = xp.log(xp.log(points[:, 1] / points[:, 0]))
+        return constant(log_k) + (wanted - (above + below) / 2) * 2 * step / (above - below)
 
-        return logs - jnp.linalg.solve(jax.jacfwd(miss)(logs, lax.stop_gradient(ends)), miss(logs, ends))
-
-    solved = lax.fori_loop(0, 12, lambda _, logs: newton(logs, lax.stop_gradient(wide_ends)), start)
-    logs = jnp.where(narrow, guess, newton(solved, wide_ends))
-    return Stated(logs[0], jnp.exp(logs[1]))
+    start = 2 * (math.log(3.29) - wanted)  # a normal's 90% range is 3.29 sds wide
+    log_k = newton(
+        repeat(xp, 4, lambda _, log_k: newton(log_k, constant(wanted)), constant(start)), first_order(wanted)
+    )
+    return Stated(xp.log(ends[1] / gamma_quantile(xp.exp(log_k), 0.95)) + log_k, xp.exp(log_k))
 
 
 def log_kernel(offset: Array) -> Array:

@@ -21,33 +21,36 @@ _TYPES = Records(float, bool, jnp.int32, jnp.int32, float, float, float, bool, f
 _SIGNED, _MAY_BE_ZERO = ("meanlog",), ("prior_weight", "weight", "low")
 
 
-def checked(structure: Structure, records: Records, prior: Prior, at: ArrayLike) -> tuple[Records, Array, Array]:
+def checked(
+    structure: Structure, records: Records, prior: Prior, at: ArrayLike, xp: Any = jnp
+) -> tuple[Records, Array, Array]:
     """The records and the times in the types that the kernels use, and whether any value is impossible.
 
     Names are static, so a prior for a part that does not exist raises at once.
     """
     require_x64()
     prior.check_parts(structure.components)
-    given = Records(*(None if values is None else jnp.asarray(values) for values in records))
+    given = Records(*(None if values is None else xp.asarray(values) for values in records))
     cast = Records(*(None if v is None else v.astype(kind) for v, kind in zip(given, _TYPES, strict=True)))
-    at = jnp.asarray(at, float)
+    at = xp.asarray(at, float)
     altered = (cast.failed != given.failed) | (cast.cause != given.cause) | (cast.item != given.item)
     bad_row = altered | ~_possible_rows(structure, cast)
-    invalid = jnp.any(bad_row & (cast.count != 0)) | ~jnp.all(at >= 0) | jnp.logical_not(is_possible(prior))
+    invalid = xp.any(bad_row & (cast.count != 0)) | ~xp.all(at >= 0) | xp.logical_not(is_possible(prior))
     return cast, at, invalid
 
 
 def _possible_rows(structure: Structure, records: Records) -> Array:
+    xp = namespace(records)
     time, last = records.time, records.last
-    possible = (records.count > 0) & (records.count < jnp.inf) & (time >= 0) & (last >= time * (1 - TIE))
-    possible &= (last < jnp.inf) & (records.item >= 0) & (records.item < len(structure.nodes))
-    inside = jnp.asarray(np.array(structure.membership))[records.item, records.cause]
+    possible = (records.count > 0) & (records.count < xp.inf) & (time >= 0) & (last >= time * (1 - TIE))
+    possible &= (last < xp.inf) & (records.item >= 0) & (records.item < len(structure.nodes))
+    inside = xp.asarray(np.array(structure.membership))[records.item, records.cause]
     named = (records.cause >= 0) & (records.cause < len(structure.components)) & inside
     possible &= ~records.failed | named | (records.cause == NO_CAUSE)
     if records.entry is not None:
         possible &= (records.entry >= 0) & (records.entry <= last * (1 + TIE))
     if records.stress is not None:
-        possible &= jnp.isfinite(records.stress).all(axis=1)
+        possible &= xp.isfinite(records.stress).all(axis=1)
     return possible
 
 
@@ -69,4 +72,5 @@ def is_possible(prior: Prior) -> Any:
 
 def unless_invalid(invalid: Array, status: ArrayLike) -> Array:
     """``INVALID_INPUT`` in place of any other status."""
-    return jnp.where(invalid, Status.INVALID_INPUT, status)
+    xp = namespace(invalid, status)
+    return xp.where(invalid, Status.INVALID_INPUT, status)

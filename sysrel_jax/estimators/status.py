@@ -5,9 +5,8 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
-import jax.numpy as jnp
-
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.arrays import namespace
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike
@@ -31,4 +30,5 @@ class Status(IntEnum):
 
 def unusable_if(records: Records, rows: Array, otherwise: ArrayLike = Status.OK) -> Array:
     """``UNUSABLE_ROWS`` if any of the marked rows counts."""
-    return jnp.where(jnp.any(rows & (records.count > 0)), Status.UNUSABLE_ROWS, otherwise)
+    xp = namespace(rows, otherwise)
+    return xp.where(xp.any(rows & (records.count > 0)), Status.UNUSABLE_ROWS, otherwise)

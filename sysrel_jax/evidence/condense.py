@@ -13,9 +13,8 @@ import numpy as np
 from sysrel_jax.evidence.terms import Evidence, Terms
 from sysrel_jax.numerics.arrays import largest_by, namespace, repeat, sum_by
 from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.hashing import mixed
 
-#: Odd multipliers that mix the bits of a hash, from SplitMix64.
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 #: Lanczos has used up a class's distinct ages when its next vector is shorter than this, with ages scaled to [-1, 1].
 _EXHAUSTED = 1e-7
 
@@ -42,9 +41,7 @@ def class_keys(terms: Terms, with_ages: bool) -> Any:
         columns.append(xp.where(flags, 2.0 ** np.arange(flags.shape[1]), 0.0).sum(axis=1))
     keys = xp.zeros(len(terms.count), np.uint64)
     for column in columns + ([terms.start, terms.end] if with_ages else []):
-        keys = keys ^ xp.asarray(column, float).view(np.uint64)
-        for mixer in _MIXERS:
-            keys = (keys ^ (keys >> np.uint64(31))) * mixer
+        keys = mixed(keys ^ xp.asarray(column, float).view(np.uint64))
     return xp.where(terms.count > 0, keys >> np.uint64(1), np.uint64(2**63))
 
 

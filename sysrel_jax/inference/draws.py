@@ -10,9 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import namespace, softmax
 from sysrel_jax.numerics.derivatives import first_order
-from sysrel_jax.numerics.scans import cumsum
 from sysrel_jax.numerics.tolerances import TINY
 
 #: The gradient of a quantile averages over ranks within about this share of the distance to the nearer end.
@@ -29,7 +28,7 @@ class Target(NamedTuple):
 
 
 class Diagnostics(NamedTuple):
-    """Whether a sampler's own check passed, and the figures behind it. Those that do not apply are NaN."""
+    """Whether a sampler's own check passed, and the figures behind it. Those that do not apply are not finite."""
 
     trusted: Any
     diverged: Any
@@ -48,10 +47,11 @@ class Draws(NamedTuple):
         """``count`` draws of equal weight, by systematic resampling. Equal weights keep the order."""
         if len(self.log_weights) == count:
             return self
-        reached = cumsum(jax.nn.softmax(self.log_weights))
-        chosen = jnp.minimum(jnp.searchsorted(reached, (np.arange(count) + 0.5) / count), len(reached) - 1)
+        xp = namespace(self.log_weights)
+        reached = xp.cumsum(softmax(self.log_weights))
+        chosen = xp.minimum(xp.searchsorted(reached, (np.arange(count) + 0.5) / count), len(reached) - 1)
         values = jax.tree.map(lambda leaf: leaf[chosen], self.values)
-        return Draws(values, jnp.zeros(count), self.diagnostics._replace(diverged=self.diagnostics.diverged[chosen]))
+        return Draws(values, xp.zeros(count), self.diagnostics._replace(diverged=self.diagnostics.diverged[chosen]))
 
 
 @cache

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -21,22 +20,23 @@ class Inverted(NamedTuple):
 
 def invert(nodes: Array, log_density: Array, shares: Any) -> Inverted:
     """The quantiles at ``shares``, with the log density taken as linear between the rising ``nodes``."""
-    logs = jnp.maximum(log_density - log_density.max(), -200.0)
-    widths, rises = jnp.diff(nodes), jnp.diff(logs)
-    rises = jnp.where(jnp.abs(rises) < 1e-6, 1e-6, rises)
-    growth = jnp.expm1(rises)
-    masses = widths * jnp.exp(logs[:-1]) * growth / rises
+    xp = namespace(log_density)
+    logs = xp.maximum(log_density - log_density.max(), -200.0)
+    widths, rises = xp.diff(nodes), xp.diff(logs)
+    rises = xp.where(xp.abs(rises) < 1e-6, 1e-6, rises)
+    growth = xp.expm1(rises)
+    masses = widths * xp.exp(logs[:-1]) * growth / rises
     masses /= masses.sum()
-    before = jnp.cumsum(masses) - masses
-    cell = jnp.searchsorted(before, shares, side="right", method="scan_unrolled") - 1
-    within = jnp.clip((shares - before[cell]) / masses[cell], 0.0, 1 - 1e-12)
+    before = xp.cumsum(masses) - masses
+    cell = xp.searchsorted(before, shares, side="right") - 1
+    within = xp.clip((shares - before[cell]) / masses[cell], 0.0, 1 - 1e-12)
     place = log1p(within * growth[cell]) / rises[cell]
     return Inverted(nodes[cell] + place * widths[cell], cell, place, masses)
 
 
 def hermite(nodes: Array, values: Array, slopes: Array, at: Inverted) -> Array:
     """Cubic interpolation of a function whose values and slopes are known at the nodes."""
-    widths, rises = jnp.diff(nodes), jnp.diff(values)
+    widths, rises = nodes[1:] - nodes[:-1], values[1:] - values[:-1]
     left, right = slopes[:-1] * widths - rises, slopes[1:] * widths - rises
     cell, t = at.cell, at.place
     return values[cell] + t * (rises[cell] + (1 - t) * ((1 - t) * left[cell] - t * right[cell]))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from sysrel_jax.inference.draws import Target
-from sysrel_jax.numerics.arrays import namespace, repeat_while
+from sysrel_jax.numerics.arrays import in_turn, namespace, on_device, repeat_while, softmax
 from sysrel_jax.numerics.platforms import by_platform
 
 #: The value, gradient and Hessian of a potential (minus a log density) at a point.
@@ -103,7 +103,9 @@ def descend(expand: Expansion, start: Any, least_curvature: float = 0.1, toleran
 
 def one_by_one(function: Callable[..., Any], *inputs: Any) -> Any:
     """``vmap`` on an accelerator. On a CPU a loop, since searches or chains side by side all wait for the slowest."""
-    return by_platform(lambda *rows: lax.map(lambda row: function(*row), rows), jax.vmap(function), *inputs)
+    if not on_device(inputs):
+        return in_turn(function, *inputs)
+    return by_platform(partial(in_turn, function), jax.vmap(function), *inputs)
 
 
 def dispersed_starts(size: int, several: bool) -> np.ndarray:
@@ -112,24 +114,25 @@ def dispersed_starts(size: int, several: bool) -> np.ndarray:
     return np.vstack([np.zeros(size), np.random.default_rng(size).uniform(-1, 1, (count - 1, size))])
 
 
-def find_modes(target: Target) -> tuple[Mode, Array]:
+def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Array]:
     """The modes reached from dispersed starts, heaviest first, and their shares of the mass; repeats get none."""
-    differences = by_stencil if target.size <= STENCIL_SIZE else by_gradients
+    differences = by_stencil if target.size <= STENCIL_SIZE or xp is np else by_gradients
     expand = differences(lambda points: -target.log_density(points), target.size)
-    starts = jnp.asarray(dispersed_starts(target.size, target.may_have_several_modes))
+    starts = xp.asarray(dispersed_starts(target.size, target.may_have_several_modes))
     if len(starts) == 1:
-        return jax.tree.map(lambda leaf: leaf[None], descend(expand, starts[0])), jnp.ones(1)
+        return jax.tree.map(lambda leaf: leaf[None], descend(expand, starts[0])), xp.ones(1)
     return ranked(one_by_one(partial(descend, expand), starts))
 
 
 def ranked(modes: Mode) -> tuple[Mode, Array]:
     """Modes by falling mass, and their shares. One within a standard deviation of a heavier one is a repeat."""
-    order = jnp.argsort(-modes.log_mass)
+    xp = namespace(modes)
+    order = xp.argsort(-modes.log_mass)
     modes = jax.tree.map(lambda leaf: leaf[order], modes)
-    whitening = modes.axes / jnp.sum(modes.axes**2, axis=1, keepdims=True)
-    apart = jnp.einsum("ijk,ikl->ijl", modes.place[None] - modes.place[:, None], whitening)
-    repeated = jnp.triu(jnp.linalg.norm(apart, axis=-1) < 1, k=1).any(axis=0)
-    return modes, jax.nn.softmax(jnp.where(repeated, -jnp.inf, modes.log_mass))
+    whitening = modes.axes / xp.sum(modes.axes**2, axis=1, keepdims=True)
+    apart = xp.einsum("ijk,ikl->ijl", modes.place[None] - modes.place[:, None], whitening)
+    repeated = xp.triu(xp.linalg.norm(apart, axis=-1) < 1, k=1).any(axis=0)
+    return modes, softmax(xp.where(repeated, -xp.inf, modes.log_mass))
 
 
 def share_among_chains(modes: Mode, shares: Array, chains: int) -> Mode:

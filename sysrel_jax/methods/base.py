@@ -87,6 +87,10 @@ class Method(ABC):
         """The records, not yet padded, and the times with which a fit calls :meth:`estimate`."""
         return job.table.records, np.zeros(1)
 
+    def suits_host(self, rows: int, fits: int) -> bool:
+        """Whether :meth:`estimate` takes NumPy arrays and a :func:`host_key`, and that is quicker than compiling it."""
+        return False
+
     def fallback(self, retry: int) -> Self | None:
         """A slower set-up for a data set whose estimate holds this positive ``retry``; None if there is none."""
         return None

@@ -16,6 +16,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Method, Posterior, Raw, prior_for, run_method
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call, precise
+from sysrel_jax.numerics.hashing import host_key
 
 #: Bytes of working arrays for one CPU core: about what its caches hold.
 CPU_BYTES = 64 * 2**20
@@ -67,6 +68,13 @@ def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]
 
 def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
     inputs, prior = [method.inputs(job) for job in jobs], prior_for(method, jobs[0])
+    if method.suits_host(max(len(records.time) for records, _ in inputs), len(jobs)):
+        with precise():
+            keys = (host_key(job.options.seed) for job in jobs)
+            return [
+                jax.device_get(method.estimate(key, rows, prior, at))
+                for key, (rows, at) in zip(keys, inputs, strict=True)
+            ]
     if len(jobs) == 1:
         return [call(run_method, method, "estimate", jobs[0].options.seed, pad(inputs[0][0]), prior, inputs[0][1])]
     buckets = by_length([len(records.time) for records, _ in inputs])

@@ -1,6 +1,6 @@
 """One formula for NumPy and JAX alike.
 
-A fit traces a single program and then summarises its draws with NumPy, which needs no compilation. A study runs the
+Compiling a sampler takes seconds, and NumPy runs one small fit in a fraction of that. A batch runs the
 same formulas on its devices. Functions that serve both take their namespace from their arguments.
 """
 
@@ -73,3 +73,29 @@ def largest_by(labels: Any, values: Any, count: int, otherwise: Any) -> Any:
     found = np.full(count + 1, otherwise, values.dtype)
     np.maximum.at(found, np.minimum(labels, count), values)
     return found[:count]
+
+
+def in_turn(function: Callable[..., T], *inputs: Any) -> T:
+    """A function of each row of the inputs, one after another, with its results stacked."""
+    if on_device(inputs):
+        return lax.map(lambda row: function(*row), inputs)
+    count = len(jax.tree.leaves(inputs)[0])
+    found = [function(*jax.tree.map(lambda leaf, i=i: leaf[i], inputs)) for i in range(count)]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *found)
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, T]], state: Any, inputs: Any) -> T:
+    """The stacked outputs of ``state, output = step(state, row)`` over the rows of an array."""
+    if on_device(state, inputs):
+        return lax.scan(step, state, inputs)[1]
+    outputs = []
+    for row in inputs:
+        state, output = step(state, row)
+        outputs.append(output)
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *outputs)
+
+
+def softmax(logs: Any) -> Any:
+    """Weights that sum to 1, from their logs."""
+    weights = namespace(logs).exp(logs - constant(logs.max()))
+    return weights / weights.sum()

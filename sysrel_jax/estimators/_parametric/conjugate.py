@@ -11,8 +11,7 @@ Each is laid on a quadrature grid and inverted at evenly spread points.
 
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from sysrel_jax.estimators._parametric.coordinates import bounded_shape
 from sysrel_jax.estimators._parametric.model import Parameters, PartModel
@@ -21,6 +20,7 @@ from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Diagnostics, Draws, lattice
 from sysrel_jax.inference.inversion import hermite, invert, stretched
+from sysrel_jax.numerics.arrays import in_turn, namespace, repeat
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.tolerances import TINY
 
@@ -33,56 +33,58 @@ _BLOCK = 2**22
 
 def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Belief, draws: int) -> Draws:
     """Draws of (log shape, log scale). ``counts`` and ``belief`` hold this part's numbers, as scalars."""
+    xp = namespace(records)
     real = (records.count > 0) & (records.last > 0)
-    weights, oldest = jnp.where(real, records.count, 0.0), jnp.log(counts.oldest)
-    x = jnp.where(real, jnp.minimum(log(jnp.where(real, records.last, 1.0)) - oldest, 0.0), 0.0)
+    weights, oldest = xp.where(real, records.count, 0.0), xp.log(counts.oldest)
+    x = xp.where(real, xp.minimum(log(xp.where(real, records.last, 1.0)) - oldest, 0.0), 0.0)
     failures = counts.own_failures
-    power, failure_logs = failures - ratio(failures, counts.units), jnp.where(records.failed, weights, 0.0) @ x
-    moments = weights[:, None] * jnp.stack([jnp.ones_like(x), x, x * x], axis=1)
+    power, failure_logs = failures - ratio(failures, counts.units), xp.where(records.failed, weights, 0.0) @ x
+    moments = weights[:, None] * xp.stack([xp.ones_like(x), x, x * x], axis=1)
 
     def exposure(log_shape: Array) -> tuple[Array, Array, Array]:
         """log E, and its first two derivatives in the shape."""
-        total, first, second = jnp.moveaxis(jnp.exp(jnp.exp(log_shape)[..., None] * x) @ moments, -1, 0)
-        total = jnp.maximum(total, TINY)
+        total, first, second = xp.moveaxis(xp.exp(xp.exp(log_shape)[..., None] * x) @ moments, -1, 0)
+        total = xp.maximum(total, TINY)
         return log(total), first / total, second / total - (first / total) ** 2
 
     def newton(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        log_shape, shape = state[0], jnp.exp(state[0])
+        log_shape, shape = state[0], xp.exp(state[0])
         _, mean, variance = exposure(log_shape)
         offset = log_shape - belief.shape_centre
-        pull, bend = (jnp.expm1(offset), jnp.exp(offset)) if part.stated_shape else (offset, 1.0)
+        pull, bend = (xp.expm1(offset), xp.exp(offset)) if part.stated_shape else (offset, 1.0)
         fall = shape * (failures * mean - failure_logs)
-        curvature = jnp.maximum(fall, power * (failure_logs < 0)) + failures * shape**2 * variance
+        curvature = xp.maximum(fall, power * (failure_logs < 0)) + failures * shape**2 * variance
         curvature += belief.shape_strength * bend
         step = (power - fall - belief.shape_strength * pull) / curvature
-        return bounded_shape(log_shape + jnp.clip(step, -1.5, 1.5))[0], curvature
+        return bounded_shape(log_shape + xp.clip(step, -1.5, 1.5))[0], curvature
 
     # The maximum likelihood shape is at least the failures' count over the sum of their log distances to the end.
-    rough = jnp.log(jnp.clip(ratio(failures, -failure_logs, 1.0), 0.02, 1e4)) + 0.3
+    rough = xp.log(xp.clip(ratio(failures, -failure_logs, 1.0), 0.02, 1e4)) + 0.3
     start = (failures * rough + belief.shape_strength * belief.shape_centre) / (failures + belief.shape_strength)
-    mode, curvature = lax.fori_loop(0, NEWTON_STEPS, newton, (start, start))
+    mode, curvature = repeat(xp, NEWTON_STEPS, newton, (start, start))
 
-    nodes = mode + stretched(-14.0, 7.0, SHAPE_NODES)[0] * lax.rsqrt(curvature)
+    nodes = mode + stretched(-14.0, 7.0, SHAPE_NODES)[0] / xp.sqrt(curvature)
     inside, beyond = bounded_shape(nodes)
-    log_exposure, mean, _ = exposure(inside) if len(x) * SHAPE_NODES <= _BLOCK else lax.map(exposure, inside)
-    log_density = power * inside + jnp.exp(inside) * failure_logs - failures * log_exposure
+    log_exposure, mean, _ = exposure(inside) if len(x) * SHAPE_NODES <= _BLOCK else in_turn(exposure, inside)
+    log_density = power * inside + xp.exp(inside) * failure_logs - failures * log_exposure
     shares = lattice(draws)
     shape = invert(nodes, log_density + beyond + log_shape_prior(part.stated_shape, belief, inside), shares[0])
     log_shape = bounded_shape(shape.values)[0]
-    log_exposures = hermite(nodes, log_exposure, jnp.exp(inside) * mean * (beyond == 0), shape)
-    log_scale = oldest + (log_exposures - _log_expected(counts, belief, shares[1])) * jnp.exp(-log_shape)
+    log_exposures = hermite(nodes, log_exposure, xp.exp(inside) * mean * (beyond == 0), shape)
+    log_scale = oldest + (log_exposures - _log_expected(counts, belief, shares[1])) * xp.exp(-log_shape)
 
     resolved = (shape.masses.max() < 0.25) & (shape.masses[0] + shape.masses[-1] < 1e-4) & (counts.units > 0)
     values = Parameters(log_shape[:, None], log_scale[:, None])
-    return Draws(values, jnp.zeros(draws), Diagnostics(resolved, jnp.zeros(draws, bool), float(draws)))
+    return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
 
 
 def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Array:
     """Quantiles of log G. The grid's ends leave out less than 1e-6 of a gamma of any shape."""
+    xp = namespace(counts, belief)
     size = counts.own_failures + belief.added_failures
-    centre, sd = jnp.log(size + 1), lax.rsqrt(size + 1)
-    low, high = jnp.log(size) - 6 * lax.rsqrt(size) - 14 / size, jnp.log(size + 6 * jnp.sqrt(size) + 14)
+    centre, sd = xp.log(size + 1), 1 / xp.sqrt(size + 1)
+    low, high = xp.log(size) - 6 / xp.sqrt(size) - 14 / size, xp.log(size + 6 * xp.sqrt(size) + 14)
     offsets = sd * stretched((low - centre) / sd, (high - centre) / sd, HAZARD_NODES)[0]
-    log_hazard = centre + offsets - jnp.log(jnp.maximum(counts.units, 1e-3))
-    log_density = counts.own_failures * offsets - (size + 1) * jnp.expm1(offsets)
+    log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))
+    log_density = counts.own_failures * offsets - (size + 1) * xp.expm1(offsets)
     return centre + invert(offsets, log_density + log_level_prior(log_hazard, belief.added_failures), shares).values

@@ -21,6 +21,7 @@ from sysrel_jax.inference.chains import failed_to_mix
 from sysrel_jax.inference.draws import weighted_limits, weighted_mean
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.structure.graph import Structure
@@ -153,18 +154,19 @@ def _continuous(parameters: Parameters) -> dict[str, Any]:
 
 def node_status(model: Model, how: Sampling, records: Records, found: Sampled) -> Array:
     """Chains are judged by node, on the reliability at two ages within the records. Other samplers judge themselves."""
-    stuck = jnp.full(len(model.structure.nodes), ~found.diagnostics.trusted)
+    xp = namespace(records)
+    stuck = xp.full(len(model.structure.nodes), xp.logical_not(found.diagnostics.trusted))
     if how.sampler == "nuts":
         real = (records.count > 0) & (records.last > 0)
-        x, weights = jnp.log(jnp.where(real, records.last, 1.0)), jnp.where(real, records.count, 0.0)
+        x, weights = xp.log(xp.where(real, records.last, 1.0)), xp.where(real, records.count, 0.0)
         centre = ratio(weights @ x, weights.sum())
-        ages = jnp.exp(jnp.stack([centre, (centre + jnp.where(real, x, centre).max()) / 2]))
-        probes = jnp.moveaxis(Lives(model, found.parameters).reliability(ages), 0, 1)
+        ages = xp.exp(xp.stack([centre, (centre + xp.where(real, x, centre).max()) / 2]))
+        probes = xp.moveaxis(Lives(model, found.parameters).reliability(ages), 0, 1)
         diverged = found.diagnostics.diverged.reshape(how.chains, -1)
         stuck = failed_to_mix(probes.reshape(how.chains, -1, *probes.shape[1:]), diverged)
-    unusable = (records.failed & (records.last <= 0)) | ~jnp.isin(records.item, jnp.array(how.items))
+    unusable = (records.failed & (records.last <= 0)) | ~xp.isin(records.item, xp.array(how.items))
     if how.separate:
         unusable |= ~separable(model.structure, records)
     if how.quadrature:
         unusable |= records.interval | records.late
-    return unusable_if(records, unusable, jnp.where(stuck | ~found.faithful, Status.NOT_CONVERGED, Status.OK))
+    return unusable_if(records, unusable, xp.where(stuck | ~found.faithful, Status.NOT_CONVERGED, Status.OK))

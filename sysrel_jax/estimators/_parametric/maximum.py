@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -43,10 +42,7 @@ def maximise(model: Model, evidence: Evidence, counts: Tally, items: Sequence[in
     expand = (by_stencil if size <= HOST_SIZE or xp is np else by_gradients)(potential, size)
     search = partial(descend, expand, least_curvature=FLATTEST**2, tolerance=1e-9)
     starts = dispersed_starts(size, len(model.parts) > 1 and size <= STENCIL_SIZE)[:3]
-    if xp is np:
-        modes = jax.tree.map(lambda *leaves: np.stack(leaves), *map(search, starts))
-    else:
-        modes = one_by_one(search, jnp.asarray(starts))
+    modes = one_by_one(search, xp.asarray(starts))
     best = jax.tree.map(lambda leaf: leaf[xp.argmin(modes.potential)], modes)
     curved = xp.sum(best.axes**2, axis=0).max() < 1 / FLATTEST
     degenerate = (counts.unbounded & model.free.log_shape).any()

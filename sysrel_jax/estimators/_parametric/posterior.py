@@ -24,7 +24,9 @@ from sysrel_jax.inference.draws import Diagnostics, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import constant, in_turn, namespace, softmax
 from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.structure.graph import Structure
 
 #: Condensed terms are trusted if their log posterior differs from the full one by a constant, to within this.
@@ -83,8 +85,9 @@ def has_parallel_item(structure: Structure, items: Sequence[int]) -> bool:
 
 def sample_posterior(key: Array, model: Model, how: Sampling, records: Records, prior: Prior) -> Sampled:
     """No gradient passes through the draws. :func:`prior_log_weights` carries it."""
+    xp = namespace(records)
     counts = tally(model.structure, records)
-    belief = belief_of(model, lax.stop_gradient(prior), records, counts)
+    belief = belief_of(model, constant(prior), records, counts)
     if not how.separate:
         return _sample_block(key, model, how, records, counts, belief)
 
@@ -94,62 +97,69 @@ def sample_posterior(key: Array, model: Model, how: Sampling, records: Records, 
     def sample_part(alone: Model, component: Array) -> Sampled:
         numbers = jax.tree.map(lambda values: values[component][None], (counts, belief))
         own = own_records(model.structure, records, component, left)
-        found = _sample_block(jax.random.fold_in(key, component), alone, how._replace(items=(0,)), own, *numbers)
+        found = _sample_block(subkey(key, component), alone, how._replace(items=(0,)), own, *numbers)
         if how.sampler == "nuts" and not is_conjugate(alone, alone.parts[0], how):
             return found
         order = shuffled(how.draws, component)
         return found._replace(parameters=jax.tree.map(lambda values: values[order], found.parameters))
 
-    found = [one_by_one(partial(sample_part, model.alone(members[0])), jnp.asarray(members)) for members in groups]
+    found = [one_by_one(partial(sample_part, model.alone(members[0])), xp.asarray(members)) for members in groups]
     return _assembled(model, groups, found)
 
 
 def _assembled(model: Model, groups: list[np.ndarray], found: list[Sampled]) -> Sampled:
     """The parts' draws side by side, with the worst of their diagnostics."""
 
+    xp = namespace(found)
+
     def side_by_side(*leaves: Any) -> Any:
-        """From (members, rows, 1, ...) for each group to (rows, components, ...)."""
-        present = [(members, leaf) for members, leaf in zip(groups, leaves, strict=True) if leaf is not None]
+        """From (members, rows, 1, ...) for each group to (rows, components, ...). Parts without the leaf get 0."""
+        present = [(members, leaf[:, :, 0]) for members, leaf in zip(groups, leaves, strict=True) if leaf is not None]
         if not present:
             return None
-        _, rows, _, *rest = present[0][1].shape
-        whole = jnp.zeros((rows, len(model.parts), *rest), present[0][1].dtype)
-        for members, leaf in present:
-            whole = whole.at[:, members].set(jnp.moveaxis(leaf[:, :, 0], 0, 1))
-        return whole
+        members, values = zip(*present, strict=True)
+        place = np.full(len(model.parts), -1)
+        place[np.concatenate(members)] = np.arange(sum(map(len, members)))
+        return xp.moveaxis(xp.concatenate([*values, xp.zeros_like(values[0][:1])])[place], 0, 1)
 
     parameters = Parameters(*map(side_by_side, *(one.parameters for one in found)))
-    checks, faithful = jax.tree.map(lambda *v: jnp.concatenate(v), *((one.diagnostics, one.faithful) for one in found))
+    checks, faithful = jax.tree.map(lambda *v: xp.concatenate(v), *((one.diagnostics, one.faithful) for one in found))
     fits = side_by_side(*(one.family_fits for one in found))
     return Sampled(parameters, _worst(checks), faithful.all(), fits)
 
 
 def _worst(checks: Diagnostics) -> Diagnostics:
+    xp = namespace(checks)
     trusted, diverged, effective, pareto_k = checks
-    return Diagnostics(trusted.all(), diverged.any(axis=0), jnp.nanmin(effective), jnp.nanmax(pareto_k))
+    least, largest = (
+        xp.where(effective > 0, effective, np.inf).min(),
+        xp.where(xp.isnan(pareto_k), -np.inf, pareto_k).max(),
+    )
+    return Diagnostics(trusted.all(), diverged.any(axis=0), least, largest)
 
 
 def _sample_block(key: Array, model: Model, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
+    xp = namespace(records)
     if is_conjugate(model, model.parts[0], how):
         numbers = jax.tree.map(lambda values: values[0], (counts, belief))
         found = conjugate_draws(model.parts[0], records, *numbers, how.draws)
-        return Sampled(found.values, found.diagnostics, jnp.array(True))
+        return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
     evidence, complete = condense(full, how.room)
     if any(part.family == AVERAGE for part in model.parts):
         variants = [model.with_family(family) for family in AVERAGED]
         each_family = [_sample_block(key, variant, how, records, counts, belief) for variant in variants]
-        fits = jnp.stack([maximise(variant, evidence, counts, how.items).log_likelihood for variant in variants])
+        fits = xp.stack([maximise(variant, evidence, counts, how.items).log_likelihood for variant in variants])
         return _mixed(model, each_family, fits, how.draws)
 
     ages, log_posterior = ages_of(model, evidence, counts), _log_posterior(model, evidence, counts, belief, how.items)
 
-    @jax.jit  # so that it is traced once for each shape
     def log_density(points: Array) -> Array:
         parameters, log_jacobian = parameters_at(model, ages, counts, belief, points)
         return log_posterior(parameters) + log_jacobian
 
-    target = Target(log_density, model.size, len(model.parts) > 1)
+    traced_once = log_density if xp is np else jax.jit(log_density)
+    target = Target(traced_once, model.size, len(model.parts) > 1)
     found = SAMPLERS[how.sampler](key, target, how.draws, how.chains, how.warmup).resampled(how.draws)
     parameters = parameters_at(model, ages, counts, belief, found.values)[0]
     if any(
@@ -158,7 +168,7 @@ def _sample_block(key: Array, model: Model, how: Sampling, records: Records, cou
     ):  # type: ignore[union-attr]
         merged = evidence._replace(points=full.points, entries=evidence.entries and full.entries)
         chosen = jax.tree.map(lambda values: values[:: max(how.draws // CHECKED_DRAWS, 1)][:CHECKED_DRAWS], parameters)
-        errors = lax.map(_log_posterior(model, merged, counts, belief, how.items), chosen) - log_posterior(chosen)
+        errors = in_turn(_log_posterior(model, merged, counts, belief, how.items), chosen) - log_posterior(chosen)
         complete &= errors.std() < CONDENSING_ERROR
     return Sampled(parameters, found.diagnostics, complete)
 
@@ -172,18 +182,19 @@ def _log_posterior(
 
 def _mixed(model: Model, each_family: list[Sampled], fits: Array, draws: int) -> Sampled:
     """Each family gives a share of the draws in proportion to its maximum likelihood."""
-    weights = jax.nn.softmax(fits)
+    xp = namespace(fits)
+    weights = softmax(fits)
     order = shuffled(draws, 0)
-    family = jnp.minimum(jnp.searchsorted(jnp.cumsum(weights), (order + 0.5) / draws), len(AVERAGED) - 1)
-    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *each_family)
+    family = xp.minimum(xp.searchsorted(xp.cumsum(weights), (order + 0.5) / draws), len(AVERAGED) - 1)
+    stacked = jax.tree.map(lambda *leaves: xp.stack(leaves), *each_family)
     parameters = jax.tree.map(lambda values: values[family, np.arange(draws)], stacked.parameters)
     matters = weights > 1e-3
     checks = stacked.diagnostics
-    checks = checks._replace(trusted=checks.trusted | ~matters, effective=jnp.where(matters, checks.effective, jnp.nan))
+    checks = checks._replace(trusted=checks.trusted | ~matters, effective=xp.where(matters, checks.effective, xp.nan))
     parts = len(model.parts)
-    parameters = parameters._replace(family=jnp.repeat(family[:, None], parts, axis=1).astype(jnp.int32))
+    parameters = parameters._replace(family=xp.repeat(family[:, None], parts, axis=1).astype(xp.int32))
     return Sampled(
-        parameters, _worst(checks), jnp.all(stacked.faithful | ~matters), jnp.repeat(fits[:, None], parts, axis=1)
+        parameters, _worst(checks), xp.all(stacked.faithful | ~matters), xp.repeat(fits[:, None], parts, axis=1)
     )
 
 

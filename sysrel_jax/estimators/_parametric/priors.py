@@ -12,7 +12,6 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -80,28 +79,30 @@ def takes_added_failures(model: Model, prior: Prior) -> np.ndarray:
 
 def belief_of(model: Model, prior: Prior, records: Records, counts: Tally) -> Belief:
     """The numbers of a traced prior, as arrays by component."""
+    xp = namespace(records, prior)
     real = (records.count > 0) & (records.last > 0)
-    weights = jnp.where(real, records.count, 0.0)
-    mean_log_age = ratio(weights @ jnp.log(jnp.where(real, records.last, 1.0)), weights.sum())
+    weights = xp.where(real, records.count, 0.0)
+    mean_log_age = ratio(weights @ xp.log(xp.where(real, records.last, 1.0)), weights.sum())
     # Parts without a prior of their own share one row of numbers, so that compilation does not grow with them.
     names = model.structure.components
     keys = [(name if name in prior.parts else None, part) for name, part in zip(names, model.parts, strict=True)]
     owners = dict(zip(keys, names, strict=True))
-    rows = jnp.array([_numbers(part, prior.of(name), mean_log_age) for (_, part), name in owners.items()], float)
+    rows = xp.array([_numbers(part, prior.of(name), mean_log_age) for (_, part), name in owners.items()], float)
     belief = Belief(*rows[np.array([list(owners).index(key) for key in keys])].T, None)  # type: ignore[call-arg]
     default = takes_added_failures(model, prior)
     added = added_failures(model, counts, default)
     one_shot = model.flags(lambda part: part.family == ONE_SHOT)
-    return belief._replace(failures=jnp.where(one_shot & default, added, belief.failures), added_failures=added)
+    return belief._replace(failures=xp.where(one_shot & default, added, belief.failures), added_failures=added)
 
 
 def _numbers(model: PartModel, part: PartPrior, mean_log_age: Array) -> tuple[Any, ...]:
+    xp = namespace(part)
     weight, beta = weight_of(part), part.beta or (0.5, 0.5)
     if not model.has_scale:
         return 0.0, 0.0, 0.0, 0.0, 0.0, *beta
     if (pooled := part.pooled) is not None and model.scale_prior == "pooled":
-        shape = jnp.log(pooled.shape_median), pooled.shape_spread**-2
-        return *shape, jnp.log(pooled.age), pooled.hazard_spread**-2, jnp.log(pooled.hazard_median), *beta
+        shape = xp.log(pooled.shape_median), pooled.shape_spread**-2
+        return *shape, xp.log(pooled.age), pooled.hazard_spread**-2, xp.log(pooled.hazard_median), *beta
     stated_shape, stated_scale = stated(part)
     calibrated = model.scale_prior == "calibrated"
     shape = stated_shape or (0.0, weight / (CALIBRATED_SD if calibrated else FITTED_SD[0]) ** 2)
@@ -156,9 +157,10 @@ def log_prior(model: Model, ages: Ages, counts: Tally, belief: Belief, parameter
 
 def prior_centres(model: Model, belief: Belief, counts: Tally) -> Array:
     """Each part's (shape, scale) at the centre of its prior. The calibrated prior is centred on the last age."""
+    xp = namespace(belief)
     calibrated = model.flags(lambda part: part.scale_prior == "calibrated")
-    log_scale = belief.scale_centre - belief.level * jnp.exp(-belief.shape_centre)
-    return jnp.stack([jnp.exp(belief.shape_centre), jnp.where(calibrated, counts.oldest, jnp.exp(log_scale))], axis=-1)
+    log_scale = belief.scale_centre - belief.level * xp.exp(-belief.shape_centre)
+    return xp.stack([xp.exp(belief.shape_centre), xp.where(calibrated, counts.oldest, xp.exp(log_scale))], axis=-1)
 
 
 def degeneracy(model: Model, counts: Tally) -> Array:

@@ -2,16 +2,14 @@
 
 import math
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy import special
 
 from sysrel_jax.inference.draws import Diagnostics, Draws, Target
 from sysrel_jax.inference.modes import find_modes
+from sysrel_jax.numerics.arrays import namespace, scan, softmax, special_functions
 from sysrel_jax.numerics.elementary import log
-from sysrel_jax.numerics.variates import uniform
+from sysrel_jax.numerics.hashing import shifts
 
 #: The proposal is fitted to the weighted draws after each round. The first round serves only for that.
 ROUNDS = 4
@@ -27,47 +25,51 @@ OTHER_MODES = 0.005
 
 def importance_sampler(key: Array, target: Target, draws: int, chains: int, warmup: int) -> Draws:
     """Three times ``draws`` weighted draws. There are no chains and no warm-up."""
-    modes, shares = find_modes(target)
+    xp = namespace(key)
+    modes, shares = find_modes(target, xp)
     size = target.size
     strides = np.sqrt([n for n in range(2, 8 * size + 24) if all(n % k for k in range(2, n))][: size + 2]) % 1
 
     def one_round(proposal: tuple[Array, Array], shift: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         centre, root = proposal
         # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points.
-        cube = jnp.clip((shift + jnp.arange(draws)[:, None] * strides) % 1, 1e-12, 1 - 1e-12)
+        cube = xp.clip((shift + xp.arange(draws)[:, None] * strides) % 1, 1e-12, 1 - 1e-12)
         chi_squared = -2 * log(cube[:, -1] * cube[:, -2])
-        standard = special.ndtri(cube[:, :size]) * lax.rsqrt(chi_squared / 4)[:, None]
-        log_proposal = -(4 + size) / 2 * log(1 + jnp.sum(standard**2, axis=1) / 4) - jnp.log(jnp.diag(root)).sum()
+        standard = special_functions(cube).ndtri(cube[:, :size]) / xp.sqrt(chi_squared / 4)[:, None]
+        log_proposal = -(4 + size) / 2 * log(1 + xp.sum(standard**2, axis=1) / 4) - xp.log(xp.diag(root)).sum()
         points = centre + standard @ root.T
-        log_weights = jnp.nan_to_num(target.log_density(points) - log_proposal, nan=-jnp.inf, posinf=-jnp.inf)
+        log_weights = xp.nan_to_num(target.log_density(points) - log_proposal, nan=-1e300, posinf=-1e300)
         return _refitted(points, log_weights, root), (points, log_weights)
 
-    start = modes.place[0], jnp.linalg.cholesky(modes.axes[0] @ modes.axes[0].T)
-    points, log_weights = lax.scan(one_round, start, uniform(key, (ROUNDS, size + 2)))[1]
+    start = modes.place[0], xp.linalg.cholesky(modes.axes[0] @ modes.axes[0].T)
+    points, log_weights = scan(one_round, start, shifts(key, (ROUNDS, size + 2)))
     points, log_weights = points[1:].reshape(-1, size), log_weights[1:].ravel()
-    weights = jax.nn.softmax(log_weights)
+    weights = softmax(log_weights)
     effective, tail = 1 / (weights @ weights), pareto_k(weights)
     light = (tail < PARETO_K) | (weights.max() < HARMLESS_SHARE)
     trusted = (effective >= LEAST_EFFECTIVE * draws) & light & (shares[0] >= 1 - OTHER_MODES)
-    return Draws(points, log_weights, Diagnostics(trusted, jnp.zeros(len(points), bool), effective, tail))
+    return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
 
 
 def _refitted(points: Array, log_weights: Array, root: Array) -> tuple[Array, Array]:
     """The weighted draws' centre and scale. The old scale counts as a few draws, so that it cannot collapse."""
-    weights = jax.nn.softmax(log_weights)
+    xp = namespace(points)
+    weights = softmax(log_weights)
     centre = weights @ points
     covariance = ((points - centre).T * weights) @ (points - centre)
     kept = len(centre) / (len(centre) + 1 / (weights @ weights))
-    return centre, jnp.linalg.cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
+    return centre, xp.linalg.cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
 
 
 def pareto_k(weights: Array) -> Array:
     """The shape of a generalised Pareto distribution fitted to the largest weights (Zhang and Stephens 2009)."""
+    xp = namespace(weights)
     count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
-    largest = lax.top_k(weights.astype(jnp.float32), count + 1)[0].astype(float)
+    largest = -xp.sort(-weights)[: count + 1] if xp is np else lax.top_k(weights.astype(np.float32), count + 1)[0]
+    largest = largest.astype(float)
     excess = largest[:-1] - largest[-1]
     grid = 1 - np.sqrt(32 / (np.arange(32) + 0.5))
     rates = 1 / excess[0] + grid / (3 * excess[count - count // 4 - 1])
-    shapes = jnp.log1p(-rates[:, None] * excess).mean(axis=1)
-    rate = jax.nn.softmax(count * (jnp.log(-rates / shapes) - shapes - 1)) @ rates
-    return jnp.log1p(-rate * excess).mean()
+    shapes = xp.log1p(-rates[:, None] * excess).mean(axis=1)
+    rate = softmax(count * (xp.log(-rates / shapes) - shapes - 1)) @ rates
+    return xp.log1p(-rate * excess).mean()

@@ -14,7 +14,7 @@ from sysrel_jax.estimators._parametric.conjugate import SHAPE_NODES
 from sysrel_jax.estimators._parametric.estimate import node_status
 from sysrel_jax.estimators._parametric.likelihood import SHARE_POINTS
 from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT, Model, Parameters, PartModel
+from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, KNOWN, ONE_SHOT, Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.posterior import Sampling, is_conjugate, prior_log_weights, sample_posterior
 from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
 from sysrel_jax.estimators._parametric.states import part_states
@@ -25,6 +25,7 @@ from sysrel_jax.evidence.condense import Room
 from sysrel_jax.evidence.records import Records, compact, take
 from sysrel_jax.inference.bands import draw_band, draw_median
 from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
+from sysrel_jax.inference.samplers.importance import ROUNDS
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.family import log_time
@@ -40,6 +41,9 @@ from sysrel_jax.structure.reliability import evaluate
 RETRY_SAMPLER, RETRY_CONDENSING = 1, 2
 #: Each class of terms is condensed to the first of these many; then, if that is not faithful, to the next.
 ORDERS = (8, 20, 0)
+#: NumPy evaluates about this many terms in three seconds, which is less than any sampler takes to compile. Each
+#: part's quadrature has a fixed cost of about the second number.
+HOST_TERMS, HOST_OVERHEAD = 4 * 10**7, 10**5
 #: Chains that mix too slowly are run again this many times as long.
 LONGER = 3
 
@@ -76,6 +80,20 @@ class Parametric(Drawing):
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
         return merged_rows(job.table.records), np.ones(1)
 
+    def suits_host(self, rows: int, fits: int) -> bool:
+        estimated = sum(part.family != KNOWN for part in self.model.parts)
+        if self.sampler == "quadrature":
+            return fits * estimated * (SHAPE_NODES * rows + HOST_OVERHEAD) <= HOST_TERMS
+        families = len(AVERAGED) if any(part.family == AVERAGE for part in self.model.parts) else 1
+        per_part = ROUNDS * self.how.draws * self._terms(rows) + 10 * rows
+        return self.how.sampler == "importance" and fits * families * len(self.structure.units) * per_part <= HOST_TERMS
+
+    def _terms(self, rows: int) -> int:
+        """Roughly at how many ages the likelihood evaluates each part."""
+        room = self.how.room
+        points = min(rows, (room.points or rows) * (room.order or rows))
+        return points + 2 * (room.spans or 0) + 2 * SHARE_POINTS * (rows if room.shares is None else room.shares)
+
     def fallback(self, retry: int) -> Self | None:
         how = self.how
         if retry == RETRY_CONDENSING:
@@ -107,14 +125,14 @@ class Parametric(Drawing):
         return replace(self, how=how)
 
     def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
-        model, how = self.model, self.how
-        records, at, invalid = checked(self.structure, records, prior, at)
+        model, how, xp = self.model, self.how, namespace(key)
+        records, at, invalid = checked(self.structure, records, prior, at, xp)
         found, counts = sample_posterior(key, model, how, records, prior), tally(self.structure, records)
         status = unless_invalid(invalid, node_status(model, how, records, found))
         degenerate = degeneracy(model, counts)
-        hopeless = jnp.all((degenerate != Status.OK) | model.flags(lambda part: part.family == KNOWN))
+        hopeless = xp.all((degenerate != Status.OK) | model.flags(lambda part: part.family == KNOWN))
         if self.base_prior == "fitted":  # its proper prior on the scale leaves only records without a failure hopeless
-            hopeless &= jnp.all(counts.possible_failures == 0)
+            hopeless &= xp.all(counts.possible_failures == 0)
         valid = (status[-1] == Status.OK) | (status[-1] == Status.NOT_CONVERGED)
         unmixed = status[-1] != Status.OK if self.effort is not Effort.FULL else ~found.diagnostics.trusted
         raw = {
@@ -123,8 +141,8 @@ class Parametric(Drawing):
             "log_odds": found.parameters.log_odds,
             "family": found.parameters.family,
             "family_fits": found.family_fits,
-            "status": jnp.where(valid & hopeless, degenerate.max(), status),
-            "retry": (valid & ~hopeless) * jnp.where(found.faithful, unmixed * RETRY_SAMPLER, RETRY_CONDENSING),
+            "status": xp.where(valid & hopeless, degenerate.max(), status),
+            "retry": (valid & ~hopeless) * xp.where(found.faithful, unmixed * RETRY_SAMPLER, RETRY_CONDENSING),
             "at": at,
         }
         if self.effort is Effort.FULL:
@@ -134,7 +152,7 @@ class Parametric(Drawing):
                 "pareto_k": checks.pareto_k,
                 "prior_mean": prior_centres(model, belief_of(model, prior, records, counts), counts),
             }
-        return {name: jnp.asarray(values) for name, values in raw.items() if values is not None}
+        return {name: xp.asarray(values) for name, values in raw.items() if values is not None}
 
     def parameters(self, raw: Raw) -> Parameters:
         """An estimate's draws, chain after chain."""
@@ -266,8 +284,7 @@ class Parametric(Drawing):
         drawn = 8 * how.draws * (times * len(set(self.structure.same_as)) + 8 * units)
         if self.sampler == "quadrature":
             return drawn + 8 * SHAPE_NODES * rows
-        terms = min(rows, (how.room.points or rows) * (how.room.order or rows)) + 2 * (how.room.spans or 0)
-        terms += 2 * SHARE_POINTS * (rows if how.room.shares is None else how.room.shares)
+        terms = self._terms(rows)
         return drawn + (1 if how.separate else units) * (
             64 * rows + terms * (2**15 if how.sampler == "nuts" else 32 * how.draws)
         )
