@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +41,8 @@ class LifeTest:
         A failure before this age is known only to have happened by then.
     masking : float, optional
         The probability with which each innocent component is suspected along with the cause.
+    stress : float, (stresses,), optional
+        The test's terms in which log life is linear, as in :class:`Records`. Without them it is at use conditions.
     """
 
     units: int = field(metadata={"static": True})
@@ -51,26 +53,51 @@ class LifeTest:
     inspect: Sequence[Number] | None = None
     watch_from: Number | None = None
     masking: Number | None = None
+    stress: Array | np.ndarray | None = None
 
 
 def simulate(
-    key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], tests: Sequence[LifeTest]
+    key: PRNGKeyArray,
+    structure: Structure,
+    truth: Mapping[str, Distribution],
+    tests: Sequence[LifeTest],
+    slopes: Mapping[str, Any] | None = None,
 ) -> Records:
-    """One data set, with one row per unit tested. ``truth`` holds each component's lifetime distribution."""
+    """One data set, with one row per unit tested.
+
+    ``truth`` holds each component's lifetime distribution at use conditions. ``slopes`` holds, for the components that
+    stress affects, the change in log life per unit of each term.
+    """
     require_x64()
-    tables = [_run(jax.random.fold_in(key, i), structure, truth, test) for i, test in enumerate(tests)]
+    tables = [_run(jax.random.fold_in(key, i), structure, truth, test, slopes or {}) for i, test in enumerate(tests)]
     records = jax.tree.map(lambda *columns: jnp.concatenate(columns), *tables)
     if all(test.inspect is None and test.watch_from is None for test in tests):
         records = records._replace(time_end=None)
     if all(test.masking is None for test in tests):
         records = records._replace(candidates=None)
+    if terms := max((len(test.stress) for test in tests if test.stress is not None), default=0):
+        levels = [
+            jnp.zeros((test.units, terms)) + jnp.asarray(0 if test.stress is None else test.stress) for test in tests
+        ]
+        records = records._replace(stress=jnp.concatenate(levels))
     return records
 
 
-def _run(key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], test: LifeTest) -> Records:
+def _run(
+    key: PRNGKeyArray,
+    structure: Structure,
+    truth: Mapping[str, Distribution],
+    test: LifeTest,
+    slopes: Mapping[str, Any],
+) -> Records:
     node = structure.nodes.index(test.item)
     keys = jax.random.split(key, len(structure.components) + 2)
-    life, cause = _lifetimes(keys, structure, truth, structure.vertices[node], test.units)
+    stretch = (
+        {}
+        if test.stress is None
+        else {n: jnp.exp(jnp.dot(jnp.asarray(s), jnp.asarray(test.stress))) for n, s in slopes.items()}
+    )
+    life, cause = _lifetimes(keys, structure, truth, stretch, structure.vertices[node], test.units)
 
     end = jnp.full(test.units, jnp.inf if test.stop is None else test.stop, float)
     if test.censor is not None:
@@ -101,14 +128,20 @@ def _run(key: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distributi
 
 
 def _lifetimes(
-    keys: PRNGKeyArray, structure: Structure, truth: Mapping[str, Distribution], top: int, count: int
+    keys: PRNGKeyArray,
+    structure: Structure,
+    truth: Mapping[str, Distribution],
+    stretch: Mapping[str, Array],
+    top: int,
+    count: int,
 ) -> tuple[Array, Array]:
-    """The lifetimes of a vertex, and the components that ended them."""
+    """The lifetimes of a vertex, and the components that ended them. ``stretch`` multiplies some parts' lives."""
     vertices = sorted(structure.beneath(top))
     found: dict[int, tuple[Array, Array]] = {}
     for component in structure.members(top):
         units = [v for v in vertices if v < len(structure.units) and structure.units[v] == component]
-        lives = truth[structure.components[component]].sample(keys[component], len(units) * count)
+        name = structure.components[component]
+        lives = truth[name].sample(keys[component], len(units) * count) * stretch.get(name, 1.0)
         cause = jnp.full(count, component, jnp.int32)
         found |= {unit: (life, cause) for unit, life in zip(units, lives.reshape(-1, count), strict=True)}
     for vertex in vertices:

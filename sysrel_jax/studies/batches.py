@@ -1,29 +1,27 @@
-"""Replicates run in compiled batches over the local devices."""
+"""Replicates run in compiled batches over the local devices. Only their scores' moments come back."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
+from jax import Array
 
+from sysrel_jax.errors import InputError
+from sysrel_jax.methods.batches import lanes_that_fit, over_devices, power_of_two
 from sysrel_jax.studies.moments import Moments, Totals, merge, moments
-from sysrel_jax.studies.trial import PARAMETER, Inputs, Trial, true_values
+from sysrel_jax.studies.replicate import Inputs, Simulation
+from sysrel_jax.studies.scores import with_sizes
+from sysrel_jax.studies.truth import Target
 
-if TYPE_CHECKING:
-    from jaxtyping import Array
-
-#: Bytes of working arrays for one CPU core: about what its caches hold.
-CPU_BYTES = 64 * 2**20
-#: The most replicates side by side on a CPU, and the most such rounds in one call.
-CPU_LANES, CPU_ROUNDS = 256, 16
-#: The most replicates in one chunk, or side by side on an accelerator.
-LARGEST = 2**16
+#: The most rounds of replicates in one call on a CPU.
+CPU_ROUNDS = 16
+#: The most replicates in one chunk.
+LARGEST_CHUNK = 2**16
+#: The most replicates side by side when a slower method takes over. They are few, and each size is compiled anew.
+CPU_RETRY_LANES, ACCELERATOR_RETRY_LANES = 2, 256
 
 
 class Chunk(NamedTuple):
@@ -33,89 +31,148 @@ class Chunk(NamedTuple):
     values: dict[str, np.ndarray]
 
 
-def _power_of_two(limit: float) -> int:
-    """The largest power of two up to ``limit``; at least 1."""
-    return 2 ** (max(int(limit), 1).bit_length() - 1)
+class Batch(NamedTuple):
+    """The moments of each group of replicates, and by replicate the kept values and the method's ``retry``."""
+
+    totals: Totals
+    values: dict[str, Any]
+    retry: Any
 
 
 def chunks(replicates: int) -> list[range]:
     """The units of work that are saved and shared out. They depend on nothing but the number of replicates."""
-    size = min(_power_of_two(replicates / 32), LARGEST)
+    size = min(power_of_two(replicates / 32), LARGEST_CHUNK)
     return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
 
 
-def lanes_for(trial: Trial, times: int, device: Any) -> int:
-    """How many replicates one device handles side by side, given its memory."""
-    simulated = 64 * trial.rows * len(trial.structure.units)
-    one = max(simulated, trial.method.footprint(trial.rows, times) if trial.method else 8 * simulated)
-    if device.platform == "cpu":
-        return min(_power_of_two(CPU_BYTES / one), CPU_LANES)
-    return min(_power_of_two((device.memory_stats() or {}).get("bytes_limit", 2**32) / 4 / one), LARGEST)
+@lru_cache(maxsize=256)
+def batch_step(
+    simulation: Simulation, devices: tuple[Any, ...], lanes: int, group: int, keep: bool
+) -> Callable[..., Batch]:
+    """The compiled step from ``(inputs, truth)``, replicates' numbers and whether each counts, to their scores."""
 
-
-@cache
-def _compiled(trial: Trial, devices: tuple[Any, ...], lanes: int, group: int, keep: bool) -> tuple[Any, Any]:
-    """Two stages, estimating and scoring, each split over the devices. The host adds bands between them."""
-
-    def estimate(inputs: Inputs, indices: Array) -> Any:
-        return jax.lax.map(partial(trial.run, inputs), indices, batch_size=lanes)
-
-    def score(truth: dict[str, Array], real: Array, estimates: Any, records: Any) -> tuple[Totals, dict[str, Array]]:
-        fitted, values = jax.vmap(partial(trial.score, truth))(estimates, records)
-        errors = {name: value for name, value in values.items() if name == "error" or name.startswith(PARAMETER)}
-        derived = {f"{name}/{form.__name__}": form(v) for name, v in errors.items() for form in (jnp.abs, jnp.square)}
+    def step(shared: tuple[Inputs, dict[str, Array]], indices: Array, real: Array) -> Batch:
+        fitted, retry, scores = jax.lax.map(partial(simulation.run, *shared), indices, batch_size=lanes)
         counted = (real & fitted).reshape(-1, group)
-        totals = {name: moments(v.reshape(-1, group, *v.shape[1:]), counted) for name, v in (values | derived).items()}
-        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), real.reshape(-1, group))
-        return totals, values | {"fitted": fitted} if keep else {}
+        totals = {name: moments(v.reshape(-1, group, *v.shape[1:]), counted) for name, v in with_sizes(scores).items()}
+        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), (real & (retry == 0)).reshape(-1, group))
+        return Batch(totals, scores | {"fitted": fitted} if keep else {}, retry * real)
 
-    def spread(function: Any, split: int) -> Any:
-        if len(devices) > 1:
-            specs = (PartitionSpec(), *[PartitionSpec("replicates")] * split)
-            mesh = Mesh(np.array(devices), ("replicates",))
-            function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
-        wide = {"xla_cpu_prefer_vector_width": 512} if devices[0].platform == "cpu" else None
-        return jax.jit(function, compiler_options=wide)
-
-    return spread(estimate, 1), spread(score, 3)
+    return over_devices(step, devices, 2)
 
 
-truth_of = jax.jit(true_values, static_argnums=0)
+_true_values = jax.jit(Target.true_values, static_argnums=0)
+
+
+def truth_of(simulation: Simulation, inputs: Inputs) -> dict[str, np.ndarray]:
+    return jax.device_get(_true_values(simulation.target, inputs.truth, inputs.at))
+
+
+def lanes_for(simulation: Simulation, times: int, work: int, devices: Sequence[Any], batch: int | None = None) -> int:
+    """How many of ``work`` replicates one device handles side by side."""
+    enough = power_of_two(2 * -(-work // len(devices)) - 1)
+    return min(power_of_two(batch) if batch else lanes_that_fit(simulation.footprint(times), devices[0]), enough)
 
 
 def run_chunks(
-    trial: Trial, inputs: Inputs, level: float, replicates: int, wanted: Sequence[int], keep: bool, batch: int | None
-) -> Iterator[tuple[int, int, Chunk | None]]:
-    """Yield (chunk number, replicates just done, the chunk if that completes it) as the work goes on."""
-    devices, ranges = tuple(jax.local_devices()), chunks(replicates)
-    enough = _power_of_two(2 * -(-replicates // len(devices)) - 1)
-    lanes = min(_power_of_two(batch) if batch else lanes_for(trial, len(inputs.at), devices[0]), enough)
-    # Several rounds go into one call, which spreads the cost of mapping its working memory.
-    per_device = lanes * (min(CPU_ROUNDS, _power_of_two(enough / lanes / 8)) if devices[0].platform == "cpu" else 1)
-    group = min(per_device, _power_of_two(len(ranges[0])))
-    estimate, score = _compiled(trial, devices, lanes, group, keep)
-    truth, per_call = jax.device_get(truth_of(trial.structure, inputs)), per_device * len(devices) // group
-    groups = ((number, start) for number in wanted for start in ranges[number][::group])
+    simulation: Simulation, inputs: Inputs, wanted: Sequence[range], keep: bool = False, batch: int | None = None
+) -> Iterator[tuple[int, Chunk | None]]:
+    """Yield (replicates just done, the next wanted chunk if that completes it) as the work goes on.
 
-    def launch(work: list[tuple[int, int]]) -> Any:
-        starts = np.array([start for _, start in work] + [replicates] * (per_call - len(work)))
-        indices = (starts[:, None] + np.arange(group)).ravel()
-        return work, indices < replicates, estimate(inputs, np.minimum(indices, replicates - 1).astype(np.uint32))
+    When a device runs out of memory, the unfinished chunks are run again in batches of half the size.
+    """
+    if not wanted:
+        return
+    devices, shared = tuple(jax.local_devices()), (inputs, truth_of(simulation, inputs))
+    lanes, finished = lanes_for(simulation, len(inputs.at), sum(map(len, wanted)), devices, batch), 0
+    while True:
+        begun = 0
+        try:
+            for count, chunk in _Runner(simulation, shared, devices, lanes, keep).run(wanted[finished:]):
+                finished, begun = (finished, begun + count) if chunk is None else (finished + 1, 0)
+                yield count, chunk
+            return
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            if lanes == 1:
+                raise InputError("One replicate does not fit in memory. Use fewer units, times or draws.") from None
+        lanes //= 2
+        yield -begun, None
 
-    totals: Totals = {}
-    kept: list[dict[str, np.ndarray]] = []
-    for work, real, (estimates, records) in _one_ahead(map(launch, iter(lambda: list(islice(groups, per_call)), []))):
-        finished = trial.method.finish(estimates, level) if trial.method else estimates
-        made, values = jax.device_get(score(truth, real, finished, records))
-        for i, (number, start) in enumerate(work):
-            count = min(group, replicates - start)
-            totals = merge(totals, {name: Moments(*(v[i] for v in each)) for name, each in made.items()})
-            kept.append({name: v[i * group : i * group + count] for name, v in values.items()})
-            if start + count < ranges[number].stop:
-                yield number, count, None
-                continue
-            yield number, count, Chunk(totals, {name: np.concatenate([k[name] for k in kept]) for name in values})
-            totals, kept = {}, []
+
+class _Runner(NamedTuple):
+    simulation: Simulation
+    shared: tuple[Inputs, dict[str, np.ndarray]]
+    devices: tuple[Any, ...]
+    lanes: int
+    keep: bool
+
+    @property
+    def on_cpu(self) -> bool:
+        return bool(self.devices[0].platform == "cpu")
+
+    def run(self, wanted: Sequence[range]) -> Iterator[tuple[int, Chunk | None]]:
+        # Several rounds go into one call, which spreads the cost of mapping its working memory.
+        rounds = power_of_two(2 * sum(map(len, wanted)) / len(self.devices) / self.lanes / 8) if self.on_cpu else 1
+        per_device = self.lanes * min(rounds, CPU_ROUNDS)
+        group = min(per_device, power_of_two(2 * max(map(len, wanted)) - 1))
+        step = batch_step(self.simulation, self.devices, self.lanes, group, self.keep)
+        per_call = per_device * len(self.devices) // group
+        groups = ((chunk, chunk[start : start + group]) for chunk in wanted for start in range(0, len(chunk), group))
+
+        def launch(work: list[tuple[range, range]]) -> tuple[list[tuple[range, range]], np.ndarray, Batch]:
+            spans = [span for _, span in work] + [work[-1][1][:0]] * (per_call - len(work))
+            starts, sizes = np.array([(span.start, len(span)) for span in spans]).T[..., None]
+            real = np.arange(group) < sizes
+            indices = (starts + np.arange(group) * real).ravel().astype(np.uint32)
+            return work, indices, step(self.shared, indices, real.ravel())
+
+        totals: Totals = {}
+        kept: list[dict[str, np.ndarray]] = []
+        for work, indices, launched in _one_ahead(map(launch, iter(lambda: list(islice(groups, per_call)), []))):
+            made, values, retry = jax.tree.map(np.array, jax.device_get(launched))
+            found = [_row(made, i) for i in range(len(work))]
+            for place, again in self._retried(indices, retry):
+                found[place // group] = merge(found[place // group], again.totals)
+                for name, value in again.values.items():
+                    values[name][place] = value
+            for i, (chunk, span) in enumerate(work):
+                totals = merge(totals, found[i])
+                kept.append({name: v[i * group : i * group + len(span)] for name, v in values.items()})
+                if span.stop < chunk.stop:
+                    yield len(span), None
+                    continue
+                yield len(span), Chunk(totals, {name: np.concatenate([k[name] for k in kept]) for name in values})
+                totals, kept = {}, []
+
+    def _retried(self, indices: np.ndarray, retry: np.ndarray) -> Iterator[tuple[int, Chunk]]:
+        """By place in the batch, the results of replicates that asked for a slower method. With none, they are unfitted."""
+        pending = [(self.simulation, np.arange(len(indices)), retry)]
+        while pending:
+            simulation, places, codes = pending.pop()
+            for code in np.unique(codes[codes > 0]):
+                asking = places[codes == code]
+                if (slower := simulation.fallback(int(code))) is None:
+                    yield from ((place, Chunk({"fitted": Moments(1.0, 0.0, 0.0)}, {})) for place in asking)
+                    continue
+                again = self._one_by_one(slower, indices[asking])
+                for i, place in enumerate(asking):
+                    yield place, Chunk(_row(again.totals, i), {name: v[i] for name, v in again.values.items()})
+                pending.append((slower, asking, again.retry[: len(asking)]))
+
+    def _one_by_one(self, simulation: Simulation, indices: np.ndarray) -> Batch:
+        """Some replicates, each as a group of its own."""
+        most = min(CPU_RETRY_LANES if self.on_cpu else ACCELERATOR_RETRY_LANES, self.lanes)
+        lanes = min(lanes_that_fit(simulation.footprint(len(self.shared[0].at)), self.devices[0]), most)
+        step, size = batch_step(simulation, self.devices, lanes, 1, self.keep), lanes * len(self.devices)
+        filled = np.pad(indices, (0, -len(indices) % size), mode="edge").reshape(-1, size)
+        batches = jax.device_get([step(self.shared, row, np.ones(size, bool)) for row in filled])
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+
+
+def _row(totals: Totals, i: int) -> Totals:
+    return {name: Moments(*(v[i] for v in each)) for name, each in totals.items()}
 
 
 def _one_ahead(items: Iterator[Any]) -> Iterator[Any]:

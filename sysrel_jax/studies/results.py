@@ -11,9 +11,9 @@ import numpy as np
 from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.summary import FORMAT
 from sysrel_jax.studies.moments import Totals
+from sysrel_jax.studies.scores import B10_COVERAGE, PARAMETER, SCORE, SHAPE_COVERAGE
 from sysrel_jax.studies.spec import Scenario
 from sysrel_jax.studies.tables import results_table
-from sysrel_jax.studies.trial import PARAMETER, SCORE
 
 if TYPE_CHECKING:
     import polars as pl
@@ -36,7 +36,7 @@ def _errors(totals: Totals, name: str) -> dict[str, np.ndarray]:
 
 def describe(scenario: Scenario, method: str, truth: dict[str, np.ndarray], totals: Totals) -> dict[str, Any]:
     """One scenario's results as plain values."""
-    plan, structure = scenario.plan, scenario.structure
+    plan, structure = scenario.spec, scenario.structure
     done = int(totals["fitted"].n) if totals else 0
     result = {
         "method": method,
@@ -48,13 +48,19 @@ def describe(scenario: Scenario, method: str, truth: dict[str, np.ndarray], tota
     nodes: dict[str, dict[str, Any]] = {}
     if "error" in totals:
         columns = {"truth": truth["reliability"]} | _errors(totals, "error")
-        for metric in [metric for metric in ("coverage", "width") if metric in totals]:
+        for metric in [metric for metric in ("coverage", "lower_coverage", "width") if metric in totals]:
             columns |= {metric: totals[metric].estimate, f"{metric}_se": totals[metric].error}
         nodes = {node: {key: values[i] for key, values in columns.items()} for i, node in enumerate(structure.nodes)}
     for name in [name for name in ("shape", "scale", "mttf") if PARAMETER + name in totals]:
         columns = {"truth": truth[name]} | _errors(totals, PARAMETER + name)
+        if name == "shape" and SHAPE_COVERAGE in totals:
+            columns |= {"coverage": totals[SHAPE_COVERAGE].estimate, "coverage_se": totals[SHAPE_COVERAGE].error}
         for i in np.flatnonzero(np.isfinite(truth[name])):
             nodes[structure.components[i]][name] = {key: values[i] for key, values in columns.items()}
+    if covered := totals.get(B10_COVERAGE):
+        columns = {"truth": truth["b10"], "coverage": covered.estimate, "coverage_se": covered.error}
+        for i in np.flatnonzero(covered.n):
+            nodes[structure.nodes[i]]["b10"] = {key: values[i] for key, values in columns.items()}
     scores = {name.removeprefix(SCORE): each for name, each in totals.items() if name.startswith(SCORE)}
     own = {
         name: {"mean": each.estimate, "se": each.error, "count": each.n.astype(int)} for name, each in scores.items()

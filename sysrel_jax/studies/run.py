@@ -7,22 +7,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.methods.batches import ACCELERATOR_LANES
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.questions.base import plain
-from sysrel_jax.studies.batches import LARGEST, Chunk, chunks, run_chunks, truth_of
+from sysrel_jax.studies.batches import Chunk, chunks, run_chunks, truth_of
 from sysrel_jax.studies.hosts import Shard, describe_devices, join, parse_shard
+from sysrel_jax.studies.identity import source_digests
 from sysrel_jax.studies.moments import Totals, merge
+from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.results import Study, describe
+from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import Scenario, read_spec
 from sysrel_jax.studies.store import Store
 from sysrel_jax.studies.tables import as_csv, replicates_table, results_table
-from sysrel_jax.studies.trial import Custom, Inputs, Trial, prepare_trial
 
 
 def study(
@@ -75,19 +77,19 @@ def study(
     (0, True)
     """
     scenarios, has_grid = read_spec(spec, replicates)
-    custom, share = Custom(simulate, estimate, score), None if shard is None else parse_shard(shard)
-    if batch is not None and not (isinstance(batch, int) and 1 <= batch <= LARGEST):
-        raise InputError(f"batch is {quote(batch)}. Give a whole number from 1 to {LARGEST:,}.")
+    custom, share = UserFunctions(simulate, estimate, score), None if shard is None else parse_shard(shard)
+    if batch is not None and not (isinstance(batch, int) and 1 <= batch <= ACCELERATOR_LANES):
+        raise InputError(f"batch is {quote(batch)}. Give a whole number from 1 to {ACCELERATOR_LANES:,}.")
     if distributed and (out is None or share):
         raise InputError("--distributed shares the work out by itself, through a folder. Give --out, and no --shard.")
-    if keep and sum(s.plan.replicates * len(s.plan.at) * len(s.structure.nodes) for s in scenarios) > limits.KEPT:
+    if keep and sum(s.spec.replicates * len(s.spec.at) * len(s.structure.nodes) for s in scenarios) > limits.KEPT:
         raise InputError(f"--keep would hold more than {limits.KEPT:,} values of each kind. Ask for fewer replicates.")
     if distributed:
         share, wait_for_others = join()
 
     with precise():
-        trials = [prepare_trial(scenario, custom) for scenario in scenarios]
-        identity = {"scenarios": [s.identity() for s in scenarios], "custom": custom.identity(), "keep": keep}
+        trials = [set_up_scenario(scenario, custom) for scenario in scenarios]
+        identity = {"scenarios": [s.identity() for s in scenarios], "custom": source_digests(custom), "keep": keep}
         run = _Run(scenarios, trials, None if out is None else Store(out, identity), keep, batch)
         results, values, resumed = run.gather(share, progress)
         facts = {"devices": describe_devices(), "processes": share.total if distributed and share else 1}
@@ -109,7 +111,7 @@ def study(
 
 class _Run(NamedTuple):
     scenarios: list[Scenario]
-    trials: list[tuple[Trial, Inputs]]
+    trials: list[tuple[Simulation, Inputs]]
     store: Store | None
     keep: bool
     batch: int | None
@@ -121,7 +123,7 @@ class _Run(NamedTuple):
         index, total = share or (0, 1)
         numbers = itertools.count()
         shares = [
-            {i: len(r) for i, r in enumerate(chunks(s.plan.replicates)) if next(numbers) % total == index}
+            {i: len(r) for i, r in enumerate(chunks(s.spec.replicates)) if next(numbers) % total == index}
             for s in self.scenarios
         ]
         results, values, resumed = [], [], 0
@@ -133,7 +135,7 @@ class _Run(NamedTuple):
                     totals, kept[number] = merge(totals, chunk.totals), chunk.values
                     resumed += shares[place][number] * stored
                 method = trial.method.name if trial.method else "custom"
-                results.append(describe(scenario, method, jax.device_get(truth_of(trial.structure, inputs)), totals))
+                results.append(describe(scenario, method, truth_of(trial, inputs), totals))
                 ordered = [kept[number] for number in sorted(kept)]
                 values.append({name: np.concatenate([one[name] for one in ordered]) for name in (ordered or [{}])[0]})
         return results, values, resumed
@@ -142,18 +144,18 @@ class _Run(NamedTuple):
         self, place: int, sizes: dict[int, int], advance: Callable[[int], None]
     ) -> Iterator[tuple[int, Chunk, bool]]:
         """A scenario's chunks: first those that were stored, then the rest as they are run and saved."""
-        plan, missing = self.scenarios[place].plan, []
+        plan, missing = self.scenarios[place].spec, []
         for number, size in sizes.items():
             if self.store and (chunk := self.store.load(place, number)):
                 advance(size)
                 yield number, chunk, True
             else:
                 missing.append(number)
-        for number, count, chunk in run_chunks(
-            *self.trials[place], plan.level, plan.replicates, missing, self.keep, self.batch
-        ):
+        ranges, numbers = chunks(plan.replicates), iter(missing)
+        for count, chunk in run_chunks(*self.trials[place], [ranges[n] for n in missing], self.keep, self.batch):
             advance(count)
             if chunk:
+                number = next(numbers)
                 if self.store:
                     self.store.save(place, number, chunk)
                 yield number, chunk, False

@@ -18,6 +18,7 @@ from sysrel_jax.io.models import is_file, read_model
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Positive, Real, Settings, Times, Whole, validated
 from sysrel_jax.methods.options import Options
+from sysrel_jax.methods.stress import LAWS
 from sysrel_jax.questions.registry import QUESTIONS
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
@@ -33,6 +34,7 @@ class TestSpec(Settings):
     inspect: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TIMES)] | None = None
     watch_from: Positive | None = None
     masking: Annotated[Real, Field(ge=0, le=1)] | None = None
+    stress: dict[str, Real] = {}  # noqa: RUF012
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -45,7 +47,7 @@ class TestSpec(Settings):
         return self
 
 
-class Plan(Options):
+class StudySpec(Options):
     """The settings of one scenario."""
 
     format: Literal[1] = 1
@@ -54,14 +56,31 @@ class Plan(Options):
     replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 1000
     bands: bool = True
     truth: dict[str, str]
+    slopes: dict[str, dict[str, Real]] = {}  # noqa: RUF012
     test: tuple[TestSpec, ...] = ()
+
+    @model_validator(mode="after")
+    def _stresses_are_known(self) -> Self:
+        named = {f"test.{i}.stress": test.stress for i, test in enumerate(self.test)}
+        for place, values in (named | {f"slopes.{part}": own for part, own in self.slopes.items()}).items():
+            for name in values.keys() - self.stress.keys():
+                raise ValueError(
+                    f"{place} names {quote(name)}, which is no stress. Give its law under stress, and its use"
+                )
+        for place, values in named.items():
+            for name, level in values.items():
+                if level <= (least := LAWS[self.stress[name]].above):
+                    raise ValueError(
+                        f"{place}.{name} is {level:g}. Give the {self.stress[name]} law a value above {least:g}"
+                    )
+        return self
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A checked plan. ``settings`` holds the values that the grid chose for it."""
 
-    plan: Plan
+    spec: StudySpec
     structure: Structure
     parts: dict[str, PartSpec]
     settings: dict[str, Any]
@@ -70,8 +89,8 @@ class Scenario:
     def identity(self) -> dict[str, Any]:
         """All that decides the results, with model files resolved and defaults left out."""
         parts = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in self.parts.items()}
-        plan = self.plan.model_dump(mode="json", exclude_defaults=True)
-        return plan | {"system": self.structure.as_lists(), "replicates": self.plan.replicates, "parts": parts}
+        plan = self.spec.model_dump(mode="json", exclude_defaults=True)
+        return plan | {"system": self.structure.as_lists(), "replicates": self.spec.replicates, "parts": parts}
 
 
 def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario], bool]:
@@ -143,17 +162,19 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
     for name in [name for question in QUESTIONS for name in question.model_fields]:
         if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
-    plan = validated(Plan, values, place)
+    plan = validated(StudySpec, values, place)
     try:
         structure, parts, *_ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if structure is None:
         raise InputError(f"{place}: {plan.system} holds no system. Add one to it.")
-    for name in plan.truth:
-        if name not in structure.components:
-            raise InputError(f"{place}: truth.{name} is no component. {suggest(name, structure.components)}")
-    if missing := [name for name in structure.components if name not in plan.truth]:
+    for table, names in (("truth", plan.truth), ("slopes", plan.slopes)):
+        for name in names:
+            if name not in structure.components:
+                raise InputError(f"{place}: {table}.{name} is no component. {suggest(name, structure.components)}")
+    known = {name for name, part in parts.items() if part.is_known}
+    if missing := [name for name in structure.components if name not in plan.truth and name not in known]:
         raise InputError(f"{place}: [truth] lacks {listing(missing)}. Give every component's lifetime distribution.")
     for i, test in enumerate(plan.test):
         if test.item not in structure.nodes:

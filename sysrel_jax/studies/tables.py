@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-_METRICS = ("bias", "mae", "rmse", "coverage", "width")
+_METRICS = ("bias", "mae", "rmse", "coverage", "lower_coverage", "width")
 
 
 def results_table(scenarios: list[dict[str, Any]]) -> pl.DataFrame:
@@ -34,8 +34,12 @@ def _rows(scenario: dict[str, Any]) -> list[tuple[Any, ...]]:
                 for m in _METRICS
                 if m in node
             ]
-        for key in (key for key in ("shape", "scale", "mttf") if key in node):
-            rows += [(name, key, None, node[key]["truth"], m, node[key][m], node[key][f"{m}_se"]) for m in _METRICS[:3]]
+        for key in (key for key in ("shape", "scale", "mttf", "b10") if key in node):
+            rows += [
+                (name, key, None, node[key]["truth"], m, node[key][m], node[key][f"{m}_se"])
+                for m in _METRICS
+                if m in node[key]
+            ]
     for name, score in scenario.get("scores", {}).items():
         for index, mean in np.ndenumerate(np.array(score["mean"], float)):
             label = name + "".join(f"[{i}]" for i in index)

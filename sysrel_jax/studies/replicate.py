@@ -1,0 +1,158 @@
+"""One replicate of a scenario as a pure function: simulate, estimate, find the limits, score."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.lifetimes.distributions import Distribution
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.methods.base import Curves, Effort, Method
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.studies.scores import B10_COVERAGE, SCORE, covers, curve_scores
+from sysrel_jax.studies.truth import AT_B10, Target
+
+#: Each B10 that a replicate scores is one more time for every node. Past this many, nodes take turns.
+B10_NODES = 8
+#: The fields of :class:`Curves` that end in (nodes, times).
+_TIMED = ("reliability", "identified", "lower", "upper", "sd")
+
+
+class UserFunctions(NamedTuple):
+    """The user's own JAX functions, where given. ``digests`` says, by role, what each traced to."""
+
+    simulate: Callable[..., Records] | None = None
+    estimate: Callable[..., Any] | None = None
+    score: Callable[..., Mapping[str, Any]] | None = None
+    digests: tuple[tuple[str, str], ...] = ()
+
+
+class Inputs(NamedTuple):
+    """The traced part of a scenario. Scenarios that differ only in these values share compiled code."""
+
+    seed: Any
+    truth: dict[str, Distribution]
+    tests: tuple[LifeTest, ...]
+    prior: Prior | None
+    at: Any
+    slopes: dict[str, Any] | None = None
+
+
+class Outcome(NamedTuple):
+    """Whether a replicate was fitted, its scores, and a positive ``retry`` if a slower method might yet fit it."""
+
+    fitted: Array
+    retry: Array
+    scores: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The static part of a scenario. ``method`` is None when the user estimates.
+
+    ``edition`` is the stored format whose scores are wanted.
+    """
+
+    target: Target
+    method: Method | None
+    rows: int
+    level: float
+    edition: int
+    user: UserFunctions = UserFunctions()  # noqa: RUF009
+
+    @property
+    def structure(self) -> Structure:
+        return self.target.structure
+
+    def fallback(self, retry: int) -> Self | None:
+        slower = self.method.fallback(retry) if self.method else None
+        return None if slower is None else replace(self, method=slower)
+
+    def footprint(self, times: int) -> int:
+        """Roughly the bytes that one replicate holds at once."""
+        simulated = 64 * self.rows * len(self.structure.units)
+        times += min(len(self._b10_nodes), B10_NODES)
+        return max(simulated, self.method.footprint(self.rows, times) if self.method else 8 * simulated)
+
+    def data_set(self, inputs: Inputs, index: Any) -> tuple[Array, Records]:
+        """The estimator's key and the records of a replicate, which depend on the seed and the index alone."""
+        data_key, key = jax.random.split(jax.random.fold_in(jax.random.key(inputs.seed), index))
+        if self.user.simulate:
+            return key, self.user.simulate(data_key)
+        return key, simulate(data_key, self.structure, inputs.truth, inputs.tests, inputs.slopes)
+
+    def run(self, inputs: Inputs, truth: dict[str, Array], index: Array) -> Outcome:
+        key, records = self.data_set(inputs, index)
+        estimate, retry, scores = self.estimate(key, records, inputs, truth, index)
+        if self.user.score:
+            own = self.user.score(estimate, truth["reliability"], records)
+            if not isinstance(own, Mapping):
+                raise InputError(f"score returned a {type(own).__name__}. Return a dict of named numbers or arrays.")
+            scores |= {SCORE + name: jnp.asarray(value, float) for name, value in own.items()}
+            if self.user.estimate:
+                status = _fields(estimate).get("status", Status.OK) if self.edition > 1 else Status.OK
+                return Outcome(jnp.all(jnp.asarray(status) == Status.OK), retry, scores)
+        curves = estimate if self.method else _as_curves(estimate, truth["reliability"].shape)
+        scores |= curve_scores(curves, truth, self.edition)
+        finite = jnp.isfinite(scores["error"] + scores.get("width", 0)).all()
+        return Outcome(jnp.all(curves.status == Status.OK) & finite & (retry == 0), retry, scores)
+
+    def estimate(
+        self, key: Array, records: Records, inputs: Inputs, truth: dict[str, Array], index: Array
+    ) -> tuple[Any, Array, dict[str, Array]]:
+        """The finished estimate, its ``retry``, and the scores that need more than its curves."""
+        if self.user.estimate:
+            return self.user.estimate(key, records), jnp.int32(0), {}
+        assert self.method and inputs.prior
+        nodes, count = self._b10_turn(index), len(inputs.at)
+        ages = truth["b10"][nodes]
+        at = jnp.concatenate([inputs.at, jnp.where(jnp.isnan(ages), inputs.at[0], ages)])
+        raw = self.method.estimate(key, records, inputs.prior, at)
+        curves, scores = self.method.finish(raw, self.level), {}
+        if len(nodes):  # the limits of a B10 hold it exactly when the band at that age holds 0.9
+            lower, upper = (limit[nodes, count + np.arange(len(nodes))] for limit in (curves.lower, curves.upper))
+            covered = jnp.where(jnp.isnan(ages) | (lower == upper), jnp.nan, covers(lower, upper, AT_B10))
+            by_node = jnp.full(len(self.structure.nodes), jnp.nan).at[nodes].set(covered)
+            scores[B10_COVERAGE] = by_node[np.array(self.structure.same_as)]
+        asked = {name: value[..., :count] for name in _TIMED if (value := getattr(curves, name)) is not None}
+        return curves._replace(**asked), jnp.asarray(raw.get("retry", 0), jnp.int32), scores
+
+    @property
+    def _b10_nodes(self) -> np.ndarray:
+        scored = self.method is not None and self.method.effort is not Effort.POINT and self.edition > 1
+        return np.unique(self.structure.same_as) if scored else np.zeros(0, int)
+
+    def _b10_turn(self, index: Array) -> Any:
+        """The nodes whose B10 this replicate scores: all of a few; of many, the system and the next in turn."""
+        if len(nodes := self._b10_nodes) <= B10_NODES:
+            return nodes
+        system = self.structure.same_as[self.structure.system]
+        others = jnp.asarray(nodes[nodes != system])
+        return jnp.append(
+            others[(index.astype(int) * (B10_NODES - 1) + np.arange(B10_NODES - 1)) % len(others)], system
+        )
+
+
+def _fields(estimate: Any) -> Mapping[str, Any]:
+    fields = estimate._asdict() if hasattr(estimate, "_asdict") else estimate
+    return fields if isinstance(fields, Mapping) else {"reliability": estimate}
+
+
+def _as_curves(estimate: Any, shape: tuple[int, ...]) -> Curves:
+    """A custom estimate: an array, or something that holds ``reliability`` and perhaps ``lower`` and ``upper``."""
+    fields = _fields(estimate)
+    found = getattr(fields.get("reliability"), "shape", None)
+    if found != shape:
+        raise InputError(
+            f"estimate returned reliability of shape {found}, but (nodes, times) is {shape}. "
+            "Return that shape, or pass your own score function."
+        )
+    return Curves(fields["reliability"], fields.get("status", 0), lower=fields.get("lower"), upper=fields.get("upper"))
