@@ -28,6 +28,19 @@ def following(values: Array, last: ArrayLike) -> Array:
     return jnp.concatenate([values[..., 1:], jnp.full_like(values[..., :1], last)], axis=-1)
 
 
+def computed_once(values: Array) -> Array:
+    """The same values, which XLA:CPU then stores instead of computing them again for each use.
+
+    It copies a chain of cheap operations into every consumer, even across an optimisation barrier, but never a
+    division. So this divides by a 1 that it cannot see through.
+    """
+    return by_platform(lambda v: v / lax.stop_gradient(jnp.where(jnp.isnan(v), v, 1.0)), lambda v: v, values)
+
+
+def _moved(tree: T, source: int, destination: int) -> T:
+    return jax.tree.map(lambda values: jnp.moveaxis(values, source, destination), tree)
+
+
 def sweep(
     step: Callable[[Any], tuple[Any, Any]],
     combine: Callable[[Any, Any], Any],
@@ -35,8 +48,9 @@ def sweep(
     emit: Callable[[Any, Any, Any], T],
     inputs: Any,
     reverse: bool = False,
+    axis: int = -1,
 ) -> T:
-    """A recurrence along the last axis of the pytree ``inputs``.
+    """A recurrence along an axis of the pytree ``inputs``, by default the last.
 
     ``step(input)`` gives a term and anything else worth keeping; ``combine``, which is associative,
     folds the terms from ``identity``; ``emit(before, after, kept)`` gives the output. All are elementwise.
@@ -54,25 +68,25 @@ def sweep(
             after = combine(before, term)
             return after, emit(before, after, kept)
 
-        steps = jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), inputs)
+        steps = _moved(inputs, axis, 0)
         term = traced_once.eval_shape(jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[1:], v.dtype), steps))[0]
         start = jax.tree.map(lambda v, i: jnp.full(v.shape, i, v.dtype), term, identity)
-        return jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), lax.scan(one, start, steps, reverse=reverse)[1])
+        return _moved(lax.scan(one, start, steps, reverse=reverse)[1], 0, axis)
 
     def parallel(inputs: Any) -> T:
-        terms, kept = step(inputs)
-        if terms is None:
-            return emit(None, None, kept)
-        flipped = jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), terms)
-        after = jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), lax.associative_scan(combine, flipped, reverse=reverse))
-        return emit(jax.tree.map(following if reverse else previous, after, identity), after, kept)
+        terms, kept = step(_moved(inputs, axis, -1))
+        before = after = None
+        if terms is not None:
+            after = _moved(lax.associative_scan(combine, _moved(terms, -1, 0), reverse=reverse), 0, -1)
+            before = jax.tree.map(following if reverse else previous, after, identity)
+        return _moved(emit(before, after, kept), -1, axis)
 
     return by_platform(sequential, parallel, inputs)
 
 
-def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: bool = False) -> T:
-    """Running combination along the last axis."""
-    return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse)
+def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: bool = False, axis: int = -1) -> T:
+    """Running combination along an axis."""
+    return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse, axis)
 
 
 def stepwise(function: Callable[[Any], T], inputs: Any) -> T:

@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sysrel_jax.estimators._dirichlet.recursion import Masses, curves
+from sysrel_jax.estimators._dirichlet.levels import looped_curves
+from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators._dirichlet.tree import Tree
-from sysrel_jax.estimators.timeline import at_steps, dense_at_ends, last_true
+from sysrel_jax.estimators.timeline import dense_at_ends, last_true
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import LISTED, total
-from sysrel_jax.numerics.scans import cumsum
+from sysrel_jax.numerics.scans import computed_once, cumsum
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int, PRNGKeyArray
@@ -51,13 +52,13 @@ def draw(
     slots: Int[Array, "nodes times"],
     estimate: Float[Array, "nodes times"],
     age: Array | None,
-) -> Float[Array, "draws nodes times"]:
+) -> Float[Array, "nodes times draws"]:
     """Draws of each node's reliability at its ``slots``, given survival through the step ``age``, if any.
 
     Every mass becomes a gamma variate, and the same recursion runs on the result. Giving withdrawn units
     their own variates makes each step's hazard an independent beta variate, as the posterior requires.
     """
-    parts, listed, recentre = len(masses.cell), isinstance(masses.cell, list), sampling.groups is not None
+    parts, recentre = len(masses.cell), sampling.groups is not None
     wanted = slots if age is None else jnp.column_stack([slots, jnp.full(len(slots), age)])
     shapes, places = _grouped(masses, wanted, sampling.groups or FINE_GROUPS)
     is_cell = (jnp.arange(len(shapes)) < parts)[:, None]
@@ -65,26 +66,21 @@ def draw(
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
     width = lanes(parts, sampling.count)
 
-    def reliability(values: Array) -> Array:
-        rows = list(values) if listed else values
-        up = tree.nodes(curves(tree.structure, Masses(rows[:parts], rows[parts:-1], rows[-1])).up)
-        if isinstance(up, list):
-            return jnp.stack([at_steps([curve], own)[0] for curve, own in zip(up, places, strict=True)])
-        return jnp.take_along_axis(up, places, axis=1)
-
     def chunk(key: PRNGKeyArray) -> Array:
         keys = jax.random.split(key, len(shapes))
         drawn = jax.vmap(lambda key, row: variates.masses(key, row, width))(keys, ratio(shapes, shrink))
         drawn = jnp.where(drawn > 0, jnp.maximum(drawn * shrink[..., None], variates.FLOOR), 0.0)
         if recentre:  # the first lane gives the estimate on the same groups
             drawn = jnp.where(jnp.arange(width) == 0, shapes[..., None], drawn)
-        up = jax.vmap(reliability, in_axes=-1, out_axes=-1)(drawn)
+        drawn = computed_once(drawn)
+        whole = tree.nodes(looped_curves(tree.structure, Masses(drawn[:parts], drawn[parts:-1], drawn[-1])).up)
+        up = whole[jnp.arange(len(places))[:, None], places]
         if age is not None:
             up = jnp.where((slots > age)[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
         return up[..., 1:] + (estimate - up[..., 0])[..., None] if recentre else jnp.minimum(up, 1.0)
 
-    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.count // width))), -1, 1)
-    return drawn.reshape(-1, *slots.shape)[: sampling.count]
+    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.count // width))), 0, -2)
+    return drawn.reshape(*slots.shape, -1)[..., : sampling.count]
 
 
 def _grouped(masses: Masses, slots: Array, groups: int) -> tuple[Array, Array]:

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from sysrel_jax.errors import Obstacle, quote
 from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
 from sysrel_jax.estimators._dirichlet.identified import identified_span
+from sysrel_jax.estimators._dirichlet.levels import looped_curves
 from sysrel_jax.estimators._dirichlet.measure import posterior_measure
-from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, curves
+from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, unrolled_curves
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators._dirichlet.uncertainty import uncertainty
 from sysrel_jax.estimators.curve_limits import curve_limits
@@ -173,7 +174,7 @@ def dirichlet(
     line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll)
     slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
 
-    found = curves(structure, masses)
+    found = (unrolled_curves if unroll else looped_curves)(structure, masses)
     overall = tree.nodes(found.up)
     overall_down = 1 - overall if without else chosen(found.down, structure.vertices)
     up, down = given_survival(overall, age), failed_since(overall, overall_down, age)
@@ -195,6 +196,7 @@ def dirichlet(
         whole = jnp.asarray(up), jnp.asarray(down)
         size, outliving, drawn = uncertainty(key, tree, masses, Sampling(draws, groups), *whole, slots, age)
     if drawn is not None:
+        drawn = jnp.moveaxis(drawn, -1, 0)
         areas = areas_under(drawn, jnp.minimum(asked[: len(slots)], line.times[last_true(masses.recorded)]))
     return DirichletEstimate(
         reliability,

@@ -13,7 +13,7 @@ from sysrel_jax.lifetimes.distributions import Distribution, Number
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.rows import Rows, each
-from sysrel_jax.numerics.scans import previous, stepwise
+from sysrel_jax.numerics.scans import computed_once, previous, stepwise
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import drop, drop_by_cause, node_drop
 
@@ -70,6 +70,8 @@ def posterior_measure(
         found = [guess.tails(jnp.where(t < jnp.inf, finite / stretch, t)) for guess, stretch in guesses.values()]
         up, down = (as_rows(list(side)) for side in zip(*found, strict=True))
         guess_of = [list(guesses).index(owner) for owner in owners]
+        if not unroll:
+            up, down = computed_once(jnp.stack([up, down]))
         return chosen(up, guess_of), chosen(down, guess_of)
 
     def cell_masses(ends: tuple[Array, Array]) -> Rows:
@@ -86,4 +88,4 @@ def posterior_measure(
     ends = previous(line.times, -1.0), line.times
     if unroll:
         return line, Masses(stepwise(cell_masses, ends), list(line.counts[:count]), line.counts[count])
-    return line, Masses(cell_masses(ends), line.counts[:count], line.counts[count])
+    return line, Masses(computed_once(cell_masses(ends)), line.counts[:count], line.counts[count])

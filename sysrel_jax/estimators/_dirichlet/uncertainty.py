@@ -29,7 +29,7 @@ class Uncertainty(NamedTuple):
 
     size: Float[Array, "nodes times"]
     outliving: Float[Array, "nodes times"]
-    draws: Float[Array, "draws nodes times"] | None
+    draws: Float[Array, "nodes times draws"] | None
 
 
 def uncertainty(
@@ -65,8 +65,8 @@ def uncertainty(
         wanted = jnp.concatenate([jnp.broadcast_to(slots, own_slots.shape), last_alive], axis=1)
         estimate = pick(up, wanted)
         drawn = draw(key, tree, masses, sampling, wanted, estimate, age)
-        variance = jnp.mean((drawn - estimate) ** 2, axis=0)
-        variance, drawn = jnp.where(slots > last_alive, variance[:, -1:], variance[:, :-1]), drawn[..., :-1]
+        variance = jnp.mean((drawn - estimate[..., None]) ** 2, axis=-1)
+        variance, drawn = jnp.where(slots > last_alive, variance[:, -1:], variance[:, :-1]), drawn[:, :-1]
         most = jnp.where(failures > 0, whole, risk)
         resolved = (failure * whole > RESOLUTION) & (failure * survival < variance * (most + 1))
         sampled = jnp.where(resolved, ratio(failure * survival, variance) - 1, most)

@@ -1,0 +1,88 @@
+"""The Dirichlet recursion as one loop over the levels of a tree, whose compilation does not grow with the tree."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from sysrel_jax.estimators._dirichlet.recursion import (
+    Curve,
+    Masses,
+    as_curve,
+    at_risk,
+    chain,
+    child_chances,
+    exit_chances,
+    with_sums,
+)
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.scans import accumulate, computed_once
+from sysrel_jax.structure.graph import Structure
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
+
+
+class _Rounds(NamedTuple):
+    """Rounds of equally many vertices whose blocks are of one kind and are done. ``row`` is each vertex's place."""
+
+    vertex: np.ndarray
+    block: np.ndarray
+    in_series: np.ndarray
+    row: np.ndarray
+
+
+@lru_cache(maxsize=64)
+def _rounds(structure: Structure) -> _Rounds:
+    """The system counts as the only child of a series block, which has row 0."""
+    parent, level, groups = np.full(structure.root + 1, structure.root), [structure.root], [(True, [structure.root])]
+    while gates := {vertex: gate for vertex in level if (gate := structure.gate(vertex))}:
+        level = [child for gate in gates.values() for child in gate.inputs]
+        parent[level] = [vertex for vertex, gate in gates.items() for _ in gate.inputs]
+        groups += [(kind, [v for v in level if gates[parent[v]].is_series == kind]) for kind in (True, False)]
+    sizes = np.array([len(vertices) for _, vertices in groups])
+    # Short groups are padded. A round costs about as much as one more vertex would.
+    width = min(range(1, sizes.max() + 1), key=lambda width: np.sum(-(-sizes // width)) * (width + 1))
+    counts = -(-sizes // width)
+    order = np.concatenate([np.resize(group[1], width * n) for group, n in zip(groups, counts, strict=True) if n])
+    in_series, row = np.repeat([kind for kind, _ in groups], counts), 1 + np.unique(order, return_index=True)[1]
+    return _Rounds(order.reshape(-1, width), parent[order].reshape(-1, width), in_series, row)
+
+
+def looped_curves(structure: Structure, masses: Masses) -> Curve:
+    """The curves of all vertices, stacked, from stacked masses."""
+    rounds = _rounds(structure)
+    count, width = rounds.vertex.shape
+    cells, atoms = (with_sums(structure, own, range(len(structure.units), structure.root + 1)) for own in masses[:2])
+
+    def one_round(store: Curve, plan: tuple[Array, ...]) -> tuple[Curve, None]:
+        first_row, vertex, block, block_row, in_series = plan
+        forward = True if rounds.in_series.all() else in_series
+
+        def in_direction(values: Array) -> Array:
+            return jnp.where(forward, values, values[:, ::-1])
+
+        def before_step(after: Array, first: float) -> Array:
+            edge = jnp.full_like(after[:, :1], first)
+            return jnp.where(forward, jnp.hstack([edge, after[:, :-1]]), jnp.hstack([after[:, 1:], edge]))
+
+        shares = ratio(cells[vertex], cells[block]), ratio(atoms[vertex], atoms[block])
+        chances = child_chances(Curve(*(field[block_row] for field in store)), forward, *shares, keep=computed_once)
+        exits = exit_chances(chances, forward)
+        terms = chances.cell_stay * chances.atom_stay, exits[0] + exits[1]
+        remains, has_left = map(in_direction, accumulate(chain, (1, 0), tuple(map(in_direction, terms)), axis=1))
+        made = as_curve((before_step(remains, 1), before_step(has_left, 0)), (remains, has_left), exits, forward)
+        return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first_row, 0), store, made), None
+
+    # Only the ratios of a block's curve matter, so the mass at risk can stand for the one above the system.
+    remaining = at_risk(Masses([cells[-1]], [atoms[-1]], masses.gone))[2]
+    above = Curve(remaining, jnp.zeros_like(remaining), cells[-1], atoms[-1], jnp.zeros_like(remaining))
+    store = Curve(*(jnp.broadcast_to(field, (1 + count * width, *field.shape)) for field in above))
+    block_rows = np.where(rounds.vertex == structure.root, 0, rounds.row[rounds.block])
+    plan = 1 + width * np.arange(count), rounds.vertex, rounds.block, block_rows, rounds.in_series
+    return Curve(*(field[rounds.row] for field in lax.scan(one_round, store, plan)[0]))
