@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from sysrel_jax.numerics.arrays import namespace
+import jax
+
+from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.incomplete_beta import beta_quantile
 
 #: The size and the mass of a curve that is known exactly. It stands for infinity, whose derivatives are NaN.
@@ -27,6 +29,11 @@ def curve_limits(reliability: Any, size: Any, outliving: Any | None, level: Any)
     >>> [round(float(limit), 3) for limit in curve_limits(np.array(0.99), np.array(600.0), np.array(4.0), 0.9)]
     [0.468, 0.996]
     """
+    arguments = reliability, size, outliving, level
+    return (_compiled_limits if on_device(arguments) else _limits)(*arguments)
+
+
+def _limits(reliability: Any, size: Any, outliving: Any | None, level: Any) -> tuple[Any, Any]:
     xp = namespace(reliability, size, outliving, level)
     up = xp.where(reliability < 1, reliability, 1.0)
     n = xp.clip(size, LEAST_SIZE, MOST_SIZE)
@@ -42,6 +49,9 @@ def curve_limits(reliability: Any, size: Any, outliving: Any | None, level: Any)
     if outliving is not None:
         lower = xp.where((outliving >= EXACT / 2) & ((size >= EXACT / 2) | (up >= 1)), up, lower)
     return xp.where(lower <= upper, lower, upper), upper
+
+
+_compiled_limits = jax.jit(_limits)
 
 
 def _product_shapes(survived: Any, failed: Any, m: Any) -> tuple[Any, Any]:

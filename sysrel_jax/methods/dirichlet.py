@@ -84,8 +84,13 @@ class Dirichlet(Nonparametric):
         parts = {name: replace(part, weight=None) for name, part in prior.parts.items()}
         return replace(prior, weight=prior.of(self.structure.components[0]).weight, parts=parts)
 
+    @property
+    def makes_draws(self) -> bool:
+        exact = self.band == "default" and self.structure.is_pure(self.structure.root, "series")
+        return self.effort is not Effort.POINT and not exact
+
     def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
-        """A fit runs once, so it compiles the short loop. A study runs the unrolled form."""
+        """Unrolling pays only in a study without draws: a fit runs once, and draws cost more than the estimate."""
         return dirichlet(
             self.structure,
             records,
@@ -97,7 +102,7 @@ class Dirichlet(Nonparametric):
             cells=self.cells,
             by_measure=self.by_measure,
             groups=self.groups,
-            unroll=self.cells != FIT_CELLS,
+            unroll=self.cells != FIT_CELLS and not self.makes_draws,
             survived=self.survived,
             without=self.without,
         )
@@ -113,9 +118,7 @@ class Dirichlet(Nonparametric):
 
     def footprint(self, rows: int, times: int) -> int:
         per_step, steps = 64 * (self.structure.root + 1), rows + times + self.cells
-        if self.effort is Effort.POINT or (
-            self.band == "default" and self.structure.is_pure(self.structure.root, "series")
-        ):
+        if not self.makes_draws:
             return per_step * steps
         groups = self.groups if self.groups and self.band == "default" else FINE_GROUPS
         return per_step * (steps + min(steps, groups + times) * lanes(len(self.structure.components), self.draws))

@@ -106,3 +106,14 @@ def latest(values: Array, defined: Array) -> Array:
         return jnp.where(new[1], new[0], old[0]), old[1] | new[1]
 
     return accumulate(keep, (0, False), (values, defined.at[..., 0].set(True)))[0]
+
+
+def one_at_a_time(function: Callable[..., T], *operands: Any) -> T:
+    """``function(*operands)``, which a CPU runs in turn for each member of a ``vmap``'s batch.
+
+    This is for work that is already vectorised within one data set, and that would outgrow the caches over many:
+    Dirichlet draws took three times as long 16 abreast. ``function`` must not close over traced values.
+    """
+    in_turn = jax.custom_jvp(lambda *values: jax.custom_batching.sequential_vmap(function)(*values))
+    in_turn.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))  # which reverse mode can follow
+    return by_platform(in_turn, function, *operands)

@@ -138,3 +138,19 @@ def test_priors_from_a_model_file_and_flags(tmp_path):
 def test_refusals(system, options, message):
     with pytest.raises(sr.InputError, match=message):
         sr.fit({"item": ["x"], "time": [1]}, system, method="beta-stacy", **options)
+
+
+@pytest.mark.slow
+def test_the_loop_over_blocks_equals_tracing_each(monkeypatch):
+    structure = Structure.of("series(x = parallel(a, b), y = parallel(c, series(d, e)), k_of_n(2, f, g, h, i))")
+    _, records = life_tests(structure, dict.fromkeys("abcdefghxy", 6) | {"system": 5})
+    prior = Prior(parts={"i": PartPrior(known=Steps((3.0,), (0.2,)))})
+
+    def results():
+        found = beta_stacy(structure, records, prior, np.array(GRID), key=jax.random.key(0), draws=50)
+        return found.reliability, found.variance, found.size, found.outliving, found.draws
+
+    looped = jax.jit(results)()
+    monkeypatch.setattr("sysrel_jax.estimators._beta_stacy.blocks.UNROLLED_BLOCKS", 9)
+    for found, expected in zip(looped, jax.jit(lambda: results())(), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-9)

@@ -115,3 +115,16 @@ def test_what_the_records_cannot_tell():
 def test_structures_that_are_refused(text, why):
     with pytest.raises(InputError, match=why):
         partial(dirichlet, Structure.of(text))(None, Prior(), [1.0])
+
+
+@pytest.mark.slow
+def test_grouped_draws_and_the_loop_agree_with_the_plain_recursion():
+    structure = Structure.of("series(a, parallel(b, series(c, d)))")
+    lives = {name: Weibull(1 + 0.4 * j, 3.0 - 0.4 * j) for j, name in enumerate("abcd")}
+    records, at = simulate(KEY, structure, lives, [LifeTest(400)]), np.array([0.6, 1, 1.5])
+    grouped, plain = (
+        jax.jit(partial(dirichlet, structure, draws=4000, **options))(records, Prior(), at, key=KEY)
+        for options in ({"unroll": False}, {"groups": None})
+    )
+    np.testing.assert_allclose(grouped.reliability, plain.reliability, atol=1e-12)
+    np.testing.assert_allclose(np.diff(grouped.limits(), axis=0), np.diff(plain.limits(), axis=0), rtol=0.05)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -11,11 +12,11 @@ from jax import lax
 from sysrel_jax.estimators._dirichlet.levels import looped_curves
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators._dirichlet.tree import Tree
-from sysrel_jax.estimators.timeline import dense_at_ends, last_true
+from sysrel_jax.estimators.timeline import first_true, last_true
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.elementary import ratio
-from sysrel_jax.numerics.rows import LISTED, total
-from sysrel_jax.numerics.scans import computed_once, cumsum
+from sysrel_jax.numerics.rows import LISTED
+from sysrel_jax.numerics.scans import computed_once, cumsum, one_at_a_time
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int, PRNGKeyArray
@@ -58,9 +59,17 @@ def draw(
     Every mass becomes a gamma variate, and the same recursion runs on the result. Giving withdrawn units
     their own variates makes each step's hazard an independent beta variate, as the posterior requires.
     """
-    parts, recentre = len(masses.cell), sampling.groups is not None
     wanted = slots if age is None else jnp.column_stack([slots, jnp.full(len(slots), age)])
     shapes, places = _grouped(masses, wanted, sampling.groups or FINE_GROUPS)
+    later = None if age is None else slots > age
+    return one_at_a_time(partial(_draw_on_groups, tree, sampling), key, shapes, places, estimate, later)
+
+
+def _draw_on_groups(
+    tree: Tree, sampling: Sampling, key: PRNGKeyArray, shapes: Array, places: Array, estimate: Array, later: Array | None
+) -> Array:
+    """With ``later``, the last of the ``places`` is the age survived, and those marked lie after it."""
+    parts, recentre = len(tree.structure.components), sampling.groups is not None
     is_cell = (jnp.arange(len(shapes)) < parts)[:, None]
     in_tail = is_cell & (jnp.arange(shapes.shape[1]) > last_true(shapes[parts:].sum(axis=0) > 0))
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
@@ -75,28 +84,33 @@ def draw(
         drawn = computed_once(drawn)
         whole = tree.nodes(looped_curves(tree.structure, Masses(drawn[:parts], drawn[parts:-1], drawn[-1])).up)
         up = whole[jnp.arange(len(places))[:, None], places]
-        if age is not None:
-            up = jnp.where((slots > age)[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
+        if later is not None:
+            up = jnp.where(later[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
         return up[..., 1:] + (estimate - up[..., 0])[..., None] if recentre else jnp.minimum(up, 1.0)
 
     drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.count // width))), 0, -2)
-    return drawn.reshape(*slots.shape, -1)[..., : sampling.count]
+    return drawn.reshape(*estimate.shape, -1)[..., : sampling.count]
 
 
 def _grouped(masses: Masses, slots: Array, groups: int) -> tuple[Array, Array]:
     """The masses as the rows of one array, with neighbouring steps merged, and the groups that the ``slots`` end.
 
-    The groups are small near both ends of the grid, where single records matter most.
+    A group's last step keeps its atom, and the failures before it join the cell. As one atom they would be ties, and
+    bands were up to 50% wider. Single records matter most near both ends, so groups are small there, and each part's
+    first and last failures stay atoms.
     """
-    stacked = jnp.concatenate([jnp.asarray(masses.cell), jnp.asarray(masses.atom), masses.gone[None]])
-    steps = len(masses.gone)
-    # Beside the times, each node may have a slot of its own. The first step, the last record and the tail add three.
-    size = groups + slots.shape[1] + slots.shape[0] + 2
+    cells, atoms, steps = jnp.asarray(masses.cell), jnp.asarray(masses.atom), len(masses.gone)
+    special = jnp.hstack([0, last_true(masses.recorded), first_true(atoms > 0), last_true(atoms > 0)])
+    size = groups + len(special) + slots.shape[1] + slots.shape[0]  # beside the times, a slot for each node
     if steps <= size:
-        return stacked, slots
-    rank = cumsum(((total(masses.cell) > 0) | masses.recorded).astype(jnp.int32))
-    regular = jnp.searchsorted(rank, jnp.ceil(rank[-1] * dense_at_ends(groups)).astype(jnp.int32))
-    special = jnp.maximum(jnp.array([0, last_true(masses.recorded)]), 0)
-    ends = jnp.zeros(steps, jnp.int32).at[jnp.concatenate([regular, slots.ravel(), special])].set(1)
+        return jnp.vstack([cells, atoms, masses.gone]), slots
+    # The groups share out the parts' hazards, forwards and backwards, so each spans a like ratio of every part's mass.
+    own = lax.stop_gradient(cells + atoms)
+    so_far = cumsum(own)
+    rank = cumsum(jnp.sum(own / (so_far + 1) + own / (so_far[:, -1:] - so_far + own + 1), axis=0))
+    regular = jnp.searchsorted(rank, rank[-1] * jnp.arange(1, groups + 1) / (groups + 1))
+    last_steps = jnp.clip(jnp.hstack([regular, slots.ravel(), special]), 0, steps - 1)
+    ends = jnp.zeros(steps, jnp.int32).at[last_steps].set(1)
     group = cumsum(ends) - ends
+    stacked = jnp.vstack([cells + atoms * (1 - ends), atoms * ends, masses.gone])
     return jax.ops.segment_sum(stacked.T, group, size, indices_are_sorted=True).T, group[slots]
