@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 FIT_CELLS, STUDY_CELLS = 512, 64
 #: Groups of steps on which the default band's draws run, besides the times asked for, in a fit and in a study.
 FIT_GROUPS, STUDY_GROUPS = 128, 16
-#: A study's draws for the default band, which needs only their variance, and for the quantile band.
-VARIANCE_DRAWS, QUANTILE_DRAWS = 128, 200
+#: A study's draws for the default band (128 cost two points of coverage), and for the quantile band.
+VARIANCE_DRAWS, QUANTILE_DRAWS = 176, 200
 #: A warning is given if more than this share of systems outlive the records.
 OUTLIVING_SHARE = 0.05
 #: And if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.

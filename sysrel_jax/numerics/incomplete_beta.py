@@ -22,7 +22,7 @@ from sysrel_jax.numerics.elementary import log1p
 if TYPE_CHECKING:
     from jaxtyping import Array
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 #: The sum starts where the log density is this far below the log of the tail, which leaves out 1e-11 of the tail.
 _DEPTH = 25.0
 #: Halley's method triples the digits at each step, and starts with one.
