@@ -1,5 +1,7 @@
 """The beta-Stacy method on parallel parts with Weibull(2, 40) lives, a tenth censored in the right tail."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -7,6 +9,7 @@ import numpy as np
 from scipy.stats import CensoredData, ecdf
 
 import sysrel_jax as sr
+from experiments.benchmarks.release import first_run, released_package
 from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 from sysrel_jax.estimators import Prior, Records, Structure, beta_stacy
 from sysrel_jax.lifetimes.distributions import Steps
@@ -67,7 +70,7 @@ def whole_fit() -> list[Row]:
 def scaling() -> list[Row]:
     sets = [(parallel_tests(parts, each), moments_of(parts)) for parts, each in ((3, 10**5), (3, 10**6), (30, 10**4))]
     base, *larger = race(*(lambda records=records, run=run: run(records) for records, run in sets), repeats=5)
-    works = ("Beta-Stacy, 10 times the records", "Beta-Stacy, 10 times the parts")
+    works = ("Beta-Stacy, 10 times the records", "Beta-Stacy, 10 times the parts, the same total of records")
     return [
         Row(
             work,
@@ -81,4 +84,26 @@ def scaling() -> list[Row]:
     ]
 
 
-BENCHMARKS = [large, whole_fit, scaling]
+def tested_pairs(pairs: int = 50, units: int = 10) -> tuple[str, str]:
+    """Redundant pairs in series; and, as CSV, life tests to failure of every part and every pair."""
+    system = f"series({', '.join(f'pair{i} = parallel(a{i}, b{i})' for i in range(pairs))})"
+    life = 40 * np.random.default_rng(0).weibull(2, (pairs, 4, units))
+    tests = {"a": life[:, 0], "b": life[:, 1], "pair": life[:, 2:].max(axis=1)}
+    rows = (f"{kind}{i},{t:.9g}" for kind, times in tests.items() for i in range(pairs) for t in times[i])
+    return system, "\n".join(["item,time", *rows])
+
+
+def many_blocks() -> list[Row]:
+    """A whole process from an empty compilation cache."""
+    if not released_package():
+        return []
+    system, table = tested_pairs()
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "records.csv")).write_text(table)
+        ours = first_run("fit", path, "--system", system, "--method", "beta-stacy")
+    before = first_run("demo", released=True).seconds
+    peer, ratio = f"the release's first `demo`: {before:.1f} s", f"{ours.seconds / before:.2f}x the time"
+    return [Row("Beta-Stacy fit of 50 tested pairs, empty cache", str(ours), peer, ratio, "2x, 1.5 GB", "included")]
+
+
+BENCHMARKS = [large, whole_fit, scaling, many_blocks]

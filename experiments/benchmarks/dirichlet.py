@@ -1,5 +1,7 @@
-"""The Dirichlet method: series(parallel, parallel), 100 records, 20 times."""
+"""The Dirichlet method: four parts with Weibull lives, 100 records, 20 times."""
 
+import shutil
+import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -9,9 +11,11 @@ from typing import Any
 import numpy as np
 
 import sysrel_jax as sr
+from experiments.benchmarks.release import first_run, released_package, study_seconds
 from experiments.benchmarks.timing import SYSREL, Row, apart, peak_gigabytes, process, race
 
 SYSTEM = "series(parallel(a, b), parallel(c, d))"
+ASYMMETRIC = "series(a, parallel(b, series(c, d)))"
 SHAPES, SCALES = [1, 1.5, 2, 3], [3, 2, 1.6, 1.4]
 AT = np.linspace(0.15, 3, 20)
 SPEC = {
@@ -44,10 +48,68 @@ def _against_ecdf(work: str, run: Any, count: int, target: str) -> list[Row]:
     return [Row(work, f"{rate:,.0f} data sets/s", peer_text, f"{rate / other:.1f}x faster", target, ours.compilation)]
 
 
+SURVFIT = """library(survival)
+rows <- read.csv(commandArgs(TRUE)[1])
+sets <- split(rows, rows$set)
+group <- factor(rep(1, nrow(sets[[1]])))
+run <- function() for (d in sets) for (j in 0:3) survfitKM(group, Surv(d$time, d$cause == j), se.fit = %s)
+cat(min(replicate(3, system.time(run())[["elapsed"]])) / length(sets))
+"""
+
+
+def _survfit_seconds(errors: bool, sets: int = 500) -> float | None:
+    """What R's ``survfitKM`` takes for one data set's four curves by cause; None without R or its package."""
+    if not shutil.which("Rscript"):
+        return None
+    columns = np.column_stack([np.repeat(np.arange(sets), 100), *(column.ravel() for column in _data(sets, 100))])
+    with tempfile.TemporaryDirectory() as folder:
+        script, table = Path(folder, "peer.R"), Path(folder, "sets.csv")
+        script.write_text(SURVFIT % str(errors).upper())
+        np.savetxt(table, columns, delimiter=",", header="set,time,cause", comments="")
+        done = subprocess.run(["Rscript", script, table], capture_output=True, text=True, check=False)
+    return None if done.returncode else float(done.stdout)
+
+
+def _against_survfit(work: str, seconds: float, errors: bool, compilation: str) -> list[Row]:
+    if (peer := _survfit_seconds(errors)) is None:
+        return []
+    peer_text = f"R's `survfitKM` per cause, with{'' if errors else 'out'} standard errors: {1 / peer:,.0f}/s"
+    return [
+        Row(work, f"{1 / seconds:,.0f} data sets/s", peer_text, f"{peer / seconds:.1f}x the speed", "", compilation)
+    ]
+
+
+def default_study() -> list[Row]:
+    """The headline: default settings, so with bands, on a tree that allows no shortcut.
+
+    Kaplan-Meier curves by cause are no estimates of parts in parallel. They are the nearest work that R offers.
+    """
+    spec, count = SPEC | {"system": ASYMMETRIC, "bands": True}, 512
+    specs = [spec | {"test": [{"units": units}]} for units in (100, 1000)]
+    small, large = race(*(partial(sr.study, one, replicates=count, progress=False) for one in specs), repeats=2)
+    work, cost = "Dirichlet study, default settings, asymmetric tree", f"{small.best / count * 1e3:.1f} ms a data set"
+    rows = _against_survfit(work, small.best / count, True, small.compilation)
+    if released_package():
+        before = study_seconds(spec, 256)
+        ratio = f"{before * count / small.best:.1f}x faster"
+        rows.append(Row(f"{work}, against the release", cost, f"the release: {before * 1e3:.1f} ms", ratio, "4x"))
+    more, ratio = f"{large.best / count * 1e3:.1f} ms a data set", f"{large.best / small.best:.1f}x the time"
+    return [*rows, Row("The same with 1000 records", more, f"100 records: {cost}", ratio, "4x", large.compilation)]
+
+
+def point_study() -> list[Row]:
+    (ours,) = race(partial(sr.study, SPEC | {"system": ASYMMETRIC}, replicates=32_768, progress=False))
+    work = "Dirichlet study without bands, asymmetric tree"
+    return _against_survfit(work, ours.best / 32_768, False, ours.compilation)
+
+
 def study() -> list[Row]:
     """The default prior is symmetric here, and needs no prior cells. Unequal guesses take the general route."""
     guesses = {"prior": {name: {"guess": text} for name, text in SPEC["truth"].items()}}
-    cases = [("Dirichlet study: simulate, fit, score", {}, "30x"), ("The same with four unequal guesses", guesses, "")]
+    cases = [
+        ("Dirichlet study without bands, symmetric tree", {}, "30x"),
+        ("The same with four unequal guesses", guesses, ""),
+    ]
     runs = [
         (work, partial(sr.study, SPEC | more, replicates=65_536, progress=False), target)
         for work, more, target in cases
@@ -69,28 +131,6 @@ def kernel() -> list[Row]:
     keys, lanes = jax.random.split(jax.random.key(0), 32_768), 256 if jax.default_backend() == "cpu" else 32_768
     run = jax.jit(lambda keys: jax.lax.map(one, keys, batch_size=lanes).mean(axis=0))
     return _against_ecdf("Dirichlet kernel under your own `jit`", lambda: np.asarray(run(keys)), len(keys), "")
-
-
-def bands() -> list[Row]:
-    """The peer draws only the variates whose shape is positive, from the same posterior measure."""
-    import jax
-
-    from sysrel_jax.estimators import Prior, Records, Structure
-    from sysrel_jax.estimators._dirichlet.measure import posterior_measure
-
-    time, cause = _data(100)
-    records = Records(time, np.ones(100, bool), cause, np.full(100, 4), np.ones(100))
-    masses = jax.jit(lambda: posterior_measure(Structure.of(SYSTEM), records, Prior(), AT, 64, False)[1])()
-    shapes = np.concatenate(jax.tree.leaves(masses))
-    shapes, rng = shapes[shapes > 0], np.random.default_rng(0)
-    ours, peer = race(
-        lambda: sr.study(SPEC | {"bands": True}, replicates=256, progress=False),
-        lambda: [rng.standard_gamma(shapes, (200, len(shapes)))[0, 0] for _ in range(256)],
-    )
-    cost, other = (f"{timing.best / 256 * 1e3:.1f} ms" for timing in (ours, peer))
-    peer_text = f"NumPy, the same {200 * len(shapes):,} gamma variates: {other}"
-    ratio = f"{ours.best / peer.best:.2f}x the time"
-    return [Row("Dirichlet study with bands", f"{cost} a data set", peer_text, ratio, "1.5x", ours.compilation)]
 
 
 def _peak(replicates: int) -> float:
@@ -141,4 +181,32 @@ def start_up() -> list[Row]:
     return [Row("`sysrel fit`, 38 records, second run", f"{ours.best:.2f} s", peer_text, ratio, "2x", ours.compilation)]
 
 
-BENCHMARKS = [study, kernel, bands, memory, records, start_up]
+def nested_records(parts: int = 31, units: int = 500) -> tuple[str, str]:
+    """Series and parallel blocks by turns, each holding one part and the next block; and its failures, as CSV."""
+    life = np.random.default_rng(0).weibull(1.5, (parts, units)) * np.where(np.arange(parts) % 2, 0.5, 3.0)[:, None]
+    system, time = f"p{parts - 1}", life[-1]
+    for j in range(parts - 2, -1, -1):
+        kind, join = ("parallel", np.maximum) if j % 2 else ("series", np.minimum)
+        system, time = f"{kind}(p{j}, {system})", join(life[j], time)
+    rows = (f"{t:.9g},p{j}" for t, j in zip(time, (life == time).argmax(axis=0), strict=True))
+    return system, "\n".join(["time,cause", *rows])
+
+
+def first_answer() -> list[Row]:
+    """Whole processes from an empty compilation cache."""
+    if not released_package():
+        return []
+    before, demo = first_run("demo", released=True), first_run("demo")
+    system, table = nested_records()
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "records.csv")).write_text(table)
+        deep = first_run("fit", path, "--system", system, "--method", "dirichlet")
+    peer = f"the release's first `demo`: {before.seconds:.1f} s"
+    faster, slower = f"{before.seconds / demo.seconds:.1f}x faster", f"{deep.seconds / before.seconds:.2f}x the time"
+    return [
+        Row("`sysrel demo`, empty cache", str(demo), peer, faster, "2x", "included"),
+        Row("Dirichlet fit of 31 parts nested 30 deep, empty cache", str(deep), peer, slower, "2x, 1.5 GB", "included"),
+    ]
+
+
+BENCHMARKS = [default_study, point_study, study, kernel, memory, records, start_up, first_answer]

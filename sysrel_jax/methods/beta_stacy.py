@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,12 +16,15 @@ from sysrel_jax.estimators._beta_stacy.parts import QUANTILES
 from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Steps
+from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Interval, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import birnbaum, evaluate
 
 if TYPE_CHECKING:
@@ -122,8 +124,8 @@ class BetaStacy(Nonparametric):
                 up = 1.0 if self.survived is None else known.tails(jnp.asarray(self.survived))[0]
                 age = known.quantile(jnp.asarray(1 - (1 - share) * up))
                 found[j] = jnp.where(jnp.isfinite(age), age, jnp.nan)
-            elif self.survived is None and hasattr(known, "mean"):
-                found[j] = known.mean
+            elif self.survived is None and isinstance(known, Family):
+                found[j] = known.mean_life
         return found
 
     def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
@@ -131,13 +133,6 @@ class BetaStacy(Nonparametric):
 
     def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
         return _with_exact(super().mttf_of(key, records, prior, level), self.known_lives(prior, None))
-
-    def leverage(self, up: Array, outliving: Array) -> Array:
-        """Each component's ``m_j / k_j``: the number of units on which it lets the system's lower limit rest."""
-        loss = up / (jnp.maximum(outliving, _LEAST_UNITS) + 1)
-        charged = up - loss
-        system = evaluate(self.structure, charged, 1 - charged, nodes=[self.structure.system]).up[0]
-        return system / jnp.maximum(birnbaum(self.structure, charged, 1 - charged) * loss, system / EXACT)
 
     def footprint(self, rows: int, times: int) -> int:
         vertices = self.structure.root + 1
@@ -171,7 +166,12 @@ def _with_exact(lives: Interval, exact: dict[int, Any]) -> Interval:
     return lives
 
 
-_leverage = jax.jit(BetaStacy.leverage, static_argnums=0)
+def _units_by_part(structure: Structure, up: np.ndarray, outliving: np.ndarray) -> np.ndarray:
+    """Each component's ``m_j / k_j``: the number of units on which it lets the system's lower limit rest."""
+    loss = up / (np.maximum(outliving, _LEAST_UNITS) + 1)
+    charged = up - loss
+    system = evaluate(structure, charged, 1 - charged, nodes=[structure.system]).up[0]
+    return np.minimum(ratio(system, birnbaum(structure, charged, 1 - charged) * loss, EXACT), EXACT)
 
 
 class BetaStacyPosterior(CurvePosterior):
@@ -188,7 +188,7 @@ class BetaStacyPosterior(CurvePosterior):
         if count == 1 or "outliving" not in raw:
             return None
         up, outliving = raw["reliability"][:, 0], raw["outliving"][:, 0]
-        units = call(_leverage, self.method, up[:count], outliving[:count])
+        units = _units_by_part(self.structure, up[:count], outliving[:count])
         thinnest, second = np.argsort(units)[:2]
         # The system's own tests count in its mass, and many failures elsewhere make its sample the smaller.
         stands_out = BOTTLENECK_RATIO * max(outliving[-1], units[thinnest]) < units[second]

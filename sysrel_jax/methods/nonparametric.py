@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 TIMES = 256
 #: The draws behind mean lives take every time of the profile for this many nodes, and fewer times for more nodes.
 _AREA_NODES = 40
+#: Up to this many rows, an estimate takes less time than the quicker compilation saves.
+_BRIEF_ROWS = 2**16
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ class Nonparametric(Method):
                 f"to {limits.CELLS // 4:,}",
                 "Round the times, and merge equal rows with a count column.",
             )
+
+    def runs_briefly(self, rows: int) -> bool:
+        return rows <= _BRIEF_ROWS
 
     def select(self, found: Any, timed: list[str], whole: list[str]) -> Raw:
         """The fields of a kernel's result that this effort needs; the compiler drops the work for the rest."""

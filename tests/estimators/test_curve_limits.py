@@ -10,7 +10,9 @@ from scipy import special, stats
 from sysrel_jax import InputError
 from sysrel_jax.estimators import PartPrior, Prior, Records, Status, Structure, beta_stacy, dirichlet
 from sysrel_jax.estimators.curve_limits import curve_limits
-from sysrel_jax.lifetimes.distributions import Exponential, Fixed, Weibull
+from sysrel_jax.lifetimes.distributions import Fixed
+from sysrel_jax.lifetimes.families.exponential import Exponential
+from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.numerics.incomplete_beta import beta_quantile
 from sysrel_jax.numerics.platforms import tracing_for
 from tests.helpers import brute_reliability, records_of

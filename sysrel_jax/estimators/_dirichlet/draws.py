@@ -66,7 +66,13 @@ def draw(
 
 
 def _draw_on_groups(
-    tree: Tree, sampling: Sampling, key: PRNGKeyArray, shapes: Array, places: Array, estimate: Array, later: Array | None
+    tree: Tree,
+    sampling: Sampling,
+    key: PRNGKeyArray,
+    shapes: Array,
+    places: Array,
+    estimate: Array,
+    later: Array | None,
 ) -> Array:
     """With ``later``, the last of the ``places`` is the age survived, and those marked lie after it."""
     parts, recentre = len(tree.structure.components), sampling.groups is not None

@@ -111,7 +111,9 @@ def chain(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array,
     return first[0] * then[0], first[1] + first[0] * then[1]
 
 
-def as_curve(before: tuple[Array, Array], after: tuple[Array, Array], exits: tuple[Array, Array], forward: Any) -> Curve:
+def as_curve(
+    before: tuple[Array, Array], after: tuple[Array, Array], exits: tuple[Array, Array], forward: Any
+) -> Curve:
     """A curve from what remains and has left, before and after each step in its own direction."""
     up, down = _either(forward, after[0], before[1]), _either(forward, after[1], before[0])
     return Curve(up, down, before[0] * exits[0], before[0] * exits[1], _either(forward, before[1], after[0]))
