@@ -20,6 +20,9 @@ from sysrel_jax.structure.program import Program, rows
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+#: Each round of pairwise joins is compiled apart, so a tree that needs more runs as its diagram's one loop.
+_MOST_ROUNDS = 16
+
 
 class State(NamedTuple):
     """Reliability and unreliability, carried apart so that the smaller keeps its digits.
@@ -89,7 +92,7 @@ def evaluate(
     stacked = State(*(None if values is None else xp.asarray(values) for values in parts))
     if blocks:
         vertices = tuple(structure.vertices[node] for node in blocks)
-        if structure.is_series_parallel and len(structure.units) > LISTED:
+        if structure.is_series_parallel and len(structure.units) > LISTED and len(rounds(structure)) <= _MOST_ROUNDS:
             made = _by_pairs(
                 structure, vertices, rows(stacked, np.array(structure.units)) if structure.repeated else stacked
             )
