@@ -15,7 +15,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
-from sysrel_jax.numerics.arrays import namespace, on_device, special_functions
+from sysrel_jax.numerics.arrays import Values, namespace, on_device, special_functions
 from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
 from sysrel_jax.structure.graph import Structure
 
@@ -56,7 +56,7 @@ class ExponentialEstimate(NamedTuple):
         return rate_limits(self.sizes, self.shape, self.rate, self.at, level)
 
 
-def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Array:
+def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Values:
     """By node and time, for failure rates of any shape. ``sizes`` holds each node's (k, m)."""
     xp, k, m = namespace(sizes, rate, at), sizes[:, :1], sizes[:, 1:]
     up = xp.exp(-xp.asarray(rate)[..., None] * at)[..., None, :]

@@ -4,14 +4,13 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.lifetimes.distributions import Steps
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
@@ -23,7 +22,7 @@ _SIGNED, _MAY_BE_ZERO = ("meanlog",), ("prior_weight", "weight", "low")
 
 def checked(
     structure: Structure, records: Records, prior: Prior, at: ArrayLike, xp: Any = jnp
-) -> tuple[Records, Array, Array]:
+) -> tuple[Records, Values, Values]:
     """The records and the times in the types that the kernels use, and whether any value is impossible.
 
     Names are static, so a prior for a part that does not exist raises at once.
@@ -39,7 +38,7 @@ def checked(
     return cast, at, invalid
 
 
-def _possible_rows(structure: Structure, records: Records) -> Array:
+def _possible_rows(structure: Structure, records: Records) -> Values:
     xp = namespace(records)
     time, last = records.time, records.last
     possible = (records.count > 0) & (records.count < xp.inf) & (time >= 0) & (last >= time * (1 - TIE))
@@ -70,7 +69,7 @@ def is_possible(prior: Prior) -> Any:
     return possible
 
 
-def unless_invalid(invalid: Array, status: ArrayLike) -> Array:
+def unless_invalid(invalid: Values, status: ArrayLike) -> Values:
     """``INVALID_INPUT`` in place of any other status."""
     xp = namespace(invalid, status)
     return xp.where(invalid, Status.INVALID_INPUT, status)

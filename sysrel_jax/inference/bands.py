@@ -4,9 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from sysrel_jax.numerics.arrays import namespace, on_device
+from sysrel_jax.numerics.arrays import Values, namespace, on_device
 from sysrel_jax.numerics.tolerances import TINY
 
 
@@ -63,7 +63,7 @@ def draw_median(draws: Any) -> Any:
     mean = draws.mean(axis=-1)
     reach = 2 * jnp.abs(draws - mean[..., None]).mean(axis=-1)  # the median lies within half of this from the mean
 
-    def halve(i: Array, middle: Array) -> Array:
+    def halve(i: Values, middle: Values) -> Values:
         """Counting each draw as a short ramp settles the flat stretch between the two middle ones."""
         below = jnp.clip((middle[..., None] - draws) * (draws.shape[-1] / (4 * reach[..., None] + TINY)) + 0.5, 0, 1)
         return middle + jnp.where(below.mean(axis=-1) < 0.5, reach, -reach) * 0.5**i

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 
 #: Chains are trusted up to this R-hat, and from this many effective draws (Vehtari et al. 2021).
@@ -14,12 +14,12 @@ RHAT, EFFECTIVE = 1.01, 400
 
 
 class Chain(NamedTuple):
-    draws: Array
-    diverged: Array
+    draws: Values
+    diverged: Values
 
 
 def run_chain(
-    key: Array, potential: Callable[[Array], Array], start: Array, warmup: int, draws: int, **settings: Any
+    key: Values, potential: Callable[[Values], Values], start: Values, warmup: int, draws: int, **settings: Any
 ) -> Chain:
     """``draws`` after ``warmup`` steps. ``settings`` go to NumPyro's ``init_kernel``."""
     from numpyro.infer.hmc import hmc
@@ -34,7 +34,7 @@ def run_chain(
     return Chain(chain.draws[warmup:], chain.diverged[warmup:])
 
 
-def split_rhat(draws: Any) -> Array:
+def split_rhat(draws: Any) -> Values:
     """For draws (chains, draws, ...): overall over within-chain spread, with each chain halved. 1 for a constant."""
     xp, half = namespace(draws), draws.shape[1] // 2
     halves = xp.concatenate([draws[:, :half], draws[:, -half:]])
@@ -43,7 +43,7 @@ def split_rhat(draws: Any) -> Array:
     return xp.where(varies | xp.isnan(within), xp.sqrt((half - 1) / half + ratio(between, within, np.inf)), 1.0)
 
 
-def failed_to_mix(draws: Array, diverged: Array) -> Array:
+def failed_to_mix(draws: Values, diverged: Values) -> Values:
     """For draws (chains, draws, ..., any): whether R-hat passes 1.1, or more than one draw in twenty diverged."""
     return ~(split_rhat(draws).max(axis=-1) < 1.1) | (diverged.mean(axis=(0, 1)) > 0.05)
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from sysrel_jax.numerics.arrays import namespace, softmax
+from sysrel_jax.numerics.arrays import Values, namespace, softmax
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.tolerances import TINY
 
@@ -22,7 +22,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class Target(NamedTuple):
     """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin."""
 
-    log_density: Callable[[Array], Array]
+    log_density: Callable[[Values], Values]
     size: int
     may_have_several_modes: bool
 
@@ -67,12 +67,12 @@ def shuffled(count: int, index: Any) -> Any:
     return order[(order[(np.arange(count) + index) % count] + index // count) % count]
 
 
-def weighted_mean(values: Array, log_weights: Array) -> Array:
+def weighted_mean(values: Values, log_weights: Values) -> Values:
     """The mean over the first axis. Its derivatives in the weights are right to every order."""
     return jnp.tensordot(jax.nn.softmax(log_weights), values, axes=1)
 
 
-def quantile_influence(values: Any, share: Any) -> Array:
+def quantile_influence(values: Any, share: Any) -> Values:
     """For draws on the first axis: how the quantile moves with each draw's log weight, the weights being equal.
 
     Exactly, ``dq = -Cov(1{g <= q}, score) / density(q)``. The indicator is smoothed over the ranks, or else the
@@ -90,7 +90,7 @@ def quantile_influence(values: Any, share: Any) -> Array:
     return xp.take_along_axis(above.mean(axis=0) - above, xp.argsort(order, axis=0), axis=0)
 
 
-def weighted_quantile(values: Array, log_weights: Array, share: Any) -> Array:
+def weighted_quantile(values: Values, log_weights: Values, share: Any) -> Values:
     """The quantile over the first axis, for weights that are equal but carry a gradient. First order only."""
     values = lax.stop_gradient(values)
     change = first_order(log_weights) - lax.stop_gradient(log_weights)
@@ -100,7 +100,7 @@ def weighted_quantile(values: Array, log_weights: Array, share: Any) -> Array:
     return quantile + jnp.tensordot(change, influence, axes=1)
 
 
-def weighted_limits(values: Array, log_weights: Array, level: Any) -> tuple[Array, Array]:
+def weighted_limits(values: Values, log_weights: Values, level: Any) -> tuple[Values, Values]:
     """The equal-tailed interval, as :func:`weighted_quantile` gives its ends."""
     lower, upper = (weighted_quantile(values, log_weights, (1 + side * level) / 2) for side in (-1, 1))
     return lower, upper

@@ -3,22 +3,21 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log1p
 
 
 class Inverted(NamedTuple):
     """The draws, each one's cell of the grid and its place in that cell from 0 to 1, and the cells' probabilities."""
 
-    values: Array
-    cell: Array
-    place: Array
-    masses: Array
+    values: Values
+    cell: Values
+    place: Values
+    masses: Values
 
 
-def invert(nodes: Array, log_density: Array, shares: Any) -> Inverted:
+def invert(nodes: Values, log_density: Values, shares: Any) -> Inverted:
     """The quantiles at ``shares``, with the log density taken as linear between the rising ``nodes``."""
     xp = namespace(log_density)
     logs = xp.maximum(log_density - log_density.max(), -200.0)
@@ -34,7 +33,7 @@ def invert(nodes: Array, log_density: Array, shares: Any) -> Inverted:
     return Inverted(nodes[cell] + place * widths[cell], cell, place, masses)
 
 
-def hermite(nodes: Array, values: Array, slopes: Array, at: Inverted) -> Array:
+def hermite(nodes: Values, values: Values, slopes: Values, at: Inverted) -> Values:
     """Cubic interpolation of a function whose values and slopes are known at the nodes."""
     widths, rises = nodes[1:] - nodes[:-1], values[1:] - values[:-1]
     left, right = slopes[:-1] * widths - rises, slopes[1:] * widths - rises

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from sysrel_jax.inference.draws import Target
-from sysrel_jax.numerics.arrays import in_turn, namespace, on_device, repeat_while, softmax
+from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, repeat_while, softmax
 from sysrel_jax.numerics.platforms import by_platform
 
 #: The value, gradient and Hessian of a potential (minus a log density) at a point.
@@ -34,7 +34,7 @@ class Mode(NamedTuple):
     decrement: Any = 0.0
 
     @property
-    def log_mass(self) -> Array:
+    def log_mass(self) -> Values:
         xp = namespace(self)
         return xp.log(xp.linalg.norm(self.axes, axis=-2)).sum(axis=-1) - self.potential
 
@@ -114,7 +114,7 @@ def dispersed_starts(size: int, several: bool) -> np.ndarray:
     return np.vstack([np.zeros(size), np.random.default_rng(size).uniform(-1, 1, (count - 1, size))])
 
 
-def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Array]:
+def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Values]:
     """The modes reached from dispersed starts, heaviest first, and their shares of the mass; repeats get none."""
     differences = by_stencil if target.size <= STENCIL_SIZE or xp is np else by_gradients
     expand = differences(lambda points: -target.log_density(points), target.size)
@@ -124,7 +124,7 @@ def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Array]:
     return ranked(one_by_one(partial(descend, expand), starts))
 
 
-def ranked(modes: Mode) -> tuple[Mode, Array]:
+def ranked(modes: Mode) -> tuple[Mode, Values]:
     """Modes by falling mass, and their shares. One within a standard deviation of a heavier one is a repeat."""
     xp = namespace(modes)
     order = xp.argsort(-modes.log_mass)
@@ -135,7 +135,7 @@ def ranked(modes: Mode) -> tuple[Mode, Array]:
     return modes, softmax(xp.where(repeated, -xp.inf, modes.log_mass))
 
 
-def share_among_chains(modes: Mode, shares: Array, chains: int) -> Mode:
+def share_among_chains(modes: Mode, shares: Values, chains: int) -> Mode:
     """One mode for each chain, in proportion to their masses.
 
     The last chain goes to a minor mode if those hold a twentieth of the mass, so that the disagreement shows.

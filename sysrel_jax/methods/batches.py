@@ -95,7 +95,7 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
             records, at = stack([inputs[i][0] for i in filled], rows), np.stack([inputs[i][1] for i in filled])
             with precise():
                 leaves, layout = jax.tree.flatten(jax.device_get(_batched(method, devices)(prior, seeds, records, at)))
-            found |= {index: layout.unflatten([leaf[i] for leaf in leaves]) for i, index in enumerate(chosen)}
+            found |= {index: jax.tree.unflatten(layout, [leaf[i] for leaf in leaves]) for i, index in enumerate(chosen)}
     return [found[index] for index in range(len(jobs))]
 
 

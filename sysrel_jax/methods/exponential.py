@@ -25,12 +25,12 @@ from sysrel_jax.lifetimes.prior import Prior, RatePrior
 from sysrel_jax.methods.base import Curves, Drawing, Effort, Interval, Posterior, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import quietly
-from sysrel_jax.numerics.arrays import constant, namespace
+from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
 from sysrel_jax.numerics.tolerances import TINY
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, PRNGKeyArray
+    from jaxtyping import PRNGKeyArray
 
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
@@ -80,7 +80,7 @@ class ExponentialRate(Drawing):
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
         return job.table.records, np.zeros(TIMES)
 
-    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Values) -> Raw:
         found = exponential(self.structure, records, prior, jnp.maximum(at - self.survived, 0.0))
         raw = {"reliability": found.reliability, "status": found.status}
         if self.effort is not Effort.POINT:
@@ -90,16 +90,16 @@ class ExponentialRate(Drawing):
     def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
         return rate_limits(self.sizes, raw["shape"], raw["rate"], raw["at"], level)
 
-    def rates(self, raw: Raw) -> Array:
+    def rates(self, raw: Raw) -> Values:
         """Evenly spread draws of the failure rate."""
         shape, rate = constant((raw["shape"], raw["rate"]))
         return gamma_quantile(shape, (shuffled(self.draws, 0) + 0.5) / self.draws) / rate
 
-    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> Array:
+    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> Values:
         shape, rate = rate_prior(self.structure, prior)
         return shape * jnp.log(jnp.maximum(self.rates(raw), TINY)) - rate * self.rates(raw)
 
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Values:
         up = reliability_at_rate(self.sizes[: len(self.structure.components)], self.rates(raw), age + steps)
         return up.swapaxes(0, 1)
 

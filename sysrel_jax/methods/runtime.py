@@ -23,7 +23,7 @@ def precise(platform: str | None = None) -> Iterator[None]:
 
     NumPy is made as quiet as JAX about overflow, since the two share their formulas.
     """
-    device = jax.config.jax_default_device
+    device = jax.config.values["jax_default_device"]
     platform = platform or getattr(device, "platform", device) or jax.default_backend()
     with jax.enable_x64(True), tracing_for(platform), np.errstate(all="ignore"):
         yield
@@ -35,7 +35,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
     One small fit is many tiny steps in sequence, which an accelerator does more slowly than a CPU. So it stays on the
     CPU, unless the user has chosen a platform or a default device for JAX.
     """
-    chosen = jax.config.jax_platforms or jax.config.jax_default_device
+    chosen = jax.config.values["jax_platforms"] or jax.config.values["jax_default_device"]
     small = sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(arguments)) < ACCELERATED_VALUES
     if small and not chosen and jax.default_backend() != "cpu":
         with precise("cpu"), jax.default_device(jax.devices("cpu")[0]):

@@ -58,7 +58,8 @@ def check_use(options: Options) -> None:
     for name, law in options.stress.items():
         if options.use[name] <= LAWS[law].above:
             raise InputError(
-                f"--use gives {name} = {options.use[name]:g}, but the {law} law needs a value above {LAWS[law].above:g}."
+                f"--use gives {name} = {options.use[name]:g}, but the {law} law needs a value above "
+                f"{LAWS[law].above:g}."
             )
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from jax import lax
 
 T = TypeVar("T")
+#: An array of NumPy or of JAX.
+Values = Any
 
 
 def on_device(*values: Any) -> bool:

@@ -26,7 +26,7 @@ def _first_order(value: Array) -> Array:
     return value
 
 
-_first_order.defjvp(lambda primals, tangents: (_differentiated_once(*primals), *tangents))
+_first_order.defjvp(lambda primals, tangents: (_differentiated_once(primals[0]), tangents[0]))
 
 
 def first_order(tree: T) -> T:

@@ -38,7 +38,7 @@ def compare(posteriors: Mapping[str, Posterior]) -> list[Comparison]:
             np.inf if isinstance(posteriors[name].method, Drawing) else posteriors[name].job.table.end
             for name in (a, b)
         ]
-        b10_ratio = _ratio(lives[a][:count], lives[b][:count], *ends, first.options.level)
+        b10_ratio = _ratio(lives[a][:count], lives[b][:count], ends[0], ends[1], first.options.level)
         found.append({"a": a, "b": b, "b10_ratio": b10_ratio, "a_is_better": better.tolist()})
     return found
 

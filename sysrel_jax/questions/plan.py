@@ -77,8 +77,8 @@ def read_offers(given: Any, structure: Structure, time: float) -> list[Candidate
     else:
         texts = [given] if isinstance(given, str) else map(str, given)
         pairs = [
-            (text, "") if text in structure.nodes or ":" not in text else tuple(text.rsplit(":", 1)) for text in texts
-        ]  # type: ignore[misc]
+            (text, "") if text in structure.nodes or ":" not in text else text.rpartition(":")[::2] for text in texts
+        ]
     found: dict[int, Candidate] = {}
     for name, keys in pairs:
         (item,), place = structure.indices([name.strip()]), f"--test {name}"
@@ -140,7 +140,8 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
 
     if any(best) and (effective := final(best).effective) < LEAST_EFFECTIVE:
         warnings.append(
-            f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some outcomes. The assurance is rough, and errs high."
+            f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some "
+            "outcomes. The assurance is rough, and errs high."
         )
     if not posterior.can_judge(time):
         warnings.append("Today's records do not determine the system at that age, so the assurance rests on the prior.")

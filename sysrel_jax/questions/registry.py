@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from sysrel_jax.io.settings import validated
+from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.methods.options import Options
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.forecast import Forecast
@@ -18,7 +18,8 @@ QUESTIONS: tuple[type[Question], ...] = (Life, Sensitivity, Importance, Requirem
 
 def all_settings() -> dict[str, Any]:
     """The field of every option and of every question's flag, by name."""
-    return {name: field for model in (Options, *QUESTIONS) for name, field in model.model_fields.items()}
+    models: tuple[type[Settings], ...] = (Options, *QUESTIONS)
+    return {name: field for model in models for name, field in model.model_fields.items()}
 
 
 def asking_settings() -> dict[str, Any]:

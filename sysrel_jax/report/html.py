@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from sysrel_jax.methods.base import Posterior
+from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report import views, wording
 from sysrel_jax.report.diagram import draw
 from sysrel_jax.report.views.importance import ranking
@@ -28,7 +29,7 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _content(summary: dict[str, Any]) -> dict[str, Any]:
+def _content(summary: Summary) -> dict[str, Any]:
     return {
         "answers": views.sentences(summary),
         "tables": views.tables(summary),
@@ -37,11 +38,11 @@ def _content(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def fragment(summary: dict[str, Any]) -> str:
+def fragment(summary: Summary) -> str:
     return _templates().get_template("notebook.html").render(_content(summary))
 
 
-def page(posterior: Posterior, summary: dict[str, Any], command: str) -> str:
+def page(posterior: Posterior, summary: Summary, command: str) -> str:
     from sysrel_jax.report.figures import close, render
     from sysrel_jax.report.plots import plot_fit
 

@@ -10,6 +10,7 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
 from sysrel_jax.methods.base import Posterior
 from sysrel_jax.questions.sensitivity import LARGE, weight_slopes
+from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, INK, MUTED, label, legend, panels
 from sysrel_jax.report.wording import percent, quantity, time_label
 
@@ -18,7 +19,7 @@ PANELS = 60
 PAPER_TICKS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.632, 0.9, 0.999)
 
 
-def plot_fit(posterior: Posterior, summary: dict[str, Any], kind: str, nodes: list[int]) -> Figure:
+def plot_fit(posterior: Posterior, summary: Summary, kind: str, nodes: list[int]) -> Figure:
     """One of the kinds of plot, for some nodes."""
     if kind not in KINDS:
         raise InputError(f"{quote(kind)} is no kind of plot. {suggest(kind, KINDS)}")
@@ -29,7 +30,7 @@ def plot_fit(posterior: Posterior, summary: dict[str, Any], kind: str, nodes: li
     return figure
 
 
-def reliability_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[int]) -> Figure:
+def reliability_plot(posterior: Posterior, summary: Summary, nodes: list[int]) -> Figure:
     """Each curve with its band. Stretches that the records do not determine are hatched."""
     end = max(1.08 * summary["data"]["last"], *summary["at"], summary.get("requirement", {}).get("time", 0)) or 1.0
     times, stepped = posterior.plot_times(end)
@@ -56,7 +57,7 @@ def reliability_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[
     return figure
 
 
-def probability_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[int]) -> Figure:
+def probability_plot(posterior: Posterior, summary: Summary, nodes: list[int]) -> Figure:
     """Weibull paper, on which a Weibull curve is a straight line: the records' points, the fit and its band."""
     records, points = posterior.job.table.records, empirical_curves(posterior.job.table)
     ages = records.last[(records.count > 0) & (records.last > 0)]
@@ -95,7 +96,7 @@ def _paper(reliability: Any) -> Any:
     return np.log(-np.log(np.clip(reliability, 1e-300, 1 - 1e-15)))
 
 
-def sensitivity_plot(posterior: Posterior, summary: dict[str, Any], nodes: list[int]) -> Figure:
+def sensitivity_plot(posterior: Posterior, summary: Summary, nodes: list[int]) -> Figure:
     """How far each curve would move if a prior's weight were doubled, against a tenth of its band."""
     parameters = posterior.prior.parameters()
     if not parameters:

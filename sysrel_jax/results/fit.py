@@ -118,7 +118,7 @@ class Fit:
         return Fit(method.posterior(job, self._posterior.save()), self._reason, command)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
-        """Whether the system's one-sided lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""
+        """Whether the system's lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""
         return plain(self._answer(Requirement, require=(reliability, time), level=level).top["requirement"])
 
     def forecast(
@@ -185,7 +185,8 @@ class Fit:
         return to_arviz(self._posterior)
 
     def __repr__(self) -> str:
-        from sysrel_jax.report.terminal import as_text, fit_view
+        from sysrel_jax.report.console import as_text
+        from sysrel_jax.report.terminal import fit_view
 
         return as_text(fit_view(self._summary))
 

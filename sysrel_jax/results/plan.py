@@ -95,7 +95,8 @@ def plan(
         )
     if (options.failures, options.shape, options.duration) != (None, None, None):
         raise InputError(
-            "--failures, --shape and --duration are for a demonstration test, which takes no fit. With a fit, write --test ITEM:duration=D."
+            "--failures, --shape and --duration are for a demonstration test, which takes no fit. With a fit, "
+            "write --test ITEM:duration=D."
         )
     from sysrel_jax.questions.plan import plan_tests
     from sysrel_jax.results.saved import load

@@ -99,7 +99,7 @@ class Problem:
         return self._by_node(lambda values: self._pure("band_of", self._at, self._level)(values)[1], prior)
 
     def b_life(self, prior: Mapping[str, Any], percent: float = 10, which: str = "estimate") -> dict[str, Array]:
-        """The age by which ``percent`` of each node has failed: its ``estimate``, or its ``lower`` or ``upper`` limit."""
+        """The age by which ``percent`` of each node has failed: the ``estimate``, ``lower`` or ``upper``."""
         return self._life(self._pure("life_of", None, checked_share(percent), self._level), which, prior)
 
     def mttf(self, prior: Mapping[str, Any], which: str = "estimate") -> dict[str, Array]:

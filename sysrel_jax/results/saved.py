@@ -87,7 +87,8 @@ def load(path: PathLike) -> Fit:
             )
         if summary["format"] not in range(1, FORMAT + 1):
             raise InputError(
-                f"{path} has format {quote(summary['format'])}, and this release reads up to {FORMAT}. Upgrade sysrel_jax."
+                f"{path} has format {quote(summary['format'])}, and this release reads up to {FORMAT}. Upgrade "
+                "sysrel_jax."
             )
         return _restore(summary.pop("saved"), summary)
     except InputError:
@@ -103,10 +104,9 @@ def _restore(saved: dict[str, Any], summary: dict[str, Any]) -> Fit:
     records = Records(**{name: _decode(values) for name, values in saved["records"].items()})
     if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
         raise ValueError("its parts do not belong together")
-    texts = (tuple(values) for values in (data["unused_columns"], summary["notes"], saved["table_warnings"]))
-    table = Table(
-        records, structure, Origin(data["source"]), data["columns"], *texts, ageless=data.get("ageless", False)
-    )
+    unused, notes, warnings = map(tuple, (data["unused_columns"], summary["notes"], saved["table_warnings"]))
+    origin, ageless = Origin(data["source"]), data.get("ageless", False)
+    table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
     parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
     options, questions = split_settings(saved["options"])
     edition = 1 if summary["format"] == 1 else saved["edition"]

@@ -89,7 +89,7 @@ def evaluate(
     count = len(structure.components)
     wanted = list(range(len(structure.nodes)) if nodes is None else nodes)
     blocks = [node for node in wanted if node >= count]
-    stacked = State(*(None if values is None else xp.asarray(values) for values in parts))
+    stacked = State(xp.asarray(up), xp.asarray(down), None if density is None else xp.asarray(density))
     if blocks:
         vertices = tuple(structure.vertices[node] for node in blocks)
         if structure.is_series_parallel and len(structure.units) > LISTED and len(rounds(structure)) <= _MOST_ROUNDS:

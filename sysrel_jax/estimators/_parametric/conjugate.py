@@ -11,8 +11,6 @@ Each is laid on a quadrature grid and inverted at evenly spread points.
 
 from typing import Any
 
-from jax import Array
-
 from sysrel_jax.estimators._parametric.coordinates import bounded_shape
 from sysrel_jax.estimators._parametric.model import Parameters, PartModel
 from sysrel_jax.estimators._parametric.priors import Belief, log_level_prior, log_shape_prior
@@ -20,7 +18,7 @@ from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Diagnostics, Draws, lattice
 from sysrel_jax.inference.inversion import hermite, invert, stretched
-from sysrel_jax.numerics.arrays import in_turn, namespace, repeat
+from sysrel_jax.numerics.arrays import Values, in_turn, namespace, repeat
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.tolerances import TINY
 
@@ -41,13 +39,13 @@ def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Be
     power, failure_logs = failures - ratio(failures, counts.units), xp.where(records.failed, weights, 0.0) @ x
     moments = weights[:, None] * xp.stack([xp.ones_like(x), x, x * x], axis=1)
 
-    def exposure(log_shape: Array) -> tuple[Array, Array, Array]:
+    def exposure(log_shape: Values) -> tuple[Values, Values, Values]:
         """log E, and its first two derivatives in the shape."""
         total, first, second = xp.moveaxis(xp.exp(xp.exp(log_shape)[..., None] * x) @ moments, -1, 0)
         total = xp.maximum(total, TINY)
         return log(total), first / total, second / total - (first / total) ** 2
 
-    def newton(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def newton(_: int, state: tuple[Values, Values]) -> tuple[Values, Values]:
         log_shape, shape = state[0], xp.exp(state[0])
         _, mean, variance = exposure(log_shape)
         offset = log_shape - belief.shape_centre
@@ -78,7 +76,7 @@ def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Be
     return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
 
 
-def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Array:
+def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Values:
     """Quantiles of log G. The grid's ends leave out less than 1e-6 of a gamma of any shape."""
     xp = namespace(counts, belief)
     size = counts.own_failures + belief.added_failures

@@ -8,13 +8,12 @@ shape at hand. A prior on the scale pulls that value towards its own centre, by 
 from typing import Any
 
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.hazards import Ages, log_mean_power, sharpness_of
 from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._parametric.priors import Belief
 from sysrel_jax.evidence.causes import Tally
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log
 
 #: Log shapes are kept within this distance of 0. Beyond it the density falls like a normal's.
@@ -23,7 +22,7 @@ WIDEST_LOG_SHAPE = 12.0
 _UNSEEN_FAILURES = 0.5
 
 
-def bounded_shape(log_shape: Any) -> tuple[Array, Array]:
+def bounded_shape(log_shape: Any) -> tuple[Values, Values]:
     """The log shape within its bounds, and the log density that stands in for what lies beyond them."""
     inside = namespace(log_shape).clip(log_shape, -WIDEST_LOG_SHAPE, WIDEST_LOG_SHAPE)
     return inside, -((log_shape - inside) ** 2)
@@ -33,7 +32,7 @@ def _unpacked(model: Model, point: Any) -> Parameters:
     """A vector of the unknowns, spread over the parameters' arrays. The other entries are 0."""
     xp, used = namespace(point), 0
     padded = xp.concatenate([point, xp.zeros_like(point[..., :1])], axis=-1)
-    fields = []
+    fields: list[Values] = []
     for flags in model.free:
         if flags is None:
             fields.append(None)
@@ -49,7 +48,7 @@ def _unpacked(model: Model, point: Any) -> Parameters:
 
 def parameters_at(
     model: Model, ages: Ages, counts: Tally, belief: Belief | None, point: Any
-) -> tuple[Parameters, Array]:
+) -> tuple[Parameters, Values]:
     """The parameters at points (..., unknowns), and the log of the Jacobian. Maximum likelihood has no belief."""
     xp, given = namespace(point), _unpacked(model, point)
     failures = xp.maximum(counts.possible_failures, _UNSEEN_FAILURES)

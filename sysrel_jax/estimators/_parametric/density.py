@@ -79,7 +79,7 @@ def density(
     [-2.0, -3.0]
     """
     prior = prior or Prior()
-    records, _, invalid = checked(structure, records, prior, ())
+    records, _, invalid = checked(structure, records, prior, np.zeros(0))
     stresses = 0 if records.stress is None else records.stress.shape[1]
     model = Model.of(structure, families, prior, base_prior, stresses, limited)
     invalid |= jnp.any(records.failed & (records.last == 0) & (records.count > 0))

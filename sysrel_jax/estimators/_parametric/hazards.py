@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.likelihood import log_survival
 from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
@@ -14,7 +13,7 @@ from sysrel_jax.estimators._parametric.states import by_family, standardised
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.terms import RUNNING, Evidence
 from sysrel_jax.lifetimes.families import FAMILIES
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, log_sum_exp, ratio
 from sysrel_jax.numerics.tolerances import TINY
 
@@ -56,11 +55,11 @@ def _by_group(model: Model, parameters: Parameters, function: Callable[[PartMode
     return jax.tree.map(lambda *v: xp.moveaxis(v[0] if len(v) == 1 else xp.concatenate(v)[order], 0, -1), *found)
 
 
-def sharpness_of(model: Model, parameters: Parameters) -> Array:
+def sharpness_of(model: Model, parameters: Parameters) -> Values:
     """Each part's :meth:`Family.sharpness`; 1 for a part without a shape."""
     xp = namespace(parameters)
 
-    def of_group(part: PartModel, own: Parameters, _: Any) -> Array:
+    def of_group(part: PartModel, own: Parameters, _: Any) -> Values:
         if not part.has_shape:
             return xp.ones_like(own.log_shape[..., 0])
         return by_family(part, own, lambda family: family.sharpness(xp.exp(own.log_shape)))[..., 0]
@@ -68,13 +67,13 @@ def sharpness_of(model: Model, parameters: Parameters) -> Array:
     return _by_group(model, parameters, of_group)
 
 
-def log_mean_power(ages: Ages, parameters: Parameters, sharpness: Array) -> Array:
+def log_mean_power(ages: Ages, parameters: Parameters, sharpness: Values) -> Values:
     """The log of the mean of age^sharpness, with ages taken to use conditions. For a Weibull of scale 1 it is log H."""
     x = ages.x if parameters.slopes is None else ages.x - parameters.slopes @ ages.stress.T
     return log_sum_exp(sharpness[..., None] * x, ages.weights)
 
 
-def mean_hazard(model: Model, ages: Ages, parameters: Parameters) -> tuple[Array, Array]:
+def mean_hazard(model: Model, ages: Ages, parameters: Parameters) -> tuple[Values, Values]:
     """log H, and the log of the size of its derivative in the log scale."""
     xp, sharpness = namespace(parameters), sharpness_of(model, parameters)
     exact = model.flags(lambda part: part.family in FAMILIES and FAMILIES[part.family].power_hazard)
@@ -82,7 +81,7 @@ def mean_hazard(model: Model, ages: Ages, parameters: Parameters) -> tuple[Array
     if (exact | ~model.free.log_scale).all():
         return by_power
 
-    def of_group(part: PartModel, own: Parameters, members: Any) -> tuple[Array, Array]:
+    def of_group(part: PartModel, own: Parameters, members: Any) -> tuple[Values, Values]:
         if not part.has_scale or exact[members[0]]:
             return (xp.zeros_like(own.log_scale[..., 0]),) * 2
         u = standardised(own, ages.x, ages.stress)

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._parametric.states import part_states
 from sysrel_jax.evidence.terms import EXACT, RUNNING, Evidence, Terms
 from sysrel_jax.lifetimes.family import LOG_ZERO
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.rows import each, pack
 from sysrel_jax.structure.reliability import State, drop, evaluate
@@ -67,16 +66,16 @@ def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
     return x, onset, weights
 
 
-def log_survival(state: State) -> Array:
+def log_survival(state: State) -> Values:
     """log R, which keeps its digits when R is close to 1."""
     return namespace(state).where(state.down < 1e-5, -state.down * (1 + state.down / 2), _log(state.up))
 
 
-def _log(chance: Array) -> Array:
+def _log(chance: Values) -> Values:
     return log(namespace(chance).where(chance > LEAST_CHANCE, chance, LEAST_CHANCE))
 
 
-def log_terms(model: Model, evidence: Evidence, items: Sequence[int]) -> Callable[[Parameters], list[Array]]:
+def log_terms(model: Model, evidence: Evidence, items: Sequence[int]) -> Callable[[Parameters], list[Values]]:
     """For each kind of term that is present, the log likelihood of one unit of each. Densities are of age itself.
 
     The structure is evaluated once, for all kinds together, which keeps the compiled program small.
@@ -95,7 +94,7 @@ def log_terms(model: Model, evidence: Evidence, items: Sequence[int]) -> Callabl
     probes = jax.tree.map(lambda *columns: xp.concatenate(columns), *wanted)
     ends = np.cumsum([0, *(len(one.x) for one in wanted)])
 
-    def terms(parameters: Parameters) -> list[Array]:
+    def terms(parameters: Parameters) -> list[Values]:
         xp = namespace(parameters, evidence)
         whole = _item_states(model, parameters, probes, items, causes is not None)
         states = (State(*(values[..., a:b] for values in whole)) for a, b in itertools.pairwise(ends))
@@ -130,7 +129,7 @@ def _item_states(model: Model, parameters: Parameters, at: _Probes, items: Seque
     return State(*(xp.where(own, values, 0.0).sum(axis=0) for values in found))
 
 
-def log_likelihood(model: Model, evidence: Evidence, items: Sequence[int]) -> Callable[[Parameters], Array]:
+def log_likelihood(model: Model, evidence: Evidence, items: Sequence[int]) -> Callable[[Parameters], Values]:
     """The log likelihood, for parameters with any leading axes. ``items`` are the nodes that have rows."""
     terms, counts = log_terms(model, evidence, items), [kind.count for kind in evidence if kind is not None]
     return lambda parameters: sum(logs @ count for logs, count in zip(terms(parameters), counts, strict=True))

@@ -5,12 +5,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.states import by_family, part_states
 from sysrel_jax.lifetimes.family import log_time
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.roots import FARTHEST_LOG, log_age_at
 from sysrel_jax.structure.reliability import State, evaluate
@@ -26,7 +25,7 @@ class Lives(NamedTuple):
     parameters: Parameters
     survived: float | None = None
 
-    def reliability(self, at: Any, nodes: Sequence[int] | None = None) -> Array:
+    def reliability(self, at: Any, nodes: Sequence[int] | None = None) -> Values:
         """By node, the leading axes, and time."""
         xp = namespace(self.parameters, at)
         if self.survived is None:
@@ -34,15 +33,15 @@ class Lives(NamedTuple):
         up = self._tails(log_time(xp.maximum(at, self.survived)), nodes).up
         return xp.where(at <= self.survived, 1.0, xp.minimum(ratio(up, self._start(nodes).up), 1.0))
 
-    def life(self, share: Any) -> Array:
+    def life(self, share: Any) -> Values:
         """The age by which ``share`` has failed, by node and the leading axes. It is infinite if that is never."""
         return self._by_node(partial(self._part_life, share), partial(self._block_life, share))
 
-    def mean_life(self) -> Array:
+    def mean_life(self) -> Values:
         """The mean age at failure, by node and the leading axes."""
         return self._by_node(self._part_mean, self._block_mean)
 
-    def log_mean_life_of_part(self, component: int) -> Array:
+    def log_mean_life_of_part(self, component: int) -> Values:
         """In closed form; NaN for a part that has none."""
         part, own = self.model.parts[component], self.parameters.of(component)
         plain = part.has_scale and not self.model.limited
@@ -55,7 +54,7 @@ class Lives(NamedTuple):
     def _start(self, nodes: Sequence[int] | None) -> State:
         return self._tails(log_time(np.array([self.survived or 0.0])), nodes)
 
-    def _by_node(self, of_part: Callable[[PartModel, Parameters], Any], of_block: Callable[[int], Any]) -> Array:
+    def _by_node(self, of_part: Callable[[PartModel, Parameters], Any], of_block: Callable[[int], Any]) -> Values:
         """Closed forms for plain parts, and searches for the rest. What does not age has no life: NaN."""
         model, xp = self.model, namespace(self.parameters)
         found: dict[int, Any] = {}
@@ -73,25 +72,25 @@ class Lives(NamedTuple):
         return xp.stack(list(found.values()))
 
     @staticmethod
-    def _part_life(share: Any, part: PartModel, own: Parameters) -> Array:
+    def _part_life(share: Any, part: PartModel, own: Parameters) -> Values:
         shape = namespace(own).exp(own.log_shape * part.has_shape)
         return by_family(part, own, lambda family: family.log_quantile(shape, share))
 
     @staticmethod
-    def _part_mean(part: PartModel, own: Parameters) -> Array:
+    def _part_mean(part: PartModel, own: Parameters) -> Values:
         shape = namespace(own).exp(own.log_shape * part.has_shape)
         return by_family(part, own, lambda family: family.log_mean(shape))
 
-    def _log_ages(self, node: int, failed: Any, steps: int) -> Array:
+    def _log_ages(self, node: int, failed: Any, steps: int) -> Values:
         shares = failed + namespace(self.parameters).zeros_like(self.parameters.log_scale[..., :1])
         return log_age_at(lambda x: self._tails(x, [node]).down[0], shares, steps)
 
-    def _block_life(self, share: Any, node: int) -> Array:
+    def _block_life(self, share: Any, node: int) -> Values:
         xp, start = namespace(self.parameters), self._start([node])
         x = self._log_ages(node, share if self.survived is None else start.down[0] + start.up[0] * share, 48)[..., 0]
         return xp.where(x > FARTHEST_LOG - 1, np.inf, xp.where(x < 1 - FARTHEST_LOG, 0.0, xp.exp(x)))
 
-    def _block_mean(self, node: int) -> Array:
+    def _block_mean(self, node: int) -> Values:
         xp, start = namespace(self.parameters), self._start([node])
         alive = start.up[0]
         ends = self._log_ages(node, start.down[0] + alive * _PIECES, 22)

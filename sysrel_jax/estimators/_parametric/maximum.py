@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.coordinates import parameters_at
 from sysrel_jax.estimators._parametric.hazards import ages_of
@@ -15,7 +14,7 @@ from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.terms import Evidence
 from sysrel_jax.inference.modes import STENCIL_SIZE, by_gradients, by_stencil, descend, dispersed_starts, one_by_one
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 
 #: Up to this many unknowns, NumPy's differences are quicker than compiling a gradient.
 HOST_SIZE = 30
@@ -32,11 +31,11 @@ class Maximum(NamedTuple):
 
 
 def maximise(model: Model, evidence: Evidence, counts: Tally, items: Sequence[int]) -> Maximum:
-    """The best of the searches from dispersed starts. A single part has one mode, and a large model can afford one search."""
+    """The best of a few searches. A single part needs only one, and a large model can afford only one."""
     xp, size = namespace(evidence), model.size
     ages, likelihood = ages_of(model, evidence, counts), log_likelihood(model, evidence, items)
 
-    def potential(points: Any) -> Array:
+    def potential(points: Any) -> Values:
         return -likelihood(parameters_at(model, ages, counts, None, points)[0])
 
     expand = (by_stencil if size <= HOST_SIZE or xp is np else by_gradients)(potential, size)

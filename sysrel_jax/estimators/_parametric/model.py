@@ -7,14 +7,13 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.errors import InputError, Obstacle, listing, quote
 from sysrel_jax.estimators.gamma_prior import check_part
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, has_atoms
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.prior import PartPrior, Prior
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
 ONE_SHOT, KNOWN, AVERAGE = "one-shot", "known", "average"
@@ -45,7 +44,7 @@ class Parameters(NamedTuple):
     family: Any = None
 
     @property
-    def theta(self) -> Array:
+    def theta(self) -> Values:
         """The log shapes and log scales as one array (..., components, 2)."""
         return namespace(self).stack([self.log_shape, self.log_scale], axis=-1)
 

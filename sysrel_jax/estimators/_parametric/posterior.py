@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from sysrel_jax.estimators._parametric.conjugate import conjugate_draws
 from sysrel_jax.estimators._parametric.coordinates import parameters_at
@@ -24,7 +24,7 @@ from sysrel_jax.inference.draws import Diagnostics, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.numerics.arrays import constant, in_turn, namespace, softmax
+from sysrel_jax.numerics.arrays import Values, constant, in_turn, namespace, softmax
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.structure.graph import Structure
@@ -83,7 +83,7 @@ def has_parallel_item(structure: Structure, items: Sequence[int]) -> bool:
     return not all(structure.is_pure(structure.vertices[item], "series") for item in items)
 
 
-def sample_posterior(key: Array, model: Model, how: Sampling, records: Records, prior: Prior) -> Sampled:
+def sample_posterior(key: Values, model: Model, how: Sampling, records: Records, prior: Prior) -> Sampled:
     """No gradient passes through the draws. :func:`prior_log_weights` carries it."""
     xp = namespace(records)
     counts = tally(model.structure, records)
@@ -94,7 +94,7 @@ def sample_posterior(key: Array, model: Model, how: Sampling, records: Records, 
     left = has_parallel_item(model.structure, how.items)
     groups = [members for part, members in model.grouped(lambda part: part).items() if part.family != KNOWN]
 
-    def sample_part(alone: Model, component: Array) -> Sampled:
+    def sample_part(alone: Model, component: Values) -> Sampled:
         numbers = jax.tree.map(lambda values: values[component][None], (counts, belief))
         own = own_records(model.structure, records, component, left)
         found = _sample_block(subkey(key, component), alone, how._replace(items=(0,)), own, *numbers)
@@ -138,11 +138,11 @@ def _worst(checks: Diagnostics) -> Diagnostics:
     return Diagnostics(trusted.all(), diverged.any(axis=0), least, largest)
 
 
-def _sample_block(key: Array, model: Model, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
+def _sample_block(key: Values, model: Model, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
     xp = namespace(records)
     if is_conjugate(model, model.parts[0], how):
-        numbers = jax.tree.map(lambda values: values[0], (counts, belief))
-        found = conjugate_draws(model.parts[0], records, *numbers, how.draws)
+        own_counts, own_belief = jax.tree.map(lambda values: values[0], (counts, belief))
+        found = conjugate_draws(model.parts[0], records, own_counts, own_belief, how.draws)
         return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
     evidence, complete = condense(full, how.room)
@@ -154,7 +154,7 @@ def _sample_block(key: Array, model: Model, how: Sampling, records: Records, cou
 
     ages, log_posterior = ages_of(model, evidence, counts), _log_posterior(model, evidence, counts, belief, how.items)
 
-    def log_density(points: Array) -> Array:
+    def log_density(points: Values) -> Values:
         parameters, log_jacobian = parameters_at(model, ages, counts, belief, points)
         return log_posterior(parameters) + log_jacobian
 
@@ -162,10 +162,8 @@ def _sample_block(key: Array, model: Model, how: Sampling, records: Records, cou
     target = Target(traced_once, model.size, len(model.parts) > 1)
     found = SAMPLERS[how.sampler](key, target, how.draws, how.chains, how.warmup).resampled(how.draws)
     parameters = parameters_at(model, ages, counts, belief, found.values)[0]
-    if any(
-        short is not None and short.end.shape != whole.end.shape
-        for short, whole in zip(evidence[:2], full, strict=False)
-    ):  # type: ignore[union-attr]
+    shortened = evidence.points is not full.points or (evidence.entries or full.entries) is not full.entries
+    if shortened:
         merged = evidence._replace(points=full.points, entries=evidence.entries and full.entries)
         chosen = jax.tree.map(lambda values: values[:: max(how.draws // CHECKED_DRAWS, 1)][:CHECKED_DRAWS], parameters)
         errors = in_turn(_log_posterior(model, merged, counts, belief, how.items), chosen) - log_posterior(chosen)
@@ -175,12 +173,12 @@ def _sample_block(key: Array, model: Model, how: Sampling, records: Records, cou
 
 def _log_posterior(
     model: Model, evidence: Evidence, counts: Tally, belief: Belief, items: Sequence[int]
-) -> Callable[[Parameters], Array]:
+) -> Callable[[Parameters], Values]:
     ages, likelihood = ages_of(model, evidence, counts), log_likelihood(model, evidence, items)
     return lambda parameters: likelihood(parameters) + log_prior(model, ages, counts, belief, parameters).sum(axis=-1)
 
 
-def _mixed(model: Model, each_family: list[Sampled], fits: Array, draws: int) -> Sampled:
+def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -> Sampled:
     """Each family gives a share of the draws in proportion to its maximum likelihood."""
     xp = namespace(fits)
     weights = softmax(fits)
@@ -198,7 +196,7 @@ def _mixed(model: Model, each_family: list[Sampled], fits: Array, draws: int) ->
     )
 
 
-def prior_log_weights(model: Model, how: Sampling, records: Records, prior: Prior, parameters: Parameters) -> Array:
+def prior_log_weights(model: Model, how: Sampling, records: Records, prior: Prior, parameters: Parameters) -> Values:
     """The draws' log prior densities. Their differences between two priors reweight one posterior into the other."""
     counts = tally(model.structure, records)
     # The factor in H does not depend on any stated number, so one age stands in for all the units'.

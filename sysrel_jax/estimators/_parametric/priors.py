@@ -13,7 +13,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.hazards import Ages, mean_hazard, sharpness_of
 from sysrel_jax.estimators._parametric.model import ONE_SHOT, Model, Parameters, PartModel
@@ -22,7 +21,7 @@ from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.prior import PartPrior, Prior
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.tolerances import TIE
 
@@ -53,7 +52,7 @@ class Belief(NamedTuple):
     added_failures: Any
 
 
-def added_failures(model: Model, counts: Tally, default_prior: Any = True) -> Array:
+def added_failures(model: Model, counts: Tally, default_prior: Any = True) -> Values:
     """c: one failure while none can be the part's own, and then a half; shared among the parts that take it."""
     xp = namespace(counts)
     one_shot = model.flags(lambda part: part.family == ONE_SHOT)
@@ -65,7 +64,7 @@ def added_failures(model: Model, counts: Tally, default_prior: Any = True) -> Ar
     return xp.where(counts.possible_failures > 0, after_failure, 1.0) / xp.sqrt(xp.maximum(rivals, 1))
 
 
-def own_share(model: Model, counts: Tally) -> Array:
+def own_share(model: Model, counts: Tally) -> Values:
     """d. In a limited population the prior looks at the failures alone, so that is all of them."""
     if model.limited:
         return (counts.possible_failures > 0) * 1.0
@@ -95,7 +94,7 @@ def belief_of(model: Model, prior: Prior, records: Records, counts: Tally) -> Be
     return belief._replace(failures=xp.where(one_shot & default, added, belief.failures), added_failures=added)
 
 
-def _numbers(model: PartModel, part: PartPrior, mean_log_age: Array) -> tuple[Any, ...]:
+def _numbers(model: PartModel, part: PartPrior, mean_log_age: Values) -> tuple[Any, ...]:
     xp = namespace(part)
     weight, beta = weight_of(part), part.beta or (0.5, 0.5)
     if not model.has_scale:
@@ -110,34 +109,34 @@ def _numbers(model: PartModel, part: PartPrior, mean_log_age: Array) -> tuple[An
     return *shape, *scale, 0.0, *beta
 
 
-def log_shape_prior(stated_shape: Any, belief: Belief, log_shape: Any) -> Array:
+def log_shape_prior(stated_shape: Any, belief: Belief, log_shape: Any) -> Values:
     """A gamma on a stated shape, and otherwise a normal on its log."""
     offset = log_shape - belief.shape_centre
     return belief.shape_strength * namespace(offset).where(stated_shape, log_kernel(offset), -(offset**2) / 2)
 
 
-def log_level_prior(log_hazard: Any, added: Any) -> Array:
+def log_level_prior(log_hazard: Any, added: Any) -> Values:
     """The calibrated prior's factor in H."""
     xp = namespace(log_hazard)
     return added * log_hazard - (added + 0.5) * xp.logaddexp(0.0, log_hazard - math.log(HAZARD_KNEE))
 
 
-def log_prior(model: Model, ages: Ages, counts: Tally, belief: Belief, parameters: Parameters) -> Array:
+def log_prior(model: Model, ages: Ages, counts: Tally, belief: Belief, parameters: Parameters) -> Values:
     """Each component's log prior density, less a term that does not depend on the parameters: (..., components)."""
     xp, free = namespace(parameters, belief), model.free
     stated_shape = model.flags(lambda part: part.stated_shape)
     total = xp.where(free.log_shape, log_shape_prior(stated_shape, belief, parameters.log_shape), 0.0)
     offset = parameters.log_scale - belief.scale_centre
 
-    def calibrated() -> Array:
+    def calibrated() -> Values:
         log_hazard, log_slope = mean_hazard(model, ages, parameters)
         return log_level_prior(log_hazard, belief.added_failures) + (1 - own_share(model, counts)) * log_slope
 
-    def pooled() -> Array:
+    def pooled() -> Values:
         sharpness = sharpness_of(model, parameters)
         return log(sharpness) - belief.scale_strength * (sharpness * offset + belief.level) ** 2 / 2
 
-    densities: dict[str, Callable[[], Array]] = {
+    densities: dict[str, Callable[[], Values]] = {
         "calibrated": calibrated,
         "pooled": pooled,
         "normal": lambda: -belief.scale_strength * offset**2 / 2,
@@ -155,7 +154,7 @@ def log_prior(model: Model, ages: Ages, counts: Tally, belief: Belief, parameter
     return total
 
 
-def prior_centres(model: Model, belief: Belief, counts: Tally) -> Array:
+def prior_centres(model: Model, belief: Belief, counts: Tally) -> Values:
     """Each part's (shape, scale) at the centre of its prior. The calibrated prior is centred on the last age."""
     xp = namespace(belief)
     calibrated = model.flags(lambda part: part.scale_prior == "calibrated")
@@ -163,7 +162,7 @@ def prior_centres(model: Model, belief: Belief, counts: Tally) -> Array:
     return xp.stack([xp.exp(belief.shape_centre), xp.where(calibrated, counts.oldest, xp.exp(log_scale))], axis=-1)
 
 
-def degeneracy(model: Model, counts: Tally) -> Array:
+def degeneracy(model: Model, counts: Tally) -> Values:
     """For each part, the status that says why the records cannot fix its shape, if nothing is stated of it."""
     xp = namespace(counts)
     open_shape = model.flags(lambda part: part.has_shape and not part.stated_shape and part.scale_prior != "pooled")

@@ -5,13 +5,12 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, Model, Parameters, PartModel
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.family import Family
-from sysrel_jax.numerics.arrays import namespace, special_functions
+from sysrel_jax.numerics.arrays import Values, namespace, special_functions
 from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.structure.reliability import State, drop
 
@@ -34,7 +33,7 @@ def part_states(model: Model, parameters: Parameters, x: Any, stress: Any = None
     return State(*(xp.concatenate(values)[order] for values in zip(*states, strict=True)))
 
 
-def standardised(own: Parameters, x: Any, stress: Any) -> Array:
+def standardised(own: Parameters, x: Any, stress: Any) -> Values:
     """Log age less the log scale at each row's stress, for parameters that :meth:`Parameters.of` picked."""
     return x - own.log_scale if stress is None or own.slopes is None else x - own.log_scale - own.slopes @ stress.T
 
@@ -47,7 +46,7 @@ def by_family(part: PartModel, own: Parameters, function: Callable[[type[Family]
     return jax.tree.map(lambda a, b, c: xp.where(own.family == 0, a, xp.where(own.family == 1, b, c)), *each_family)
 
 
-def shares(log_odds: Any) -> tuple[Array, Array]:
+def shares(log_odds: Any) -> tuple[Values, Values]:
     """The share that cannot fail and the share that can."""
     expit = special_functions(log_odds).expit
     return expit(-log_odds), expit(log_odds)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 
-from jax import Array
-
 from sysrel_jax.inference.draws import Draws, Target
 from sysrel_jax.inference.samplers.importance import importance_sampler
 from sysrel_jax.inference.samplers.nuts import nuts_sampler
+from sysrel_jax.numerics.arrays import Values
 
-SAMPLERS: dict[str, Callable[[Array, Target, int, int, int], Draws]] = {
+SAMPLERS: dict[str, Callable[[Values, Target, int, int, int], Draws]] = {
     "importance": importance_sampler,
     "nuts": nuts_sampler,
 }

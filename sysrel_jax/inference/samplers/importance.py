@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from sysrel_jax.inference.draws import Diagnostics, Draws, Target
 from sysrel_jax.inference.modes import find_modes
-from sysrel_jax.numerics.arrays import namespace, scan, softmax, special_functions
+from sysrel_jax.numerics.arrays import Values, namespace, scan, softmax, special_functions
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts
 
@@ -23,14 +23,16 @@ PARETO_K, HARMLESS_SHARE = 0.7, 0.003
 OTHER_MODES = 0.005
 
 
-def importance_sampler(key: Array, target: Target, draws: int, chains: int, warmup: int) -> Draws:
+def importance_sampler(key: Values, target: Target, draws: int, chains: int, warmup: int) -> Draws:
     """Three times ``draws`` weighted draws. There are no chains and no warm-up."""
     xp = namespace(key)
     modes, shares = find_modes(target, xp)
     size = target.size
     strides = np.sqrt([n for n in range(2, 8 * size + 24) if all(n % k for k in range(2, n))][: size + 2]) % 1
 
-    def one_round(proposal: tuple[Array, Array], shift: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def one_round(
+        proposal: tuple[Values, Values], shift: Values
+    ) -> tuple[tuple[Values, Values], tuple[Values, Values]]:
         centre, root = proposal
         # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points.
         cube = xp.clip((shift + xp.arange(draws)[:, None] * strides) % 1, 1e-12, 1 - 1e-12)
@@ -51,7 +53,7 @@ def importance_sampler(key: Array, target: Target, draws: int, chains: int, warm
     return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
 
 
-def _refitted(points: Array, log_weights: Array, root: Array) -> tuple[Array, Array]:
+def _refitted(points: Values, log_weights: Values, root: Values) -> tuple[Values, Values]:
     """The weighted draws' centre and scale. The old scale counts as a few draws, so that it cannot collapse."""
     xp = namespace(points)
     weights = softmax(log_weights)
@@ -61,7 +63,7 @@ def _refitted(points: Array, log_weights: Array, root: Array) -> tuple[Array, Ar
     return centre, xp.linalg.cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
 
 
-def pareto_k(weights: Array) -> Array:
+def pareto_k(weights: Values) -> Values:
     """The shape of a generalised Pareto distribution fitted to the largest weights (Zhang and Stephens 2009)."""
     xp = namespace(weights)
     count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))

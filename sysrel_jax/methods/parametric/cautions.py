@@ -49,7 +49,10 @@ def _evidence(fit: DrawPosterior) -> Iterator[str]:
         )
     for status, why in WHY_DEGENERATE.items():
         if (marked := fit.by_prior & (fit.degenerate == status)).any():
-            yield f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: give a guess."
+            yield (
+                f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
+                "give a guess."
+            )
     if (marked := fit.by_prior & (fit.degenerate == Status.OK)).any():
         yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
     estimated = fit.model.flags(lambda part: part.family != KNOWN and part.scale_prior not in ("rate", "pooled"))
@@ -120,7 +123,8 @@ def _misfit(fit: DrawPosterior) -> Iterator[str]:
 
 
 def _other_families(fit: DrawPosterior) -> Iterator[str]:
-    family, best = fit.method.name, {}
+    family = fit.method.name
+    best: dict[tuple[int, ...], tuple[float, str]] = {}
     for block, other, gain in fit.maximum.rivals(family) if family in AVERAGED else ():
         if gain > best.get(block.members, (CLEAR_GAIN, ""))[0]:
             best[block.members] = gain, other
@@ -129,7 +133,8 @@ def _other_families(fit: DrawPosterior) -> Iterator[str]:
         whose = "the records" if whole else fit.structure.components[members[0]]
         remedy = f"--method {other}" if whole else f'family = "{other}" for it in a model file'
         yield (
-            f"The {other} family fits {whose} clearly better than the {family}: its log likelihood is {gain:.1f} higher. "
+            f"The {other} family fits {whose} clearly better than the {family}: its log likelihood is "
+            f"{gain:.1f} higher. "
             f"Use {remedy}, or --method average."
         )
 
@@ -144,12 +149,16 @@ def _stresses(fit: DrawPosterior) -> Iterator[str]:
                 f"is {describe_level(options, check.departs)}: another failure mechanism may act there."
             )
         if check.shape < SIGNIFICANT:
-            yield f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one shape was fitted."
+            yield (
+                f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one "
+                "shape was fitted."
+            )
     for i, name in enumerate(options.stress):
         terms = fit.maximum.records.stress[:, i]
         if (gap := max(terms.min(), -terms.max())) > 0:
             yield (
-                f"In use {name} is {options.use[name]:g}, which lies outside the levels tested by {gap / np.ptp(terms):.2g} "
+                f"In use {name} is {options.use[name]:g}, which lies outside the levels tested by "
+                f"{gap / np.ptp(terms):.2g} "
                 "times their range, on the law's scale. The results rest on that law."
             )
 

@@ -7,7 +7,6 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._parametric.lives import Lives
@@ -23,7 +22,7 @@ from sysrel_jax.methods.base import Curves, Effort, Posterior, Raw, Slopes
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import DrawPosterior
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.reliability import evaluate
 
 
@@ -85,7 +84,7 @@ class WeibullEM(Parametric):
         unweighted = job.prior.variance is not None and not any(part.guess for part in job.prior.parts.values())
         return job.prior if unweighted else job.weighted_prior
 
-    def _kernel(self, key: Array, records: Records, prior: Prior, at: Any, draws: int) -> WeibullEstimate:
+    def _kernel(self, key: Values, records: Records, prior: Prior, at: Any, draws: int) -> WeibullEstimate:
         """Without draws, a key is needed only for the Monte Carlo E-step."""
         used = key if draws or self.resolution.monte_carlo else None
         each_chain = draws // self.how.chains or 40
@@ -104,7 +103,7 @@ class WeibullEM(Parametric):
     def conditioned(self) -> bool:
         return self.survived is not None or bool(self.without)
 
-    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
         drawn = self.effort is not Effort.POINT or self.conditioned
         found = self._kernel(key, records, prior, at, self.how.draws * drawn)
         kept = ["status", "mean", *["theta"] * drawn]
@@ -120,7 +119,7 @@ class WeibullEM(Parametric):
             return Curves(raw["reliability"], self.status(raw), parameters=self.estimates(raw))
         return super().finish(raw, level)
 
-    def mean_curves(self, raw: Raw, draws: Array, distinct: list[int]) -> Array:
+    def mean_curves(self, raw: Raw, draws: Values, distinct: list[int]) -> Values:
         if self.conditioned:
             return super().mean_curves(raw, draws, distinct)
         if "reliability" in raw:
@@ -130,18 +129,18 @@ class WeibullEM(Parametric):
         up = xp.einsum("jpt,pj->jt", nodes.reliability(raw["at"], range(len(self.model.parts))), raw["weights"])
         return evaluate(self.structure, xp.minimum(up, 1.0), xp.maximum(1 - up, 0.0), nodes=distinct).up
 
-    def status(self, raw: Raw) -> Array:
+    def status(self, raw: Raw) -> Values:
         return raw["status"].max(axis=-1)
 
-    def estimates(self, raw: Raw) -> dict[str, Array]:
+    def estimates(self, raw: Raw) -> dict[str, Values]:
         return {"shape": raw["mean"][..., 0], "scale": raw["mean"][..., 1], "mttf": raw["mttf"]}
 
-    def reliability(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
+    def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
         if self.conditioned:
             return super().reliability(key, records, prior, at)
         return self._kernel(key, records, prior, at, 0).reliability
 
-    def log_weights(self, key: Array, records: Records, prior: Prior, raw: Raw) -> Array:
+    def log_weights(self, key: Values, records: Records, prior: Prior, raw: Raw) -> Values:
         keys = jax.random.split(key, (self.how.chains + 1, len(self.model.parts)))[0]
         solved = solve_em(self.structure, jax.tree.map(jnp.asarray, records), prior, keys, self.resolution)
         return solved.log_prior(raw["theta"]).ravel()

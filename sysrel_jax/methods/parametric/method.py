@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.estimators._parametric.conjugate import SHAPE_NODES
@@ -33,7 +33,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Drawing, Effort, Interval, Method, Posterior, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.posterior import DrawPosterior
-from sysrel_jax.numerics.arrays import namespace, special_functions
+from sysrel_jax.numerics.arrays import Values, namespace, special_functions
 from sysrel_jax.numerics.roots import FARTHEST_LOG
 from sysrel_jax.structure.reliability import evaluate
 
@@ -124,7 +124,7 @@ class Parametric(Drawing):
             how = how._replace(sampler=sampler, quadrature=how.quadrature and self.sampler != "quadrature")
         return replace(self, how=how)
 
-    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
         model, how, xp = self.model, self.how, namespace(key)
         records, at, invalid = checked(self.structure, records, prior, at, xp)
         found, counts = sample_posterior(key, model, how, records, prior), tally(self.structure, records)
@@ -163,7 +163,7 @@ class Parametric(Drawing):
     def lives(self, raw: Raw) -> Lives:
         return Lives(self.model.without(self.without), self.parameters(raw), self.survived)
 
-    def curve_draws(self, raw: Raw, nodes: Sequence[int] | None = None) -> Array:
+    def curve_draws(self, raw: Raw, nodes: Sequence[int] | None = None) -> Values:
         """Draws of reliability at the estimate's times: (..., nodes, times, draws)."""
         lives, batch = self.lives(raw), raw["theta"].ndim - 4
         xp = namespace(raw)
@@ -171,7 +171,7 @@ class Parametric(Drawing):
         found = lives._replace(parameters=by_time).reliability(raw["at"][..., None, None], nodes)
         return xp.moveaxis(found[..., 0], 0, -3)
 
-    def mean_curves(self, raw: Raw, draws: Array, distinct: list[int]) -> Array:
+    def mean_curves(self, raw: Raw, draws: Values, distinct: list[int]) -> Values:
         """Independent parts give the blocks' means from their own, with no error from pairing their draws."""
         means, count = draws.mean(axis=-1), len(self.model.parts)
         if not self.how.separate or self.survived is not None or len(distinct) == count:
@@ -195,11 +195,11 @@ class Parametric(Drawing):
             return curves._replace(sd=draws.std(axis=-1)[..., to_nodes, :])
         return curves._replace(parameters=self.estimates(raw), shape_limits=self._shape_limits(raw, level))
 
-    def status(self, raw: Raw) -> Array:
+    def status(self, raw: Raw) -> Values:
         """A data set counts as fitted if the sampler is sure of the system."""
         return raw["status"][..., -1]
 
-    def estimates(self, raw: Raw) -> dict[str, Array]:
+    def estimates(self, raw: Raw) -> dict[str, Values]:
         """Each component's shape, scale and mean life, for a study: medians, or the fitted prior's means."""
         xp, count = namespace(raw), len(self.model.parts)
         parameters, lives = self.parameters(raw), self.lives(raw)
@@ -215,7 +215,7 @@ class Parametric(Drawing):
         """Whether a part's shape and scale mean the same in every draw."""
         return part.has_shape and part.family != AVERAGE
 
-    def _shape_limits(self, raw: Raw, level: float) -> tuple[Array, Array] | None:
+    def _shape_limits(self, raw: Raw, level: float) -> tuple[Values, Values] | None:
         if self.effort is Effort.POINT:
             return None
         xp = namespace(raw)
@@ -224,49 +224,49 @@ class Parametric(Drawing):
         reported = self.model.flags(self.reports_parameters)
         return xp.where(reported, lower / (1 - lower), np.nan), xp.where(reported, upper / (1 - upper), np.nan)
 
-    def log_weights(self, key: Array, records: Records, prior: Prior, raw: Raw) -> Array:
+    def log_weights(self, key: Values, records: Records, prior: Prior, raw: Raw) -> Values:
         records = jax.tree.map(jnp.asarray, records)
         return prior_log_weights(self.model, self.how, records, prior, self.parameters(raw))
 
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Values:
         model, parameters, _ = self.lives(raw)
         xp = namespace(raw, age)
         if parameters.slopes is None:
             return xp.asarray(part_states(model, parameters, log_time(age + steps)).up)
         used = age * xp.exp(-parameters.slopes @ stress)  # each part's age as if it had been in use all along
 
-        def of_part(j: int) -> Array:
+        def of_part(j: int) -> Values:
             own = jax.tree.map(lambda values: values[:, j : j + 1], parameters)
             return part_states(model.alone(j), own, log_time(used[:, j : j + 1] + steps)).up[0]
 
         return xp.stack([of_part(j) for j in range(len(model.parts))])
 
-    def _weighted(self, key: Array, records: Records, prior: Prior, at: Any) -> tuple[Raw, Array]:
+    def _weighted(self, key: Values, records: Records, prior: Prior, at: Any) -> tuple[Raw, Values]:
         """An estimate through which no gradient passes, and log weights that are 0 but carry it."""
         raw = lax.stop_gradient(self.estimate(key, records, lax.stop_gradient(prior), at))
         logs = self.log_weights(key, records, prior, raw)
         return raw, jnp.where(raw["status"][-1] == Status.INVALID_INPUT, jnp.nan, logs - lax.stop_gradient(logs))
 
-    def reliability(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
+    def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
         raw, log_weights = self._weighted(key, records, prior, at)
         draws = self.curve_draws(raw)
         mean = weighted_mean(jnp.moveaxis(draws, -1, 0), log_weights)
         return mean + (self.mean_curves(raw, draws, list(range(len(draws)))) - draws.mean(axis=-1))
 
-    def band_of(self, key: Array, records: Records, prior: Prior, at: Array, level: Any) -> tuple[Array, Array]:
+    def band_of(self, key: Values, records: Records, prior: Prior, at: Values, level: Any) -> tuple[Values, Values]:
         self.refuse_hpd_gradients()
         raw, log_weights = self._weighted(key, records, prior, at)
         return weighted_limits(jnp.moveaxis(self.curve_draws(raw), -1, 0), log_weights, level)
 
-    def life_of(self, key: Array, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
+    def life_of(self, key: Values, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
         raw, log_weights = self._weighted(key, records, prior, jnp.ones(1))
         return self._interval_of(self.lives(raw).life(share), log_weights, level)
 
-    def mttf_of(self, key: Array, records: Records, prior: Prior, level: Any) -> Interval:
+    def mttf_of(self, key: Values, records: Records, prior: Prior, level: Any) -> Interval:
         raw, log_weights = self._weighted(key, records, prior, jnp.ones(1))
         return self._interval_of(self.lives(raw).mean_life(), log_weights, level)
 
-    def _interval_of(self, lives: Array, log_weights: Array, level: Any) -> Interval:
+    def _interval_of(self, lives: Values, log_weights: Values, level: Any) -> Interval:
         """Lives have heavy tails, so their quantiles are differentiated in logs."""
         self.refuse_hpd_gradients()
         logs = jnp.clip(jnp.log(lives.T), -FARTHEST_LOG, FARTHEST_LOG)

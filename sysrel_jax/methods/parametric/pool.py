@@ -68,7 +68,8 @@ def pooled_parts(
             sharpness = float(sharpness_of(block.model, best.parameters)[0])
         if not best.exists:
             raise InputError(
-                f"Even all the groups together cannot fix a curve for {quote(name)}, so it cannot be pooled. Give it a guess."
+                f"Even all the groups together cannot fix a curve for {quote(name)}, so it cannot be pooled. "
+                "Give it a guess."
             )
         log_age = _common_log_age(block.records, sharpness)
         start = np.array([best.parameters.log_shape[0], sharpness * (log_age - best.parameters.log_scale[0])])

@@ -34,7 +34,7 @@ from sysrel_jax.methods.parametric import cautions
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood, StressCheck, check_stress_model
 from sysrel_jax.methods.runtime import call, precise, quietly
-from sysrel_jax.numerics.arrays import special_functions
+from sysrel_jax.numerics.arrays import Values, special_functions
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.reliability import birnbaum
 
@@ -61,7 +61,8 @@ class DrawPosterior(Posterior):
         self.parameters = self.lives.parameters
         if self.hopeless:
             raise InputError(
-                f"The records cannot fix a {method.name} curve: {cautions.WHY_DEGENERATE[self.degenerate.max()]}. Give a "
+                f"The records cannot fix a {method.name} curve: "
+                f"{cautions.WHY_DEGENERATE[self.degenerate.max()]}. Give a "
                 "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
             )
 
@@ -136,7 +137,7 @@ class DrawPosterior(Posterior):
         return self.stuck | ((self.inside & parts).any(axis=1) & ~own)
 
     def can_judge(self, time: float) -> bool:
-        """A lower bound needs no shape for a part whose units reached that age, and no failure if its shape is stated."""
+        """A lower bound needs no failure of a part whose units reached that age, or whose shape is stated."""
         if self.method.base_prior == "fitted":
             return not self._undetermined(self.by_prior)[-1]
         counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
@@ -271,7 +272,7 @@ class DrawPosterior(Posterior):
     @property
     def converged(self) -> bool:
         """Parts that cannot be told apart are expected to swap between chains; they are flagged instead."""
-        swapping = self.inside[:, [j for group in self.confused for j in group]].any(axis=1)
+        swapping: Values = self.inside[:, [j for group in self.confused for j in group]].any(axis=1)
         excused = swapping & ~np.isin(np.arange(len(swapping)), self.job.table.items)
         return not np.any(self.stuck & ~excused)
 

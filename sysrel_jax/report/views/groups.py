@@ -56,11 +56,9 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
 
 
 def _band(band: Band | None, i: int) -> str:
-    return (
-        "no fit"
-        if band is None
-        else f"{probability(band['reliability'][i])} ({probability(band['lower'][i])} to {probability(band['upper'][i])})"
-    )
+    if band is None:
+        return "no fit"
+    return f"{probability(band['reliability'][i])} ({probability(band['lower'][i])} to {probability(band['upper'][i])})"
 
 
 def _overview(summary: GroupsSummary) -> Grid:
@@ -121,7 +119,8 @@ def _comparison(pair: Comparison, first: Summary, level: str) -> Sentence:
     if (estimate < 1) if estimate else chance < 0.5:
         a, b, chance = b, a, 1 - chance
         estimate, lower, upper = estimate and 1 / estimate, 1 / upper, 1 / lower if lower else math.inf
-    sure = f"The probability that {a} is the more reliable{at_age(first, first['at'][i])} is {min(chance, 0.999):.1%}{' or more' * (chance >= 0.999)}."
+    sure = f"The probability that {a} is the more reliable{at_age(first, first['at'][i])} is "
+    sure += "above 99.9%." if chance > 0.999 else f"{chance:.1%}."
     if not estimate:
         return Sentence(
             f"{a} is more reliable than {b}." if chance >= CLEAR else f"The records do not tell {a} and {b} apart.",

@@ -13,7 +13,10 @@ def demonstration_sentence(test: Demonstration) -> Sentence:
     allowed = (
         "no failure" if not test["failures"] else f"at most {test['failures']:,} failure{'s' * (test['failures'] > 1)}"
     )
-    why = f"That shows {test['reliability']:.10g} at {test['time']:,.10g}, at a one-sided level of {percent(test['level'])}."
+    why = (
+        f"That shows {test['reliability']:.10g} at {test['time']:,.10g}, at a one-sided level of "
+        f"{percent(test['level'])}."
+    )
     if test["duration"] != test["time"]:
         why += f" It holds only if the Weibull shape is {test['shape']:g}."
     return Sentence(f"Test {test['units']:,} units to {test['duration']:,.10g}, with {allowed}.", why)
@@ -38,7 +41,10 @@ def view(answer: PlanAnswer) -> Iterator[Piece]:
 def recommendation(answer: PlanAnswer) -> Sentence:
     plan, required = answer["plan"], f"{answer['reliability']:.10g} at {answer['time']:,.10g}"
     bound = f"Today's one-sided {percent(answer['level'])} lower bound is {probability(answer['lower'])}."
-    ceiling = f"The chance that the requirement holds at all is {answer['chance_true']:.1%}, so no tests can give an assurance above {answer['most_assurance']:.1%}."
+    ceiling = (
+        f"The chance that the requirement holds at all is {answer['chance_true']:.1%}, so no tests can give an "
+        f"assurance above {answer['most_assurance']:.1%}."
+    )
     if answer["verdict"] == "met":
         return Sentence(f"The requirement of {required} is already met, so no test is needed.", bound)
     if answer["verdict"] == "hopeless":
@@ -56,5 +62,8 @@ def recommendation(answer: PlanAnswer) -> Sentence:
         for item, units in plan["units"].items()
         if units
     ]
-    why = f"That costs {plan['cost']:,.6g}, and the chance that {required} is then met is {plan['assurance']:.0%}. {bound} {ceiling}"
+    why = (
+        f"That costs {plan['cost']:,.6g}, and the chance that {required} is then met is "
+        f"{plan['assurance']:.0%}. {bound} {ceiling}"
+    )
     return Sentence(f"Test {listing(tests)}.", why)
