@@ -87,7 +87,7 @@ def test_survivors_are_a_sample_of_their_own(method):
 
 def test_a_mode_designed_out_is_a_withdrawal():
     time, cause = np.arange(1.0, 31), np.array(list("abcab" * 6))
-    options = {"prior_weight": 0, "at": [8.5, 21]}
+    options = {"prior_weight": 0, "at": [8.5, 21.5]}
     found = sr.fit({"time": time, "cause": cause}, without="a", **options).to_dict()["nodes"]
     expected = sr.fit({"time": time, "failed": cause != "a"}, **options).to_dict()["nodes"]["system"]
     for key in ("reliability", "lower", "upper"):

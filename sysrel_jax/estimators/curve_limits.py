@@ -13,6 +13,8 @@ EXACT = 1e30
 LEAST_SIZE, MOST_SIZE = 1e-9, 1e14
 #: A beta shape below this counts as 0: its quantiles underflow at any level in use.
 _LEAST_SHAPE = 1e-6
+#: A redundant block that has not failed has S + F of its branches for its reliability, which is 1 only within this.
+_ROUNDING = 1e-14
 
 
 def curve_limits(reliability: Any, size: Any, outliving: Any | None, level: Any) -> tuple[Any, Any]:
@@ -35,15 +37,19 @@ def curve_limits(reliability: Any, size: Any, outliving: Any | None, level: Any)
 
 def _limits(reliability: Any, size: Any, outliving: Any | None, level: Any) -> tuple[Any, Any]:
     xp = namespace(reliability, size, outliving, level)
-    up = xp.where(reliability < 1, reliability, 1.0)
+    up = xp.where(reliability > 1 - _ROUNDING, 1.0, reliability)
     n = xp.clip(size, LEAST_SIZE, MOST_SIZE)
     survived, failed = n * up, n * (1 - up)
     m = survived if outliving is None else xp.where((up < 1) & (survived < outliving), survived, outliving)
 
     # The upper limit is the lower limit of the unreliability, so one call finds both.
-    a, b = _product_shapes(survived, failed, xp.clip(m, _LEAST_SHAPE, MOST_SIZE))
+    tail, units = (1 - level) / 2, xp.clip(m, _LEAST_SHAPE, MOST_SIZE)
+    a, b = _product_shapes(survived, failed, units)
     shapes = xp.stack([a, xp.maximum(failed, _LEAST_SHAPE)]), xp.stack([b, survived + 1])
-    lower, least_failed = beta_quantile(*shapes, (1 - level) / 2)
+    lower, least_failed = beta_quantile(*shapes, tail)
+    # The product lies below its second factor, which the matched distribution can overlook when m is 1 or 2.
+    unfailed = tail ** (1 / units)
+    lower = xp.where(lower < unfailed, lower, unfailed)
     lower = xp.where(m > _LEAST_SHAPE, lower, 0.0)
     upper = xp.where(size >= EXACT / 2, up, xp.where(failed > _LEAST_SHAPE, 1 - least_failed, 1.0))
     if outliving is not None:

@@ -83,7 +83,7 @@ class Nonparametric(Method):
         raw = raw.get("timed", {}) | raw
         if self.band == "default":
             return curve_limits(raw["reliability"], raw["size"], raw.get("outliving"), level)
-        return draw_band(raw["draws"], level, axis=-3)
+        return (_plain_quantiles if self.edition == 1 else draw_band)(raw["draws"], level, axis=-3)
 
     def finish(self, raw: Raw, level: float) -> Curves:
         raw = raw.get("timed", {}) | raw
@@ -199,12 +199,18 @@ class CurvePosterior(Posterior):
         if self.job.edition == 1:
             at = np.unique(self.profile)
             areas = self.draws(at)[..., :-1] @ np.diff(at)
-            low, high = draw_band(areas - areas.mean(axis=0), self.options.level, axis=0)
+            low, high = _plain_quantiles(areas - areas.mean(axis=0), self.options.level, axis=0)
             return Interval(mean, np.maximum(mean + low, 0.0), mean + high)
         return mean_life(mean, self.run("areas", self.profile) if areas is None else areas, self.options.level)
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         return {"lifetime_sd": {node: None if np.isnan(sd) else sd for node, sd in enumerate(self.lifetimes[1])}}
+
+
+def _plain_quantiles(draws: Any, level: Any, axis: int) -> tuple[Any, Any]:
+    """The first edition's equal-tailed interval, in which the least and greatest draws stand for 0 and 1."""
+    xp = namespace(draws, level)
+    return xp.quantile(draws, (1 - level) / 2, axis=axis), xp.quantile(draws, (1 + level) / 2, axis=axis)
 
 
 def _at_columns(raw: Raw, columns: np.ndarray) -> Raw:

@@ -22,7 +22,7 @@ from sysrel_jax.numerics.elementary import log1p
 if TYPE_CHECKING:
     from jaxtyping import Array
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 #: The sum starts where the log density is this far below the log of the tail, which leaves out 1e-11 of the tail.
 _DEPTH = 25.0
 #: Halley's method triples the digits at each step, and starts with one.
@@ -82,7 +82,7 @@ def _offset_at_depth(depth: Array, a: Array, b: Array) -> Array:
         return jnp.minimum(offset - jnp.log(-value / depth) * value / slope, offset / 4)
 
     normal, exponential = jnp.sqrt(2 * depth * (a + b) / (a * b)), depth / a
-    return lax.fori_loop(0, 2, step, -normal - exponential)
+    return lax.fori_loop(0, 4, step, -normal - exponential)
 
 
 @jax.custom_jvp

@@ -184,10 +184,9 @@ def beta_stacy(
         size, outliving = (jnp.where(slots > age, values, EXACT) for values in (size, outliving))
 
     reliability = at_steps(nodes.up, slots)
-    unfailed = at_steps(nodes.down, slots) <= 0  # the limits ask whether S is 1, which rounding must not hide
     unknown_from = jnp.asarray(each(lambda flags: first_true(~flags), determined))
     return BetaStacyEstimate(
-        jnp.where(unfailed | (reliability > 1), 1.0, reliability),
+        jnp.where(reliability > 1, 1.0, reliability),
         variance,
         at_steps(determined, slots),
         size,
