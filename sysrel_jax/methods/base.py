@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property, partial
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -18,6 +18,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.numerics.arrays import Values
+from sysrel_jax.numerics.compilation import quick_compilation
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
@@ -95,6 +96,10 @@ class Method(ABC):
     def fallback(self, retry: int) -> Self | None:
         """A slower set-up for a data set whose estimate holds this positive ``retry``; None if there is none."""
         return None
+
+    def runs_briefly(self, rows: int) -> bool:
+        """Whether a fit of this many rows takes longer to compile than to run, so that compiling less pays."""
+        return False
 
     def for_group(self, job: Job) -> Self:
         """This set-up, made for a whole table, as it applies to some of its rows."""
@@ -294,6 +299,14 @@ def prior_for(method: Method, job: Job) -> Prior:
     return method.prior(job).with_parameters(job.varied) if job.varied else method.prior(job)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def run_method(method: Method, function: str, seed: Array, records: Records, prior: Prior, *arguments: Any) -> Any:
-    return getattr(method, function)(jax.random.key(seed), records, prior, *arguments)
+    """One of a method's pure functions, compiled, on one data set."""
+    return _compiled(method.runs_briefly(len(records.time)))(method, function, seed, records, prior, *arguments)
+
+
+@cache
+def _compiled(quickly: bool) -> Any:
+    def run(method: Method, function: str, seed: Array, *arguments: Any) -> Any:
+        return getattr(method, function)(jax.random.key(seed), *arguments)
+
+    return jax.jit(run, static_argnums=(0, 1), compiler_options=quick_compilation() if quickly else None)
