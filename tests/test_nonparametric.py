@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -11,6 +12,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.evidence.records import pad
+from sysrel_jax.methods.runtime import call
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format1"
 PAIR = "series(valve, board)"
@@ -127,7 +129,9 @@ def test_a_nested_system_of_survivors_without_a_part(data):
 @pytest.mark.slow
 @pytest.mark.parametrize("data", [system_records(12), part_records()], ids=["dirichlet", "beta-stacy"])
 def test_limits_and_lives_as_functions_of_the_prior(data):
-    fit = sr.fit(data, "series(a, parallel(b, series(c, d)))", prior="weibull(shape=2, scale=1.5)", prior_weight=3)
+    """The fit reports no time of its own, since that would change Dirichlet's draws, and so its limits' noise."""
+    options = {"prior": "weibull(shape=2, scale=1.5)", "prior_weight": 3, "at": [0], "draws": 400}
+    fit = sr.fit(data, "series(a, parallel(b, series(c, d)))", **options)
     posterior, at, key = fit._posterior, np.array([0.7, 1.4]), jax.random.key(0)
     method, prior, records = posterior.method, posterior.prior, posterior.records
 
@@ -139,15 +143,13 @@ def test_limits_and_lives_as_functions_of_the_prior(data):
             "mttf": method.mttf_of(key, records, changed, 0.95),
         }
 
-    along = jax.jit(lambda values, direction: jax.jvp(results, (values,), (direction,)))
+    along = partial(call, jax.jit(lambda values, direction: jax.jvp(results, (values,), (direction,))))
     values = {name: float(value) for name, value in prior.parameters().items()}
     found, curves = along(values, values)[0], posterior.curves(at)
-    np.testing.assert_allclose(np.array(found["band"])[:, 0], [curves.lower[0], curves.upper[0]], atol=1e-6)
-    np.testing.assert_allclose(found["band"], [curves.lower, curves.upper], atol=0.03)
+    np.testing.assert_allclose(found["band"], [curves.lower, curves.upper], atol=1e-8)
     for name, expected in (("life", posterior.life(0.1)), ("mttf", posterior.mttf())):
         assert np.isfinite(expected.estimate[-1])
-        np.testing.assert_allclose(found[name].estimate, expected.estimate, rtol=1e-4)
-        np.testing.assert_allclose(np.array(found[name])[:, -1], np.array(expected)[:, -1], rtol=0.03)
+        np.testing.assert_allclose(found[name], expected, rtol=1e-7)
     for name in values:
         direction = dict.fromkeys(values, 0.0) | {name: 1.0}
         high, low = (along(values | {name: values[name] + step}, direction)[0] for step in (1e-7, -1e-7))
@@ -162,7 +164,7 @@ def test_a_batch_of_groups_gives_the_posteriors_of_single_fits():
     method, inputs = both.method, [both.method.inputs(one.job) for one in (both, boards)]
     records = jax.tree.map(lambda *columns: np.stack(columns), *(pad(records) for records, _ in inputs))
     estimate = jax.vmap(lambda records, at: method.estimate(jax.random.key(0), records, both.prior, at))
-    raw = jax.device_get(jax.jit(estimate)(records, np.stack([at for _, at in inputs])))
+    raw = call(jax.jit(estimate), records, np.stack([at for _, at in inputs]))
     for i, single in enumerate((both, boards)):
         group = method.posterior(single.job, jax.tree.map(lambda values, i=i: values[i], raw))
         group.run = None  # nothing may be estimated again

@@ -127,7 +127,7 @@ def failed_since(up: Rows, down: Rows, age: Int[Array, ""] | None) -> Rows:
 def areas_under(curves: Float[Array, "... times"], at: Float[Array, " times"]) -> Float[Array, "..."]:
     """The areas under step curves that are given at times in any order, from the first time to the last."""
     order = jnp.argsort(at)
-    return curves @ jnp.zeros_like(at).at[order[:-1]].set(jnp.diff(at[order]))
+    return curves @ jnp.zeros_like(at).at[order[:-1]].set(jnp.diff(jnp.asarray(at)[order]))
 
 
 def parts_named(structure: Structure, names: Sequence[str]) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ from sysrel_jax.estimators.timeline import areas_under
 from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.bands import draw_band
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw
+from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw, prior_for
 from sysrel_jax.methods.curve_lives import Outline, b_life, lifetimes, mean_life, profile_times
 from sysrel_jax.methods.job import Job
 from sysrel_jax.numerics.arrays import namespace
@@ -112,7 +112,7 @@ class Nonparametric(Method):
 
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
         records = job.table.records
-        return records, _padded(np.union1d(self.profile(records, self.prior(job)), job.needed_times))
+        return records, _padded(np.union1d(self.profile(records, prior_for(self, job)), job.needed_times))
 
     def outline(self, raw: Raw, profile: Any, level: Any) -> Outline:
         """What the lives are read from, given a full estimate on a profile."""

@@ -105,7 +105,7 @@ def _offset(a: Array, b: Array, log_tail: Array) -> tuple[Array, Array]:
 
 
 @_offset.defjvp
-def _offset_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple[Array, Array], ...]:
+def _offset_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
     """The implicit function theorem. The rule calls the function itself, so it holds at every order."""
     offset, start = _offset(*primals)
 

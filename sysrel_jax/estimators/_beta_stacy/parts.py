@@ -43,7 +43,7 @@ class Beliefs(NamedTuple):
     """The distinct priors of the components, and the index of each component's, so that none is evaluated twice."""
 
     distinct: list[PartPrior]
-    index: list[int]
+    of_part: list[int]
 
     @staticmethod
     def of(structure: Structure, prior: Prior, removed: Sequence[int]) -> Beliefs:
@@ -87,22 +87,22 @@ def part_moments(beliefs: Beliefs, tests: Tests, times: Array) -> Moments:
     """The components' posteriors. Many are stacked, so that compilation does not grow with them."""
     guesses = [_guess(part, times) for part in beliefs.distinct]
     curves = [part.known and known_moments(*part.known.tails(times)) for part in beliefs.distinct]
-    test_of = [tests.vertices.index(unit) if unit in tests.vertices else -1 for unit in range(len(beliefs.index))]
+    test_of = [tests.vertices.index(unit) if unit in tests.vertices else -1 for unit in range(len(beliefs.of_part))]
     none = jnp.zeros_like(times)
     if len(test_of) <= LISTED:
         found = [
             curves[own] or posterior(guesses[own], *(tests.of(test) if test >= 0 else (none, none)))
-            for own, test in zip(beliefs.index, test_of, strict=True)
+            for own, test in zip(beliefs.of_part, test_of, strict=True)
         ]
         return Moments(*map(list, zip(*found, strict=True)))
 
     def stacked(values: list[Any], index: Sequence[int]) -> Any:
         return jax.tree.map(lambda *rows: jnp.stack(rows)[np.array(index)], *values)
 
-    prior = stacked([guess or Guess(none, none) for guess in guesses], beliefs.index) if any(guesses) else None
+    prior = stacked([guess or Guess(none, none) for guess in guesses], beliefs.of_part) if any(guesses) else None
     is_tested = np.array(test_of)[:, None] >= 0
     estimated = posterior(prior, *(jnp.where(is_tested, counts, 0.0) for counts in tests.of(np.array(test_of))))
-    known = {unit: curves[own] for unit, own in enumerate(beliefs.index) if curves[own]}
+    known = {unit: curves[own] for unit, own in enumerate(beliefs.of_part) if curves[own]}
     if not known:
         return estimated
     exact = stacked(list(known.values()), range(len(known)))

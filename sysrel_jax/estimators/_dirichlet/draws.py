@@ -35,7 +35,7 @@ class Sampling(NamedTuple):
     Coarse groups move the curves a little, so their draws are moved back by the estimate's own shift.
     """
 
-    count: int
+    draws: int
     groups: int | None
 
 
@@ -79,7 +79,7 @@ def _draw_on_groups(
     is_cell = (jnp.arange(len(shapes)) < parts)[:, None]
     in_tail = is_cell & (jnp.arange(shapes.shape[1]) > last_true(shapes[parts:].sum(axis=0) > 0))
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
-    width = lanes(parts, sampling.count)
+    width = lanes(parts, sampling.draws)
 
     def chunk(key: PRNGKeyArray) -> Array:
         keys = jax.random.split(key, len(shapes))
@@ -94,8 +94,8 @@ def _draw_on_groups(
             up = jnp.where(later[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
         return up[..., 1:] + (estimate - up[..., 0])[..., None] if recentre else jnp.minimum(up, 1.0)
 
-    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.count // width))), 0, -2)
-    return drawn.reshape(*estimate.shape, -1)[..., : sampling.count]
+    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.draws // width))), 0, -2)
+    return drawn.reshape(*estimate.shape, -1)[..., : sampling.draws]
 
 
 def _grouped(masses: Masses, slots: Array, groups: int) -> tuple[Array, Array]:

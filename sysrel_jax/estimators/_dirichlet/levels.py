@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -60,7 +60,7 @@ def looped_curves(structure: Structure, masses: Masses) -> Curve:
     count, width = rounds.vertex.shape
     cells, atoms = (with_sums(structure, own, range(len(structure.units), structure.root + 1)) for own in masses[:2])
 
-    def one_round(store: Curve, plan: tuple[Array, ...]) -> tuple[Curve, None]:
+    def one_round(store: Curve, plan: Any) -> tuple[Curve, None]:
         first_row, vertex, block, block_row, in_series = plan
         forward = True if rounds.in_series.all() else in_series
 
@@ -75,7 +75,7 @@ def looped_curves(structure: Structure, masses: Masses) -> Curve:
         chances = child_chances(Curve(*(field[block_row] for field in store)), forward, *shares, keep=computed_once)
         exits = exit_chances(chances, forward)
         terms = chances.cell_stay * chances.atom_stay, exits[0] + exits[1]
-        remains, has_left = map(in_direction, accumulate(chain, (1, 0), tuple(map(in_direction, terms)), axis=1))
+        remains, has_left = map(in_direction, accumulate(chain, (1, 0), jax.tree.map(in_direction, terms), axis=1))
         made = as_curve((before_step(remains, 1), before_step(has_left, 0)), (remains, has_left), exits, forward)
         return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first_row, 0), store, made), None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +13,6 @@ import numpy as np
 from sysrel_jax.estimators.timeline import chosen
 from sysrel_jax.numerics.rows import Rows
 from sysrel_jax.structure.graph import Structure
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class Tree:
         """The nodes' reliabilities from the vertices'. A block above a removed part is rebuilt from its children."""
         if not self.removed:
             return chosen(up, self.structure.vertices)
-        rebuilt: dict[int, Array] = {}
+        rebuilt: dict[int, Any] = {}
         for vertex in self.sources:
             gate = self.structure.gate(vertex)
             children = [rebuilt[child] if child in rebuilt else up[child] for child in (gate.inputs if gate else ())]
