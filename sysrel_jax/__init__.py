@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from sysrel_jax.results.fit import Fit
     from sysrel_jax.results.plan import plan
     from sysrel_jax.results.saved import load
-    from sysrel_jax.studies.run import study
+    from sysrel_jax.results.study import study
+    from sysrel_jax.results.study_problem import prepare_study
 
 __all__ = [
     "Fit",
@@ -27,6 +28,7 @@ __all__ = [
     "parallel",
     "plan",
     "prepare",
+    "prepare_study",
     "records",
     "series",
     "study",
@@ -36,7 +38,8 @@ _LAZY = dict.fromkeys(["fit", "fit_groups", "prepare", "records"], "api") | {
     "Fit": "results.fit",
     "load": "results.saved",
     "plan": "results.plan",
-    "study": "studies.run",
+    "prepare_study": "results.study_problem",
+    "study": "results.study",
 }
 
 

@@ -6,8 +6,10 @@ import sys
 import typer
 
 from sysrel_jax.cli import fit, structure, study
+from sysrel_jax.cli.interrupt import exit_on_interrupt
 from sysrel_jax.errors import InputError
 from sysrel_jax.report.wording import printable
+from sysrel_jax.waiting import waiting
 
 app = typer.Typer(
     help="Reliability of every part and of the system, with honest uncertainty, from failure records.",
@@ -27,8 +29,10 @@ app.command()(structure.structure)
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
     gc.set_threshold(200_000, 20, 100)  # imports and tracing make many objects and little garbage
+    exit_on_interrupt()
     try:
-        app(prog_name="sysrel")
+        with waiting():
+            app(prog_name="sysrel")
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

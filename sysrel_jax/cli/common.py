@@ -3,14 +3,15 @@
 import json
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from sysrel_jax.cli.cache import use_cache
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import picture_format
+from sysrel_jax.waiting import stop_waiting
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]
 
@@ -21,27 +22,11 @@ def configure_jax(all_cores: bool = False) -> None:
     With ``all_cores``, each CPU core becomes a device.
     """
     os.environ["JAX_ENABLE_X64"] = "1"
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with suppress(OSError, RuntimeError):
-            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sysrel_jax" / _machine()
-            cache.mkdir(parents=True, exist_ok=True, mode=0o700)
-            if os.access(cache, os.W_OK):
-                os.environ["JAX_COMPILATION_CACHE_DIR"] = str(cache)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA reports slow constant folding as an error
+    use_cache()
     if all_cores and "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores or 1))
-
-
-def _machine() -> str:
-    """A name for this kind of processor: code compiled for one may not run on another that shares the home folder."""
-    import platform
-    import zlib
-
-    features = platform.processor() if sys.platform != "linux" else ""
-    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Any], picture: Path | None = None) -> None:
@@ -59,6 +44,7 @@ def check_outputs(outputs: list[Path | None], inputs: list[Any], picture: Path |
 
 def show(result: dict[str, Any], view: str, as_json: bool) -> None:
     """Print a result as JSON, or through the terminal view of that name."""
+    stop_waiting()
     if as_json:
         print(json.dumps(result, allow_nan=False))
         return

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sysrel_jax.cli.common import Json, configure_jax, show
+from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
 from sysrel_jax.errors import InputError
 
 
@@ -29,16 +29,18 @@ def study(
     """Simulate a test plan many times and score a method against the truth."""
     if keep and out is None:
         raise InputError("--keep writes replicates.csv, so it needs a folder. Add --out DIR.")
+    in_new_folder = plot is not None and plot.parent == out and not plot.parent.exists()
+    check_outputs([] if in_new_folder else [plot], [spec], plot)
     configure_jax(all_cores=True)
-    from sysrel_jax.studies import run
+    from sysrel_jax.results import study as run
 
     found = run.study(
         spec, replicates=replicates, out=out, shard=shard, distributed=distributed, keep=keep, batch=batch
     )
     if distributed and found.to_dict()["shard"]:
         return  # process 0 reports for the job
-    show(found.to_dict(), "study_view", json)
     if plot is not None:
         from sysrel_jax.report.figures import save
 
         save(found.plot(), plot)
+    show(found.to_dict(), "study_view", json)

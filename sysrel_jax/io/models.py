@@ -12,8 +12,6 @@ from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.open_psa import FaultTree, read_fault_tree
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Settings, validated
-from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.structure.graph import Structure
 
 
@@ -108,6 +106,9 @@ def _parts(tables: Mapping[str, Any], place: str, folder: Path) -> dict[str, Par
 
 def _older_curve(path: Path) -> tuple[tuple[float, float], ...]:
     """An older product's records as the steps (time, F) of their Kaplan-Meier curve. Causes play no part."""
+    from sysrel_jax.io.tables.read import read_table
+    from sysrel_jax.io.tables.roles import Reading
+
     table = read_table(path, None, Reading())
     records = table.records
     table.refuse(records.interval | records.late, "a prior's records must be exact or running, without late entry.")

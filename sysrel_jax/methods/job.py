@@ -1,22 +1,26 @@
 """One analysis to be done: records, options and priors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior
 from sysrel_jax.lifetimes.text import distribution
-from sysrel_jax.methods.options import Options
 from sysrel_jax.structure.graph import Structure
+
+if TYPE_CHECKING:  # a method runs without pydantic
+    from sysrel_jax.io.parts import PartSpec
+    from sysrel_jax.methods.options import Options
 
 #: The present definitions of the methods' defaults and limits, by the stored format that records them.
 EDITION = 2

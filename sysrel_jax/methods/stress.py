@@ -1,16 +1,20 @@
 """Laws that turn a stress into a term in which log life is linear."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.options import Options
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.options import Options
 
 #: The inverse of Boltzmann's constant, in kelvin per electronvolt, and 0 degrees Celsius in kelvin.
 KELVIN_PER_EV, FREEZING = 11604.518, 273.15

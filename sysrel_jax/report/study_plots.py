@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.report.figures import MUTED, label, legend, panels
+from sysrel_jax.studies.summary_types import ScenarioSummary, measured
 
 
-def plot_study(scenarios: list[dict[str, Any]], node: str) -> Figure:
+def plot_study(scenarios: list[ScenarioSummary], node: str) -> Figure:
     """A node's bias, error and coverage over time: one line per scenario, with two Monte Carlo errors each way."""
     shown = [scenario for scenario in scenarios if node in scenario["nodes"]]
     if not shown:
@@ -22,9 +23,7 @@ def plot_study(scenarios: list[dict[str, Any]], node: str) -> Figure:
             if metric in (scores := scenario["nodes"][node]):
                 name = ", ".join(f"{key} = {value}" for key, value in scenario.get("settings", {}).items())
                 order = np.argsort(scenario["at"])
-                times, values, errors = (
-                    np.array(v, float)[order] for v in (scenario["at"], scores[metric], scores[f"{metric}_se"])
-                )
+                times, values, errors = (np.array(v, float)[order] for v in (scenario["at"], *measured(scores, metric)))
                 style: dict[str, Any] = {"marker": "os^v"[i // 10 % 4], "ms": 4, "color": f"C{i}", "capsize": 2}
                 ax.errorbar(
                     times, values, 2 * errors, label=label(name or scenario["method"]) if i < 24 else None, **style

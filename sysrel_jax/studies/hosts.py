@@ -42,6 +42,7 @@ def join() -> tuple[Shard, Callable[[], None]]:
         if {"num_processes", "process_id"} <= settings.keys():
             settings["cluster_detection_method"] = "deactivate"
         jax.config.update("jax_cpu_collectives_implementation", None)  # none is used, so none need listen
+        jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
         # Shutting down is the only meeting point, and the first process may wait long for the last.
         jax.distributed.initialize(shutdown_timeout_seconds=14 * 86_400, **settings)
     except (ValueError, RuntimeError) as error:

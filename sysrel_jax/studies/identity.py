@@ -2,17 +2,56 @@
 
 import hashlib
 import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
-from sysrel_jax.studies.replicate import UserFunctions
+import jax
+import numpy as np
+
+from sysrel_jax.numerics.platforms import tracing_for
+from sysrel_jax.studies.batches import truth_of
+from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
+from sysrel_jax.studies.scores import own_scores
 
 
 def source_digests(user: UserFunctions) -> dict[str, str]:
     """The rule of format 1: a digest of each function's source, or else its name. What it closes over is not seen."""
     found = {}
-    for role in ("simulate", "estimate", "score"):
-        if (function := getattr(user, role)) is not None:
-            try:
-                found[role] = hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
-            except (OSError, TypeError):
-                found[role] = getattr(function, "__qualname__", type(function).__name__)
+    for role, function in user.given.items():
+        try:
+            found[role] = _digest(inspect.getsource(function))
+        except (OSError, TypeError):
+            found[role] = getattr(function, "__qualname__", type(function).__name__)
     return found
+
+
+def with_digests(simulation: Simulation, inputs: Inputs) -> tuple[Simulation, Inputs]:
+    """The simulation, knowing each of the user's functions by the program that it traces to, constants included."""
+    user, index = simulation.user, np.uint32(0)
+    if not user.given:
+        return simulation, inputs
+    key, records = jax.eval_shape(lambda: simulation.data_set(inputs, index))
+    programs = {}
+    if user.simulate:
+        programs["simulate"] = _program(user.simulate, key)
+    if user.estimate:
+        programs["estimate"] = _program(user.estimate, key, records)
+    if user.score:
+        truth = truth_of(simulation, inputs)
+        estimate = jax.eval_shape(lambda k, r: simulation.estimate(k, r, inputs, truth, index)[0], key, records)
+        programs["score"] = _program(
+            lambda *given: own_scores(user.score, *given), estimate, truth["reliability"], records
+        )
+    digests = tuple((role, _digest(program)) for role, program in programs.items())
+    return replace(simulation, user=user._replace(digests=digests)), inputs
+
+
+def _program(function: Callable[..., Any], *arguments: Any) -> str:
+    """It is lowered for the CPU wherever it will run, so that a study may move between machines."""
+    with tracing_for("cpu"):
+        return jax.jit(lambda *given: function(*given)).trace(*arguments).lower(lowering_platforms=("cpu",)).as_text()
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

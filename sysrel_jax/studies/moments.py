@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxtyping import Array
+from sysrel_jax.numerics.arrays import namespace
 
 
 class Moments(NamedTuple):
@@ -31,12 +29,13 @@ class Moments(NamedTuple):
 Totals = dict[str, Moments]
 
 
-def moments(values: Array, counted: Array) -> Moments:
+def moments(values: Any, counted: Any) -> Moments:
     """The moments of (groups, replicates, ...) values within each group, over the finite ones that count."""
-    counted = counted.reshape(counted.shape + (1,) * (values.ndim - 2)) & jnp.isfinite(values)
+    xp = namespace(values)
+    counted = counted.reshape(counted.shape + (1,) * (values.ndim - 2)) & xp.isfinite(values)
     n = counted.astype(float).sum(axis=1)
-    mean = jnp.where(counted, values, 0).sum(axis=1) / jnp.maximum(n, 1)
-    return Moments(n, mean, (jnp.where(counted, values - mean[:, None], 0) ** 2).sum(axis=1))
+    mean = xp.where(counted, values, 0).sum(axis=1) / xp.maximum(n, 1)
+    return Moments(n, mean, (xp.where(counted, values - mean[:, None], 0) ** 2).sum(axis=1))
 
 
 def merge(first: Totals, second: Totals) -> Totals:

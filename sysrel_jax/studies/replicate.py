@@ -17,8 +17,8 @@ from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Method
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.studies.scores import B10_COVERAGE, SCORE, covers, curve_scores
-from sysrel_jax.studies.truth import AT_B10, Target
+from sysrel_jax.studies.scores import B10_COVERAGE, covers, curve_scores, own_scores, with_rounding
+from sysrel_jax.studies.truth import Target
 
 #: Each B10 that a replicate scores is one more time for every node. Past this many, nodes take turns.
 B10_NODES = 8
@@ -33,6 +33,10 @@ class UserFunctions(NamedTuple):
     estimate: Callable[..., Any] | None = None
     score: Callable[..., Mapping[str, Any]] | None = None
     digests: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def given(self) -> dict[str, Callable[..., Any]]:
+        return {role: f for role in ("simulate", "estimate", "score") if (f := getattr(self, role)) is not None}
 
 
 class Inputs(NamedTuple):
@@ -89,37 +93,36 @@ class Simulation:
             return key, self.user.simulate(data_key)
         return key, simulate(data_key, self.structure, inputs.truth, inputs.tests, inputs.slopes)
 
-    def run(self, inputs: Inputs, truth: dict[str, Array], index: Array) -> Outcome:
+    def run(self, inputs: Inputs, truth: Mapping[str, Any], index: Any) -> Outcome:
         key, records = self.data_set(inputs, index)
         estimate, retry, scores = self.estimate(key, records, inputs, truth, index)
         if self.user.score:
-            own = self.user.score(estimate, truth["reliability"], records)
-            if not isinstance(own, Mapping):
-                raise InputError(f"score returned a {type(own).__name__}. Return a dict of named numbers or arrays.")
-            scores |= {SCORE + name: jnp.asarray(value, float) for name, value in own.items()}
+            scores |= own_scores(self.user.score, estimate, truth["reliability"], records)
             if self.user.estimate:
                 status = _fields(estimate).get("status", Status.OK) if self.edition > 1 else Status.OK
                 return Outcome(jnp.all(jnp.asarray(status) == Status.OK), retry, scores)
         curves = estimate if self.method else _as_curves(estimate, truth["reliability"].shape)
         scores |= curve_scores(curves, truth, self.edition)
-        finite = jnp.isfinite(scores["error"] + scores.get("width", 0)).all()
+        finite = jnp.isfinite(scores["error"] + scores.get("width", 0))[getattr(self.method, "estimated", ...)].all()
         return Outcome(jnp.all(curves.status == Status.OK) & finite & (retry == 0), retry, scores)
 
     def estimate(
-        self, key: Array, records: Records, inputs: Inputs, truth: dict[str, Array], index: Array
+        self, key: Array, records: Records, inputs: Inputs, truth: Mapping[str, Any], index: Any
     ) -> tuple[Any, Array, dict[str, Array]]:
         """The finished estimate, its ``retry``, and the scores that need more than its curves."""
         if self.user.estimate:
             return self.user.estimate(key, records), jnp.int32(0), {}
         assert self.method and inputs.prior
         nodes, count = self._b10_turn(index), len(inputs.at)
-        ages = truth["b10"][nodes]
+        ages = jnp.asarray(truth["b10"])[nodes]
         at = jnp.concatenate([inputs.at, jnp.where(jnp.isnan(ages), inputs.at[0], ages)])
         raw = self.method.estimate(key, records, inputs.prior, at)
         curves, scores = self.method.finish(raw, self.level), {}
         if len(nodes):  # the limits of a B10 hold it exactly when the band at that age holds 0.9
             lower, upper = (limit[nodes, count + np.arange(len(nodes))] for limit in (curves.lower, curves.upper))
-            covered = jnp.where(jnp.isnan(ages) | (lower == upper), jnp.nan, covers(lower, upper, AT_B10))
+            covered = jnp.where(
+                jnp.isnan(ages), jnp.nan, covers(*with_rounding(lower, upper), jnp.asarray(truth["at_b10"])[nodes])
+            )
             by_node = jnp.full(len(self.structure.nodes), jnp.nan).at[nodes].set(covered)
             scores[B10_COVERAGE] = by_node[np.array(self.structure.same_as)]
         asked = {name: value[..., :count] for name in _TIMED if (value := getattr(curves, name)) is not None}

@@ -6,14 +6,17 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.methods.base import Curves
 
 #: Prefixes that keep the user's scores and the parameters' errors apart from the curves' scores.
 SCORE, PARAMETER = "score:", "parameter:"
 #: Whether the limits of a component's shape, and of a node's B10, hold the truth.
 SHAPE_COVERAGE, B10_COVERAGE = "shape_coverage", "b10_coverage"
+#: The scores of a band, by node and time.
+BAND_SCORES = ("coverage", "lower_coverage", "width")
 #: A band narrower than this is a known curve, which differs from its truth by rounding alone.
-EXACT_WIDTH = 1e-12
+ROUNDING = 1e-14
 
 
 def covers(lower: Any, upper: Any, truth: Any) -> Array:
@@ -21,6 +24,12 @@ def covers(lower: Any, upper: Any, truth: Any) -> Array:
     return jnp.where(
         jnp.isnan(lower) | jnp.isnan(upper) | jnp.isnan(truth), jnp.nan, (lower <= truth) & (truth <= upper)
     )
+
+
+def with_rounding(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """A band, widened where it is a single curve."""
+    slack = jnp.where(upper - lower < ROUNDING, ROUNDING, 0.0)
+    return lower - slack, upper + slack
 
 
 def curve_scores(curves: Curves, truth: Mapping[str, Array], edition: int) -> dict[str, Array]:
@@ -33,12 +42,19 @@ def curve_scores(curves: Curves, truth: Mapping[str, Array], edition: int) -> di
     width = curves.upper - curves.lower
     if edition == 1:
         return scores | {"coverage": covers(curves.lower, curves.upper, true), "width": width}
-    slack = jnp.where(width < EXACT_WIDTH, EXACT_WIDTH, 0.0)
-    lower, upper = curves.lower - slack, curves.upper + slack
+    lower, upper = with_rounding(curves.lower, curves.upper)
     scores |= {"coverage": covers(lower, upper, true), "lower_coverage": covers(lower, jnp.inf, true), "width": width}
     if curves.shape_limits is not None:
         scores[SHAPE_COVERAGE] = covers(curves.shape_limits[0], curves.shape_limits[1], truth["shape"])
     return scores
+
+
+def own_scores(score: Any, *arguments: Any) -> dict[str, Array]:
+    """The user's scores."""
+    own = score(*arguments)
+    if not isinstance(own, Mapping):
+        raise InputError(f"score returned a {type(own).__name__}. Return a dict of named numbers or arrays.")
+    return {SCORE + name: jnp.asarray(value, float) for name, value in own.items()}
 
 
 def with_sizes(scores: Mapping[str, Array]) -> dict[str, Array]:

@@ -1,28 +1,22 @@
 """From a scenario's settings to the simulation that runs it."""
 
-import itertools
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
-
-import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.simulate import LifeTest
-from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.base import Effort, Method
+from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import candidates
 from sysrel_jax.methods.job import EDITION, Job
 from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import evaluate
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.spec import Scenario, StudySpec, TestSpec
 from sysrel_jax.studies.truth import Target
+from sysrel_jax.studies.witness import pilot, witness
 
 
 def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDITION) -> tuple[Simulation, Inputs]:
@@ -32,9 +26,9 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDIT
         check_use(spec)
         truth, tests = _lives(scenario), tuple(_life_test(spec, test) for test in spec.test)
         if user.simulate:
-            table = _pilot(structure, user.simulate, spec.seed)
+            table = pilot(structure, user.simulate, spec.seed)
         elif tests:
-            table = _witness(structure, tests, truth)
+            table = witness(structure, tests, truth)
         else:
             raise InputError("there is nothing to simulate. Add a [[test]] table with item and units.")
         method = prior = None
@@ -44,13 +38,14 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDIT
                     raise InputError("simulate returned no stress, but the study has one. Fill in Records.stress.")
                 check_levels(table, spec)
             job = Job(table, spec, scenario.parts, edition)
-            method, _ = next(candidates(job, Effort.BANDS if spec.bands else Effort.POINT))
+            effort, baseline = Effort.BANDS if spec.bands else Effort.POINT, BASELINES.get(spec.method)
+            method = baseline.check(job, effort) if baseline else next(candidates(job, effort))[0]
             prior = method.prior(job)
     except InputError as error:
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
     slopes = {part: np.array([own.get(name, 0.0) for name in spec.stress]) for part, own in spec.slopes.items()}
-    target = Target(structure, _families(structure, method), spec.survived, spec.without)
+    target = Target(structure, _families(structure, method), spec.survived, spec.without, edition > 1)
     inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes)
     return Simulation(target, method, rows, spec.level, edition, user), inputs
 
@@ -90,50 +85,3 @@ def _life_test(spec: StudySpec, test: TestSpec) -> LifeTest:
         censor=None if test.censor is None else distribution(test.censor),
         stress=stress_terms(spec, spec.use | test.stress) if spec.stress else None,
     )
-
-
-def _witness(structure: Structure, tests: tuple[LifeTest, ...], truth: Mapping[str, Distribution]) -> Table:
-    """One row of every kind that the tests can produce, for the method to check."""
-    lasting = np.array([getattr(truth[name], "reliability", 0.0) for name in structure.components])
-    rows: list[tuple[Any, ...]] = []
-    numbers: list[int] = []
-    for number, test in enumerate(tests):
-        item = structure.nodes.index(test.item)
-        ends = test.stop or test.censor or test.inspect
-        if not ends and lasting.any() and evaluate(structure, lasting, 1 - lasting).up[item] > 0:
-            raise InputError(
-                f"test {number} would not end, since {quote(test.item)} may never fail. "
-                "Add stop, or inspect = [AGE] for a pass/fail test."
-            )
-        found = [(start, True, cause, item, 1.0, end) for start, end, cause in _failures(structure, test, truth)]
-        if ends or (test.stop_failures or test.units) < test.units:
-            found.append((1.0, False, NO_CAUSE, item, 1.0, 1.0))
-        rows, numbers = rows + found, numbers + [number] * len(found)
-    records = Records(*map(np.array, zip(*rows, strict=True)))
-    if tests[0].stress is not None:
-        records = records._replace(stress=np.array([tests[number].stress for number in numbers]))
-    return Table(records, structure, Origin("the records", "of test", np.array(numbers)))
-
-
-def _failures(
-    structure: Structure, test: LifeTest, truth: Mapping[str, Distribution]
-) -> Iterator[tuple[float, float, int]]:
-    """The start, end and cause of each kind of failure. A part that does not age fails at once or never."""
-    spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(1.0, 1.0)]
-    spans += [(0.0, test.watch_from)] if test.watch_from else []
-    at_once = [span for span in spans if span[0] == 0] or [(0.0, 0.0)]
-    members = structure.members(structure.vertices[structure.nodes.index(test.item)])
-    for cause in members:
-        life = truth[structure.components[cause]]
-        for start, end in (at_once if life.reliability < 1 else []) if isinstance(life, Fixed) else spans:
-            yield start, end, cause
-            if test.masking and len(members) > 1:
-                yield start, end, NO_CAUSE
-
-
-def _pilot(structure: Structure, simulator: Callable[..., Records], seed: int) -> Table:
-    """A data set from the user's simulator, for the method to check."""
-    records = jax.device_get(jax.jit(lambda key: simulator(key))(jax.random.key(seed)))
-    if not isinstance(records, Records):
-        raise InputError(f"simulate returned a {type(records).__name__}. Return sysrel_jax.estimators.Records.")
-    return Table(records, structure, Origin("simulate"))

@@ -78,19 +78,25 @@ class StudySpec(Options):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked plan. ``settings`` holds the values that the grid chose for it."""
+    """A checked spec. ``settings`` holds the values that the grid chose for it."""
 
     spec: StudySpec
     structure: Structure
     parts: dict[str, PartSpec]
     settings: dict[str, Any]
     place: str
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> int:
+        """The number of values in one score of one replicate."""
+        return len(self.spec.at) * len(self.structure.nodes)
 
     def identity(self) -> dict[str, Any]:
         """All that decides the results, with model files resolved and defaults left out."""
         parts = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in self.parts.items()}
-        plan = self.spec.model_dump(mode="json", exclude_defaults=True)
-        return plan | {"system": self.structure.as_lists(), "replicates": self.spec.replicates, "parts": parts}
+        spec = self.spec.model_dump(mode="json", exclude_defaults=True)
+        return spec | {"system": self.structure.as_lists(), "replicates": self.spec.replicates, "parts": parts}
 
 
 def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario], bool]:
@@ -162,24 +168,25 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
     for name in [name for question in QUESTIONS for name in question.model_fields]:
         if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
-    plan = validated(StudySpec, values, place)
+    spec = validated(StudySpec, values, place)
     try:
-        structure, parts, *_ = read_model(Path(plan.system) if is_file(plan.system) else plan.system, priors, folder)
+        model = read_model(Path(spec.system) if is_file(spec.system) else spec.system, priors, folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    structure, parts = model.structure, model.parts
     if structure is None:
-        raise InputError(f"{place}: {plan.system} holds no system. Add one to it.")
-    for table, names in (("truth", plan.truth), ("slopes", plan.slopes)):
+        raise InputError(f"{place}: {spec.system} holds no system. Add one to it.")
+    for table, names in (("truth", spec.truth), ("slopes", spec.slopes)):
         for name in names:
             if name not in structure.components:
                 raise InputError(f"{place}: {table}.{name} is no component. {suggest(name, structure.components)}")
     known = {name for name, part in parts.items() if part.is_known}
-    if missing := [name for name in structure.components if name not in plan.truth and name not in known]:
+    if missing := [name for name in structure.components if name not in spec.truth and name not in known]:
         raise InputError(f"{place}: [truth] lacks {listing(missing)}. Give every component's lifetime distribution.")
-    for i, test in enumerate(plan.test):
+    for i, test in enumerate(spec.test):
         if test.item not in structure.nodes:
             choices = suggest(test.item, structure.nodes)
             raise InputError(f"{place}: test.{i}.item is {quote(test.item)}, which is not in the structure. {choices}")
-    if sum(test.units for test in plan.test) * len(structure.units) > limits.CELLS:
+    if sum(test.units for test in spec.test) * len(structure.units) > limits.CELLS:
         raise InputError(f"{place}: units tested times parts exceeds the limit of {limits.CELLS:,}. Test fewer units.")
-    return Scenario(plan, structure, parts, settings, place)
+    return Scenario(spec, structure, parts, settings, place, tuple(model.warnings))

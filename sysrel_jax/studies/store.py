@@ -12,29 +12,58 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.methods.job import EDITION
 from sysrel_jax.studies.batches import Chunk
 from sysrel_jax.studies.moments import Moments
 
-FORMAT = 1
+#: The format of new folders. Each format has its own definitions of the methods' priors and limits, and its own scores.
+FORMAT = EDITION
+
+
+def stored_format(folder: PathLike) -> int:
+    """The format in which a folder's study was begun; for a new folder, the present one."""
+    stated = _manifest(Path(folder))
+    if isinstance(stated, dict) and isinstance(found := stated.get("format"), int):
+        if found > FORMAT:
+            raise InputError(f"{folder} has format {found}, from a later release. Upgrade sysrel_jax.")
+        return max(found, 1)
+    chunks = filter(None, map(_arrays, Path(folder).glob("batches/*.npz")))
+    return next((min(int(arrays.get("format", 1)), FORMAT) for arrays in chunks), FORMAT)
+
+
+def _manifest(folder: Path) -> Any:
+    """None if it is absent or damaged; each chunk still says which study it belongs to."""
+    try:
+        return json.loads((folder / "study.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def _arrays(path: Path) -> dict[str, np.ndarray] | None:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)  # reading checks each member's CRC
+    except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return None
+    return arrays if "fingerprint" in arrays else None
 
 
 class Store:
     """Opens a folder for one study. ``identity`` holds all that decides the results; another one is refused."""
 
-    def __init__(self, folder: PathLike, identity: dict[str, Any]) -> None:
-        self.folder, self.manifest = Path(folder), Path(folder, "study.json")
+    def __init__(self, folder: PathLike, identity: dict[str, Any], form: int = FORMAT) -> None:
+        self.folder, self.form, self.manifest = Path(folder), form, Path(folder, "study.json")
         identity = json.loads(text := json.dumps(identity, sort_keys=True))
         self.fingerprint = hashlib.sha256(text.encode()).hexdigest()
-        try:
-            stored = json.loads(self.manifest.read_bytes())
-        except (OSError, ValueError):
-            stored = None  # absent or damaged; each chunk still says which study it belongs to
-        if isinstance(stored, dict) and isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
-            raise InputError(f"{folder} has format {stored['format']}, from a later release. Upgrade sysrel_jax.")
-        if stored is not None and stored != {"format": FORMAT, **identity}:
-            raise self._changed(_difference(stored, {"format": FORMAT, **identity}))
+        stored = _manifest(self.folder)
+        if stored is not None and stored != {"format": form, **identity}:
+            raise self._changed(_difference(stored, {"format": form, **identity}))
         if stored is None:
-            taken = [name for name in ("results.csv", "replicates.csv", "study.json") if (self.folder / name).exists()]
+            taken = [
+                name
+                for name in ("results.csv", "differences.csv", "replicates.csv", "study.json")
+                if (self.folder / name).exists()
+            ]
             if taken and not (self.folder / "batches").is_dir():
                 raise InputError(f"{folder} holds a {taken[0]} that is no study's. Give another folder to --out.")
             for path in self.folder.glob("batches/*.npz"):
@@ -44,7 +73,7 @@ class Store:
         except OSError as error:
             raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Give another to --out.") from None
         if stored is None:
-            write_atomically(self.manifest, json.dumps({"format": FORMAT, **identity}, indent=1))
+            write_atomically(self.manifest, json.dumps({"format": form, **identity}, indent=1))
 
     def _changed(self, what: str) -> InputError:
         return InputError(
@@ -63,19 +92,15 @@ class Store:
         return Chunk(totals, {name[7:]: values for name, values in arrays.items() if name.startswith("values/")})
 
     def _read(self, path: Path) -> dict[str, np.ndarray] | None:
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)  # reading checks each member's CRC
-            fingerprint = str(arrays["fingerprint"])
-        except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
-            return None
-        if fingerprint != self.fingerprint:
+        arrays = _arrays(path)
+        if arrays and str(arrays["fingerprint"]) != self.fingerprint:
             raise self._changed("the spec")
         return arrays
 
     def save(self, scenario: int, number: int, chunk: Chunk) -> None:
         arrays: dict[str, Any] = {f"totals/{name}": np.stack(each) for name, each in chunk.totals.items()}
         arrays |= {f"values/{name}": values for name, values in chunk.values.items()}
+        arrays |= {"format": self.form} if self.form > 1 else {}
         np.savez(buffer := io.BytesIO(), fingerprint=self.fingerprint, place=[scenario, number], **arrays)
         write_atomically(self._path(scenario, number), buffer.getvalue())
 

@@ -5,10 +5,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-_METRICS = ("bias", "mae", "rmse", "coverage", "lower_coverage", "width")
+from sysrel_jax.studies.scores import BAND_SCORES
+from sysrel_jax.studies.summary_types import (
+    DIFFERENCES,
+    METRICS,
+    QUANTITIES,
+    Difference,
+    ScenarioSummary,
+    Scores,
+    measured,
+)
+
+_COLUMNS = ("node", "quantity", "time", "truth", "metric", "value", "se")
 
 
-def results_table(scenarios: list[dict[str, Any]]) -> pl.DataFrame:
+def results_table(scenarios: list[ScenarioSummary]) -> pl.DataFrame:
     """One row per scenario, node, time and metric. The grid's settings are columns."""
     rows = []
     for number, scenario in enumerate(scenarios):
@@ -17,28 +28,36 @@ def results_table(scenarios: list[dict[str, Any]]) -> pl.DataFrame:
             for key, value in scenario.get("settings", {}).items()
         }
         # A setting such as "method" gives way to the result of the same name.
-        common = {"scenario": number} | settings | {key: scenario[key] for key in ("method", "replicates", "unfitted")}
-        rows += [
-            common | dict(zip(("node", "quantity", "time", "truth", "metric", "value", "se"), row, strict=True))
-            for row in _rows(scenario)
-        ]
+        common = (
+            {"scenario": number}
+            | settings
+            | {"method": scenario["method"], "replicates": scenario["replicates"], "unfitted": scenario["unfitted"]}
+        )
+        rows += [common | dict(zip(_COLUMNS, row, strict=True)) for row in _rows(scenario, METRICS)]
     return pl.DataFrame(rows, infer_schema_length=None, strict=False)
 
 
-def _rows(scenario: dict[str, Any]) -> list[tuple[Any, ...]]:
+def differences_table(differences: list[Difference], scenarios: list[ScenarioSummary]) -> pl.DataFrame | None:
+    """One row per pair of scenarios, node, time and metric; None if there is no pair."""
+    rows = []
+    for gap in differences:
+        methods = {"method_a": scenarios[gap["a"]]["method"], "method_b": scenarios[gap["b"]]["method"]}
+        common = {"a": gap["a"], "b": gap["b"], **methods, "replicates": gap["replicates"]}
+        rows += [common | dict(zip(_COLUMNS, row, strict=True)) for row in _rows(gap, DIFFERENCES)]
+    return pl.DataFrame(rows, infer_schema_length=None, strict=False).drop("truth") if rows else None
+
+
+def _rows(scenario: Scores, metrics: tuple[str, ...]) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for name, node in scenario["nodes"].items():
         for i, time in enumerate(scenario["at"]):
+            truth = node["truth"][i] if "truth" in node else None
             rows += [
-                (name, "reliability", time, node["truth"][i], m, node[m][i], node[f"{m}_se"][i])
-                for m in _METRICS
-                if m in node
+                (name, "reliability", time, truth, m, *(v[i] for v in measured(node, m))) for m in metrics if m in node
             ]
-        for key in (key for key in ("shape", "scale", "mttf", "b10") if key in node):
+        for key in (key for key in QUANTITIES if key in node):
             rows += [
-                (name, key, None, node[key]["truth"], m, node[key][m], node[key][f"{m}_se"])
-                for m in _METRICS
-                if m in node[key]
+                (name, key, None, node[key]["truth"], m, *measured(node[key], m)) for m in metrics if m in node[key]
             ]
     for name, score in scenario.get("scores", {}).items():
         for index, mean in np.ndenumerate(np.array(score["mean"], float)):
@@ -47,7 +66,7 @@ def _rows(scenario: dict[str, Any]) -> list[tuple[Any, ...]]:
     return rows
 
 
-def replicates_table(scenarios: list[dict[str, Any]], kept: list[dict[str, np.ndarray]]) -> pl.DataFrame | None:
+def replicates_table(scenarios: list[ScenarioSummary], kept: list[dict[str, np.ndarray]]) -> pl.DataFrame | None:
     """One row per scenario, replicate, node and time; None if only custom scores were kept."""
     frames = []
     for number, (scenario, values) in enumerate(zip(scenarios, kept, strict=True)):
@@ -61,9 +80,7 @@ def replicates_table(scenarios: list[dict[str, Any]], kept: list[dict[str, np.nd
                 "time": np.array(scenario["at"])[time],
             }
             frames.append(
-                pl.DataFrame(
-                    columns | {key: values[key].ravel() for key in ("error", "coverage", "width") if key in values}
-                )
+                pl.DataFrame(columns | {key: values[key].ravel() for key in ("error", *BAND_SCORES) if key in values})
             )
     return pl.concat(frames, how="diagonal") if frames else None
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sysrel_jax.estimators._parametric.model import AVERAGE
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.family import Family
@@ -28,15 +29,29 @@ class Target:
     families: tuple[str | None, ...]
     survived: float | None = None
     without: tuple[str, ...] = ()
+    #: Whether families other than the Weibull have their parameters scored. In format 1 they have not.
+    any_family: bool = True
 
     def true_values(self, lives: Mapping[str, Distribution], at: Any) -> dict[str, Array]:
         """Each node's reliability and B10, and each component's parameters; NaN where there is none."""
         parts = [lives[name] for name in self.structure.components]
-        pairs = jnp.array([_parameters(*pair) for pair in zip(parts, self.families, strict=True)], float)
+        pairs = jnp.array(
+            [
+                _parameters(life, family if self.any_family or family == "weibull" else None)
+                for life, family in zip(parts, self.families, strict=True)
+            ],
+            float,
+        )
+        b10 = self._b10(lives)
+        means = [
+            getattr(life, "mean", np.nan) if family in (*FAMILIES, AVERAGE) else np.nan
+            for life, family in zip(parts, self.families, strict=True)
+        ]
         return {
             "reliability": self._reliability(lives, at),
-            "b10": self._b10(lives),
-            "mttf": jnp.array([getattr(life, "mean", jnp.nan) for life in parts], float),
+            "b10": b10,
+            "at_b10": jnp.diagonal(self._reliability(lives, jnp.nan_to_num(b10))),  # 0.9, but for rounding
+            "mttf": jnp.array(means, float),
             "shape": pairs[:, 0],
             "scale": pairs[:, 1],
         }
@@ -65,6 +80,11 @@ class Target:
 
 def _parameters(life: Distribution, family: str | None) -> tuple[Any, Any]:
     """A shape and a scale mean something else in each family, so only a part's own family has true ones."""
-    if family in FAMILIES and isinstance(life, Family) and life.name in (family, *FAMILIES[family].includes):
+    if (
+        family in FAMILIES
+        and FAMILIES[family].has_shape
+        and isinstance(life, Family)
+        and life.name in (family, *FAMILIES[family].includes)
+    ):
         return life.shape, life.scale
     return np.nan, np.nan

@@ -4,16 +4,20 @@ import csv
 import errno
 import json
 import os
+import signal
 import socket
 import subprocess
 import time
 import tomllib
 
-import numpy as np
 import pytest
 
 import sysrel_jax as sr
+from sysrel_jax.studies.replicate import UserFunctions
+from sysrel_jax.studies.setup import set_up_scenario
+from sysrel_jax.studies.spec import read_spec
 from tests.helpers import command, sysrel_json
+from tests.studies.compare import assert_close
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SPEC = """
@@ -48,20 +52,15 @@ def assert_same(found, expected):
     assert len(found["scenarios"]) == len(expected["scenarios"])
     for one, other in zip(found["scenarios"], expected["scenarios"], strict=True):
         assert (one["settings"], one["replicates"]) == (other["settings"], other["replicates"])
-        for name, node in other["nodes"].items():
-            np.testing.assert_allclose(
-                [one["nodes"][name][key] for key in node], list(node.values()), atol=1e-9, rtol=0
-            )
+    assert_close(*([result["scenarios"], result["differences"]] for result in (found, expected)))
 
 
 def test_the_grid_order_and_shared_code(alone, spec):
-    from sysrel_jax.studies.spec import read_spec
-    from sysrel_jax.studies.trial import Custom, prepare_trial
-
     assert [scenario["method"] for scenario in alone["scenarios"]] == ["dirichlet", "exponential"] * 2
-    assert len({prepare_trial(scenario, Custom())[0] for scenario in read_spec(spec)[0]}) == 2
+    assert len({set_up_scenario(scenario, UserFunctions())[0] for scenario in read_spec(spec)[0]}) == 2
 
 
+@pytest.mark.slow
 def test_two_devices(alone, spec, tmp_path):
     found = sysrel_json("study", spec, "--plot", tmp_path / "p.png", env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
     assert len(found["devices"]) == 2 and (tmp_path / "p.png").exists()
@@ -91,7 +90,7 @@ def test_three_shards_then_damage(alone, spec, tmp_path):
 
     with (tmp_path / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 4 * 3 * 2 * 5 and {row["node"] for row in rows} == {"a", "'=b", "system"}
+    assert len(rows) == 4 * 3 * (2 * 6 + 1) and {row["node"] for row in rows} == {"a", "'=b", "system"}
     assert float(rows[0]["value"]) == pytest.approx(alone["scenarios"][0]["nodes"]["a"]["bias"][0])
 
 
@@ -107,7 +106,7 @@ def test_a_full_disk(alone, spec, tmp_path, monkeypatch):
         sr.study(spec, out=tmp_path)
     assert len(list((tmp_path / "batches").iterdir())) == 19
     resumed = sr.study(spec, out=tmp_path).to_dict()
-    assert resumed["resumed"] == 19 * 64
+    assert resumed["resumed"] == 18 * 64  # methods that are compared resume together
     assert_same(resumed, alone)
 
 
@@ -129,6 +128,7 @@ def start_job(spec, out):
     ]
 
 
+@pytest.mark.slow
 def test_two_processes_of_which_one_is_killed(alone, spec, tmp_path):
     processes = start_job(spec, tmp_path)
     try:
@@ -148,6 +148,24 @@ def test_two_processes_of_which_one_is_killed(alone, spec, tmp_path):
     found = json.loads(printed[0])
     assert found["processes"] == 2 and found["resumed"] > 0
     assert_same(found, alone)
+
+
+@pytest.mark.slow
+def test_a_distributed_job_obeys_sigterm(tmp_path):
+    (spec := tmp_path / "long.toml").write_text(SPEC.replace("3000", "100_000_000").replace('"dirichlet", ', ""))
+    processes = start_job(spec, tmp_path / "out")
+    try:
+        deadline = time.monotonic() + 200
+        while not (tmp_path / "out/study.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        time.sleep(1)
+        for process in processes[::-1]:
+            process.terminate()
+        assert [process.wait(timeout=60) for process in processes] == [-signal.SIGTERM] * 2
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
 
 
 def test_kept_values_are_written(spec, tmp_path):

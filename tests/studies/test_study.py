@@ -17,6 +17,7 @@ SPEC = {
     "truth": {"a": "exponential(mean=1)", "b": "exponential(mean=2)"},
     "test": [{"units": 20}],
 }
+VOLTS = {"stress": {"volts": "power"}, "use": {"volts": 5}}
 
 
 def test_scores_equal_the_binomial_ones_whatever_the_batch():
@@ -32,10 +33,14 @@ def test_scores_equal_the_binomial_ones_whatever_the_batch():
             "mae": chance @ abs(error),
             "rmse": np.sqrt(chance @ error**2),
             "coverage": chance @ ((bands[:, 0] <= p) & (p <= bands[:, 1])),
+            "lower_coverage": chance @ (bands[:, 0] <= p),
             "width": chance @ (bands[:, 1] - bands[:, 0]),
         }
         for name, value in exact.items():
             assert abs(system[name][i] - value) < 4 * system[f"{name}_se"][i]
+    b10, chance = system["b10"], stats.binom.pmf(np.arange(21), 20, 0.9)
+    assert b10["truth"] == pytest.approx(-np.log(0.9) / 1.5, rel=1e-9)
+    assert abs(b10["coverage"] - chance @ ((bands[:, 0] <= 0.9) & (bands[:, 1] >= 0.9))) < 4 * b10["coverage_se"]
     errors = study.values()["error"]
     np.testing.assert_allclose(system["bias_se"], stats.sem(errors[:, -1]), rtol=1e-9)
     fewer = sr.study(SPEC | {"bands": False}, replicates=37, batch=8, keep=True)
@@ -60,6 +65,7 @@ def test_custom_functions_and_unfitted_replicates():
         sr.study(spec, simulate=simulate, estimate=lambda key, records: records.time)
 
 
+@pytest.mark.slow
 def test_nested_bands_cover():
     truth = {"a": "gamma(mean=4, sd=2.83)", "b": "gamma(mean=6, sd=4.9)", "c": "weibull(shape=2, scale=8)"}
     spec = {"system": "series(parallel(a, b), c)", "at": [1, 3, 6], "replicates": 400, "truth": truth}
@@ -77,6 +83,14 @@ def test_nested_bands_cover():
         ({"test": [{"item": "c", "units": 3}]}, "test.0.item is 'c'"),
         ({"test": [{"units": 3, "stop_failures": 4}]}, "only 3 units"),
         ({"test": [{"units": 3}, {"item": "a", "units": 3}]}, "test 1.*system records only"),
+        ({"test": [{"units": 3, "stress": {"volts": 2}}]}, "test.0.stress names 'volts', which is no stress"),
+        ({"slopes": {"a": {"volts": 2}}}, "slopes.a names 'volts'"),
+        (VOLTS | {"slopes": {"c": {"volts": 2}}}, "slopes.c is no component"),
+        (VOLTS | {"test": [{"units": 3, "stress": {"volts": 0}}]}, "test.0.stress.volts is 0"),
+        (VOLTS | {"test": [{"units": 3, "stress": {"volts": 9}}]}, "has the one level 9"),
+        ({"truth": dict.fromkeys("ab", "one-shot(reliability=2)")}, "a number from 0 to 1"),
+        ({"truth": dict.fromkeys("ab", "one-shot(reliability=0.9)")}, "test 0 would not end"),
+        ({"method": "kaplan-meier", "test": [{"units": 3, "inspect": [1]}]}, "only exact failures"),
         ({"test": []}, "nothing to simulate"),
         ({"grid": {"test.3.units": [1]}}, "leads to no setting"),
     ],

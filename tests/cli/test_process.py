@@ -1,0 +1,127 @@
+"""Signals, the terminal, and the cache of compiled code."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from sysrel_jax.cli.cache import prune
+from tests.helpers import sysrel
+
+pty = pytest.importorskip("pty")
+#: Runs its first argument as the body of a command.
+AS_COMMAND = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background would ignore it
+from sysrel_jax import cli
+from sysrel_jax.cli.common import configure_jax, show
+body, sys.argv[1:] = sys.argv[1], ["try"]
+cli.app.command("try")(lambda: exec(body, globals()))
+cli.main()
+"""
+SPEC = 'system = "a"\nat = 1\n[truth]\na = "exponential(mean=1)"\n[[test]]\nunits = 5\n'
+
+
+def start(body, **options):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", AS_COMMAND, body], **streams | options)
+
+
+def own_cache(folder):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "TF_"))}
+    return inherited | {"XDG_CACHE_HOME": str(folder), "JAX_PLATFORMS": "cpu"}
+
+
+def test_ctrl_c_during_compilation(tmp_path):
+    body = """
+configure_jax()
+import jax
+def chain(x):
+    for i in range(1500):
+        x = jax.lax.sort(x) + i
+    return x
+lowered = jax.jit(chain).lower(jax.numpy.ones(9))
+print("compiling", flush=True)
+while True:
+    jax.clear_caches()
+    lowered.compile()(jax.numpy.ones(9))
+"""
+    process = start(body, env=own_cache(tmp_path))
+    try:
+        assert process.stdout.readline() == "compiling\n"
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.3)
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=60)[1], process.returncode) == ("", 130)
+    finally:
+        process.kill()
+
+
+def test_progress_shows_on_a_terminal_only():
+    body = "import sys; sys.stdin.readline(); show({'done': 1}, '', True)"
+    screen, terminal = pty.openpty()
+    piped = start(body, stdin=subprocess.PIPE)
+    watched = start(body, stdin=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    while b"0:00:03" not in shown and len(shown) < 10_000:
+        shown += os.read(screen, 1000)
+    assert b"Working" in shown and b"0:00:01" not in shown
+    assert watched.communicate("\n", timeout=60)[0] == '{"done": 1}\n'
+    assert piped.communicate("\n", timeout=60) == ('{"done": 1}\n', "")
+    os.close(screen)
+
+
+def test_a_damaged_cache_entry_heals(tmp_path):
+    def run():
+        process = start("configure_jax(); import jax; print(jax.jit(lambda x: x + 1)(1.0))", env=own_cache(tmp_path))
+        assert process.communicate(timeout=120) == ("2.0\n", "")
+
+    run()
+    (entry,) = tmp_path.rglob("*-cache")
+    entry.write_bytes(damaged := entry.read_bytes()[:50])
+    run()
+    assert len(entry.read_bytes()) > len(damaged)
+
+
+def test_the_cache_keeps_what_was_used_last(tmp_path):
+    for name, used in (("a-cache", 300), ("b-cache", 100), ("c-cache", 200), ("notes", 50)):
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (used, 1))
+    prune(tmp_path, 25)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "c-cache", "notes"]
+
+
+@pytest.mark.slow
+def test_slow_constant_folding_raises_no_alarm(tmp_path):
+    body = """
+configure_jax()
+import jax, numpy as np
+summed = lambda x: x + jax.lax.reduce_window(np.arange(40_000.0), 0.0, jax.lax.max, (300,), (1,), "SAME")
+jax.jit(summed).lower(1.0).compile()
+"""
+    for settings, alarm in (({"TF_CPP_MIN_LOG_LEVEL": "1"}, True), ({}, False)):
+        process = start(body, env=own_cache(tmp_path / str(alarm)) | settings)
+        assert ("Constant folding" in process.communicate(timeout=300)[1]) == alarm and process.returncode == 0
+
+
+def test_a_bad_picture_is_refused_before_the_study(tmp_path):
+    (tmp_path / "s.toml").write_text(SPEC)
+    done = sysrel("study", "s.toml", "--out", "run", "--plot", "p.bmp", cwd=tmp_path)
+    assert done.returncode == 2 and "picture format" in done.stderr and not (tmp_path / "run").exists()
+
+
+@pytest.mark.slow
+def test_a_study_needs_no_polars_and_passes_on_a_trees_warning(tmp_path):
+    (tmp_path / "t.xml").write_text(
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><or><basic-event name="a"/>'
+        '<basic-event name="b"/></or></define-gate><define-basic-event name="a"><float value="0.1"/>'
+        '</define-basic-event><define-basic-event name="b"/></define-fault-tree></opsa-mef>'
+    )
+    spec = SPEC.replace('"a"', '"t.xml"').replace("[[test]]", 'b = "exponential(mean=1)"\n[[test]]')
+    (tmp_path / "s.toml").write_text(f'method = "kaplan-meier"\nreplicates = 2\n{spec}')
+    body = "sys.modules['polars'] = None; configure_jax(); import sysrel_jax; print(sysrel_jax.study('s.toml'))"
+    printed, errors = start(body, cwd=tmp_path).communicate(timeout=300)
+    assert "The fault tree states probabilities for a" in printed, errors
