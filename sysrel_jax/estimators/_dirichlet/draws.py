@@ -81,6 +81,7 @@ def _draw_on_groups(
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
     width = lanes(parts, sampling.draws)
 
+    @partial(jax.checkpoint, prevent_cse=False)  # a gradient that stored every chunk's steps would take gigabytes
     def chunk(key: PRNGKeyArray) -> Array:
         keys = jax.random.split(key, len(shapes))
         drawn = jax.vmap(lambda key, row: variates.masses(key, row, width))(keys, ratio(shapes, shrink))
