@@ -3,13 +3,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
+import numpy as np
+
 import sysrel_jax
 from sysrel_jax import estimators
 
 PACKAGE = Path(sysrel_jax.__file__).parent
-LAYERS = ["errors", "limits", "model", "estimators", "analysis", "io", "datasets", "studies", "report", "api", "cli"]
-#: Result objects reach up, lazily, to show and save themselves.
-LAZY_UPWARD = {"analysis/fit.py", "studies/results.py"}
+LAYERS = [
+    "errors", "limits", "numerics", "structure", "lifetimes", "evidence", "inference", "estimators", "io", "datasets",
+    "methods", "questions", "studies", "report", "results", "api", "cli",
+]  # fmt: skip
 
 
 def python(code):
@@ -25,7 +29,7 @@ def test_imports_point_downward():
             continue
         tree = ast.parse(path.read_text(encoding="utf-8"))
         own = LAYERS.index(name.split("/")[0].removesuffix(".py"))
-        for node in tree.body if name in LAZY_UPWARD else ast.walk(tree):
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("sysrel_jax"):
                 for alias in node.names:
                     layer = f"{node.module}.{alias.name}".split(".")[1]
@@ -63,3 +67,19 @@ with jax.enable_x64(True):
 def test_every_export_exists():
     for module in (sysrel_jax, estimators):
         assert all(callable(getattr(module, name)) for name in module.__all__)
+
+
+def test_every_public_function_has_a_doctest():
+    functions = [getattr(module, name) for module in (sysrel_jax, estimators) for name in module.__all__]
+    assert [f.__name__ for f in functions if not isinstance(f, type) and ">>>" not in f.__doc__] == []
+
+
+def test_a_second_fit_of_like_records_compiles_nothing():
+    compiled = []
+    jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **_: compiled.append(event))
+    for options in ({"method": "dirichlet"}, {"method": "exponential"}, {"method": "weibull"}):
+        for rows in (9, 14):
+            before = len(compiled)
+            data = {"time": np.arange(1.0, rows + 1) * rows, "status": ["F"] * (rows - 1) + ["S"]}
+            sysrel_jax.fit(data, seed=rows, require=(0.9, rows), **options).to_dict()
+        assert not [event for event in compiled[before:] if "compile" in event], options

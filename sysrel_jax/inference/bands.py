@@ -36,8 +36,7 @@ def draw_band(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tupl
         ordered, span = xp.sort(draws), int(np.clip(np.ceil(level * count), 1, count)) - 1
         start = xp.argmin(ordered[..., span:] - ordered[..., : count - span], axis=-1, keepdims=True)
         return xp.take_along_axis(ordered, start, -1)[..., 0], xp.take_along_axis(ordered, start + span, -1)[..., 0]
-    # The i-th of n draws stands for the share (i + 1/2) / n, which is exact for evenly spread draws.
-    position = max((1 - level) / 2 * count - 0.5, 0.0)
+    position = (1 - level) / 2 * (count - 1)
     rank, share = int(position), position % 1
     lower, upper = (xp.where(a == b, a, a + share * (b - a)) for a, b in _from_both_ends(draws, rank))
     return xp.minimum(lower, upper), xp.maximum(lower, upper)

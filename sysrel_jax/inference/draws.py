@@ -44,12 +44,16 @@ class Draws(NamedTuple):
     diagnostics: Diagnostics
 
     def resampled(self, count: int) -> "Draws":
-        """``count`` draws of equal weight, by systematic resampling. Equal weights keep the order."""
+        """``count`` draws of equal weight. If they have that already, they keep their order.
+
+        Systematic resampling along the first coordinate adds far less noise than resampling in any order.
+        """
         if len(self.log_weights) == count:
             return self
         xp = namespace(self.log_weights)
-        reached = xp.cumsum(softmax(self.log_weights))
-        chosen = xp.minimum(xp.searchsorted(reached, (np.arange(count) + 0.5) / count), len(reached) - 1)
+        order = xp.argsort(jax.tree.leaves(self.values)[0][:, 0])
+        reached = xp.cumsum(softmax(self.log_weights)[order])
+        chosen = order[xp.minimum(xp.searchsorted(reached, (shuffled(count, 0) + 0.5) / count), len(reached) - 1)]
         values = jax.tree.map(lambda leaf: leaf[chosen], self.values)
         return Draws(values, xp.zeros(count), self.diagnostics._replace(diverged=self.diagnostics.diverged[chosen]))
 
@@ -94,8 +98,7 @@ def weighted_quantile(values: Values, log_weights: Values, share: Any) -> Values
     """The quantile over the first axis, for weights that are equal but carry a gradient. First order only."""
     values = lax.stop_gradient(values)
     change = first_order(log_weights) - lax.stop_gradient(log_weights)
-    count = len(values)  # the i-th draw stands for the share (i + 1/2) / count
-    quantile = jnp.quantile(values, jnp.clip((share * count - 0.5) / (count - 1), 0, 1), axis=0)
+    quantile = jnp.quantile(values, share, axis=0)
     influence = jnp.where(jnp.isfinite(quantile), jnp.nan_to_num(quantile_influence(values, share)), 0.0)
     return quantile + jnp.tensordot(change, influence, axes=1)
 

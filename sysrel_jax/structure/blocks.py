@@ -50,7 +50,11 @@ def series(*children: Child, name: str | None = None) -> Block:
 
 
 def parallel(*children: Child, name: str | None = None) -> Block:
-    """A block that works while any of its children works."""
+    """A block that works while any of its children works.
+
+    >>> print(parallel("a", "b"))
+    parallel(a, b)
+    """
     return _block(1, children, name)
 
 

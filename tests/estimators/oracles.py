@@ -131,3 +131,48 @@ def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None
         "mttf": np.exp(quantiles(b + special.gammaln(1 + np.exp(-a)), 0.5)),
         "b10": np.exp(quantiles(b + np.log(-np.log(0.9)) * np.exp(-a), 0.5)),
     }
+
+
+LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
+
+
+class CalibratedGrid:
+    """One part's calibrated posterior by brute force, on a grid over -log sigma and the standardised last age.
+
+    A row is (start, end, count): equal ends are an exact failure, and an infinite end is a running unit.
+    """
+
+    def __init__(self, rows, family="weibull", share=1.0, weight=1.0):
+        start, end, count = np.array(rows, float).T
+        running, self.law = np.isinf(end), LAWS[family]
+        last = np.where(running, start, end)
+        self.top = np.log(last.max())
+        a, level = np.meshgrid(np.linspace(-6, 6, 481), np.linspace(-22, 8, 901))
+        self.sharpness, self.level = np.exp(a.ravel()), level.ravel()
+        with np.errstate(all="ignore"):
+            z, first = self.standardised(last), self.standardised(start)
+            between = np.log(self.law.cdf(z) - self.law.cdf(first))
+            exact = self.law.logpdf(z) + np.log(self.sharpness)[:, None]
+            likelihood = np.where(running, self.law.logsf(z), np.where(start == end, exact, between)) @ count
+            hazard = -self.law.logsf(z) @ count / count.sum()
+            slope = self.sharpness * (np.exp(self.law.logpdf(z) - self.law.logsf(z)) @ count) / count.sum() / hazard
+            d = count[~running].sum() / count.sum()
+            c = share * ((1 - d) / 2 if d else 1)
+            prior = c * np.log(hazard) - (c + 0.5) * np.log1p(hazard / 20) + (1 - d) * np.log(slope)
+            logs = np.nan_to_num(
+                likelihood + prior - weight * a.ravel() ** 2 / 8 - a.ravel(), nan=-np.inf, posinf=-np.inf
+            )
+        self.weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+
+    def standardised(self, ages):
+        return np.minimum(self.level[:, None] + self.sharpness[:, None] * (np.log(ages) - self.top), 300)
+
+    def reliability(self, age):
+        return self.law.sf(self.standardised(np.array([age]))[:, 0])
+
+    def life(self, share):
+        with np.errstate(over="ignore"):
+            return np.exp(self.top + (self.law.ppf(share) - self.level) / self.sharpness)
+
+    def share_below(self, values, limit):
+        return self.weights @ (values < limit)

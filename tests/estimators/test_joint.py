@@ -4,9 +4,10 @@ import pytest
 from scipy import integrate, stats
 
 import sysrel_jax as sr
+from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, Records, Structure, distribution, simulate
-from sysrel_jax.estimators._parametric.likelihood import log_likelihood
-from sysrel_jax.inference.modes import Mode, allot
+from sysrel_jax.estimators._parametric.model import Parameters
+from sysrel_jax.inference.modes import Mode, ranked, share_among_chains
 from tests.helpers import brute_reliability
 
 BRIDGE = "parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))"
@@ -45,7 +46,7 @@ def test_every_kind_of_row_against_enumeration_and_quadrature():
     expected = []
     for item, start, end, entry, causes in rows:
         if causes is None or start == end:
-            chance = up(item, end) if causes is None else density(item, end, causes) * end  # a density of log life
+            chance = up(item, end) if causes is None else density(item, end, causes)
         else:
             chance = integrate.quad(lambda t, i=item, c=causes: density(i, t, c), max(start, entry), end, epsrel=1e-6)[
                 0
@@ -56,10 +57,11 @@ def test_every_kind_of_row_against_enumeration_and_quadrature():
     candidates = [[j in (c or ()) for j in every] for c in causes]
     columns = start, [c is not None for c in causes], cause, item, start, end, np.array(entry, float), candidates
     records = Records(*map(jax.numpy.array, columns))
-    one_row = jax.jit(
-        lambda count: log_likelihood(structure, kinds, records._replace(count=count), [0, 2, 4, 5], 4)(theta)
+    records = records._replace(count=np.ones(len(rows)))
+    by_row = jax.jit(
+        lambda theta: estimators.density(structure, records, families=kinds).log_likelihood_by_row(Parameters(*theta.T))
     )
-    np.testing.assert_allclose([one_row(count) for count in np.eye(len(rows))], expected, atol=2e-5)
+    np.testing.assert_allclose(by_row(theta), expected, atol=2e-5)
 
 
 def test_chains_are_shared_among_distinct_modes_by_mass():
@@ -69,7 +71,8 @@ def test_chains_are_shared_among_distinct_modes_by_mass():
         ([1, 1, 0.1, 1e-9], [0, 0, 0, 5]),
         ([1, 1, 0.9, 0.01], [0, 0, 5, 5]),
     ]:
-        assert allot(Mode(*map(jax.numpy.array, (places, axes, np.log(masses)))), 4).place.ravel().tolist() == expected
+        modes = Mode(*map(jax.numpy.array, (places, axes, -np.log(masses), np.zeros(4))))
+        assert share_among_chains(*ranked(modes), 4).place.ravel().tolist() == expected
 
 
 def table_of(system, truth, tests):
@@ -83,12 +86,13 @@ def table_of(system, truth, tests):
     }
 
 
+@pytest.mark.slow
 def test_a_bridge_recovers_its_parts():
     scales = dict(zip("abcde", (90, 110, 80, 100, 120), strict=True))
     data = table_of(
         BRIDGE, {name: f"weibull(shape=2, scale={s})" for name, s in scales.items()}, [LifeTest(250, stop=150.0)]
     )
-    result = sr.fit(data, BRIDGE, at=[70], level=0.999, draws=20_000).to_dict()
+    result = sr.fit(data, BRIDGE, at=[70], level=0.999, draws=20_000, base_prior="fitted").to_dict()
     assert (result["method"], result["engine"]) == ("weibull", "joint") and "more than one place" in result[
         "method_reason"
     ]
@@ -98,10 +102,17 @@ def test_a_bridge_recovers_its_parts():
         assert node["lower"][0] < np.exp(-((70 / scale) ** 2)) < node["upper"][0] < node["lower"][0] + 0.7
 
 
+@pytest.mark.slow
 def test_the_two_engines_agree_where_the_likelihood_splits():
     data = table_of("system", {"system": "weibull(shape=2, scale=5)"}, [LifeTest(30, stop=5.0)])
     del data["cause"]
-    options = {"method": "weibull", "prior": "weibull(shape=1.5, scale=4)", "prior_weight": 2, "at": [2, 6]}
+    options = {
+        "method": "weibull",
+        "prior": "weibull(shape=1.5, scale=4)",
+        "prior_weight": 2,
+        "at": [2, 6],
+        "sampler": "nuts",
+    }
     options["draws"] = 40_000  # makes each tolerance at least five Monte Carlo errors
     em, joint = (sr.fit(data, engine=engine, **options).to_dict()["nodes"]["system"] for engine in ("em", "joint"))
     for key, error in (("reliability", 0.003), ("lower", 0.008), ("upper", 0.013)):
@@ -109,6 +120,7 @@ def test_the_two_engines_agree_where_the_likelihood_splits():
     assert joint["shape"]["mean"] == pytest.approx(em["shape"]["mean"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_parts_that_the_records_cannot_separate_or_reach_are_flagged():
     time = np.random.default_rng(0).lognormal(3, 0.7, 60)
     fit = sr.fit({"time": time, "cause": ["a|b"] * 60}, "series(a, b, c)", method="lognormal", at=[20])

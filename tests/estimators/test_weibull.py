@@ -6,10 +6,11 @@ from scipy import integrate, stats
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import Prior, Status, Structure, weibull
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators.gamma_prior import _from_range
 from sysrel_jax.evidence.records import compact, pad
-from sysrel_jax.lifetimes import families
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 
@@ -43,6 +44,7 @@ def test_extreme_scales_shapes_and_censoring(plan):
     assert found.mttf[0] == pytest.approx(expected["mttf"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_e_step_agrees_with_quadrature():
     records, at = pad(stopped(50, 35, 1.5, 2)), np.array([1.0, 2])
     exact = run(ONE, records, Prior(variance=4.0), at)
@@ -69,9 +71,10 @@ def test_an_unfinished_search_is_flagged(monkeypatch):
     assert found == Status.NOT_CONVERGED
 
 
+@pytest.mark.slow
 def test_fit_draws_lives_and_exports():
     records = stopped(40, 25, 1.8, 500)
-    fit = sr.fit(as_table(records), method="weibull", at=[150, 500], draws=40_000)
+    fit = sr.fit(as_table(records), method="weibull", base_prior="fitted", at=[150, 500], draws=40_000)
     result = fit.to_dict()
     system, expected = (
         result["nodes"]["system"],
@@ -114,11 +117,14 @@ def test_degenerate_records_are_refused(data, message):
         sr.fit(data, method="weibull")
 
 
+@pytest.mark.slow
 def test_a_part_with_no_failure_does_not_sink_the_others():
     records = stopped(30, 20, 2, 100)
     data = as_table(records) | {"cause": np.where(records.failed, "a", "")}
     priors = {"c": {"shape": [1.5, 3]}}
-    result = sr.fit(data, "series(a, b, c)", method="weibull", prior=priors, at=[60], level=0.9).to_dict()
+    result = sr.fit(
+        data, "series(a, b, c)", method="weibull", prior=priors, at=[60], level=0.9, base_prior="fitted"
+    ).to_dict()
     nodes = result["nodes"]
     assert [nodes[name]["identified"] for name in nodes] == [[True], [False], [False], [False]]
     assert nodes["a"]["reliability"] == pytest.approx(
@@ -148,8 +154,9 @@ def test_lives_of_blocks_of_every_family():
         return (1 - lives[0].sf(t) * lives[1].sf(t)) * lives[2].cdf(t) * lives[3].cdf(t)
 
     means = [life.mean() for life in lives] + [integrate.quad(lambda t: 1 - failed(t), 0, 90, points=[3])[0]]
-    np.testing.assert_allclose(families.mean_life(structure, kinds, theta)[:, 0], means, rtol=1e-4)
-    *parts, system = families.life(structure, kinds, theta, 0.1)[:, 0]
+    found = Lives(Model.of(structure, kinds, Prior(), "fitted"), Parameters(theta[..., 0], theta[..., 1]))
+    np.testing.assert_allclose(found.mean_life()[:, 0], means, rtol=1e-4)
+    *parts, system = found.life(0.1)[:, 0]
     np.testing.assert_allclose([*parts, failed(system)], [*(life.ppf(0.1) for life in lives), 0.1], rtol=1e-8)
 
 

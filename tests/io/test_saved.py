@@ -12,17 +12,24 @@ import sysrel_jax as sr
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
 
 
-@pytest.mark.parametrize("name", ["dirichlet", "beta-stacy", "exponential", "weibull", "lognormal"])
-def test_format_1_fits_open_and_compute_their_stored_numbers(name, tmp_path):
-    fit = sr.load(FIXTURES / f"{name}.json")
-    stored = json.loads((FIXTURES / f"{name}.json").read_text())
-    assert fit.method == name and fit.to_dict()["nodes"] == stored["nodes"] and "Reliability" in repr(fit)
-    for node in fit:
-        np.testing.assert_allclose(fit[node].reliability(stored["at"]), stored["nodes"][node]["reliability"], atol=1e-9)
-        np.testing.assert_allclose(fit[node].band(stored["at"])[0], stored["nodes"][node]["lower"], atol=1e-9)
-    fit.save(tmp_path / "again.json")
-    again = sr.load(tmp_path / "again.json")
-    assert again.to_dict() == fit.to_dict() and again["system"].reliability(1.7) == fit["system"].reliability(1.7)
+FORMAT_1 = [FIXTURES / f"{name}.json" for name in ("dirichlet", "beta-stacy", "exponential", "weibull", "lognormal")]
+FORMAT_2 = [FIXTURES.with_name("format2") / f"{name}.json" for name in ("dirichlet", "weibull", "mixed", "stress")]
+
+
+@pytest.mark.parametrize("path", FORMAT_1 + FORMAT_2, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
+    """``ask`` works the whole summary out again, from the stored records and draws."""
+    stored = json.loads(path.read_text())
+    sr.load(path).save(tmp_path / "again.json")
+    for fit in (sr.load(path), sr.load(tmp_path / "again.json")):
+        again = fit.ask().to_dict()
+        assert again["method"] == stored["method"] and again.get("engine") == stored.get("engine")
+        assert again.get("base_prior") == stored.get("base_prior", "fitted" if "engine" in stored else None)
+        assert "Reliability" in repr(fit)
+        for name, node in stored["nodes"].items():
+            np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
+            np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
+            assert again["nodes"][name]["b10"] == pytest.approx(node["b10"], rel=1e-8)
 
 
 def test_a_format_1_study_folder_is_complete(tmp_path):
@@ -36,7 +43,7 @@ def test_a_format_1_study_folder_is_complete(tmp_path):
     ("damage", "message"),
     [
         (lambda text: text[:-100], "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format '2'.*Upgrade"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "format '3'.*Upgrade"),
         (lambda text: text.replace('"<f8"', '"O"'), "damaged"),
         (lambda text: text.replace('"data": "eA', '"data": "eB'), "damaged"),
         (lambda text: "[1]", "not a saved fit"),

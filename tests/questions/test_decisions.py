@@ -56,13 +56,14 @@ def test_auto_turns_to_weibull_past_the_records_and_counts_the_tests():
     assert after.to_dict()["requirement"]["lower"] == pytest.approx(0.8, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("weibull fits")
 def test_a_forecast_follows_each_units_age():
     rng = np.random.default_rng(0)
     life = 1000 * rng.weibull(2, 300)
     age = np.repeat([200.0, 400], 150)
     time, failed = np.minimum(life, age), life <= age
-    fit = sr.fit({"time": time, "failed": failed}, forecast=200, draws=16_000)
+    fit = sr.fit({"time": time, "failed": failed}, forecast=200, draws=16_000, base_prior="fitted")
     found, draws = fit.to_dict()["nodes"]["system"]["forecast"], fit.draws([200, 400, 600])["system"]
     running = [np.sum(~failed & (age == a)) for a in (200, 400)]
     assert found["expected"] == pytest.approx(np.mean((1 - draws[:, 1:] / draws[:, :-1]) @ running))

@@ -61,6 +61,7 @@ def test_advice_is_given_only_when_the_prior_matters():
     assert fit.plot("sensitivity").axes[0].lines[0].get_label() == "prior_weight" and "prior.mean" in repr(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("weibull fits")
 def test_the_covariance_identity_agrees_with_quadrature_within_its_error():
     options = {

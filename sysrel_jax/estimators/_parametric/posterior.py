@@ -182,7 +182,7 @@ def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -
     """Each family gives a share of the draws in proportion to its maximum likelihood."""
     xp = namespace(fits)
     weights = softmax(fits)
-    order = shuffled(draws, 0)
+    order = shuffled(draws, 1)
     family = xp.minimum(xp.searchsorted(xp.cumsum(weights), (order + 0.5) / draws), len(AVERAGED) - 1)
     stacked = jax.tree.map(lambda *leaves: xp.stack(leaves), *each_family)
     parameters = jax.tree.map(lambda values: values[family, np.arange(draws)], stacked.parameters)

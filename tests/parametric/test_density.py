@@ -1,0 +1,93 @@
+"""The log density, on which invariances hold exactly, and the condensing of its terms."""
+
+import jax
+import numpy as np
+import pytest
+
+import sysrel_jax as sr
+from sysrel_jax.estimators import LifeTest, Parameters, Prior, Structure, density, distribution, pad, simulate
+from sysrel_jax.estimators._parametric.density import Density
+from sysrel_jax.estimators._parametric.likelihood import log_likelihood
+from sysrel_jax.estimators._parametric.model import Model
+from sysrel_jax.evidence.condense import condense, room_needed
+from sysrel_jax.evidence.records import compact, stack, take
+from sysrel_jax.evidence.terms import evidence_of
+from tests.helpers import records_of
+
+BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")
+FAMILIES = ("weibull", "lognormal", "loglogistic", "gamma", "exponential")
+
+
+@pytest.fixture(scope="module")
+def records():
+    truth = dict.fromkeys(BRIDGE.components, distribution("weibull(shape=2, scale=100)"))
+    tests = [
+        LifeTest(3000, stop=120.0),
+        LifeTest(40, inspect=[30.0, 60, 90], masking=0.3),
+        LifeTest(200, "c", stop=80.0),
+    ]
+    found = jax.device_get(jax.jit(lambda key: simulate(key, BRIDGE, truth, tests))(jax.random.key(0)))
+    return found._replace(entry=np.where(np.arange(len(found.time)) % 3 == 0, found.time * 0.4, 0.0))
+
+
+def parameters(unit=1.0):
+    shapes, scales = np.random.default_rng(0).normal(0, 0.05, (2, 4, 5))
+    return Parameters(shapes + np.log([2, 0.6, 3, 3, 1]), scales + np.log(np.array([100, 85, 85, 30, 100]) * unit))
+
+
+def log_posterior(records, base_prior, unit=1.0):
+    """Up to a constant, in NumPy."""
+    model = Model.of(BRIDGE, FAMILIES, Prior(), base_prior)
+    with np.errstate(all="ignore"):
+        values = Density(model, records, Prior()).log_posterior(parameters(unit))
+    return values - values[0]
+
+
+@pytest.mark.parametrize("base_prior", ["calibrated", "fitted"])
+def test_order_padding_counts_and_the_time_unit_change_nothing(records, base_prior):
+    expected = log_posterior(records, base_prior)
+    dirty = pad(records)
+    dirty.time[len(records.time) :] = np.nan
+    for same in (take(records, slice(None, None, -1)), dirty, compact(records)):
+        np.testing.assert_allclose(log_posterior(same, base_prior), expected, atol=1e-7)
+    scaled = records._replace(time=records.time * 1e9, time_end=records.time_end * 1e9, entry=records.entry * 1e9)
+    np.testing.assert_allclose(log_posterior(scaled, base_prior, 1e9), expected, atol=1e-7)
+
+
+def test_condensed_terms_give_the_likelihood_of_all_rows_under_jit_and_vmap(records):
+    model, full = Model.of(BRIDGE, FAMILIES, Prior(), "fitted"), evidence_of(BRIDGE, records)
+    room = room_needed(full, 12)
+    exact = log_likelihood(model, full, [2, 5])(parameters())
+    batched = jax.jit(jax.vmap(lambda rows: condense(evidence_of(BRIDGE, rows), room)))
+    on_device = jax.tree.map(lambda leaf: leaf[1], jax.device_get(batched(stack([take(records, slice(9)), records]))))
+    for short, complete in (condense(full, room), on_device):
+        assert complete and len(short.points.end) < len(records.time) / 10
+        np.testing.assert_allclose(log_likelihood(model, short, [2, 5])(parameters()), exact, atol=2e-3)
+    assert not condense(full, room._replace(points=room.points - 1))[1]
+
+
+def test_a_class_with_few_distinct_ages_is_kept_exactly():
+    one = Structure.of("system")
+    ages = np.tile([3.0, 7, 20], 100)
+    full = evidence_of(one, records_of(one, ages, [None] * 300))
+    short = condense(full, room_needed(full, 8))[0].points
+    np.testing.assert_allclose(np.exp(short.end[short.count > 1e-9]), [3, 7, 20])
+    np.testing.assert_allclose(short.count[short.count > 1e-9], 100)
+
+
+def test_a_fit_condenses_less_when_its_check_fails():
+    """The sharp part is seen only in the last hundredth of a range of ages that spans eight decades."""
+    rng = np.random.default_rng(0)
+    life, stop = rng.weibull(40, 3000), np.r_[10 ** rng.uniform(-8, 0, 1500), rng.uniform(0.9, 1.1, 1500)]
+    data = {"time": np.minimum(life, stop), "failed": life < stop}
+    exact, condensed = (
+        sr.fit(data, method="weibull", sampler=sampler, draws=400) for sampler in ("auto", "importance")
+    )
+    assert condensed._posterior.method.how.room.order != 8
+    assert condensed["system"].reliability(1.0) == pytest.approx(exact["system"].reliability(1.0), abs=0.003)
+
+
+def test_impossible_records_have_no_likelihood():
+    one = Structure.of("system")
+    found = density(one, records_of(one, [1.0, -2.0], ["system", None]))
+    assert np.isnan(found.log_likelihood(Parameters(np.zeros(1), np.zeros(1))))

@@ -1,0 +1,109 @@
+"""Each family against SciPy, a family from outside the package, the average of families, and limited populations."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import sysrel_jax as sr
+from sysrel_jax.estimators import Family, distribution, register_family
+from sysrel_jax.lifetimes.families import FAMILIES
+
+SCIPY = {
+    "weibull": stats.weibull_min,
+    "lognormal": stats.lognorm,
+    "loglogistic": stats.fisk,
+    "gamma": stats.gamma,
+    "exponential": lambda shape: stats.expon(),
+}
+
+
+@pytest.mark.parametrize("name", SCIPY)
+def test_family_equals_scipy(name):
+    family, shape, u = FAMILIES[name], 1.0 if name == "exponential" else 1.7, np.linspace(-6, 2, 9)
+    life, t = SCIPY[name](shape), np.exp(u)
+    np.testing.assert_allclose(family.state(shape, u), [life.sf(t), life.cdf(t), life.pdf(t) * t], rtol=1e-9)
+    np.testing.assert_allclose(family.log_survival(shape, u), life.logsf(t), rtol=1e-7, atol=1e-15)
+    np.testing.assert_allclose(family.log_density(shape, u), life.logpdf(t) + u, rtol=1e-9)
+    shares = np.array([1e-4, 0.3, 0.99])
+    np.testing.assert_allclose(np.exp(family.log_quantile(shape, shares)), life.ppf(shares), rtol=1e-9)
+    assert np.exp(family.log_mean(np.array(shape))) == pytest.approx(life.mean())
+
+
+def test_a_family_from_outside_is_a_guess_a_truth_and_a_method():
+    @register_family
+    @dataclass(frozen=True)
+    class InverseWeibull(Family):
+        name = "inverse-weibull"
+        shape: float
+        scale: float
+
+        @staticmethod
+        def log_survival(shape, u):
+            return jnp.log(-jnp.expm1(-jnp.exp(-shape * u)))
+
+        @staticmethod
+        def log_density(shape, u):
+            return jnp.log(shape) - shape * u - jnp.exp(-shape * u)
+
+        @staticmethod
+        def log_quantile(shape, share):
+            return -jnp.log(-jnp.log(share)) / shape
+
+    text = "inverse-weibull(shape=3, scale=50)"
+    time = np.asarray(distribution(text).sample(jax.random.key(0), 60))
+    node = sr.fit({"time": time}, method="inverse-weibull", prior=text, draws=400).to_dict()["nodes"]["system"]
+    shape, _, scale = stats.invweibull.fit(time, floc=0)
+    assert (node["shape"]["mle"], node["scale"]["mle"]) == pytest.approx((shape, scale), rel=1e-3)
+    assert node["mttf"]["estimate"] == pytest.approx(stats.invweibull.mean(shape, scale=scale), rel=0.03)
+    with pytest.raises(ValueError, match="taken"):
+        register_family(InverseWeibull)
+
+
+def test_the_average_mixes_the_families_by_their_likelihoods():
+    time = np.random.default_rng(3).lognormal(4, 0.6, 40)
+    alone = {name: sr.fit({"time": time}, method=name) for name in ("weibull", "lognormal", "loglogistic")}
+    fits = np.array([SCIPY[name].logpdf(time, *SCIPY[name].fit(time, floc=0)).sum() for name in alone])
+    fit = sr.fit({"time": time}, method="average")
+    families = fit.to_dict()["nodes"]["system"]["families"]
+    weights = np.exp(fits) / np.exp(fits).sum()
+    np.testing.assert_allclose(
+        [[one["log_likelihood"], one["weight"]] for one in families.values()], np.c_[fits, weights], atol=1e-4
+    )
+    expected = weights @ [one["system"].reliability([15, 150]) for one in alone.values()]
+    np.testing.assert_allclose(fit["system"].reliability([15, 150]), expected, atol=0.002)
+
+
+def test_a_clearly_better_family_is_named():
+    rng = np.random.default_rng(0)
+    warned = [
+        sr.fit({"time": time}, method="weibull").warnings for time in (rng.lognormal(4, 1, 300), rng.weibull(2, 300))
+    ]
+    assert [any("--method lognormal" in text for text in texts) for texts in warned] == [True, False]
+
+
+@pytest.mark.parametrize(("stop", "levelled"), [(400, True), (15, False)])
+def test_a_limited_population(stop, levelled):
+    life = 30 * np.random.default_rng(0).weibull(1.3, 200)
+    seen = life[life < stop]
+    data = {
+        "time": [*seen, stop],
+        "failed": [True] * len(seen) + [False],
+        "count": [1] * len(seen) + [5000 - len(seen)],
+    }
+    fit = sr.fit(data, method="weibull", limited=True)
+    node = fit.to_dict()["nodes"]["system"]
+    assert any("not levelled off" in text for text in fit.warnings) != levelled
+    assert node["defective"]["lower"] < 0.04 < node["defective"]["upper"] and node["mttf"]["estimate"] is None
+    if levelled:
+        exact = stats.beta(200.5, 4800.5)
+        assert [node["defective"][k] for k in ("mle", "lower", "upper")] == pytest.approx(
+            [0.04, *exact.interval(0.95)], rel=0.01
+        )
+        assert node["shape"]["mle"] == pytest.approx(stats.weibull_min.fit(life, floc=0)[0], rel=1e-3)
+        assert node["b10"]["estimate"] is None and fit["system"].b_life(2)["estimate"] == pytest.approx(
+            np.median(life), rel=0.15
+        )

@@ -1,0 +1,86 @@
+"""Many real data sets at once."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import sysrel_jax as sr
+from experiments.pooling import lots, scores
+from sysrel_jax.estimators import Prior, weibull
+
+
+def fleet(sizes, scales, seed=0):
+    rng = np.random.default_rng(seed)
+    life = np.concatenate([scale * rng.weibull(2, size) for size, scale in zip(sizes, scales, strict=True)])
+    return {
+        "time": np.minimum(life, 100),
+        "failed": life < 100,
+        "lot": np.repeat([f"L{i}" for i in range(len(sizes))], sizes),
+    }
+
+
+def only(data, lot):
+    return {key: data[key][data["lot"] == lot] for key in ("time", "failed")}
+
+
+@pytest.mark.parametrize("method", ["dirichlet", "beta-stacy", "exponential", "weibull"])
+def test_each_group_is_fitted_as_if_alone(method, monkeypatch):
+    monkeypatch.setattr("sysrel_jax.methods.parametric.method.HOST_TERMS", 10**6 / 4)
+    data = fleet([12, 50, 30], [80, 120, 150])
+    groups = sr.fit_groups(data, by="lot", method=method, at=[40, 90])
+    frame = groups.to_frame()
+    assert list(groups) == ["L0", "L1", "L2"] and frame.columns[:3] == ["group", "node", "time"]
+    for lot in groups:
+        alone = sr.fit(only(data, lot), method=method, at=[40, 90]).to_frame()
+        np.testing.assert_allclose(frame.filter(group=lot)[:, 3:6], alone[:, 2:5], atol=1e-7)
+
+
+def test_a_comparison_of_exponential_groups_follows_fishers_distribution():
+    data = fleet([30, 40], [80, 160])
+    groups = sr.fit_groups(data, by="lot", method="exponential", at=[50])
+    (a, b), (pair,) = (only(data, lot) for lot in groups), groups.to_dict()["comparisons"]
+    shapes, exposures = [one["failed"].sum() + 0.5 for one in (a, b)], [one["time"].sum() for one in (a, b)]
+    ratio = stats.f(2 * shapes[1], 2 * shapes[0], scale=shapes[1] / exposures[1] * exposures[0] / shapes[0])
+    assert ratio.cdf(list(pair["b10_ratio"].values())) == pytest.approx([0.5, 0.025, 0.975], abs=0.012)
+    assert pair["a_is_better"][0] == pytest.approx(ratio.sf(1), abs=0.005) and "L1 lasts longer than L0" in repr(groups)
+
+
+def test_a_group_that_cannot_be_fitted_is_flagged_and_the_rest_go_on():
+    groups = sr.fit_groups(fleet([20, 5], [80, 1e5]), by="lot", method="weibull")
+    assert list(groups) == ["L0"] and "no failure" in groups.to_dict()["unfitted"]["L1"] and "L1" in repr(groups)
+    with pytest.raises(KeyError, match="no failure"):
+        groups["L1"]
+
+
+def test_records_are_ready_for_vmap():
+    data = fleet([12, 70], [80, 120])
+    structure, stacked, names = sr.records(data, None, by="lot")
+    found = jax.jit(
+        jax.vmap(lambda rows: weibull(structure, rows, Prior(), [50.0], base_prior="calibrated").reliability)
+    )(stacked)
+    expected = [sr.fit(only(data, lot), method="weibull")["system"].reliability(50) for lot in names]
+    np.testing.assert_allclose(found.ravel(), expected, atol=3e-4)
+
+
+def test_pooling_cuts_the_error_and_finds_the_spread(tmp_path):
+    data, truth = lots(np.random.default_rng(0), 150)
+    groups = sr.fit_groups(data, by="lot", pool=True, at=[1000], draws=400)
+    found = scores(groups, truth)
+    assert found.pooled_error < 0.8 * found.error_alone and found.coverage >= 0.9
+    assert found.spread == pytest.approx(0.45, abs=0.15)
+    groups["007"].save(tmp_path / "lot.json")
+    assert sr.load(tmp_path / "lot.json")["system"].reliability(500) == groups["007"]["system"].reliability(500)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "options", "message"),
+    [
+        ([9] * 4, {}, "at least 5 groups"),
+        ([9] * 5, {"method": "dirichlet"}, "cannot use --pool"),
+        ([9] * 5, {"limited": True}, "--limited"),
+    ],
+)
+def test_pooling_refusals(sizes, options, message):
+    with pytest.raises(sr.InputError, match=message):
+        sr.fit_groups(fleet(sizes, [80] * len(sizes)), by="lot", pool=True, **options)
