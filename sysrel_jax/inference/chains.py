@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -19,18 +20,27 @@ class Chain(NamedTuple):
 
 
 def run_chain(
-    key: Values, potential: Callable[[Values], Values], start: Values, warmup: int, draws: int, **settings: Any
+    key: Values,
+    potential: Callable[[Values], Values],
+    start: Values,
+    warmup: int,
+    draws: int,
+    thinning: Any = None,
+    **settings: Any,
 ) -> Chain:
-    """``draws`` after ``warmup`` steps. ``settings`` go to NumPyro's ``init_kernel``."""
+    """``draws`` after ``warmup`` steps, each ``thinning`` steps apart. ``settings`` go to NumPyro's ``init_kernel``."""
     from numpyro.infer.hmc import hmc
 
     init, sample = hmc(potential_fn=potential, algo="NUTS")
 
-    def step(state: Any, _: None) -> tuple[Any, Chain]:
-        state = sample(state)
+    def step(state: Any, index: Values) -> tuple[Any, Chain]:
+        if thinning is None:
+            state = sample(state)
+        else:
+            state = lax.fori_loop(0, jnp.where(index < warmup, 1, thinning), lambda _, state: sample(state), state)
         return state, Chain(state.z, state.diverging)
 
-    chain = lax.scan(step, init(start, warmup, rng_key=key, **settings), None, warmup + draws)[1]
+    chain = lax.scan(step, init(start, warmup, rng_key=key, **settings), np.arange(warmup + draws))[1]
     return Chain(chain.draws[warmup:], chain.diverged[warmup:])
 
 
@@ -46,6 +56,15 @@ def split_rhat(draws: Any) -> Values:
 def failed_to_mix(draws: Values, diverged: Values) -> Values:
     """For draws (chains, draws, ..., any): whether R-hat passes 1.1, or more than one draw in twenty diverged."""
     return ~(split_rhat(draws).max(axis=-1) < 1.1) | (diverged.mean(axis=(0, 1)) > 0.05)
+
+
+def rough_effective_draws(draws: Values) -> Values:
+    """For draws (chains, draws, size): the effective sample size by the means of ten batches in each chain."""
+    chains, count, size = draws.shape
+    if count < 10:
+        return jnp.zeros(size)
+    means = draws[:, : count - count % 10].reshape(10 * chains, -1, size).mean(axis=1)
+    return ratio(draws.var(axis=(0, 1)), means.var(axis=0, ddof=1)) * 10 * chains
 
 
 def effective_draws(draws: np.ndarray) -> np.ndarray:

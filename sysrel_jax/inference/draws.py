@@ -27,6 +27,15 @@ class Target(NamedTuple):
     may_have_several_modes: bool
 
 
+class Length(NamedTuple):
+    """How much to draw: static. ``chains`` must divide ``draws``. If ``patient``, slow chains may run longer."""
+
+    draws: int
+    chains: int
+    warmup: int
+    patient: bool = False
+
+
 class Diagnostics(NamedTuple):
     """Whether a sampler's own check passed, and the figures behind it. Those that do not apply are not finite."""
 

@@ -42,7 +42,8 @@ def joined(*tables):
     ],
 )
 def test_limits_are_the_quantiles_of_a_brute_force_posterior(rows, family, sampler, age):
-    result, grid = sr.fit(table(rows), method=family, at=[age]).to_dict(), CalibratedGrid(rows, family)
+    draws = 4000 if sampler == "quadrature" else 40_000  # puts the tolerances at five Monte Carlo errors
+    result, grid = sr.fit(table(rows), method=family, at=[age], draws=draws).to_dict(), CalibratedGrid(rows, family)
     node = result["nodes"]["system"]
     assert (result["base_prior"], result["sampler"]) == ("calibrated", sampler)
     assert 1 - node["reliability"][0] == pytest.approx(1 - grid.weights @ grid.reliability(age), rel=0.03)

@@ -73,9 +73,10 @@ def test_a_forecast_counts_the_life_used_up_under_stress():
     celsius = np.repeat([80.0, 120], 400)
     life = np.exp(9 + 0.5 * term(celsius)) * np.random.default_rng(0).weibull(2, 800)
     data = {"time": np.minimum(life, 500), "failed": life < 500, "celsius": celsius}
-    expected = sr.fit(data, forecast=500, **ARRHENIUS).to_dict()["nodes"]["system"]["forecast"]["expected"]
-    used = 500 * np.exp(-0.5 * term(celsius[life >= 500]))
-    assert expected == pytest.approx(-np.expm1((used**2 - (used + 500) ** 2) / np.exp(18)).sum(), rel=0.2)
+    node = sr.fit(data, forecast=500, **ARRHENIUS).to_dict()["nodes"]["system"]
+    life = stats.weibull_min(node["shape"]["mle"], scale=node["scale"]["mle"])
+    used = 500 * np.exp(-node["stress"]["celsius"]["mle"] * term(celsius[~data["failed"]]))
+    assert node["forecast"]["expected"] == pytest.approx(np.sum(1 - life.sf(used + 500) / life.sf(used)), rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,9 @@ from sysrel_jax.evidence.terms import Evidence, evidence_of
 NODES, REACH = 13, 4.8
 #: The grids are laid this many times, with this many EM steps on each. EM is slow where a spread is near 0.
 GRIDS, EM_STEPS, M_STEPS = 24, 20, 12
+#: The first grids only find the groups' posteriors. On each later one a spread may narrow by this factor at most,
+#: since a prior narrower than the grid's spacing would collapse onto one node.
+SETTLING, NARROWING = 4, 0.7
 #: The spreads at the start: wide, so that no group lies outside its first grid.
 FIRST_SPREADS = (0.7, 1.5)
 
@@ -49,7 +52,7 @@ def pool_groups(model: Model, room: Room, buckets: Sequence[Records], log_age: A
         log_scale = log_age - nodes[:, 1:] / sharpness_of(model, found)
         return log_likelihood(model, one, [0])(found._replace(log_scale=log_scale))
 
-    def on_new_grids(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def on_new_grids(round: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         means, spreads, centres, covariances = state
         nodes = centres[:, None] + grid @ jnp.linalg.cholesky(covariances).swapaxes(1, 2)
         pieces = zip(evidence, jnp.split(nodes, ends[:-1]), strict=True)
@@ -61,9 +64,10 @@ def pool_groups(model: Model, room: Room, buckets: Sequence[Records], log_age: A
         def em_step(_: int, prior: tuple[Array, Array]) -> tuple[Array, Array]:
             weights = e_step(*prior) / len(nodes)
             mean = jnp.einsum("gn,gni->i", weights, nodes)
-            return m_step(mean, jnp.einsum("gn,gni->i", weights, (nodes - mean) ** 2), len(nodes), *prior)
+            found = m_step(mean, jnp.einsum("gn,gni->i", weights, (nodes - mean) ** 2), len(nodes), *prior)
+            return found[0], jnp.maximum(found[1], NARROWING * spreads)
 
-        means, spreads = lax.fori_loop(0, EM_STEPS, em_step, (means, spreads))
+        means, spreads = lax.fori_loop(0, jnp.where(round < SETTLING, 0, EM_STEPS), em_step, (means, spreads))
         weights = e_step(means, spreads)
         centres = jnp.einsum("gn,gni->gi", weights, nodes)
         offsets = nodes - centres[:, None]

@@ -20,7 +20,7 @@ from sysrel_jax.evidence.causes import Tally, own_records, tally
 from sysrel_jax.evidence.condense import Room, condense
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.terms import Evidence, evidence_of
-from sysrel_jax.inference.draws import Diagnostics, Target, shuffled
+from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
@@ -42,8 +42,8 @@ class Sampling(NamedTuple):
     ----------
     sampler
         A name in ``SAMPLERS``.
-    draws, chains, warmup
-        ``chains`` must divide ``draws``.
+    draws, chains, warmup, patient
+        See :class:`Length`.
     items
         The nodes that have rows.
     room
@@ -62,6 +62,7 @@ class Sampling(NamedTuple):
     room: Room = Room()
     separate: bool = False
     quadrature: bool = False
+    patient: bool = False
 
 
 class Sampled(NamedTuple):
@@ -160,7 +161,9 @@ def _sample_block(key: Values, model: Model, how: Sampling, records: Records, co
 
     traced_once = log_density if xp is np else jax.jit(log_density)
     target = Target(traced_once, model.size, len(model.parts) > 1)
-    found = SAMPLERS[how.sampler](key, target, how.draws, how.chains, how.warmup).resampled(how.draws)
+    found = SAMPLERS[how.sampler](key, target, Length(how.draws, how.chains, how.warmup, how.patient)).resampled(
+        how.draws
+    )
     parameters = parameters_at(model, ages, counts, belief, found.values)[0]
     shortened = evidence.points is not full.points or (evidence.entries or full.entries) is not full.entries
     if shortened:

@@ -146,7 +146,7 @@ def _monte_carlo(
     ]
 
 
-def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int) -> tuple[Array, Array]:
+def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int, depth: int | None = 5) -> tuple[Array, Array]:
     """NUTS draws of (a, b), and their divergence flags.
 
     The sampler moves in coordinates in which the posterior is nearly a standard normal: a is standardised,
@@ -187,5 +187,5 @@ def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int) -> tuple
         return Chain(chain.draws[_BURN_IN:], chain.diverged[_BURN_IN:])
 
     # Chains in a batch all wait for the deepest tree, so deep ones are allowed only if some chain needs them.
-    chain = lax.cond(any_in_batch(step <= 0.4), partial(run, 5), partial(run, 3))
+    chain = run(depth) if depth else lax.cond(any_in_batch(step <= 0.4), partial(run, 5), partial(run, 3))
     return jnp.stack(place(chain.draws.T)[:2], axis=-1), chain.diverged

@@ -26,6 +26,7 @@ class Resolution(NamedTuple):
     left_times: int | None
     grid: int
     monte_carlo: bool
+    depth: int | None
 
 
 class Solved(NamedTuple):

@@ -90,6 +90,7 @@ def weibull(
     grid: int = 32,
     monte_carlo: bool = False,
     base_prior: str = "fitted",
+    depth: int | None = None,
 ) -> WeibullEstimate:
     """Weibull components with gamma priors whose means come from EM (Bhering, Pereira and Polpo 2014).
 
@@ -119,6 +120,8 @@ def weibull(
     base_prior : "fitted" or "calibrated", static
         The second is the default of ``fit``, and holds its level on thin records. It needs no EM and no chain:
         ``points`` are then evenly spread draws, and ``prior_mean`` is shape 1 and the last age, or the guess.
+    depth : int, static, optional
+        The deepest tree of NUTS. By default it is 3, or 5 in a batch where some part has few failures.
 
     Examples
     --------
@@ -137,7 +140,9 @@ def weibull(
     if left is None:
         left = records.time_end is not None or not structure.is_pure(structure.root, "series")
     if base_prior == "fitted":
-        found = _by_em(model, records, prior, at, key, draws, chains, Resolution(left, left_times, grid, monte_carlo))
+        found = _by_em(
+            model, records, prior, at, key, draws, chains, Resolution(left, left_times, grid, monte_carlo, depth)
+        )
     elif monte_carlo or prior.variance is not None:
         raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
     else:
@@ -218,7 +223,7 @@ def _by_em(
     )
     if keys is None:
         return found
-    one_chain = jax.vmap(partial(component.draw, count=draws), out_axes=1)
+    one_chain = jax.vmap(partial(component.draw, count=draws, depth=how.depth), out_axes=1)
     theta, diverged = jax.vmap(one_chain, in_axes=(0, None, None))(keys[1:], sample, fitted)
     stuck = (found.status == Status.OK) & failed_to_mix(theta, diverged)
     found = found._replace(status=jnp.where(stuck, Status.NOT_CONVERGED, found.status))

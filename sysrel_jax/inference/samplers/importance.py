@@ -5,7 +5,7 @@ import math
 import numpy as np
 from jax import lax
 
-from sysrel_jax.inference.draws import Diagnostics, Draws, Target
+from sysrel_jax.inference.draws import Diagnostics, Draws, Length, Target
 from sysrel_jax.inference.modes import find_modes
 from sysrel_jax.numerics.arrays import Values, namespace, scan, softmax, special_functions
 from sysrel_jax.numerics.elementary import log
@@ -23,11 +23,11 @@ PARETO_K, HARMLESS_SHARE = 0.7, 0.003
 OTHER_MODES = 0.005
 
 
-def importance_sampler(key: Values, target: Target, draws: int, chains: int, warmup: int) -> Draws:
-    """Three times ``draws`` weighted draws. There are no chains and no warm-up."""
+def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
+    """Three times as many weighted draws as are asked for. There are no chains and no warm-up."""
     xp = namespace(key)
     modes, shares = find_modes(target, xp)
-    size = target.size
+    size, draws = target.size, length.draws
     strides = np.sqrt([n for n in range(2, 8 * size + 24) if all(n % k for k in range(2, n))][: size + 2]) % 1
 
     def one_round(

@@ -1,33 +1,52 @@
 """NumPyro's NUTS, started at the modes and whitened by their curvature."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from sysrel_jax.inference.chains import RHAT, Chain, run_chain, split_rhat
-from sysrel_jax.inference.draws import Diagnostics, Draws, Target
+from sysrel_jax.inference.chains import EFFECTIVE, RHAT, Chain, rough_effective_draws, run_chain, split_rhat
+from sysrel_jax.inference.draws import Diagnostics, Draws, Length, Target
 from sysrel_jax.inference.modes import Mode, find_modes, one_by_one, share_among_chains
+from sysrel_jax.numerics.hashing import shifts
 
 #: Up to this many dimensions, the warm-up is long enough to learn a dense mass matrix.
 DENSE_SIZE = 20
+#: A second run is this many times as long.
+LONGER = 3
 
 
-def nuts_sampler(key: Array, target: Target, draws: int, chains: int, warmup: int) -> Draws:
-    """``draws`` in all, which ``chains`` must divide."""
+def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
+    """A patient run that fails its check is made once more, thinned. That needs no second compilation."""
     settings: dict[str, Any] = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
+    settings["dense_mass"] = target.size <= DENSE_SIZE
+    draws, chains, warmup, patient = length
+    modes = share_among_chains(*find_modes(target), chains)
 
-    def chain(key: Array, mode: Mode) -> Chain:
+    def chain(thinning: Any, key: Array, mode: Mode) -> Chain:
         def potential(whitened: Array) -> Array:
             return -target.log_density(mode.place + mode.axes @ whitened)
 
-        start_key, key = jax.random.split(key)
-        start = jax.random.uniform(start_key, (target.size,), minval=-1.0, maxval=1.0)
-        dense = target.size <= DENSE_SIZE
-        found = run_chain(key, potential, start, warmup, draws // chains, dense_mass=dense, **settings)
+        start = 2 * shifts(key, (target.size,)) - 1
+        found = run_chain(key, potential, start, warmup, draws // chains, thinning, **settings)
         return Chain(mode.place + found.draws @ mode.axes.T, found.diverged)
 
-    found = one_by_one(chain, jax.random.split(key, chains), share_among_chains(*find_modes(target), chains))
-    trusted = split_rhat(found.draws).max() < RHAT
-    return Draws(found.draws.reshape(draws, -1), jnp.zeros(draws), Diagnostics(trusted, found.diverged.ravel()))
+    def run(thinning: Any) -> Chain:
+        return one_by_one(partial(chain, thinning), jax.random.split(key, chains), modes)
+
+    def mixed(found: Chain) -> Array:
+        return (split_rhat(found.draws).max() < RHAT) & (
+            rough_effective_draws(found.draws).min() >= min(EFFECTIVE, draws / 10)
+        )
+
+    def again(state: tuple[Array, Chain]) -> Array:
+        return (state[0] == 1) | ((state[0] == LONGER) & ~mixed(state[1]))
+
+    if patient:
+        nothing = Chain(jnp.zeros((chains, draws // chains, target.size)), jnp.zeros((chains, draws // chains), bool))
+        found = lax.while_loop(again, lambda state: (LONGER * state[0], run(state[0])), (1, nothing))[1]
+    else:
+        found = run(None)
+    return Draws(found.draws.reshape(draws, -1), jnp.zeros(draws), Diagnostics(mixed(found), found.diverged.ravel()))

@@ -67,18 +67,19 @@ class WeibullEM(Parametric):
         left = table.has(records.interval) or has_parallel_item(structure, table.items)
         distinct = len(np.unique(records.last[records.interval | ~series[records.item]]))
         left_times = max(8, 1 << distinct.bit_length()) if full and left and 8 * distinct < len(records.time) else None
-        resolution = Resolution(left, left_times, 64 if full else 32, options.engine == "mcem")
+        resolution = Resolution(left, left_times, 64 if full else 32, options.engine == "mcem", 5 if full else None)
         chains = 4 if full else 1
         draws = -(-(options.draws or (4000 if full else 1000)) // chains) * chains
         how = Sampling("nuts", draws, chains, 0, table.items, separate=True)
         conditions = options.survived, options.without
-        return cls(
-            structure, effort, draws, options.band, "weibull", model, how, "fitted", *conditions, False, resolution
-        )
+        return cls(structure, effort, draws, options.band, "weibull", model, how, "fitted", *conditions, resolution)
 
     @property
     def engine(self) -> str:
         return "em"
+
+    def runs_briefly(self, rows: int) -> bool:
+        return rows * len(self.model.parts) <= 2000 and self.draws <= 4000
 
     def prior(self, job: Job) -> Prior:
         unweighted = job.prior.variance is not None and not any(part.guess for part in job.prior.parts.values())

@@ -44,16 +44,11 @@ ORDERS = (8, 20, 0)
 #: NumPy evaluates about this many terms in three seconds, which is less than any sampler takes to compile. Each
 #: part's quadrature has a fixed cost of about the second number.
 HOST_TERMS, HOST_OVERHEAD = 4 * 10**7, 10**5
-#: Chains that mix too slowly are run again this many times as long.
-LONGER = 3
 
 
 @dataclass(frozen=True)
 class Parametric(Drawing):
-    """Its estimates hold ``theta`` (chains, draws, components, 2) and the other parameters by draw.
-
-    ``may_lengthen`` says that chains which mix too slowly may be run again.
-    """
+    """Its estimates hold ``theta`` (chains, draws, components, 2) and the other parameters by draw."""
 
     family: str
     model: Model
@@ -61,7 +56,6 @@ class Parametric(Drawing):
     base_prior: str
     survived: float | None
     without: tuple[str, ...]
-    may_lengthen: bool
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -104,8 +98,6 @@ class Parametric(Drawing):
             return replace(
                 self, how=how._replace(sampler="nuts", quadrature=how.quadrature and self.sampler != "quadrature")
             )
-        if self.may_lengthen:
-            return replace(self, how=how._replace(draws=LONGER * how.draws), may_lengthen=False)
         return None
 
     def for_group(self, job: Job) -> Self:
@@ -134,7 +126,6 @@ class Parametric(Drawing):
         if self.base_prior == "fitted":  # its proper prior on the scale leaves only records without a failure hopeless
             hopeless &= xp.all(counts.possible_failures == 0)
         valid = (status[-1] == Status.OK) | (status[-1] == Status.NOT_CONVERGED)
-        unmixed = status[-1] != Status.OK if self.effort is not Effort.FULL else ~found.diagnostics.trusted
         raw = {
             "theta": found.parameters.theta.reshape(how.chains, -1, len(model.parts), 2),
             "slopes": found.parameters.slopes,
@@ -142,7 +133,8 @@ class Parametric(Drawing):
             "family": found.parameters.family,
             "family_fits": found.family_fits,
             "status": xp.where(valid & hopeless, degenerate.max(), status),
-            "retry": (valid & ~hopeless) * xp.where(found.faithful, unmixed * RETRY_SAMPLER, RETRY_CONDENSING),
+            "retry": (valid & ~hopeless)
+            * xp.where(found.faithful, (status[-1] != Status.OK) * RETRY_SAMPLER, RETRY_CONDENSING),
             "at": at,
         }
         if self.effort is Effort.FULL:

@@ -63,11 +63,9 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     draws = options.draws or (EVEN_DRAWS if even else DRAWS)[effort]
     how = how._replace(draws=-(-draws // how.chains) * how.chains, warmup=int(np.clip(draws // 10, 150, 400)))
     small = min(len(records.time), (how.room.points or SMALL) * how.room.order) * len(structure.units) <= SMALL
-    lengthen = full and small and not options.draws and not confused_parts(structure, records)
+    how = how._replace(patient=full and small and not options.draws and not confused_parts(structure, records))
     conditions = options.survived, options.without
-    return Parametric(
-        structure, effort, how.draws, options.band, family, model, how, job.base_prior, *conditions, lengthen
-    )
+    return Parametric(structure, effort, how.draws, options.band, family, model, how, job.base_prior, *conditions)
 
 
 def _check_rows(job: Job, model: Model) -> None:
