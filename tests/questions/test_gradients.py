@@ -36,15 +36,17 @@ def test_exponential_gradients_and_the_worst_prior_have_closed_forms():
 
 
 def test_the_search_finds_an_extreme_inside_the_box():
-    options = GUESSED | {"at": [900], "prior": "weibull(shape=1.5, scale=500)", "prior_weight": 30, "draws": 1000}
-    grid = [
-        sr.fit(DATA, **options | {"prior": f"weibull(shape={shape}, scale=500)"})["system"].reliability(900)
-        for shape in np.geomspace(0.2, 9, 25)
-    ]
-    node = sr.fit(DATA, vary={"prior.shape": (0.2, 9)}, **options).to_dict()["nodes"]["system"]
-    assert 0 < np.argmin(grid) < 24 and [*node["worst"], *node["best"]] == pytest.approx(
-        [min(grid), max(grid)], abs=1e-3
-    )
+    """A small shape spreads the failures thin and a large one puts them late, so R is least in between."""
+    data = {"time": [1000], "status": ["S"]}
+    options = GUESSED | {"at": [1000], "prior": "weibull(shape=1.5, scale=900)", "prior_weight": 3, "draws": 2000}
+
+    def with_shape(shape):
+        return sr.fit(data, **options | {"prior": f"weibull(shape={shape}, scale=900)"})["system"].reliability(1000)
+
+    grid = [with_shape(shape) for shape in np.geomspace(0.05, 9, 25)]
+    node = sr.fit(data, vary={"prior.shape": (0.05, 9)}, **options).to_dict()["nodes"]["system"]
+    assert 0 < np.argmin(grid) < 24
+    assert [*node["worst"], *node["best"]] == pytest.approx([min(grid), max(grid)], abs=1e-3)
 
 
 @pytest.mark.parametrize(

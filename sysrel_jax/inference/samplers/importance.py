@@ -17,8 +17,9 @@ ROUNDS = 4
 SCALE_PER_COVARIANCE = 0.8
 #: The draws are trusted if this share of those asked for are effective,
 LEAST_EFFECTIVE = 0.3
-#: ... the weights' tail is no heavier than this (Vehtari et al. 2024), or no weight passes this share of the whole,
-PARETO_K, HARMLESS_SHARE = 0.7, 0.003
+#: ... the weights have a finite variance (Vehtari et al. 2024) or none is this many times their mean. At the usual
+#: Pareto k of 0.7, limits on a bridge were up to 0.035 too narrow,
+PARETO_K, HARMLESS_WEIGHT = 0.5, 12
 #: ... and other modes hold no more than this share of the mass.
 OTHER_MODES = 0.005
 
@@ -48,7 +49,7 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
     points, log_weights = points[1:].reshape(-1, size), log_weights[1:].ravel()
     weights = softmax(log_weights)
     effective, tail = 1 / (weights @ weights), pareto_k(weights)
-    light = (tail < PARETO_K) | (weights.max() < HARMLESS_SHARE)
+    light = (tail < PARETO_K) | (weights.max() * len(weights) < HARMLESS_WEIGHT)
     trusted = (effective >= LEAST_EFFECTIVE * draws) & light & (shares[0] >= 1 - OTHER_MODES)
     return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
 

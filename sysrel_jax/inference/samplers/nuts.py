@@ -18,6 +18,19 @@ DENSE_SIZE = 20
 LONGER = 3
 
 
+@jax.custom_vjp
+def _bounded_force(position: Array) -> Array:
+    """The position, with the gradient in it clipped. A leapfrog step is valid under any force.
+
+    Far out, rounding can give a gradient of 1e200. Under a dense mass matrix the kinetic energy then overflows to minus
+    infinity, and the chain accepts a point from which it never returns.
+    """
+    return position
+
+
+_bounded_force.defvjp(lambda position: (position, None), lambda _, force: (jnp.clip(force, -1e8, 1e8),))
+
+
 def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
     """A patient run that fails its check is made once more, thinned. That needs no second compilation."""
     settings: dict[str, Any] = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
@@ -27,7 +40,7 @@ def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
 
     def chain(thinning: Any, key: Array, mode: Mode) -> Chain:
         def potential(whitened: Array) -> Array:
-            return -target.log_density(mode.place + mode.axes @ whitened)
+            return -target.log_density(mode.place + mode.axes @ _bounded_force(whitened))
 
         start = 2 * shifts(key, (target.size,)) - 1
         found = run_chain(key, potential, start, warmup, draws // chains, thinning, **settings)
