@@ -6,6 +6,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,7 @@ TIMES = 256
 _AREA_NODES = 40
 #: Up to this many rows, an estimate takes less time than the quicker compilation saves.
 _BRIEF_ROWS = 2**16
+_PROFILES: WeakKeyDictionary[Job, dict[Method, np.ndarray]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,15 @@ class Nonparametric(Method):
         """The times at which the band is found for B-lives and mean lives."""
         return profile_times(records, self.evidence_end(records, prior), self.survived, withdrawals=self.edition > 1)
 
+    def job_profile(self, job: Job) -> np.ndarray:
+        """That, for a job. Its inputs and its posterior both ask, and each answer takes a sort of the records."""
+        found = _PROFILES.setdefault(job, {})
+        if self not in found:
+            found[self] = self.profile(job.table.records, prior_for(self, job))
+        return found[self]
+
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
-        records = job.table.records
-        return records, _padded(np.union1d(self.profile(records, prior_for(self, job)), job.needed_times))
+        return job.table.records, _padded(np.union1d(self.job_profile(job), job.needed_times))
 
     def outline(self, raw: Raw, profile: Any, level: Any) -> Outline:
         """What the lives are read from, given a full estimate on a profile."""
@@ -155,7 +163,7 @@ class CurvePosterior(Posterior):
 
     @cached_property
     def profile(self) -> np.ndarray:
-        return self.method.profile(self.job.table.records, self.prior)
+        return self.method.job_profile(self.job)
 
     @cached_property
     def _reported(self) -> tuple[np.ndarray, Raw]:
