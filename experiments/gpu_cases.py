@@ -35,7 +35,7 @@ STUDIES: dict[str, tuple[str, str, tuple[LifeTest, ...], dict[str, Any]]] = {
     "weibull": ("weibull", "a", CENSORED, {}),
     "dirichlet": ("dirichlet", TREE, (LifeTest(100),), {}),
     "beta-stacy": ("beta-stacy", TREE, (*PARTS, LifeTest(20)), {}),
-    "exponential": ("exponential", "k_of_n(2, a, b, c, d)", PARTS, {}),
+    "exponential": ("exponential", "parallel(a, b, c, d)", PARTS, {}),
     "weibull-masked": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {}),
     "lognormal": ("lognormal", "a", CENSORED, {}),
     "kaplan-meier": ("kaplan-meier", PAIR, CENSORED, {}),
@@ -59,7 +59,7 @@ def _joint(*arguments: Any) -> Any:
 KERNELS: dict[str, tuple[Callable[..., Any], str, tuple[LifeTest, ...], float]] = {
     "dirichlet": (estimators.dirichlet, TREE, (LifeTest(100),), 1e-9),
     "beta-stacy": (estimators.beta_stacy, TREE, (*PARTS, LifeTest(20)), 1e-9),
-    "exponential": (estimators.exponential, "k_of_n(2, a, b, c, d)", PARTS, 1e-9),
+    "exponential": (estimators.exponential, "parallel(a, b, c, d)", PARTS, 1e-9),
     "k-of-m": (_k_of_m, "a", CENSORED, 1e-9),
     "density": (_density, PAIR, (LifeTest(100, masking=0.3),), 1e-8),
     "weibull": (estimators.weibull, PAIR, CENSORED, 1e-6),

@@ -48,10 +48,17 @@ def _measure(task: tuple[str, Path, int | None]) -> None:
 
     name, folder, largest = task
     rows = []
-    for row in gpu_cases.rates(name, largest):
+
+    def record(row: dict[str, Any]) -> None:
         rows.append(row)
         _write(folder / f"rates-{name}.json", rows)
         print(json.dumps(row), flush=True)
+
+    try:
+        for row in gpu_cases.rates(name, largest):
+            record(row)
+    except Exception:
+        record({"study": name, "error": traceback.format_exc()})
 
 
 def _apart(function: Any, tasks: list[Any], workers: int, deadline: float) -> Iterator[Any]:

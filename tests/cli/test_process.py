@@ -99,7 +99,7 @@ def test_slow_constant_folding_raises_no_alarm(tmp_path):
     body = """
 configure_jax()
 import jax, numpy as np
-summed = lambda x: x + jax.lax.reduce_window(np.arange(40_000.0), 0.0, jax.lax.max, (300,), (1,), "SAME")
+summed = lambda x: x + jax.lax.reduce_window(np.arange(40_000.0), 0.0, jax.lax.max, (60,), (1,), "SAME")
 jax.jit(summed).lower(1.0).compile()
 """
     for settings, alarm in (({"TF_CPP_MIN_LOG_LEVEL": "1"}, True), ({}, False)):
