@@ -107,13 +107,15 @@ def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:
     return buckets
 
 
-def over_devices(function: Callable[..., Any], devices: tuple[Any, ...], split: int) -> Callable[..., Any]:
+def over_devices(
+    function: Callable[..., Any], devices: tuple[Any, ...], split: int, **cpu_options: Any
+) -> Callable[..., Any]:
     """Compile a function whose first argument every device shares, and whose next ``split`` they divide."""
     if len(devices) > 1:
         specs = (PartitionSpec(), *[PartitionSpec("batch")] * split)
         mesh = Mesh(np.array(devices), ("batch",))
         function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
-    wide = {"xla_cpu_prefer_vector_width": 512} if devices[0].platform == "cpu" else None
+    wide = {"xla_cpu_prefer_vector_width": 512, **cpu_options} if devices[0].platform == "cpu" else None
     return jax.jit(function, compiler_options=wide)
 
 

@@ -16,10 +16,10 @@ def quick_compilation() -> dict[str, Any]:
     """The options that halve a CPU's compilation, less any that this version of XLA does not know."""
     if jax.default_backend() != "cpu":
         return {}
-    return {name: value for name, value in _QUICK.items() if _is_accepted(name, value)}
+    return {name: value for name, value in _QUICK.items() if is_accepted(name, value)}
 
 
-def _is_accepted(name: str, value: Any) -> bool:
+def is_accepted(name: str, value: Any) -> bool:
     try:
         jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
     except (RuntimeError, ValueError):

@@ -1,7 +1,7 @@
 """Replicates run in compiled batches over the local devices. Only their scores' moments come back."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from jax import Array
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.methods.batches import lanes_that_fit, over_devices, power_of_two
+from sysrel_jax.numerics.compilation import is_accepted
 from sysrel_jax.studies.moments import Moments, Totals, merge, moments
 from sysrel_jax.studies.replicate import Inputs, Simulation
 from sysrel_jax.studies.scores import with_sizes
@@ -22,6 +23,8 @@ CPU_ROUNDS = 16
 LARGEST_CHUNK = 2**16
 #: The most replicates side by side when a slower method takes over. They are few, and each size is compiled anew.
 CPU_RETRY_LANES, ACCELERATOR_RETRY_LANES = 2, 256
+#: On a CPU, studies by quadrature are fastest in small batches, and twice as fast without XLA's YNNPACK fusions.
+CPU_QUADRATURE_LANES, _YNNPACK = 32, "xla_cpu_experimental_ynn_fusion_type"
 
 
 class Chunk(NamedTuple):
@@ -58,7 +61,17 @@ def batch_step(
         totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), (real & (retry == 0)).reshape(-1, group))
         return Batch(totals, scores | {"fitted": fitted} if keep else {}, retry * real)
 
-    return over_devices(step, devices, 2)
+    plain_loops = devices[0].platform == "cpu" and _by_quadrature(simulation) and _can_avoid_ynnpack()
+    return over_devices(step, devices, 2, **{_YNNPACK: ""} if plain_loops else {})
+
+
+def _by_quadrature(simulation: Simulation) -> bool:
+    return getattr(simulation.method, "sampler", None) == "quadrature"
+
+
+@cache
+def _can_avoid_ynnpack() -> bool:
+    return is_accepted(_YNNPACK, "")
 
 
 _true_values = jax.jit(Target.true_values, static_argnums=0)
@@ -71,7 +84,10 @@ def truth_of(simulation: Simulation, inputs: Inputs) -> dict[str, np.ndarray]:
 def lanes_for(simulation: Simulation, times: int, work: int, devices: Sequence[Any], batch: int | None = None) -> int:
     """How many of ``work`` replicates one device handles side by side."""
     enough = power_of_two(2 * -(-work // len(devices)) - 1)
-    return min(power_of_two(batch) if batch else lanes_that_fit(simulation.footprint(times), devices[0]), enough)
+    fitting = lanes_that_fit(simulation.footprint(times), devices[0])
+    if devices[0].platform == "cpu" and _by_quadrature(simulation):
+        fitting = min(fitting, CPU_QUADRATURE_LANES)
+    return min(power_of_two(batch) if batch else fitting, enough)
 
 
 def run_chunks(
@@ -147,7 +163,7 @@ class _Runner(NamedTuple):
                 totals, kept = {}, []
 
     def _retried(self, indices: np.ndarray, retry: np.ndarray) -> Iterator[tuple[int, Chunk]]:
-        """By place in the batch, the results of replicates that asked for a slower method. With none, they are unfitted."""
+        """By place in the batch, the replicates that asked for a slower method. With none, they are unfitted."""
         pending = [(self.simulation, np.arange(len(indices)), retry)]
         while pending:
             simulation, places, codes = pending.pop()
