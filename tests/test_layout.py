@@ -11,8 +11,8 @@ from sysrel_jax import estimators
 
 PACKAGE = Path(sysrel_jax.__file__).parent
 LAYERS = [
-    "errors", "limits", "numerics", "structure", "lifetimes", "evidence", "inference", "estimators", "io", "datasets",
-    "methods", "questions", "studies", "report", "results", "api", "cli",
+    "errors", "limits", "waiting", "numerics", "structure", "lifetimes", "evidence", "inference", "estimators", "io",
+    "datasets", "methods", "questions", "studies", "report", "results", "api", "cli",
 ]  # fmt: skip
 
 

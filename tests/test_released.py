@@ -18,7 +18,7 @@ from sysrel_jax.methods.job import EDITION
 from sysrel_jax.questions.registry import all_settings
 from sysrel_jax.results.fit import Node
 from sysrel_jax.results.problem import Problem
-from sysrel_jax.studies.results import Study
+from sysrel_jax.results.study import Study
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = json.loads((FIXTURES / "released_interface.json").read_text())
