@@ -1,58 +1,146 @@
-"""Coverage and width of every method's 95% bands, by sample size and censoring, early times included.
+"""A hunt for settings in which the default limits fail: how often they hold the truth, and how often "met" is false.
 
-The system is two parts in series. The times are where 1%, 10% and 50% of systems have failed.
+Every node is scored early, at the records' end and beyond it, and so are the shape and B10. A false "met" is a
+one-sided 95% bound above the truth: the worst case, in which the requirement is just missed. For every weak spot,
+some data sets are fitted one by one to see what the user would be warned of. ``CELLS`` in the environment is a
+pattern that chooses some groups of cells.
 """
 
-from typing import Any
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 import sysrel_jax as sr
+from experiments.calibration_cells import Cell, cells
 from experiments.common import Experiment
 
-WEIBULL = {"a": "weibull(shape=1.5, scale=1)", "b": "weibull(shape=2.5, scale=1.3)"}
-LOGNORMAL = {"a": "lognormal(meanlog=0, sdlog=0.8)", "b": "lognormal(meanlog=0.2, sdlog=0.5)"}
-EXPONENTIAL = dict.fromkeys("ab", "exponential(mean=1)")
-#: Settings, the items tested, and the share of the replicates that the method gets.
-CASES: dict[str, tuple[dict[str, Any], list[str], float]] = {
-    "dirichlet": ({"method": "dirichlet", "truth": WEIBULL}, ["system"], 1),
-    "dirichlet, parallel": ({"method": "dirichlet", "truth": WEIBULL, "system": "parallel(a, b)"}, ["system"], 0.5),
-    "dirichlet, quantile band": ({"method": "dirichlet", "truth": WEIBULL, "band": "quantile"}, ["system"], 0.5),
-    "beta-stacy": ({"method": "beta-stacy", "truth": WEIBULL}, ["a", "b", "system"], 1),
-    "exponential": ({"method": "exponential", "truth": EXPONENTIAL}, ["a", "b"], 1),
-    "weibull, EM": ({"method": "weibull", "truth": WEIBULL}, ["system"], 0.5),
-    "weibull, joint, masked": ({"method": "weibull", "truth": WEIBULL}, ["masked"], 0.1),
-    "lognormal": ({"method": "lognormal", "truth": LOGNORMAL}, ["system"], 0.1),
-    "weibull on lognormal lives": ({"method": "weibull", "truth": LOGNORMAL}, ["system"], 0.5),
-}
-SIZES, CENSORED, FAILED = (20, 100), (0.0, 0.45), (0.01, 0.1, 0.5)
+#: A spot is weak if it passes one of these by more than two Monte Carlo errors.
+LEAST_COVERAGE, MOST_FALSE_MET = 0.92, 0.08
+#: Data sets fitted for each weak spot's warnings, and the warning that any extrapolation gets, which does not count.
+WARNED_FITS, ROUTINE = 20, "The records end at"
+
+
+class Spot(NamedTuple):
+    """One rate, with its Monte Carlo error. ``age`` is None for the shape and B10."""
+
+    cell: Cell
+    node: str
+    what: str
+    age: float | None
+    rate: float
+    error: float
+
+    @property
+    def weak(self) -> bool:
+        if self.what == "false met":
+            return self.rate - 2 * self.error > MOST_FALSE_MET
+        return self.rate + 2 * self.error < LEAST_COVERAGE
+
+
+def spots(cell: Cell, replicates: int) -> Iterator[Spot]:
+    count = max(int(replicates * cell.share), 20)
+    two_sided, one_sided = (
+        sr.study(cell.spec | {"level": level, "seed": 1}, replicates=count).to_dict() for level in (0.95, 0.9)
+    )
+    fitted = two_sided["replicates"] - two_sided["unfitted"]
+    print(f"{cell.group}: {cell.name}: {fitted} of {count} fitted", flush=True)
+
+    def spot(node: str, what: str, age: float | None, rate: float) -> Spot:
+        return Spot(cell, node, what, age, rate, math.sqrt(max(rate * (1 - rate), 0.01) / fitted))
+
+    for name, node in two_sided["nodes"].items():
+        for i, age in enumerate(cell.spec["at"]):
+            yield spot(name, "coverage", age, node["coverage"][i])
+            yield spot(name, "false met", age, 1 - one_sided["nodes"][name]["lower_coverage"][i])
+        for key in ("shape", "b10"):
+            if node.get(key, {}).get("coverage") is not None and not (key == "shape" and "prior" in cell.spec):
+                yield spot(name, key, None, node[key]["coverage"])
+
+
+def warnings_at(cell: Cell, age: float) -> tuple[float, str]:
+    """The share of fits that give a warning of their own at this age, and the commonest."""
+    import jax
+
+    from sysrel_jax.estimators import LifeTest, Structure, distribution, simulate
+    from sysrel_jax.evidence.table import Origin, Table
+    from sysrel_jax.io.parts import PartSpec
+    from sysrel_jax.methods.choice import choose
+    from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.options import Options
+
+    structure, spec = Structure.of(cell.spec["system"]), cell.spec
+    truth = {name: distribution(text) for name, text in spec["truth"].items()}
+    tests = [
+        LifeTest(**test | {"censor": distribution(test["censor"]) if "censor" in test else None})
+        for test in spec["test"]
+    ]
+    options = Options(**{key: spec[key] for key in ("method", "sampler") if key in spec}, at=(age,))
+    parts = {name: PartSpec(**part) for name, part in spec.get("prior", {}).items()}
+    simulator, said = jax.jit(lambda key: simulate(key, structure, truth, tests)), []
+    for seed in range(WARNED_FITS):
+        records = jax.device_get(simulator(jax.random.key(seed)))
+        with suppress(sr.InputError):
+            fit = sr.Fit(*choose(Job(Table(records, structure, Origin("simulated")), options, parts)), "")
+            said.append([" ".join(text.split()[:8]) + "..." for text in fit.warnings if not text.startswith(ROUTINE)])
+    commonest = Counter(text for texts in said for text in texts).most_common(1)
+    return float(np.mean([bool(texts) for texts in said])), commonest[0][0] if commonest else ""
+
+
+def extent(found: list[Spot]) -> str:
+    return f"{min(spot.rate for spot in found):.2f} to {max(spot.rate for spot in found):.2f}" if found else ""
 
 
 def main() -> None:
     experiment = Experiment("calibration", __doc__, replicates=1000)
-    from experiments.curves import true_reliability
-
+    chosen = [cell for cell in cells() if re.search(os.environ.get("CELLS", ""), cell.group)]
+    found = [spot for cell in chosen for spot in spots(cell, experiment.replicates)]
     rows = []
-    for name, (settings, items, share) in CASES.items():
-        spec, times = {"system": "series(a, b)"} | settings, np.geomspace(1e-4, 100, 4000)
-        failed = 1 - true_reliability(spec["system"], spec["truth"], times)["system"]
-        plans = [(n, censored) for n in SIZES for censored in CENSORED]
-        tests = [{"masking": 0.4} if item == "masked" else {"item": item} for item in items]
-        stops = {censored: np.interp(1 - censored, failed, times) if censored else 1e9 for censored in CENSORED}
-        spec["scenario"] = [{"test": [test | {"units": n, "stop": stops[c]} for test in tests]} for n, c in plans]
-        study = sr.study(
-            spec | {"at": np.interp(FAILED, failed, times)}, replicates=max(int(experiment.replicates * share), 2)
+    for group in dict.fromkeys(cell.group for cell in chosen):
+        own = [spot for spot in found if spot.cell.group == group]
+        covered = [spot for spot in own if spot.what == "coverage"]
+        columns = [[spot for spot in covered if (spot.node == "system") == whole] for whole in (True, False)]
+        columns += [[spot for spot in own if spot.what == what] for what in ("shape", "b10")]
+        false_met = max(spot.rate for spot in own if spot.what == "false met" and spot.node == "system")
+        members = [cell for cell in chosen if cell.group == group]
+        one_part = members[0].spec["system"] == "a"
+        ranges = [extent(column) if not (one_part and i == 1) else "" for i, column in enumerate(columns)]
+        rows.append(
+            [group, f"{len(members)} x {int(experiment.replicates * members[0].share)}", *ranges, f"{false_met:.2f}"]
         )
-        for (n, censored), result in zip(plans, study.to_dict()["scenarios"], strict=True):
-            nodes = result["nodes"]
-            parts = np.minimum(nodes["a"]["coverage"], nodes["b"]["coverage"])
-            cells = (
-                " / ".join(f"{v:.2f}" for v in values)
-                for values in (nodes["system"]["coverage"], parts, nodes["system"]["width"])
-            )
-            rows.append([name, n, f"{censored:.0%}", result["replicates"] - result["unfitted"], *cells])
-    headers = ["method", "n", "censored", "fitted", "system coverage", "worse part's coverage", "system width"]
-    experiment.table("At 1% / 10% / 50% failed", headers, rows)
+    experiment.table(
+        "Coverage of 95% limits",
+        ["setting", "cells x replicates", "system", "parts", "shape", "B10", 'most false "met"'],
+        rows,
+    )
+
+    worst: dict[tuple[str, str, str], Spot] = {}
+    for spot in sorted(
+        (spot for spot in found if spot.weak), key=lambda spot: spot.rate * (-1 if spot.what == "false met" else 1)
+    ):
+        worst.setdefault((spot.cell.group, spot.cell.name, spot.what), spot)
+    rows = []
+    for (group, name, what), spot in sorted(worst.items()):
+        share, text = warnings_at(spot.cell, spot.age or 1.0)
+        rows.append(
+            [
+                f"{group}: {name}",
+                spot.node,
+                what,
+                f"{spot.age:.3g}" if spot.age else "",
+                f"{spot.rate:.2f}",
+                f"{share:.0%}",
+                text,
+            ]
+        )
+    experiment.table(
+        "Weak spots", ["cell", "node", "rate of", "age", "rate", "fits that warn", "commonest warning"], rows
+    )
 
 
 if __name__ == "__main__":

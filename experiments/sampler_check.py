@@ -1,6 +1,7 @@
-"""Simulation-based calibration of both samplers: a truth drawn from the prior has a uniform rank among the draws."""
+"""Simulation-based calibration of the samplers: a truth drawn from the prior has a uniform rank among the draws."""
 
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,31 @@ def main() -> None:
     import jax.numpy as jnp
 
     from sysrel_jax.estimators import LifeTest, Prior, Structure, joint, simulate, weibull
+    from sysrel_jax.estimators._parametric.model import Model
+    from sysrel_jax.estimators._parametric.posterior import Sampling, sample_posterior
+    from sysrel_jax.evidence.condense import Room
     from sysrel_jax.lifetimes.families.weibull import Weibull
     from sysrel_jax.report.figures import INK, panels
+
+    def automatic(structure: Structure, records: Any, prior: Prior, at: Any, key: Any) -> Any:
+        """What a fit does by default: importance sampling, and NUTS where its check fails."""
+        model = Model.of(structure, "weibull", prior, "calibrated")
+        items, apart = tuple(range(len(structure.nodes))), structure.is_pure(structure.root, "series")
+        quick, chains = (Sampling(name, 500, 2, 150, items, Room(shares=0), apart) for name in ("importance", "nuts"))
+        first = sample_posterior(key, model, quick, records, prior)
+        found = jax.lax.cond(
+            first.diagnostics.trusted,
+            lambda: first.parameters,
+            lambda: sample_posterior(key, model, chains, records, prior).parameters,
+        )
+        return SimpleNamespace(theta=found.theta[None])
 
     mixed = [LifeTest(15, stop=1.2, masking=0.3), LifeTest(5, "a"), LifeTest(10, inspect=(0.5, 1.0), masking=1.0)]
     cases = {
         "EM engine": (weibull, "series(a, b)", [LifeTest(20, stop=1.0)]),
         "joint engine": (partial(joint, draws=250, chains=2, warmup=150, integrals=0), "k_of_n(2, a, b, c)", mixed),
+        "auto, parts apart": (automatic, "series(a, b)", [LifeTest(20, stop=1.0)]),
+        "auto, parts together": (automatic, "k_of_n(2, a, b, c)", mixed),
     }
     rows = []
     figure, axes = panels(len(cases))
@@ -41,7 +60,7 @@ def main() -> None:
             return jnp.mean(found.theta < jnp.log(truth), axis=(0, 1))
 
         spec = {"system": "a", "at": [1], "truth": {"a": "exponential(mean=1)"}, "test": [{"units": 1}]}
-        settings = {"replicates": experiment.replicates, "keep": True, "batch": 1 if "joint" in name else 64}
+        settings = {"replicates": experiment.replicates, "keep": True, "batch": 64 if "EM" in name else 1}
         found = sr.study(spec, estimate=ranks, score=lambda rank, *_: {"rank": rank}, **settings).values()["rank"]
         for j, part in enumerate(structure.components):
             chances = [stats.chisquare(np.histogram(found[:, j, i], BINS, (0, 1))[0]).pvalue for i in (0, 1)]

@@ -45,8 +45,16 @@ def sherpa(experiment: Experiment) -> None:
     columns = {
         "nonparametric, paper's rule": ({"method": "beta-stacy", "rule": "paper"}, 0.0311, 0.0021),
         "nonparametric, balanced rule": ({"method": "beta-stacy"}, "", ""),
-        "correct parametric": ({"method": "weibull", "prior": CORRECT, "replicates": sampled}, 0.0179, 0.0048),
-        "misspecified parametric": ({"method": "weibull", "prior": WRONG, "replicates": sampled}, 0.0391, 0.0280),
+        "correct parametric": (
+            {"method": "weibull", "base_prior": "fitted", "prior": CORRECT, "replicates": sampled},
+            0.0179,
+            0.0048,
+        ),
+        "misspecified parametric": (
+            {"method": "weibull", "base_prior": "fitted", "prior": WRONG, "replicates": sampled},
+            0.0391,
+            0.0280,
+        ),
     }
     rows = []
     figure, (curves, errors, biases) = panels(3)
