@@ -67,9 +67,7 @@ def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int)
         found = weibull(
             Structure.of("a"), records, Prior(variance=4.0), [1.0], key=key, left=side == "left", left_times=1
         )
-        return jnp.where(
-            found.status[0] == 0, Weibull(*jnp.exp(found.theta[0, :, 0].T)).mean.mean(), jnp.nan
-        )
+        return jnp.where(found.status[0] == 0, Weibull(*jnp.exp(found.theta[0, :, 0].T)).mean.mean(), jnp.nan)
 
     scenarios = []
     for family, censored, mean, n in cells:

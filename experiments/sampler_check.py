@@ -20,7 +20,8 @@ def main() -> None:
 
     from sysrel_jax.estimators import LifeTest, Prior, Structure, joint, simulate, weibull
     from sysrel_jax.estimators._parametric.model import Model
-    from sysrel_jax.estimators._parametric.posterior import Sampling, sample_posterior
+    from sysrel_jax.estimators._parametric.posterior import sample_posterior
+    from sysrel_jax.estimators._parametric.sampling import Sampling
     from sysrel_jax.evidence.condense import Room
     from sysrel_jax.lifetimes.families.weibull import Weibull
     from sysrel_jax.report.figures import INK, panels
@@ -28,8 +29,9 @@ def main() -> None:
     def automatic(structure: Structure, records: Any, prior: Prior, at: Any, key: Any) -> Any:
         """What a fit does by default: importance sampling, and NUTS where its check fails."""
         model = Model.of(structure, "weibull", prior, "calibrated")
-        items, apart = tuple(range(len(structure.nodes))), structure.is_pure(structure.root, "series")
-        quick, chains = (Sampling(name, 500, 2, 150, items, Room(shares=0), apart) for name in ("importance", "nuts"))
+        items = tuple(range(len(structure.nodes)))
+        factors = "parts" if structure.is_pure(structure.root, "series") else "whole"
+        quick, chains = (Sampling(name, 500, 2, 150, items, Room(shares=0), factors) for name in ("importance", "nuts"))
         first = sample_posterior(key, model, quick, records, prior)
         found = jax.lax.cond(
             first.diagnostics.trusted,

@@ -19,36 +19,6 @@ def suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
     return inside, xp.where(records.cause[:, None] >= 0, named, unnamed)
 
 
-def _plain(structure: Structure, records: Records) -> tuple[Any, Any]:
-    """Whether each row's item is a plain series, and whether it is a plain parallel. One part is both."""
-    flags = [[structure.is_pure(vertex, kind) for vertex in structure.vertices] for kind in ("series", "parallel")]
-    series, parallel = namespace(records).asarray(np.array(flags))[:, records.item]
-    return series, parallel
-
-
-def separable(structure: Structure, records: Records) -> Any:
-    """The rows whose likelihood is a product of one factor for each component."""
-    series, parallel = _plain(structure, records)
-    blamed = records.failed & ~records.interval & (records.cause >= 0)
-    splits = (series & parallel) | (series & (blamed | ~records.failed)) | (parallel & blamed & ~records.late)
-    return splits & (not structure.repeated)
-
-
-def own_records(structure: Structure, records: Records, component: Any, left: bool = True) -> Records:
-    """Separable records as one component's own. Another's failure censors it: on the right in series, and on the
-    left in parallel. ``left`` may be False if no item is a parallel block."""
-    xp = namespace(records, component)
-    series, parallel = _plain(structure, records)
-    inside = xp.asarray(np.array(structure.membership))[records.item, component]
-    own = records.failed & ((records.cause == component) | (series & parallel))
-    zeros = xp.zeros_like(records.item)
-    alone = records._replace(failed=own, cause=zeros, item=zeros, count=records.count * inside, candidates=None)
-    if not left:
-        return alone
-    earlier = records.failed & ~own & parallel
-    return alone._replace(time=xp.where(earlier, 0.0, records.time), time_end=records.last, failed=own | earlier)
-
-
 class Tally(NamedTuple):
     """Counts by component, over the rows of every item that contains it.
 

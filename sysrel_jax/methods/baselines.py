@@ -16,7 +16,8 @@ from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.maximum import maximise
 from sysrel_jax.estimators._parametric.model import ONE_SHOT, Model, Parameters
 from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.evidence.causes import separable, suspects, tally
+from sysrel_jax.evidence.causes import suspects, tally
+from sysrel_jax.evidence.factors import separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.lifetimes.prior import Prior

@@ -64,6 +64,7 @@ class Groups(Mapping[str, Fit]):
         return pl.DataFrame({"group": np.repeat(list(self), len(tables[0]["time"])), **columns})
 
     def __repr__(self) -> str:
-        from sysrel_jax.report.terminal import as_text, groups_view
+        from sysrel_jax.report.console import as_text
+        from sysrel_jax.report.terminal import groups_view
 
         return as_text(groups_view(self._summary))

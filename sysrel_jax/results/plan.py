@@ -42,7 +42,8 @@ class Plan:
         return dict(copy.deepcopy(self._answer))
 
     def __repr__(self) -> str:
-        from sysrel_jax.report.terminal import as_text, plan_view
+        from sysrel_jax.report.console import as_text
+        from sysrel_jax.report.terminal import plan_view
 
         return as_text(plan_view(self._answer))
 

@@ -65,7 +65,7 @@ def test_the_samplers_agree_with_quadrature(sampler):
         assert stats.ks_2samp(ours, theirs).statistic < 0.02
 
 
-@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+@pytest.mark.parametrize("family", ["weibull", pytest.param("lognormal", marks=pytest.mark.slow)])
 def test_numpy_and_jax_run_the_same_fit(family):
     fit, problem = (make(table(MIXED_AGES), method=family, at=[500, 2000], seed=3) for make in (sr.fit, sr.prepare))
     np.testing.assert_allclose(problem.reliability({})["system"], fit["system"].reliability([500, 2000]), atol=1e-6)

@@ -10,6 +10,7 @@ from sysrel_jax.estimators._parametric.density import Density
 from sysrel_jax.estimators._parametric.likelihood import log_likelihood
 from sysrel_jax.estimators._parametric.model import Model
 from sysrel_jax.evidence.condense import condense, room_needed
+from sysrel_jax.evidence.factors import block_factors, factor_records, separable_by_block
 from sysrel_jax.evidence.records import compact, stack, take
 from sysrel_jax.evidence.terms import evidence_of
 from tests.helpers import records_of
@@ -91,3 +92,26 @@ def test_impossible_records_have_no_likelihood():
     one = Structure.of("system")
     found = density(one, records_of(one, [1.0, -2.0], ["system", None]))
     assert np.isnan(found.log_likelihood(Parameters(np.zeros(1), np.zeros(1))))
+
+
+def test_the_likelihood_is_the_product_of_its_blocks():
+    structure = Structure.of("series(a, top = series(web = k_of_n(2, b, c, in = parallel(d, e)), f), parallel(p*2))")
+    truth = dict.fromkeys(structure.components, distribution("weibull(shape=2, scale=100)"))
+    tests = [
+        LifeTest(40, stop=70.0),
+        LifeTest(9, "top"),
+        LifeTest(9, "in", inspect=[80.0, 150]),
+        LifeTest(9, "web", masking=0.5),
+    ]
+    rows = jax.device_get(jax.jit(lambda key: simulate(key, structure, truth, tests))(jax.random.key(0)))
+    rows = rows._replace(entry=rows.time * (np.arange(len(rows.time)) % 2) / 3)
+    model, factors = Model.of(structure, "weibull", Prior(), "calibrated"), block_factors(structure)
+    values = Parameters(*np.random.default_rng(0).normal([[0.7], [4.6]], 0.2, (2, 7)))
+    assert [factor.members.tolist() for factor in factors] == [[0], [1, 2, 3, 4], [5], [6]]
+    assert separable_by_block(structure, rows).all()
+    total = 0
+    for factor in factors:
+        own = Density(model.of_factor(factor), factor_records(structure, rows, *factor[1:], left=False), Prior())
+        total += own.log_likelihood(Parameters(*(column[factor.members] for column in values[:2])))
+    assert total == pytest.approx(Density(model, rows, Prior()).log_likelihood(values), abs=1e-9)
+    assert not block_factors(Structure.of("series(a, parallel(a, b))")) and not block_factors(BRIDGE)

@@ -85,7 +85,7 @@ def test_a_clearly_better_family_is_named():
     assert [any("--method lognormal" in text for text in texts) for texts in warned] == [True, False]
 
 
-@pytest.mark.parametrize(("stop", "levelled"), [(400, True), (15, False)])
+@pytest.mark.parametrize(("stop", "levelled"), [(400, True), pytest.param(15, False, marks=pytest.mark.slow)])
 def test_a_limited_population(stop, levelled):
     life = 30 * np.random.default_rng(0).weibull(1.3, 200)
     seen = life[life < stop]

@@ -63,6 +63,7 @@ def test_records_are_ready_for_vmap():
     np.testing.assert_allclose(found.ravel(), expected, atol=3e-4)
 
 
+@pytest.mark.slow
 def test_pooling_cuts_the_error_and_finds_the_spread(tmp_path):
     data, truth = lots(np.random.default_rng(0), 150)
     groups = sr.fit_groups(data, by="lot", pool=True, at=[1000], draws=400)

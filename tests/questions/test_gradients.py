@@ -78,6 +78,7 @@ def test_sampled_gradients_agree_with_refitting_within_their_errors():
         assert np.all(np.abs(slope - (high - low) / 180) < 4 * error) and np.all(error < 0.25 * np.abs(slope))
 
 
+@pytest.mark.slow
 def test_prepare_gives_the_fits_values_and_gradients_under_jit_and_vmap():
     options = {"method": "weibull", "at": [200], "forecast": 200, "draws": 1000}
     problem, node = sr.prepare(DATA, **options), sr.fit(DATA, sensitivity=True, **options).to_dict()["nodes"]["system"]

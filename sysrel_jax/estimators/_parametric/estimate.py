@@ -1,20 +1,24 @@
 """The joint estimator on one data set."""
 
+import operator
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import Model, Parameters
-from sysrel_jax.estimators._parametric.posterior import Sampled, Sampling, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.posterior import Sampled, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.sampling import Sampling, kinds_of
 from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.evidence.causes import separable
 from sysrel_jax.evidence.condense import Room
+from sysrel_jax.evidence.factors import separable, separable_by_block
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.chains import failed_to_mix
@@ -156,7 +160,8 @@ def node_status(model: Model, how: Sampling, records: Records, found: Sampled) -
     """Chains are judged by node, on the reliability at two ages within the records. Other samplers judge themselves."""
     xp = namespace(records)
     stuck = xp.full(len(model.structure.nodes), xp.logical_not(found.diagnostics.trusted))
-    if how.sampler == "nuts":
+    chained = [kind for kind in kinds_of(model, how) if kind.sampler(how) == "nuts"]
+    if chained:
         real = (records.count > 0) & (records.last > 0)
         x, weights = xp.log(xp.where(real, records.last, 1.0)), xp.where(real, records.count, 0.0)
         centre = ratio(weights @ x, weights.sum())
@@ -164,9 +169,11 @@ def node_status(model: Model, how: Sampling, records: Records, found: Sampled) -
         probes = xp.moveaxis(Lives(model, found.parameters).reliability(ages), 0, 1)
         diverged = found.diagnostics.diverged.reshape(how.chains, -1)
         stuck = failed_to_mix(probes.reshape(how.chains, -1, *probes.shape[1:]), diverged)
+        stuck |= found.failed & ~reduce(operator.or_, (kind.flag for kind in chained)) != 0
     unusable = (records.failed & (records.last <= 0)) | ~xp.isin(records.item, xp.array(how.items))
-    if how.separate:
-        unusable |= ~separable(model.structure, records)
+    if how.factors != "whole":
+        unusable |= ~(separable if how.factors == "parts" else separable_by_block)(model.structure, records)
     if how.quadrature:
-        unusable |= records.interval | records.late
+        holds = np.array(model.structure.membership)[:, sorted(how.quadrature)].any(axis=1)
+        unusable |= (records.interval | records.late) & xp.asarray(holds)[records.item]
     return unusable_if(records, unusable, xp.where(stuck | ~found.faithful, Status.NOT_CONVERGED, Status.OK))

@@ -10,6 +10,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, listing, quote
 from sysrel_jax.estimators.gamma_prior import check_part
+from sysrel_jax.evidence.factors import Factor
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, has_atoms
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.prior import PartPrior, Prior
@@ -137,6 +138,9 @@ class Model:
     def alone(self, component: int) -> "Model":
         """One component as a system of its own."""
         return replace(self, structure=Structure.of(SYSTEM), parts=(self.parts[component],))
+
+    def of_factor(self, factor: Factor) -> "Model":
+        return replace(self, structure=factor.structure, parts=tuple(self.parts[j] for j in factor.members))
 
     def with_family(self, family: str, instead_of: str = AVERAGE) -> "Model":
         parts = (part._replace(family=family) if part.family == instead_of else part for part in self.parts)

@@ -1,7 +1,7 @@
-"""Draws from a parametric posterior: part by part where the likelihood separates, and otherwise all at once."""
+"""Draws from a parametric posterior: one factor of its likelihood at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -14,10 +14,12 @@ from sysrel_jax.estimators._parametric.coordinates import parameters_at
 from sysrel_jax.estimators._parametric.hazards import ages_of
 from sysrel_jax.estimators._parametric.likelihood import log_likelihood
 from sysrel_jax.estimators._parametric.maximum import maximise
-from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, KNOWN, Model, Parameters, PartModel
+from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, Model, Parameters
 from sysrel_jax.estimators._parametric.priors import Belief, belief_of, log_prior
-from sysrel_jax.evidence.causes import Tally, own_records, tally
-from sysrel_jax.evidence.condense import Room, condense
+from sysrel_jax.estimators._parametric.sampling import Kind, Sampling, censors_left, factors_of, kinds_of
+from sysrel_jax.evidence.causes import Tally, tally
+from sysrel_jax.evidence.condense import condense
+from sysrel_jax.evidence.factors import factor_records
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.terms import Evidence, evidence_of
 from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
@@ -35,53 +37,24 @@ CONDENSING_ERROR = 0.05
 CHECKED_DRAWS = 8
 
 
-class Sampling(NamedTuple):
-    """How to draw: static.
+class Sampled(NamedTuple):
+    """Equally weighted draws, and the checks on them.
 
     Attributes
     ----------
-    sampler
-        A name in ``SAMPLERS``.
-    draws, chains, warmup, patient
-        See :class:`Length`.
-    items
-        The nodes that have rows.
-    room
-        For condensing the terms; if ``separate``, those of one part.
-    separate
-        Whether every row is separable, so that each part is fitted alone.
-    quadrature
-        Whether a Weibull part under the calibrated prior may skip the sampler. Its rows must be exact or running.
+    faithful
+        Whether the condensed terms stood in well for the records.
+    family_fits
+        Under ``average``, the log likelihood at its maximum, by family and component.
+    failed
+        Flags of the kinds of factor whose sampler failed its own check.
     """
-
-    sampler: str
-    draws: int
-    chains: int
-    warmup: int
-    items: tuple[int, ...]
-    room: Room = Room()
-    separate: bool = False
-    quadrature: bool = False
-    patient: bool = False
-
-
-class Sampled(NamedTuple):
-    """Equally weighted draws, whether the condensed terms were ``faithful``, and the log likelihood at the maximum
-    by averaged family and component."""
 
     parameters: Parameters
     diagnostics: Diagnostics
-    faithful: Any
-    family_fits: Any = None
-
-
-def is_conjugate(model: Model, part: PartModel, how: Sampling) -> bool:
-    plain = part.family == "weibull" and part.scale_prior == "calibrated"
-    return how.separate and how.quadrature and plain and not (model.stresses or model.limited)
-
-
-def has_parallel_item(structure: Structure, items: Sequence[int]) -> bool:
-    return not all(structure.is_pure(structure.vertices[item], "series") for item in items)
+    faithful: Values
+    family_fits: Values = None
+    failed: Values = None
 
 
 def sample_posterior(key: Values, model: Model, how: Sampling, records: Records, prior: Prior) -> Sampled:
@@ -89,44 +62,80 @@ def sample_posterior(key: Values, model: Model, how: Sampling, records: Records,
     xp = namespace(records)
     counts = tally(model.structure, records)
     belief = belief_of(model, constant(prior), records, counts)
-    if not how.separate:
-        return _sample_block(key, model, how, records, counts, belief)
+    kinds, found = kinds_of(model, how), []
+    for kind in kinds:
+        members, items = (
+            xp.asarray(np.stack(maps)) for maps in zip(*(factor[1:] for factor in kind.factors), strict=True)
+        )
+        kind = kind._replace(quadrature=kind.quadrature and not how.chained & kind.flag)
+        arguments = key, records, (counts, belief), members, items
+        if xp is np and kind.sampler(how) == "nuts":  # chains are always compiled, but the other factors need not be
+            found.append(
+                jax.device_get(
+                    _compiled(model.structure, kind._replace(factors=(), flag=0), _own(kind, how), *arguments)
+                )
+            )
+        else:
+            found.append(_sample_kind(model.structure, kind, _own(kind, how), *arguments))
+    failed = reduce(
+        xp.bitwise_or, (kind.flag * ~one.diagnostics.trusted.all() for kind, one in zip(kinds, found, strict=True))
+    )
+    members = [np.concatenate([factor.members for factor in kind.factors]) for kind in kinds]
+    return _assembled(model, members, found)._replace(failed=failed)
 
-    left = has_parallel_item(model.structure, how.items)
-    groups = [members for part, members in model.grouped(lambda part: part).items() if part.family != KNOWN]
 
-    def sample_part(alone: Model, component: Values) -> Sampled:
-        numbers = jax.tree.map(lambda values: values[component][None], (counts, belief))
-        own = own_records(model.structure, records, component, left)
-        found = _sample_block(subkey(key, component), alone, how._replace(items=(0,)), own, *numbers)
-        if how.sampler == "nuts" and not is_conjugate(alone, alone.parts[0], how):
+def _own(kind: Kind, how: Sampling) -> Sampling:
+    """The settings of one kind of factor."""
+    return how._replace(sampler="nuts" if how.chained & kind.flag else how.sampler, quadrature=frozenset(), chained=0)
+
+
+def _sample_kind(
+    structure: Structure, kind: Kind, how: Sampling, key: Values, records: Records, numbers: Any, *maps: Values
+) -> Sampled:
+    """The draws of each factor of one form, stacked. ``numbers`` are all the components' tally and belief."""
+
+    def sample(members: Values, items: Values) -> Sampled:
+        own = (
+            records
+            if how.factors == "whole"
+            else factor_records(structure, records, members, items, censors_left(structure, how))
+        )
+        counts, belief = jax.tree.map(lambda values: values[members], numbers)
+        found = _sample_block(subkey(key, members[0]), kind, how, own, counts, belief)
+        if how.sampler == "nuts" and not kind.quadrature:
             return found
-        order = shuffled(how.draws, component)
+        order = shuffled(how.draws, members[0])
         return found._replace(parameters=jax.tree.map(lambda values: values[order], found.parameters))
 
-    found = [one_by_one(partial(sample_part, model.alone(members[0])), xp.asarray(members)) for members in groups]
-    return _assembled(model, groups, found)
+    if len(maps[0]) == 1:
+        return jax.tree.map(lambda leaf: namespace(key).asarray(leaf)[None], sample(maps[0][0], maps[1][0]))
+    return one_by_one(sample, *maps)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _compiled(structure: Structure, kind: Kind, how: Sampling, key: Values, *arguments: Any) -> Sampled:
+    return _sample_kind(structure, kind, how, jax.random.wrap_key_data(key), *arguments)
 
 
 def _assembled(model: Model, groups: list[np.ndarray], found: list[Sampled]) -> Sampled:
     """The parts' draws side by side, with the worst of their diagnostics."""
-
     xp = namespace(found)
 
-    def side_by_side(*leaves: Any) -> Any:
-        """From (members, rows, 1, ...) for each group to (rows, components, ...). Parts without the leaf get 0."""
-        present = [(members, leaf[:, :, 0]) for members, leaf in zip(groups, leaves, strict=True) if leaf is not None]
+    def side_by_side(*leaves: Values) -> Values:
+        """From (factors, rows, members, ...) for each kind to (rows, components, ...). Parts without the leaf get 0."""
+        present = [(members, leaf) for members, leaf in zip(groups, leaves, strict=True) if leaf is not None]
         if not present:
             return None
-        members, values = zip(*present, strict=True)
-        place = np.full(len(model.parts), -1)
-        place[np.concatenate(members)] = np.arange(sum(map(len, members)))
+        values = [
+            xp.swapaxes(leaf, 1, 2).reshape(len(members), leaf.shape[1], *leaf.shape[3:]) for members, leaf in present
+        ]
+        place, order = np.full(len(model.parts), -1), np.concatenate([members for members, _ in present])
+        place[order] = np.arange(len(order))
         return xp.moveaxis(xp.concatenate([*values, xp.zeros_like(values[0][:1])])[place], 0, 1)
 
     parameters = Parameters(*map(side_by_side, *(one.parameters for one in found)))
     checks, faithful = jax.tree.map(lambda *v: xp.concatenate(v), *((one.diagnostics, one.faithful) for one in found))
-    fits = side_by_side(*(one.family_fits for one in found))
-    return Sampled(parameters, _worst(checks), faithful.all(), fits)
+    return Sampled(parameters, _worst(checks), faithful.all(), side_by_side(*(one.family_fits for one in found)))
 
 
 def _worst(checks: Diagnostics) -> Diagnostics:
@@ -139,9 +148,9 @@ def _worst(checks: Diagnostics) -> Diagnostics:
     return Diagnostics(trusted.all(), diverged.any(axis=0), least, largest)
 
 
-def _sample_block(key: Values, model: Model, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
-    xp = namespace(records)
-    if is_conjugate(model, model.parts[0], how):
+def _sample_block(key: Values, kind: Kind, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
+    xp, model, items = namespace(records), kind.model, kind.items
+    if kind.quadrature and model.parts[0].family == "weibull":
         own_counts, own_belief = jax.tree.map(lambda values: values[0], (counts, belief))
         found = conjugate_draws(model.parts[0], records, own_counts, own_belief, how.draws)
         return Sampled(found.values, found.diagnostics, xp.array(True))
@@ -149,11 +158,13 @@ def _sample_block(key: Values, model: Model, how: Sampling, records: Records, co
     evidence, complete = condense(full, how.room)
     if any(part.family == AVERAGE for part in model.parts):
         variants = [model.with_family(family) for family in AVERAGED]
-        each_family = [_sample_block(key, variant, how, records, counts, belief) for variant in variants]
-        fits = xp.stack([maximise(variant, evidence, counts, how.items).log_likelihood for variant in variants])
+        each_family = [
+            _sample_block(key, kind._replace(model=variant), how, records, counts, belief) for variant in variants
+        ]
+        fits = xp.stack([maximise(variant, evidence, counts, items).log_likelihood for variant in variants])
         return _mixed(model, each_family, fits, how.draws)
 
-    ages, log_posterior = ages_of(model, evidence, counts), _log_posterior(model, evidence, counts, belief, how.items)
+    ages, log_posterior = ages_of(model, evidence, counts), _log_posterior(model, evidence, counts, belief, items)
 
     def log_density(points: Values) -> Values:
         parameters, log_jacobian = parameters_at(model, ages, counts, belief, points)
@@ -169,7 +180,7 @@ def _sample_block(key: Values, model: Model, how: Sampling, records: Records, co
     if shortened:
         merged = evidence._replace(points=full.points, entries=evidence.entries and full.entries)
         chosen = jax.tree.map(lambda values: values[:: max(how.draws // CHECKED_DRAWS, 1)][:CHECKED_DRAWS], parameters)
-        errors = in_turn(_log_posterior(model, merged, counts, belief, how.items), chosen) - log_posterior(chosen)
+        errors = in_turn(_log_posterior(model, merged, counts, belief, items), chosen) - log_posterior(chosen)
         complete &= errors.std() < CONDENSING_ERROR
     return Sampled(parameters, found.diagnostics, complete)
 
@@ -208,9 +219,9 @@ def prior_log_weights(model: Model, how: Sampling, records: Records, prior: Prio
     if parameters.family is None:
         return logs.sum(axis=-1)
     # The families' weights come from their likelihoods alone, so each keeps its share under any prior.
-    logs, family = (
-        (logs, parameters.family) if how.separate else (logs.sum(-1, keepdims=True), parameters.family[:, :1])
-    )
+    factors = factors_of(model.structure, how.factors)
+    logs = jnp.stack([logs[:, factor.members].sum(axis=1) for factor in factors], axis=1)
+    family = parameters.family[:, np.array([factor.members[0] for factor in factors])]
     change, own = logs - lax.stop_gradient(logs), jax.nn.one_hot(family, len(AVERAGED))
     means = ratio((own * jnp.exp(change)[..., None]).sum(axis=0), own.sum(axis=0), 1.0)
     return (logs - (own * jnp.log(means)).sum(axis=-1)).sum(axis=-1)

@@ -13,8 +13,9 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._parametric.estimate import node_status
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import Model, Parameters
-from sysrel_jax.estimators._parametric.posterior import Sampling, has_parallel_item, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.posterior import prior_log_weights, sample_posterior
 from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
+from sysrel_jax.estimators._parametric.sampling import Sampling, has_parallel_item
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
 from sysrel_jax.estimators.inputs import checked, unless_invalid
@@ -165,9 +166,8 @@ def _calibrated(
 ) -> WeibullEstimate:
     structure, count = model.structure, len(model.parts)
     items = tuple(node for node in range(len(structure.nodes)) if left or not has_parallel_item(structure, [node]))
-    how = Sampling(
-        "importance", chains * draws, chains, 0, items, separate=True, quadrature=not left and records.entry is None
-    )
+    quadrature = frozenset(() if left or records.entry is not None else range(count))
+    how = Sampling("importance", chains * draws, chains, 0, items, factors="parts", quadrature=quadrature)
     found = sample_posterior(jax.random.key(0) if key is None else key, model, how, records, prior)
     lives, theta, counts = Lives(model, found.parameters), found.parameters.theta, tally(structure, records)
     logs = prior_log_weights(model, how, records, prior, found.parameters)

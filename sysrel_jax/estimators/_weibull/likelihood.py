@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sysrel_jax.evidence.causes import own_records, separable
+from sysrel_jax.evidence.factors import own_records, separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.elementary import from_hazard, log, ratio
 from sysrel_jax.numerics.tolerances import TIE

@@ -40,7 +40,7 @@ def describe_parts(posterior: DrawPosterior) -> dict[str, dict[int, Any]]:
             names = enumerate(posterior.options.stress)
             found["stress"][j] = {name: described(parameters.slopes[:, j, i], best.slopes[j, i]) for i, name in names}
         if part.family == AVERAGE:
-            size = model.alone(j).size if posterior.method.how.separate else model.size
+            size = next((block.model.size for block in posterior.maximum.blocks if j in block.members), 2)
             fits = posterior.state["family_fits"][:, j]
             rows = zip(AVERAGED, fits, special_functions().softmax(fits), strict=True)
             found["families"][j] = {

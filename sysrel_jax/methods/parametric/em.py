@@ -11,7 +11,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import Model, Parameters
-from sysrel_jax.estimators._parametric.posterior import Sampling, has_parallel_item
+from sysrel_jax.estimators._parametric.sampling import Sampling, has_parallel_item
 from sysrel_jax.estimators._weibull.engine import Resolution, solve_em
 from sysrel_jax.estimators._weibull.estimate import WeibullEstimate, weibull
 from sysrel_jax.estimators._weibull.likelihood import usable
@@ -70,7 +70,7 @@ class WeibullEM(Parametric):
         resolution = Resolution(left, left_times, 64 if full else 32, options.engine == "mcem", 5 if full else None)
         chains = 4 if full else 1
         draws = -(-(options.draws or (4000 if full else 1000)) // chains) * chains
-        how = Sampling("nuts", draws, chains, 0, table.items, separate=True)
+        how = Sampling("nuts", draws, chains, 0, table.items, factors="parts")
         conditions = options.survived, options.without
         return cls(structure, effort, draws, options.band, "weibull", model, how, "fitted", *conditions, resolution)
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from sysrel_jax.estimators._parametric.likelihood import log_likelihood
 from sysrel_jax.estimators._parametric.maximum import HOST_SIZE, Maximum, maximise
-from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, KNOWN, Model, Parameters
-from sysrel_jax.evidence.causes import own_records, tally
+from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, Model, Parameters
+from sysrel_jax.estimators._parametric.sampling import factors_of
+from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.condense import condense, room_needed
+from sysrel_jax.evidence.factors import factor_records
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.methods.runtime import call
@@ -51,21 +53,22 @@ _maximise = jax.jit(maximise, static_argnums=(0, 3))
 
 @dataclass(frozen=True, eq=False)
 class MaximumLikelihood:
-    """Of host records without padding. With ``separate``, each part has a maximum of its own, or none."""
+    """Of host records without padding. Each of the likelihood's ``factors`` has a maximum of its own, or none."""
 
     model: Model
     records: Records
-    separate: bool
+    factors: str
 
     @cached_property
     def blocks(self) -> list[Block]:
-        model, records = self.model, self.records
-        if not self.separate:
-            return [Block(tuple(range(len(model.parts))), model, records)]
-        own = {
-            j: own_records(model.structure, records, j) for j, part in enumerate(model.parts) if part.family != KNOWN
-        }
-        return [Block((j,), model.alone(j), take(rows, rows.count > 0)) for j, rows in own.items() if rows.count.any()]
+        structure, found = self.model.structure, []
+        for factor in factors_of(structure, self.factors):
+            model, rows = self.model.of_factor(factor), self.records
+            if self.factors != "whole":
+                rows = factor_records(structure, rows, factor.members, factor.items, left=self.factors == "parts")
+            if model.size and rows.count.any():
+                found.append(Block(tuple(factor.members.tolist()), model, take(rows, rows.count > 0)))
+        return found
 
     @cached_property
     def maxima(self) -> list[Maximum | None]:

@@ -1,7 +1,9 @@
 """The parametric method: draws of the parameters, and curves from the draws."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 import jax
@@ -15,8 +17,9 @@ from sysrel_jax.estimators._parametric.estimate import node_status
 from sysrel_jax.estimators._parametric.likelihood import SHARE_POINTS
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, KNOWN, ONE_SHOT, Model, Parameters, PartModel
-from sysrel_jax.estimators._parametric.posterior import Sampling, is_conjugate, prior_log_weights, sample_posterior
+from sysrel_jax.estimators._parametric.posterior import prior_log_weights, sample_posterior
 from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
+from sysrel_jax.estimators._parametric.sampling import LAST_FLAG, QUADRATURE, Sampling, kinds_of, samplers_of
 from sysrel_jax.estimators._parametric.states import part_states
 from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status
@@ -37,8 +40,8 @@ from sysrel_jax.numerics.arrays import Values, namespace, special_functions
 from sysrel_jax.numerics.roots import FARTHEST_LOG
 from sysrel_jax.structure.reliability import evaluate
 
-#: Values of an estimate's ``retry``: the sampler's check failed, or the condensed terms were not faithful.
-RETRY_SAMPLER, RETRY_CONDENSING = 1, 2
+#: An estimate's ``retry`` is this if the condensed terms were not faithful, or else flags the failed samplers.
+RETRY_CONDENSING = 1 << (LAST_FLAG + 1)
 #: Each class of terms is condensed to the first of these many; then, if that is not faithful, to the next.
 ORDERS = (8, 20, 0)
 #: NumPy evaluates about this many terms in three seconds, which is less than any sampler takes to compile. Each
@@ -63,9 +66,8 @@ class Parametric(Drawing):
 
     @property
     def sampler(self) -> str:
-        """What made the draws."""
-        estimated = [part for part in self.model.with_family("lognormal").parts if part.family != KNOWN]
-        return "quadrature" if all(is_conjugate(self.model, part, self.how) for part in estimated) else self.how.sampler
+        """The slowest of those that make the draws."""
+        return max(samplers_of(self.model, self.how), key=lambda name: (name == "nuts", name != QUADRATURE))
 
     @property
     def engine(self) -> str:
@@ -75,12 +77,18 @@ class Parametric(Drawing):
         return merged_rows(job.table.records), np.ones(1)
 
     def suits_host(self, rows: int, fits: int) -> bool:
-        estimated = sum(part.family != KNOWN for part in self.model.parts)
-        if self.sampler == "quadrature":
-            return fits * estimated * (SHAPE_NODES * rows + HOST_OVERHEAD) <= HOST_TERMS
-        families = len(AVERAGED) if any(part.family == AVERAGE for part in self.model.parts) else 1
-        per_part = ROUNDS * self.how.draws * self._terms(rows) + 10 * rows
-        return self.how.sampler == "importance" and fits * families * len(self.structure.units) * per_part <= HOST_TERMS
+        work = 0
+        for kind in kinds_of(self.model, self.how):
+            averaged = any(part.family == AVERAGE for part in kind.model.parts)
+            if kind.sampler(self.how) == QUADRATURE and not averaged:
+                work += len(kind.factors) * (SHAPE_NODES * rows + HOST_OVERHEAD)
+            elif kind.sampler(self.how) in (QUADRATURE, "importance"):
+                parts = len(kind.factors) * len(kind.model.parts) * (len(AVERAGED) if averaged else 1)
+                work += parts * (ROUNDS * self.how.draws * self._terms(rows) + 20 * rows)
+            elif fits > 1 or kind.sampler(self.how) != "nuts":
+                return False
+        # Each further form of factor would be compiled apart.
+        return fits * work <= HOST_TERMS * len(kinds_of(self.model, self.how))
 
     def _terms(self, rows: int) -> int:
         """Roughly at how many ages the likelihood evaluates each part."""
@@ -94,11 +102,11 @@ class Parametric(Drawing):
             coarse = how.room.order in ORDERS[:-2]
             room = how.room._replace(order=ORDERS[ORDERS.index(how.room.order) + 1]) if coarse else Room()
             return None if room == how.room else replace(self, how=how._replace(room=room))
-        if how.sampler != "nuts":
-            return replace(
-                self, how=how._replace(sampler="nuts", quadrature=how.quadrature and self.sampler != "quadrature")
-            )
-        return None
+        # A batch would compile once for each set of failed kinds, so there all that lack a quadrature go together.
+        kinds = [kind for kind in kinds_of(self.model, how) if kind.sampler(how) != "nuts"]
+        chosen = [kind for kind in kinds if retry & kind.flag or not (self.effort is Effort.FULL or kind.quadrature)]
+        flags = reduce(operator.or_, (kind.flag for kind in chosen), 0)
+        return replace(self, how=how._replace(chained=how.chained | flags)) if flags & retry else None
 
     def for_group(self, job: Job) -> Self:
         if job.base_prior == "fitted" or all(part.scale_prior not in ("gamma", "rate") for part in self.model.parts):
@@ -112,8 +120,8 @@ class Parametric(Drawing):
     def as_stored(self, summary: Mapping[str, Any]) -> Self:
         sampler, draws = summary.get("sampler", "nuts"), summary["diagnostics"]["draws"]
         how = self.how._replace(draws=draws)
-        if sampler != self.sampler:
-            how = how._replace(sampler=sampler, quadrature=how.quadrature and self.sampler != "quadrature")
+        if sampler == "nuts" != self.sampler:
+            how = how._replace(chained=RETRY_CONDENSING - 1)
         return replace(self, how=how)
 
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
@@ -134,7 +142,7 @@ class Parametric(Drawing):
             "family_fits": found.family_fits,
             "status": xp.where(valid & hopeless, degenerate.max(), status),
             "retry": (valid & ~hopeless)
-            * xp.where(found.faithful, (status[-1] != Status.OK) * RETRY_SAMPLER, RETRY_CONDENSING),
+            * xp.where(found.faithful, (status != Status.OK).any() * found.failed, RETRY_CONDENSING),
             "at": at,
         }
         if self.effort is Effort.FULL:
@@ -166,7 +174,7 @@ class Parametric(Drawing):
     def mean_curves(self, raw: Raw, draws: Values, distinct: list[int]) -> Values:
         """Independent parts give the blocks' means from their own, with no error from pairing their draws."""
         means, count = draws.mean(axis=-1), len(self.model.parts)
-        if not self.how.separate or self.survived is not None or len(distinct) == count:
+        if self.how.factors != "parts" or self.survived is not None or len(distinct) == count:
             return means
         xp = namespace(means)
         up = xp.moveaxis(means[..., :count, :], -2, 0)
@@ -277,8 +285,8 @@ class Parametric(Drawing):
         if self.sampler == "quadrature":
             return drawn + 8 * SHAPE_NODES * rows
         terms = self._terms(rows)
-        return drawn + (1 if how.separate else units) * (
-            64 * rows + terms * (2**15 if how.sampler == "nuts" else 32 * how.draws)
+        return drawn + max(len(kind.model.parts) for kind in kinds_of(self.model, how)) * (
+            64 * rows + terms * (2**15 if self.sampler == "nuts" else 32 * how.draws)
         )
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:

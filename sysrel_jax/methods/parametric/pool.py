@@ -10,8 +10,8 @@ import numpy as np
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.estimators._parametric.hazards import sharpness_of
 from sysrel_jax.estimators._parametric.pooling import pool_groups
-from sysrel_jax.estimators._parametric.posterior import has_parallel_item
-from sysrel_jax.evidence.causes import own_records, separable
+from sysrel_jax.estimators._parametric.sampling import has_parallel_item
+from sysrel_jax.evidence.factors import own_records, separable
 from sysrel_jax.evidence.records import Records, stack, take
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.base import Method
@@ -57,7 +57,7 @@ def pooled_parts(
     rows = [merged_rows(group.table.records) for group in groups.values()]
     buckets = by_length([len(records.time) for records in rows])
     order = [list(groups)[i] for members in buckets.values() for i in members]
-    whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), separate=True)
+    whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), "parts")
     for block in whole.blocks:
         (j,), (part,) = block.members, block.model.parts
         name = structure.components[j]

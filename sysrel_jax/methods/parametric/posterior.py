@@ -250,7 +250,7 @@ class DrawPosterior(Posterior):
 
     @cached_property
     def maximum(self) -> MaximumLikelihood:
-        return MaximumLikelihood(self.model, take(self.records, self.records.count > 0), self.method.how.separate)
+        return MaximumLikelihood(self.model, take(self.records, self.records.count > 0), self.method.how.factors)
 
     @quietly
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
@@ -259,15 +259,15 @@ class DrawPosterior(Posterior):
     @cached_property
     def mixing(self) -> tuple[np.ndarray, np.ndarray]:
         """Each component's worst R-hat and least effective sample size."""
-        chains, parts = self.state["theta"].shape[0], len(self.model.parts)
-        columns = [
-            values.reshape(chains, -1, parts, values[0, 0].size) for values in self.parameters[:4] if values is not None
-        ]
-        draws = np.concatenate(columns, axis=-1)
+        (chains, _, parts, _), total = self.state["theta"].shape, len(self.parameters.log_scale)
+        pairs = [pair for pair in zip(self.parameters, self.model.free, strict=True) if pair[1] is not None]
+        draws = np.concatenate([values.reshape(chains, -1, parts, flags[0].size) for values, flags in pairs], axis=-1)
+        free = np.hstack([flags.reshape(parts, -1) for _, flags in pairs])
+        effective = np.full(parts, np.fmin(self.state.get("effective", total), total))
         if self.method.sampler == "nuts" and self.parameters.family is None:
-            return split_rhat(draws).max(axis=-1), effective_draws(draws).min(axis=-1)
-        total = len(self.parameters.log_scale)
-        return split_rhat(draws).max(axis=-1), np.full(parts, np.fmin(self.state["effective"], total))
+            of_chains = np.where(free, effective_draws(draws), np.inf).min(axis=-1)
+            effective = np.minimum(of_chains, self.state.get("effective", np.inf))
+        return np.where(free, split_rhat(draws), 1.0).max(axis=-1), effective
 
     @property
     def converged(self) -> bool:

@@ -1,12 +1,16 @@
 """What a parametric method can use, and the choice of its engine and sampler."""
 
+from typing import Literal
+
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.estimators._parametric.model import KNOWN, Model
-from sysrel_jax.estimators._parametric.posterior import Sampling, has_parallel_item, is_conjugate
-from sysrel_jax.evidence.causes import confused_parts, separable, suspects
+from sysrel_jax.estimators._parametric.sampling import QUADRATURE, Sampling, factors_of, has_parallel_item, samplers_of
+from sysrel_jax.evidence.causes import confused_parts, suspects
 from sysrel_jax.evidence.condense import Room, room_needed
+from sysrel_jax.evidence.factors import factor_records, separable, separable_by_block
+from sysrel_jax.evidence.table import Table
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.distributions import Fixed
@@ -48,21 +52,17 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     diagram(structure, structure.vertices[len(structure.components) :] or (0,))  # refuses one that is too large
 
     records, full = table.records, effort is Effort.FULL
-    # The first release's joint engine never separated the parts, and a study that it began goes on likewise.
-    separate = options.engine != "joint" and job.edition > 1 and not table.has(~separable(structure, records))
-    censored_right = not (table.has(records.interval | records.late) or has_parallel_item(structure, table.items))
-    size = max(model.alone(j).size for j in range(len(model.parts))) if separate else model.size
+    factors = _factors(job)
+    size = max(model.of_factor(factor).size for factor in factors_of(structure, factors))
     automatic = "importance" if size <= IMPORTANCE_SIZE and job.edition > 1 else "nuts"
     sampler = automatic if options.sampler == "auto" else options.sampler
-    quadrature = separate and censored_right and options.sampler == "auto"
-    how = Sampling(sampler, 0, 4, 0, table.items, _room(job, separate, full), separate, quadrature)
+    quadrature = _right_censored(job, factors) if options.sampler == "auto" else frozenset()
+    how = Sampling(sampler, 0, 4, 0, table.items, _room(job, factors, full), factors, quadrature)
 
-    even = all(is_conjugate(model, part, how) for part in model.parts) and (
-        len(model.parts) == 1 or effort is Effort.POINT
-    )
+    even = samplers_of(model, how) == {QUADRATURE} and (len(model.parts) == 1 or effort is Effort.POINT)
     draws = options.draws or (EVEN_DRAWS if even else DRAWS)[effort]
     how = how._replace(draws=-(-draws // how.chains) * how.chains, warmup=int(np.clip(draws // 10, 150, 400)))
-    small = min(len(records.time), (how.room.points or SMALL) * how.room.order) * len(structure.units) <= SMALL
+    small = min(len(records.time), (how.room.points or SMALL) * how.room.order) * size <= 2 * SMALL
     how = how._replace(patient=full and small and not options.draws and not confused_parts(structure, records))
     conditions = options.survived, options.without
     return Parametric(structure, effort, how.draws, options.band, family, model, how, job.base_prior, *conditions)
@@ -108,24 +108,57 @@ def _check_rows(job: Job, model: Model) -> None:
         )
 
 
-def _room(job: Job, separate: bool, full: bool) -> Room:
-    """Room for a fit's own classes of terms. A study's rows only show the kinds, so there every cause gets room."""
+def _factors(job: Job) -> Literal["parts", "blocks", "whole"]:
+    """The finest factors that the rows allow. A study that the first release began goes on without any."""
+    structure, table, options = job.structure, job.table, job.options
+    if options.engine == "joint" or job.edition == 1:
+        return "whole"
+    if not table.has(~separable(structure, table.records)):
+        return "parts"
+    # Chains are compiled once for each form of block, which costs more than running them on the whole.
+    return (
+        "whole" if options.sampler == "nuts" or table.has(~separable_by_block(structure, table.records)) else "blocks"
+    )
+
+
+def _right_censored(job: Job, factors: str) -> frozenset[int]:
+    """The components whose own rows are all exact or running, from age 0."""
     structure, records = job.structure, job.table.records
+    items = set(np.unique(records.item[(records.interval | records.late) & (records.count > 0)]))
+    items |= {item for item in job.table.items if factors == "parts" and has_parallel_item(structure, [item])}
+    others = np.array(structure.membership)[sorted(items)].any(axis=0)
+    return frozenset(() if factors == "whole" else np.flatnonzero(~others).tolist())
+
+
+def _room(job: Job, factors: str, full: bool) -> Room:
+    """Room for the classes of terms of any one factor."""
+    structure, table, records = job.structure, job.table, job.table.records
     levels = 1 if records.stress is None else len(np.unique(records.stress, axis=0))
-    if separate:
-        censored_left = job.table.has(records.interval) or has_parallel_item(structure, job.table.items)
+    rooms = []
+    if factors != "whole":  # single parts, whose classes are only outcomes and levels of stress
+        censored_left = table.has(records.interval) or has_parallel_item(structure, table.items)
         spans = 0 if records.time_end is None else room_needed(evidence_of(structure, records, shares=False), 0).spans
-        return Room(levels * (2 + censored_left), levels * job.table.has(records.late), _rounded(spans), 0, ORDERS[0])
-    needed = room_needed(evidence_of(structure, records), ORDERS[0])
-    if not full:
-        sizes = [len(structure.members(structure.vertices[item])) for item in job.table.items]
-        masked = job.table.has(records.failed & (records.cause < 0))
-        causes = sum(2 ** min(size, 20) - 1 if masked else size for size in sizes)
-        exact = job.table.has(records.failed & ~records.interval)
-        intervals = len(np.unique(records.last[records.interval])) + (needed.spans or 0) * (records.entry is not None)
-        shares = intervals * causes * levels if needed.shares or (masked and intervals) else 0
-        needed = needed._replace(points=levels * (exact * causes + 2 * len(sizes)), shares=shares)
-    return needed._replace(spans=_rounded(needed.spans), shares=_rounded(needed.shares))
+        rooms.append(Room(levels * (2 + censored_left), levels * table.has(records.late), spans, 0, ORDERS[0]))
+    for factor in factors_of(structure, factors):
+        if factors == "whole" or len(factor.members) > 1 or factor.structure.repeated:
+            rows = records if factors == "whole" else factor_records(structure, records, *factor[1:], left=False)
+            own = Table(rows, factor.structure, table.origin)
+            needed = room_needed(evidence_of(own.structure, rows), ORDERS[0])
+            rooms.append(needed if full else _room_for_any_cause(own, needed, levels))
+    points, entries, spans, shares, order = np.max(np.array(rooms), axis=0).tolist()
+    return Room(points, entries, _rounded(spans), _rounded(shares), order)
+
+
+def _room_for_any_cause(table: Table, needed: Room, levels: int) -> Room:
+    """A study's rows only show the kinds of row that can occur, so there every cause gets room."""
+    structure, records = table.structure, table.records
+    sizes = [len(structure.members(structure.vertices[item])) for item in table.items]
+    masked = table.has(records.failed & (records.cause < 0))
+    causes = sum(2 ** min(size, 20) - 1 if masked else size for size in sizes)
+    intervals = len(np.unique(records.last[records.interval & (records.count > 0)]))
+    shares = intervals * causes * levels if needed.shares or (masked and intervals) else 0
+    only_intervals = intervals and not table.has(records.failed & ~records.interval)
+    return needed._replace(points=max(levels * (2 * len(sizes) + (0 if only_intervals else causes)), 1), shares=shares)
 
 
 def _rounded(count: int | None) -> int | None:
