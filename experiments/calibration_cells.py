@@ -14,13 +14,12 @@ BRIDGE = "parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))
 
 
 class Cell(NamedTuple):
-    """A study. ``share`` is its share of the replicates, and ``right`` says that the truth is of the method's family."""
+    """A study. ``share`` is its share of the replicates."""
 
     group: str
     name: str
     spec: dict[str, Any]
     share: float = 1.0
-    right: bool = True
 
 
 def weibull(shape: float, hazard: float) -> str:
@@ -98,7 +97,7 @@ def other_families() -> Iterator[Cell]:
         spec = {"system": "a", "truth": {"a": text}, "test": [{"units": 100}], "at": [0.25, 1, 2]}
         yield Cell("Average of families", family, spec | {"method": "average"}, 0.3)
         if family == "lognormal":
-            yield Cell("Weibull on lognormal lives", family, spec | {"method": "weibull"}, right=False)
+            yield Cell("Weibull on lognormal lives", family, spec | {"method": "weibull"})
     for hazard in (0.02, 0.15, 1.5):
         spec = {
             "system": "a",

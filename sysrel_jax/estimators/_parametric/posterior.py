@@ -145,7 +145,7 @@ def _worst(checks: Diagnostics) -> Diagnostics:
         xp.where(effective > 0, effective, np.inf).min(),
         xp.where(xp.isnan(pareto_k), -np.inf, pareto_k).max(),
     )
-    return Diagnostics(trusted.all(), diverged.any(axis=0), least, largest)
+    return Diagnostics(trusted.all(), diverged[diverged.sum(axis=1).argmax()], least, largest)
 
 
 def _sample_block(key: Values, kind: Kind, how: Sampling, records: Records, counts: Tally, belief: Belief) -> Sampled:
