@@ -5,13 +5,18 @@ import math
 import sys
 import warnings
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from sysrel_jax.io.files import PathLike, picture_format, write_atomically
-from sysrel_jax.report.wording import printable
+from sysrel_jax.report.wording import printable, quantity
 
-INK, ACCENT, MUTED = "#1f5fa8", "#c2452d", "#777777"
+INK, ACCENT, MUTED, GOAL = "#1f5fa8", "#c2452d", "#777777", "#24793d"
+#: The colours of curves that share a panel.
+SERIES = (INK, ACCENT, "#1b9e77", "#7a4fa3", "#d99a00", "#56b4e9", "#8c564b", "#e377c2", "#444444", "#8a9a1b")
 
 
 class Picture(Figure):
@@ -22,7 +27,8 @@ class Picture(Figure):
 
 
 def label(text: str, longest: int = 48) -> str:
-    """Users' text for a plot, where a dollar sign would start mathematics."""
+    """Users' text for a plot, where a dollar sign would start mathematics, and a legend skips a leading underscore."""
+    text = f" {text}" if text.startswith("_") else text
     return printable(text if len(text) <= longest else text[: longest - 3] + "...").replace("$", r"\$")
 
 
@@ -42,10 +48,12 @@ def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def legend(figure: Figure, columns: int = 4) -> None:
+def legend(figure: Figure, columns: int = 6) -> None:
     """One legend under all the panels."""
     entries = {text: handle for ax in figure.axes for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
     if entries:
+        widths = sorted((0.7 + 0.072 * len(text) for text in entries), reverse=True)  # in inches
+        columns = max(1, min(columns, int((np.cumsum(widths) < figure.get_figwidth()).sum())))
         figure.legend(
             entries.values(),
             entries.keys(),
@@ -53,6 +61,17 @@ def legend(figure: Figure, columns: int = 4) -> None:
             ncols=min(len(entries), columns),
             frameon=False,
         )
+
+
+def log_ticks(axis: Axis) -> None:
+    """A few round numbers, written out, on a logarithmic axis whose limits are set."""
+    low, high = np.log10(axis.get_view_interval())
+    steps = (1, 2, 5) if high - low < 1.7 else (1, 3) if high - low < 2.5 else (1,)
+    stride = math.ceil((high - low) / (4 if axis.axis_name == "x" else 8))  # type: ignore[attr-defined]
+    ticks = [step * 10.0**power for power in range(math.floor(low), math.ceil(high) + 1, stride) for step in steps]
+    ticks = [tick for tick in ticks if low <= math.log10(tick) <= high]
+    axis.set_ticks(ticks, [quantity(tick) if tick < 1e7 else f"{tick:.0e}" for tick in ticks])
+    axis.set_minor_locator(NullLocator())
 
 
 def close(figure: Figure) -> None:

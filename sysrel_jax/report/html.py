@@ -1,21 +1,45 @@
-"""A fit as one self-contained HTML page, and as a fragment for notebooks."""
+"""Results as one self-contained HTML page, and as a fragment for notebooks."""
+
+from __future__ import annotations
 
 import base64
+from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.report import views, wording
+from sysrel_jax.report import wording
+from sysrel_jax.report.captions import CAPTIONS
+from sysrel_jax.report.content import Content
 from sysrel_jax.report.diagram import draw
-from sysrel_jax.report.views.importance import ranking
-from sysrel_jax.report.views.provenance import provenance
+from sysrel_jax.report.views.importance import standing_out
+from sysrel_jax.structure.graph import Structure
 
-#: The report plots the system and the components that matter most, up to this many panels.
-PANELS = 12
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Exhibit(NamedTuple):
+    """A plot as a page holds it: a PNG in base 64, and its width there in pixels."""
+
+    heading: str
+    caption: str
+    picture: str
+    width: int
+
+
+def exhibit(kind: str, figure: Figure, omitted: int = 0) -> Exhibit:
+    from sysrel_jax.report.figures import close, render
+
+    heading, caption = CAPTIONS[kind]
+    if omitted:
+        caption += f" Parts and blocks of less importance ({omitted:,}) appear in the tables only."
+    picture = base64.b64encode(render(figure, "png")).decode()
+    close(figure)
+    return Exhibit(heading, caption, picture, round(100 * figure.get_figwidth()))
 
 
 @cache
@@ -29,47 +53,20 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _content(summary: Summary) -> dict[str, Any]:
-    return {
-        "answers": views.sentences(summary),
-        "tables": views.tables(summary),
-        "warnings": summary["warnings"],
-        "provenance": provenance(summary),
-    }
+def fragment(content: Content) -> str:
+    return _templates().get_template("notebook.html").render(content._asdict())
 
 
-def fragment(summary: Summary) -> str:
-    return _templates().get_template("notebook.html").render(_content(summary))
-
-
-def page(posterior: Posterior, summary: Summary, command: str) -> str:
-    from sysrel_jax.report.figures import close, render
-    from sysrel_jax.report.plots import plot_fit
-
-    structure, (_, parts) = posterior.structure, ranking(summary)
-    blocks = range(structure.system, len(structure.components) - 1, -1)
-    nodes = list(dict.fromkeys([structure.system, *(structure.nodes.index(name) for name, _, _ in parts), *blocks]))[
-        :PANELS
-    ]
-    pictures = {}
-    for kind in ("reliability", "probability", "sensitivity"):
-        if (kind != "probability" or summary["data"]["last"] > 0) and (
-            kind != "sensitivity" or summary["nodes"]["system"].get(kind)
-        ):
-            figure = plot_fit(posterior, summary, kind, nodes)
-            pictures[kind] = base64.b64encode(render(figure, "png")).decode()
-            close(figure)
-    weak = {name for name, gain, _ in parts if len(parts) > 1 and gain > 0 and gain >= 0.5 * parts[0][1]}
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            _content(summary),
-            summary=summary,
-            pictures=pictures,
-            drawing=draw(structure) if structure.gates else None,
-            weak=weak,
-            omitted=len(structure.nodes) - len(nodes),
-            command=command,
-        )
-    )
+def page(
+    title: str,
+    content: Content,
+    exhibits: Iterable[Exhibit],
+    command: str,
+    structure: Structure | None = None,
+    summary: Summary | None = None,
+) -> str:
+    """With a structure it has the block diagram, and with a summary it outlines the parts that stand out there."""
+    weak: Sequence[str] = standing_out(summary) if summary else ()
+    drawing = draw(structure) if structure and structure.gates else None
+    extra = {"title": title, "exhibits": list(exhibits), "drawing": drawing, "weak": weak, "command": command}
+    return _templates().get_template("report.html").render(content._asdict() | extra)

@@ -40,6 +40,8 @@ def span(values: Mapping[str, Any] | None, middle: str = "estimate") -> str:
         return "not reached"
     if values[middle] is None:
         return f"not reached (over {quantity(values['lower'])})"
+    if quantity(values["lower"]) == quantity(values["upper"]):
+        return quantity(values[middle])
     if values["upper"] is None:
         return f"{quantity(values[middle])} (over {quantity(values['lower'])})"
     return f"{quantity(values[middle])} ({quantity(values['lower'])} to {quantity(values['upper'])})"

@@ -72,10 +72,14 @@ class Fit:
         return dict(copy.deepcopy(self._summary))
 
     def plot(self, kind: str = "reliability", nodes: list[str] | None = None) -> Figure:
-        """A figure with one panel per node. ``kind`` is ``reliability``, ``probability`` or ``sensitivity``."""
-        from sysrel_jax.report.plots import plot_fit
+        """A figure of some nodes, by default all.
 
-        return plot_fit(self._posterior, self._summary, kind, [self[name]._index for name in nodes or self])
+        ``kind`` is ``reliability``, ``probability``, ``stress``, ``forecast`` or ``sensitivity``.
+        """
+        from sysrel_jax.results.pictures import fit_figure
+
+        names = [nodes] if isinstance(nodes, str) else nodes or self
+        return fit_figure(self._posterior, self._summary, kind, [self[name]._index for name in names])
 
     def to_frame(self) -> pl.DataFrame:
         """One row per node and reported time, as a Polars DataFrame."""
@@ -169,14 +173,21 @@ class Fit:
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report."""
         from sysrel_jax.io.files import write_atomically
+        from sysrel_jax.report.content import fit_content
         from sysrel_jax.report.html import page
+        from sysrel_jax.results.pictures import fit_exhibits
 
-        write_atomically(path, page(self._posterior, self._summary, self._command))
+        summary, structure = self._summary, self._posterior.structure
+        exhibits = fit_exhibits(self._posterior, summary)
+        write_atomically(
+            path, page("Reliability report", fit_content(summary), exhibits, self._command, structure, summary)
+        )
 
     def _repr_html_(self) -> str:
+        from sysrel_jax.report.content import fit_content
         from sysrel_jax.report.html import fragment
 
-        return fragment(self._summary)
+        return fragment(fit_content(self._summary))
 
     def to_arviz(self) -> Any:
         """The draws of a Weibull or lognormal fit's parameters, for ArviZ. It needs the ``arviz`` extra."""

@@ -17,6 +17,9 @@ from sysrel_jax.results.fit import Fit
 
 if TYPE_CHECKING:
     import polars as pl
+    from matplotlib.figure import Figure
+
+    from sysrel_jax.io.files import PathLike
 
 
 class Groups(Mapping[str, Fit]):
@@ -62,6 +65,33 @@ class Groups(Mapping[str, Fit]):
         tables = [fit._columns() for fit in self.values()]
         columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
         return pl.DataFrame({"group": np.repeat(list(self), len(tables[0]["time"])), **columns})
+
+    def plot(self, kind: str = "auto", node: str = "system") -> Figure:
+        """One node of every group.
+
+        ``kind`` is ``reliability`` or ``probability``, which overlay the groups, or ``forest``, which gives each an
+        interval at one age. ``auto`` overlays the curves of up to six groups, unless they are pooled.
+        """
+        from sysrel_jax.results.pictures import groups_figure
+
+        return groups_figure(self._grouped, self._summary, kind, next(iter(self.values()))[node]._index)
+
+    def report(self, path: PathLike) -> None:
+        """Write a self-contained HTML report."""
+        from sysrel_jax.io.files import write_atomically
+        from sysrel_jax.report.content import groups_content
+        from sysrel_jax.report.html import page
+        from sysrel_jax.results.pictures import groups_exhibits
+
+        content, exhibits = groups_content(self._summary), groups_exhibits(self._grouped, self._summary)
+        structure = next(iter(self.values()))._posterior.structure
+        write_atomically(path, page(f"Reliability by {self._by}", content, exhibits, self._command, structure))
+
+    def _repr_html_(self) -> str:
+        from sysrel_jax.report.content import groups_content
+        from sysrel_jax.report.html import fragment
+
+        return fragment(groups_content(self._summary))
 
     def __repr__(self) -> str:
         from sysrel_jax.report.console import as_text

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from pydantic import Field
 
@@ -17,6 +17,8 @@ from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.demonstration import Demonstration, demonstration
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from sysrel_jax.questions.plan import PlanAnswer
     from sysrel_jax.results.fit import Fit
 
@@ -40,6 +42,40 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values: what ``sysrel plan --json`` prints."""
         return dict(copy.deepcopy(self._answer))
+
+    def plot(self) -> Figure:
+        """Assurance against cost; for a demonstration test, the chance of passing against the true reliability."""
+        from sysrel_jax.questions.curves.demonstration import characteristic
+        from sysrel_jax.report.plots.plan import assurance_plot, characteristic_plot
+
+        if self._fit is not None:
+            return assurance_plot(cast("PlanAnswer", self._answer))
+        test = cast(Demonstration, self._answer)
+        return characteristic_plot(characteristic(test), test)
+
+    def report(self, path: PathLike) -> None:
+        """Write a self-contained HTML report: the recommendation, and then the fit's own report."""
+        from sysrel_jax.io.files import write_atomically
+        from sysrel_jax.report.content import fit_content, plan_content
+        from sysrel_jax.report.html import exhibit, page
+        from sysrel_jax.report.views.plan import command
+        from sysrel_jax.results.pictures import fit_exhibits
+
+        content, fit = plan_content(self._answer), self._fit
+        if fit is None:
+            text = page("Demonstration test", content, [exhibit("characteristic", self.plot())], command(self._answer))
+        else:
+            summary, commands = fit._summary, f"{fit._command}\n# then: {command(self._answer)}"
+            exhibits = [exhibit("assurance", self.plot()), *fit_exhibits(fit._posterior, summary)]
+            content = content.before(fit_content(summary, planned=True))
+            text = page("Test plan", content, exhibits, commands, fit._posterior.structure, summary)
+        write_atomically(path, text)
+
+    def _repr_html_(self) -> str:
+        from sysrel_jax.report.content import plan_content
+        from sysrel_jax.report.html import fragment
+
+        return fragment(plan_content(self._answer))
 
     def __repr__(self) -> str:
         from sysrel_jax.report.console import as_text

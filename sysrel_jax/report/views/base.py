@@ -12,8 +12,11 @@ class Grid(NamedTuple):
 
 
 class Sentence(NamedTuple):
+    """``met`` is a verdict on a requirement, if the sentence gives one."""
+
     headline: str
     explanation: str
+    met: bool | None = None
 
 
 Piece = Grid | Sentence

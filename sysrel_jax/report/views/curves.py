@@ -22,7 +22,10 @@ def view(summary: Summary) -> Iterator[Piece]:
             by_time[:1] if node.get("ageless") and "survived" not in summary else by_time
         ):
             when = "any" if node.get("ageless") or summary["data"].get("ageless") else f"{time:,.10g}"
-            rows.append([name if i == 0 else "", when, *map(probability, values), "" if identified else "*"])
+            cells = [probability(value) for value in values]
+            if is_exact(summary, name):
+                cells[1:] = ["-", "-"]
+            rows.append([name if i == 0 else "", when, *cells, "" if identified else "*"])
     yield Grid(
         f"Reliability, with two-sided {level} limits",
         ["", time_label(summary), "Reliability", "Lower", "Upper", ""],
@@ -38,8 +41,17 @@ def view(summary: Summary) -> Iterator[Piece]:
         )
 
 
+def is_exact(summary: Summary, name: str) -> bool:
+    """Whether a part is known, or taken as never failing, so that it has no limits."""
+    return summary["prior_sources"].get(name, "").startswith("known, ") or name in summary.get("without", [])
+
+
 def telling_time(summary: Summary) -> int:
-    """The last reported time at which the system is identified and mostly works; or else the first."""
+    """The last reported time at which the system is identified and mostly works, within the records if any is.
+
+    If there is none, it is the first.
+    """
     system, at = summary["nodes"]["system"], summary["at"]
     useful = [i for i in range(len(at)) if system["identified"][i] and system["reliability"][i] >= 0.5]
+    useful = [i for i in useful if at[i] <= summary["data"]["last"] or "stress" in summary] or useful
     return max(useful, key=at.__getitem__) if useful else min(range(len(at)), key=at.__getitem__)

@@ -6,13 +6,19 @@ from collections.abc import Iterator
 from sysrel_jax.errors import listing
 from sysrel_jax.questions.comparison import Comparison
 from sysrel_jax.questions.group_summary import Band, GroupsSummary
-from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
 from sysrel_jax.report.wording import age, at_age, percent, probability, quantity, span, time_label
 
 #: A comparison is called clear from this probability on.
 CLEAR = 0.95
+#: Up to this many pairs are compared in sentences, and more in a table.
+SPELT_OUT = 3
+#: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
+IN_FULL, LISTED = 8, 60
+#: The most distinct warnings that are shown: those on the most groups.
+WARNINGS = 12
 
 
 def whole(summary: GroupsSummary) -> Summary:
@@ -27,18 +33,30 @@ def whole(summary: GroupsSummary) -> Summary:
     return found
 
 
+def compared_time(summary: GroupsSummary) -> float:
+    """The requirement's age, or else a telling one."""
+    asked = next(iter(summary["groups"].values())).get("requirement")
+    return asked["time"] if asked else summary["at"][_telling_index(summary)]
+
+
+def _telling_index(summary: GroupsSummary) -> int:
+    """Of the reported time that is telling for the middle group."""
+    found = sorted((telling_time(group) for group in summary["groups"].values()), key=summary["at"].__getitem__)
+    return found[(len(found) - 1) // 2]
+
+
 def view(summary: GroupsSummary) -> Iterator[Piece]:
     groups, level, first = summary["groups"], percent(summary["level"]), whole(summary)
     before = summary.get("unpooled")
-    rows = []
-    for name, group in groups.items():
-        system = group["nodes"]["system"]
-        for i, time in enumerate(summary["at"]):
+    (shown, cut), rows = _shown(summary), []
+    indices = range(len(summary["at"])) if len(groups) <= IN_FULL else [_telling_index(summary)]
+    for name in shown:
+        system = groups[name]["nodes"]["system"]
+        for i in indices:
+            time = "any" if first["data"].get("ageless") else f"{summary['at'][i]:,.10g}"
             alone = [] if before is None else [_band(before[name], i)]
             cells = (probability(values[i]) for values in (system["reliability"], system["lower"], system["upper"]))
-            rows.append(
-                [name if i == 0 else "", f"{time:,.10g}", *alone, *cells, "" if system["identified"][i] else "*"]
-            )
+            rows.append([name if i == indices[0] else "", time, *alone, *cells, "" if system["identified"][i] else "*"])
     headers = [
         summary["by"],
         time_label(first),
@@ -48,26 +66,84 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
         "Upper",
         "",
     ]
-    yield Grid(f"The system's reliability, with two-sided {level} limits", headers, rows)
+    yield Grid(f"The system's reliability, with two-sided {level} limits{cut}", headers, rows)
     yield _overview(summary)
     yield from _pool(summary)
-    for pair in summary["comparisons"]:
-        yield _comparison(pair, first, level)
+    yield from _verdicts(summary)
+    pairs = [_comparison(pair, first, _telling_index(summary), level) for pair in summary["comparisons"]]
+    if len(pairs) <= SPELT_OUT:
+        yield from pairs
+    else:
+        yield Grid(
+            "Each pair of groups",
+            ["", "B10 life, first over second", "Chance that the first is better"],
+            _pairs(summary),
+        )
+    if len(pairs) > SPELT_OUT or (not pairs and len(groups) > 1):
+        yield _extremes(summary)
 
 
-def _band(band: Band | None, i: int) -> str:
+def _pairs(summary: GroupsSummary) -> list[list[str]]:
+    i = _telling_index(summary)
+    when = at_age(whole(summary), summary["at"][i])
+    return [
+        [
+            f"{pair['a']} and {pair['b']}",
+            span(pair["b10_ratio"]) if pair["b10_ratio"]["estimate"] else "-",
+            f"{min(max(pair['a_is_better'][i], 0.001), 0.999):.1%}{when}",
+        ]
+        for pair in summary["comparisons"]
+    ]
+
+
+def _ranked(summary: GroupsSummary) -> list[str]:
+    """The groups' names, the least reliable first."""
+    i, groups = _telling_index(summary), summary["groups"]
+    return sorted(groups, key=lambda name: groups[name]["nodes"]["system"]["reliability"][i])
+
+
+def _extremes(summary: GroupsSummary) -> Sentence:
+    (worst, *_, best), i = _ranked(summary), _telling_index(summary)
+    low, high = (summary["groups"][name]["nodes"]["system"] for name in (worst, best))
+    why = f"Reliability{at_age(whole(summary), summary['at'][i])} runs from {_band(low, i)} there"
+    why += f" to {_band(high, i)} in {best}."
+    if low["upper"][i] >= high["lower"][i]:
+        why += " Those limits overlap, so the order may be chance."
+    return Sentence(f"The lowest estimate is for {worst}.", why)
+
+
+def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
+    groups = summary["groups"]
+    if asked := next(iter(groups.values())).get("requirement"):
+        short = [name for name, group in groups.items() if not group["requirement"]["met"]]
+        required = f"{asked['reliability']:.10g}{at_age(whole(summary), asked['time'])}"
+        headline = f"The requirement of {required} is met by {len(groups) - len(short):,} of {len(groups):,} groups."
+        yield Sentence(headline, f"It is not shown for {listing(short)}." if short else "", not short)
+
+
+def _shown(summary: GroupsSummary) -> tuple[list[str], str]:
+    """The groups in the tables, and the words that a title then needs."""
+    if len(summary["groups"]) <= LISTED:
+        return list(summary["groups"]), ""
+    return _ranked(summary)[:LISTED], f". The {LISTED} least reliable of {len(summary['groups']):,}; --json has all"
+
+
+def _band(band: Band | NodeSummary | None, i: int) -> str:
     if band is None:
         return "no fit"
     return f"{probability(band['reliability'][i])} ({probability(band['lower'][i])} to {probability(band['upper'][i])})"
 
 
 def _overview(summary: GroupsSummary) -> Grid:
-    groups = list(summary["groups"].values())
+    shown, cut = _shown(summary)
+    groups = [summary["groups"][name] for name in shown]
     columns = {
         "Units": [f"{group['data']['units']:,}" for group in groups],
         "Failed": [f"{group['data']['failed']:,}" for group in groups],
         "B10 life": [span(group["nodes"]["system"]["b10"]) for group in groups],
     }
+    if groups[0]["data"].get("ageless") or all(cell == "not reached" for cell in columns["B10 life"]):
+        del columns["B10 life"]
     shaped = [name for name in groups[0]["nodes"] if all("shape" in group["nodes"][name] for group in groups)]
     for name in shaped[:2]:
         columns["Shape" if len(shaped) == 1 else f"Shape of {name}"] = [
@@ -82,9 +158,9 @@ def _overview(summary: GroupsSummary) -> Grid:
     if "forecast" in groups[0]:
         columns["Forecast"] = [span(group["nodes"]["system"]["forecast"], "expected") for group in groups]
     return Grid(
-        "Each group",
+        f"Each group{cut}",
         [summary["by"], *columns],
-        [list(row) for row in zip(summary["groups"], *columns.values(), strict=True)],
+        [list(row) for row in zip(shown, *columns.values(), strict=True)],
     )
 
 
@@ -111,15 +187,15 @@ def _pool(summary: GroupsSummary) -> Iterator[Piece]:
     )
 
 
-def _comparison(pair: Comparison, first: Summary, level: str) -> Sentence:
-    i = telling_time(first)
+def _comparison(pair: Comparison, first: Summary, i: int, level: str) -> Sentence:
     ratio, chance = pair["b10_ratio"], pair["a_is_better"][i]
     a, b = pair["a"], pair["b"]
     estimate, lower, upper = ratio["estimate"], ratio["lower"] or 0.0, ratio["upper"] or math.inf
     if (estimate < 1) if estimate else chance < 0.5:
         a, b, chance = b, a, 1 - chance
         estimate, lower, upper = estimate and 1 / estimate, 1 / upper, 1 / lower if lower else math.inf
-    sure = f"The probability that {a} is the more reliable{at_age(first, first['at'][i])} is "
+    ahead, chance = (a, chance) if chance >= 0.5 else (b, 1 - chance)
+    sure = f"The probability that {ahead} is the more reliable{at_age(first, first['at'][i])} is "
     sure += "above 99.9%." if chance > 0.999 else f"{chance:.1%}."
     if not estimate:
         return Sentence(
@@ -140,6 +216,11 @@ def warnings(summary: GroupsSummary) -> list[str]:
     for name, why in summary["unfitted"].items():
         concerned.setdefault(why, []).append(name)
     everyone = len(summary["groups"]) + len(summary["unfitted"])
-    return summary["warnings"] + [
-        text if len(names) == everyone else f"{listing(names)}: {text}" for text, names in concerned.items()
-    ]
+    found = [text if len(names) == everyone else f"{listing(names)}: {text}" for text, names in concerned.items()]
+    if len(found) > WARNINGS:
+        common = sorted(zip(concerned.values(), found, strict=True), key=lambda pair: -len(pair[0]))[:WARNINGS]
+        found = [
+            *(text for _, text in common),
+            f"{len(found) - WARNINGS:,} more warnings on single groups are in --json.",
+        ]
+    return summary["warnings"] + found

@@ -10,6 +10,8 @@ from sysrel_jax.report.wording import at_age
 
 #: Two parts are about equally worth improving if the second's gain is at least this share of the first's.
 ALIKE = 0.8
+#: The most parts that can be said to stand out.
+MOST_MARKED = 4
 
 
 class Ranked(NamedTuple):
@@ -31,6 +33,13 @@ def ranking(summary: Summary) -> tuple[float, list[Ranked]]:
         time = summary["at"][i]
         found = [Ranked(name, node["importance"]["gain_if_doubled"][i], node["identified"][i]) for name, node in parts]
     return time, sorted(found, key=lambda part: -part.gain)
+
+
+def standing_out(summary: Summary) -> list[str]:
+    """The parts that gain about as much as the first, unless they are too many to be worth pointing at."""
+    parts = ranking(summary)[1]
+    leaders = [part.name for part in parts if part.gain > max(ALIKE * parts[0].gain, 0)]
+    return leaders if len(leaders) <= min(len(parts) // 2, MOST_MARKED) else []
 
 
 def view(summary: Summary) -> Iterator[Piece]:

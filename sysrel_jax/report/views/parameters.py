@@ -29,7 +29,8 @@ def view(summary: Summary) -> Iterator[Piece]:
     title = f"Parameters: posterior {middle}, with {level} limits"
     if (best := summary.get("maximum_likelihood")) and best["log_likelihood"] is not None:
         title += f". At its maximum the log likelihood is {best['log_likelihood']:.3f}"
-    yield Grid(title, ["", "Family", "", "Estimate", "Max. likelihood"], rows)
+    kept = 5 if any(row[-1] != "-" for row in rows) else 4
+    yield Grid(title, ["", "Family", "", "Estimate", "Max. likelihood"][:kept], [row[:kept] for row in rows])
 
     rows = [
         [

@@ -1,6 +1,8 @@
 """A test plan."""
 
+import shlex
 from collections.abc import Iterator
+from typing import Any
 
 from sysrel_jax.errors import listing
 from sysrel_jax.questions.demonstration import Demonstration
@@ -67,3 +69,20 @@ def recommendation(answer: PlanAnswer) -> Sentence:
         f"{plan['assurance']:.0%}. {bound} {ceiling}"
     )
     return Sentence(f"Test {listing(tests)}.", why)
+
+
+def command(answer: Any) -> str:
+    """The command that gives a plan or a demonstration test. Where nothing was searched for, the units are fixed."""
+    words = ["--require", f"{answer['reliability']:.12g}@{answer['time']:.12g}", "--level", f"{answer['level']:.12g}"]
+    if "plan" not in answer:
+        words += ["--failures", str(answer["failures"])]
+        if answer["shape"] is not None:
+            words += ["--shape", f"{answer['shape']:.12g}", "--duration", f"{answer['duration']:.12g}"]
+        return shlex.join(["sysrel", "plan", *words])
+    if answer["budget"] is not None:
+        words += ["--budget", f"{answer['budget']:.12g}"]
+    for item, test in answer["tests"].items():
+        units = answer["plan"]["units"][item]
+        fixed = f",units={units}" if item not in answer["options"] and (units or answer["budget"] is None) else ""
+        words += ["--test", f"{item}:cost={test['cost']:.12g},duration={test['duration']:.12g}{fixed}"]
+    return shlex.join(["sysrel", "plan", "FIT.json", *words])

@@ -4,6 +4,8 @@ from sysrel_jax.errors import listing
 from sysrel_jax.questions.summary_types import SamplerChecks, Summary
 from sysrel_jax.report.wording import age, quantity, span, with_error
 
+DEFAULT = "the method's default"
+
 
 def provenance(summary: Summary) -> list[tuple[str, str]]:
     """Lines of (label, text)."""
@@ -20,7 +22,7 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         ("Columns", columns),
         ("System", summary["system"]),
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
-        ("Prior", _prior(summary)),
+        *_prior(summary),
     ]
     for name, stress in summary.get("stress", {}).items():
         tested = f"{stress['lowest']:.6g} to {stress['highest']:.6g}"
@@ -38,22 +40,28 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     return lines + [("Note", note) for note in summary["notes"]]
 
 
-def _prior(summary: Summary) -> str:
-    numbers = ", ".join(f"{name} = {value:.6g}" for name, value in summary["prior"].items())
-    stated = [f"{name}: {source}" for name, source in summary["prior_sources"].items()]
-    if not stated and list(summary["prior"]) == ["prior_weight"]:
-        default = summary.get("base_prior", "the method's default")
-        return (
-            f"{default}, with {numbers}"
-            if summary["prior"]["prior_weight"] or "engine" in summary
-            else "none (weight 0)"
-        )
-    rest = (
-        [f"otherwise {summary['base_prior']}"]
-        if stated and "base_prior" in summary and "every component" not in summary["prior_sources"]
-        else []
-    )
-    return "; ".join(filter(None, [*stated, *rest, numbers])) or "none"
+def _prior(summary: Summary) -> list[tuple[str, str]]:
+    """A line for each known part and each guess, then the default; the prior's other numbers come last."""
+    sources, numbers = summary["prior_sources"], summary["prior"]
+    known = [f"{name}: {text.removeprefix('known, ')}" for name, text in sources.items() if text.startswith("known, ")]
+    stated: dict[str, list[str]] = {}
+    for name, text in sources.items():
+        if not text.startswith("known, "):
+            stated.setdefault(text, []).append(name)
+    lines = [f"{listing(names)}: {text}" for text, names in stated.items()]
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in numbers.items())
+    if not lines and list(numbers) == ["prior_weight"]:
+        default = f"{summary.get('base_prior', DEFAULT)}, with {values}"
+        lines = [default if numbers["prior_weight"] or "engine" in summary else "none (weight 0)"]
+    else:
+        if "base_prior" in summary and "every component" not in sources:
+            lines.append(f"otherwise {summary['base_prior']}" if lines else summary["base_prior"])
+        lines += [values] if values else []
+    return [*_under("Known", known), *_under("Prior", lines or ["none"])]
+
+
+def _under(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
 def _sampler(checks: SamplerChecks, sampler: str) -> str:

@@ -10,7 +10,15 @@ from sysrel_jax.report.wording import age, at_age, percent, probability
 def view(summary: Summary) -> Iterator[Piece]:
     if (asked := summary.get("requirement")) is None:
         return
-    verdict = "is met" if asked["met"] else "is not met" if asked["identified"] else "cannot be judged"
+    found = verdict(summary)
+    fit = "this fit" if "engine" in summary or "failure_rate" in summary else "a weibull fit"
+    advice = f" To weigh tests against their cost, save {fit} with --out and run sysrel plan."
+    yield found if asked["met"] else found._replace(explanation=found.explanation + advice)
+
+
+def verdict(summary: Summary) -> Sentence:
+    asked = summary["requirement"]
+    outcome = "is met" if asked["met"] else "is not met" if asked["identified"] else "cannot be judged"
     why = f"The one-sided {percent(asked['level'])} lower bound is {probability(asked['lower'])}, "
     why += f"and the estimate {probability(asked['estimate'])}."
     if not asked["identified"]:
@@ -22,7 +30,6 @@ def view(summary: Summary) -> Iterator[Piece]:
         why += f" It would take {asked['more_units']:,} more systems tested{how_long} without a failure."
         if asked["estimate"] < asked["reliability"] and not thinnest:
             why += " The estimate itself falls short, so testing alone is unlikely to get there."
-    if not asked["met"]:
-        fit = "this fit" if "engine" in summary or "failure_rate" in summary else "a weibull fit"
-        why += f" To weigh tests against their cost, save {fit} with --out and run sysrel plan."
-    yield Sentence(f"The requirement of {asked['reliability']:.10g}{at_age(summary, asked['time'])} {verdict}.", why)
+    return Sentence(
+        f"The requirement of {asked['reliability']:.10g}{at_age(summary, asked['time'])} {outcome}.", why, asked["met"]
+    )

@@ -1,0 +1,117 @@
+"""What the records say without any model, to hold a fit against."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.evidence.kaplan_meier import empirical_curves
+from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.evidence.table import Table
+from sysrel_jax.methods.job import Job
+
+#: The most points of one curve, and the most ages that Turnbull's estimate tells apart.
+POINTS = 2000
+#: Turnbull's iteration stops after this many steps, or when no cell's mass changes by this share of the failed mass.
+STEPS, SETTLED = 3000, 1e-7
+
+
+class Observed(NamedTuple):
+    """Reliability just before and at some ages. Turnbull's curve is known only at them, so the two are then equal."""
+
+    name: Literal["Kaplan-Meier", "Turnbull"]
+    times: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    def given(self, age: float) -> "Observed":
+        """Among the units that reached an age."""
+        later = self.times > age
+        reached = max(self.after[~later].min(initial=1.0), 1e-300)
+        return Observed(self.name, self.times[later], self.before[later] / reached, self.after[later] / reached)
+
+
+def at_level(table: Table, terms: np.ndarray | float = 0.0) -> Table:
+    """The rows at one level of stress, by default that of use, as a table without stresses."""
+    records = table.records
+    if records.stress is None:
+        return table
+    chosen = (records.count > 0) & np.isclose(records.stress, terms, rtol=1e-9, atol=1e-12).all(axis=1)
+    return replace(table, records=take(records, chosen)._replace(stress=None))
+
+
+def altered_nodes(job: Job) -> np.ndarray:
+    """The nodes that hold a part which is taken as never failing, and which no record therefore describes."""
+    removed = np.isin(job.structure.components, job.options.without)
+    return (np.array(job.structure.membership) & removed).any(axis=1)
+
+
+def observed_curves(job: Job, table: Table, survived: float | None = None) -> dict[int, Observed]:
+    """By node, from a table without stresses. A node with no failure, or one that the job alters, has none."""
+    found = {node: Observed("Kaplan-Meier", *curve[:3]) for node, curve in empirical_curves(table).items()}
+    for item in table.items:
+        rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
+        if rows.interval.any():
+            found[item] = turnbull(rows)
+    for node, same in enumerate(job.structure.same_as):
+        for one, other in ((node, same), (same, node)):
+            if other in found:
+                found.setdefault(one, found[other])
+    altered = altered_nodes(job)
+    found = {node: curve.given(survived) if survived else curve for node, curve in found.items() if not altered[node]}
+    return {node: _thinned(curve) for node, curve in found.items() if len(curve.times)}
+
+
+def _thinned(curve: Observed) -> Observed:
+    count = len(curve.times)
+    if count <= POINTS:
+        return curve
+    kept = np.union1d(np.geomspace(1, count, POINTS // 2), np.linspace(1, count, POINTS // 2)).round().astype(int) - 1
+    return Observed(curve.name, *(values[np.unique(kept)] for values in curve[1:]))
+
+
+def turnbull(rows: Records) -> Observed:
+    """The nonparametric maximum likelihood curve of exact, interval, running and late rows, by self-consistency."""
+    entry = np.zeros(len(rows.time)) if rows.entry is None else rows.entry
+    edges = np.unique(np.concatenate([rows.time, rows.last, entry]))
+    edges = edges[np.unique(np.linspace(0, len(edges) - 1, POINTS).round().astype(int))]
+    cells = len(edges) + 1  # cell k is (edges[k - 1], edges[k]]
+    last = np.where(rows.failed, np.searchsorted(edges, rows.last), cells - 1)
+    first = np.minimum(np.searchsorted(edges, rows.time, "right"), last)
+    seen = np.minimum(np.where(entry > 0, np.searchsorted(edges, entry, "right"), 0), first)
+    possible = np.isin(np.arange(cells), first) & np.isin(np.arange(cells), last) | np.isin(np.arange(cells), seen - 1)
+    spans, kind = np.unique(first * cells + last, return_inverse=True)
+    (first, last), count = np.divmod(spans, cells), np.bincount(kind, rows.count)
+    entered = np.bincount(seen, rows.count, cells)
+
+    mass = possible / possible.sum()
+    for _ in range(STEPS):
+        left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
+        weight = count / np.maximum(left[first] - left[last + 1], 1e-300)
+        covering = np.cumsum(np.bincount(first, weight, cells + 1) - np.bincount(last + 1, weight, cells + 1))[:-1]
+        unseen = np.cumsum((entered / np.maximum(left[:-1], 1e-300))[::-1])[::-1]  # failed before they could enter
+        expected = mass * np.maximum(covering + np.append(unseen[1:], 0.0), 0.0)
+        earlier, mass = mass, expected / expected.sum()
+        if np.abs(mass - earlier).max() <= SETTLED * mass[:-1].sum():
+            break
+    ends = np.unique(last[last < cells - 1])
+    reliability = np.clip(1 - np.cumsum(mass)[ends], 0.0, 1.0)
+    return Observed("Turnbull", edges[ends], reliability, reliability)
+
+
+def last_ages(table: Table) -> np.ndarray:
+    """By node, the oldest age in the rows of any item that shares a part with it; 0 if there are none."""
+    inside, ends = np.array(table.structure.membership), np.zeros(len(table.structure.nodes))
+    for item in table.items:
+        own = table.records.last.max(where=(table.records.item == item) & (table.records.count > 0), initial=0.0)
+        ends = np.maximum(ends, own * (inside & inside[item]).any(axis=1))
+    return ends
+
+
+def share_passed(job: Job, node: int) -> float | None:
+    """Of a node's own tests; None if it has none, or if they do not describe it as the job takes it."""
+    table, same = job.table, np.array(job.structure.same_as)
+    own = same[table.records.item] == same[node]
+    if not table.has(own) or job.options.survived or altered_nodes(job)[node]:
+        return None
+    return table.units(own & ~table.records.failed) / table.units(own)

@@ -1,0 +1,129 @@
+"""Probability plots: each node on the paper of its own family."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.methods.base import Drawing, Posterior
+from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.methods.runtime import precise
+from sysrel_jax.methods.stress import describe_level
+from sysrel_jax.questions.curves.observed import Observed, altered_nodes, at_level, observed_curves
+from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end
+from sysrel_jax.questions.summary_types import Summary
+
+#: The most levels of stress that are drawn: those with the most failures.
+LEVELS = 9
+#: Smooth curves are drawn through this many ages, and steps through this many.
+SMOOTH, STEPPED = 32, 192
+
+
+class Paper(NamedTuple):
+    """The scale of shares failed on which a family is straight against log age."""
+
+    family: str
+    shape: float = 1.0
+
+    def height(self, reliability: Any) -> np.ndarray:
+        with precise():
+            failed = np.clip(1 - np.asarray(reliability, float), 1e-15, 1 - 1e-15)
+            return np.asarray(FAMILIES[self.family].log_quantile(np.float64(self.shape), failed))
+
+
+class Trace(NamedTuple):
+    """A fitted curve of reliability, with its band if it has one, and the records that it should follow."""
+
+    name: str | None
+    times: np.ndarray
+    median: np.ndarray
+    band: tuple[np.ndarray, np.ndarray] | None
+    observed: Observed | None
+
+
+class Sheet(NamedTuple):
+    """One node's traces: the first is at the conditions of use. ``bent`` says why they need not be straight."""
+
+    name: str
+    paper: Paper
+    bent: str | None
+    traces: list[Trace]
+
+
+def paper_nodes(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
+    """Those that have a life to draw."""
+    structure, flat = posterior.structure, ageless_nodes(posterior.job)
+    gone = [structure.components.index(name) for name in posterior.options.without]
+    left = np.delete(np.array(structure.membership) & ~flat[: len(structure.components)], gone, axis=1).any(axis=1)
+    return [node for node in nodes if left[node] and posterior.job.table.end > 0]
+
+
+def paper_times(summaries: Sequence[Summary], posteriors: Sequence[Posterior]) -> np.ndarray:
+    """From before the first failure to past the last record."""
+    tables = [
+        (p.job.table.records, (p.job.table.records.count > 0) & (p.job.table.records.last > 0)) for p in posteriors
+    ]
+    first = min(rows.last.min(where=real & rows.failed, initial=np.inf) for rows, real in tables)
+    youngest = min(rows.last.min(where=real, initial=np.inf) for rows, real in tables)
+    start, end = (first if first < np.inf else youngest / 5) / 2, 2 * max(map(plot_end, summaries))
+    count = SMOOTH if isinstance(posteriors[0].method, Drawing) else STEPPED
+    return np.geomspace(max(start, 1.02 * (posteriors[0].options.survived or 0.0)), end, count)
+
+
+def probability_data(posterior: Posterior, summary: Summary, nodes: Sequence[int], times: Any = None) -> list[Sheet]:
+    if not (nodes := paper_nodes(posterior, nodes)):
+        raise InputError(
+            "A probability plot needs records with ages above 0, and parts that age. Use the reliability plot."
+        )
+    job, times = posterior.job, paper_times([summary], [posterior]) if times is None else times
+    curves, observed = posterior.curves(times), observed_curves(job, at_level(job.table), job.options.survived)
+    smooth = isinstance(posterior.method, Drawing)
+    medians = np.median(posterior.draws(times), axis=0) if smooth else curves.reliability
+    levels, sheets = _level_traces(posterior, nodes, times), []
+    for node in nodes:
+        name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
+        use = Trace(name, times, medians[node], (curves.lower[node], curves.upper[node]), observed.get(node))
+        sheets.append(Sheet(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])]))
+    return sheets
+
+
+def _paper(posterior: Posterior, summary: Summary, node: int) -> tuple[Paper, str | None]:
+    structure = posterior.structure
+    members = [summary["nodes"][structure.components[j]] for j in structure.members(structure.vertices[node])]
+    if not isinstance(posterior.method, Drawing):
+        return Paper("weibull"), "no family is assumed"
+    families = {part.get("family", summary["method"]) for part in members} & FAMILIES.keys()
+    family = families.pop() if len(families) == 1 else "weibull"
+    shape = members[0].get("shape", {}).get("estimate") if family == "gamma" else None
+    reasons = {
+        "a block of parts": structure.same_as[node] >= len(structure.components) or altered_nodes(posterior.job)[node],
+        "a mixture of families": "families" in members[0],
+        "a known curve": members[0].get("family") == "known",
+        "only a share can fail": "defective" in members[0],
+        "survivors only": "survived" in summary,
+    }
+    paper = Paper("weibull" if family == "exponential" else family, shape or 1.0)
+    return paper, next((why for why, holds in reasons.items() if holds), None)
+
+
+def _level_traces(posterior: Posterior, nodes: Sequence[int], times: np.ndarray) -> dict[int, list[Trace]]:
+    """Survival to an age in use says nothing of a test at another level, so such a fit has none."""
+    if not isinstance(posterior, DrawPosterior) or not posterior.options.stress or posterior.options.survived:
+        return {}
+    job, (model, parameters, _) = posterior.job, posterior.lives
+    records = job.table.records
+    real = (records.count > 0) & ~np.isclose(records.stress, 0, atol=1e-12).all(axis=1)
+    levels, level = np.unique(records.stress[real], axis=0, return_inverse=True)
+    failures = np.bincount(level.ravel(), (records.count * records.failed)[real])
+    found: dict[int, list[Trace]] = {node: [] for node in nodes}
+    for terms in levels[np.sort(np.argsort(-failures, kind="stable")[:LEVELS])][::-1]:
+        lives = Lives(model, parameters._replace(log_scale=parameters.log_scale + parameters.slopes @ terms))
+        with precise(), np.errstate(all="ignore"):
+            medians = np.median(np.asarray(lives.reliability(times, list(nodes))), axis=1)
+        observed = observed_curves(job, at_level(job.table, terms))
+        for node, median in zip(nodes, medians, strict=True):
+            found[node].append(Trace(describe_level(job.options, terms), times, median, None, observed.get(node)))
+    return found

@@ -1,0 +1,32 @@
+"""The heading of each of a report's plots, and how to read it."""
+
+CAPTIONS = {
+    "reliability": (
+        "Reliability",
+        "The estimate with its limits, beside what the records say on their own. Past the end of the records, "
+        "a curve rests on the model.",
+    ),
+    "forecast": ("Failures to come", "Among the units still running. Replacements are not counted."),
+    "stress": (
+        "Life against stress",
+        "On these axes the law is a straight line. The further the value in use lies from the tests, the more the "
+        "answer rests on that law.",
+    ),
+    "probability": (
+        "Probability plot",
+        "Each part is drawn on the paper that makes its family a straight line; a panel says so where that does not "
+        "hold. Points that stray far from the line and its band mean that the model does not fit.",
+    ),
+    "sensitivity": ("How much the prior matters", "A line that leaves the grey band marks a belief that matters."),
+    "overlay": ("Reliability by group", "Thin steps and points are each group's own records."),
+    "forest": ("The groups side by side", "The least reliable group is at the top."),
+    "assurance": (
+        "Assurance against cost",
+        "Assurance is the chance that the requirement is met once the tests are done. It can dip as units are added, "
+        "because the number of failures allowed is whole.",
+    ),
+    "characteristic": (
+        "The chance of passing",
+        "A product that only just meets the requirement will seldom pass. A test that allows more failures is kinder.",
+    ),
+}

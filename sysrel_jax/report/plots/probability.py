@@ -1,0 +1,81 @@
+"""Probability plots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sysrel_jax.questions.curves.paper import Paper, Sheet, Trace
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.figures import ACCENT, INK, MUTED, SERIES, label, legend, log_ticks, panels
+from sysrel_jax.report.plots.reliability import node_title
+from sysrel_jax.report.wording import percent, time_label
+
+#: Shares failed that may be ticks, the first choice first.
+TICKS = np.array([0.1, 0.01, 0.5, 0.9, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 0.999, 0.03, 0.3, 3e-3, 3e-4, 0.99])
+#: A fitted curve is followed down to this share failed, and up to that one. Records are shown wherever they lie.
+FOLLOWED = np.array([1e-5, 0.99])
+
+
+def probability_plot(sheets: Sequence[Sheet], summary: Summary) -> Figure:
+    """The records' points, the median curve and its band, on paper that makes the family a straight line."""
+    figure, axes = panels(len(sheets))
+    for ax, sheet in zip(axes, sheets, strict=True):
+        heights = [
+            height
+            for i, trace in enumerate(sheet.traces)
+            for height in _draw_trace(ax, sheet, trace, SERIES[i % len(SERIES)], percent(summary["level"]))
+        ]
+        _rule(ax, sheet.paper, heights)
+        family = sheet.paper.family.replace("weibull", "Weibull")
+        ax.set(xscale="log", xlim=sheet.traces[0].times[[0, -1]], ylabel=f"failed ({family} paper)")
+        ax.set(title=node_title(sheet.name, summary), xlabel=label(time_label(summary)))
+        log_ticks(ax.xaxis)
+        if sheet.bent:
+            ax.text(
+                0.02, 0.98, f"need not be straight: {sheet.bent}", transform=ax.transAxes, va="top", size=8, color=MUTED
+            )
+    legend(figure)
+    return figure
+
+
+def _draw_trace(ax: Axes, sheet: Sheet, trace: Trace, colour: str, level: str) -> list[float]:
+    """It gives the heights that the axis should hold."""
+    paper, alone = sheet.paper, trace.name is None
+    if trace.band:
+        lower, upper = map(paper.height, trace.band)
+        ax.fill_between(
+            trace.times, lower, upper, color=colour, alpha=0.17, lw=0, label=f"{level} band" if alone else None
+        )
+    line = paper.height(trace.median)
+    usable = (trace.median > 1e-12) & (trace.median < 1 - 1e-12)
+    if sheet.bent is None and usable.sum() > 1:  # the median of many straight lines is only nearly straight
+        x = np.log(trace.times)
+        line = np.polyval(np.polyfit(x[usable], line[usable], 1), x)
+    fitted = "estimate" if sheet.bent == "no family is assumed" else "median curve"
+    ax.plot(
+        trace.times, line, color=INK if alone else colour, label=fitted if trace.name is None else label(trace.name)
+    )
+    lowest, highest = paper.height(1 - FOLLOWED)
+    heights = [*np.clip(line[[0, -1]], min(lowest, max(line[-1] - 4, line[0])), highest)]
+    if seen := trace.observed:
+        middle = (seen.before + seen.after) / 2
+        shown = (middle > 1e-9) & (middle < 1 - 1e-12) & (seen.times > 0)
+        points = paper.height(middle[shown])
+        name = f"records ({seen.name})" if alone else None
+        ax.plot(seen.times[shown], points, "o", ms=3.5, color=ACCENT if alone else colour, label=name)
+        if shown.any():
+            heights = [max(heights[0], points.min() - 2), heights[1], points.min(), points.max()]
+    return heights
+
+
+def _rule(ax: Axes, paper: Paper, heights: Sequence[float]) -> None:
+    low, high = min(heights) - 0.4, max(heights) + 0.4
+    high += 0.06 * (high - low)
+    ticks: dict[float, str] = {}
+    for share, height in zip(TICKS, paper.height(1 - TICKS), strict=True):
+        if low <= height <= high and all(abs(height - other) > (high - low) / 11 for other in ticks):
+            ticks[height] = f"{100 * share:.7f}".rstrip("0").rstrip(".") + "%"
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.set_ylim(low, high)

@@ -1,0 +1,95 @@
+"""The kinds of plot: each takes its numbers from ``questions`` and hands them to ``report``."""
+
+from collections.abc import Iterator, Sequence
+
+from matplotlib.figure import Figure
+
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
+from sysrel_jax.questions.curves.paper import paper_nodes, probability_data
+from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end, reliability_data, sensitivity_data
+from sysrel_jax.questions.curves.stress import stress_data, stressed_parts
+from sysrel_jax.questions.group_summary import GroupsSummary
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.figures import SERIES
+from sysrel_jax.report.html import Exhibit, exhibit
+from sysrel_jax.report.plots.forecast import forecast_plot
+from sysrel_jax.report.plots.groups import forest_plot, overlay_plot
+from sysrel_jax.report.plots.probability import probability_plot
+from sysrel_jax.report.plots.reliability import reliability_plot, sensitivity_plot
+from sysrel_jax.report.plots.stress import stress_plot
+from sysrel_jax.report.views.groups import compared_time, whole
+from sysrel_jax.report.views.importance import ranking
+
+FIT_KINDS = ("reliability", "probability", "stress", "forecast", "sensitivity")
+GROUP_KINDS = ("auto", "reliability", "probability", "forest")
+#: The most panels in one figure, and the most curves and probability plots in a report.
+PANELS, REPORTED, REPORTED_SHEETS = 60, 8, 6
+#: Up to this many groups are overlaid unless a forest plot is asked for.
+FEW_GROUPS = 6
+
+
+def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequence[int]) -> Figure:
+    _check_kind(kind, FIT_KINDS)
+    nodes = sorted(nodes, key=lambda node: node != posterior.structure.system)
+    if kind == "forecast":
+        return forecast_plot(summary, [posterior.structure.nodes[node] for node in nodes])
+    if len(nodes) > PANELS:
+        raise InputError(f"A figure holds {PANELS} nodes at most, not {len(nodes)}. Choose some with nodes=[...].")
+    if kind == "probability":
+        return probability_plot(probability_data(posterior, summary, nodes), summary)
+    if kind == "stress":
+        return stress_plot(stress_data(posterior, nodes), summary)
+    if kind == "sensitivity":
+        return sensitivity_plot(sensitivity_data(posterior, nodes), summary)
+    return reliability_plot(reliability_data(posterior, nodes, plot_end(summary)), summary)
+
+
+def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
+    """A report's plots, of the system and of the parts that matter most."""
+    structure, flat = posterior.structure, ageless_nodes(posterior.job)
+    parts = [structure.nodes.index(part.name) for part in ranking(summary)[1]]
+    ranked = [structure.system, *parts, *range(len(structure.components), structure.system)]
+    nodes = [node for node in dict.fromkeys(ranked) if structure.same_as[node] != structure.same_as[ranked[0]]]
+    nodes.insert(0, structure.system)
+    ageing, ageless = [node for node in nodes if not flat[node]], [node for node in nodes if flat[node]]
+    shown = ageing[: REPORTED + (not ageless)] + ageless[: 3 * REPORTED if not ageing else REPORTED]
+    yield exhibit("reliability", fit_figure(posterior, summary, "reliability", shown), len(nodes) - len(shown))
+    if "forecast" in summary:
+        yield exhibit("forecast", fit_figure(posterior, summary, "forecast", nodes))
+    if stressed := stressed_parts(posterior, [*parts, structure.system]):
+        yield exhibit("stress", fit_figure(posterior, summary, "stress", stressed[:REPORTED_SHEETS]))
+    estimated = [node for node in ageing if summary["nodes"][structure.nodes[node]].get("family") != "known"]
+    if sheets := paper_nodes(posterior, estimated)[:REPORTED_SHEETS]:
+        yield exhibit("probability", fit_figure(posterior, summary, "probability", sheets))
+    if summary["nodes"]["system"].get("sensitivity"):
+        yield exhibit("sensitivity", fit_figure(posterior, summary, "sensitivity", nodes[:REPORTED_SHEETS]))
+
+
+def groups_figure(grouped: Grouped, summary: GroupsSummary, kind: str, node: int) -> Figure:
+    _check_kind(kind, GROUP_KINDS)
+    first, count = whole(summary), len(summary["groups"])
+    if kind == "auto":
+        kind = "reliability" if count <= FEW_GROUPS and "pool" not in summary else "forest"
+    if kind != "forest" and count > len(SERIES):
+        raise InputError(f"At most {len(SERIES)} groups can be overlaid, and there are {count:,}. Use kind='forest'.")
+    if kind == "probability":
+        return probability_plot([overlaid_sheet(grouped, summary, node)], first)
+    if kind == "reliability" and (curves := overlaid_curves(grouped, summary, node)):
+        return overlay_plot(curves, first, list(first["nodes"])[node])
+    return forest_plot(forest_data(grouped, summary, node, compared_time(summary)), first, summary["by"])
+
+
+def groups_exhibits(grouped: Grouped, summary: GroupsSummary) -> Iterator[Exhibit]:
+    fits = [fit for fit in grouped.fits.values() if isinstance(fit, Posterior)]
+    system = fits[0].structure.system
+    overlaid = len(fits) <= FEW_GROUPS and all(paper_nodes(fit, [system]) for fit in fits)
+    for kind in ("reliability", "forest", "probability") if overlaid else ("forest",):
+        yield exhibit("overlay" if kind == "reliability" else kind, groups_figure(grouped, summary, kind, system))
+
+
+def _check_kind(kind: str, kinds: Sequence[str]) -> None:
+    if kind not in kinds:
+        raise InputError(f"{quote(kind)} is no kind of plot. {suggest(str(kind), kinds)}")
