@@ -59,9 +59,9 @@ def example_1(experiment: Experiment) -> None:
 def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int) -> list[np.ndarray]:
     """For each (family, censored share, mean, n), the truth less the paper's estimate: the mean of 1000 draws."""
     import jax.numpy as jnp
-    from sysrel_jax.lifetimes.families import Weibull
 
     from sysrel_jax.estimators import Prior, Structure, distribution, weibull
+    from sysrel_jax.lifetimes.families import Weibull
 
     def estimate(key: Any, records: Any) -> Any:
         found = weibull(

@@ -1,8 +1,5 @@
 """The Dirichlet method: four parts with Weibull lives, 100 records, 20 times."""
 
-import shutil
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import first_run, released_package, study_seconds
-from experiments.benchmarks.timing import SYSREL, Row, apart, peak_gigabytes, process, race
+from experiments.benchmarks.release import first_run, r_seconds, released_package, study_seconds
+from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 
 SYSTEM = "series(parallel(a, b), parallel(c, d))"
 ASYMMETRIC = "series(a, parallel(b, series(c, d)))"
@@ -59,15 +56,9 @@ cat(min(replicate(3, system.time(run())[["elapsed"]])) / length(sets))
 
 def _survfit_seconds(errors: bool, sets: int = 500) -> float | None:
     """What R's ``survfitKM`` takes for one data set's four curves by cause; None without R or its package."""
-    if not shutil.which("Rscript"):
-        return None
-    columns = np.column_stack([np.repeat(np.arange(sets), 100), *(column.ravel() for column in _data(sets, 100))])
-    with tempfile.TemporaryDirectory() as folder:
-        script, table = Path(folder, "peer.R"), Path(folder, "sets.csv")
-        script.write_text(SURVFIT % str(errors).upper())
-        np.savetxt(table, columns, delimiter=",", header="set,time,cause", comments="")
-        done = subprocess.run(["Rscript", script, table], capture_output=True, text=True, check=False)
-    return None if done.returncode else float(done.stdout)
+    time, cause = (column.ravel() for column in _data(sets, 100))
+    columns = {"set": np.repeat(np.arange(sets), 100), "time": time, "cause": cause}
+    return r_seconds(SURVFIT % str(errors).upper(), columns)
 
 
 def _against_survfit(work: str, seconds: float, errors: bool, compilation: str) -> list[Row]:
@@ -161,26 +152,6 @@ def records() -> list[Row]:
     ]
 
 
-LIFELINES = """import sys, lifelines, pandas
-table = pandas.read_csv(sys.argv[1])
-print(lifelines.WeibullFitter().fit(table["miles"], table["event"] == "Failure").rho_)
-"""
-
-
-def start_up() -> list[Row]:
-    """A file with the size and columns of O'Connor's shock absorber data."""
-    import lifelines  # noqa: F401
-
-    rng = np.random.default_rng(0)
-    modes = rng.permutation(["Mode1"] * 7 + ["Mode2"] * 4 + ["Censored"] * 27)
-    lines = [f"{rng.integers(6700, 28100)},{m},{'Censored' if m == 'Censored' else 'Failure'}" for m in modes]
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "records.csv")).write_text("\n".join(["miles,mode,event", *lines]))
-        ours, peer = race(process(*SYSREL, "fit", path), process(sys.executable, "-c", LIFELINES, path), repeats=5)
-    peer_text, ratio = f"a lifelines script: {peer.best:.2f} s", f"{ours.best / peer.best:.2f}x the time"
-    return [Row("`sysrel fit`, 38 records, second run", f"{ours.best:.2f} s", peer_text, ratio, "2x", ours.compilation)]
-
-
 def nested_records(parts: int = 31, units: int = 500) -> tuple[str, str]:
     """Series and parallel blocks by turns, each holding one part and the next block; and its failures, as CSV."""
     life = np.random.default_rng(0).weibull(1.5, (parts, units)) * np.where(np.arange(parts) % 2, 0.5, 3.0)[:, None]
@@ -209,4 +180,4 @@ def first_answer() -> list[Row]:
     ]
 
 
-BENCHMARKS = [default_study, point_study, study, kernel, memory, records, start_up, first_answer]
+BENCHMARKS = [default_study, point_study, study, kernel, memory, records, first_answer]

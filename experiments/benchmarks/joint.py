@@ -1,6 +1,7 @@
 """The joint estimator, and exact solutions of structures."""
 
 import os
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ import numpyro
 from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
+from experiments.benchmarks.release import released_package, seconds_within, write_columns
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process, race
-from sysrel_jax.estimators import LifeTest, Prior, Records, Structure, joint, simulate
+from sysrel_jax.api import read_job
+from sysrel_jax.estimators import LifeTest, Records, Structure, simulate
+from sysrel_jax.inference.chains import effective_draws
 from sysrel_jax.lifetimes.families.weibull import Weibull
-from sysrel_jax.methods.parametric import mixing
+from sysrel_jax.methods.choice import choose
 
 BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")
 
@@ -27,7 +31,7 @@ def _records(structure: Structure, units: int) -> Records:
 
 
 def _by_hand(key: Any, records: Records) -> Any:
-    """This one bridge, with its five importances written out, under NumPyro's defaults and the same priors."""
+    """This one bridge, with its five importances written out, under NumPyro's defaults and vague normal priors."""
     x, cause = jnp.log(records.time), jax.nn.one_hot(records.cause, 5).T
 
     def model() -> None:
@@ -54,28 +58,57 @@ def _by_hand(key: Any, records: Records) -> Any:
     return jnp.concatenate([mcmc.get_samples()[name] for name in ("log_shape", "log_scale")], axis=-1)
 
 
+def _table(structure: Structure, records: Records) -> dict[str, np.ndarray]:
+    return {"time": records.time, "cause": np.array(structure.components)[records.cause]}
+
+
+def _fit_by_seed(data: dict[str, np.ndarray], seeds: int) -> tuple[float, float]:
+    """The mean seconds of a warm fit at default settings, reading apart, and its mean effective draws."""
+    seconds, effective = [], []
+    for seed in range(seeds + 1):
+        job = read_job(data, BRIDGE, {"method": "weibull", "seed": seed})
+        start = time.perf_counter()
+        fitted = sr.Fit(*choose(job), "")
+        seconds.append(time.perf_counter() - start)
+        if seed and seeds > 1:
+            effective.append(fitted.to_dict()["diagnostics"]["ess"])
+    return float(np.mean(seconds[1:])), float(np.mean(effective or [np.nan]))
+
+
 def bridge() -> list[Row]:
-    records, key = _records(BRIDGE, 1500), jax.random.key(1)
-    general = jax.jit(lambda records: joint(BRIDGE, records, Prior(), [1.0], key=key, items=["system"]).theta)
-    special = jax.jit(lambda records: jax.lax.map(lambda key: _by_hand(key, records), jax.random.split(key, 4)))
-    ours, peer = race(lambda: np.asarray(general(records)), lambda: np.asarray(special(records)), repeats=1)
-    (rhat, effective), (other_rhat, other) = ((r.max(), e.min()) for r, e in (mixing(t.result) for t in (ours, peer)))
-    cells = [
-        f"{effective / ours.best:,.0f} effective draws/s ({effective:,.0f}, R-hat {rhat:.3f})",
-        f"hand-written NumPyro: {other / peer.best:,.0f}/s (R-hat {other_rhat:.3f})",
-        f"{effective / ours.best / (other / peer.best):.1f}x faster",
+    """Effective draws are the least over the parameters. Both sides are judged over five seeds."""
+    records, keys = _records(BRIDGE, 1500), jax.random.split(jax.random.key(1), 5)
+    seconds, effective = _fit_by_seed(_table(BRIDGE, records), len(keys))
+    million, _ = _fit_by_seed(_table(BRIDGE, _records(BRIDGE, 10**6)), 1)
+    by_hand, start = jax.jit(_by_hand).lower(keys[0], records).compile(), time.perf_counter()
+    chains = [np.asarray(by_hand(key, records)) for key in keys]
+    spent = time.perf_counter() - start
+    rate, other = effective / seconds, sum(effective_draws(chain[None]).min() for chain in chains) / spent
+    speed = [f"{rate:,.0f} effective draws/s", f"hand-written NumPyro: {other:,.0f}/s", f"{rate / other:.1f}x faster"]
+    growth = [f"{million:.1f} s", f"1500 records: {seconds:.1f} s", f"{million / seconds:.1f}x the time"]
+    return [
+        Row("Weibull fit of a bridge, 1500 records", *speed, "10x"),
+        Row("The same with 1e6 records", *growth, "3x"),
     ]
-    return [Row("Joint fit of a bridge, 1500 records", *cells, "1x", ours.compilation)]
+
+
+PAIRS = Structure.of(sr.series(*(sr.parallel(f"a{i}", f"b{i}") for i in range(25))))
 
 
 def fifty_parts() -> list[Row]:
-    structure = Structure.of(sr.series(*(sr.parallel(f"a{i}", f"b{i}") for i in range(25))))
-    records, start = _records(structure, 5000), time.perf_counter()
-    data = {"time": records.time, "cause": np.array(structure.components)[records.cause]}
-    checks = sr.fit(data, structure, method="weibull", draws=1000).to_dict()["diagnostics"]
-    cost = f"{time.perf_counter() - start:.0f} s, {peak_gigabytes():.1f} GB"
-    cost += f" ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
-    return [Row("Joint fit of 50 parts, 5000 records, 1000 draws", cost, "", "", "", "included")]
+    """The release takes over ten minutes with a quarter of the default draws, so it is stopped at five times ours."""
+    data, start = _table(PAIRS, _records(PAIRS, 5000)), time.perf_counter()
+    checks = sr.fit(data, PAIRS, method="weibull").to_dict()["diagnostics"]
+    seconds = time.perf_counter() - start
+    cost = f"{seconds:.0f} s, {peak_gigabytes():.1f} GB ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
+    peer = ratio = ""
+    if released_package():
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [write_columns(Path(folder, "records.csv"), data), "--system", PAIRS, "--method", "weibull"]
+            before = seconds_within(5 * seconds, "fit", *arguments, "--draws", 1000)
+        peer = f"the release: {before:.0f} s" if before else f"the release: unfinished after {5 * seconds:.0f} s"
+        ratio = f"{before / seconds:.1f}x faster" if before else "over 5x faster"
+    return [Row("Weibull fit of 50 parts, 5000 records", cost, peer, ratio, "5x, 1.5 GB", "included")]
 
 
 def fault_trees() -> list[Row]:

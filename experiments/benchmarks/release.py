@@ -1,13 +1,19 @@
-"""Whole processes, of this code or of the released package in the folder that ``SYSREL_RELEASE`` names."""
+"""Whole processes: of R, of this code, or of the released package in the folder that ``SYSREL_RELEASE`` names."""
 
+import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from experiments.common import HERE
 
@@ -46,19 +52,25 @@ def released_package() -> Path | None:
     return Path(folder).resolve() if folder else None
 
 
-def run_python(code: str, *arguments: Any, cache: str | Path, released: bool) -> str:
+def run_python(code: str, *arguments: Any, cache: str | Path, released: bool, timeout: float | None = None) -> str:
     """The last line that some code prints. It runs in the folder ``cache``, which holds its compiled programs."""
     package = released_package() if released else HERE.parent
     settings = {"PYTHONPATH": str(package), "JAX_COMPILATION_CACHE_DIR": str(cache)}
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.check_output(command, cwd=cache, env=os.environ | settings, text=True).splitlines()[-1]
+    printed = subprocess.check_output(command, cwd=cache, env=os.environ | settings, text=True, timeout=timeout)
+    return printed.splitlines()[-1]
 
 
 def command_runs(*arguments: Any, released: bool = False, count: int = 2) -> list[Run]:
     """Runs of one ``sysrel`` command that share a compilation cache, which starts empty. Give files' full paths."""
+    return runs_in_turn(*[arguments] * count, released=released)
+
+
+def runs_in_turn(*commands: Sequence[Any], released: bool = False) -> list[Run]:
+    """Runs of ``sysrel`` commands that share a folder and a compilation cache, which starts empty."""
     runs = []
     with tempfile.TemporaryDirectory() as cache:
-        for _ in range(count):
+        for arguments in commands:
             start = time.perf_counter()
             peak = float(run_python(_COMMAND, *arguments, cache=cache, released=released))
             runs.append(Run(time.perf_counter() - start, peak / 1e9))
@@ -68,6 +80,32 @@ def command_runs(*arguments: Any, released: bool = False, count: int = 2) -> lis
 def first_run(*arguments: Any, released: bool = False) -> Run:
     """A ``sysrel`` command from an empty compilation cache."""
     return command_runs(*arguments, released=released, count=1)[0]
+
+
+def seconds_within(limit: float, *arguments: Any) -> float | None:
+    """What a command of the release takes from an empty cache, or None if it had to be stopped at the limit."""
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as cache, suppress(subprocess.TimeoutExpired):
+        run_python(_COMMAND, *arguments, cache=cache, released=True, timeout=limit)
+        return time.perf_counter() - start
+    return None
+
+
+def r_seconds(script: str, columns: dict[str, np.ndarray]) -> float | None:
+    """The number that an R script prints, given these columns as a CSV file; None without R or its packages."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder, "peer.R")).write_text(script)
+        table = write_columns(Path(folder, "sets.csv"), columns)
+        done = subprocess.run(["Rscript", source, table], capture_output=True, text=True, check=False)
+    return None if done.returncode else float(done.stdout)
+
+
+def write_columns(path: Path, columns: dict[str, Any]) -> Path:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+    return path
 
 
 def study_seconds(spec: dict[str, Any], replicates: int) -> float:

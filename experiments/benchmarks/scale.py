@@ -1,6 +1,7 @@
 """Several cores, the other methods' studies, and the cost of gradients."""
 
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Structure, simulate
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull
+
+GUESSES = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
 
 
 def _rate() -> float:
@@ -58,32 +61,51 @@ def gradients() -> list[Row]:
 
     A gradient needs more cache, so both sides try two batch sizes and keep their faster one.
     """
-    guesses = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
     parts, system = [LifeTest(20, name) for name in "abcd"], [LifeTest(100)]
     cases = {
-        "dirichlet": (estimators.dirichlet, SYSTEM, system, guesses, 256),
-        "beta-stacy": (estimators.beta_stacy, SYSTEM, [*parts, LifeTest(20)], guesses, 64),
+        "dirichlet": (estimators.dirichlet, SYSTEM, system, GUESSES, 256),
+        "beta-stacy": (estimators.beta_stacy, SYSTEM, [*parts, LifeTest(20)], GUESSES, 64),
         "exponential": (estimators.exponential, "k_of_n(2, a, b, c, d)", parts, Prior(Exponential(2.0), 2.0), 4096),
         "weibull, EM": (estimators.weibull, "series(a, b, c, d)", system, Prior(variance=4.0), 64),
         "weibull, joint": (
             partial(estimators.joint, key=jax.random.key(0), items=["system"]),
             SYSTEM,
             system,
-            guesses,
+            GUESSES,
             1,
         ),
     }
     return [_gradient(name, *case) for name, case in cases.items()]
 
 
-def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior: Prior, lanes: int) -> Row:
+def limit_gradients() -> list[Row]:
+    """The same for the sum of all lower limits."""
+    key, parts = jax.random.key(0), [LifeTest(25, name) for name in "abcd"]
+    sampled = partial(estimators.joint, key=key, sampler="importance", items=list("abcd"))
+    cases = {
+        "dirichlet": (partial(estimators.dirichlet, key=key), SYSTEM, [LifeTest(100)], GUESSES, 4),
+        "beta-stacy": (estimators.beta_stacy, SYSTEM, parts, GUESSES, 16),
+        "weibull": (sampled, SYSTEM, parts, GUESSES, 1),
+    }
+    return [_gradient(f"{name}, limits", *case, lambda found: found.limits()[0]) for name, case in cases.items()]
+
+
+def _gradient(
+    name: str,
+    kernel: Any,
+    system: str,
+    tests: list[LifeTest],
+    prior: Prior,
+    lanes: int,
+    pick: Any = attrgetter("reliability"),
+) -> Row:
     sets = lanes * (16 if lanes > 1 else 1)
     structure, truth = Structure.of(system), dict.fromkeys("abcd", Weibull(2.0, 2.5))
     keys = jax.random.split(jax.random.key(0), sets)
     records = jax.jit(jax.vmap(lambda key: simulate(key, structure, truth, tests)))(keys)
 
     def total(prior: Prior, records: Any) -> Any:
-        return kernel(structure, records, prior, AT).reliability.sum()
+        return pick(kernel(structure, records, prior, AT)).sum()
 
     def batched(function: Any, size: int) -> Any:
         run = jax.jit(lambda prior, records: jax.lax.map(partial(function, prior), records, batch_size=size))
@@ -101,4 +123,4 @@ def _gradient(name: str, kernel: Any, system: str, tests: list[LifeTest], prior:
     return Row(work, *cells, "4x", slope.compilation)
 
 
-BENCHMARKS = [two_cores, other_studies, gradients]
+BENCHMARKS = [two_cores, other_studies, gradients, limit_gradients]

@@ -1,18 +1,17 @@
-"""The Weibull EM engine: 100 records of shape 1.5, 40% censored at random, 1000 draws."""
+"""Weibull studies at default settings: 100 records of shape 1.5, 40% censored at random."""
 
-from importlib.util import find_spec
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
+from experiments.benchmarks.release import r_seconds, released_package, study_seconds
 from experiments.benchmarks.timing import Row, race
-from sysrel_jax.estimators import Prior, Records, Structure, weibull
+from sysrel_jax.estimators import Records
 
 CENSOR_SCALE, AT = 2 * 1.5 ** (1 / 1.5), np.linspace(0.2, 4, 20)
 SPEC = {
@@ -41,49 +40,55 @@ def _stock(key: Any, records: Records) -> Any:
     return jnp.stack(list(mcmc.get_samples().values()), axis=-1)
 
 
-def _ours(key: Any, records: Records) -> Any:
-    return jnp.exp(weibull(Structure.of("system"), records, Prior(), AT, key=key).theta[0, :, 0])
-
-
-def posteriors() -> list[Row]:
-    """Both samplers run on the same 256 data sets side by side. An effective count is capped at the 1000 draws."""
-    sets = 256 if jax.default_backend() == "cpu" else 8192
-    keys, records = jax.random.split(jax.random.key(0), sets), _data(sets)
-    works = [lambda run=jax.jit(jax.vmap(sampler)): np.asarray(run(keys, records)) for sampler in (_ours, _stock)]  # noqa: B008
-    if find_spec("pydantic"):
-        works.append(lambda: sr.study(SPEC, replicates=sets, progress=False))
-    ours, peer, *studies = race(*works)
-    rate, other = (
-        np.minimum(effective_sample_size(t.result.swapaxes(0, 1)[None]).min(-1), 1000).sum() / t.best
-        for t in (ours, peer)
+def with_bands() -> list[Row]:
+    """NumPyro only samples, 1000 draws a data set side by side; the study also simulates and scores."""
+    sets, replicates = (128, 4096) if jax.default_backend() == "cpu" else (8192, 65_536)
+    keys, records, stock = jax.random.split(jax.random.key(0), sets), _data(sets), jax.jit(jax.vmap(_stock))
+    ours, peer = race(
+        lambda: sr.study(SPEC, replicates=replicates, progress=False),
+        lambda: np.asarray(stock(keys, records)),
+        repeats=2,
     )
-    first = [
-        f"{rate:,.0f} effective draws/s",
-        f"NumPyro NUTS under `vmap`: {other:,.0f}/s",
-        f"{rate / other:.1f}x faster",
+    rate, peers = replicates / ours.best, [("", "NumPyro NUTS under `vmap`", sets / peer.best, "30x")]
+    if released_package():
+        peers.append((", against the release", "the release", 1 / study_seconds(SPEC, 256), "10x"))
+    return [
+        Row(
+            f"Weibull study with bands{suffix}",
+            f"{rate:,.0f} posteriors/s",
+            f"{name}: {other:,.0f}/s",
+            f"{rate / other:.1f}x faster",
+            target,
+            ours.compilation,
+        )
+        for suffix, name, other, target in peers
     ]
-    rows = [Row("Weibull EM and NUTS", *first, "2.5x", ours.compilation)]
-    for study in studies:
-        second = [
-            f"{sets / study.best:,.0f} posteriors/s",
-            f"the same: {sets / peer.best:,.0f}/s",
-            f"{peer.best / study.best:.1f}x faster",
-        ]
-        rows.append(Row("Weibull study with bands", *second, "2x", study.compilation))
-    return rows
+
+
+SURVREG = """library(survival)
+rows <- read.csv(commandArgs(TRUE)[1])
+sets <- split(rows, rows$set)
+x <- matrix(1, nrow(sets[[1]]))
+control <- survreg.control()
+run <- function() for (d in sets) survreg.fit(x, cbind(log(d$time), d$failed), NULL, 0 * x, NULL, control, "extreme")
+cat(min(replicate(3, system.time(run())[["elapsed"]])) / length(sets))
+"""
 
 
 def point_fits() -> list[Row]:
-    import surpyval
+    """R gives the maximum likelihood; the study gives posterior means, and also simulates and scores."""
+    records, replicates = _data(1000), 16_384
+    (ours,) = race(lambda: sr.study(SPEC | {"bands": False}, replicates=replicates, progress=False))
+    columns = {
+        "set": np.repeat(np.arange(1000), 100),
+        "time": records.time.ravel(),
+        "failed": 1 * records.failed.ravel(),
+    }
+    if (seconds := r_seconds(SURVREG, columns)) is None:
+        return []
+    rate = replicates / ours.best
+    cells = [f"{rate:,.0f} fits/s", f"R's `survreg.fit`: {1 / seconds:,.0f}/s", f"{rate * seconds:.1f}x faster"]
+    return [Row("Weibull study without bands", *cells, "4x", ours.compilation)]
 
-    records = _data(60)
-    ours, peer = race(
-        lambda: sr.study(SPEC | {"bands": False}, replicates=8192, progress=False),
-        lambda: [surpyval.Weibull.fit(t, c=1 - f) for t, f in zip(records.time, records.failed, strict=True)],
-    )
-    rate, other = 8192 / ours.best, 60 / peer.best
-    cells = [f"{rate:,.0f} fits/s", f"surpyval maximum likelihood: {other:,.0f}/s", f"{rate / other:.0f}x faster"]
-    return [Row("Weibull study without draws", *cells, "50x", ours.compilation)]
 
-
-BENCHMARKS = [posteriors, point_fits]
+BENCHMARKS = [with_bands, point_fits]

@@ -1,5 +1,6 @@
 """What every estimator promises."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,8 +9,9 @@ import jax
 import numpy as np
 import pytest
 
-from sysrel_jax import estimators
+from sysrel_jax import InputError, estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, simulate
+from sysrel_jax.estimators.inputs import checked
 from sysrel_jax.evidence.records import pad, take
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull
@@ -123,6 +125,30 @@ CONTRACTS = {
         accuracy=1e-6,
         drift=1e-8,
     ),
+    "weibull, calibrated": Contract(
+        "series(a, b)",
+        [LifeTest(20, stop=1.5)],
+        partial(estimators.weibull, base_prior="calibrated", key=jax.random.key(0), draws=4096),
+        lambda unit: Prior(weight=3.0, parts={"b": PartPrior(Weibull(2.0, 2.0 * unit))}),
+        lambda records: {
+            1: oracles.weibull_em(records.time, 1 * (records.cause != 1), AT, weight=3.0, means=(2, 2))["R"]
+        },
+        accuracy=1e-6,
+        drift=1e-8,
+    ),
+    "joint, by importance sampling": Contract(
+        "series(a, b)",
+        [LifeTest(20, stop=1.5)],
+        partial(estimators.joint, key=jax.random.key(0), draws=8000, items=["system"], sampler="importance"),
+        lambda unit: Prior(Weibull(2.0, 1.2 * unit), 6.0),
+        lambda records: {
+            0: oracles.weibull_em(records.time, 1 * (records.cause != 0), AT, weight=6.0, means=(2, 1.2))["R"]
+        },
+        accuracy=0.004,
+        drift=0.006,
+        slope_drift=0.03,
+        step=0.15,
+    ),
     "joint": Contract(
         "series(a, b)",
         [LifeTest(20, stop=1.5)],
@@ -139,7 +165,11 @@ CONTRACTS = {
 }
 
 
-@pytest.fixture(params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in CONTRACTS])
+def marks(name):
+    return [pytest.mark.xdist_group(name), *([pytest.mark.slow] if name.startswith(("joint", "weibull, the")) else [])]
+
+
+@pytest.fixture(params=[pytest.param(name, marks=marks(name)) for name in CONTRACTS])
 def contract(request):
     return CONTRACTS[request.param]
 
@@ -208,6 +238,60 @@ def test_no_retracing_within_a_bucket(contract):
     fewer = pad(take(contract.records(1), slice(2, None)))
     contract.run(fewer, jax.tree.map(lambda value: 2 * value, contract.prior(1.0)), AT * 2)
     assert contract.traces == before
+
+
+@pytest.mark.parametrize(("field", "value"), [("time", np.nan), ("time", -1), ("count", -1), ("cause", 9), ("item", 9)])
+def test_an_impossible_row_is_flagged(contract, field, value):
+    records = pad(contract.records(0))
+    getattr(records, field)[records.failed.argmax()] = value
+    assert np.all(contract.run(records)[2] == Status.INVALID_INPUT)
+
+
+def test_a_negative_parameter_is_flagged(contract):
+    prior = contract.prior(1.0)
+    for name in prior.parameters():
+        found = contract.run(pad(contract.records(0)), prior.with_parameters({name: -1.0}))
+        assert np.all(found[2] == Status.INVALID_INPUT), name
+
+
+def test_unknown_names_raise(contract):
+    with pytest.raises(InputError, match="'z', which is no component"):
+        contract.estimate(contract.records(0), Prior(parts={"z": PartPrior(weight=1.0)}), AT)
+    with pytest.raises(InputError, match="prior_wieght"):
+        contract.prior(1.0).with_parameters({"prior_wieght": 2.0})
+
+
+def test_other_number_types_are_cast(contract):
+    records = pad(contract.records(0))
+    other = records._replace(time=records.time.astype(np.float32), failed=records.failed.astype(int))
+    cast = jax.jit(lambda records: checked(contract.structure, records, contract.prior(1.0), AT)[0])(other)
+    np.testing.assert_allclose(contract.run(jax.device_get(cast))[0], contract.baseline[0], atol=contract.drift + 1e-6)
+    assert jax.eval_shape(contract.estimate, other, contract.prior(1.0), AT)[0].dtype == float
+
+
+@pytest.mark.slow
+def test_derivatives_of_limits_and_second_derivatives_are_right_or_raise(contract):
+    records, prior = contract.records(0), contract.prior(1.0)
+    name, value = next(iter(prior.parameters().items()))
+    keyed = {"key": jax.random.key(0)} if "key" in inspect.signature(contract.kernel).parameters else {}
+
+    def found(value):
+        return contract.kernel(contract.structure, records, prior.with_parameters({name: value}), AT, **keyed)
+
+    def lower(value):
+        return found(value).limits()[0].sum()
+
+    sampled = hasattr(jax.eval_shape(found, value), "log_weights")
+    step, drift = (0.15, 0.03) if sampled else (1e-4, 1e-5)
+    for function in (lower, jax.grad(lambda value: found(value).reliability.sum())):
+        try:
+            run = jax.jit(lambda value, function=function: jax.jvp(function, (value,), (1.0,)))
+            slope = run(value)[1]
+        except NotImplementedError:
+            assert function is not lower
+            continue
+        high, low = (run(value * (1 + side * step))[0] for side in (1, -1))
+        assert slope == pytest.approx((high - low) / (2 * step * value), abs=drift / value, rel=10 * drift)
 
 
 def test_lowers_for_cuda(contract):

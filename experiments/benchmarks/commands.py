@@ -1,0 +1,93 @@
+"""Whole ``sysrel`` commands, as a user waits for them."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from experiments.benchmarks.release import command_runs, released_package, runs_in_turn, write_columns
+from experiments.benchmarks.timing import SYSREL, Row, process, race
+from experiments.common import HERE
+from sysrel_jax.estimators import LifeTest, distribution, simulate
+from sysrel_jax.io.models import read_model
+
+LIFELINES = """import sys, lifelines, pandas
+table = pandas.read_csv(sys.argv[1])
+print(lifelines.WeibullFitter().fit(table["miles"], table["event"] == "Failure").rho_)
+"""
+SKID = HERE.parent / "examples" / "skid"
+
+
+def _shock_absorbers(folder: str) -> Path:
+    """A file with the size and columns of O'Connor's shock absorber data."""
+    rng = np.random.default_rng(0)
+    modes = rng.permutation(["Mode1"] * 7 + ["Mode2"] * 4 + ["Censored"] * 27)
+    events = np.where(modes == "Censored", "Censored", "Failure")
+    columns = {"miles": rng.integers(6700, 28100, len(modes)), "mode": modes, "event": events}
+    return write_columns(Path(folder, "records.csv"), columns)
+
+
+def against_lifelines() -> list[Row]:
+    import lifelines  # noqa: F401
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = _shock_absorbers(folder)
+        fits = [process(*SYSREL, "fit", path, *more) for more in ([], ["--method", "weibull"])]
+        *ours, peer = race(*fits, process(sys.executable, "-c", LIFELINES, path))
+    works = {"`sysrel fit`, 38 records, second run": "2x", "The same with `--method weibull`": "1.5x"}
+    other = f"a lifelines script: {peer.best:.2f} s"
+    return [
+        Row(work, f"{one.best:.2f} s", other, f"{one.best / peer.best:.2f}x the time", target, one.compilation)
+        for (work, target), one in zip(works.items(), ours, strict=True)
+    ]
+
+
+def first_weibull() -> list[Row]:
+    if not released_package():
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = "fit", _shock_absorbers(folder), "--method", "weibull"
+        ours, before = command_runs(*arguments), command_runs(*arguments, released=True)
+    works = {"Weibull fit of 38 records, empty cache": "3.5x", "Weibull fit of 38 records, second run": "2.5x"}
+    return [
+        Row(work, str(new), f"the release: {old}", f"{old.seconds / new.seconds:.1f}x faster", target, "included")
+        for (work, target), new, old in zip(works.items(), ours, before, strict=True)
+    ]
+
+
+def _weibull_skid(folder: str) -> tuple[Path, Path]:
+    """The release has no known or one-shot parts. It gets the skid's structure and number of rows, all Weibull."""
+    model = SKID.with_suffix(".toml")
+    structure = read_model(model, None).structure
+    assert structure is not None
+    rows = len(SKID.with_suffix(".csv").read_text().splitlines()) - 1
+    truth = dict.fromkeys(structure.components, distribution("weibull(shape=1.5, scale=30000)"))
+    tests = [LifeTest(rows - 5 * len(truth), stop=8000.0), *(LifeTest(5, name) for name in truth)]
+    records = jax.device_get(simulate(jax.random.key(0), structure, truth, tests))
+    columns = {"item": np.array(structure.nodes)[records.item], "time": records.time}
+    columns["cause"] = np.where(records.failed, np.array(structure.components)[records.cause], "")
+    (system := Path(folder, "system.toml")).write_text(model.read_text().partition("#")[0])
+    return write_columns(Path(folder, "records.csv"), columns), system
+
+
+def skid() -> list[Row]:
+    """Twelve parts of every kind, with a requirement and a report. Each command is run twice; the second counts."""
+    asked = ["--require", "0.8@1000", "--report", "report.html"]
+    fit = ["fit", SKID.with_suffix(".csv"), "--system", SKID.with_suffix(".toml"), *asked, "--out", "fit.json"]
+    ask = ["ask", "fit.json", "--require", "0.7@2000"]
+    first, ours, _, asking, _, demo = runs_in_turn(fit, fit, ask, ask, ["demo"], ["demo"])
+    ratio = f"{asking.seconds / demo.seconds:.2f}x the time"
+    rows = [Row("`sysrel ask` on the skid's fit, second run", str(asking), f"`sysrel demo`: {demo}", ratio, "1x")]
+    if released_package():
+        with tempfile.TemporaryDirectory() as folder:
+            records, system = _weibull_skid(folder)
+            _, before = command_runs("fit", records, "--system", system, "--method", "weibull", *asked, released=True)
+        cells = [str(ours), f"the release, Weibull parts: {before}", f"{before.seconds / ours.seconds:.1f}x faster"]
+        compilation = f"{max(first.seconds - ours.seconds, 0):.0f} s"
+        rows.insert(0, Row("Skid of 12 parts, requirement and report, second run", *cells, "4x", compilation))
+    return rows
+
+
+BENCHMARKS = [against_lifelines, first_weibull, skid]
