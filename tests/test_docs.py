@@ -40,6 +40,19 @@ def test_example(language, code, tmp_path, monkeypatch):
             assert program.endswith("sysrel") and done.exit_code == 0, done.output
 
 
+@pytest.mark.xdist_group("manual")
+def test_the_readme_shows_what_its_command_prints(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    shown = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.S)
+    assert shown
+    for command, answers in shown:
+        printed = " ".join(CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False).output.split())
+        for paragraph in answers.split("\n\n"):
+            assert " ".join(paragraph.split()) in printed
+
+
 def test_links():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
