@@ -228,6 +228,10 @@ class Posterior(ABC):
         """The system's one-sided lower bound at the job's level."""
         return float(self.curves(np.array([time]), 2 * self.options.level - 1).lower[-1, 0])
 
+    def fewest_outliving(self, time: float) -> float:
+        """The bound at this age cannot pass that of so many unfailed units. Infinite if :meth:`system_law` says all."""
+        return np.inf
+
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray | None]:
         """The system's reliability as draws; or as quadrature nodes, with the logs of their weights."""
         return self.draws(np.array([time]))[:, -1, 0], None

@@ -63,6 +63,7 @@ class PlanAnswer(TypedDict):
     chance_true: float
     most_assurance: float
     verdict: Literal["met", "hopeless", "unaffordable", "test"]
+    bottleneck: str | None
     tests: dict[str, dict[str, float]]
     plan: ScoredPlan
     options: dict[str, ScoredPlan]
@@ -132,6 +133,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
             bought(_search(lambda shares: rough(bought(shares)).smoothed, affordable)), costs, budget or 0.0, affordable
         )
         best = _trimmed(finer, [start, *alone.values()], affordable)
+        best = best if final(best).assurance > 0 else fixed
 
     def scored(plan: tuple[int, ...], score: Callable[[tuple[int, ...]], Score]) -> ScoredPlan:
         units = {posterior.structure.nodes[candidate.item]: n for candidate, n in zip(candidates, plan, strict=True)}
@@ -146,6 +148,9 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     if not posterior.can_judge(time):
         warnings.append("Today's records do not determine the system at that age, so the assurance rests on the prior.")
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
+    if ceiling < HOPELESS and not posterior.job.table.has(posterior.job.table.records.failed):
+        warnings.append("Nothing has failed yet, so this verdict comes from the prior, and not from the records.")
+    thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
     return {
         "format": 1,
@@ -163,6 +168,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         else "test"
         if any(best) or affordable
         else "unaffordable",
+        "bottleneck": None if thinnest is None else posterior.structure.components[thinnest],
         "tests": {posterior.structure.nodes[c.item]: {"cost": c.cost, "duration": c.duration} for c in candidates},
         "plan": scored(best, final),
         "options": {

@@ -70,6 +70,11 @@ class Requirement(Question):
 
     def check(self, job: Job) -> None:
         check_one_sided(job.options.level)
+        if self.require and (survived := job.options.survived) and (time := self.require[1]) <= survived:
+            raise InputError(
+                f"The requirement's age is {time:g}, but --survived takes the system as having reached {survived:g}. "
+                f"For {time:g} more, require it at {survived + time:g}."
+            )
 
     def answer(self, posterior: Posterior) -> Answer:
         assert self.require is not None
@@ -119,7 +124,10 @@ def _more_units(posterior: Posterior, target: float, time: float, judged: bool) 
     from sysrel_jax.methods.base import Drawing
 
     if isinstance(posterior.method, Drawing):
-        return _by_reweighting(posterior, target, time) if judged else None
+        if not judged or (units := _by_reweighting(posterior, target, time)) is None:
+            return None
+        unfailed = np.ceil(np.log1p(-posterior.options.level) / np.log(target))
+        return int(max(units, unfailed - posterior.fewest_outliving(time)))
     return None if posterior.options.without else _by_refitting(posterior, target, time)
 
 

@@ -34,7 +34,9 @@ def test_lognormal_lives_give_least_squares_and_students_limits():
 
 def two_modes(bend=0.0, shapes=(2, 2, 2, 2)):
     rng, celsius = np.random.default_rng(1), np.repeat([60.0, 80, 100, 120], 60)
-    lives = np.exp(np.c_[[9.5, 8.0]] + np.outer([0.8, 0.4], term(celsius))) * rng.weibull(np.repeat(shapes, 60), (2, 240))
+    lives = np.exp(np.c_[[9.5, 8.0]] + np.outer([0.8, 0.4], term(celsius))) * rng.weibull(
+        np.repeat(shapes, 60), (2, 240)
+    )
     lives[0] *= np.exp(bend * (celsius == 80))
     time = np.minimum(lives.min(axis=0), 900)
     return {

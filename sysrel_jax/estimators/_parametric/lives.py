@@ -82,18 +82,22 @@ class Lives(NamedTuple):
         return by_family(part, own, lambda family: family.log_mean(shape))
 
     def _log_ages(self, node: int, failed: Any, steps: int) -> Values:
-        shares = failed + namespace(self.parameters).zeros_like(self.parameters.log_scale[..., :1])
-        return log_age_at(lambda x: self._tails(x, [node]).down[0], shares, steps)
+        """By which these shares have failed; with ``survived``, of the survivors, however few they are."""
+        xp, start = namespace(self.parameters), self._start([node])
+        shares = failed + xp.zeros_like(self.parameters.log_scale[..., :1])
+        if self.survived is None:
+            return log_age_at(lambda x: self._tails(x, [node]).down[0], shares, steps)
+        found = log_age_at(lambda x: 1 - ratio(self._tails(x, [node]).up[0], start.up[0]), shares, steps)
+        return xp.maximum(found, np.log(self.survived))
 
     def _block_life(self, share: Any, node: int) -> Values:
-        xp, start = namespace(self.parameters), self._start([node])
-        x = self._log_ages(node, share if self.survived is None else start.down[0] + start.up[0] * share, 48)[..., 0]
+        xp, x = namespace(self.parameters), self._log_ages(node, share, 48)[..., 0]
         return xp.where(x > FARTHEST_LOG - 1, np.inf, xp.where(x < 1 - FARTHEST_LOG, 0.0, xp.exp(x)))
 
     def _block_mean(self, node: int) -> Values:
         xp, start = namespace(self.parameters), self._start([node])
         alive = start.up[0]
-        ends = self._log_ages(node, start.down[0] + alive * _PIECES, 22)
+        ends = self._log_ages(node, start.down[0] + alive * _PIECES if self.survived is None else _PIECES, 22)
         points, weights = np.polynomial.legendre.leggauss(_POINTS)
         halves = xp.diff(ends) / 2
         area = xp.zeros_like(alive)

@@ -122,6 +122,15 @@ def _misfit(fit: DrawPosterior) -> Iterator[str]:
         yield f"The fitted curve clearly disagrees with the records for {places}. See the probability plot."
 
 
+def _conflicts(fit: DrawPosterior) -> Iterator[str]:
+    for item, units, failures, expected in fit.conflicts:
+        yield (
+            f"{failures:,} of the {units:,} tests of {fit.structure.nodes[item]} failed, where the fit expects at most "
+            f"{expected:.2g}. They conflict with the other tests or the priors: a part may be missing from the "
+            "structure, or the tests may differ in severity. Do not rely on the fit."
+        )
+
+
 def _other_families(fit: DrawPosterior) -> Iterator[str]:
     family = fit.method.name
     best: dict[tuple[int, ...], tuple[float, str]] = {}
@@ -175,4 +184,4 @@ def _limited(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
-CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _other_families)
+CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _conflicts, _other_families)

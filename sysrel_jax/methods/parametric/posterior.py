@@ -10,6 +10,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing
 from sysrel_jax.estimators._parametric.hazards import ages_of, mean_hazard
+from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import KNOWN, ONE_SHOT
 from sysrel_jax.estimators._parametric.priors import (
     CALIBRATED_SD,
@@ -31,6 +32,7 @@ from sysrel_jax.inference.draws import quantile_influence
 from sysrel_jax.methods.base import Curves, Interval, Posterior, Raw, Slopes, prior_for, run_method
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric import cautions
+from sysrel_jax.methods.parametric.conflicts import Conflict, find_conflicts
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood, StressCheck, check_stress_model
 from sysrel_jax.methods.runtime import call, precise, quietly
@@ -142,7 +144,28 @@ class DrawPosterior(Posterior):
             return not self._undetermined(self.by_prior)[-1]
         counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
         bounded = (counts.units > 0) & (fixed_shape | (time <= counts.oldest * (1 + TIE))) & ~self.open_slopes
-        return not self._undetermined(self.by_prior & ~(bounded & ~counts.unbounded))[-1]
+        unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
+        return not (self._undetermined(unbounded)[-1] or (unbounded & self.unproven).any() or self.conflicts)
+
+    @cached_property
+    def unproven(self) -> np.ndarray:
+        """The parts in series with the rest that never failed, and whose shape is open. Any may wear out sharply."""
+        open_shape = self.model.flags(lambda part: part.has_shape and not part.stated_shape)
+        perfect = np.ones(len(open_shape))
+        critical = birnbaum(self.structure, perfect, 0 * perfect) > 0
+        unfailed = self.by_prior & (self.counts.possible_failures == 0) & self.inside[-1]
+        return open_shape & critical & unfailed & (self.method.base_prior == "calibrated") & (not self.model.stresses)
+
+    def fewest_outliving(self, time: float) -> float:
+        """Younger units say nothing of a sharp wear-out, so an unproven part has only those that reached the age."""
+        reached = self.records.count * (self.records.time >= time * (1 - TIE))
+        outliving = reached @ np.array(self.structure.membership)[self.records.item]
+        return float(np.min(outliving[self.unproven], initial=np.inf))
+
+    @cached_property
+    @quietly
+    def conflicts(self) -> list[Conflict]:
+        return [] if self.model.stresses else find_conflicts(Lives(self.model, self.parameters), self.records)
 
     @quietly
     def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
@@ -158,7 +181,11 @@ class DrawPosterior(Posterior):
         return np.moveaxis(np.concatenate([self.lives.reliability(block) for block in _blocks(at)], axis=-1), 0, 1)
 
     def bound(self, time: float) -> float:
-        return float(draw_band(self.system_law(time)[0], 2 * self.options.level - 1, 0)[0])
+        found, fewest = (
+            draw_band(self.system_law(time)[0], 2 * self.options.level - 1, 0)[0],
+            self.fewest_outliving(time),
+        )
+        return float(min(found, (1 - self.options.level) ** (1 / fewest)) if fewest else found)
 
     @quietly
     def bottleneck(self, time: float) -> int | None:

@@ -50,14 +50,20 @@ def recommendation(answer: PlanAnswer) -> Sentence:
     if answer["verdict"] == "met":
         return Sentence(f"The requirement of {required} is already met, so no test is needed.", bound)
     if answer["verdict"] == "hopeless":
-        return Sentence(f"No amount of testing is likely to show {required}.", f"{ceiling} Improve the system instead.")
+        return Sentence(
+            f"No amount of testing is likely to show {required}.",
+            f"{ceiling} Improve the system instead; or, if you know it to be better, say so with a prior.",
+        )
     if answer["verdict"] == "unaffordable":
         cheapest = min(test["cost"] for test in answer["tests"].values())
         return Sentence("The budget buys no test.", f"The cheapest unit costs {cheapest:g}. {bound}")
     if plan["assurance"] == 0:
+        remedy = "Raise the budget, or offer tests of the system or of other parts."
+        if (thinnest := answer["bottleneck"]) and not {thinnest, "system"} & answer["tests"].keys():
+            remedy = f"The few tests of {thinnest} hold the bound down: offer tests of that part."
         return Sentence(
             f"These tests are too few to show {required}, even if nothing fails.",
-            f"{bound} Raise the budget. {ceiling}",
+            f"{bound} {remedy} {ceiling}",
         )
     tests = [
         f"{units:,} of {item} to {answer['tests'][item]['duration']:,.10g}"

@@ -1,0 +1,53 @@
+"""Records on which a parametric fit could be talked into a false "met", or into wrong advice."""
+
+import numpy as np
+import pytest
+
+import sysrel_jax as sr
+
+SERIES, SHOT = "series(a, b)", {"family": "one-shot"}
+
+
+def table(*rows):
+    return dict(zip(("item", "time", "status", "cause", "count"), zip(*rows, strict=True), strict=True))
+
+
+def test_an_unfailed_part_of_open_shape_has_only_the_units_that_reached_the_age():
+    rows = [*(("a", age, "F", None, 1) for age in (200, 400, 700, 900)), ("a", 1000, "S", None, 30_000)]
+    rows += [("b", 1000, "S", None, 10), ("b", 300, "S", None, 590)]
+    asked = sr.fit(table(*rows), SERIES, method="weibull").require(0.85, 1000)
+    assert not asked["met"] and asked["lower"] == pytest.approx(0.05 ** (1 / 10))
+    assert asked["more_units"] == np.ceil(np.log(0.05) / np.log(0.85)) - 10
+    more = ("system", 1000, "S", None, asked["more_units"])
+    assert sr.fit(table(*rows, more), SERIES, method="weibull").require(0.85, 1000)["met"]
+
+
+def test_the_failures_of_one_part_do_not_vouch_for_another_past_its_records():
+    rows = [*(("system", age, "F", "a", 1) for age in (20, 40, 70, 90)), ("system", 100, "S", None, 50_000)]
+    fit = sr.fit(table(*rows), SERIES, method="weibull")
+    assert fit.require(0.98, 100)["met"] and not fit.require(0.98, 130)["identified"]
+
+
+@pytest.mark.parametrize(("failures", "conflict"), [(10, True), (1, False)])
+def test_system_tests_that_contradict_the_parts_withhold_the_verdict(failures, conflict):
+    data = {"item": ["a", "system"], "trials": [1000, 20], "failures": [0, failures]}
+    fit = sr.fit(data, SERIES, prior={"a": SHOT, "b": {"reliability": 0.999}}, layout="pass-fail")
+    assert fit.require(0.9, 1)["met"] != conflict
+    assert any("10 of the 20 tests of system failed" in text for text in fit.warnings) == conflict
+
+
+def test_survivors_far_in_the_tail():
+    fit = sr.fit({"time": 1000 * np.random.default_rng(0).weibull(8, 40)}, method="weibull")
+    node = fit.to_dict()["nodes"]["system"]
+    shape, scale = node["shape"]["estimate"], node["scale"]["estimate"]
+    b10 = fit.survived(1700)["system"].b_life(10)
+    by_medians = scale * ((1700 / scale) ** shape - np.log(0.9)) ** (1 / shape)
+    assert b10["lower"] >= 1700 - 1e-9 and b10["estimate"] - 1700 == pytest.approx(by_medians - 1700, rel=0.2)
+    with pytest.raises(sr.InputError, match="require it at 1500"):
+        fit.ask(survived=1000, require="0.999@500")
+
+
+def test_a_plan_names_the_part_that_was_not_offered_and_buys_nothing_useless():
+    data = {"item": ["a", "b"], "trials": [5, 300], "failures": [0, 1]}
+    plan = sr.fit(data, SERIES, prior={"a": SHOT, "b": SHOT}, layout="pass-fail").plan("0.9@1", test="b", budget=500)
+    assert plan.to_dict()["plan"]["cost"] == 0 and "The few tests of a hold" in " ".join(repr(plan).split())
