@@ -67,22 +67,19 @@ def warnings_at(cell: Cell, age: float) -> tuple[float, str]:
     """The share of fits that give a warning of their own at this age, and the commonest."""
     import jax
 
-    from sysrel_jax.estimators import LifeTest, Structure, distribution, simulate
+    from sysrel_jax.estimators import simulate
     from sysrel_jax.evidence.table import Origin, Table
-    from sysrel_jax.io.parts import PartSpec
     from sysrel_jax.methods.choice import choose
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.options import Options
+    from sysrel_jax.studies.setup import UserFunctions, set_up_scenario
+    from sysrel_jax.studies.spec import read_spec
 
-    structure, spec = Structure.of(cell.spec["system"]), cell.spec
-    truth = {name: distribution(text) for name, text in spec["truth"].items()}
-    tests = [
-        LifeTest(**test | {"censor": distribution(test["censor"]) if "censor" in test else None})
-        for test in spec["test"]
-    ]
-    options = Options(**{key: spec[key] for key in ("method", "sampler") if key in spec}, at=(age,))
-    parts = {name: PartSpec(**part) for name, part in spec.get("prior", {}).items()}
-    simulator, said = jax.jit(lambda key: simulate(key, structure, truth, tests)), []
+    (scenario,), _ = read_spec(cell.spec)
+    structure, parts, (_, inputs) = scenario.structure, scenario.parts, set_up_scenario(scenario, UserFunctions())
+    settings = {key: cell.spec[key] for key in ("method", "sampler", "stress", "use") if key in cell.spec}
+    options = Options(**settings, at=(age,))
+    simulator, said = jax.jit(lambda key: simulate(key, structure, inputs.truth, inputs.tests, inputs.slopes)), []
     for seed in range(WARNED_FITS):
         records = jax.device_get(simulator(jax.random.key(seed)))
         with suppress(sr.InputError):

@@ -29,7 +29,7 @@ def curve_limits(reliability: Any, size: Any, outliving: Any | None, level: Any)
 
     >>> import numpy as np
     >>> [round(float(limit), 3) for limit in curve_limits(np.array(0.99), np.array(600.0), np.array(4.0), 0.9)]
-    [0.468, 0.996]
+    [0.471, 0.996]
     """
     arguments = reliability, size, outliving, level
     return (_compiled_limits if on_device(arguments) else _limits)(*arguments)

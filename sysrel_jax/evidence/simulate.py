@@ -67,6 +67,14 @@ def simulate(
 
     ``truth`` holds each component's lifetime distribution at use conditions. ``slopes`` holds, for the components that
     stress affects, the change in log life per unit of each term.
+
+    Examples
+    --------
+    >>> from sysrel_jax.estimators import distribution
+    >>> truth = {"a": distribution("exponential(mean=1e9)")}
+    >>> records = simulate(jax.random.key(0), Structure.of("a"), truth, [LifeTest(units=3, stop=5.0)])
+    >>> records.time.tolist(), records.failed.tolist()
+    ([5.0, 5.0, 5.0], [False, False, False])
     """
     require_x64()
     tables = [_run(jax.random.fold_in(key, i), structure, truth, test, slopes or {}) for i, test in enumerate(tests)]

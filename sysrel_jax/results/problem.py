@@ -18,7 +18,6 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Drawing, Interval, Method, Posterior
 from sysrel_jax.methods.parametric.method import merged_rows
 from sysrel_jax.methods.runtime import checked_share, precise
-from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.forecast import Cohort, Forecast, chances
 
@@ -149,4 +148,4 @@ def _from_float32(function: Callable[..., Array], values: dict[str, Array]) -> A
         slopes, value = beneath(jax.jacfwd(function), *primals), rounded(*primals)
         return value, sum((slopes[name] * tangent for name, tangent in tangents[0].items()), jnp.zeros_like(value))
 
-    return rounded(first_order(values))
+    return rounded(values)

@@ -29,7 +29,8 @@ def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
         for name, node in stored["nodes"].items():
             np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
             np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
-            assert again["nodes"][name]["b10"] == pytest.approx(node["b10"], rel=1e-8)
+            found, expected = (np.array(list(one["b10"].values()), float) for one in (again["nodes"][name], node))
+            np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_a_format_1_study_folder_is_complete(tmp_path):

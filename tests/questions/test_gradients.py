@@ -41,7 +41,9 @@ def test_the_search_finds_an_extreme_inside_the_box():
     options = GUESSED | {"at": [1000], "prior": "weibull(shape=1.5, scale=900)", "prior_weight": 3, "draws": 2000}
 
     def with_shape(shape):
-        return sr.fit(data, **options | {"prior": f"weibull(shape={shape}, scale=900)"})["system"].reliability(1000)
+        return (
+            sr.fit(data, **options | {"prior": f"weibull(shape={shape}, scale=900)"})["system"].reliability(1000).item()
+        )
 
     grid = [with_shape(shape) for shape in np.geomspace(0.05, 9, 25)]
     node = sr.fit(data, vary={"prior.shape": (0.05, 9)}, **options).to_dict()["nodes"]["system"]

@@ -117,6 +117,7 @@ def joint(
 
     Examples
     --------
+    >>> import jax
     >>> one = Structure.of("system")
     >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
     >>> found = joint(one, lives, Prior(), [10.0], key=jax.random.key(0), families="exponential",

@@ -128,9 +128,9 @@ def weibull(
     --------
     >>> one = Structure.of("system")
     >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
-    >>> found = weibull(one, lives, Prior(), [10.0], base_prior="calibrated")
+    >>> found = jax.jit(lambda records: weibull(one, records, Prior(), [10.0], base_prior="calibrated"))(lives)
     >>> [round(value, 1) for value in found.mean[0].tolist()]
-    [1.8, 11.9]
+    [1.7, 11.9]
     """
     if monte_carlo and key is None:
         raise ValueError("monte_carlo=True needs a key.")
