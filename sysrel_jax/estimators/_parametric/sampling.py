@@ -75,7 +75,7 @@ def kinds_of(model: Model, how: Sampling) -> tuple[Kind, ...]:
     for factor in factors_of(model.structure, how.factors):
         own = model.of_factor(factor)
         items = tuple(sorted({int(factor.items[item]) for item in how.items} - {-1})) or (own.structure.system,)
-        plain = own.with_family("weibull").parts in ((PartModel("weibull", stated),) for stated in (False, True))
+        plain = own.with_family("weibull").parts in [(PartModel("weibull", stated),) for stated in (False, True)]
         conjugate = plain and factor.members[0] in how.quadrature and not (model.stresses or model.limited)
         if own.size:
             found.setdefault((own, items, conjugate), []).append(factor)

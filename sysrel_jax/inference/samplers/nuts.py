@@ -59,7 +59,7 @@ def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
 
     if patient:
         nothing = Chain(jnp.zeros((chains, draws // chains, target.size)), jnp.zeros((chains, draws // chains), bool))
-        found = lax.while_loop(again, lambda state: (LONGER * state[0], run(state[0])), (1, nothing))[1]
+        found = lax.while_loop(again, lambda state: (LONGER * state[0], run(state[0])), (jnp.array(1), nothing))[1]
     else:
         found = run(None)
     return Draws(found.draws.reshape(draws, -1), jnp.zeros(draws), Diagnostics(mixed(found), found.diverged.ravel()))
