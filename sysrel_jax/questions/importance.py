@@ -21,14 +21,16 @@ class ImportanceAnswer(TypedDict):
 
 
 class Importance(Question):
-    """Each component gains ``importance``, and ``ageless`` if its reliability does not depend on age."""
+    """Each component gains ``importance``, and a node ``ageless`` if its reliability does not depend on age."""
 
     @property
     def asked(self) -> bool:
         return True
 
     def answer(self, posterior: Posterior) -> Answer:
-        ageless = dict.fromkeys(np.flatnonzero(ageless_parts(posterior.job)).tolist(), True)
+        ageless = dict.fromkeys(
+            np.flatnonzero(~(posterior.structure.membership & ~ageless_parts(posterior.job)).any(axis=1)).tolist(), True
+        )
         return Answer(nodes={"importance": importance(posterior, posterior.job.times), "ageless": ageless})
 
 

@@ -3,8 +3,8 @@
 CAPTIONS = {
     "reliability": (
         "Reliability",
-        "The estimate with its limits, beside what the records say on their own. Past the end of the records, "
-        "a curve rests on the model.",
+        "The estimate with its limits, beside what the records say on their own. A part with tests of its own is "
+        "shown against those alone. Past the end of the records, a curve rests on the model.",
     ),
     "forecast": ("Failures to come", "Among the units still running. Replacements are not counted."),
     "stress": (

@@ -8,6 +8,7 @@ from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report import views
 from sysrel_jax.report.views import groups, plan, requirement
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.views.group_warnings import group_warnings
 from sysrel_jax.report.views.provenance import provenance
 
 
@@ -39,7 +40,7 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
 
 
 def groups_content(summary: GroupsSummary) -> Content:
-    return _sorted(provenance(groups.whole(summary)), groups.view(summary), groups.warnings(summary))
+    return _sorted(provenance(groups.whole(summary)), groups.view(summary), group_warnings(summary))
 
 
 def plan_content(answer: Any) -> Content:

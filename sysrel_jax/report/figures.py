@@ -29,7 +29,9 @@ class Picture(Figure):
 def label(text: str, longest: int = 48) -> str:
     """Users' text for a plot, where a dollar sign would start mathematics, and a legend skips a leading underscore."""
     text = f" {text}" if text.startswith("_") else text
-    return printable(text if len(text) <= longest else text[: longest - 3] + "...").replace("$", r"\$")
+    if len(text) > longest:  # long names often differ only at the end
+        text = f"{text[: longest - 3 - longest // 3]}...{text[-(longest // 3) :]}"
+    return printable(text).replace("$", r"\$")
 
 
 def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:

@@ -9,6 +9,7 @@ from sysrel_jax.evidence.kaplan_meier import empirical_curves
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.job import Job
+from sysrel_jax.questions.importance import ageless_parts
 
 #: The most points of one curve, and the most ages that Turnbull's estimate tells apart.
 POINTS = 2000
@@ -17,18 +18,24 @@ STEPS, SETTLED = 3000, 1e-7
 
 
 class Observed(NamedTuple):
-    """Reliability just before and at some ages. Turnbull's curve is known only at them, so the two are then equal."""
+    """Reliability just before and at some ages. Turnbull's curve is known only at them, so the two are then equal.
+
+    ``end`` is the oldest age in the rows behind the curve.
+    """
 
     name: Literal["Kaplan-Meier", "Turnbull"]
     times: np.ndarray
     before: np.ndarray
     after: np.ndarray
+    end: float
 
     def given(self, age: float) -> "Observed":
         """Among the units that reached an age."""
         later = self.times > age
         reached = max(self.after[~later].min(initial=1.0), 1e-300)
-        return Observed(self.name, self.times[later], self.before[later] / reached, self.after[later] / reached)
+        return Observed(
+            self.name, self.times[later], self.before[later] / reached, self.after[later] / reached, self.end
+        )
 
 
 def at_level(table: Table, terms: np.ndarray | float = 0.0) -> Table:
@@ -48,7 +55,11 @@ def altered_nodes(job: Job) -> np.ndarray:
 
 def observed_curves(job: Job, table: Table, survived: float | None = None) -> dict[int, Observed]:
     """By node, from a table without stresses. A node with no failure, or one that the job alters, has none."""
-    found = {node: Observed("Kaplan-Meier", *curve[:3]) for node, curve in empirical_curves(table).items()}
+    own, widest = _item_ends(table), last_ages(job, table)
+    found = {
+        node: Observed("Kaplan-Meier", curve.times, curve.before, curve.after, own.get(node, widest[node]))
+        for node, curve in empirical_curves(table).items()
+    }
     for item in table.items:
         rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
         if rows.interval.any():
@@ -67,7 +78,8 @@ def _thinned(curve: Observed) -> Observed:
     if count <= POINTS:
         return curve
     kept = np.union1d(np.geomspace(1, count, POINTS // 2), np.linspace(1, count, POINTS // 2)).round().astype(int) - 1
-    return Observed(curve.name, *(values[np.unique(kept)] for values in curve[1:]))
+    kept = np.unique(kept)
+    return curve._replace(times=curve.times[kept], before=curve.before[kept], after=curve.after[kept])
 
 
 def turnbull(rows: Records) -> Observed:
@@ -96,16 +108,24 @@ def turnbull(rows: Records) -> Observed:
             break
     ends = np.unique(last[last < cells - 1])
     reliability = np.clip(1 - np.cumsum(mass)[ends], 0.0, 1.0)
-    return Observed("Turnbull", edges[ends], reliability, reliability)
+    return Observed("Turnbull", edges[ends], reliability, reliability, edges[-1])
 
 
-def last_ages(table: Table) -> np.ndarray:
-    """By node, the oldest age in the rows of any item that shares a part with it; 0 if there are none."""
+def _item_ends(table: Table) -> dict[int, float]:
+    records = table.records
+    return {
+        item: records.last.max(where=(records.item == item) & (records.count > 0), initial=0.0) for item in table.items
+    }
+
+
+def last_ages(job: Job, table: Table) -> np.ndarray:
+    """By node, the oldest age of an item that holds all of it; or else the least of those of its parts."""
     inside, ends = np.array(table.structure.membership), np.zeros(len(table.structure.nodes))
-    for item in table.items:
-        own = table.records.last.max(where=(table.records.item == item) & (table.records.count > 0), initial=0.0)
-        ends = np.maximum(ends, own * (inside & inside[item]).any(axis=1))
-    return ends
+    for item, end in _item_ends(table).items():
+        ends = np.maximum(ends, end * ~(inside & ~inside[item]).any(axis=1))
+    count = inside.shape[1]
+    tested = inside & (ends[:count] > 0) & ~ageless_parts(job)
+    return np.where((ends > 0) | ~tested.any(axis=1), ends, np.where(tested, ends[:count], np.inf).min(axis=1))
 
 
 def share_passed(job: Job, node: int) -> float | None:

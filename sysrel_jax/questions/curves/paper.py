@@ -63,11 +63,11 @@ def paper_nodes(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
 
 def paper_times(summaries: Sequence[Summary], posteriors: Sequence[Posterior]) -> np.ndarray:
     """From before the first failure to past the last record."""
-    tables = [
-        (p.job.table.records, (p.job.table.records.count > 0) & (p.job.table.records.last > 0)) for p in posteriors
-    ]
+    flat = ageless_nodes(posteriors[0].job)
+    every = (posterior.job.table.records for posterior in posteriors)
+    tables = [(rows, (rows.count > 0) & (rows.last > 0) & ~flat[rows.item]) for rows in every]
     first = min(rows.last.min(where=real & rows.failed, initial=np.inf) for rows, real in tables)
-    youngest = min(rows.last.min(where=real, initial=np.inf) for rows, real in tables)
+    youngest = min(rows.last.min(where=real, initial=plot_end(summaries[0])) for rows, real in tables)
     start, end = (first if first < np.inf else youngest / 5) / 2, 2 * max(map(plot_end, summaries))
     count = SMOOTH if isinstance(posteriors[0].method, Drawing) else STEPPED
     return np.geomspace(max(start, 1.02 * (posteriors[0].options.survived or 0.0)), end, count)

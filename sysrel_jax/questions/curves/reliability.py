@@ -76,7 +76,7 @@ def reliability_data(posterior: Posterior, nodes: Sequence[int], end: float) -> 
     if not (stepped or job.table.ageless):
         times = np.union1d(0.0, (survived or 0.0) + GRID * (end - (survived or 0.0)))
     found, table, ageless = posterior.curves(times), at_level(job.table), ageless_nodes(job)
-    observed, ends = observed_curves(job, table, survived), last_ages(table)
+    observed, ends = observed_curves(job, table, survived), last_ages(job, table)
     columns = found.reliability, found.lower, found.upper, found.identified
     return ReliabilityData(
         [

@@ -13,7 +13,26 @@ from sysrel_jax.report.plots.reliability import node_title
 from sysrel_jax.report.wording import percent, time_label
 
 #: Shares failed that may be ticks, the first choice first.
-TICKS = np.array([0.1, 0.01, 0.5, 0.9, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 0.999, 0.03, 0.3, 3e-3, 3e-4, 0.99])
+TICKS = np.array(
+    [
+        0.1,
+        0.01,
+        0.5,
+        0.9,
+        1e-3,
+        1e-4,
+        1e-5,
+        1e-6,
+        1e-7,
+        1e-8,
+        1e-9,
+        0.999,
+        0.03,
+        0.3,
+        0.99,
+        *3 * 0.1 ** np.arange(3, 10),
+    ]
+)
 #: A fitted curve is followed down to this share failed, and up to that one. Records are shown wherever they lie.
 FOLLOWED = np.array([1e-5, 0.99])
 

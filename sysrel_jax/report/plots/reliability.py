@@ -56,7 +56,7 @@ def draw_records(ax: Axes, curve: Curve, colour: str, named: bool = False) -> No
     if seen.name == "Turnbull":
         ax.plot(seen.times, seen.after, "o", ms=3.5, color=colour, label=name)
     else:
-        times, values = [0, *seen.times, curve.records_end], [1, *seen.after, seen.after[-1]]
+        times, values = [0, *seen.times, seen.end], [1, *seen.after, seen.after[-1]]
         ax.plot(times, values, drawstyle="steps-post", lw=0.9, color=colour, label=name)
 
 

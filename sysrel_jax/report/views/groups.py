@@ -17,8 +17,6 @@ CLEAR = 0.95
 SPELT_OUT = 3
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
 IN_FULL, LISTED = 8, 60
-#: The most distinct warnings that are shown: those on the most groups.
-WARNINGS = 12
 
 
 def whole(summary: GroupsSummary) -> Summary:
@@ -173,10 +171,11 @@ def _pool(summary: GroupsSummary) -> Iterator[Piece]:
         rows.append([name, *numbers, quantity(pool["age"])])
         whose = "" if len(summary["pool"]) == 1 else f" in {name}"
         if standing := pool["stand_out"]:
-            ratios = listing(f"{group} {ratio:.2g} times" for group, ratio in standing.items())
+            ratios = listing(f"{ratio:.2g} times in {group}" for group, ratio in standing.items())
+            by_then = age(first, float(f"{pool['age']:.3g}"))
             yield Sentence(
-                f"These groups stand out{whose}: {listing(standing)}.",
-                f"Their hazard by {age(first, round(pool['age'], 3))}, against the typical group's: {ratios}.",
+                f"{'These groups stand' if len(standing) > 1 else 'One group stands'} out{whose}: {listing(standing)}.",
+                f"Against the typical group's, the hazard by {by_then} is {ratios}.",
             )
         else:
             yield Sentence(f"No group stands out{whose}.", "None differs clearly from the typical group.")
@@ -205,22 +204,3 @@ def _comparison(pair: Comparison, first: Summary, i: int, level: str) -> Sentenc
     limits = f"{lower:.3g} to {upper:.3g}" if upper < math.inf else f"at least {lower:.3g}"
     headline = f"{a} lasts longer than {b}." if lower > 1 else f"The records do not show that {a} outlasts {b}."
     return Sentence(headline, f"Its B10 life is {estimate:.3g} times as long ({level} limits: {limits}). {sure}")
-
-
-def warnings(summary: GroupsSummary) -> list[str]:
-    """Each distinct warning once, with the groups that it concerns."""
-    concerned: dict[str, list[str]] = {}
-    for name, group in summary["groups"].items():
-        for text in group["warnings"]:
-            concerned.setdefault(text, []).append(name)
-    for name, why in summary["unfitted"].items():
-        concerned.setdefault(why, []).append(name)
-    everyone = len(summary["groups"]) + len(summary["unfitted"])
-    found = [text if len(names) == everyone else f"{listing(names)}: {text}" for text, names in concerned.items()]
-    if len(found) > WARNINGS:
-        common = sorted(zip(concerned.values(), found, strict=True), key=lambda pair: -len(pair[0]))[:WARNINGS]
-        found = [
-            *(text for _, text in common),
-            f"{len(found) - WARNINGS:,} more warnings on single groups are in --json.",
-        ]
-    return summary["warnings"] + found

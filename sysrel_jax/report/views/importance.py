@@ -32,6 +32,7 @@ def ranking(summary: Summary) -> tuple[float, list[Ranked]]:
         parts = ((name, node) for name, node in summary["nodes"].items() if "importance" in node and name != "system")
         time = summary["at"][i]
         found = [Ranked(name, node["importance"]["gain_if_doubled"][i], node["identified"][i]) for name, node in parts]
+    found = [part for part in found if part.name not in summary.get("without", [])]
     return time, sorted(found, key=lambda part: -part.gain)
 
 

@@ -49,7 +49,9 @@ def _prior(summary: Summary) -> list[tuple[str, str]]:
         if not text.startswith("known, "):
             stated.setdefault(text, []).append(name)
     lines = [f"{listing(names)}: {text}" for text, names in stated.items()]
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in numbers.items())
+    values = ", ".join(
+        f"{name} = {value:.6g}" for name, value in numbers.items() if not (".guess." in name or ".pooled." in name)
+    )
     if not lines and list(numbers) == ["prior_weight"]:
         default = f"{summary.get('base_prior', DEFAULT)}, with {values}"
         lines = [default if numbers["prior_weight"] or "engine" in summary else "none (weight 0)"]
