@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -140,6 +141,6 @@ def drop_by_cause(
 ) -> Rows:
     """A :func:`node_drop` over a short step, shared among components by their importance at mid-step."""
     up, down = (each(lambda a, b: (a + b) / 2, *pair) for pair in zip(start, end, strict=True))
-    weights = each(jnp.multiply, birnbaum(structure, up, down, node), each(drop, *start, *end))
+    weights = each(operator.mul, birnbaum(structure, up, down, node), each(drop, *start, *end))
     scale = ratio(node_drop(structure, start, end, node), total(weights))
     return each(lambda weight: weight * scale, weights)

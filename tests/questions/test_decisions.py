@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -78,3 +79,11 @@ def test_importance_in_a_series():
     found = fit.to_dict()["nodes"]["a"]["importance"]
     assert [*found["birnbaum"], *found["gain_if_doubled"]] == pytest.approx([0.8, 0.8 * (5 / 6 - 5 / 12)])
     assert "The part to improve first is a." in repr(fit)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_forecast_is_the_same_when_the_caller_leaves_float64_off():
+    data = {"time": [120, 330, 610, 700, 800], "cause": ["a", "b", "a", "b", None], "count": [1, 1, 1, 1, 20]}
+    expected = sr.fit(data, method="weibull").forecast(200)
+    with jax.enable_x64(False):
+        assert sr.fit(data, method="weibull").forecast(200) == expected
