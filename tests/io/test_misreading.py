@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
@@ -175,3 +176,166 @@ def test_error_cells(tmp_path):
     for name in ("d.xls", "d.xlsx"):
         with pytest.raises(InputError, match=r"row 3.*#REF!"):
             read_table(tmp_path / name, None, Reading())
+
+
+def lines(text):
+    return text.replace(" / ", "\n") + "\n"
+
+
+def totals(table):
+    """The numbers failed and running."""
+    records = table.records
+    return records.count[records.failed].sum(), records.count[~records.failed].sum()
+
+
+CHART = "Month,Shipped,Feb,Mar,Apr,{} / Jan,400,2,5,6,387 / Feb,500,,3,5,492 / Mar,450,,,2,448"
+LOTS = "lot,tested,failed / A,10,0 / B,10,0"
+SPECIMENS = "Specimen,Cycles / 1,100 / 2,200 / 3,300"
+STATISTICS = f"{SPECIMENS} / Mean,200 / StDev,100"
+CODES = "1,0 / 2,1 / 4,1"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Monat,Shipped,Feb,Mär,Apr,Mai / Jan,9,1,1,1,1 / Feb,9,,1,1,1 / Mär,9,,,1,1", (9, 18)),
+        *((f"{LOTS} / {label},20,0", (0, 20)) for label in ("All lots", "Combined", "Total tested so far")),
+        ("lot,tested,failed / All,30,3 / A,10,1 / B,20,2", (3, 27)),
+        ("serial,hours,mode / A1,100,seal / A2,200, / A3,300,seal / Total run time,600,", (2, 1)),
+        (f"{LOTS} / C,20,0", (0, 40)),
+        ("lot,tested,failed / North,10,1 / South,10,1 / East,20,2", (4, 36)),
+        ("hours / 100 / 200 / 300", (3, 0)),
+        (SPECIMENS, (3, 0)),
+        ("hours,note / 100,quiet / 200,noisy / 300,", (3, 0)),
+        ("Time (h at 100 C),entry / 100,5 / 250,0", (2, 0)),
+        ("hours,failed / 100,1 / 200,0 / 300,1", (2, 1)),
+        ("hours,mode / 100,seal / 200,seal / 300,", (2, 1)),
+        ("hours,mode / 100,seal / 200,seal / 300,Total loss", (3, 0)),
+        ("hours,status,count / 100,F,1 / 200,F,2 / 300,S,3", (3, 3)),
+        ("tag,hours / B8,100 / B9,250 / B10,300 / CV-1,70", (4, 0)),
+        *((f"{STATISTICS} / {label},58", (3, 0)) for label in ("Std Error", "CV", "COV", "B10", "B10,9 / Median")),
+        *(
+            (f"{SPECIMENS} / {label},200", (3, 0))
+            for label in ("Mean value", "Geometric mean", "Mean time to failure", "Total operating hours", "B10")
+        ),
+        ("pump,hours / P1,100 / P2,250 / Mean,175 / B10,80", (2, 0)),
+        ("unit,hours / A1,100 / A2,200 / Mean,150 / B2,50 / B3,70 / Mean,60", (4, 0)),
+        ("hours,qty,failed / 100,2,1 / 200,1,1 / 300,30,0", (3, 30)),
+        ("hours,failed,reverse rank / 10,1,9 / 20,0,8 / 40,1,7", (2, 1)),
+        (f"Line 1 operations / hours,Status (0/1) / {CODES}", (2, 1)),
+        (f"Key: 1 = failed; 0 = running / hours,Status / {CODES}", (2, 1)),
+        *((f"hours,Status ({key}) / {CODES}", (2, 1)) for key in ("1: F; 0: S", "F: 1 S: 0", "1 down 0 up")),
+        ("hours,total failed,suspended / 100,5,1 / 200,2,0 / 300,3,9", (10, 10)),
+        ("Sample no,Sample,Size,hours,status / 1,1,8,100,F / 2,2,6,200,S", (1, 1)),
+        *(
+            (f"hours,mode / 1,seal / 2,{word}", (1, 1))
+            for word in ("Not broken", "End of study", "Test terminated", "No break")
+        ),
+    ],
+)
+def test_the_numbers_of_units(tmp_path, text, expected):
+    assert totals(read(tmp_path, lines(text))) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "reading", "message", "remedy", "expected"),
+    [
+        *(
+            (CHART.format(header), {}, "names no period", {"ignore": header}, (23, 1327))
+            for header in ("Balance", "In field", "YTD", "Claims", "Unit price", "Margin")
+        ),
+        *(
+            (
+                f"hours,{header},failed / 168,77,0 / 500,77,1 / 1000,76,1",
+                {},
+                "--layout readout",
+                {"layout": "readout", "count": header},
+                (2, 75),
+            )
+            for header in ("qty", "devices", "SS", "Boards")
+        ),
+        *(
+            (
+                f"hours,{header},failed / 100,10,0 / 200,10,1 / 300,9,1",
+                reading,
+                "--layout readout.*--layout pass-fail",
+                {**reading, "layout": layout},
+                expected,
+            )
+            for header, layout, expected in (("at risk", "readout", (2, 8)), ("tested", "pass-fail", (2, 27)))
+            for reading in ({"count": header}, {"status": "failed"}, {"count": header, "status": "failed"})
+        ),
+        ("failed,still running / 3,47", {}, "ages or numbers", {"layout": "two-columns"}, (1, 1)),
+        *(
+            (text, {}, "--failed", {"failed": "0"}, (1, 2))
+            for text in (
+                *(f"hours,Status ({key}) / {CODES}" for key in ("0: F; 1: S", "0-F 1-S", "1 up 0 down", "0 hs; 1 bon")),
+                f"Key: 1 = running; 0 = failed / hours,Status / {CODES}",
+                f"hours,Status / {CODES} /  / Note: 1 = running and 0 = failed",
+            )
+        ),
+        *(
+            (f"hours,status,{header} / 100,F,2 / 200,S,30", {}, "--count", {"count": header}, (2, 30))
+            for header in ("pcs", "sample size", "Total", "Population", "pieces", "Number in group")
+        ),
+    ],
+)
+def test_a_refusal_and_its_remedy(tmp_path, text, reading, message, remedy, expected):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, lines(text), **reading)
+    assert totals(read(tmp_path, lines(text), **remedy)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{LOTS} / ,20,0", "line 4.*sum of the others"),
+        ("lot,No. tested,No. failed / A,10,1 / B,20,2 / ,30,3", "line 4.*sum of the others"),
+        (f"{LOTS} / Insgesamt,20,0", "line 4.*sum of the others"),
+        ("item,trials,failures / a,10,1 / b,20,2 / ,30,3", "line 4.*sum of the others"),
+        ("failure time,suspension time / 100,150 / 200,400 / 300,500 / 600,1050", "line 5.*sum of the others"),
+        ("serial,hours,mode / A1,100,seal / A2,200, / A3,300,seal / ,600,", "line 5.*sum of the others"),
+        (f"{STATISTICS} / Weibull slope,2", "line 7.*statistic"),
+        (f"{SPECIMENS} / Mean,200 / Weibull slope,2 / StDev,100", "line 6.*statistic"),
+        ("lot,failed,running / A,1,40 / B,2,30 / C,5,20", "ages or numbers"),
+        ("pump,failure time,censoring time / P1,90,500 / P2,,500 / P3,120,500", "one unit or two"),
+        ("failure time,censoring time / 90,500 / ,500 / 120,500", "one unit or two"),
+        ("hours,total failed,still running / 100,2,48 / 200,5,45 / 300,6,44", "running total"),
+        ("hours,failed,still running / 100,2,48 / 200,5,45 / 300,6,44", "running total"),
+        ("hours,on test,total failures / 100,50,2 / 200,48,5 / 300,45,6", "running total"),
+        ("hours,on test,failures / 100,50,2 / 200,48,5 / 300,45,6", "running total"),
+        ("hours,mode / 1,seal / 2,DNF", "mean running"),
+        ("time,basis,status / 1,h,F / 2,d,F / 3,h,S", "one unit"),
+        ("time,per,status / 1,hours,F / 2,days,F / 3,sorties,S", "one unit"),
+        ("time,measure,status / 1,hours,F / 2,days,F / 3,flights,S", "one unit"),
+        ("failure time (1000 h),suspension time (h) / 1.2,3000 / 2.4,4000", "different units"),
+        ("start,end,failed,suspended / 0,100,2,3 / 100,200,5,1 / 200,300,1,30", "life table"),
+    ],
+)
+def test_a_table_that_must_be_changed(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, lines(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("hours,failed,still running / 100,2,48 / 200,3,45 / 300,1,44", (6, 44)),
+        ("start,end,failed,suspended,at risk / 0,100,2,3,42 / 100,200,5,1,37 / 200,300,1,30,31", (8, 34)),
+    ],
+)
+def test_a_table_changed_as_advised(tmp_path, text, expected):
+    assert totals(read(tmp_path, lines(text), layout="readout")) == expected
+
+
+def test_formulas_without_values(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["hours", "mode"], [100, "seal"], [250, None], ["=SUM(A2:A3)", None]):
+        book.active.append(row)
+    book.save(tmp_path / "d.xlsx")
+    table = read_table(tmp_path / "d.xlsx", None, Reading())
+    assert totals(table) == (1, 1) and "row 4, have no stored value" in table.warnings[0]
+    book.active["B3"] = "=B2"
+    book.save(tmp_path / "d.xlsx")
+    with pytest.raises(InputError, match=r"row 3.*formula"):
+        read_table(tmp_path / "d.xlsx", None, Reading())

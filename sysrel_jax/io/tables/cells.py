@@ -46,6 +46,13 @@ def is_date(cell: str) -> bool:
     return bool(re.match(_DATE, cell))
 
 
+def rough_numbers(cells: pl.Series) -> np.ndarray:
+    """Cells as numbers without any refusal: 0 for what is none, and any mark before three digits groups them."""
+    text = cells.cast(pl.String, strict=False).str.replace_all(r"[,.' ](\d{3})\b", "$1")
+    text = text.str.replace(r"[,:](\d+).*", ".$1")
+    return np.nan_to_num(text.cast(pl.Float64, strict=False).to_numpy(), posinf=0.0, neginf=0.0)
+
+
 class Column:
     """One column of a sheet, which can name the place and value of a bad cell."""
 

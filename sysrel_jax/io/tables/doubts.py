@@ -14,12 +14,20 @@ from sysrel_jax.io.tables.roles import Roles, flag
 from sysrel_jax.io.tables.statuses import RUNNING_HEADER
 
 _AGES = ("time", "time_end", "entry", "suspensions")
+#: A factor in a header's unit, as in "(1000 h)" or "(thousands of km)".
+_FACTOR = re.compile(
+    rf"(?<![\d.])10*(?:[, ]?000)*0(?=s? ?(?:of )?(?:{'|'.join(vocabulary.TIME_UNITS)})\b|s?[)\]])"
+    r"|10\^\d+|\b000s?\b|1e\d+|thousand|million|\bk ?h(?:rs?)?\b"
+)
+#: Headers that number or measure each unit, though their words could count units.
+_NO_COUNT = re.compile(r"size|(unit|sample|specimen)s? (number|num|nr|#)")
 
 
 def check_unused(roles: Roles) -> None:
     """Refuse ages in several units, and warn of suspensions that were left out."""
     ages = [roles.found[role] for role in _AGES if role in roles.found]
-    if len({column.unit for column in ages} - {None}) > 1:
+    factors = {"".join(_FACTOR.findall(column.header.lower())) for column in ages}
+    if len({column.unit for column in ages} - {None}) > 1 or len(factors) > 1:
         headers = listing(quote(column.header) for column in ages)
         raise InputError(f"{roles.name}: the columns {headers} state different units. Convert them to one.")
     for column in roles.free:
@@ -38,15 +46,21 @@ def check_unused(roles: Roles) -> None:
 def _refuse_mixed_units(column: Column) -> None:
     """A column that gives each row's unit of age must give the same in all."""
     codes = set(map(vocabulary.code, column.sample))
-    titled = re.search(r"\b(units?|uom)\b", vocabulary.normal(column.header))
-    spelt = {code for code in codes & vocabulary.TIME_UNITS.keys() if len(code) > 2}
-    if not codes or not ((codes <= vocabulary.TIME_UNITS.keys() and (titled or spelt)) or (titled and spelt)):
+    titled = re.search(r"\b(units?|uom|basis|measure|metric)\b", vocabulary.normal(column.header))
+    known = codes & (vocabulary.TIME_UNITS.keys() | {"fh", "fc", "flights"})
+    spelt = {code for code in known if len(code) > 2}
+    # H and S may be hard and soft, and MI and MO states; hours beside another unit are beyond chance.
+    abbreviated = bool(known & {"h", "hr", "km"}) and not known <= {"h", "s"}
+    if not known or not ((codes == known and (titled or spelt or abbreviated)) or len(spelt) > (not titled)):
         return
     words, index = column.words()
     units = np.array([vocabulary.TIME_UNITS.get(code, code) for code in map(vocabulary.code, words)])
     stated = ~np.isin(units, list(vocabulary.BLANKS))
     first = units[stated][0]
-    column.refuse((stated & (units != first))[index], f"but other rows are in {first}. Convert the ages to one unit.")
+    column.refuse(
+        (stated & (units != first))[index],
+        f"but other rows are in {first}. Convert the ages to one unit; or, if these are not their units, use --ignore.",
+    )
 
 
 def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
@@ -65,6 +79,12 @@ def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
     for column in roles.free:
         for role in _resembled(column, set(roles.found)):
             if role in wanted and role not in roles.found and column.sample:
+                if role == "count" and vocabulary.tally_of(column.header) in ("tested", "at risk"):
+                    raise InputError(
+                        f"{roles.name}: the column {quote(column.header)} looks like the number of units among which "
+                        "the failures were found. Give --layout readout if the same units go on from row to row, or "
+                        "--layout pass-fail if each row is of other units. If a row is one unit, name it with --ignore."
+                    )
                 either = "--cause or --item" if role == "cause" else flag(role)
                 raise InputError(
                     f"{roles.name}: the column {quote(column.header)}, with values such as {quote(column.sample[0])}, "
@@ -81,6 +101,9 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
     looks["count"] |= vocabulary.tally_of(column.header) in ("tested", "at risk") and not looks["entry"]
+    looks["count"] |= vocabulary.tally_of(column.header) == "units" and not (
+        vocabulary.IDENTIFIERS.fullmatch(name) or _NO_COUNT.fullmatch(name) or column.unit
+    )
     looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
     looks["count"] &= not (vocabulary.tally_of(column.header) == "failed" and codes == {"0", "1"})
     looks["cause"] &= "item" not in found

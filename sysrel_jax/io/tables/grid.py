@@ -10,6 +10,7 @@ from sysrel_jax.evidence.table import Origin
 from sysrel_jax.io.tables import margins
 from sysrel_jax.io.tables.header import PREAMBLE, find_header
 from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.summaries import without_summaries
 
 
 def from_grid(grid: pl.DataFrame, origin: Origin, separator: str | None, named: Collection[str]) -> Sheet:
@@ -23,10 +24,11 @@ def from_grid(grid: pl.DataFrame, origin: Origin, separator: str | None, named: 
         header.cells, grid[header.last + 1 :].get_columns(), Origin(origin.name, origin.word, numbers), separator
     )
     if titles := [" ".join(filter(None, row)) for row in top[: header.first] if any(row)]:
+        sheet = sheet.remarking(titles)
         sheet = sheet.noting(f"Skipped {len(titles)} line(s) above the header, starting with {quote(titles[0])}.")
     sheet = margins.without_side_block(sheet)
     filled = pl.DataFrame(sheet.columns).select(pl.any_horizontal(pl.all() != "")).to_series()
     if not filled.all():
         sheet = sheet.take(filled.arg_true().to_numpy())
-    sheet = margins.without_summaries(margins.without_footer(sheet))
+    sheet = without_summaries(margins.without_footer(sheet))
     return sheet.select([i for i, column in enumerate(sheet.columns) if sheet.headers[i] or (column != "").any()])

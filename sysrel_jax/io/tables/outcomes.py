@@ -10,7 +10,7 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import NO_CAUSE
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.margins import TOTAL
+from sysrel_jax.io.tables.summaries import TOTAL
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.blocks import Block, Part
 from sysrel_jax.structure.graph import SYSTEM, Structure

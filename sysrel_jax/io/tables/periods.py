@@ -16,6 +16,14 @@ _LONG_MONTH = re.compile(
 )
 _QUARTER = re.compile(r"(?P<year>\d{4}) ?q(?P<part>[1-4])|q(?P<first>[1-4]) ?(?P<last>\d{4}|\d\d)")
 _NUMBERED = re.compile(r"(?:(?:month|week|period|quarter|year|mis|wk|[mwpq]) ?)?(\d{1,4})(?: (?:months?|weeks?|mis))?")
+#: Months in other European languages. They are not put on a calendar, but they do head a period.
+FOREIGN_MONTH = re.compile(
+    r"(j[aä]n|ene|gen|f[eé][bv]|m[aä]r|mrz|mrt|maa|a[bpv]r|ma[gijy]|mei|ju[iln]|giu|lug|a[ug][go]|ao[uû]|se[pt]|"
+    r"o[cktu]t|nov|d[eéi][csz])"
+    r"(v|r|t|z|s|l|i|o|n|io|il|ile|ro|zo|ço|ho|lio|nio|gio|gno|let|ner|aio|ust|sto|ustus|uari?|ruari?|"
+    r"\w*(ber|bre|bro|ier|ero|eiro|raio))?[\W\d]*",
+    re.I,
+)
 
 
 class Periods(NamedTuple):

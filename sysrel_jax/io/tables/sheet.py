@@ -1,6 +1,6 @@
 """A table as named columns of cells, and tables in memory. Nothing is interpreted yet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from sysrel_jax.evidence.table import Origin
 class Sheet:
     """Columns of text, or of the numbers, flags and dates that a typed source held.
 
-    ``separator`` is None unless the source is text, and empty for text of one column.
+    ``separator`` is None unless the source is text, and empty for text of one column. ``remarks`` are the lines
+    around the table, which may hold a key to its codes.
     """
 
     headers: list[str]
@@ -24,6 +25,7 @@ class Sheet:
     separator: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -37,6 +39,9 @@ class Sheet:
     def select(self, indices: Sequence[int]) -> "Sheet":
         """The columns with these indices."""
         return replace(self, headers=[self.headers[i] for i in indices], columns=[self.columns[i] for i in indices])
+
+    def remarking(self, lines: Iterable[str]) -> "Sheet":
+        return replace(self, remarks=(*self.remarks, *lines))
 
     def noting(self, note: str) -> "Sheet":
         return replace(self, notes=(*self.notes, note))

@@ -7,8 +7,8 @@ from typing import Any
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import decode, read_bytes
-from sysrel_jax.io.tables.margins import without_summaries
 from sysrel_jax.io.tables.sheet import Sheet, from_memory
+from sysrel_jax.io.tables.summaries import without_summaries
 from sysrel_jax.io.tables.text import from_text
 from sysrel_jax.io.tables.workbooks import read_parquet, read_workbook
 

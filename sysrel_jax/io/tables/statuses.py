@@ -16,6 +16,11 @@ _GOOD = (
 )
 _BAD = r"(?:fail|dead|death|event|broken|return|defect)\w*"
 _YES, _NO = r"(?:1|yes|y|true)", r"(?:0|no|n|false)"
+#: What a key may say of a code, which includes words too short to be looked for elsewhere.
+_KEY_GOOD, _KEY_BAD = rf"(?:{_GOOD}|(?:s|c|up|right)\b)", rf"(?:{_BAD}|(?:f|down|bad|nok|ng|cracked|died|rejected)\b)"
+_KEY = re.compile(r"=|\b(key|legend|codes?|status|means|denotes|indicates)\b")
+#: Words beside 0 and 1 in a header that say nothing of which is which.
+_NEUTRAL = {"yes", "no", "y", "n", "true", "false", "or", "and", "if", "binary", "flag", "code", "coded", "boolean"}
 #: A header that speaks of running units, under which "yes" may mean either.
 RUNNING_HEADER = re.compile(rf"\b{_GOOD}")
 #: Codes that other programs use for left- and interval-censored failures.
@@ -46,10 +51,11 @@ def read_status(column: Column, failed_code: str | None) -> Statuses:
         failed, running = set(vocabulary.FAILED | vocabulary.TRUE), vocabulary.RUNNING | vocabulary.FALSE
         if "t" in present:  # T/F, in which F is no failure
             failed, running = failed - {"f"}, running | {"f"}
-        if _may_be_inverted(column.header):
+        if _may_be_inverted(column.header) or _key_inverts(column.sheet.remarks):
             column.refuse(
                 rows(vocabulary.TRUE | vocabulary.FALSE),
-                "which may mean failed or running under this header. Give the code of a failure with --failed CODE.",
+                "which may mean failed or running under this header or its key. "
+                "Give the code of a failure with --failed CODE.",
             )
         counts = " If they are numbers of units, give --layout counts." * bool(vocabulary.tally_of(column.header))
         column.refuse(
@@ -64,20 +70,28 @@ def read_status(column: Column, failed_code: str | None) -> Statuses:
 def _may_be_inverted(header: str) -> bool:
     """Whether 1 or yes may mean running: the header speaks of running units or has a key, and does not settle it."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header[:200]).lower()
-
-    def says(value: str, meaning: str) -> bool:
-        """Whether there is a key such as "1 = failed" or "failed: 1"."""
-        return bool(
-            re.search(
-                rf"\b{value}(\s*[=:-]\s*|(?<=\d) (if |for )?){meaning}|\b{meaning}\s*[=:]\s*{value}\b(?!\s*=)", text
-            )
-        )
-
-    if says(_YES, _GOOD) or says(_NO, _BAD):
+    if _says(text, _YES, _KEY_GOOD) or _says(text, _NO, _KEY_BAD):
         return True
-    if says(_YES, _BAD) or says(_NO, _GOOD):
+    if _says(text, _YES, _KEY_BAD) or _says(text, _NO, _KEY_GOOD):
         return False
-    return bool(RUNNING_HEADER.search(text)) or "=" in text
+    keys = [key for key in re.findall(r"[(\[]([^][()]*)", text) if re.search(r"\b0\b.*\b1\b|\b1\b.*\b0\b", key)]
+    unknown_key = any(set(re.findall(r"[^\W\d]+", key)) - _NEUTRAL for key in keys)
+    return bool(RUNNING_HEADER.search(text)) or "=" in text or unknown_key
+
+
+def _key_inverts(remarks: tuple[str, ...]) -> bool:
+    """Whether titles or footers say that 1 is running or 0 failed. "Line 1 operations" alone is no such key."""
+    lines = [" ".join(line[:500].lower().split()) for line in remarks]
+    running = [line for line in lines if _says(line, _YES, _KEY_GOOD)]
+    failed = [line for line in lines if _says(line, _NO, _KEY_BAD)]
+    return bool(running and failed) or any(_KEY.search(line) for line in [*running, *failed])
+
+
+def _says(text: str, value: str, meaning: str) -> bool:
+    """Whether there is a key such as "1 = failed" or "failed: 1"."""
+    link = r"(\s*(?:[=:-]|[-=]>)\s*|(?<=\d) (if |for |is |means |denotes |indicates )?)"
+    value_first = rf"\b{value}{link}{meaning}(?!\w|\s*[=:]\s*[01]\b(?!\s*[=:]))"
+    return bool(re.search(rf"{value_first}|\b{meaning}\s*[=:]\s*{value}\b(?!\s*=)", text))
 
 
 def _declared(column: Column, failed_code: str, present: set[str]) -> set[str]:

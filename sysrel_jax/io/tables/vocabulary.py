@@ -47,7 +47,8 @@ HEADERS = {
 #: Headers that may well hold a role, but too often hold something else to be taken for it.
 DOUBTFUL = {
     "count": re.compile(
-        r"n|number|num|weights?|wt|failures|cases|.*\b(counts?|qty|quantity|freq\w*|units|(number|num|no|#) of)\b.*"
+        r"n|number|num|weights?|wt|failures|cases|anzahl|(number|no) in .*|(group|batch) size|"
+        r".*\b(counts?|qty|quantity|freq\w*|units|(number|num|no|#) of)\b.*"
     ),
     "cause": re.compile(r"component|part|reason|fault|.*\b(modes?|causes?)\b.*"),
     "status": re.compile(
@@ -72,7 +73,7 @@ BLANKS = _words(
     "not applicable, ."
 ) | {dash * length for dash in "-\u2010\u2011\u2012\u2013\u2014\u2015\u2212" for length in (1, 2, 3)}
 #: What a spreadsheet shows in place of a formula's value.
-ERRORS = _words("#ref!, #value!, #div/0!, #name?, #num!, #null!, #spill!, #calc!, #error!")
+ERRORS = _words("#ref!, #value!, #div/0!, #name?, #num!, #null!, #spill!, #calc!, #error!, #uncalculated!")
 #: Failures that are known only to lie before an age, or between two.
 LEFT = _words("left, left censored, left-censored, left_censored")
 INTERVAL = _words("interval, interval censored, interval-censored, interval_censored")
@@ -88,14 +89,19 @@ RUNNING = (
         "s, c, run, censored, censor, suspended, suspension, susp, survived, survivor, surviving, right, "
         "right censored, right-censored, right_censored, unfailed, not failed, no failure, no failures, pass, passed, "
         "removed, withdrawn, end of test, no fail, did not fail, not yet failed, runout, run-out, run out, runouts, "
-        "success, intact, test stopped, test ended, ongoing"
+        "success, intact, test stopped, test ended, ongoing, not broken, unbroken, no break, did not break, "
+        "end of study, test terminated"
     )
 )
 #: Those that cannot be a part's name, and so mark a running unit in a cause column.
 RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass", "right"}
 #: A cause that may be a way of saying that the unit did not fail.
 PERHAPS_RUNNING = re.compile(
-    r"\W+|nff|.*\b(censor\w*|suspended|surviv\w*|still|unfailed|in service|runout|no (fault|defect)|not? fail\w*)\b.*"
+    r"\W+|nff|dnf|stopped|terminated|discontinued|retired|sold|in stock|"
+    r".*\b(censor\w*|suspended|surviv\w*|still|unfailed|in service|run-?out|no (fault|defect)|preventive|"
+    r"(no|not|non|never|without)[- ](yet )?(fail|break|broke|crack|fractur|ruptur|damage)\w*|"
+    r"end of (the )?(test|study|trial|observation|follow)\w*|(removed|withdrawn) from|"
+    r"(test|study|trial) (end|stop|terminat|complet|finish|halt|abort|discontinu)\w*)\b.*"
 )
 UNKNOWN = _words("?, unknown, unk, masked, undetermined")
 TRUE, FALSE = _words("1, true, yes, y, t"), _words("0, false, no, n")
@@ -115,9 +121,12 @@ TALLIES = {
     "tested": _words("tested, tests, trials, inspected, examined, checked, shots, demands, attempts, fired, firings"),
     "at risk": _words("risk, entering, entered, starting, started, start, beginning, began, test"),
     "shipped": _words("shipped, shipments, shipment, ship, sold, sales, delivered, produced, built, volume, installed"),
-    "units": _words(", size, sample, samples, sample size, lot size, population"),
+    "units": _words(", size, sample, samples, sample size, lot size, population, ss"),
 }
-_COUNTERS = _words("number, no, num, nr, n, #, count, counts, qty, quantity, units, total, parts, items, pcs")
+_COUNTERS = _words(
+    "number, no, num, nr, n, #, count, counts, qty, quantity, units, total, parts, items, pcs, "
+    "pieces, devices, duts, specimens"
+)
 _FILLERS = _COUNTERS | _words("of, unit, found, still, at, in, on, to, the, new, interval")
 #: Headers of figures that are worked out from the counts.
 DERIVED = re.compile(r"%|\b(cum\w*|percent\w*|pct|rate|fraction|proportion|share|reliability|probability)\b", re.I)

@@ -23,6 +23,9 @@ from sysrel_jax.io.tables.header import PREAMBLE, find_header
 from sysrel_jax.io.tables.sheet import Sheet
 
 _MARKS = re.compile(rb' (t="e"|hidden="(1|true)")')
+_NO_VALUE = re.compile(rb"(</f>|<f [^<>]*/>)(<v ?/>|<v></v>)?</c>")
+#: Stands for a formula whose value was never stored, as when a program wrote the workbook.
+_UNCALCULATED = "#UNCALCULATED!"
 #: What the reader of values does not give: the text of error cells by row and column, and hidden rows' numbers.
 Marks = tuple[dict[tuple[int, int], str], list[int]]
 
@@ -56,7 +59,7 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
         reason = quote(str(error).partition("\n")[0], 100)
         raise InputError(f"{name}: this workbook cannot be read ({reason}). Save it again as xlsx or CSV.") from None
     for (row, column), text in errors.items():
-        if row < len(cells) and column < len(cells[row]):
+        if text != _UNCALCULATED and row < len(cells) and column < len(cells[row]):
             cells[row][column] = text
     merged = _fill_merged(cells, source.merged_cell_ranges or [])
     rows = [[_text(cell) for cell in row] for row in cells]
@@ -73,7 +76,23 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
         sheet = replace(
             sheet, warnings=("The sheet has #N/A errors, which are read as blanks. Check the columns used.",)
         )
-    return sheet
+    return _with_uncalculated(sheet, [place for place, text in errors.items() if text == _UNCALCULATED])
+
+
+def _with_uncalculated(sheet: Sheet, places: list[tuple[int, int]]) -> Sheet:
+    """Warn of formulas without values. Where a blank has a meaning, they become errors, which are refused if used."""
+    if not places:
+        return sheet
+    columns = list(sheet.columns)
+    for index, (header, cells) in enumerate(zip(sheet.headers, sheet.columns, strict=True)):
+        rows = np.isin(np.asarray(sheet.origin.numbers), [row + 1 for row, place in places if place == int(cells.name)])
+        if rows.any() and (vocabulary.role_of(header) or vocabulary.tally_of(header, ages=True)) and not rows.all():
+            columns[index] = cells.cast(pl.String).fill_null("").set(pl.Series(rows), _UNCALCULATED)
+    warning = (
+        f"{len(places):,} formula(s), starting in row {places[0][0] + 1}, have no stored value, and were read as "
+        "blanks. Open the workbook in a spreadsheet program and save it, which stores the values."
+    )
+    return replace(sheet, columns=columns, warnings=(*sheet.warnings, warning))
 
 
 def _only_table(book: Any, name: str, named: Collection[str]) -> str:
@@ -141,7 +160,7 @@ def _refuse_merged_tallies(sheet: Sheet, merged: list[tuple[int, int]]) -> None:
 
 
 def _may_be_marked(content: bytes, name: str) -> bool:
-    """Whether there may be error cells or hidden rows, which take a slower reader. Refuses too large a workbook."""
+    """Whether there may be errors, bare formulas or hidden rows, which take a slower reader. Refuses huge files."""
     if not content.startswith(b"PK"):
         return True
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -150,7 +169,11 @@ def _may_be_marked(content: bytes, name: str) -> bool:
                 f"{name}: the workbook unpacks to more than {limits.FILE_BYTES // 2**20:,} MiB. Save it as CSV."
             )
         sheets = [part for part in archive.namelist() if "worksheets/" in part and part.endswith(".xml")]
-        return any(_MARKS.search(archive.read(part)) for part in sheets)
+        return any(_MARKS.search(xml) or _lacks_values(xml) for xml in map(archive.read, sheets))
+
+
+def _lacks_values(xml: bytes) -> bool:
+    return b"<f" in xml and bool(_NO_VALUE.search(xml))
 
 
 def _xlsx_marks(content: bytes, title: str) -> Marks:
@@ -158,8 +181,12 @@ def _xlsx_marks(content: bytes, title: str) -> Marks:
 
     with warnings.catch_warnings(action="ignore"):  # it remarks on styles and extensions, which play no part here
         sheet = openpyxl.load_workbook(io.BytesIO(content), data_only=True)[title]
+        written = openpyxl.load_workbook(io.BytesIO(content))[title]
     cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "e")
     errors = {(cell.row - 1, cell.column - 1): str(cell.value) for cell in cells}
+    formulas = (sheet[cell.coordinate] for row in written.iter_rows() for cell in row if cell.data_type == "f")
+    bare = (cell for cell in formulas if cell.value is None and cell.data_type == "n")  # empty text has another type
+    errors |= {(cell.row - 1, cell.column - 1): _UNCALCULATED for cell in bare}
     return errors, [number for number, row in sheet.row_dimensions.items() if row.hidden]
 
 

@@ -1,7 +1,7 @@
 """The forms that a table of records may have. A layout is one module here and one line in ``LAYOUTS``."""
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.io.tables.layouts import counts, nevada, pass_fail, readout, two_columns, units
+from sysrel_jax.io.tables.layouts import counts, lookalikes, nevada, pass_fail, readout, two_columns, units
 from sysrel_jax.io.tables.layouts.base import Layout, Match
 from sysrel_jax.io.tables.roles import Roles
 
@@ -18,11 +18,15 @@ LAYOUTS: dict[str, Layout] = {
 def choose(roles: Roles) -> Layout:
     """The layout that the user named, or the only one that suits the table. By default a row is a unit."""
     reading = roles.reading
-    if reading.layout is not None:
-        name = reading.layout.strip().lower().replace("_", "-")
-        if name not in LAYOUTS:
-            raise InputError(f"--layout is {quote(reading.layout)}. {suggest(name, LAYOUTS)}")
-        return LAYOUTS[name]
+    named = None if reading.layout is None else reading.layout.strip().lower().replace("_", "-")
+    if named is not None and named not in LAYOUTS:
+        raise InputError(f"--layout is {quote(reading.layout)}. {suggest(named, LAYOUTS)}")
+    if named not in ("nevada", "two-columns", "units"):
+        lookalikes.refuse_running_total(roles, named)
+    if named in (None, "counts"):
+        lookalikes.refuse_life_table(roles)
+    if named is not None:
+        return LAYOUTS[named]
     if reading.status or reading.failed or reading.start or reading.end or reading.time_end:
         return units
     matches = {name: match for name, layout in LAYOUTS.items() if (match := layout.match(roles)) is not Match.NO}

@@ -11,7 +11,7 @@ import polars as pl
 
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.tables import doubts, vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.cells import Column, rough_numbers
 from sysrel_jax.io.tables.lives import read_ages, read_counts
 from sysrel_jax.io.tables.roles import Reading, Roles, flag
 
@@ -82,7 +82,7 @@ def expand(roles: Roles, kinds: Sequence[Units]) -> Standard:
         words, index = kept["cause"].words()
         cells["cause"] = pl.Series([*words, ""]).gather(np.where(failed, index[rows], len(words)))
     headers = [*(column.header for column in kept.values()), "age", "age", "failed", "count"]
-    sheet = replace(sheet, headers=headers, columns=list(cells.values()))
+    sheet = replace(sheet, headers=headers, columns=list(cells.values()), remarks=())
     return Standard({role: Column(sheet, i) for i, role in enumerate(cells)}, Reading())
 
 
@@ -167,9 +167,7 @@ def likely_times(roles: Roles) -> list[Column]:
 
 def glance(column: Column) -> np.ndarray:
     """A column's numbers, roughly and without any refusal, for telling layouts apart."""
-    text = column.cells.cast(pl.String, strict=False).str.replace_all(r"[,.' ](\d{3})\b", "$1")
-    text = text.str.replace(r"[,:](\d+).*", ".$1")
-    return np.nan_to_num(text.cast(pl.Float64, strict=False).to_numpy(), posinf=0.0, neginf=0.0)
+    return rough_numbers(column.cells)
 
 
 def dwindles(roles: Roles, began: np.ndarray, failed: np.ndarray) -> bool:

@@ -102,9 +102,29 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
             columns.append(column)
     if not columns:
         raise missing(roles, "a period's returns", "2026-02")
+    _refuse_other_figures(roles, label, columns)
     for i, column in enumerate(columns):
         roles.give(f"returns {i}", column)
     return shipments, label, columns
+
+
+def _refuse_other_figures(roles: Roles, label: Column | None, columns: list[Column]) -> None:
+    """A full column at the right fits the chart's staircase whatever it holds, so its header must be a period's."""
+    shipped = set(map(vocabulary.code, label.sample)) if label else set()
+    stems = [re.sub(r"\d+", "0", column.header) for column in columns]
+    known = [
+        periods.is_period(column.header)
+        or periods.FOREIGN_MONTH.fullmatch(column.header)
+        or vocabulary.code(column.header) in shipped
+        or ("0" in stem and stems.count(stem) > 1)
+        for column, stem in zip(columns, stems, strict=True)
+    ]
+    others = [column for column, is_period in zip(columns, known, strict=True) if not is_period]
+    if others := others if any(known) else columns[len(roles.sheet) :]:
+        raise InputError(
+            f"{roles.name}: the column {quote(others[-1].header)} stands among the returns, but names no period. "
+            "If it holds one period's returns, write every period as 2026-02; if not, name it with --ignore."
+        )
 
 
 def _ages(

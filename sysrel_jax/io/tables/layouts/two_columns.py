@@ -10,6 +10,8 @@ from sysrel_jax.io.tables.lives import read_ages
 from sysrel_jax.io.tables.roles import Roles
 
 ROW = "a failure's age and, unrelated, a suspension's age"
+#: Whole numbers below this are as likely to be numbers of failures as ages.
+_LEAST_AGE = 10
 
 
 def _columns(roles: Roles) -> tuple[list[Column], list[Column]]:
@@ -60,6 +62,9 @@ def standard(roles: Roles) -> Standard:
             "Give one row to each age, with the columns time, status and count."
         )
     failure, suspension = (read_ages(column, roles.style, roles.notes) for column in columns)
+    if roles.reading.layout is None:
+        _refuse_counts(roles, columns, np.array([failure, suspension]))
+        _refuse_one_unit_a_row(roles, failure, suspension)
     if "cause" in roles.found:
         words, index = roles.found["cause"].words()
         named = np.array([vocabulary.code(word) not in vocabulary.BLANKS | vocabulary.RUNNING for word in words])
@@ -67,3 +72,34 @@ def standard(roles: Roles) -> Standard:
     return expand(
         roles, [Units(True, 1.0 * ~np.isnan(failure), failure), Units(False, 1.0 * ~np.isnan(suspension), suspension)]
     )
+
+
+def _refuse_counts(roles: Roles, columns: tuple[Column, Column], values: np.ndarray) -> None:
+    """Whole numbers under headers that say nothing of age may count units, unless they are two uneven lists."""
+    given = values[~np.isnan(values)]
+    if any(column.unit or vocabulary.speaks_of_age(column.header) for column in columns) or (given % 1).any():
+        return
+    if roles.free or given.size == values.size or (given < _LEAST_AGE).any():
+        raise InputError(
+            f"{roles.name}: {quote(columns[0].header)} and {quote(columns[1].header)} may hold ages or numbers of "
+            "units. For ages, give --layout two-columns. For numbers of units, add a column 'time' of their ages, "
+            "and give --layout counts."
+        )
+
+
+def _refuse_one_unit_a_row(roles: Roles, failure: np.ndarray, suspension: np.ndarray) -> None:
+    """A row with both ages may be one unit: if rows have names, or all have an end that no failure comes after."""
+    failed, ended = ~np.isnan(failure), ~np.isnan(suspension)
+    named = any(
+        len(column.sample) > 1
+        and not column.holds_numbers
+        and len(set(column.sample)) == len(column.sample)
+        and column.filled.all()
+        for column in roles.free
+    )
+    has_gaps = (failed[1:] & ~failed[:-1]).any()
+    if (failed & ended).any() and (named or (has_gaps and ended.all() and not (failure > suspension).any())):
+        raise InputError(
+            f"{roles.name}: a row with both a failure's age and a suspension's may be one unit or two. If it is one, "
+            "keep the earlier age and blank the other. If the two are unrelated, give --layout two-columns."
+        )

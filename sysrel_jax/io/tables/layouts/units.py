@@ -3,6 +3,7 @@
 import re
 
 from sysrel_jax.io.tables import doubts, vocabulary
+from sysrel_jax.io.tables.layouts import lookalikes
 from sysrel_jax.io.tables.layouts.base import Match, Standard, glance, likely_times
 from sysrel_jax.io.tables.roles import Roles
 
@@ -45,6 +46,8 @@ def standard(roles: Roles) -> Standard:
         _recognise_interval(roles)
     if not dated:
         roles.time()
+    if roles.reading.layout is None:
+        lookalikes.refuse_flags_that_count(roles)
     doubts.refuse_overlooked(roles, tuple(vocabulary.DOUBTFUL))
     return Standard(roles.found)
 

@@ -1,0 +1,188 @@
+"""Rows of totals and statistics, known by their labels."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.errors import InputError, listing
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.header import is_value
+from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.sums import is_like_others, sum_rows
+
+#: Summaries and footers are looked for in this many rows.
+DEPTH = 40
+_OF = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|returns|shipped|tested|count|qty))?"
+_TAIL = rf"{_OF}( \(.*\))? ?[:=]?"
+TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt){_TAIL}")
+_STATISTIC = re.compile(
+    rf"(((geometric|arithmetic|harmonic|sample) )?mean( value| time (to|between) failures?)?"
+    rf"|st(an)?d(ard)?\.? ?err(or)?|coefficient of variation"
+    rf"|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics"
+    rf"|(number|no\.?) of \w+){_TAIL}"
+)
+#: Labels of statistics that may as well be a record's duty, size or unit.
+_DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){_OF} ?[:=]?")
+#: Phrases that label a summary among numbers or codes, but may be a cause or a name among words.
+_PHRASE = re.compile(
+    r"([a-z.]+ )*(totals?|sum|mean|geomean|average|avg|median|deviation|std|stdev|variance|mt[tb]f|cv|cov|sem|"
+    r"skew(ness)?|kurtosis|percentile|quartile|[bl]\d+ life)( [a-z.%]+)*( \(.*\))? ?[:=%]?"
+)
+#: Labels of statistics that are taken for such only below another, since B10 may be a specimen.
+_FURTHER = re.compile(r"([bl](1|5|10|50|90)|s\.?e|iqr|mode|shape|scale|beta|eta|sigma)( \(.*\))? ?[:=]?")
+_FUNCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
+    "av": np.mean, "median": np.median, "min": np.min, "max": np.max, "range": np.ptp,
+    "count": len, "n": len, "all": np.sum, "overall": np.sum,
+}  # fmt: skip
+
+
+def row_codes(sheet: Sheet, row: int) -> list[str]:
+    cells = (column[row] for column in sheet.columns)
+    return ["" if cell is None else vocabulary.code(str(cell)[:200]) for cell in cells]
+
+
+def is_label(cell: str) -> bool:
+    return bool(TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell))
+
+
+def _holds_no_words(column: Column) -> bool:
+    """Whether a word in this column cannot be a record's value."""
+    labels_rows = vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header))
+    values = [
+        cell
+        for cell in column.sample
+        if not (is_label(code := vocabulary.code(cell)) or _DOUBTFUL.fullmatch(code) or _PHRASE.fullmatch(code))
+    ]
+    if any(vocabulary.code(cell) in vocabulary.TIME_UNITS for cell in column.sample) and not any(map(is_value, values)):
+        return False
+    return bool(labels_rows) or 2 * sum(map(is_value, values)) > len(values)
+
+
+def without_summaries(sheet: Sheet) -> Sheet:
+    """Without the rows of totals and statistics, at the end or among the records."""
+    sheet = _without(sheet, sorted({*_last_summaries(sheet), *_statistics(sheet), *_subtotals(sheet)}))
+    return _without(sheet, sum_rows(sheet))
+
+
+def _without(sheet: Sheet, rows: list[int]) -> Sheet:
+    if not rows:
+        return sheet
+    note = f"Skipped totals or statistics, which are no records: {listing(map(sheet.origin.row, rows))}."
+    return sheet.take(np.setdiff1d(np.arange(len(sheet)), rows)).noting(note)
+
+
+def _last_summaries(sheet: Sheet) -> range:
+    end = len(sheet)
+    while end > max(len(sheet) - DEPTH, 1) and _is_summary(sheet, end - 1):
+        end -= 1
+    return range(end, len(sheet))
+
+
+def _statistics(sheet: Sheet) -> list[int]:
+    """The last rows that are plainly statistics, and those below them, which must be statistics too."""
+    rows = [row for row in range(max(len(sheet) - DEPTH, 1), len(sheet)) if _is_statistic(sheet, row)]
+    if not rows:
+        return []
+    below = range(rows[-1] + 1, len(sheet))
+    for row in below:
+        cells = row_codes(sheet, row)
+        if not (_is_summary(sheet, row) or any(_FURTHER.fullmatch(c) or _PHRASE.fullmatch(c) for c in cells)):
+            raise InputError(
+                f"{sheet.origin.place(row)}: this row stands below the statistic in {sheet.origin.row(rows[-1])}, so "
+                "it may be a statistic or a record. Remove every row that is no record."
+            )
+    # Between the means of two groups stand records, which have labels like those above.
+    between = [row for row in range(rows[0], rows[-1]) if row not in rows and not _is_summary(sheet, row)]
+    for row in between:
+        label = Column(
+            sheet, next(i for i, cell in enumerate(row_codes(sheet, rows[0])) if cell and not is_value(cell))
+        )
+        if _FURTHER.fullmatch(vocabulary.code(str(label.cells[row]))) and row - 1 in rows:
+            rows.append(row)
+        elif not is_like_others(label, row, rows[0]):
+            label.refuse(np.arange(len(sheet)) == row, "among statistics. Remove every row that is no record.")
+    return [*rows, *below, *(row for row in range(rows[0], len(sheet)) if _is_summary(sheet, row))]
+
+
+def _is_statistic(sheet: Sheet, row: int) -> bool:
+    """Whether a row is a statistic beyond doubt. Short words such as SD and Max may be a site or a duty."""
+    labels = [
+        (index, cell)
+        for index, cell in enumerate(row_codes(sheet, row))
+        if (_STATISTIC.fullmatch(cell) or _PHRASE.fullmatch(cell)) and not re.search(r"total|sum\b", cell)
+    ]
+    certain = any(len(cell) > 3 or _holds_no_words(Column(sheet, index)) for index, cell in labels)
+    return certain and _is_summary(sheet, row)
+
+
+def _is_phrase(sheet: Sheet, index: int, cell: str) -> bool:
+    """Whether a cell is a summary's phrase, in a column that otherwise holds numbers or codes."""
+    if not _PHRASE.fullmatch(cell) and not re.fullmatch(r"[bl]10", cell):
+        return False
+    column = Column(sheet, index)
+    others = [code for code in map(vocabulary.code, column.sample) if code != cell and not is_label(code)]
+    if not others or _PHRASE.fullmatch(others[0]) or vocabulary.role_of(column.header) == "cause":
+        return False
+    if not _PHRASE.fullmatch(cell):
+        return all(map(is_value, others))
+    coded = len(cell) > 3 and all(len(code) < 3 or re.search(r"\d", code) for code in others[:2])
+    return coded or _holds_no_words(column)
+
+
+def _is_summary(sheet: Sheet, row: int) -> bool:
+    """Whether a row has a summary's label, and nothing else of a record but numbers."""
+    cells = row_codes(sheet, row)
+    phrases = [i for i, cell in enumerate(cells) if not _DOUBTFUL.fullmatch(cell) and _is_phrase(sheet, i, cell)]
+    labels = [i for i, cell in enumerate(cells) if is_label(cell) or _DOUBTFUL.fullmatch(cell) or i in phrases]
+    misplaced = [i for i in labels if _holds_no_words(Column(sheet, i))]
+    if any(TOTAL.fullmatch(cells[i]) or Column(sheet, i).holds_numbers for i in misplaced):
+        return True
+    # A word that earlier rows use too is one of its column's values.
+    labels = [i for i in labels if i in misplaced or not _repeats(sheet.columns[i], row)]
+    others = [cell for i, cell in enumerate(cells) if i not in labels and cell not in vocabulary.BLANKS]
+    if not labels or not all(is_value(cell.removesuffix("%")) for cell in others):
+        return False
+    spelt_out = any(is_label(cells[i]) or i in phrases or (i in misplaced and cells[i] != "n") for i in labels)
+    return spelt_out or _holds_statistic(sheet, row, cells[labels[0]])
+
+
+def _repeats(cells: pl.Series, row: int) -> bool:
+    return cells.dtype == pl.String and bool((cells[:row] == cells[row]).any())
+
+
+def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
+    """Whether some number in a row is, to within rounding, the labelled statistic of the numbers above it."""
+    statistic = next((function for start, function in _FUNCTIONS.items() if label.startswith(start)), None)
+    for index, cells in enumerate(sheet.columns):
+        column = Column(sheet, index)
+        if statistic and row > 1 and column.holds_numbers and not column.holds_flags:
+            values = cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+            above = values[:row][np.isfinite(values[:row])]
+            if len(np.unique(above)) > 1 and np.isclose(values[row], statistic(above), rtol=0.005):
+                return True
+    return False
+
+
+def _subtotals(sheet: Sheet) -> list[int]:
+    """The rows whose first cell says total or mean. Among words that may be names, a plain "Total" is refused."""
+    if not sheet.columns or sheet.columns[0].dtype != pl.String:
+        return []
+    column = Column(sheet, 0)
+    words = ["total", "mean", "average", "median", "dev"]
+    suspects = column.cells.str.contains_any(words, ascii_case_insensitive=True).arg_true()[: 100 * DEPTH]
+    codes = {row: vocabulary.code(column.cells[row]) for row in suspects}
+    rows = [row for row, code in codes.items() if TOTAL.fullmatch(code)]
+    if any(map(_PHRASE.fullmatch, codes.values())) and _holds_no_words(column):
+        rows += [row for row, code in codes.items() if _PHRASE.fullmatch(code) and _is_summary(sheet, row)]
+    if rows and not _holds_no_words(column):
+        last = _last_summaries(sheet)
+        rows = [row for row in rows if not (vocabulary.FAILED | vocabulary.RUNNING) & set(row_codes(sheet, row))]
+        unclear = [row for row in rows if vocabulary.code(column.cells[row]) == "total" and row not in last]
+        column.refuse(
+            np.isin(np.arange(len(sheet)), unclear), "which looks like a total among the records. Remove or rename it."
+        )
+    return rows
