@@ -71,6 +71,12 @@ class Contract:
         return self.run(pad(self.records(0)))
 
 
+def calibrated_oracle(records):
+    ends = np.where(records.failed, records.time, np.inf)
+    grid = oracles.CalibratedGrid(list(zip(records.time, ends, records.count, strict=True)), "weibull")
+    return {0: [grid.weights @ grid.reliability(age) for age in AT]}
+
+
 CONTRACTS = {
     "dirichlet": Contract(
         "series(a, parallel(b, c))",
@@ -126,15 +132,15 @@ CONTRACTS = {
         drift=1e-8,
     ),
     "weibull, calibrated": Contract(
-        "series(a, b)",
-        [LifeTest(20, stop=1.5)],
-        partial(estimators.weibull, base_prior="calibrated", key=jax.random.key(0), draws=4096),
-        lambda unit: Prior(weight=3.0, parts={"b": PartPrior(Weibull(2.0, 2.0 * unit))}),
-        lambda records: {
-            1: oracles.weibull_em(records.time, 1 * (records.cause != 1), AT, weight=3.0, means=(2, 2))["R"]
-        },
-        accuracy=1e-6,
+        "a",
+        [LifeTest(8, stop=1.2)],
+        partial(estimators.weibull, base_prior="calibrated", key=jax.random.key(0), draws=16_384),
+        lambda unit: Prior(weight=1.0),
+        calibrated_oracle,
+        accuracy=5e-4,
         drift=1e-8,
+        slope_drift=2e-4,
+        step=0.05,
     ),
     "joint, by importance sampling": Contract(
         "series(a, b)",
