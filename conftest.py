@@ -5,7 +5,16 @@ import os
 import jax
 import pytest
 
+from sysrel_jax.numerics.compilation import quick_compilation
+
 jax.config.update("jax_enable_x64", True)
+
+
+def pytest_configure():
+    """The tests mostly wait for the compiler, so the workers, and the commands they start, use its quick options."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        flags = [f"--{name}={str(value).lower()}" for name, value in quick_compilation().items()]
+        os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ.get("XLA_FLAGS", "")]).strip()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -94,6 +94,7 @@ def test_many_parts_and_many_rows():
     assert found.variance[-1, 0] == pytest.approx(12 * stats.binom.pmf(7, 11, p) ** 2 * p * (1 - p) / 2000, rel=0.1)
 
 
+@pytest.mark.slow
 def test_only_the_balanced_rule_is_unbiased_with_unequal_tests():
     spec = {
         "system": "series(a, b)",

@@ -172,7 +172,8 @@ CONTRACTS = {
 
 
 def marks(name):
-    return [pytest.mark.xdist_group(name), *([pytest.mark.slow] if name.startswith(("joint", "weibull, the")) else [])]
+    long = name.startswith(("joint", "weibull")) and "calibrated" not in name
+    return [pytest.mark.xdist_group(name), *([pytest.mark.slow] if long else [])]
 
 
 @pytest.fixture(params=[pytest.param(name, marks=marks(name)) for name in CONTRACTS])

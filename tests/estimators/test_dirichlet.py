@@ -54,6 +54,7 @@ def test_no_prior_is_kaplan_meier_per_cause(parts):
         np.testing.assert_allclose(found.reliability[j], expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_deep_nesting_returns_the_guesses_and_converges_to_the_truth():
     structure = Structure.of("series(a, outer = parallel(b, series(c, parallel(d, e))))")
     lives = {name: Weibull(1 + 0.3 * j, 3.0 - 0.4 * j) for j, name in enumerate("abcde")}
@@ -84,6 +85,7 @@ def test_a_prior_on_the_wrong_scale_stays_finite():
     assert np.isfinite(found.reliability).all() and (found.size > 0).all() and np.isfinite(found.size).all()
 
 
+@pytest.mark.slow
 def test_draws_have_the_posterior_moments_even_on_a_grouped_grid():
     structure = Structure.of("series(a, b)")
     lives = dict.fromkeys("ab", Exponential(2.0))

@@ -32,6 +32,7 @@ def as_table(records):
 @pytest.mark.parametrize(
     "plan", [(20, 14, 0.2, 1e-9), (20, 14, 30, 1e9), (30, 30, 0.2, 1e9), (30, 30, 30, 1e-9), (4000, 3, 2, 1e4)]
 )
+@pytest.mark.slow
 def test_extreme_scales_shapes_and_censoring(plan):
     records = stopped(*plan)
     at = np.quantile(records.time, [0.1, 1])
@@ -54,6 +55,7 @@ def test_the_monte_carlo_e_step_agrees_with_quadrature():
     np.testing.assert_allclose(drawn.reliability, exact.reliability, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_left_censored_units_are_merged_by_time_and_never_lost():
     life = 3 * np.random.default_rng(0).weibull(1.5, 40)
     end = np.maximum(life, np.resize([1.0, 2.0], 40))
@@ -65,6 +67,7 @@ def test_left_censored_units_are_merged_by_time_and_never_lost():
     assert merging(records._replace(time_end=end + (end > life) * np.arange(40) / 100)).status == Status.UNUSABLE_ROWS
 
 
+@pytest.mark.slow
 def test_an_unfinished_search_is_flagged(monkeypatch):
     monkeypatch.setattr(component, "PASSES", 1)
     found = jax.jit(lambda records: weibull(ONE, records, Prior(), [1.0]).status)(stopped(4000, 3, 2, 1e4))
@@ -160,6 +163,7 @@ def test_lives_of_blocks_of_every_family():
     np.testing.assert_allclose([*parts, failed(system)], [*(life.ppf(0.1) for life in lives), 0.1], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_study_coverage_and_parameter_scores():
     median = np.log(2) ** (1 / 1.5)
     spec = {"system": "a", "method": "weibull", "at": [median], "truth": {"a": "weibull(shape=1.5, scale=1)"}}

@@ -78,6 +78,7 @@ def test_a_nonparametric_fit_is_refused_with_the_remedy():
         sr.fit({"time": [1, 2, 3]}).plan("0.9@1", test="system:units=5")
 
 
+@pytest.mark.slow
 def test_weibull_assurance_equals_refitting():
     case = weibull_case(failures=0)
     assert case.planned() == pytest.approx(by_refitting(case, 600), abs=0.05)  # 2.5 Monte Carlo errors

@@ -52,6 +52,7 @@ def test_every_parameter_has_a_name():
     assert list(problem.prior) == names
 
 
+@pytest.mark.slow
 def test_advice_is_given_only_when_the_prior_matters():
     for weight, matters in ((6, True), (0.1, False)):
         fit = sr.fit(DATA, prior="exponential(mean=20)", prior_weight=weight, at=AT, sensitivity=True)

@@ -67,6 +67,7 @@ def test_two_devices(alone, spec, tmp_path):
     assert_same(found, alone)
 
 
+@pytest.mark.slow
 def test_three_shards_then_damage(alone, spec, tmp_path):
     shares = [sr.study(spec, out=tmp_path, shard=f"{i}/3").to_dict() for i in range(3)]
     assert sum(scenario["replicates"] for share in shares for scenario in share["scenarios"]) == 12_000
