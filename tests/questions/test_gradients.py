@@ -48,7 +48,9 @@ def test_the_search_finds_an_extreme_inside_the_box():
     grid = [with_shape(shape) for shape in np.geomspace(0.05, 9, 25)]
     node = sr.fit(data, vary={"prior.shape": (0.05, 9)}, **options).to_dict()["nodes"]["system"]
     assert 0 < np.argmin(grid) < 24
-    assert [*node["worst"], *node["best"]] == pytest.approx([min(grid), max(grid)], abs=1e-3)
+    # The search must reach the grid's extremes. It visits other points, so it may pass them by a Monte Carlo error.
+    for beyond in (min(grid) - node["worst"][0], node["best"][0] - max(grid)):
+        assert -1e-3 < beyond < 0.2 / np.sqrt(options["draws"])
 
 
 @pytest.mark.parametrize(
