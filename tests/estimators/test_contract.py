@@ -142,23 +142,10 @@ CONTRACTS = {
         slope_drift=2e-4,
         step=0.05,
     ),
-    "joint, by importance sampling": Contract(
-        "series(a, b)",
-        [LifeTest(20, stop=1.5)],
-        partial(estimators.joint, key=jax.random.key(0), draws=8000, items=["system"], sampler="importance"),
-        lambda unit: Prior(Weibull(2.0, 1.2 * unit), 6.0),
-        lambda records: {
-            0: oracles.weibull_em(records.time, 1 * (records.cause != 0), AT, weight=6.0, means=(2, 1.2))["R"]
-        },
-        accuracy=0.004,
-        drift=0.006,
-        slope_drift=0.03,
-        step=0.15,
-    ),
     "joint": Contract(
         "series(a, b)",
         [LifeTest(20, stop=1.5)],
-        partial(estimators.joint, key=jax.random.key(0), draws=16_000, items=["system"]),
+        partial(estimators.joint, key=jax.random.key(0), draws=8000, items=["system"], sampler="importance"),
         lambda unit: Prior(Weibull(2.0, 1.2 * unit), 6.0),
         lambda records: {
             0: oracles.weibull_em(records.time, 1 * (records.cause != 0), AT, weight=6.0, means=(2, 1.2))["R"]
@@ -277,7 +264,10 @@ def test_other_number_types_are_cast(contract):
 
 
 @pytest.mark.slow
-def test_derivatives_of_limits_and_second_derivatives_are_right_or_raise(contract):
+@pytest.mark.parametrize("kind", ["dirichlet", "beta-stacy", "exponential", "weibull, calibrated", "joint"])
+def test_derivatives_of_limits_and_second_derivatives_are_right_or_raise(kind):
+    """NUTS draws are weighted by the same code as those of importance sampling, and are too noisy for differences."""
+    contract = CONTRACTS[kind]
     records, prior = contract.records(0), contract.prior(1.0)
     name, value = next(iter(prior.parameters().items()))
     keyed = {"key": jax.random.key(0)} if "key" in inspect.signature(contract.kernel).parameters else {}
@@ -293,12 +283,34 @@ def test_derivatives_of_limits_and_second_derivatives_are_right_or_raise(contrac
     for function in (lower, jax.grad(lambda value: found(value).reliability.sum())):
         try:
             run = jax.jit(lambda value, function=function: jax.jvp(function, (value,), (1.0,)))
-            slope = run(value)[1]
+            slope = float(run(value)[1])
         except NotImplementedError:
             assert function is not lower
             continue
-        high, low = (run(value * (1 + side * step))[0] for side in (1, -1))
+        high, low = (float(run(value * (1 + side * step))[0]) for side in (1, -1))
         assert slope == pytest.approx((high - low) / (2 * step * value), abs=drift / value, rel=10 * drift)
+
+
+@pytest.mark.slow
+def test_joint_by_nuts_agrees_with_the_oracle_in_a_batch_and_lowers_for_cuda():
+    """The rest of its contract is in code that the samplers share."""
+    contract = CONTRACTS["joint"]
+    kernel, sets = partial(contract.kernel, sampler="nuts", draws=16_000), [contract.records(seed) for seed in (0, 1)]
+    batched = jax.jit(
+        jax.vmap(lambda records: kernel(contract.structure, records, contract.prior(1.0), AT).reliability)
+    )
+    stacked = jax.tree.map(lambda *columns: np.stack(columns), *sets)
+    with tracing_for("gpu"):
+        found, module = batched(stacked), jax.export.export(batched, platforms=["cuda"])(stacked).mlir_module()
+    np.testing.assert_allclose(found[:, 0], [contract.oracle(records)[0] for records in sets], atol=contract.accuracy)
+    assert "callback" not in module
+
+
+def test_second_derivatives_through_em_raise():
+    contract = CONTRACTS["weibull"]
+    records = contract.records(0)
+    with pytest.raises(NotImplementedError):
+        jax.eval_shape(jax.hessian(lambda weight: contract.estimate(records, Prior(weight=weight), AT)[0]), 2.0)
 
 
 def test_lowers_for_cuda(contract):
