@@ -69,8 +69,9 @@ SURVREG = """library(survival)
 rows <- read.csv(commandArgs(TRUE)[1])
 sets <- split(rows, rows$set)
 x <- matrix(1, nrow(sets[[1]]))
+offset <- numeric(nrow(x))
 control <- survreg.control()
-run <- function() for (d in sets) survreg.fit(x, cbind(log(d$time), d$failed), NULL, 0 * x, NULL, control, "extreme")
+run <- function() for (d in sets) survreg.fit(x, cbind(log(d$time), d$failed), NULL, offset, NULL, control, "extreme")
 cat(min(replicate(3, system.time(run())[["elapsed"]])) / length(sets))
 """
 
