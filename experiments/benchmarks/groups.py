@@ -17,14 +17,14 @@ def _lots(groups: int) -> dict[str, np.ndarray]:
 
 
 def groups() -> list[Row]:
-    """Every side reads its table, fits, and gives its whole summary."""
+    """Every side reads its table, fits, and gives the long table of curves with their limits."""
     many, few, one = _lots(2000), _lots(200), _lots(1)
     del one["lot"]
     options: dict[str, Any] = {"method": "weibull", "at": [20, 50, 80]}
     large, small = race(
-        *(lambda data=data: sr.fit_groups(data, by="lot", **options).to_dict() for data in (many, few)), repeats=1
+        *(lambda data=data: sr.fit_groups(data, by="lot", **options).to_frame() for data in (many, few)), repeats=1
     )
-    (single,) = race(lambda: sr.fit(one, **options).to_dict(), repeats=10)
+    (single,) = race(lambda: sr.fit(one, **options).to_frame(), repeats=10)
     cost = f"{large.best:.1f} s"
     against_one = [f"one warm fit: {single.best * 1e3:.0f} ms", f"{large.best / single.best:.0f}x the time", "400x"]
     against_few = [f"200 groups: {small.best:.2f} s", f"{large.best / small.best:.1f}x the time", "12x"]
