@@ -133,7 +133,7 @@ def test_a_part_with_no_failure_does_not_sink_the_others():
     assert nodes["a"]["reliability"] == pytest.approx(
         weibull_em(records.time, 1 - records.failed, [60], records.count)["R"]
     )
-    assert 1.5 < nodes["c"]["shape"]["mean"] < 3 and any("For b, no failure" in text for text in result["warnings"])
+    assert 1.5 < nodes["c"]["shape"]["mean"] < 3 and any("For b, c, no failure" in text for text in result["warnings"])
 
 
 def test_a_range_gives_the_gamma_with_those_points():
