@@ -32,6 +32,7 @@ def main() -> None:
         fit = sr.fit({"time": records.time, "cause": np.array(structure.components)[records.cause]}, system)
         experiment.figure(name, against_truth(fit, system, TRUTH, end=16, failed=False))
         spec = {"system": system, "method": "weibull", "at": AT, "truth": TRUTH, "test": [{"units": UNITS}]}
+        spec |= {"base_prior": "fitted", "sampler": "nuts"}
         result = sr.study(spec, replicates=experiment.replicates).to_dict()
         metrics = ("truth", "bias", "rmse", "coverage", "width")
         rows = [
