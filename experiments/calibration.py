@@ -42,9 +42,13 @@ class Spot(NamedTuple):
             return self.rate - 2 * self.error > MOST_FALSE_MET
         return self.rate + 2 * self.error < LEAST_COVERAGE
 
+    @property
+    def badness(self) -> float:
+        return self.rate if self.what == "false met" else 1 - self.rate
+
 
 def spots(cell: Cell, replicates: int) -> Iterator[Spot]:
-    count = max(int(replicates * cell.share), 20)
+    count = cell.replicates(replicates)
     two_sided, one_sided = (
         sr.study(cell.spec | {"level": level, "seed": 1}, replicates=count).to_dict() for level in (0.95, 0.9)
     )
@@ -90,54 +94,52 @@ def warnings_at(cell: Cell, age: float) -> tuple[float, str]:
 
 
 def extent(found: list[Spot]) -> str:
-    return f"{min(spot.rate for spot in found):.2f} to {max(spot.rate for spot in found):.2f}" if found else ""
+    return f"{min(spot.rate for spot in found):.3f} to {max(spot.rate for spot in found):.3f}" if found else ""
+
+
+def summary_row(members: list[Cell], found: list[Spot], replicates: int) -> list[str]:
+    """The range of each rate over one group of cells."""
+    covered = [spot for spot in found if spot.what == "coverage"]
+    one_part = members[0].spec["system"] == "a"
+    columns = [
+        [spot for spot in covered if spot.node == "system"],
+        [spot for spot in covered if spot.node != "system" and not one_part],
+        *([spot for spot in found if spot.what == what] for what in ("shape", "b10")),
+    ]
+    false_met = max(spot.rate for spot in found if spot.what == "false met" and spot.node == "system")
+    size = f"{len(members)} x {members[0].replicates(replicates)}"
+    return [members[0].group, size, *map(extent, columns), f"{false_met:.3f}"]
+
+
+def weak_rows(found: list[Spot]) -> Iterator[list[str]]:
+    """The worst weak spot of each kind in each cell, with what a user would be told there."""
+    worst: dict[tuple[str, str], Spot] = {}
+    for spot in sorted((spot for spot in found if spot.weak), key=lambda spot: spot.badness, reverse=True):
+        worst.setdefault((spot.cell.name, spot.what), spot)
+    for (name, what), spot in sorted(worst.items()):
+        share, text = warnings_at(spot.cell, spot.age or 1.0)
+        age = f"{spot.age:.3g}" if spot.age else ""
+        yield [f"{spot.cell.group}: {name}", spot.node, what, age, f"{spot.rate:.2f}", f"{share:.0%}", text]
 
 
 def main() -> None:
     experiment = Experiment("calibration", __doc__, replicates=1000)
-    chosen = [cell for cell in cells() if re.search(os.environ.get("CELLS", ""), cell.group)]
-    found = [spot for cell in chosen for spot in spots(cell, experiment.replicates)]
-    rows = []
-    for group in dict.fromkeys(cell.group for cell in chosen):
-        own = [spot for spot in found if spot.cell.group == group]
-        covered = [spot for spot in own if spot.what == "coverage"]
-        columns = [[spot for spot in covered if (spot.node == "system") == whole] for whole in (True, False)]
-        columns += [[spot for spot in own if spot.what == what] for what in ("shape", "b10")]
-        false_met = max(spot.rate for spot in own if spot.what == "false met" and spot.node == "system")
-        members = [cell for cell in chosen if cell.group == group]
-        one_part = members[0].spec["system"] == "a"
-        ranges = [extent(column) if not (one_part and i == 1) else "" for i, column in enumerate(columns)]
-        rows.append(
-            [group, f"{len(members)} x {int(experiment.replicates * members[0].share)}", *ranges, f"{false_met:.2f}"]
-        )
-    experiment.table(
-        "Coverage of 95% limits",
-        ["setting", "cells x replicates", "system", "parts", "shape", "B10", 'most false "met"'],
-        rows,
-    )
-
-    worst: dict[tuple[str, str, str], Spot] = {}
-    for spot in sorted(
-        (spot for spot in found if spot.weak), key=lambda spot: spot.rate * (-1 if spot.what == "false met" else 1)
-    ):
-        worst.setdefault((spot.cell.group, spot.cell.name, spot.what), spot)
-    rows = []
-    for (group, name, what), spot in sorted(worst.items()):
-        share, text = warnings_at(spot.cell, spot.age or 1.0)
-        rows.append(
-            [
-                f"{group}: {name}",
-                spot.node,
-                what,
-                f"{spot.age:.3g}" if spot.age else "",
-                f"{spot.rate:.2f}",
-                f"{share:.0%}",
-                text,
-            ]
-        )
-    experiment.table(
-        "Weak spots", ["cell", "node", "rate of", "age", "rate", "fits that warn", "commonest warning"], rows
-    )
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells():
+        if re.search(os.environ.get("CELLS", ""), cell.group):
+            groups.setdefault(cell.group, []).append(cell)
+    summary, weak = [], []
+    for members in groups.values():
+        found = [spot for cell in members for spot in spots(cell, experiment.replicates)]
+        summary.append(summary_row(members, found, experiment.replicates))
+        print(*summary[-1], sep=" | ", flush=True)
+        for row in weak_rows(found):
+            weak.append(row)
+            print("weak", *row, sep=" | ", flush=True)
+    headers = ["setting", "cells x replicates", "system", "parts", "shape", "B10", 'most false "met"']
+    experiment.table("Coverage of 95% limits", headers, summary)
+    headers = ["cell", "node", "rate of", "age", "rate", "fits that warn", "commonest warning"]
+    experiment.table("Weak spots", headers, weak)
 
 
 if __name__ == "__main__":

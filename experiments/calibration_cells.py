@@ -21,6 +21,9 @@ class Cell(NamedTuple):
     spec: dict[str, Any]
     share: float = 1.0
 
+    def replicates(self, full: int) -> int:
+        return max(int(full * self.share), 20)
+
 
 def weibull(shape: float, hazard: float) -> str:
     """With this cumulative hazard at age 1."""
