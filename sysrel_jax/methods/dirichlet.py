@@ -90,7 +90,7 @@ class Dirichlet(Nonparametric):
         return self.effort is not Effort.POINT and not exact
 
     def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
-        """Unrolling pays only in a study without draws: a fit runs once, and draws cost more than the estimate."""
+        """Unrolling pays only in a study: a fit runs once."""
         return dirichlet(
             self.structure,
             records,
@@ -102,7 +102,7 @@ class Dirichlet(Nonparametric):
             cells=self.cells,
             by_measure=self.by_measure,
             groups=self.groups,
-            unroll=self.cells != FIT_CELLS and not self.makes_draws,
+            unroll=self.cells != FIT_CELLS,
             survived=self.survived,
             without=self.without,
         )

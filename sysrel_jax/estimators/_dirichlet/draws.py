@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sysrel_jax.estimators._dirichlet.levels import looped_curves
+from sysrel_jax.estimators._dirichlet.levels import listed_curves, looped_curves
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.timeline import first_true, last_true
@@ -32,11 +32,13 @@ _TAIL_SHAPE = 0.05
 class Sampling(NamedTuple):
     """The number of draws, and of the groups of steps on which they run; None for ``FINE_GROUPS``.
 
-    Coarse groups move the curves a little, so their draws are moved back by the estimate's own shift.
+    Coarse groups move the curves a little, so their draws are moved back by the estimate's own shift. With ``unroll``
+    each vertex is traced apart.
     """
 
     draws: int
     groups: int | None
+    unroll: bool
 
 
 def lanes(parts: int, count: int) -> int:
@@ -79,7 +81,7 @@ def _draw_on_groups(
     is_cell = (jnp.arange(len(shapes)) < parts)[:, None]
     in_tail = is_cell & (jnp.arange(shapes.shape[1]) > last_true(shapes[parts:].sum(axis=0) > 0))
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
-    width = lanes(parts, sampling.draws)
+    width, curves = lanes(parts, sampling.draws), listed_curves if sampling.unroll else looped_curves
 
     @partial(jax.checkpoint, prevent_cse=False)  # a gradient that stored every chunk's steps would take gigabytes
     def chunk(key: PRNGKeyArray) -> Array:
@@ -89,7 +91,7 @@ def _draw_on_groups(
         if recentre:  # the first lane gives the estimate on the same groups
             drawn = jnp.where(jnp.arange(width) == 0, shapes[..., None], drawn)
         drawn = computed_once(drawn)
-        whole = tree.nodes(looped_curves(tree.structure, Masses(drawn[:parts], drawn[parts:-1], drawn[-1])).up)
+        whole = jnp.asarray(tree.nodes(curves(tree.structure, Masses(drawn[:parts], drawn[parts:-1], drawn[-1])).up))
         up = whole[jnp.arange(len(places))[:, None], places]
         if later is not None:
             up = jnp.where(later[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)

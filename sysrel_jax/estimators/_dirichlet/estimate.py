@@ -171,10 +171,12 @@ def dirichlet(
     prior, asked = first_order((prior, asked))
     tree = Tree(structure, parts_named(structure, without))
     unroll = unroll and len(structure.components) <= LISTED
-    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll)
+    # Draws cost far more than the estimate, so beside them it is not worth the compiler's time.
+    unroll_estimate = unroll and (key is None or (not sample and tree.has_exact_variance.all()))
+    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll_estimate)
     slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
 
-    found = (unrolled_curves if unroll else looped_curves)(structure, masses)
+    found = (unrolled_curves if unroll_estimate else looped_curves)(structure, masses)
     overall = tree.nodes(found.up)
     overall_down = 1 - overall if without else chosen(found.down, structure.vertices)
     up, down = given_survival(overall, age), failed_since(overall, overall_down, age)
@@ -191,10 +193,10 @@ def dirichlet(
     size = outliving = drawn = areas = None
     if key is not None and sample:
         every_slot = jnp.broadcast_to(slots, reliability.shape)
-        drawn = draw(key, tree, masses, Sampling(draws, None), every_slot, reliability, age)
+        drawn = draw(key, tree, masses, Sampling(draws, None, unroll), every_slot, reliability, age)
     elif key is not None:
         whole = jnp.asarray(up), jnp.asarray(down)
-        size, outliving, drawn = uncertainty(key, tree, masses, Sampling(draws, groups), *whole, slots, age)
+        size, outliving, drawn = uncertainty(key, tree, masses, Sampling(draws, groups, unroll), *whole, slots, age)
     if drawn is not None:
         drawn = jnp.moveaxis(drawn, -1, 0)
         areas = areas_under(drawn, jnp.minimum(asked[: len(slots)], line.times[last_true(masses.recorded)]))

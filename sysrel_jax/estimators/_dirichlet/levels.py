@@ -1,4 +1,8 @@
-"""The Dirichlet recursion as one loop over the levels of a tree, whose compilation does not grow with the tree."""
+"""The Dirichlet recursion over whole curves, from the system down.
+
+As one loop over the levels of a tree, its compilation does not grow with the tree. Traced vertex by vertex, it runs a
+small tree's draws twice as fast.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,9 @@ from sysrel_jax.estimators._dirichlet.recursion import (
     at_risk,
     chain,
     child_chances,
+    either,
     exit_chances,
+    with_listed_sums,
     with_sums,
 )
 from sysrel_jax.numerics.elementary import ratio
@@ -63,26 +69,54 @@ def looped_curves(structure: Structure, masses: Masses) -> Curve:
     def one_round(store: Curve, plan: Any) -> tuple[Curve, None]:
         first_row, vertex, block, block_row, in_series = plan
         forward = True if rounds.in_series.all() else in_series
-
-        def in_direction(values: Array) -> Array:
-            return jnp.where(forward, values, values[:, ::-1])
-
-        def before_step(after: Array, first: float) -> Array:
-            edge = jnp.full_like(after[:, :1], first)
-            return jnp.where(forward, jnp.hstack([edge, after[:, :-1]]), jnp.hstack([after[:, 1:], edge]))
-
         shares = ratio(cells[vertex], cells[block]), ratio(atoms[vertex], atoms[block])
-        chances = child_chances(Curve(*(field[block_row] for field in store)), forward, *shares, keep=computed_once)
-        exits = exit_chances(chances, forward)
-        terms = chances.cell_stay * chances.atom_stay, exits[0] + exits[1]
-        remains, has_left = map(in_direction, accumulate(chain, (1, 0), jax.tree.map(in_direction, terms), axis=1))
-        made = as_curve((before_step(remains, 1), before_step(has_left, 0)), (remains, has_left), exits, forward)
+        made = _children(Curve(*(field[block_row] for field in store)), forward, *shares)
         return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first_row, 0), store, made), None
 
-    # Only the ratios of a block's curve matter, so the mass at risk can stand for the one above the system.
-    remaining = at_risk(Masses([cells[-1]], [atoms[-1]], masses.gone))[2]
-    above = Curve(remaining, jnp.zeros_like(remaining), cells[-1], atoms[-1], jnp.zeros_like(remaining))
+    above = _above_system(cells[-1], atoms[-1], masses.gone)
     store = Curve(*(jnp.broadcast_to(field, (1 + count * width, *field.shape)) for field in above))
     block_rows = np.where(rounds.vertex == structure.root, 0, rounds.row[rounds.block])
     plan = 1 + width * np.arange(count), rounds.vertex, rounds.block, block_rows, rounds.in_series
     return Curve(*(field[rounds.row] for field in lax.scan(one_round, store, plan)[0]))
+
+
+def listed_curves(structure: Structure, masses: Masses) -> Curve:
+    """The same curves, listed. The compiler can then drop every field that is not used."""
+    cells, atoms = (with_listed_sums(structure, own) for own in masses[:2])
+
+    def child(vertex: int, block: int, of_block: Curve, forward: bool) -> Curve:
+        shares = ratio(cells[vertex], cells[block])[None], ratio(atoms[vertex], atoms[block])[None]
+        made = _children(Curve(*(field[None] for field in of_block)), forward, *shares)
+        return Curve(*(field[0] for field in made))
+
+    root = structure.root
+    found = {root: child(root, root, _above_system(cells[root], atoms[root], masses.gone), True)}
+    for block, gate in reversed(list(enumerate(structure.gates, len(structure.units)))):
+        found |= {vertex: child(vertex, block, found[block], gate.is_series) for vertex in gate.inputs}
+    return Curve(*map(list, zip(*(found[vertex] for vertex in range(root + 1)), strict=True)))
+
+
+def _above_system(cell: Array, atom: Array, gone: Array) -> Curve:
+    """Only the ratios of a block's curve matter, so the mass at risk can stand for the one above the system."""
+    remaining = at_risk(Masses([cell], [atom], gone))[2]
+    return Curve(remaining, jnp.zeros_like(remaining), cell, atom, jnp.zeros_like(remaining))
+
+
+def _children(blocks: Curve, forward: Any, cell_shares: Array, atom_shares: Array) -> Curve:
+    """Curves by child and step, given those of their blocks. ``forward``, for series blocks, may be traced."""
+    chances = child_chances(blocks, forward, cell_shares, atom_shares, keep=computed_once)
+    exits = exit_chances(chances, forward)
+    terms = chances.cell_stay * chances.atom_stay, exits[0] + exits[1]
+
+    def in_direction(values: Array) -> Array:
+        return jnp.where(forward, values, values[:, ::-1])
+
+    def before_step(after: Array, first: float) -> Array:
+        edge = jnp.full_like(after[:, :1], first)
+        return either(forward, jnp.hstack([edge, after[:, :-1]]), jnp.hstack([after[:, 1:], edge]))
+
+    if isinstance(forward, bool):
+        remains, has_left = accumulate(chain, (1, 0), terms, reverse=not forward, axis=1)
+    else:
+        remains, has_left = map(in_direction, accumulate(chain, (1, 0), jax.tree.map(in_direction, terms), axis=1))
+    return as_curve((before_step(remains, 1), before_step(has_left, 0)), (remains, has_left), exits, forward)

@@ -3,7 +3,7 @@
 Time is cut into steps. Each step is an open cell, where the prior's mass lies, and then an atom, where
 the failures lie. A parallel block is a series block seen backwards in time, with F for S.
 
-Here it is unrolled block by block, which a CPU runs fastest over a large batch. ``levels`` runs it as one loop.
+Here each block is one pass over the steps, which a CPU runs fastest over a large batch. ``levels`` takes whole curves.
 """
 
 from __future__ import annotations
@@ -84,8 +84,8 @@ def child_chances(
 
     ``keep`` is applied to the costly values that are used more than once.
     """
-    past_cell = _either(is_series, block.up + block.atom, block.down_before)
-    past_atom = _either(is_series, block.up, block.down_before + block.cell)
+    past_cell = either(is_series, block.up + block.atom, block.down_before)
+    past_atom = either(is_series, block.up, block.down_before + block.cell)
     remains = (past_cell > _NOTHING_LEFT) | (block.cell <= 0)
     over_cell = jnp.where(remains, log1p(ratio(block.cell, past_cell)), _ENDLESS_HAZARD)
     cell_stay, cell_leave = from_hazard(keep(cell_share * over_cell))
@@ -93,7 +93,7 @@ def child_chances(
     return Chances(keep(cell_leave), cell_stay, atom_share * leave, 1 - atom_share + atom_share * stay)
 
 
-def _either(flag: Any, first: Array, second: Array) -> Array:
+def either(flag: Any, first: Array, second: Array) -> Array:
     """``where``, decided at once if the flag is static."""
     return (first if flag else second) if isinstance(flag, bool) else jnp.where(flag, first, second)
 
@@ -101,8 +101,8 @@ def _either(flag: Any, first: Array, second: Array) -> Array:
 def exit_chances(chances: Chances, forward: Any) -> tuple[Array, Array]:
     """The chances to leave in a step's cell and at its atom. Forwards the cell comes first, and backwards the atom."""
     return (
-        _either(forward, chances.cell_leave, chances.atom_stay * chances.cell_leave),
-        _either(forward, chances.cell_stay * chances.atom_leave, chances.atom_leave),
+        either(forward, chances.cell_leave, chances.atom_stay * chances.cell_leave),
+        either(forward, chances.cell_stay * chances.atom_leave, chances.atom_leave),
     )
 
 
@@ -115,16 +115,13 @@ def as_curve(
     before: tuple[Array, Array], after: tuple[Array, Array], exits: tuple[Array, Array], forward: Any
 ) -> Curve:
     """A curve from what remains and has left, before and after each step in its own direction."""
-    up, down = _either(forward, after[0], before[1]), _either(forward, after[1], before[0])
-    return Curve(up, down, before[0] * exits[0], before[0] * exits[1], _either(forward, before[1], after[0]))
+    up, down = either(forward, after[0], before[1]), either(forward, after[1], before[0])
+    return Curve(up, down, before[0] * exits[0], before[0] * exits[1], either(forward, before[1], after[0]))
 
 
 def unrolled_curves(structure: Structure, masses: Masses) -> Curve:
     """The curves of all vertices, listed, from listed masses. Each block is one pass, which does all its work."""
-    cells, atoms = list(masses.cell), list(masses.atom)
-    for gate in structure.gates:
-        cells.append(total([cells[child] for child in gate.inputs]))
-        atoms.append(total([atoms[child] for child in gate.inputs]))
+    cells, atoms = (with_listed_sums(structure, own) for own in masses[:2])
 
     def of_system(cell: Array, atom: Array, start: Array, middle: Array, end: Array) -> list[Chances]:
         return [Chances(ratio(cell, start), ratio(middle, start, 1.0), ratio(atom, middle), ratio(end, middle, 1.0))]
@@ -170,6 +167,14 @@ def with_sums(structure: Structure, components: Rows, blocks: Sequence[int]) -> 
     """Quantities of components, with their sums over some blocks appended."""
     components = jnp.asarray(components)
     return jnp.concatenate([components, jnp.tensordot(held_by(structure, blocks), components, axes=1)])
+
+
+def with_listed_sums(structure: Structure, components: Rows) -> list[Array]:
+    """Quantities of components, with their sums over every block appended, as a list."""
+    found = list(components)
+    for gate in structure.gates:
+        found.append(total([found[child] for child in gate.inputs]))
+    return found
 
 
 def by_node(structure: Structure, components: Rows) -> Array:
