@@ -51,8 +51,9 @@ def _from_both_ends(draws: Any, rank: int) -> list[tuple[Any, Any]]:
     # XLA:CPU finds the largest few float32 values three times as fast as it sorts. As odds, probabilities near 1
     # stay apart in 32 bits.
     keys = (draws / jnp.maximum(1 - draws, 1e-17)).astype(jnp.float32)
-    # The barrier keeps the slice apart from top_k, which XLA would otherwise turn into a whole sort.
-    places = (lax.optimization_barrier(lax.top_k(sign * keys, rank + 2))[1][..., rank:] for sign in (-1, 1))
+    # The barrier keeps the slice apart from top_k, which XLA would otherwise turn into a whole sort. It takes the
+    # places alone: given both results, the compiler aborts on several devices.
+    places = (lax.optimization_barrier(lax.top_k(sign * keys, rank + 2)[1])[..., rank:] for sign in (-1, 1))
     ends = (jnp.take_along_axis(draws, place, -1) for place in places)
     return [(pair[..., 0], pair[..., 1]) for pair in ends]
 
