@@ -78,7 +78,11 @@ def pad(records: Records, size: int | None = None) -> Records:
     extra = (size or bucket(len(records.time))) - len(records.time)
     if extra < 0:
         raise ValueError(f"There are {len(records.time)} rows, which cannot be padded to {size}.")
-    return Records(*(v if v is None else np.pad(v, [(0, extra)] + [(0, 0)] * (np.ndim(v) - 1)) for v in records))
+
+    def lengthened(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, np.zeros((extra, *values.shape[1:]), values.dtype)])
+
+    return Records(*(None if values is None else lengthened(np.asarray(values)) for values in records))
 
 
 def stack(data_sets: Sequence[Records], size: int | None = None) -> Records:

@@ -283,6 +283,10 @@ class Posterior(ABC):
         """The component whose few units hold the system's lower limit down at this age, if one does."""
         return None
 
+    @classmethod  # noqa: B027 (most methods have nothing to prepare)
+    def prepare(cls, posteriors: Sequence[Self], summaries: bool) -> None:
+        """Do in one batch what these posteriors of groups would each do for their curves, or for whole summaries."""
+
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         """Further results, by JSON key and then by node."""
         return {}

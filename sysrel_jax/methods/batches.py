@@ -1,9 +1,9 @@
 """The one path from records to posteriors. A fit is a batch of one, and groups are a batch of real data sets."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -18,6 +18,7 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call, precise
 from sysrel_jax.numerics.hashing import host_key
 
+T = TypeVar("T")
 #: Bytes of working arrays for one CPU core: about what its caches hold.
 CPU_BYTES = 64 * 2**20
 #: The most data sets side by side on a CPU core, and on an accelerator.
@@ -88,15 +89,26 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
         lanes = min(lanes_that_fit(method.footprint(rows, times), devices[0]), enough)
         if devices[0].platform == "cpu":
             lanes = min(lanes, GROUP_LANES)
-        for start in range(0, len(members), size := lanes * len(devices)):
-            chosen = members[start : start + size]
-            filled = chosen + chosen[-1:] * (size - len(chosen))
+        for chosen, filled in in_rounds(members, lanes * len(devices)):
             seeds = np.array([jobs[i].options.seed for i in filled])
             records, at = stack([inputs[i][0] for i in filled], rows), np.stack([inputs[i][1] for i in filled])
             with precise():
-                leaves, layout = jax.tree.flatten(jax.device_get(_batched(method, devices)(prior, seeds, records, at)))
-            found |= {index: jax.tree.unflatten(layout, [leaf[i] for leaf in leaves]) for i, index in enumerate(chosen)}
+                batch = jax.device_get(_batched(method, devices)(prior, seeds, records, at))
+            found |= zip(chosen, unstacked(batch, len(chosen)), strict=True)
     return [found[index] for index in range(len(jobs))]
+
+
+def in_rounds(work: Sequence[T], size: int) -> Iterator[tuple[list[T], list[T]]]:
+    """The work in pieces, each also filled up to ``size`` so that all share one compiled program."""
+    for start in range(0, len(work), size):
+        chosen = list(work[start : start + size])
+        yield chosen, chosen + chosen[-1:] * (size - len(chosen))
+
+
+def unstacked(batch: T, count: int) -> list[T]:
+    """The first members of a batch, each as a pytree of its own."""
+    leaves, layout = jax.tree.flatten(batch)
+    return [jax.tree.unflatten(layout, [leaf[i] for leaf in leaves]) for i in range(count)]
 
 
 def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:

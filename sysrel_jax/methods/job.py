@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.records import Records, compact
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior
@@ -24,6 +24,8 @@ if TYPE_CHECKING:  # a method runs without pydantic
 
 #: The present definitions of the methods' defaults and limits, by the stored format that records them.
 EDITION = 2
+#: Merging more rows than this costs more than the condensing that follows, and is left to it.
+MERGED_ROWS = 200_000
 
 
 class Demand(Protocol):
@@ -91,6 +93,12 @@ class Job:
     @property
     def structure(self) -> Structure:
         return self.table.structure
+
+    @cached_property
+    def merged_records(self) -> Records:
+        """The records with equal rows as one."""
+        records = self.table.records
+        return compact(records) if len(records.time) <= MERGED_ROWS else records
 
     @cached_property
     def times(self) -> np.ndarray:

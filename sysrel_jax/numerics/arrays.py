@@ -19,7 +19,8 @@ Values = Any
 
 def on_device(*values: Any) -> bool:
     """Whether any leaf of these pytrees is a JAX array or a tracer."""
-    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+    # NumPy arrays are passed over first: testing for a JAX array is slow, and a small fit asks thousands of times.
+    return any(type(leaf) is not np.ndarray and isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
 
 
 def namespace(*values: Any) -> Any:

@@ -222,7 +222,8 @@ class Node:
         if level is not None and not 0 < level < 1:
             raise InputError(f"The level is {level}. Give a number between 0 and 1, such as 0.95.")
         curves = self._posterior.curves(as_times(at), level)
-        return curves.lower[self._index].reshape(np.shape(at)), curves.upper[self._index].reshape(np.shape(at))
+        lower, upper = (limit[self._index].reshape(np.shape(at)).copy() for limit in (curves.lower, curves.upper))
+        return lower, upper
 
     def identified(self, at: ArrayLike) -> np.ndarray:
         """Whether the records determine the reliability at each age."""

@@ -50,8 +50,13 @@ class Groups(Mapping[str, Fit]):
         """The groups that could not be fitted, and why."""
         return {name: str(found) for name, found in self._grouped.fits.items() if name not in self._fits}
 
+    def _prepare(self, summaries: bool) -> None:
+        posteriors = [fit._posterior for fit in self.values()]
+        type(posteriors[0]).prepare(posteriors, summaries)
+
     @cached_property
     def _summary(self) -> GroupsSummary:
+        self._prepare(summaries=True)
         return summarise_groups(self._grouped, self._by, {name: fit._summary for name, fit in self._fits.items()})
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,6 +67,7 @@ class Groups(Mapping[str, Fit]):
         """One row per group, node and reported time, as a Polars DataFrame."""
         import polars as pl
 
+        self._prepare(summaries=False)
         tables = [fit._columns() for fit in self.values()]
         columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
         return pl.DataFrame({"group": np.repeat(list(self), len(tables[0]["time"])), **columns})

@@ -16,7 +16,6 @@ from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.draws import weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Drawing, Interval, Method, Posterior
-from sysrel_jax.methods.parametric.method import merged_rows
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.forecast import Cohort, Forecast, chances
@@ -70,7 +69,7 @@ class Problem:
     def __init__(self, posterior: Posterior) -> None:
         self._method, self._job, self._prior = posterior.method, posterior.job, posterior.prior
         self._at, self._level = posterior.job.times, posterior.options.level
-        self._inputs = posterior.options.seed, pad(merged_rows(posterior.job.table.records)), self._prior
+        self._inputs = posterior.options.seed, pad(posterior.job.merged_records), self._prior
 
     @property
     def method(self) -> str:

@@ -37,11 +37,12 @@ def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Be
     x = xp.where(real, xp.minimum(log(xp.where(real, records.last, 1.0)) - oldest, 0.0), 0.0)
     failures = counts.own_failures
     power, failure_logs = failures - ratio(failures, counts.units), xp.where(records.failed, weights, 0.0) @ x
-    moments = weights[:, None] * xp.stack([xp.ones_like(x), x, x * x], axis=1)
+    moments = weights, weights * x, weights * x * x
 
     def exposure(log_shape: Values) -> tuple[Values, Values, Values]:
         """log E, and its first two derivatives in the shape."""
-        total, first, second = xp.moveaxis(xp.exp(xp.exp(log_shape)[..., None] * x) @ moments, -1, 0)
+        powers = xp.exp(xp.exp(log_shape)[..., None] * x)
+        total, first, second = (powers @ moment for moment in moments)
         total = xp.maximum(total, TINY)
         return log(total), first / total, second / total - (first / total) ** 2
 

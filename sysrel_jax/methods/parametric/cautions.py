@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
 from sysrel_jax.errors import listing
 from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import AVERAGED, KNOWN
+from sysrel_jax.estimators._parametric.model import KNOWN
 from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
@@ -107,15 +106,14 @@ def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
 
 def _misfit(fit: DrawPosterior) -> Iterator[str]:
     """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
-    plain, worst = Lives(fit.model, jax.tree.map(lambda values: values[::8], fit.parameters)), {}
-    determined = fit.curves(np.ones(1)).identified[:, 0]
+    worst = {}
     for node, curve in empirical_curves(fit.job.table).items():
         chosen = np.unique(np.linspace(0, len(curve.times) - 1, 32).astype(int))
         times, before, after, size = (values[chosen] for values in curve)
-        fitted = np.asarray(plain.reliability(times, [node])[0]).mean(axis=0)
+        fitted = np.asarray(fit.as_recorded.reliability(times, [node])[0]).mean(axis=0)
         outside = (fitted < beta_band(after, size, 0.995)[0]) | (fitted > beta_band(before, size, 0.995)[1])
         gap = np.abs(fitted - np.clip(fitted, after, before))
-        if determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
+        if fit.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
             worst[fit.structure.nodes[node]] = times[np.argmax(gap * clear)]
     if worst:
         places = listing(f"{name} (most near {time:g})" for name, time in worst.items())
@@ -134,7 +132,7 @@ def _conflicts(fit: DrawPosterior) -> Iterator[str]:
 def _other_families(fit: DrawPosterior) -> Iterator[str]:
     family = fit.method.name
     best: dict[tuple[int, ...], tuple[float, str]] = {}
-    for block, other, gain in fit.maximum.rivals(family) if family in AVERAGED else ():
+    for block, other, gain in fit.maximum.rivals(family):
         if gain > best.get(block.members, (CLEAR_GAIN, ""))[0]:
             best[block.members] = gain, other
     for members, (gain, other) in best.items():

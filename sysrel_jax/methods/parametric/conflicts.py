@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from sysrel_jax.estimators._parametric.lives import Lives
@@ -22,7 +21,7 @@ class Conflict(NamedTuple):
 
 def find_conflicts(lives: Lives, records: Records) -> list[Conflict]:
     """Each unit is taken to have run as long as its item's oldest. That suits any kind of row."""
-    lives, found = lives._replace(parameters=jax.tree.map(lambda values: values[::8], lives.parameters)), []
+    found = []
     for item in np.unique(records.item[records.failed & (records.count > 0)]).tolist():
         rows = (records.item == item) & (records.count > 0)
         units, failures = records.count[rows].sum(), records.count[rows & records.failed].sum()

@@ -1,8 +1,7 @@
 """Maximum likelihood beside a fit: for reconciling with other tools, and for checking the model's form."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,12 +18,9 @@ from sysrel_jax.evidence.factors import factor_records
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.methods.runtime import call
-from sysrel_jax.numerics.arrays import special_functions
 
 #: The search runs on terms condensed to this order, whose error in the log likelihood is far below a printed digit.
 ORDER = 20
-#: The checks of a stress model are made for at most this many distinct levels.
-MOST_LEVELS = 20
 
 
 class Block(NamedTuple):
@@ -34,11 +30,27 @@ class Block(NamedTuple):
     model: Model
     records: Records
 
+    @property
+    def items(self) -> tuple[int, ...]:
+        return tuple(np.unique(self.records.item).tolist())
+
+    @property
+    def averaged(self) -> bool:
+        return any(part.family == AVERAGE for part in self.model.parts)
+
+    def rivals(self, family: str) -> dict[str, "Block"]:
+        """This block with each other averaged family in place of this one, if it has such parts and is small."""
+        present = any(part.family == family for part in self.model.parts)
+        if not (present and family in AVERAGED and self.model.size <= HOST_SIZE):
+            return {}
+        others = (name for name in AVERAGED if name != family)
+        return {name: self._replace(model=self.model.with_family(name, instead_of=family)) for name in others}
+
     def maximum(self) -> Maximum:
         structure, records = self.model.structure, self.records
         evidence = evidence_of(structure, records)
         evidence = condense(evidence, room_needed(evidence, ORDER))[0]
-        counts, items = tally(structure, records), tuple(np.unique(records.item).tolist())
+        counts, items = tally(structure, records), self.items
         if self.model.size <= HOST_SIZE:
             return maximise(self.model, evidence, counts, items)
         return call(_maximise, self.model, evidence, counts, items)
@@ -58,6 +70,20 @@ class MaximumLikelihood:
     model: Model
     records: Records
     factors: str
+    #: The maxima found so far, by the block's members and model.
+    found: dict[tuple[tuple[int, ...], Model], Maximum] = field(default_factory=dict)
+
+    def maximum_of(self, block: Block) -> Maximum:
+        """Of one of :meth:`wanted`."""
+        if (block.members, block.model) not in self.found:
+            self.found[block.members, block.model] = block.maximum()
+        return self.found[block.members, block.model]
+
+    def wanted(self, family: str) -> Iterator[Block]:
+        """The blocks whose maxima a summary needs, when the method is this family."""
+        for block in self.blocks:
+            if not block.averaged:
+                yield from (block, *block.rivals(family).values())
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -73,8 +99,7 @@ class MaximumLikelihood:
     @cached_property
     def maxima(self) -> list[Maximum | None]:
         """By block; None under ``average``, which has a maximum for each family instead."""
-        averaged = (any(part.family == AVERAGE for part in block.model.parts) for block in self.blocks)
-        return [None if mixed else block.maximum() for block, mixed in zip(self.blocks, averaged, strict=True)]
+        return [None if block.averaged else self.maximum_of(block) for block in self.blocks]
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -98,58 +123,6 @@ class MaximumLikelihood:
     def rivals(self, family: str) -> Iterator[tuple[Block, str, float]]:
         """For each block whose parts have this family: each other averaged family's gain in log likelihood."""
         for block, best in zip(self.blocks, self.maxima, strict=True):
-            own = [part for part in block.model.parts if part.family == family]
-            if best is None or not best.exists or not own or block.model.size > HOST_SIZE:
-                continue
-            for other in (name for name in AVERAGED if name != family):
-                rival = block._replace(model=block.model.with_family(other, instead_of=family)).maximum()
-                yield block, other, float(rival.log_likelihood - best.log_likelihood)
-
-
-class StressCheck(NamedTuple):
-    """Likelihood-ratio p-values of the law against a free scale at each level, and of one shape against many.
-
-    Each is NaN where the levels are too few to test it. ``departs`` holds the terms of the level that fits worst.
-    """
-
-    members: tuple[int, ...]
-    law: float
-    shape: float
-    departs: np.ndarray | None
-
-
-def check_stress_model(maximum: MaximumLikelihood) -> list[StressCheck]:
-    """Under ``average`` the checks take the parts to be Weibull."""
-    blocks = (block._replace(model=block.model.with_family("weibull")) for block in maximum.blocks)
-    return [_check_block(block) for block in blocks if block.model.free.log_scale.any() and block.records.failed.any()]
-
-
-def _check_block(block: Block) -> StressCheck:
-    records, free = block.records, block.model.free
-    levels, level = np.unique(records.stress, axis=0, return_inverse=True)
-    scales, level = int(free.log_scale.sum()), level.ravel()
-    if len(levels) > MOST_LEVELS or scales * (len(levels) + 2) > HOST_SIZE:
-        return StressCheck(block.members, math.nan, math.nan, None)
-    indicators = np.eye(len(levels))[level]
-    failed = np.flatnonzero((records.count * records.failed) @ indicators)
-
-    def p_value(general: float, special: float, freedom: int) -> float:
-        return (
-            float(special_functions().chdtrc(freedom, max(2 * (general - special), 0.0))) if freedom > 0 else math.nan
-        )
-
-    law, departs = math.nan, None
-    if len(failed) > block.model.stresses + 1:
-        free_scales = block.with_stress(indicators[:, 1:]).maximum().log_likelihood
-        law = p_value(free_scales, block.maximum().log_likelihood, scales * (len(failed) - 1 - block.model.stresses))
-        excused = (block.with_stress(np.column_stack([records.stress, column])) for column in indicators.T)
-        departs = levels[np.argmax([one.maximum().log_likelihood for one in excused])]
-
-    alone = {i: block.with_stress(None, level == i).maximum() for i in failed}
-    fitted, shape = [i for i, best in alone.items() if best.exists], math.nan
-    if len(fitted) > 1:
-        common = block.with_stress(indicators[:, fitted[1:]], np.isin(level, fitted)).maximum().log_likelihood
-        shape = p_value(
-            sum(alone[i].log_likelihood for i in fitted), common, int(free.log_shape.sum()) * (len(fitted) - 1)
-        )
-    return StressCheck(block.members, law, shape, departs)
+            if best is not None and best.exists:
+                for other, rival in block.rivals(family).items():
+                    yield block, other, float(self.maximum_of(rival).log_likelihood - best.log_likelihood)

@@ -25,7 +25,7 @@ from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.condense import Room
-from sysrel_jax.evidence.records import Records, compact, take
+from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.inference.bands import draw_band, draw_median
 from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
 from sysrel_jax.inference.samplers.importance import ROUNDS
@@ -74,7 +74,7 @@ class Parametric(Drawing):
         return "quadrature" if self.sampler == "quadrature" else "joint"
 
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
-        return merged_rows(job.table.records), np.ones(1)
+        return job.merged_records, np.ones(1)
 
     def suits_host(self, rows: int, fits: int) -> bool:
         work = 0
@@ -292,11 +292,6 @@ class Parametric(Drawing):
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
         assert saved
         return DrawPosterior(self, job, saved)
-
-
-def merged_rows(records: Records) -> Records:
-    """Equal rows as one. For very many rows that costs more than the condensing that follows, and is left to it."""
-    return compact(records) if len(records.time) <= 200_000 else records
 
 
 def model_for(family: str, job: Job) -> Model:

@@ -18,7 +18,7 @@ from sysrel_jax.methods.base import Method
 from sysrel_jax.methods.batches import by_length
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
-from sysrel_jax.methods.parametric.method import Parametric, merged_rows
+from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.runtime import call, precise
 
 #: With fewer groups than this, a spread cannot be told from the records.
@@ -54,7 +54,7 @@ def pooled_parts(
     assert isinstance(method, Parametric)
     structure, specs, found = job.structure, dict(job.parts), {}
     left = has_parallel_item(structure, job.table.items)
-    rows = [merged_rows(group.table.records) for group in groups.values()]
+    rows = [group.merged_records for group in groups.values()]
     buckets = by_length([len(records.time) for records in rows])
     order = [list(groups)[i] for members in buckets.values() for i in members]
     whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), "parts")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing
@@ -32,9 +33,11 @@ from sysrel_jax.inference.draws import quantile_influence
 from sysrel_jax.methods.base import Curves, Interval, Posterior, Raw, Slopes, prior_for, run_method
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric import cautions
+from sysrel_jax.methods.parametric.batched import FEWEST_CURVES, find_curves, find_maxima
 from sysrel_jax.methods.parametric.conflicts import Conflict, find_conflicts
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
-from sysrel_jax.methods.parametric.maximum import MaximumLikelihood, StressCheck, check_stress_model
+from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
+from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
 from sysrel_jax.methods.runtime import call, precise, quietly
 from sysrel_jax.numerics.arrays import Values, special_functions
 from sysrel_jax.numerics.tolerances import TIE
@@ -61,6 +64,7 @@ class DrawPosterior(Posterior):
         self.state = {name: values for name, values in raw.items() if name not in ("at", "retry")}
         self.model, self.lives = method.model, method.lives(raw)
         self.parameters = self.lives.parameters
+        self._reported: Curves | None = None  # at the job's times and level, once they are known
         if self.hopeless:
             raise InputError(
                 f"The records cannot fix a {method.name} curve: "
@@ -78,7 +82,8 @@ class DrawPosterior(Posterior):
     @cached_property
     def inside(self) -> np.ndarray:
         """Whether each node holds each component that is not taken as perfect."""
-        return np.array(self.structure.membership) & ~np.isin(self.structure.components, self.method.without)
+        kept = [name not in self.method.without for name in self.structure.components]
+        return np.array(self.structure.membership) & kept
 
     @cached_property
     def degenerate(self) -> np.ndarray:
@@ -130,18 +135,24 @@ class DrawPosterior(Posterior):
         """The nodes on which the sampler's check failed."""
         return self.state["status"] == Status.NOT_CONVERGED
 
+    @cached_property
+    def determined(self) -> np.ndarray:
+        """The nodes whose curves the records decide."""
+        return ~self._undetermined(self.by_prior)
+
     def _undetermined(self, parts: np.ndarray) -> np.ndarray:
         """The nodes that hold any of these parts or a confused one, and have no failures of their own to go by."""
-        parts = parts | np.isin(np.arange(len(parts)), [j for group in self.confused for j in group])
-        failures = self.records.item[self.records.failed & (self.records.count > 0)]
-        own = np.isin(np.arange(len(self.inside)), failures) & (self.inside.sum(axis=1) > 1)
+        parts = parts.copy()
+        parts[[j for group in self.confused for j in group]] = True
+        failures = np.bincount(self.records.item, self.records.failed * self.records.count, len(self.inside))
+        own = (failures > 0) & (self.inside.sum(axis=1) > 1)
         own &= not (self.method.engine == "em" or self.method.without or self.open_slopes.any())
         return self.stuck | ((self.inside & parts).any(axis=1) & ~own)
 
     def can_judge(self, time: float) -> bool:
         """A lower bound needs no failure of a part whose units reached that age, or whose shape is stated."""
         if self.method.base_prior == "fitted":
-            return not self._undetermined(self.by_prior)[-1]
+            return bool(self.determined[-1])
         counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
         bounded = (counts.units > 0) & (fixed_shape | (time <= counts.oldest * (1 + TIE))) & ~self.open_slopes
         unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
@@ -165,16 +176,25 @@ class DrawPosterior(Posterior):
     @cached_property
     @quietly
     def conflicts(self) -> list[Conflict]:
-        return [] if self.model.stresses else find_conflicts(Lives(self.model, self.parameters), self.records)
+        return [] if self.model.stresses else find_conflicts(self.as_recorded, self.records)
+
+    @cached_property
+    def as_recorded(self) -> Lives:
+        """Enough draws to check the fit against its records: of new units, with every part able to fail."""
+        return Lives(self.model, jax.tree.map(lambda values: values[::8], self.parameters))
+
+    def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
+        if level is not None or not np.array_equal(at, self.job.times):
+            found = self._finished(at, level or self.options.level)
+        else:
+            found = self._reported = self._reported or self._finished(at, self.options.level)
+        return found._replace(identified=np.repeat(self.determined[:, None], len(at), axis=1))
 
     @quietly
-    def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
-        blocks = [self.method.finish(self.state | {"at": block}, level or self.options.level) for block in _blocks(at)]
-        found = {
-            name: np.hstack([getattr(b, name) for b in blocks]) for name in ("reliability", "lower", "upper", "sd")
-        }
-        identified = np.repeat(~self._undetermined(self.by_prior)[:, None], len(at), axis=1)
-        return Curves(status=blocks[0].status, identified=identified, **found)
+    def _finished(self, at: np.ndarray, level: float) -> Curves:
+        blocks = [self.method.finish(self.state | {"at": block}, level) for block in _blocks(at)]
+        timed = ("reliability", "lower", "upper", "sd")
+        return blocks[0]._replace(**{name: np.hstack([getattr(block, name) for block in blocks]) for name in timed})
 
     @quietly
     def draws(self, at: np.ndarray) -> np.ndarray:
@@ -278,6 +298,21 @@ class DrawPosterior(Posterior):
     @cached_property
     def maximum(self) -> MaximumLikelihood:
         return MaximumLikelihood(self.model, take(self.records, self.records.count > 0), self.method.how.factors)
+
+    @classmethod
+    def prepare(cls, posteriors: Sequence[Self], summaries: bool) -> None:
+        alike: dict[Parametric, list[Self]] = {}
+        for posterior in posteriors:
+            if posterior._reported is None:
+                alike.setdefault(posterior.method, []).append(posterior)
+        for method, members in alike.items():
+            at, level = members[0].job.times, members[0].options.level
+            if len(members) >= FEWEST_CURVES and len(at) <= TIMES:
+                found = find_curves(method, [member.state for member in members], at, level)
+                for member, curves in zip(members, found, strict=True):
+                    member._reported = curves
+        if summaries:
+            find_maxima([posterior.maximum for posterior in posteriors], posteriors[0].method.name)
 
     @quietly
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
