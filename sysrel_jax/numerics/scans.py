@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from sysrel_jax.numerics.arrays import on_device
 from sysrel_jax.numerics.platforms import by_platform
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def computed_once(values: Array) -> Array:
     It copies a chain of cheap operations into every consumer, even across an optimisation barrier, but never a
     division. So this divides by a 1 that it cannot see through.
     """
+    if not on_device(values):
+        return values
     return by_platform(lambda v: v / lax.stop_gradient(jnp.where(jnp.isnan(v), v, 1.0)), lambda v: v, values)
 
 

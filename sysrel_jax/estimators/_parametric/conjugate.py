@@ -20,6 +20,7 @@ from sysrel_jax.inference.draws import Diagnostics, Draws, lattice
 from sysrel_jax.inference.inversion import hermite, invert, stretched
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, repeat
 from sysrel_jax.numerics.elementary import log, ratio
+from sysrel_jax.numerics.scans import computed_once
 from sysrel_jax.numerics.tolerances import TINY
 
 #: Nodes for the log shape, from -14 to 7 standard deviations, and for log G. Quantiles err by under 0.5% of an sd.
@@ -62,13 +63,13 @@ def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Be
     start = (failures * rough + belief.shape_strength * belief.shape_centre) / (failures + belief.shape_strength)
     mode, curvature = repeat(xp, NEWTON_STEPS, newton, (start, start))
 
-    nodes = mode + stretched(-14.0, 7.0, SHAPE_NODES)[0] / xp.sqrt(curvature)
+    nodes = computed_once(mode + stretched(-14.0, 7.0, SHAPE_NODES)[0] / xp.sqrt(curvature))
     inside, beyond = bounded_shape(nodes)
     log_exposure, mean, _ = exposure(inside) if len(x) * SHAPE_NODES <= _BLOCK else in_turn(exposure, inside)
     log_density = power * inside + xp.exp(inside) * failure_logs - failures * log_exposure
     shares = lattice(draws)
     shape = invert(nodes, log_density + beyond + log_shape_prior(part.stated_shape, belief, inside), shares[0])
-    log_shape = bounded_shape(shape.values)[0]
+    log_shape = computed_once(bounded_shape(shape.values)[0])
     log_exposures = hermite(nodes, log_exposure, xp.exp(inside) * mean * (beyond == 0), shape)
     log_scale = oldest + (log_exposures - _log_expected(counts, belief, shares[1])) * xp.exp(-log_shape)
 
@@ -83,7 +84,7 @@ def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Values:
     size = counts.own_failures + belief.added_failures
     centre, sd = xp.log(size + 1), 1 / xp.sqrt(size + 1)
     low, high = xp.log(size) - 6 / xp.sqrt(size) - 14 / size, xp.log(size + 6 * xp.sqrt(size) + 14)
-    offsets = sd * stretched((low - centre) / sd, (high - centre) / sd, HAZARD_NODES)[0]
+    offsets = computed_once(sd * stretched((low - centre) / sd, (high - centre) / sd, HAZARD_NODES)[0])
     log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))
     log_density = counts.own_failures * offsets - (size + 1) * xp.expm1(offsets)
     return centre + invert(offsets, log_density + log_level_prior(log_hazard, belief.added_failures), shares).values
