@@ -2,8 +2,8 @@
 
 Every node is scored early, at the records' end and beyond it, and so are the shape and B10. A false "met" is a
 one-sided 95% bound above the truth: the worst case, in which the requirement is just missed. For every weak spot,
-some data sets are fitted one by one to see what the user would be warned of. ``CELLS`` in the environment is a
-pattern that chooses some groups of cells.
+data sets on which the limits failed are fitted one by one, to see what the user would be warned of. ``CELLS`` in the
+environment is a pattern that chooses some groups of cells.
 """
 
 import math
@@ -22,12 +22,15 @@ from experiments.common import Experiment
 
 #: A spot is weak if it passes one of these by more than two Monte Carlo errors.
 LEAST_COVERAGE, MOST_FALSE_MET = 0.92, 0.08
-#: Data sets fitted for each weak spot's warnings, and the warning that any extrapolation gets, which does not count.
-WARNED_FITS, ROUTINE = 20, "The records end at"
+#: The most data sets fitted for a weak spot's warnings.
+WARNED_FITS = 20
+#: How the warnings start that any extrapolation gets. They do not count.
+ROUTINE = "The records end at", "In use "
+SEED = 1
 
 
 class Spot(NamedTuple):
-    """One rate, with its Monte Carlo error. ``age`` is None for the shape and B10."""
+    """One rate, with its Monte Carlo error, and the replicates that ``failed``. The shape has no ``age``."""
 
     cell: Cell
     node: str
@@ -35,6 +38,7 @@ class Spot(NamedTuple):
     age: float | None
     rate: float
     error: float
+    failed: np.ndarray
 
     @property
     def weak(self) -> bool:
@@ -50,28 +54,34 @@ class Spot(NamedTuple):
 def spots(cell: Cell, replicates: int) -> Iterator[Spot]:
     count = cell.replicates(replicates)
     two_sided, one_sided = (
-        sr.study(cell.spec | {"level": level, "seed": 1}, replicates=count).to_dict() for level in (0.95, 0.9)
+        sr.study(cell.spec | {"level": level, "seed": SEED}, replicates=count, keep=True, progress=False)
+        for level in (0.95, 0.9)
     )
-    fitted = two_sided["replicates"] - two_sided["unfitted"]
-    print(f"{cell.group}: {cell.name}: {fitted} of {count} fitted", flush=True)
+    summary, values = two_sided.to_dict(), two_sided.values()
+    print(f"{cell.group}: {cell.name}: {values['fitted'].sum()} of {count} fitted", flush=True)
 
-    def spot(node: str, what: str, age: float | None, rate: float) -> Spot:
-        return Spot(cell, node, what, age, rate, math.sqrt(max(rate * (1 - rate), 0.01) / fitted))
+    def spot(node: str, what: str, age: float | None, held: np.ndarray) -> Spot:
+        """``held`` is 1 or 0 by replicate, and NaN where there was nothing to score."""
+        scored = values["fitted"] & np.isfinite(held)
+        share = held[scored].mean()
+        error = math.sqrt(max(share * (1 - share), 0.01) / scored.sum())
+        rate = 1 - share if what == "false met" else share
+        return Spot(cell, node, what, age, rate, error, np.flatnonzero(scored & (held == 0)))
 
-    for name, node in two_sided["nodes"].items():
+    for j, (name, node) in enumerate(summary["nodes"].items()):
         for i, age in enumerate(cell.spec["at"]):
-            yield spot(name, "coverage", age, node["coverage"][i])
-            yield spot(name, "false met", age, 1 - one_sided["nodes"][name]["lower_coverage"][i])
-        for key in ("shape", "b10"):
-            if node.get(key, {}).get("coverage") is not None and not (key == "shape" and "prior" in cell.spec):
-                yield spot(name, key, None, node[key]["coverage"])
+            yield spot(name, "coverage", age, values["coverage"][:, j, i])
+            yield spot(name, "false met", age, one_sided.values()["lower_coverage"][:, j, i])
+        if node.get("shape", {}).get("coverage") is not None and "prior" not in cell.spec:
+            yield spot(name, "shape", None, values["shape_coverage"][:, j])
+        if node.get("b10", {}).get("coverage") is not None:
+            yield spot(name, "b10", node["b10"]["truth"], values["b10_coverage"][:, j])
 
 
-def warnings_at(cell: Cell, age: float) -> tuple[float, str]:
-    """The share of fits that give a warning of their own at this age, and the commonest."""
+def warnings_at(spot: Spot) -> tuple[str, str]:
+    """How many of the data sets on which the limits failed get a warning of their own, and the commonest."""
     import jax
 
-    from sysrel_jax.estimators import simulate
     from sysrel_jax.evidence.table import Origin, Table
     from sysrel_jax.methods.choice import choose
     from sysrel_jax.methods.job import Job
@@ -79,18 +89,18 @@ def warnings_at(cell: Cell, age: float) -> tuple[float, str]:
     from sysrel_jax.studies.setup import UserFunctions, set_up_scenario
     from sysrel_jax.studies.spec import read_spec
 
-    (scenario,), _ = read_spec(cell.spec)
-    structure, parts, (_, inputs) = scenario.structure, scenario.parts, set_up_scenario(scenario, UserFunctions())
-    settings = {key: cell.spec[key] for key in ("method", "sampler", "stress", "use") if key in cell.spec}
-    options = Options(**settings, at=(age,))
-    simulator, said = jax.jit(lambda key: simulate(key, structure, inputs.truth, inputs.tests, inputs.slopes)), []
-    for seed in range(WARNED_FITS):
-        records = jax.device_get(simulator(jax.random.key(seed)))
+    (scenario,), _ = read_spec(spot.cell.spec | {"seed": SEED})
+    simulation, inputs = set_up_scenario(scenario, UserFunctions())
+    settings = {key: spot.cell.spec[key] for key in ("method", "sampler", "stress", "use") if key in spot.cell.spec}
+    options, said = Options(**settings, at=(spot.age or 1.0,)), []
+    data_set = jax.jit(lambda index: simulation.data_set(inputs, index)[1])
+    for index in spot.failed[:WARNED_FITS]:
+        table = Table(jax.device_get(data_set(np.uint32(index))), scenario.structure, Origin("simulated"))
         with suppress(sr.InputError):
-            fit = sr.Fit(*choose(Job(Table(records, structure, Origin("simulated")), options, parts)), "")
+            fit = sr.Fit(*choose(Job(table, options, scenario.parts)), "")
             said.append([" ".join(text.split()[:8]) + "..." for text in fit.warnings if not text.startswith(ROUTINE)])
     commonest = Counter(text for texts in said for text in texts).most_common(1)
-    return float(np.mean([bool(texts) for texts in said])), commonest[0][0] if commonest else ""
+    return f"{sum(map(bool, said))} of {len(said)}", commonest[0][0] if commonest else ""
 
 
 def extent(found: list[Spot]) -> str:
@@ -117,9 +127,8 @@ def weak_rows(found: list[Spot]) -> Iterator[list[str]]:
     for spot in sorted((spot for spot in found if spot.weak), key=lambda spot: spot.badness, reverse=True):
         worst.setdefault((spot.cell.name, spot.what), spot)
     for (name, what), spot in sorted(worst.items()):
-        share, text = warnings_at(spot.cell, spot.age or 1.0)
         age = f"{spot.age:.3g}" if spot.age else ""
-        yield [f"{spot.cell.group}: {name}", spot.node, what, age, f"{spot.rate:.2f}", f"{share:.0%}", text]
+        yield [f"{spot.cell.group}: {name}", spot.node, what, age, f"{spot.rate:.2f}", *warnings_at(spot)]
 
 
 def main() -> None:
@@ -138,7 +147,7 @@ def main() -> None:
             print("weak", *row, sep=" | ", flush=True)
     headers = ["setting", "cells x replicates", "system", "parts", "shape", "B10", 'most false "met"']
     experiment.table("Coverage of 95% limits", headers, summary)
-    headers = ["cell", "node", "rate of", "age", "rate", "fits that warn", "commonest warning"]
+    headers = ["cell", "node", "rate of", "age", "rate", "failures that warn", "commonest warning"]
     experiment.table("Weak spots", headers, weak)
 
 

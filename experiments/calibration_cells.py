@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SHAPES = (0.3, 1.5, 8.0)
+NESTED = "series(a, parallel(b, series(c, d)))"
 BRIDGE = "parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))"
 
 
@@ -194,6 +195,10 @@ def systems() -> Iterator[Cell]:
             "at": [0.15, 0.5, 1],
         }
         yield Cell("Dirichlet, censored at random", system, spec)
+    for name, lives in (("wearing out", ((1, 3), (1.5, 2), (2, 1.6), (3, 1.4))), ("exponential", ((1, 2),) * 4)):
+        truth = {part: f"weibull(shape={a}, scale={b})" for part, (a, b) in zip("abcd", lives, strict=True)}
+        spec = {"system": NESTED, "method": "dirichlet", "truth": truth, "at": [0.6, 1.2, 1.8, 3]}
+        yield Cell("Dirichlet, nested blocks", name, spec | {"test": [{"units": 100}]})
     parametric = {"method": "weibull", "at": [0.3, 1, 1.5]}
     yield Cell(
         "Weibull, parallel pair",

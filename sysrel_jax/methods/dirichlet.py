@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,12 +12,14 @@ from sysrel_jax.errors import Obstacle, listing, quote
 from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, lanes
 from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, check_structure, dirichlet
 from sysrel_jax.estimators._dirichlet.measure import is_symmetric
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.estimators._dirichlet.tree import Tree
+from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
@@ -31,6 +34,8 @@ VARIANCE_DRAWS, QUANTILE_DRAWS = 176, 200
 OUTLIVING_SHARE = 0.05
 #: And if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.
 TIE_BIAS = 0.5
+#: And for parts in series inside a parallel block, once fewer of their branch's failures than this lie ahead.
+FEW_AHEAD = 5
 
 
 @dataclass(frozen=True)
@@ -154,7 +159,25 @@ class DirichletPosterior(CurvePosterior):
                 "parts' curves, and their limits may not hold. Give finer times; or give each failure's interval, "
                 "with a time_end column, and use --method weibull."
             )
+        for names, age in _thin_branches(structure, self.job.table.records):
+            if self.job.times.max() >= age and not set(names) <= set(decided):
+                found.append(
+                    f"Fewer than {FEW_AHEAD} failures of {listing(names)} come after {age:,.6g}. Inside a parallel "
+                    "block only those tell them apart, so their own limits may be too narrow from there on."
+                )
         return found
+
+
+def _thin_branches(structure: Structure, records: Records) -> Iterator[tuple[list[str], float]]:
+    """The parts of each series branch of a parallel block, and the age after which few of their failures remain."""
+    tree = Tree(structure)
+    for branch in sorted({tree.branch(part) for part in range(len(structure.components))} - {-1}):
+        members = structure.members(branch)
+        if len(members) > 1:
+            own = take(records, records.failed & np.isin(records.cause, members))
+            latest_first = np.argsort(-own.time)
+            enough = own.time[latest_first][np.cumsum(own.count[latest_first]) >= FEW_AHEAD]
+            yield [structure.components[j] for j in members], enough.max(initial=0.0)
 
 
 def _tie_bias(records: Records, backwards: bool) -> float:

@@ -45,7 +45,7 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
     first_failure = jnp.where(held, first_true(failures), steps).min(axis=1)
     last_failure = jnp.where(held, last_true(failures), -1).max(axis=1)
     # Inside a parallel block, only a branch's failures are records of it. Elsewhere every row is.
-    branch = np.array([_branch(tree, vertex) for vertex in vertices])
+    branch = np.array([tree.branch(vertex) for vertex in vertices])
     last_record = jnp.where(branch < 0, end, last_failure[branch])
 
     def marked(groups: Iterable[Iterable[int]]) -> np.ndarray:
@@ -60,9 +60,3 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
     first = jnp.where(above & parallel, first_failure, 0).max(axis=1)
     last = jnp.minimum(jnp.where(above & several & ~parallel, last_record, steps).min(axis=1), system_last)
     return Span(first, jnp.where(tree.never_fails, steps - 1, jnp.where(decided, -1, last)), decided)
-
-
-def _branch(tree: Tree, vertex: int) -> int:
-    """The child of the nearest parallel block above a vertex, on the way down to it; -1 if there is no such block."""
-    above = tree.above(vertex)
-    return next((child for child, gate in zip([vertex, *above], above, strict=False) if tree.is_parallel(gate)), -1)

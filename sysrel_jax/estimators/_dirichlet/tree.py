@@ -37,6 +37,11 @@ class Tree:
     def is_parallel(self, vertex: int) -> bool:
         return bool((gate := self.structure.gate(vertex)) and gate.is_parallel)
 
+    def branch(self, vertex: int) -> int:
+        """The child of the nearest parallel block above a vertex, on the way down to it; -1 if there is none."""
+        above = self.above(vertex)
+        return next((child for child, gate in zip([vertex, *above], above, strict=False) if self.is_parallel(gate)), -1)
+
     @cached_property
     def sources(self) -> dict[int, list[int]]:
         """For each vertex that the removal changes, children first: the unchanged ones on which it now rests.

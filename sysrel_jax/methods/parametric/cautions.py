@@ -52,7 +52,13 @@ def _evidence(fit: DrawPosterior) -> Iterator[str]:
                 f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
                 "give a guess."
             )
-    if (marked := fit.by_prior & (fit.degenerate == Status.OK)).any():
+    if (marked := fit.open_slopes & (fit.degenerate == Status.OK)).any():
+        yield (
+            f"The records do not fix how stress shortens the life of {fit.named(marked)}, as when it failed at one "
+            "level only. The default prior decides the curve in use, which may be far too high. Run a lower level "
+            "until units fail there."
+        )
+    if (marked := fit.by_prior & ~fit.open_slopes & (fit.degenerate == Status.OK)).any():
         yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
     estimated = fit.model.flags(lambda part: part.family != KNOWN and part.scale_prior not in ("rate", "pooled"))
     if (few := estimated & (counts.possible_failures < FEW[base]) & ~fit.by_prior).any():
