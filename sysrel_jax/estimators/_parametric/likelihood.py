@@ -63,7 +63,8 @@ def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
         points, early = (values[:, None] for values in np.polynomial.legendre.leggauss(ONSET_POINTS))
         x = xp.concatenate([x, xp.full((ONSET_POINTS, len(width)), LOG_ZERO)])
         onset, weights = np.vstack([onset, (points + 1) / 2]), xp.concatenate([weights, early / 2 * from_zero])
-    return x, onset, weights
+    needed = slice(SHARE_POINTS if all(part.ageless for part in model.parts) else 0, None)
+    return x[needed], onset[needed], weights[needed]
 
 
 def log_survival(state: State) -> Values:
