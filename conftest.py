@@ -1,5 +1,6 @@
 """Settings shared by the tests and the doctests."""
 
+import gc
 import os
 
 import jax
@@ -10,11 +11,20 @@ from sysrel_jax.numerics.compilation import quick_compilation
 jax.config.update("jax_enable_x64", True)
 
 
-def pytest_configure():
-    """The tests mostly wait for the compiler, so the workers, and the commands they start, use its quick options."""
-    if "PYTEST_XDIST_WORKER" not in os.environ:
-        flags = [f"--{name}={str(value).lower()}" for name, value in quick_compilation().items()]
-        os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ.get("XLA_FLAGS", "")]).strip()
+def pytest_configure(config):
+    """Settings for the workers and the commands they start, which mostly wait for the tracer and the compiler.
+
+    Only the slow tests run long enough to repay any optimisation. Threads would fight the other worker for its core.
+    """
+    gc.set_threshold(200_000, 20, 100)
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        return
+    options = dict(quick_compilation())
+    if config.getoption("markexpr") == "not slow" and "xla_backend_optimization_level" in options:
+        options["xla_backend_optimization_level"] = 0
+    flags = [f"--{name}={str(value).lower()}" for name, value in options.items()]
+    os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ.get("XLA_FLAGS", "")]).strip()
+    os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_TRACEBACK_IN_LOCATIONS_LIMIT="0")
 
 
 @pytest.fixture(scope="session", autouse=True)

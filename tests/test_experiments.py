@@ -6,6 +6,7 @@ from experiments import awad, polpo2013, sherpa
 from experiments.common import printed
 
 
+@pytest.mark.slow
 def test_2013_mean_absolute_errors():
     """Tables I-III at n = 30. For Y2 and Y3 the paper's own formulas give smaller errors than it prints."""
     paper = [float(row["mean"]) for row in printed("polpo2013_mae") if row["n"] == "30"]
@@ -20,6 +21,7 @@ def test_awad_exact_moments():
     assert awad.exact_moments(1, 1, 3, 0.5) == pytest.approx((0.911619, 0.004320), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_sherpa_matches_table_3():
     spec, simulator = sherpa.design()
     system = sr.study(spec | {"rule": "paper"}, simulate=simulator, replicates=300).to_dict()["nodes"]["system"]

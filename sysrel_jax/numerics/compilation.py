@@ -1,5 +1,6 @@
 """Compiler options for programs that run once."""
 
+import os
 from functools import cache
 from typing import Any
 
@@ -13,10 +14,11 @@ _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level"
 
 @cache
 def quick_compilation() -> dict[str, Any]:
-    """The options that halve a CPU's compilation, less any that this version of XLA does not know."""
+    """The options that halve a CPU's compilation, less any that XLA does not know or the user has set."""
     if jax.default_backend() != "cpu":
         return {}
-    return {name: value for name, value in _QUICK.items() if is_accepted(name, value)}
+    given = os.environ.get("XLA_FLAGS", "")
+    return {name: value for name, value in _QUICK.items() if name not in given and is_accepted(name, value)}
 
 
 def is_accepted(name: str, value: Any) -> bool:

@@ -41,9 +41,13 @@ class Contract:
     def structure(self):
         return Structure.of(self.system)
 
-    def records(self, seed):
+    @cached_property
+    def simulator(self):
         truth = {name: Weibull(1.5, 1.5 + 0.3 * i) for i, name in enumerate(self.structure.components)}
-        return jax.device_get(simulate(jax.random.key(seed), self.structure, truth, self.tests))
+        return jax.jit(lambda seed: simulate(jax.random.key(seed), self.structure, truth, self.tests))
+
+    def records(self, seed):
+        return jax.device_get(self.simulator(seed))
 
     def estimate(self, records, prior, at):
         found = self.kernel(self.structure, records, prior, at)

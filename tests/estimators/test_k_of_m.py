@@ -1,3 +1,4 @@
+from functools import cache
 from math import comb
 
 import jax
@@ -10,11 +11,15 @@ import sysrel_jax as sr
 from sysrel_jax.estimators import k_of_m
 
 
+@cache
+def coefficients(k, m):
+    return {j: (-1) ** (j - k) * comb(j - 1, k - 1) * comb(m, j) for j in range(k, m + 1)}
+
+
 def exact(k, m, term):
-    with mp.workdps(60 + m // 2):
-        return float(
-            mp.fsum((-1) ** (j - k) * comb(j - 1, k - 1) * comb(m, j) * term(mp.mpf(j)) for j in range(k, m + 1))
-        )
+    """With 30 digits more than the alternating sum cancels."""
+    with mp.workdps(30 + len(str(max(coefficients(k, m).values())))):
+        return float(mp.fsum(factor * term(mp.mpf(j)) for j, factor in coefficients(k, m).items()))
 
 
 @pytest.mark.parametrize(("k", "m"), [(2, 3), (4, 10), (1, 11), (59, 60), (60, 60), (1, 1000), (700, 1000)])

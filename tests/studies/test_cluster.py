@@ -7,6 +7,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import time
 import tomllib
 
@@ -65,6 +66,18 @@ def test_two_devices(alone, spec, tmp_path):
     found = sysrel_json("study", spec, "--plot", tmp_path / "p.png", env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
     assert len(found["devices"]) == 2 and (tmp_path / "p.png").exists()
     assert_same(found, alone)
+
+
+def test_bands_of_draws_on_two_devices():
+    """The compiler treats a program for several devices differently, and once aborted on this one."""
+    code = (
+        "import jax, numpy as np; from sysrel_jax.inference.bands import draw_band; "
+        "from sysrel_jax.methods.batches import over_devices; draws = np.random.default_rng(0).random((4, 500)); "
+        "band = over_devices(lambda _, draws: draw_band(draws, 0.9, -1), tuple(jax.devices()), 1)(0, draws); "
+        "np.testing.assert_allclose(band, np.quantile(draws, [0.05, 0.95], axis=1))"
+    )
+    settings = {"JAX_NUM_CPU_DEVICES": "2", "JAX_ENABLE_X64": "1"}
+    assert subprocess.run([sys.executable, "-c", code], env=os.environ | settings, timeout=600).returncode == 0
 
 
 @pytest.mark.slow

@@ -141,7 +141,8 @@ def beta_stacy(
     >>> pair = Structure.of("parallel(a, b)")
     >>> tests = Records(time=jnp.array([1.0, 3, 1, 4]), failed=jnp.ones(4, bool), cause=jnp.full(4, -1),
     ...                 item=jnp.array([0, 0, 1, 1]), count=jnp.ones(4))
-    >>> beta_stacy(pair, tests, Prior(), [2.0], items=["a", "b"]).reliability[:, 0].tolist()
+    >>> import jax
+    >>> jax.jit(lambda rows: beta_stacy(pair, rows, Prior(), [2.0], items=["a", "b"]).reliability[:, 0])(tests).tolist()
     [0.5, 0.5, 0.75]
     """
     if rule not in ("balanced", "paper"):

@@ -159,8 +159,9 @@ def dirichlet(
     >>> pair = Structure.of("series(a, b)")
     >>> records = Records(time=jnp.array([1.0, 2, 3, 4]), failed=jnp.ones(4, bool), cause=jnp.array([0, 1, 0, 1]),
     ...                   item=jnp.full(4, pair.system), count=jnp.ones(4))
-    >>> found = dirichlet(pair, records, Prior(weight=0.0), [2.5])
-    >>> [round(value, 4) for value in found.reliability[:, 0].tolist()]
+    >>> import jax
+    >>> reliability = jax.jit(lambda rows: dirichlet(pair, rows, Prior(weight=0.0), [2.5]).reliability)(records)
+    >>> [round(value, 4) for value in reliability[:, 0].tolist()]
     [0.75, 0.6667, 0.5]
     """
     check_structure(structure)

@@ -120,9 +120,9 @@ def joint(
     >>> import jax
     >>> one = Structure.of("system")
     >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
-    >>> found = joint(one, lives, Prior(), [10.0], key=jax.random.key(0), families="exponential",
-    ...               base_prior="calibrated", sampler="importance")
-    >>> round(float(found.reliability[0, 0]), 2)  # (210 / 220)^20
+    >>> settings = {"families": "exponential", "base_prior": "calibrated", "sampler": "importance"}
+    >>> mean = jax.jit(lambda key: joint(one, lives, Prior(), [10.0], key=key, **settings).reliability)
+    >>> round(float(mean(jax.random.key(0))[0, 0]), 2)  # (210 / 220)^20
     0.39
     """
     records, at, invalid = checked(structure, records, prior, at)
