@@ -53,3 +53,10 @@ def printed(name: str) -> list[dict[str, str]]:
     """The rows of a table that a paper printed."""
     with (HERE / "printed" / f"{name}.csv").open(newline="") as file:
         return list(csv.DictReader(file))
+
+
+def write_columns(path: Path, columns: dict[str, Any]) -> Path:
+    """Columns as a CSV file."""
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+    return path

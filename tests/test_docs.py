@@ -14,17 +14,22 @@ from sysrel_jax.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = [
-    pytest.param(language, code, id=f"{page.stem}-{i}")
-    for page in PAGES
-    for i, (language, code) in enumerate(re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
-    if language != "text"
-]
+
+
+def examples(page):
+    """Each block of code. A text block after commands, with at most one line of prose between, is what they print."""
+    pattern = r"```(\w+)\n(.*?)```(?=(?:\s+(?:[^`\n]+\s+)?```text\n(.*?)```)?)"
+    for i, (language, code, shown) in enumerate(re.findall(pattern, page.read_text(encoding="utf-8"), re.S)):
+        if language != "text":
+            yield pytest.param(language, code, shown * (language == "sh"), id=f"{page.stem}-{i}")
+
+
+BLOCKS = [block for page in PAGES for block in examples(page)]
 
 
 @pytest.mark.xdist_group("manual")
-@pytest.mark.parametrize(("language", "code"), BLOCKS)
-def test_example(language, code, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("language", "code", "shown"), BLOCKS)
+def test_example(language, code, shown, tmp_path, monkeypatch):
     """Scripts that install, or that need a cluster, are marked as bash and only parsed."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -34,23 +39,18 @@ def test_example(language, code, tmp_path, monkeypatch):
     elif language == "bash":
         assert subprocess.run(["bash", "-n"], input=code, text=True).returncode == 0
     else:
+        printed = ""
         for line in code.splitlines():
             program, *arguments = shlex.split(line)
             done = CliRunner().invoke(app, arguments, catch_exceptions=False)
             assert program.endswith("sysrel") and done.exit_code == 0, done.output
+            printed += done.output
+        for paragraph in shown.split("\n\n"):
+            assert " ".join(paragraph.split()) in " ".join(printed.split())
 
 
-@pytest.mark.xdist_group("manual")
-def test_the_readme_shows_what_its_command_prints(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-    shown = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.S)
-    assert shown
-    for command, answers in shown:
-        printed = " ".join(CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False).output.split())
-        for paragraph in answers.split("\n\n"):
-            assert " ".join(paragraph.split()) in printed
+def test_the_answers_of_the_readme_and_the_worked_example_are_checked():
+    assert {block.id.partition("-")[0] for block in BLOCKS if block.values[2]} >= {"README", "example", "groups"}
 
 
 def test_links():

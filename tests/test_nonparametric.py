@@ -181,3 +181,10 @@ def test_the_first_edition_keeps_its_limits_and_draws(name):
     for node, expected in enumerate(stored["nodes"].values()):
         np.testing.assert_allclose(lower[node], expected["lower"], atol=1e-9)
         np.testing.assert_allclose(np.array(mttf)[:, node], np.array([*expected["mttf"].values()], float), atol=1e-9)
+
+
+def test_a_series_branch_with_few_failures_ahead_is_warned_of():
+    data = {"time": np.arange(1.0, 25), "cause": list("abc") * 8}
+    for age, expected in ((17, 0), (19, 1)):  # the fifth last failure of b or c is at 18
+        said = sr.fit(data, "parallel(a, series(b, c))", at=[age]).warnings
+        assert sum("Fewer than 5 failures of b, c come after 18" in text for text in said) == expected

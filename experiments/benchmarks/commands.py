@@ -7,9 +7,9 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from experiments.benchmarks.release import command_runs, released_package, runs_in_turn, write_columns
+from experiments.benchmarks.release import command_runs, released_package, runs_in_turn
 from experiments.benchmarks.timing import SYSREL, Row, process, race
-from experiments.common import HERE
+from experiments.common import HERE, write_columns
 from sysrel_jax.estimators import LifeTest, distribution, simulate
 from sysrel_jax.io.models import read_model
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import first_run, r_seconds, released_package, study_seconds
+from experiments.benchmarks.r_peers import r_seconds
+from experiments.benchmarks.release import first_run, released_package, study_seconds
 from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 
 SYSTEM = "series(parallel(a, b), parallel(c, d))"

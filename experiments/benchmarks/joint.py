@@ -13,8 +13,9 @@ import numpyro
 from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import released_package, seconds_within, write_columns
+from experiments.benchmarks.release import released_package, seconds_within
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process, race
+from experiments.common import write_columns
 from sysrel_jax.api import read_job
 from sysrel_jax.estimators import LifeTest, Records, Structure, simulate
 from sysrel_jax.inference.chains import effective_draws

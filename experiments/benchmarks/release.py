@@ -1,9 +1,7 @@
-"""Whole processes: of R, of this code, or of the released package in the folder that ``SYSREL_RELEASE`` names."""
+"""Whole processes of this code, or of the released package in the folder that ``SYSREL_RELEASE`` names."""
 
-import csv
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,17 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from experiments.benchmarks import timing
 from experiments.common import HERE
 
-#: On Linux a child's own peak is in /proc; ``getrusage`` would include its parent's.
-_COMMAND = """import atexit, pathlib, re, resource, sys
-def peak():
-    status = pathlib.Path("/proc/self/status")
-    found = re.findall(r"VmHWM:\\s*(\\d+)", status.read_text()) if status.exists() else []
-    print(1024 * int(found[0]) if found else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-atexit.register(peak)
+#: ``timing.py`` is loaded by its path, since the release has a module of that name too.
+_COMMAND = f"""import atexit, runpy
+atexit.register(lambda: print(runpy.run_path({timing.__file__!r})["peak_gigabytes"]()))
 from sysrel_jax.cli import main
 main()
 """
@@ -73,7 +66,7 @@ def runs_in_turn(*commands: Sequence[Any], released: bool = False) -> list[Run]:
         for arguments in commands:
             start = time.perf_counter()
             peak = float(run_python(_COMMAND, *arguments, cache=cache, released=released))
-            runs.append(Run(time.perf_counter() - start, peak / 1e9))
+            runs.append(Run(time.perf_counter() - start, peak))
     return runs
 
 
@@ -89,23 +82,6 @@ def seconds_within(limit: float, *arguments: Any) -> float | None:
         run_python(_COMMAND, *arguments, cache=cache, released=True, timeout=limit)
         return time.perf_counter() - start
     return None
-
-
-def r_seconds(script: str, columns: dict[str, np.ndarray]) -> float | None:
-    """The number that an R script prints, given these columns as a CSV file; None without R or its packages."""
-    if not shutil.which("Rscript"):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        (source := Path(folder, "peer.R")).write_text(script)
-        table = write_columns(Path(folder, "sets.csv"), columns)
-        done = subprocess.run(["Rscript", source, table], capture_output=True, text=True, check=False)
-    return None if done.returncode else float(done.stdout)
-
-
-def write_columns(path: Path, columns: dict[str, Any]) -> Path:
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
-    return path
 
 
 def study_seconds(spec: dict[str, Any], replicates: int) -> float:

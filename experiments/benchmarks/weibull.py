@@ -9,7 +9,8 @@ import numpyro
 from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import r_seconds, released_package, study_seconds
+from experiments.benchmarks.r_peers import r_seconds
+from experiments.benchmarks.release import released_package, study_seconds
 from experiments.benchmarks.timing import Row, race
 from sysrel_jax.estimators import Records
 

@@ -31,6 +31,8 @@ HOPELESS = 0.05
 #: The plan is also scored at these shares of its size, for the plot of assurance against cost.
 SIZES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
 
+Verdict = Literal["met", "hopeless", "unaffordable", "test"]
+
 
 class TestOffer(Settings):
     """One ``--test``."""
@@ -62,7 +64,7 @@ class PlanAnswer(TypedDict):
     lower: float
     chance_true: float
     most_assurance: float
-    verdict: Literal["met", "hopeless", "unaffordable", "test"]
+    verdict: Verdict
     bottleneck: str | None
     tests: dict[str, dict[str, float]]
     plan: ScoredPlan
@@ -133,6 +135,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
             bought(_search(lambda shares: rough(bought(shares)).smoothed, affordable)), costs, budget or 0.0, affordable
         )
         best = _trimmed(finer, [start, *alone.values()], affordable)
+        best = max([best, *alone.values()], key=lambda plan: final(plan).assurance)
         best = best if final(best).assurance > 0 else fixed
 
     def scored(plan: tuple[int, ...], score: Callable[[tuple[int, ...]], Score]) -> ScoredPlan:
@@ -161,26 +164,25 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         "lower": lower,
         "chance_true": assessor.good.mean(),
         "most_assurance": ceiling,
-        "verdict": "met"
-        if met
-        else "hopeless"
-        if ceiling < HOPELESS
-        else "test"
-        if any(best) or affordable
-        else "unaffordable",
+        "verdict": _verdict(met, ceiling, any(best) or bool(affordable)),
         "bottleneck": None if thinnest is None else posterior.structure.components[thinnest],
         "tests": {posterior.structure.nodes[c.item]: {"cost": c.cost, "duration": c.duration} for c in candidates},
         "plan": scored(best, final),
-        "options": {
-            posterior.structure.nodes[candidates[i].item]: scored(plan, final if plan == best else finer)
-            for i, plan in alone.items()
-        },
+        "options": {posterior.structure.nodes[candidates[i].item]: scored(plan, final) for i, plan in alone.items()},
         "curve": [
             scored(plan, final if plan == best else finer)
             for plan in dict.fromkeys(tuple(round(size * n) for n in mix) for size in SIZES)
         ],
         "warnings": warnings,
     }
+
+
+def _verdict(met: bool, ceiling: float, buys_something: bool) -> Verdict:
+    if met:
+        return "met"
+    if ceiling < HOPELESS:
+        return "hopeless"
+    return "test" if buys_something else "unaffordable"
 
 
 def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float | None) -> None:

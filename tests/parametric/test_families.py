@@ -107,3 +107,11 @@ def test_a_limited_population(stop, levelled):
         assert node["b10"]["estimate"] is None and fit["system"].b_life(2)["estimate"] == pytest.approx(
             np.median(life), rel=0.15
         )
+
+
+def test_failures_that_stop_point_to_a_limited_population():
+    early = {"time": [4, 6, 11, 21, 23, 34, 46, 56, 75, 107, 1000], "failed": [True] * 10 + [False]}
+    early["count"] = [2] * 10 + [700]
+    assert any("With --limited" in text for text in sr.fit(early, method="weibull").warnings)
+    early["time"][-1] = 120
+    assert not any("--limited" in text for text in sr.fit(early, method="weibull").warnings)

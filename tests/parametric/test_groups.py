@@ -36,6 +36,19 @@ def test_each_group_is_fitted_as_if_alone(method, monkeypatch):
         np.testing.assert_allclose(frame.filter(group=lot)[:, 3:6], alone[:, 2:5], atol=1e-7)
 
 
+def test_results_found_side_by_side_equal_those_of_each_group(monkeypatch):
+    data = fleet([12, 50, 30, 3], [80, 120, 150, 60])
+    data["time"][-3:], data["failed"][-3:] = 40.0, True  # this lot's likelihood has no maximum
+    options = {"by": "lot", "method": "weibull", "at": [40, 90], "prior": {"system": {"shape": [1, 4]}}}
+    alone = sr.fit_groups(data, **options).to_dict()
+    for name in ("batched.FEWEST_SEARCHES", "posterior.FEWEST_CURVES"):
+        monkeypatch.setattr(f"sysrel_jax.methods.parametric.{name}", 1)
+    monkeypatch.setattr("sysrel_jax.methods.parametric.maximum.Block.maximum", None)
+    (found, layout), (expected, same) = map(jax.tree.flatten, (sr.fit_groups(data, **options).to_dict(), alone))
+    assert layout == same
+    assert found == [pytest.approx(value, rel=1e-5) if isinstance(value, float) else value for value in expected]
+
+
 def test_a_comparison_of_exponential_groups_follows_fishers_distribution():
     data = fleet([30, 40], [80, 160])
     groups = sr.fit_groups(data, by="lot", method="exponential", at=[50])

@@ -97,3 +97,12 @@ def test_a_forecast_counts_the_life_used_up_under_stress():
 def test_refusals(celsius, options, message):
     with pytest.raises(sr.InputError, match=message):
         sr.fit({"time": [5, 3, 1], "celsius": celsius, "load": [1, 2, 3]}, **ARRHENIUS | options)
+
+
+def test_failures_at_one_level_leave_the_slope_open_and_judge_nothing():
+    data = {"time": [0.3, 0.4, 0.5, 0.6, 1, 1], "failed": [True] * 4 + [False] * 2, "count": [1] * 4 + [15, 30]}
+    data["celsius"] = [100] * 4 + [80, 60]
+    fit = sr.fit(data, stress={"celsius": "arrhenius"}, use={"celsius": 30}, require="0.9@100", draws=400)
+    requirement = fit.to_dict()["requirement"]
+    assert not requirement["met"] and not requirement["identified"]
+    assert any("failed at one level only" in text for text in fit.warnings)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sysrel_jax.errors import listing
 from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.maximum import HOST_SIZE
 from sysrel_jax.estimators._parametric.model import KNOWN
 from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
 from sysrel_jax.estimators.status import Status
@@ -176,6 +177,22 @@ def _stresses(fit: DrawPosterior) -> Iterator[str]:
             )
 
 
+def _stopped(fit: DrawPosterior) -> Iterator[str]:
+    """Failures that came early and then stopped, while most units ran on."""
+    for block, best in zip(fit.maximum.blocks, fit.maximum.maxima, strict=True):
+        records, model = block.records, replace(block.model, limited=True)
+        if best is None or not best.exists or block.model.limited or model.stresses or model.size > HOST_SIZE:
+            continue
+        outlasting = records.count @ (records.time > 2 * records.last[records.failed].max(initial=0.0))
+        if outlasting < records.count.sum() / 2:
+            continue
+        if (gain := block._replace(model=model).maximum().log_likelihood - best.log_likelihood) > CLEAR_GAIN:
+            yield (
+                f"The failures of {listing(fit.structure.components[j] for j in block.members)} came early and then "
+                f"stopped, as if only some units could fail. With --limited the log likelihood is {gain:.1f} higher."
+            )
+
+
 def _limited(fit: DrawPosterior) -> Iterator[str]:
     if not fit.model.limited:
         return
@@ -188,4 +205,4 @@ def _limited(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
-CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _conflicts, _other_families)
+CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _conflicts, _other_families, _stopped)

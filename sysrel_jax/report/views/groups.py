@@ -150,7 +150,8 @@ def _overview(summary: GroupsSummary) -> Grid:
     if "requirement" in groups[0]:
         asked = [group["requirement"] for group in groups]
         verdicts = ("met" if one["met"] else "not met" if one["identified"] else "cannot be judged" for one in asked)
-        columns["Requirement"] = [
+        required = f"{asked[0]['reliability']:.10g}{at_age(groups[0], asked[0]['time'])}"
+        columns[f"Requirement of {required}"] = [
             f"{verdict} (bound {probability(one['lower'])})" for verdict, one in zip(verdicts, asked, strict=True)
         ]
     if "forecast" in groups[0]:
