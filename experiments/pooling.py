@@ -1,4 +1,4 @@
-"""Pooling 150 lots with about three failures each, whose log hazards have a true spread of 0.45."""
+"""Pooled lots against the same lots alone: many or few lots, with three failures each or hardly any."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,9 @@ import numpy as np
 import sysrel_jax as sr
 from experiments.common import Experiment
 
-UNITS, END, SHAPE, SPREAD, FAILURES = 200, 1000.0, 1.5, 0.45, 3.0
+UNITS, END, SHAPE = 200, 1000.0, 1.5
+#: Lots, the failures expected in each, the true spread of their log hazards, and runs for each replicate.
+SETTINGS = (150, 3.0, 0.45, 1), (8, 3.0, 0.45, 8), (8, 0.3, 0.0, 8), (8, 0.3, 1.0, 8), (8, 10.0, 2.0, 8)
 
 
 class Scores(NamedTuple):
@@ -16,12 +18,15 @@ class Scores(NamedTuple):
     error_alone: float
     pooled_error: float
     coverage: float
+    too_high: float
     spread: float
 
 
-def lots(rng: np.random.Generator, count: int) -> tuple[dict[str, Any], dict[str, float]]:
+def lots(
+    rng: np.random.Generator, count: int, failures: float = 3.0, spread: float = 0.45
+) -> tuple[dict[str, Any], dict[str, float]]:
     """Records of lots that all ran to one age, and each lot's true reliability there."""
-    hazards = FAILURES / UNITS * np.exp(rng.normal(-(SPREAD**2) / 2, SPREAD, count))
+    hazards = failures / UNITS * np.exp(rng.normal(-(spread**2) / 2, spread, count))
     lives = END * (rng.exponential(size=(count, UNITS)) / hazards[:, None]) ** (1 / SHAPE)
     names = [f"{i:03}" for i in range(count)]
     data = {"time": np.minimum(lives, END).ravel(), "failed": (lives < END).ravel(), "lot": np.repeat(names, UNITS)}
@@ -37,24 +42,24 @@ def scores(groups: Any, truth: dict[str, float]) -> Scores:
         for fits in (alone, pooled)
     )
     coverage = np.mean([node["lower"][0] <= truth[name] <= node["upper"][0] for name, node in pooled.items()])
-    return Scores(*errors, coverage, result["pool"]["system"]["log_hazard"]["spread"])
+    too_high = np.mean([node["lower"][0] > truth[name] for name, node in pooled.items()])
+    return Scores(*errors, coverage, too_high, result["pool"]["system"]["log_hazard"]["spread"])
 
 
 def main() -> None:
-    experiment = Experiment("pooling", __doc__, replicates=10)
+    experiment = Experiment("pooling", __doc__, replicates=5)
     rows = []
-    for count in (150, 8):
+    for count, failures, spread, runs in SETTINGS:
         found = []
-        for seed in range(experiment.replicates * (1 if count > 100 else 8)):
-            data, truth = lots(np.random.default_rng(seed), count)
-            found.append(scores(sr.fit_groups(data, by="lot", pool=True, at=[END], draws=1000), truth))
-        alone, pooled, coverage, spread = np.mean(found, axis=0)
-        rows.append([count, len(found), alone, pooled, f"{1 - pooled / alone:.0%}", coverage, spread])
-    experiment.table(
-        "Reliability at the records' end",
-        ["lots", "runs", "RMSE alone", "pooled", "cut", "coverage", "spread found"],
-        rows,
-    )
+        for seed in range(experiment.replicates * runs):
+            data, truth = lots(np.random.default_rng(seed), count, failures, spread)
+            if data["failed"].any():
+                found.append(scores(sr.fit_groups(data, by="lot", pool=True, at=[END], draws=1000), truth))
+        alone, pooled, *rates = np.mean(found, axis=0)
+        rows.append([count, f"{failures:g}", f"{spread:g}", len(found), f"{1 - pooled / alone:.0%}", *rates])
+        print(*rows[-1], flush=True)
+    headers = ["lots", "failures each", "spread", "runs", "cut in RMSE", "coverage", "lower too high", "spread found"]
+    experiment.table("Reliability at the records' end", headers, rows)
 
 
 if __name__ == "__main__":

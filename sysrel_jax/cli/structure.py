@@ -48,7 +48,10 @@ def structure(
     tails = rest | stated | given
     if missing := [name for name in model.structure.components if name not in tails]:
         example = f"{syntax.spell(missing[0])}=0.9"
-        raise InputError(f"There is no reliability for {listing(missing)}. Give each, as in --reliability {example}")
+        other = "" if model.tree is None else ", or give the file that defines them too"
+        raise InputError(
+            f"There is no reliability for {listing(missing)}. Give each, as in --reliability {example}{other}"
+        )
     if rest and stated:
         filled = listing(name for name in rest if name not in stated and name not in given) or "no component"
         notes.append(f"The bare --reliability applies to {filled}; the others keep their stated values.")

@@ -240,10 +240,14 @@ class Posterior(ABC):
         """Whether the system's lower bound at this age may be held against a requirement."""
         return bool(self.curves(np.array([time])).identified[-1, 0])
 
+    def comparable_curves(self, at: np.ndarray) -> np.ndarray:
+        """Curves of the system (draws, times) that are spread as its limits are, to set against another group's."""
+        return self.draws(at)[:, -1]
+
     def life_draws(self, share: float) -> np.ndarray:
         """Draws of the age by which ``share`` of systems have failed; infinite where that is past the records."""
         times = self.plot_times(self.job.table.end)[0]
-        reached = (self.draws(times)[:, -1] <= 1 - share) & (times <= self.job.table.end)
+        reached = (self.comparable_curves(times) <= 1 - share) & (times <= self.job.table.end)
         return np.where(reached.any(axis=1), times[reached.argmax(axis=1)], np.inf)
 
     def sensitivity(self, at: np.ndarray) -> Slopes:

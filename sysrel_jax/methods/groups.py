@@ -7,6 +7,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
+from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.base import Drawing, Effort, Posterior
 from sysrel_jax.methods.batches import fit_all
 from sysrel_jax.methods.choice import candidates, set_up
@@ -23,6 +24,7 @@ class Pooling(NamedTuple):
 class Grouped(NamedTuple):
     """By group, its posterior or why it has none. With pooling: the shared priors, and the fits without them."""
 
+    table: Table
     fits: dict[str, Posterior | InputError]
     reason: str | None
     pool: Any = None
@@ -59,7 +61,7 @@ def fit_by_group(job: Job, pool: bool) -> Grouped:
         parts, shared = pooled_parts(method, job, jobs)
     alone = dict(zip(jobs, fit_all(method, list(jobs.values())), strict=True))
     if not pool:
-        return Grouped(alone, reason)
+        return Grouped(job.table, alone, reason)
     method = set_up(method.name, replace(job, parts=parts), Effort.FULL)
     pooled = fit_all(method, [replace(group, parts=parts) for group in jobs.values()])
-    return Grouped(dict(zip(jobs, pooled, strict=True)), reason, shared, alone)
+    return Grouped(job.table, dict(zip(jobs, pooled, strict=True)), reason, shared, alone)

@@ -32,6 +32,8 @@ TIMES = 256
 _AREA_NODES = 40
 #: Up to this many rows, an estimate takes less time than the quicker compilation saves.
 _BRIEF_ROWS = 2**16
+#: Groups are compared through their limits at this many levels.
+_COMPARED_LEVELS = 200
 _PROFILES: WeakKeyDictionary[Job, dict[Method, np.ndarray]] = WeakKeyDictionary()
 
 
@@ -183,6 +185,14 @@ class CurvePosterior(Posterior):
 
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self.run("sample", _padded(at))[..., : len(at)]
+
+    def comparable_curves(self, at: np.ndarray) -> np.ndarray:
+        """The limits at evenly spread levels. Posterior draws are far too sure of a curve with few failures."""
+        if self.method.band != "default":
+            return super().comparable_curves(at)
+        raw, levels = self.raw(at), (np.arange(_COMPARED_LEVELS)[:, None] + 0.5) / _COMPARED_LEVELS
+        band = {name: np.tile(raw[name][-1], levels.shape) for name in raw["timed"]}
+        return np.concatenate(self.method.limits(band, levels))  # type: ignore[arg-type]
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
         marks = np.append(np.unique(self.profile), self.profile[-1] * (1 + 1e-9))  # just past the evidence

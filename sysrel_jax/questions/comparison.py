@@ -11,6 +11,8 @@ from sysrel_jax.questions.base import Estimate, plain
 
 #: Pairs are compared among at most this many groups.
 MOST_COMPARED = 8
+#: Each group's draws are cut or repeated to make this many pairs.
+PAIRS = 8000
 
 
 class Comparison(TypedDict):
@@ -28,17 +30,20 @@ def compare(posteriors: Mapping[str, Posterior]) -> list[Comparison]:
         return []
     first = next(iter(posteriors.values()))
     rng, at = np.random.default_rng([first.options.seed, 2]), first.job.times
-    curves = {name: rng.permutation(fit.draws(at)[:, -1]) for name, fit in posteriors.items()}
-    lives = {name: rng.permutation(fit.life_draws(0.1)) for name, fit in posteriors.items()}
-    count = min(map(len, curves.values()))
+
+    def shuffled(draws: np.ndarray) -> np.ndarray:
+        return draws[rng.permutation(max(len(draws), PAIRS)) % len(draws)][:PAIRS]
+
+    curves = {name: shuffled(fit.comparable_curves(at)) for name, fit in posteriors.items()}
+    lives = {name: shuffled(fit.life_draws(0.1)) for name, fit in posteriors.items()}
     found: list[Comparison] = []
     for a, b in itertools.combinations(posteriors, 2):
-        better = (1 + np.sign(curves[a][:count] - curves[b][:count]).mean(axis=0)) / 2
+        better = (1 + np.sign(curves[a] - curves[b]).mean(axis=0)) / 2
         ends = [
             np.inf if isinstance(posteriors[name].method, Drawing) else posteriors[name].job.table.end
             for name in (a, b)
         ]
-        b10_ratio = _ratio(lives[a][:count], lives[b][:count], ends[0], ends[1], first.options.level)
+        b10_ratio = _ratio(lives[a], lives[b], ends[0], ends[1], first.options.level)
         found.append({"a": a, "b": b, "b10_ratio": b10_ratio, "a_is_better": better.tolist()})
     return found
 

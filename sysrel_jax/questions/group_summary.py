@@ -17,14 +17,24 @@ class Band(TypedDict):
     upper: list[float]
 
 
+class Counts(TypedDict):
+    units: int
+    failed: int
+    running: int
+
+
 class GroupsSummary(TypedDict):
-    """``unfitted`` says why a group has no fit. ``unpooled`` holds each system's curve without the shared prior."""
+    """``unfitted`` says why a group has no fit, and ``data`` counts its units too.
+
+    ``unpooled`` holds each system's curve without the shared prior.
+    """
 
     format: int
     by: str
     method: str
     level: float
     at: list[float]
+    data: Counts
     groups: dict[str, Summary]
     unfitted: dict[str, str]
     comparisons: list[Comparison]
@@ -37,12 +47,14 @@ def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -
     posteriors = {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
     unfitted = {name: str(fit) for name, fit in grouped.fits.items() if name not in posteriors}
     first = next(iter(summaries.values()))
+    units, failed = grouped.table.units(), grouped.table.units(grouped.table.records.failed)
     found: GroupsSummary = {
         "format": first["format"],
         "by": by,
         "method": first["method"],
         "level": first["level"],
         "at": first["at"],
+        "data": {"units": units, "failed": failed, "running": units - failed},
         "groups": summaries,
         "unfitted": unfitted,
         "comparisons": compare(posteriors),

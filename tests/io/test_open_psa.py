@@ -204,3 +204,44 @@ def test_cut_sets_against_enumeration(text):
     products = [math.prod(chances[unit] for unit in cut) for cut in found.likeliest]
     assert set(map(frozenset, found.likeliest)) == minimal and found.total == len(minimal)
     assert products == pytest.approx(sorted(products, reverse=True))
+
+
+def one_gate(tmp_path, formula, definitions):
+    (path := tmp_path / "t.xml").write_text(f'<m><define-gate name="top">{formula}</define-gate>{definitions}</m>')
+    return path
+
+
+def rated(unit):
+    law = '<exponential><parameter name="r"/><system-mission-time/></exponential>'
+    parameter = f'<define-parameter name="r" unit="{unit}"><float value="2"/></define-parameter>'
+    return f'{parameter}<define-basic-event name="a">{law}</define-basic-event>'
+
+
+HIDDEN = (
+    '<define-basic-event name="a"><float value="0.3"/></define-basic-event><define-component name="c" role="private">'
+    f'<define-gate name="g"><or>{A}</or></define-gate><define-gate name="a"><or>{B}</or></define-gate>'
+    "</define-component>"
+)
+
+
+@pytest.mark.parametrize(
+    ("formula", "definitions", "message"),
+    [
+        (f"<or>{A}</or>", rated("fit"), "'r' is a rate in fit"),
+        ('<or><basic-event name="a"><float value="0.3"/></basic-event></or>', "", "formula inside its reference"),
+        (f"<or>{A}</or>", '<define-house-event name="h" value="true"/>', "'h' has a value attribute"),
+        ('<or><gate name="c.g"/></or>', HIDDEN, "the gate 'c.a' hides"),
+    ],
+)
+def test_values_that_would_be_misread_are_refused(tmp_path, formula, definitions, message):
+    with pytest.raises(InputError, match=message):
+        read_model(one_gate(tmp_path, formula, definitions)).tree.tails(10.0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit", "note"),
+    [(A, "hours-1", None), (A, "years-1", "in years. No unit"), (B, "hours-1", "for a, which this tree does not use")],
+)
+def test_notes_on_units_and_on_unused_probabilities(tmp_path, formula, unit, note):
+    notes = read_model(one_gate(tmp_path, f"<or>{formula}</or>", rated(unit))).tree.tails(10.0)[1]
+    assert note in notes[0] if note else not notes

@@ -59,8 +59,19 @@ def test_a_comparison_of_exponential_groups_follows_fishers_distribution():
     assert pair["a_is_better"][0] == pytest.approx(ratio.sf(1), abs=0.005) and "L1 lasts longer than L0" in repr(groups)
 
 
+def test_one_failure_against_none_tells_nothing_apart():
+    """Each lot's limits are those of Clopper and Pearson, and each side of them has half the weight."""
+    data = {"time": [50, 100, 100], "failed": [True, False, False], "count": [1, 19, 20], "lot": list("AAB")}
+    (pair,) = sr.fit_groups(data, by="lot", at=[100], prior_weight=0).to_dict()["comparisons"]
+    shares = (np.arange(1000) + 0.5) / 2000
+    a = np.append(stats.beta(19, 2).ppf(shares), stats.beta(20, 1).isf(shares))
+    b = np.append(stats.beta(20, 1).ppf(shares), np.ones(1000))
+    assert pair["a_is_better"][0] == pytest.approx(np.mean(a[:, None] > b), abs=0.02)
+
+
 def test_a_group_that_cannot_be_fitted_is_flagged_and_the_rest_go_on():
-    groups = sr.fit_groups(fleet([20, 5], [80, 1e5]), by="lot", method="weibull")
+    groups = sr.fit_groups(fleet([20, 5], [80, 1e5]), by="lot", method="weibull", require="0.5@10")
+    assert groups.to_dict()["data"]["units"] == 25 and "met by 1 of 2 groups" in repr(groups)
     assert list(groups) == ["L0"] and "no failure" in groups.to_dict()["unfitted"]["L1"] and "L1" in repr(groups)
     with pytest.raises(KeyError, match="no failure"):
         groups["L1"]
@@ -77,6 +88,7 @@ def test_records_are_ready_for_vmap():
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("pooling")
 def test_pooling_cuts_the_error_and_finds_the_spread(tmp_path):
     data, truth = lots(np.random.default_rng(0), 150)
     groups = sr.fit_groups(data, by="lot", pool=True, at=[1000], draws=400)
@@ -85,6 +97,28 @@ def test_pooling_cuts_the_error_and_finds_the_spread(tmp_path):
     assert found.spread == pytest.approx(0.45, abs=0.15)
     groups["007"].save(tmp_path / "lot.json")
     assert sr.load(tmp_path / "lot.json")["system"].reliability(500) == groups["007"]["system"].reliability(500)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("pooling")
+def test_failures_in_one_lot_do_not_vouch_for_the_others():
+    data = {"time": [300, 800] + [1000] * 8, "failed": [True] * 2 + [False] * 8, "count": [1, 1, 18] + [20] * 7}
+    data["lot"] = list("AAABCDEFGH")
+    result = sr.fit_groups(data, by="lot", pool=True, require="0.98@1000", draws=1000).to_dict()
+    all_clean_units = 0.05 ** (1 / 140)
+    assert all(group["requirement"]["lower"] < all_clean_units for group in result["groups"].values())
+    assert not result["pool"]["system"]["stand_out"]
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("pooling")
+def test_a_young_lot_stands_out_at_its_own_age():
+    old = fleet([30] * 7, [80] * 7)
+    young = {"time": [1, 3, 4] + [5] * 27, "failed": [True] * 3 + [False] * 27, "lot": ["young"] * 30}
+    both = {key: np.append(old[key], young[key]) for key in old}
+    assert list(sr.fit_groups(both, by="lot", pool=True, draws=400).to_dict()["pool"]["system"]["stand_out"]) == [
+        "young"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -27,30 +27,46 @@ GRIDS, EM_STEPS, M_STEPS = 24, 20, 12
 #: The first grids only find the groups' posteriors. On each later one a spread may narrow by this factor at most,
 #: since a prior narrower than the grid's spacing would collapse onto one node.
 SETTLING, NARROWING = 4, 0.7
+#: A posterior narrower than its grid's spacing seems to have no width, so a grid keeps this share of its variance.
+_KEPT = 0.04
 #: The spreads at the start: wide, so that no group lies outside its first grid.
 FIRST_SPREADS = (0.7, 1.5)
+#: The modes of the spreads' own Rayleigh priors. Without them, failures in one group alone send a spread to infinity.
+LIKELY_SPREADS = np.array([0.4, 1.0])
+#: The doubt about a mean of which the records say nothing: the sd of the calibrated prior's log shape.
+WIDEST_DOUBT = 2.0
 
 
 class Pool(NamedTuple):
-    """Pairs are (log shape, standardised log life). ``group_means`` and ``group_sds`` are those of the posteriors."""
+    """Pairs are (log shape, standardised log life). ``spreads`` include the doubt about the ``means``.
+
+    ``gaps`` is how far each group's standardised log life lies above the typical group's, at its own age.
+    """
 
     means: Array
     spreads: Array
-    group_means: Array
-    group_sds: Array
+    gaps: Array
+    gap_sds: Array
 
 
-def pool_groups(model: Model, room: Room, buckets: Sequence[Records], log_age: Array, start: Array) -> Pool:
+def pool_groups(
+    model: Model, room: Room, buckets: Sequence[Records], log_age: Array, own_log_ages: Array, start: Array
+) -> Pool:
     """For a model of one part, and the groups' records stacked in buckets of like length."""
     evidence = [jax.vmap(lambda rows: condense(evidence_of(model.structure, rows), room)[0])(rows) for rows in buckets]
     ends = np.cumsum([len(rows.time) for rows in buckets])
     axis = np.linspace(-REACH, REACH, NODES)
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
 
+    def sharpness(pairs: Array) -> Array:
+        return sharpness_of(model, Parameters(pairs[..., :1], pairs[..., 1:]))
+
     def likelihood(one: Evidence, nodes: Array) -> Array:
-        found = Parameters(nodes[:, :1], nodes[:, 1:])
-        log_scale = log_age - nodes[:, 1:] / sharpness_of(model, found)
-        return log_likelihood(model, one, [0])(found._replace(log_scale=log_scale))
+        return log_likelihood(model, one, [0])(Parameters(nodes[:, :1], log_age - nodes[:, 1:] / sharpness(nodes)))
+
+    def at_own_ages(pairs: Array) -> Array:
+        """From pairs (groups, ..., 2) to each group's standardised log life."""
+        return pairs[..., 1] + (sharpness(pairs)[..., 0].T * (own_log_ages - log_age)).T
 
     def on_new_grids(round: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         means, spreads, centres, covariances = state
@@ -71,32 +87,38 @@ def pool_groups(model: Model, room: Room, buckets: Sequence[Records], log_age: A
         weights = e_step(means, spreads)
         centres = jnp.einsum("gn,gni->gi", weights, nodes)
         offsets = nodes - centres[:, None]
-        # A posterior narrower than its grid's spacing seems to have no width, so a grid shrinks only by steps.
-        return means, spreads, centres, jnp.einsum("gn,gni,gnj->gij", weights, offsets, offsets) + 0.04 * covariances
+        return means, spreads, centres, jnp.einsum("gn,gni,gnj->gij", weights, offsets, offsets) + _KEPT * covariances
 
     spreads = jnp.array(FIRST_SPREADS)
     first = start, spreads, jnp.tile(start, (ends[-1], 1)), jnp.tile(jnp.diag(spreads**2), (ends[-1], 1, 1))
     means, spreads, centres, covariances = lax.fori_loop(0, GRIDS, on_new_grids, first)
-    # The prior of one group also carries the doubt about the mean.
-    return Pool(
-        means, spreads * jnp.sqrt(1 + 1 / ends[-1]), centres, jnp.sqrt(jnp.diagonal(covariances, axis1=1, axis2=2))
-    )
+    # Each group tells of the means as much as its records have narrowed its prior (Louis 1982).
+    narrowed = spreads**2 - jnp.diagonal(covariances, axis1=1, axis2=2) * (1 - _KEPT)
+    doubts = 1 / (jnp.maximum(narrowed.sum(axis=0), 0.0) / spreads**4 + WIDEST_DOUBT**-2)
+
+    weights = jax.nn.softmax(-jnp.sum(grid**2, axis=-1) / 2)
+    own = at_own_ages(centres[:, None] + grid @ jnp.linalg.cholesky(covariances).swapaxes(1, 2))
+    typical = at_own_ages(jnp.tile(means + grid * jnp.sqrt(doubts), (ends[-1], 1, 1)))
+    variances = sum((lives - (lives @ weights)[:, None]) ** 2 @ weights for lives in (own, typical))
+    gaps = at_own_ages(centres) - at_own_ages(jnp.tile(means, (ends[-1], 1)))
+    return Pool(means, jnp.sqrt(spreads**2 + doubts), gaps, jnp.sqrt(variances))
 
 
 def m_step(mean: Array, variance: Array, groups: int, means: Array, spreads: Array) -> tuple[Array, Array]:
     """Maximise the expected log prior, given the groups' posterior mean and variance about it.
 
-    The likelihood alone often puts a spread at 0, which would make every group as sure as the whole. Multiplying it by
-    the spread avoids that boundary, and moves the answer by about its own standard error (Chung et al. 2013).
+    The likelihood alone often puts a spread at 0, which would make every group as sure as the whole. A Rayleigh prior
+    rises from 0 in proportion to the spread, which avoids that boundary (Chung et al. 2013), and then falls away.
     """
     import optax
 
     def loss(moves: Array) -> Array:
         spread = spreads * jnp.exp(moves[1] / math.sqrt(2))
         misses = variance + (mean - means - spreads * moves[0]) ** 2
-        return jnp.sum(misses / spread**2 / 2 + (1 - 1 / groups) * jnp.log(spread))
+        rayleigh = jnp.log(spread) - (spread / LIKELY_SPREADS) ** 2 / 2
+        return jnp.sum(misses / spread**2 / 2 + jnp.log(spread) - rayleigh / groups)
 
-    optimiser = optax.chain(optax.clip(1.0), optax.sgd(0.7))  # in these units the curvature is about 1
+    optimiser = optax.chain(optax.clip(1.0), optax.sgd(0.5))  # in these units the curvature is 1 to 3
 
     def step(_: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
         update, memory = optimiser.update(jax.grad(loss)(state[0]), state[1])

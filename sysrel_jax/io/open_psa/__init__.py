@@ -23,6 +23,11 @@ class FaultTree(NamedTuple):
         events = self.definitions.events
         return [name for name in self.structure.components if name in events and events[name].body]
 
+    def _unused(self) -> list[str]:
+        """The basic events with a probability that are not under the top gate."""
+        events, used = self.definitions.events.values(), set(self.structure.components)
+        return [event.name for event in events if event.kind == "basic-event" and event.body and event.name not in used]
+
     def tails(
         self, mission_time: float | None, skipped: Collection[str] = ()
     ) -> tuple[dict[str, tuple[float, float]], list[str]]:
@@ -30,8 +35,16 @@ class FaultTree(NamedTuple):
         evaluator = Evaluator(self.definitions, mission_time)
         found = {name: evaluator.tails(self.definitions.events[name]) for name in self.stated if name not in skipped}
         notes = list(self.definitions.notes)
-        if len(evaluator.units) > 1:
-            notes.append(f"The parameters are in {listing(sorted(evaluator.units))}, and no unit was converted.")
+        if evaluator.units - {"hours"}:
+            notes.append(
+                f"The parameters are in {listing(sorted(evaluator.units))}. No unit was converted: --mission-time is "
+                "used as it stands."
+            )
+        if (unused := self._unused()) and (open_events := sorted(set(self.structure.components) - set(self.stated))):
+            notes.append(
+                f"The files state probabilities for {listing(unused)}, which this tree does not use, and none for "
+                f"{listing(open_events)}. Check the spelling."
+            )
         if mission_time is not None and not evaluator.used_time:
             notes.append("No probability in the tree depends on the mission time.")
         return found, notes

@@ -14,7 +14,12 @@ from sysrel_jax.io.files import read_bytes
 _KINDS = ("gate", "basic-event", "house-event", "parameter")
 _CONTAINERS = ("define-fault-tree", "define-component")
 _REMARKS = ("label", "attributes")
-_UNSUPPORTED = ("define-CCF-group", "define-substitution", "define-alignment")
+#: Each with its remedy.
+_UNSUPPORTED = {
+    "define-CCF-group": "Write each common cause as a basic event of its own, in an or gate with each member.",
+    "define-substitution": "Write its effect into the gates.",
+    "define-alignment": "Solve each phase as a model of its own, with its house events set.",
+}
 
 
 class Definition(NamedTuple):
@@ -82,7 +87,7 @@ class Definitions:
             raise InputError(f"{path}: containers and files are nested more than {limits.NESTING} deep. Flatten them.")
         if tag in _UNSUPPORTED:
             raise InputError(
-                f"{path}: <{tag}> is not supported, and leaving it out would change the result. Expand it."
+                f"{path}: <{tag}> is not supported, and leaving it out would change the result. {_UNSUPPORTED[tag]}"
             )
         if tag == "include":
             target = path.parent / (element.get("file") or element.get("href") or "")
@@ -92,6 +97,11 @@ class Definitions:
                 )
             self._read(target, scope, private, depth + 1)
         elif tag.startswith("define-") and (kind := tag.removeprefix("define-")) in _KINDS:
+            if "value" in element.attrib:
+                raise InputError(
+                    f"{path}: <{tag}> {quote(name)} has a value attribute, which the format lacks. Move it to a "
+                    "<float> or <constant> inside."
+                )
             full = ".".join((*scope, name))
             self._add(
                 Definition(kind, full if private else name, scope, arguments(element), element.get("unit"), path),

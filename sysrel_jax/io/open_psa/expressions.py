@@ -109,6 +109,11 @@ class Evaluator:
             self._values[name] = self._value(needed[name].body[0], needed[name], depth=0)
             self._note_unit(needed[name].unit)
 
+    @staticmethod
+    def _refuse_fit(rate: Definition | None) -> None:
+        if rate and rate.unit == "fit":
+            raise rate.error('is a rate in fit, and no unit is converted. Multiply it by 1e-9, with unit="hours-1".')
+
     def _note_unit(self, unit: str | None) -> None:
         if unit and (base := unit.removesuffix("-1")) in _TIME_UNITS:
             self.units.add(base)
@@ -145,6 +150,8 @@ class Evaluator:
         if depth > limits.NESTING:
             raise owner.error(f"is nested more than {limits.NESTING} deep. Split it into parameters.")
         values = [self._value(child, owner, depth + 1) for child in arguments(element)]
+        if function is _exponential and values and (rate := arguments(element)[0]).tag == "parameter":
+            self._refuse_fit(self.definitions.find(rate.get("name", ""), owner, parameter=True))
         try:
             result = function(*values)
         except (TypeError, ValueError, ArithmeticError):

@@ -108,9 +108,16 @@ class _Formulas:
     def _reference(self, element: Any, gate: Definition) -> Term:
         name = element.get("name", "")
         found = self.definitions.find(name, gate)
+        if arguments(element):
+            raise gate.error(f"has a formula inside its reference to {quote(name)}. Move that to a definition.")
+        kind, public = element.get("type", element.tag), self.definitions.events.get(name)
+        if found and public and found.kind != kind == public.kind:
+            raise gate.error(
+                f"refers to the {kind} {quote(name)}, which the {found.kind} {quote(found.name)} hides. Rename one."
+            )
         if found is None:
             is_path = "." in name and name.partition(".")[0] in self.definitions.containers
-            if not name or is_path or element.get("type", element.tag) not in ("basic-event", "event"):
+            if not name or is_path or kind not in ("basic-event", "event"):
                 raise gate.error(f"refers to {quote(name)}, which is undefined. Define it, or give its file too.")
             if private := self.definitions.private_events.get(name):
                 raise gate.error(

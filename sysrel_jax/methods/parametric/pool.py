@@ -23,7 +23,7 @@ from sysrel_jax.methods.runtime import call, precise
 
 #: With fewer groups than this, a spread cannot be told from the records.
 LEAST_GROUPS = 5
-#: A group stands out if its hazard lies this many of its posterior sds from the groups' mean: 99% on one side.
+#: A group stands out if its hazard lies this many sds from the typical group's: 99% on one side.
 STANDS_OUT = 2.33
 
 _pool = jax.jit(pool_groups, static_argnums=(0, 1))
@@ -37,7 +37,7 @@ class Normal(TypedDict):
 class PartPool(TypedDict):
     """``log_hazard`` is a Weibull part's log cumulative hazard at ``age``, and another's standardised log life there.
 
-    ``stand_out`` holds, for the groups that clearly differ from the mean, their ratio to it.
+    ``stand_out`` holds, for the groups that clearly differ from the typical one at their own ages, their ratio to it.
     """
 
     age: float
@@ -56,7 +56,7 @@ def pooled_parts(
     left = has_parallel_item(structure, job.table.items)
     rows = [group.merged_records for group in groups.values()]
     buckets = by_length([len(records.time) for records in rows])
-    order = [list(groups)[i] for members in buckets.values() for i in members]
+    names, order = list(groups), [i for members in buckets.values() for i in members]
     whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), "parts")
     for block in whole.blocks:
         (j,), (part,) = block.members, block.model.parts
@@ -73,21 +73,16 @@ def pooled_parts(
             )
         log_age = _common_log_age(block.records, sharpness)
         start = np.array([best.parameters.log_shape[0], sharpness * (log_age - best.parameters.log_scale[0])])
-        own = [
-            stack([own_records(structure, rows[i], j, left) for i in members], size)
-            for size, members in buckets.items()
-        ]
-        pool = call(_pool, block.model, method.how.room, own, log_age, start)
+        own = [own_records(structure, records, j, left) for records in rows]
+        stacked = [stack([own[i] for i in members], size) for size, members in buckets.items()]
+        own_ages = np.array([_common_log_age(own[i], sharpness, log_age) for i in order])
+        pool = call(_pool, block.model, method.how.room, stacked, log_age, own_ages, start)
 
         (shape, hazard), spreads = pool.means, pool.spreads
         numbers = math.exp(log_age), math.exp(shape), float(spreads[0]), math.exp(hazard), float(spreads[1])
         specs[name] = specs.get(name, PartSpec()).model_copy(update={"pooled": numbers})
-        gaps = pool.group_means[:, 1] - hazard
-        standing = {
-            order[i]: math.exp(gaps[i])
-            for i in np.argsort(-np.abs(gaps))
-            if abs(gaps[i]) > STANDS_OUT * pool.group_sds[i, 1]
-        }
+        clear = np.abs(pool.gaps) > STANDS_OUT * pool.gap_sds
+        standing = {names[order[i]]: math.exp(pool.gaps[i]) for i in np.argsort(-np.abs(pool.gaps)) if clear[i]}
         found[name] = PartPool(
             age=numbers[0],
             log_shape={"mean": shape, "spread": spreads[0]},
@@ -99,9 +94,11 @@ def pooled_parts(
     return specs, found
 
 
-def _common_log_age(records: Records, sharpness: float) -> float:
+def _common_log_age(records: Records, sharpness: float, otherwise: float = 0.0) -> float:
     """The mean log age of the hazard met, at which the records fix the hazard whatever the shape."""
-    rows = take(records, records.last > 0)
+    rows = take(records, (records.last > 0) & (records.count > 0))
+    if not len(rows.time):
+        return otherwise
     x = np.log(rows.last)
     return float(np.average(x, weights=rows.count * np.exp(sharpness * (x - x.max()))))
 

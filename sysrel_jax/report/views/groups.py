@@ -9,7 +9,7 @@ from sysrel_jax.questions.group_summary import Band, GroupsSummary
 from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
-from sysrel_jax.report.wording import age, at_age, percent, probability, quantity, span, time_label
+from sysrel_jax.report.wording import at_age, percent, probability, quantity, span, time_label
 
 #: A comparison is called clear from this probability on.
 CLEAR = 0.95
@@ -20,12 +20,9 @@ IN_FULL, LISTED = 8, 60
 
 
 def whole(summary: GroupsSummary) -> Summary:
-    """One group's summary with the counts of them all, to say what was analysed."""
-    first, *_ = groups = list(summary["groups"].values())
-    data = first["data"].copy()
-    for key in ("units", "failed", "running"):
-        data[key] = sum(group["data"][key] for group in groups)
-    found = first | {"data": data}
+    """One group's summary with the counts of them all, fitted or not, to say what was analysed."""
+    first = next(iter(summary["groups"].values()))
+    found = first | {"data": first["data"] | summary["data"]}
     found.pop("diagnostics", None)
     found.pop("failure_rate", None)
     return found
@@ -88,10 +85,15 @@ def _pairs(summary: GroupsSummary) -> list[list[str]]:
         [
             f"{pair['a']} and {pair['b']}",
             span(pair["b10_ratio"]) if pair["b10_ratio"]["estimate"] else "-",
-            f"{min(max(pair['a_is_better'][i], 0.001), 0.999):.1%}{when}",
+            f"{_chance(pair['a_is_better'][i])}{when}",
         ]
         for pair in summary["comparisons"]
     ]
+
+
+def _chance(value: float) -> str:
+    """Draws cannot tell smaller chances apart."""
+    return "above 99.9%" if value > 0.999 else "below 0.1%" if value < 0.001 else f"{value:.1%}"
 
 
 def _ranked(summary: GroupsSummary) -> list[str]:
@@ -115,8 +117,11 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
     if asked := next(iter(groups.values())).get("requirement"):
         short = [name for name, group in groups.items() if not group["requirement"]["met"]]
         required = f"{asked['reliability']:.10g}{at_age(whole(summary), asked['time'])}"
-        headline = f"The requirement of {required} is met by {len(groups) - len(short):,} of {len(groups):,} groups."
-        yield Sentence(headline, f"It is not shown for {listing(short)}." if short else "", not short)
+        unfitted, met = summary["unfitted"], len(groups) - len(short)
+        headline = f"The requirement of {required} is met by {met:,} of {len(groups) + len(unfitted):,} groups."
+        reasons = {f"It is not shown for {listing(short)}.": short}
+        reasons[f"It cannot be judged for {listing(unfitted)}, which could not be fitted."] = list(unfitted)
+        yield Sentence(headline, " ".join(text for text, names in reasons.items() if names), not (short or unfitted))
 
 
 def _shown(summary: GroupsSummary) -> tuple[list[str], str]:
@@ -173,10 +178,9 @@ def _pool(summary: GroupsSummary) -> Iterator[Piece]:
         whose = "" if len(summary["pool"]) == 1 else f" in {name}"
         if standing := pool["stand_out"]:
             ratios = listing(f"{ratio:.2g} times in {group}" for group, ratio in standing.items())
-            by_then = age(first, float(f"{pool['age']:.3g}"))
             yield Sentence(
                 f"{'These groups stand' if len(standing) > 1 else 'One group stands'} out{whose}: {listing(standing)}.",
-                f"Against the typical group's, the hazard by {by_then} is {ratios}.",
+                f"Against the typical group's at the same age, the hazard is {ratios}.",
             )
         else:
             yield Sentence(f"No group stands out{whose}.", "None differs clearly from the typical group.")
@@ -196,7 +200,7 @@ def _comparison(pair: Comparison, first: Summary, i: int, level: str) -> Sentenc
         estimate, lower, upper = estimate and 1 / estimate, 1 / upper, 1 / lower if lower else math.inf
     ahead, chance = (a, chance) if chance >= 0.5 else (b, 1 - chance)
     sure = f"The probability that {ahead} is the more reliable{at_age(first, first['at'][i])} is "
-    sure += "above 99.9%." if chance > 0.999 else f"{chance:.1%}."
+    sure += f"{_chance(chance)}."
     if not estimate:
         return Sentence(
             f"{a} is more reliable than {b}." if chance >= CLEAR else f"The records do not tell {a} and {b} apart.",
