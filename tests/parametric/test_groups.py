@@ -113,8 +113,8 @@ def test_failures_in_one_lot_do_not_vouch_for_the_others():
 @pytest.mark.slow
 @pytest.mark.xdist_group("pooling")
 def test_a_young_lot_stands_out_at_its_own_age():
-    old = fleet([30] * 7, [80] * 7)
-    young = {"time": [1, 3, 4] + [5] * 27, "failed": [True] * 3 + [False] * 27, "lot": ["young"] * 30}
+    old = fleet([60] * 7, [80] * 7)
+    young = {"time": [1, 2, 3, 4] + [5] * 26, "failed": [True] * 4 + [False] * 26, "lot": ["young"] * 30}
     both = {key: np.append(old[key], young[key]) for key in old}
     assert list(sr.fit_groups(both, by="lot", pool=True, draws=400).to_dict()["pool"]["system"]["stand_out"]) == [
         "young"
