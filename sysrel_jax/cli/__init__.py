@@ -29,6 +29,8 @@ app.command()(structure.structure)
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
     gc.set_threshold(200_000, 20, 100)  # imports and tracing make many objects and little garbage
+    # Once it has freed so large a block, glibc reuses NumPy's temporaries rather than mapping each anew.
+    bytes(31 * 2**20)
     exit_on_interrupt()
     try:
         with waiting():

@@ -41,11 +41,12 @@ def block_factors(structure: Structure) -> tuple[Factor, ...]:
             tops.append(vertex)
     if pending or len(tops) == 1 or sum(len(structure.members(top)) for top in tops) > len(structure.components):
         return ()
-    return tuple(_block_factor(structure, top) for top in tops)
+    return tuple(block_factor(structure, top) for top in tops)
 
 
-def _block_factor(structure: Structure, top: int) -> Factor:
-    """Its names say only where things are, so that blocks of one form are equal structures."""
+@lru_cache(maxsize=1024)
+def block_factor(structure: Structure, top: int) -> Factor:
+    """What lies under a vertex. Its names say only where things are, so blocks of one form are equal structures."""
     members = structure.members(top)
     if structure.gate(top) is None:
         return part_factors(structure)[members[0]]

@@ -12,11 +12,13 @@ from sysrel_jax.numerics.arrays import namespace, repeat
 FARTHEST_LOG = 700.0
 
 
-def log_age_at(failed: Callable[[Any], Any], share: Any, steps: int = 48) -> Array:
+def log_age_at(
+    failed: Callable[[Any], Any], share: Any, steps: int = 48, between: tuple[Any, Any] = (-FARTHEST_LOG, FARTHEST_LOG)
+) -> Array:
     """The log age at which the rising function ``failed`` reaches ``share``. 48 steps give it to 3e-12."""
-    xp = namespace(share)
+    xp, (low, high) = namespace(share), between
 
     def halve(i: Any, x: Array) -> Array:
-        return x + xp.where(failed(x) < share, 1.0, -1.0) * (FARTHEST_LOG / 2 * 0.5**i)
+        return x + xp.where(failed(x) < share, 1.0, -1.0) * ((high - low) / 4 * 0.5**i)
 
-    return repeat(xp, steps, halve, xp.zeros(np.shape(share)))
+    return repeat(xp, steps, halve, xp.zeros(np.shape(share)) + (low + high) / 2)

@@ -4,6 +4,8 @@ import io
 import math
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -76,15 +78,30 @@ def log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def settle(figure: Figure) -> None:
+    """Lay out a figure that is drawn only once. Saving would otherwise draw it twice, the first time to measure it."""
+    if engine := figure.get_layout_engine():
+        with _missing_glyphs_allowed():
+            engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def close(figure: Figure) -> None:
     """Forget a figure that the user is not to see."""
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close(figure)
 
 
-def render(figure: Figure, form: str) -> bytes:
+@contextmanager
+def _missing_glyphs_allowed() -> Iterator[None]:
+    """The tables beside a plot still show such a name."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside a plot still show such a name
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def render(figure: Figure, form: str) -> bytes:
+    with _missing_glyphs_allowed():
         figure.savefig(buffer := io.BytesIO(), format=form, dpi=130)
     return buffer.getvalue()
 

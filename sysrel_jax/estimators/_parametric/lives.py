@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.states import by_family, part_states
+from sysrel_jax.evidence.factors import block_factor
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
@@ -16,6 +18,8 @@ from sysrel_jax.structure.reliability import State, evaluate
 
 #: A block's mean life is integrated piecewise between these quantiles, with this many Gauss points in each piece.
 _PIECES, _POINTS = np.array([1e-7, 1e-3, 0.05, 0.25, 0.5, 0.75, 0.95, 1 - 1e-3, 1 - 1e-6, 1 - 1e-14]), 8
+#: Halvings that find the first and last of those quantiles, and then the others between them. None need be exact.
+_OUTER_STEPS, _INNER_STEPS = 22, 10
 
 
 class Lives(NamedTuple):
@@ -35,11 +39,11 @@ class Lives(NamedTuple):
 
     def life(self, share: Any) -> Values:
         """The age by which ``share`` has failed, by node and the leading axes. It is infinite if that is never."""
-        return self._by_node(partial(self._part_life, share), partial(self._block_life, share))
+        return self._by_node(partial(self._part_life, share), lambda block: block._system_life(share))
 
     def mean_life(self) -> Values:
         """The mean age at failure, by node and the leading axes."""
-        return self._by_node(self._part_mean, self._block_mean)
+        return self._by_node(self._part_mean, Lives._system_mean)
 
     def log_mean_life_of_part(self, component: int) -> Values:
         """In closed form; NaN for a part that has none."""
@@ -54,7 +58,7 @@ class Lives(NamedTuple):
     def _start(self, nodes: Sequence[int] | None) -> State:
         return self._tails(log_time(np.array([self.survived or 0.0])), nodes)
 
-    def _by_node(self, of_part: Callable[[PartModel, Parameters], Any], of_block: Callable[[int], Any]) -> Values:
+    def _by_node(self, of_part: Callable[[PartModel, Parameters], Any], of_block: Callable[["Lives"], Any]) -> Values:
         """Closed forms for plain parts, and searches for the rest. What does not age has no life: NaN."""
         model, xp = self.model, namespace(self.parameters)
         found: dict[int, Any] = {}
@@ -68,8 +72,19 @@ class Lives(NamedTuple):
                 own = self.parameters.of(node)
                 found[node] = xp.exp(own.log_scale + of_part(members[0], own))[..., 0]
             else:
-                found[node] = of_block(node)
+                found[node] = of_block(self._within(node))
         return xp.stack(list(found.values()))
+
+    def _within(self, node: int) -> "Lives":
+        """A node as a system of its own, so that a search for its life evaluates no other part."""
+        structure, axis = self.model.structure, self.parameters.log_scale.ndim - 1
+        factor = block_factor(structure, structure.vertices[node])
+        own = jax.tree.map(lambda values: values.take(factor.members, axis), self.parameters)
+        return Lives(self.model.of_factor(factor), own, self.survived)
+
+    def _system(self, x: Any) -> State:
+        """The system's state at some log ages."""
+        return State(*(tail[0] for tail in self._tails(x, [self.model.structure.system])[:2]))
 
     @staticmethod
     def _part_life(share: Any, part: PartModel, own: Parameters) -> Values:
@@ -81,30 +96,32 @@ class Lives(NamedTuple):
         shape = namespace(own).exp(own.log_shape * part.has_shape)
         return by_family(part, own, lambda family: family.log_mean(shape))
 
-    def _log_ages(self, node: int, failed: Any, steps: int) -> Values:
+    def _log_ages(self, failed: Any, steps: int, between: tuple[Any, Any] = (-FARTHEST_LOG, FARTHEST_LOG)) -> Values:
         """By which these shares have failed; with ``survived``, of the survivors, however few they are."""
-        xp, start = namespace(self.parameters), self._start([node])
+        xp = namespace(self.parameters)
         shares = failed + xp.zeros_like(self.parameters.log_scale[..., :1])
         if self.survived is None:
-            return log_age_at(lambda x: self._tails(x, [node]).down[0], shares, steps)
-        found = log_age_at(lambda x: 1 - ratio(self._tails(x, [node]).up[0], start.up[0]), shares, steps)
+            return log_age_at(lambda x: self._system(x).down, shares, steps, between)
+        alive = self._system(np.log([self.survived])).up
+        found = log_age_at(lambda x: 1 - ratio(self._system(x).up, alive), shares, steps, between)
         return xp.maximum(found, np.log(self.survived))
 
-    def _block_life(self, share: Any, node: int) -> Values:
-        xp, x = namespace(self.parameters), self._log_ages(node, share, 48)[..., 0]
+    def _system_life(self, share: Any) -> Values:
+        xp, x = namespace(self.parameters), self._log_ages(share, 48)[..., 0]
         return xp.where(x > FARTHEST_LOG - 1, np.inf, xp.where(x < 1 - FARTHEST_LOG, 0.0, xp.exp(x)))
 
-    def _block_mean(self, node: int) -> Values:
-        xp, start = namespace(self.parameters), self._start([node])
-        alive = start.up[0]
-        ends = self._log_ages(node, start.down[0] + alive * _PIECES if self.survived is None else _PIECES, 22)
+    def _system_mean(self) -> Values:
+        xp, (alive, dead, _) = namespace(self.parameters), self._system(log_time(np.array([self.survived or 0.0])))
+        shares = dead + alive * _PIECES if self.survived is None else _PIECES
+        low, high = xp.split(self._log_ages(shares[..., np.array([0, -1])], _OUTER_STEPS), 2, axis=-1)
+        ends = xp.concatenate([low, self._log_ages(shares[..., 1:-1], _INNER_STEPS, (low, high)), high], axis=-1)
         points, weights = np.polynomial.legendre.leggauss(_POINTS)
         halves = xp.diff(ends) / 2
         area = xp.zeros_like(alive)
         for point, weight in zip(points, weights, strict=True):
             x = ends[..., :-1] + halves * (point + 1)
-            area += weight * xp.sum(halves * self._tails(x, [node]).up[0] * xp.exp(x), axis=-1, keepdims=True)
-        first = xp.maximum(xp.exp(ends[..., :1]), self.survived or 0.0)
+            area += weight * xp.sum(halves * self._system(x).up * xp.exp(x), axis=-1, keepdims=True)
+        first = xp.maximum(xp.exp(low), self.survived or 0.0)
         mean = first * alive + area if self.survived is None else first + ratio(area, alive)
-        endless = self._tails(np.array([FARTHEST_LOG]), [node]).up[0] > 1e-12
+        endless = self._system(np.array([FARTHEST_LOG])).up > 1e-12
         return xp.where(endless, np.inf, mean)[..., 0]

@@ -81,11 +81,11 @@ def probability_data(posterior: Posterior, summary: Summary, nodes: Sequence[int
     job, times = posterior.job, paper_times([summary], [posterior]) if times is None else times
     curves, observed = posterior.curves(times), observed_curves(job, at_level(job.table), job.options.survived)
     smooth = isinstance(posterior.method, Drawing)
-    medians = np.median(posterior.draws(times), axis=0) if smooth else curves.reliability
+    medians = np.median(posterior.draws(times)[:, nodes], axis=0) if smooth else curves.reliability[nodes]
     levels, sheets = _level_traces(posterior, nodes, times), []
-    for node in nodes:
+    for node, median in zip(nodes, medians, strict=True):
         name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
-        use = Trace(name, times, medians[node], (curves.lower[node], curves.upper[node]), observed.get(node))
+        use = Trace(name, times, median, (curves.lower[node], curves.upper[node]), observed.get(node))
         sheets.append(Sheet(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])]))
     return sheets
 
