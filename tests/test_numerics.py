@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from sysrel_jax.numerics import elementary, sorting, variates
 from sysrel_jax.numerics.elementary import ratio
@@ -73,3 +73,8 @@ def test_gamma_variates(shape):
     assert stats.kstest(exact, stats.gamma(shape).cdf).pvalue > 1e-3
     near = variates.masses(jax.random.key(0), jnp.array([shape]), 2_000_000)
     np.testing.assert_allclose([near.mean(), near.var()], shape, rtol=0.02)
+
+
+def test_log_factorials():
+    x = np.append(0, np.geomspace(1e-6, 1e6, 200))
+    np.testing.assert_allclose(jax.jit(elementary.log_factorial)(x), special.gammaln(1 + x), atol=1e-13, rtol=1e-14)

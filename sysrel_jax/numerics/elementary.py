@@ -20,6 +20,8 @@ from sysrel_jax.numerics.tolerances import TINY
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 #: Below this cumulative hazard, 1 - exp(-H) would lose digits, and nine terms of its series lose none.
 _SMALL_HAZARD = 0.08
+#: From here on, five terms of Stirling's series give the log of a factorial.
+_STIRLING_FROM = 10
 
 
 def _series_log(x: Array, x_minus_one: Array) -> Array:
@@ -57,6 +59,18 @@ def log(x: Any) -> Array:
 def log1p(x: Any) -> Array:
     """log(1 + x) for finite x above -1."""
     return _log1p(x) if on_device(x) else np.log1p(x)
+
+
+def log_factorial(x: Any) -> Array:
+    """log Gamma(1 + x) for x >= 0, within 1e-13. XLA's own also takes a sine and three logs, one value at a time."""
+    if not on_device(x):
+        from scipy.special import gammaln
+
+        return gammaln(1 + x)
+    z = x + _STIRLING_FROM
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - 1 / 1188 / z**2) / z**2) / z**2) / z**2) / z
+    stirling = (z + 0.5) * log(z) - z + math.log(2 * math.pi) / 2 + series
+    return stirling - log(math.prod(x + k for k in range(1, _STIRLING_FROM + 1)))
 
 
 @jax.custom_jvp

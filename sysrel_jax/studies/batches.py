@@ -17,8 +17,8 @@ from sysrel_jax.studies.replicate import Inputs, Simulation
 from sysrel_jax.studies.scores import with_sizes
 from sysrel_jax.studies.truth import Target
 
-#: The most rounds of replicates in one call on a CPU.
-CPU_ROUNDS = 16
+#: The most rounds of replicates in one call on a CPU; by quadrature, whose rounds are short, the second number.
+CPU_ROUNDS, CPU_QUADRATURE_ROUNDS = 16, 128
 #: The most replicates in one chunk.
 LARGEST_CHUNK = 2**16
 #: The most replicates side by side when a slower method takes over. They are few, and each size is compiled anew.
@@ -131,7 +131,7 @@ class _Runner(NamedTuple):
     def run(self, wanted: Sequence[range]) -> Iterator[tuple[int, Chunk | None]]:
         # Several rounds go into one call, which spreads the cost of mapping its working memory.
         rounds = power_of_two(2 * sum(map(len, wanted)) / len(self.devices) / self.lanes / 8) if self.on_cpu else 1
-        per_device = self.lanes * min(rounds, CPU_ROUNDS)
+        per_device = self.lanes * min(rounds, CPU_QUADRATURE_ROUNDS if _by_quadrature(self.simulation) else CPU_ROUNDS)
         group = min(per_device, power_of_two(2 * max(map(len, wanted)) - 1))
         step = batch_step(self.simulation, self.devices, self.lanes, group, self.keep)
         per_call = per_device * len(self.devices) // group

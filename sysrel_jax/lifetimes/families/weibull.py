@@ -11,8 +11,8 @@ from jax import Array
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.numerics import variates
-from sysrel_jax.numerics.arrays import namespace, special_functions
-from sysrel_jax.numerics.elementary import from_hazard, log
+from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.elementary import from_hazard, log, log_factorial
 from sysrel_jax.structure.reliability import State
 
 #: exp(-exp(7)) underflows, so a larger log hazard changes nothing but could overflow.
@@ -52,7 +52,7 @@ class Weibull(Family):
 
     @classmethod
     def log_mean(cls, shape: Any) -> Array:
-        return special_functions(shape).gammaln(1 + 1 / shape)
+        return log_factorial(1 / shape)
 
     def sample(self, key: Array, count: int) -> Array:
         return self.scale * jnp.exp(log(-log(variates.uniform(key, (count,)))) / self.shape)
