@@ -105,7 +105,13 @@ def fifty_parts() -> list[Row]:
     peer = ratio = ""
     if released_package():
         with tempfile.TemporaryDirectory() as folder:
-            arguments = [write_columns(Path(folder, "records.csv"), data), "--system", PAIRS, "--method", "weibull"]
+            arguments = [
+                write_columns(Path(folder, "records.csv"), data),
+                "--system",
+                PAIRS.text,
+                "--method",
+                "weibull",
+            ]
             before = seconds_within(5 * seconds, "fit", *arguments, "--draws", 1000)
         peer = f"the release: {before:.0f} s" if before else f"the release: unfinished after {5 * seconds:.0f} s"
         ratio = f"{before / seconds:.1f}x faster" if before else "over 5x faster"
