@@ -83,7 +83,7 @@ def limit_gradients() -> list[Row]:
     key, parts = jax.random.key(0), [LifeTest(25, name) for name in "abcd"]
     sampled = partial(estimators.joint, key=key, sampler="importance", items=list("abcd"))
     cases = {
-        "dirichlet": (partial(estimators.dirichlet, key=key), SYSTEM, [LifeTest(100)], GUESSES, 4),
+        "dirichlet": (partial(estimators.dirichlet, key=key), SYSTEM, [LifeTest(100)], GUESSES, 2),
         "beta-stacy": (estimators.beta_stacy, SYSTEM, parts, GUESSES, 16),
         "weibull": (sampled, SYSTEM, parts, GUESSES, 1),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -54,10 +55,23 @@ def gamma(key: PRNGKeyArray, shape: ArrayLike, count: int) -> Array:
     return lax.cond(shape < 1, lambda: values * jnp.exp(log(boost) / shape), lambda: values)
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(2,))
 def masses(key: PRNGKeyArray, shapes: Array, count: int) -> Array:
     """``count`` near-gamma variates of each shape, on a new last axis; 0 where the shape is 0."""
+    return _masses(key, shapes, count)
+
+
+def _masses(key: PRNGKeyArray, shapes: Array, count: int) -> Array:
     body, tail = gamma_factors(key, shapes, count)
     return jnp.where(shapes[..., None] > 0, jnp.maximum(body * jnp.exp(tail), FLOOR), 0.0)
+
+
+@masses.defjvp
+def _masses_jvp(count: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Each variate moves with its own shape alone, so one forward pass gives all that reverse mode must store."""
+    key, shapes = primals
+    values, slopes = jax.jvp(lambda shapes: _masses(key, shapes, count), (shapes,), (jnp.ones_like(shapes),))
+    return values, slopes * tangents[1][..., None]
 
 
 def gamma_factors(key: PRNGKeyArray, shapes: Array, count: int) -> tuple[Array, Array]:

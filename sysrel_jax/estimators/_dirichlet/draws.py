@@ -83,7 +83,6 @@ def _draw_on_groups(
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
     width, curves = lanes(parts, sampling.draws), listed_curves if sampling.unroll else looped_curves
 
-    @partial(jax.checkpoint, prevent_cse=False)  # a gradient that stored every chunk's steps would take gigabytes
     def chunk(key: PRNGKeyArray) -> Array:
         keys = jax.random.split(key, len(shapes))
         drawn = jax.vmap(lambda key, row: variates.masses(key, row, width))(keys, ratio(shapes, shrink))
@@ -91,13 +90,18 @@ def _draw_on_groups(
         if recentre:  # the first lane gives the estimate on the same groups
             drawn = jnp.where(jnp.arange(width) == 0, shapes[..., None], drawn)
         drawn = computed_once(drawn)
-        whole = jnp.asarray(tree.nodes(curves(tree.structure, Masses(drawn[:parts], drawn[parts:-1], drawn[-1])).up))
+        rows = jnp.unstack(drawn) if sampling.unroll else drawn
+        whole = jnp.asarray(tree.nodes(curves(tree.structure, Masses(rows[:parts], rows[parts:-1], rows[-1])).up))
         up = whole[jnp.arange(len(places))[:, None], places]
         if later is not None:
             up = jnp.where(later[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
         return up[..., 1:] + (estimate - up[..., 0])[..., None] if recentre else jnp.minimum(up, 1.0)
 
-    drawn = jnp.moveaxis(lax.map(chunk, jax.random.split(key, -(-sampling.draws // width))), 0, -2)
+    keys = jax.random.split(key, -(-sampling.draws // width))
+    if len(keys) == 1:
+        return chunk(keys[0])[..., : sampling.draws]
+    # A gradient that stored every chunk's steps would take gigabytes.
+    drawn = jnp.moveaxis(lax.map(jax.checkpoint(chunk, prevent_cse=False), keys), 0, -2)
     return drawn.reshape(*estimate.shape, -1)[..., : sampling.draws]
 
 
