@@ -25,6 +25,7 @@ def pytest_configure(config):
     flags = [f"--{name}={str(value).lower()}" for name, value in options.items()]
     os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ.get("XLA_FLAGS", "")]).strip()
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_TRACEBACK_IN_LOCATIONS_LIMIT="0")
+    os.environ.update(dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**29)))  # reuse memory
 
 
 @pytest.fixture(scope="session", autouse=True)

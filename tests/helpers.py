@@ -1,10 +1,14 @@
 import itertools
 import json
+import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
+from typer.testing import CliRunner
 
+from sysrel_jax.cli import app
 from sysrel_jax.evidence.records import Records
 
 
@@ -47,3 +51,11 @@ def sysrel_json(*arguments, **options):
     done = sysrel(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def printed_by(*arguments):
+    """A command's output, without the cost of a new process. Bad input raises."""
+    with mock.patch.dict(os.environ):
+        done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout

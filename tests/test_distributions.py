@@ -30,8 +30,10 @@ def test_families_against_scipy(text, reference):
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "lognormal"])
 def test_mean_and_sd(family):
-    lives = distribution(f"{family}(mean=4.5, sd=3)").quantile((jnp.arange(50_000) + 0.5) / 50_000)
-    np.testing.assert_allclose([lives.mean(), lives.std()], [4.5, 3], rtol=2e-3)
+    z = np.linspace(-6, 6, 49)
+    lives = jax.jit(distribution(f"{family}(mean=4.5, sd=3)").quantile)(stats.norm.cdf(z))
+    mean, square = (np.average(lives**power, weights=stats.norm.pdf(z)) for power in (1, 2))
+    np.testing.assert_allclose([mean, np.sqrt(square - mean**2)], [4.5, 3], rtol=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from sysrel_jax.cli import app
+from tests.helpers import printed_by
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,12 +38,9 @@ def test_example(language, code, shown, tmp_path, monkeypatch):
     elif language == "bash":
         assert subprocess.run(["bash", "-n"], input=code, text=True).returncode == 0
     else:
-        printed = ""
-        for line in code.splitlines():
-            program, *arguments = shlex.split(line)
-            done = CliRunner().invoke(app, arguments, catch_exceptions=False)
-            assert program.endswith("sysrel") and done.exit_code == 0, done.output
-            printed += done.output
+        commands = [shlex.split(line) for line in code.splitlines()]
+        assert all(program.endswith("sysrel") for program, *_ in commands)
+        printed = "".join(printed_by(*arguments) for _, *arguments in commands)
         for paragraph in shown.split("\n\n"):
             assert " ".join(paragraph.split()) in " ".join(printed.split())
 

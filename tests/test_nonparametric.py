@@ -11,8 +11,11 @@ import pytest
 from scipy import stats
 
 import sysrel_jax as sr
+from sysrel_jax.estimators import Structure
 from sysrel_jax.evidence.records import pad
+from sysrel_jax.methods.dirichlet import _thin_branches
 from sysrel_jax.methods.runtime import call
+from tests.helpers import records_of
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format1"
 PAIR = "series(valve, board)"
@@ -114,6 +117,9 @@ def test_a_nested_system_of_survivors_without_a_part(data):
     system, at = "series(a, parallel(b, series(c, d)))", np.array([0.8, 1.5, 2.2])
     plain, changed = sr.fit(data, system), sr.fit(data, system, without="c", survived=0.8)
 
+    warned = any("failures of c, d come after" in text for text in plain.warnings)
+    assert warned == (plain.method == "dirichlet")
+
     def conditional(parts):
         up = parts["a"] * (1 - (1 - parts["b"]) * (1 - parts["d"]))
         return up / up[..., :1]
@@ -183,8 +189,8 @@ def test_the_first_edition_keeps_its_limits_and_draws(name):
         np.testing.assert_allclose(np.array(mttf)[:, node], np.array([*expected["mttf"].values()], float), atol=1e-9)
 
 
-def test_a_series_branch_with_few_failures_ahead_is_warned_of():
-    data = {"time": np.arange(1.0, 25), "cause": list("abc") * 8}
-    for age, expected in ((17, 0), (19, 1)):  # the fifth last failure of b or c is at 18
-        said = sr.fit(data, "parallel(a, series(b, c))", at=[age]).warnings
-        assert sum("Fewer than 5 failures of b, c come after 18" in text for text in said) == expected
+def test_where_few_failures_of_a_series_branch_lie_ahead():
+    structure = Structure.of("parallel(a, series(b, c))")
+    records = records_of(structure, np.arange(1.0, 25), list("abc") * 8)
+    assert list(_thin_branches(structure, records)) == [(["b", "c"], 18)]  # the fifth last failure of b or c
+    assert list(_thin_branches(structure, records._replace(count=5 * records.count))) == [(["b", "c"], 24)]

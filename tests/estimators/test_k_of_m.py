@@ -22,7 +22,10 @@ def exact(k, m, term):
         return float(mp.fsum(factor * term(mp.mpf(j)) for j, factor in coefficients(k, m).items()))
 
 
-@pytest.mark.parametrize(("k", "m"), [(2, 3), (4, 10), (1, 11), (59, 60), (60, 60), (1, 1000), (700, 1000)])
+@pytest.mark.parametrize(
+    ("k", "m"),
+    [(2, 3), (4, 10), (1, 11), (59, 60), (60, 60), pytest.param(1, 1000, marks=pytest.mark.slow), (700, 1000)],
+)
 def test_every_estimate_against_high_precision_sums(k, m):
     life = np.sum(1 / np.arange(k, m + 1))
     at = life * np.array([0, 0.3, 0.9, 1, 1.2, 5, 1e5])

@@ -1,3 +1,4 @@
+import json
 import math
 from itertools import combinations
 
@@ -9,9 +10,13 @@ from sysrel_jax.questions.structure import solve
 from sysrel_jax.structure.cut_sets import minimal_cut_sets
 from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
-from tests.helpers import sysrel, sysrel_json
+from tests.helpers import printed_by
 
 A, B, C = (f'<basic-event name="{name}"/>' for name in "abc")
+
+
+def solved(*arguments):
+    return json.loads(printed_by("structure", *arguments, "--json"))
 
 
 @pytest.fixture
@@ -65,9 +70,10 @@ def test_a_diagram_past_the_limit_is_refused():
 
 
 def test_the_command():
-    result = sysrel_json("structure", "series(x, k_of_n(2, pump*3))", "--reliability", "pump=0.9, 0.999999999999")
+    result = solved("series(x, k_of_n(2, pump*3))", "--reliability", "pump=0.9, 0.999999999999")
     assert result["reliability"] == pytest.approx(0.972) and result["components"]["x"]["unreliability"] == 1e-12
-    assert "no reliability for b" in sysrel("structure", "series(a, b)", "--reliability", "a=0.9").stderr
+    with pytest.raises(InputError, match="no reliability for b"):
+        solved("series(a, b)", "--reliability", "a=0.9")
 
 
 def gate(name, formula, role="public"):
@@ -153,7 +159,7 @@ def test_private_scopes_in_several_files(tmp_path):
     included = model_file(tmp_path / "y.xml", train("y", 0.2))
     model = read_trees(paths, top="top")
     assert set(model.files) == {*paths, included} and "plant.x.a" in model.warnings[0]
-    result = sysrel_json("structure", *map(str, paths), "--top", "top")
+    result = solved(*map(str, paths), "--top", "top")
     assert result["unreliability"] == pytest.approx(0.5 + 0.5 * 0.02)
     assert [found["components"] for found in result["cut_sets"]] == [["b"], ["plant.x.a", "plant.y.a"]]
     with pytest.raises(InputError, match="Did you mean 'other'"):
@@ -163,9 +169,9 @@ def test_private_scopes_in_several_files(tmp_path):
 def test_stated_probabilities_outrank_a_bare_number(tmp_path):
     event = define("basic-event", "a", f"<exponential>{number(0.001)}{TIME}</exponential>")
     path = model_file(tmp_path / "t.xml", gate("top", f"<or>{A}{B}</or>"), event)
-    result = sysrel_json("structure", str(path), "--mission-time", "100", "--reliability", "0.9")
+    result = solved(str(path), "--mission-time", "100", "--reliability", "0.9")
     assert result["reliability"] == pytest.approx(0.9 * math.exp(-0.1))
-    assert "replaced the stated values of a" in sysrel("structure", str(path), "--reliability", "a=0.5,b=0.5").stdout
+    assert "replaced the stated values of a" in printed_by("structure", str(path), "--reliability", "a=0.5,b=0.5")
 
 
 def test_a_model_file_of_known_parts(tmp_path):
@@ -173,10 +179,11 @@ def test_a_model_file_of_known_parts(tmp_path):
         'system = "series(s, parallel(p*2))"\n[prior.s]\nreliability = 0.98\n'
         '[prior.p]\nknown = "weibull(shape=2, scale=1000)"\n'
     )
-    result = sysrel_json("structure", str(path), "--mission-time", "500")
+    result = solved(str(path), "--mission-time", "500")
     assert result["reliability"] == pytest.approx(0.98 * (1 - (1 - math.exp(-0.25)) ** 2), rel=1e-12)
     assert [found["components"] for found in result["cut_sets"]] == [["p[1]", "p[2]"], ["s"]]
-    assert "--mission-time" in sysrel("structure", str(path)).stderr
+    with pytest.raises(InputError, match="--mission-time"):
+        solved(str(path))
 
 
 @pytest.mark.parametrize(

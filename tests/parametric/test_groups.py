@@ -25,6 +25,7 @@ def only(data, lot):
 
 
 @pytest.mark.parametrize("method", ["dirichlet", "beta-stacy", "exponential", "weibull"])
+@pytest.mark.xdist_group("groups")
 def test_each_group_is_fitted_as_if_alone(method, monkeypatch):
     monkeypatch.setattr("sysrel_jax.methods.parametric.method.HOST_TERMS", 10**6 / 4)
     data = fleet([12, 50, 30], [80, 120, 150])
@@ -36,6 +37,7 @@ def test_each_group_is_fitted_as_if_alone(method, monkeypatch):
         np.testing.assert_allclose(frame.filter(group=lot)[:, 3:6], alone[:, 2:5], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_results_found_side_by_side_equal_those_of_each_group(monkeypatch):
     data = fleet([12, 50, 30, 3], [80, 120, 150, 60])
     data["time"][-3:], data["failed"][-3:] = 40.0, True  # this lot's likelihood has no maximum
@@ -59,14 +61,15 @@ def test_a_comparison_of_exponential_groups_follows_fishers_distribution():
     assert pair["a_is_better"][0] == pytest.approx(ratio.sf(1), abs=0.005) and "L1 lasts longer than L0" in repr(groups)
 
 
+@pytest.mark.xdist_group("groups")
 def test_one_failure_against_none_tells_nothing_apart():
     """Each lot's limits are those of Clopper and Pearson, and each side of them has half the weight."""
     data = {"time": [50, 100, 100], "failed": [True, False, False], "count": [1, 19, 20], "lot": list("AAB")}
-    (pair,) = sr.fit_groups(data, by="lot", at=[100], prior_weight=0).to_dict()["comparisons"]
+    (pair,) = sr.fit_groups(data, by="lot", at=[40, 100], prior_weight=0).to_dict()["comparisons"]
     shares = (np.arange(1000) + 0.5) / 2000
     a = np.append(stats.beta(19, 2).ppf(shares), stats.beta(20, 1).isf(shares))
     b = np.append(stats.beta(20, 1).ppf(shares), np.ones(1000))
-    assert pair["a_is_better"][0] == pytest.approx(np.mean(a[:, None] > b), abs=0.02)
+    assert pair["a_is_better"][1] == pytest.approx(np.mean(a[:, None] > b), abs=0.02)
 
 
 def test_a_group_that_cannot_be_fitted_is_flagged_and_the_rest_go_on():

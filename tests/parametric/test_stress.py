@@ -99,6 +99,7 @@ def test_refusals(celsius, options, message):
         sr.fit({"time": [5, 3, 1], "celsius": celsius, "load": [1, 2, 3]}, **ARRHENIUS | options)
 
 
+@pytest.mark.slow
 def test_failures_at_one_level_leave_the_slope_open_and_judge_nothing():
     data = {"time": [0.3, 0.4, 0.5, 0.6, 1, 1], "failed": [True] * 4 + [False] * 2, "count": [1] * 4 + [15, 30]}
     data["celsius"] = [100] * 4 + [80, 60]
