@@ -4,14 +4,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-import jax
 import numpy as np
 
 from experiments.benchmarks.release import command_runs, released_package, runs_in_turn
 from experiments.benchmarks.timing import SYSREL, Row, process, race
 from experiments.common import HERE, write_columns
-from sysrel_jax.estimators import LifeTest, distribution, simulate
-from sysrel_jax.io.models import read_model
 
 LIFELINES = """import sys, lifelines, pandas
 table = pandas.read_csv(sys.argv[1])
@@ -57,19 +54,10 @@ def first_weibull() -> list[Row]:
     ]
 
 
-def _weibull_skid(folder: str) -> tuple[Path, Path]:
-    """The release has no known or one-shot parts. It gets the skid's structure and number of rows, all Weibull."""
-    model = SKID.with_suffix(".toml")
-    structure = read_model(model, None).structure
-    assert structure is not None
-    rows = len(SKID.with_suffix(".csv").read_text().splitlines()) - 1
-    truth = dict.fromkeys(structure.components, distribution("weibull(shape=1.5, scale=30000)"))
-    tests = [LifeTest(rows - 5 * len(truth), stop=8000.0), *(LifeTest(5, name) for name in truth)]
-    records = jax.device_get(simulate(jax.random.key(0), structure, truth, tests))
-    columns = {"item": np.array(structure.nodes)[records.item], "time": records.time}
-    columns["cause"] = np.where(records.failed, np.array(structure.components)[records.cause], "")
-    (system := Path(folder, "system.toml")).write_text(model.read_text().partition("#")[0])
-    return write_columns(Path(folder, "records.csv"), columns), system
+def _bare_skid(folder: str) -> Path:
+    """The release has no known or one-shot parts. It gets the skid's structure and records, with all parts Weibull."""
+    (system := Path(folder, "system.toml")).write_text(SKID.with_suffix(".toml").read_text().partition("#")[0])
+    return system
 
 
 def skid() -> list[Row]:
@@ -82,7 +70,7 @@ def skid() -> list[Row]:
     rows = [Row("`sysrel ask` on the skid's fit, second run", str(asking), f"`sysrel demo`: {demo}", ratio, "1x")]
     if released_package():
         with tempfile.TemporaryDirectory() as folder:
-            records, system = _weibull_skid(folder)
+            records, system = SKID.with_suffix(".csv"), _bare_skid(folder)
             _, before = command_runs("fit", records, "--system", system, "--method", "weibull", *asked, released=True)
         cells = [str(ours), f"the release, Weibull parts: {before}", f"{before.seconds / ours.seconds:.1f}x faster"]
         compilation = f"{max(first.seconds - ours.seconds, 0):.0f} s"
