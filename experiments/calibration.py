@@ -78,8 +78,8 @@ def spots(cell: Cell, replicates: int) -> Iterator[Spot]:
             yield spot(name, "b10", node["b10"]["truth"], values["b10_coverage"][:, j])
 
 
-def warnings_at(spot: Spot) -> tuple[str, str]:
-    """How many of the data sets on which the limits failed get a warning of their own, and the commonest."""
+def warnings_at(spot: Spot) -> tuple[str, str, str]:
+    """Of the data sets on which the limits failed: how many warn, how many judge a requirement, and the usual words."""
     import jax
 
     from sysrel_jax.evidence.table import Origin, Table
@@ -92,15 +92,16 @@ def warnings_at(spot: Spot) -> tuple[str, str]:
     (scenario,), _ = read_spec(spot.cell.spec | {"seed": SEED})
     simulation, inputs = set_up_scenario(scenario, UserFunctions())
     settings = {key: spot.cell.spec[key] for key in ("method", "sampler", "stress", "use") if key in spot.cell.spec}
-    options, said = Options(**settings, at=(spot.age or 1.0,)), []
+    options, said, judged = Options(**settings, at=(spot.age or 1.0,)), [], 0
     data_set = jax.jit(lambda index: simulation.data_set(inputs, index)[1])
     for index in spot.failed[:WARNED_FITS]:
         table = Table(jax.device_get(data_set(np.uint32(index))), scenario.structure, Origin("simulated"))
         with suppress(sr.InputError):
-            fit = sr.Fit(*choose(Job(table, options, scenario.parts)), "")
+            posterior, reason = choose(Job(table, options, scenario.parts))
+            fit, judged = sr.Fit(posterior, reason, ""), judged + posterior.can_judge(spot.age or 1.0)
             said.append([" ".join(text.split()[:8]) + "..." for text in fit.warnings if not text.startswith(ROUTINE)])
     commonest = Counter(text for texts in said for text in texts).most_common(1)
-    return f"{sum(map(bool, said))} of {len(said)}", commonest[0][0] if commonest else ""
+    return f"{sum(map(bool, said))} of {len(said)}", f"{judged} of {len(said)}", commonest[0][0] if commonest else ""
 
 
 def extent(found: list[Spot]) -> str:
@@ -147,7 +148,7 @@ def main() -> None:
             print("weak", *row, sep=" | ", flush=True)
     headers = ["setting", "cells x replicates", "system", "parts", "shape", "B10", 'most false "met"']
     experiment.table("Coverage of 95% limits", headers, summary)
-    headers = ["cell", "node", "rate of", "age", "rate", "failures that warn", "commonest warning"]
+    headers = ["cell", "node", "rate of", "age", "rate", "failures that warn", "that judge", "commonest warning"]
     experiment.table("Weak spots", headers, weak)
 
 

@@ -200,12 +200,9 @@ def systems() -> Iterator[Cell]:
         spec = {"system": NESTED, "method": "dirichlet", "truth": truth, "at": [0.6, 1.2, 1.8, 3]}
         yield Cell("Dirichlet, nested blocks", name, spec | {"test": [{"units": 100}]})
     parametric = {"method": "weibull", "at": [0.3, 1, 1.5]}
-    yield Cell(
-        "Weibull, parallel pair",
-        "40 units",
-        parametric | {"system": "parallel(a, b)", "truth": pair, "test": [{"units": 40, "stop": 1.2}]},
-        0.3,
-    )
+    for stop, at in ((1.2, [0.3, 1, 1.5]), (2.5, [0.6, 1.5, 1.9])):
+        spec = {"system": "parallel(a, b)", "truth": pair, "test": [{"units": 40, "stop": stop}], "at": at}
+        yield Cell("Weibull, parallel pair", f"40 units, to age {stop}", parametric | spec, 0.6)
     masked = [{"units": 40, "stop": 1.0, "masking": 0.5}]
     yield Cell(
         "Weibull, masked causes",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -10,7 +12,7 @@ from sysrel_jax.io.settings import Listed, Real, flag
 from sysrel_jax.questions.base import Answer, Question, estimate_of
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.base import Interval, Posterior
 
 Percent = Annotated[Real, Field(gt=0, lt=100)]
 
@@ -27,7 +29,14 @@ class Life(Question):
         return True
 
     def answer(self, posterior: Posterior) -> Answer:
-        lives = {f"b{percent:g}": posterior.life(percent / 100) for percent in sorted({10, *self.b_life})}
-        lives["mttf"] = posterior.mttf()
-        nodes = range(len(posterior.structure.nodes))
-        return Answer(nodes={key: {node: estimate_of(life, node) for node in nodes} for key, life in lives.items()})
+        wanted: dict[str, Callable[[], Interval]] = {
+            f"b{percent:g}": partial(posterior.life, percent / 100) for percent in sorted({10, *self.b_life})
+        }
+        earlier, found = posterior.earlier_nodes, {}
+        for key, find in (wanted | {"mttf": posterior.mttf}).items():
+            if earlier and key in ("b10", "mttf"):
+                found[key] = {node: results[key] for node, results in enumerate(earlier)}
+            else:
+                life = find()
+                found[key] = {node: estimate_of(life, node) for node in range(len(posterior.structure.nodes))}
+        return Answer(nodes=found)

@@ -13,6 +13,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.methods.base import Effort, Posterior
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.job import EDITION
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.forecast import Forecast
@@ -119,7 +120,10 @@ class Fit:
             question.check(job)
         method = set_up(self.method, job, Effort.FULL).like(self._posterior.method)
         command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
-        return Fit(method.posterior(job, self._posterior.save()), self._reason, command)
+        posterior = method.posterior(job, self._posterior.save())
+        if self._stored and job.edition == EDITION and given.keys().isdisjoint({"level", "survived", "without"}):
+            posterior.earlier_nodes = list(self._stored["nodes"].values())
+        return Fit(posterior, self._reason, command)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
         """Whether the system's lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""

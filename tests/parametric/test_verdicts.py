@@ -51,3 +51,13 @@ def test_a_plan_names_the_part_that_was_not_offered_and_buys_nothing_useless():
     data = {"item": ["a", "b"], "trials": [5, 300], "failures": [0, 1]}
     plan = sr.fit(data, SERIES, prior={"a": SHOT, "b": SHOT}, layout="pass-fail").plan("0.9@1", test="b", budget=500)
     assert plan.to_dict()["plan"]["cost"] == 0 and "The few tests of a hold" in " ".join(repr(plan).split())
+
+
+def test_a_worn_out_redundant_pair_is_not_judged_past_its_records():
+    life = np.random.default_rng(0).weibull(2, 80)
+    data = {"item": ["a", "b"] * 40, "time": np.minimum(life, 1), "failed": life < 1}
+    fit = sr.fit(data, "parallel(a, b)", method="weibull", require="0.02@1.5")
+    found = fit.to_dict()["requirement"]
+    assert found["lower"] > 0.02 and not found["met"] and not found["identified"]
+    assert any("redundant parts a, b have mostly failed" in text for text in fit.warnings)
+    assert fit.require(0.3, 1)["met"] and fit.without("a").require(0.9, 1.5)["met"]

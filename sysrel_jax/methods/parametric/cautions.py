@@ -111,6 +111,15 @@ def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
+def _redundancy(fit: DrawPosterior) -> Iterator[str]:
+    last = np.max(fit.job.needed_times)
+    if fit.method.base_prior == "calibrated" and (marked := fit.worn_out(last)).any():
+        yield (
+            f"By {last:,.6g}, which is past their records, the redundant parts {fit.named(marked)} have mostly failed. "
+            "There the system's lower limit is too high more often than stated, so no requirement is judged."
+        )
+
+
 def _misfit(fit: DrawPosterior) -> Iterator[str]:
     """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
     worst = {}
@@ -205,4 +214,15 @@ def _limited(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
-CHECKS = (_evidence, _sampler, _extrapolation, _stresses, _limited, _misfit, _conflicts, _other_families, _stopped)
+CHECKS = (
+    _evidence,
+    _sampler,
+    _extrapolation,
+    _redundancy,
+    _stresses,
+    _limited,
+    _misfit,
+    _conflicts,
+    _other_families,
+    _stopped,
+)

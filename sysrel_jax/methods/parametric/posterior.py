@@ -37,6 +37,7 @@ from sysrel_jax.methods.parametric.batched import FEWEST_CURVES, find_curves, fi
 from sysrel_jax.methods.parametric.conflicts import Conflict, find_conflicts
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
+from sysrel_jax.methods.parametric.redundancy import redundant_blocks, worn_out_parts
 from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
 from sysrel_jax.methods.runtime import call, precise, quietly
 from sysrel_jax.numerics.arrays import Values, special_functions
@@ -156,7 +157,20 @@ class DrawPosterior(Posterior):
         counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
         bounded = (counts.units > 0) & (fixed_shape | (time <= counts.oldest * (1 + TIE))) & ~self.open_slopes
         unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
-        return not (self._undetermined(unbounded)[-1] or (unbounded & self.unproven).any() or self.conflicts)
+        doubtful = (unbounded & self.unproven).any() or self.conflicts or self.worn_out(time).any()
+        return not (self._undetermined(unbounded)[-1] or doubtful)
+
+    def worn_out(self, time: float) -> np.ndarray:
+        """The parts of redundant blocks that have mostly failed by an age past their records."""
+        oldest, ageing = self.counts.oldest, self.model.free.log_scale
+        blocks = [
+            vertex
+            for vertex in redundant_blocks(self.model)
+            if time > (oldest * ageing)[self.structure.members(vertex)].max() * (1 + TIE)
+        ]
+        if not blocks:
+            return np.zeros(len(oldest), bool)
+        return worn_out_parts(self.model, blocks, self.mean(np.array([time]))[: len(oldest), 0])
 
     @cached_property
     def unproven(self) -> np.ndarray:
