@@ -173,7 +173,7 @@ def dirichlet(
     tree = Tree(structure, parts_named(structure, without))
     unroll = unroll and len(structure.components) <= LISTED
     # Draws cost far more than the estimate, so beside them it is not worth the compiler's time.
-    unroll_estimate = unroll and (key is None or (not sample and tree.has_exact_variance.all()))
+    unroll_estimate = unroll and (key is None or (not sample and all(tree.has_exact_variance)))
     line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll_estimate)
     slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
 

@@ -84,6 +84,8 @@ def _series(name: str, values: Any) -> pl.Series:
     values = np.asarray(values) if hasattr(values, "__array__") else values
     if isinstance(values, np.ndarray) and values.dtype.kind == "m":
         values = values.astype("timedelta64[us]")  # Polars takes no coarser unit than milliseconds
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+        return pl.Series(name, values.tolist(), pl.String)  # three times as fast as from the array
     try:
         if getattr(values, "dtype", np.dtype(object)).kind != "O":
             return pl.Series(name, values)
