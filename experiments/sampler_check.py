@@ -67,7 +67,7 @@ def main() -> None:
         for j, part in enumerate(structure.components):
             chances = [stats.chisquare(np.histogram(found[:, j, i], BINS, (0, 1))[0]).pvalue for i in (0, 1)]
             rows.append([name, part, *(f"{p:.2f}" for p in chances)])
-        ax.hist(found.ravel(), BINS, (0, 1), density=True, color=INK, alpha=0.6)
+        ax.hist(found.ravel(), BINS, range=(0, 1), density=True, color=INK, alpha=0.6)
         ax.set(title=name, xlabel="rank of the truth")
     experiment.table(
         f"Uniformity of {experiment.replicates} ranks: chi-squared p-values", ["", "part", "shape", "scale"], rows

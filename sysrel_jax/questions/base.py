@@ -64,7 +64,10 @@ def plain(value: Any) -> Any:
     """Nested values as strict JSON holds them: lists for arrays, and None for what is not finite."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        if getattr(value, "ndim", 0) and value.dtype.kind in "bif" and math.isfinite(value.sum()):
+            return value.tolist()
+        value = value.tolist()
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
