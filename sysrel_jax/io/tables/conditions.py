@@ -64,5 +64,5 @@ def pooling_notes(unused: Sequence[Column]) -> list[str]:
             remedy = f"Give --by {header} to fit each apart"
             if column.holds_numbers and not vocabulary.GROUPS.fullmatch(name):
                 remedy += ", or --stress if life depends on its level"
-            notes.append(f"The rows differ in {header}, but were fitted together. {remedy}.")
+            notes.append(f"The rows differ in {header}, but were pooled into one fit. {remedy}.")
     return notes
