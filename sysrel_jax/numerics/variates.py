@@ -68,10 +68,13 @@ def _masses(key: PRNGKeyArray, shapes: Array, count: int) -> Array:
 
 @masses.defjvp
 def _masses_jvp(count: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Each variate moves with its own shape alone, so one forward pass gives all that reverse mode must store."""
+    """Each variate moves with its own shape alone, so one forward pass gives all that reverse mode must store.
+
+    The slopes are in the log shape. Those in a tiny shape itself would overflow.
+    """
     key, shapes = primals
-    values, slopes = jax.jvp(lambda shapes: _masses(key, shapes, count), (shapes,), (jnp.ones_like(shapes),))
-    return values, slopes * tangents[1][..., None]
+    values, slopes = jax.jvp(lambda shapes: _masses(key, shapes, count), (shapes,), (shapes,))
+    return values, slopes * (tangents[1] * ratio(1.0, shapes))[..., None]
 
 
 def gamma_factors(key: PRNGKeyArray, shapes: Array, count: int) -> tuple[Array, Array]:
