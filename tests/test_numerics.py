@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sysrel_jax.numerics import elementary, sorting, variates
+from sysrel_jax.numerics import elementary, matrices, sorting, variates
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.incomplete_gamma import gamma_tails
 from sysrel_jax.numerics.platforms import tracing_for
@@ -78,3 +78,16 @@ def test_gamma_variates(shape):
 def test_log_factorials():
     x = np.append(0, np.geomspace(1e-6, 1e6, 200))
     np.testing.assert_allclose(jax.jit(elementary.log_factorial)(x), special.gammaln(1 + x), atol=1e-13, rtol=1e-14)
+
+
+def test_a_cpu_never_hands_lapack_a_batch():
+    """A batch can hang the thread pool, which no test could wait for."""
+    roots = rng.normal(size=(5, 4, 3, 3))
+    squares = roots @ roots.swapaxes(-1, -2) + np.eye(3)
+    with tracing_for("cpu"):
+        both = jax.jit(jax.vmap(lambda m: (matrices.eigh(m)[0], matrices.cholesky(m))))
+        (values, lower), program = both(squares), both.lower(squares).as_text()
+    calls = [line for line in program.splitlines() if "lapack_" in line]
+    assert len(calls) == 2 and not any("x3x3x" in line for line in calls)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(squares))
+    np.testing.assert_allclose(lower, np.linalg.cholesky(squares))

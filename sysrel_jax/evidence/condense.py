@@ -14,6 +14,7 @@ from sysrel_jax.evidence.terms import Evidence, Terms
 from sysrel_jax.numerics.arrays import largest_by, namespace, repeat, sum_by
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.hashing import mixed
+from sysrel_jax.numerics.matrices import eigh
 
 #: Lanczos has used up a class's distinct ages when its next vector is shorter than this, with ages scaled to [-1, 1].
 _EXHAUSTED = 1e-7
@@ -118,5 +119,5 @@ def _lanczos(ages: Any, vector: Any, labels: Any, classes: int, order: int) -> t
         return current, residual * ratio(1.0, length)[labels], length, matrix
 
     start = xp.zeros_like(vector), vector, xp.zeros(classes), xp.zeros((classes, order, order))
-    nodes, vectors = xp.linalg.eigh(repeat(xp, order, step, start)[-1])
+    nodes, vectors = eigh(repeat(xp, order, step, start)[-1])
     return nodes, vectors[:, 0] ** 2

@@ -11,6 +11,7 @@ from jax import lax
 
 from sysrel_jax.inference.draws import Target
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, repeat_while, softmax
+from sysrel_jax.numerics.matrices import eigh
 from sysrel_jax.numerics.platforms import by_platform
 
 #: The value, gradient and Hessian of a potential (minus a log density) at a point.
@@ -85,7 +86,7 @@ def descend(expand: Expansion, start: Any, least_curvature: float = 0.1, toleran
     def step(search: _Search) -> _Search:
         value, slope, hessian = expand(search.trial)
         better = (value < search.best.potential) & xp.isfinite(hessian).all()
-        curvatures, directions = xp.linalg.eigh(xp.where(better, hessian, xp.eye(size)))
+        curvatures, directions = eigh(xp.where(better, hessian, xp.eye(size)))
         axes = directions / xp.sqrt(xp.maximum(xp.abs(curvatures), least_curvature))
         newton = axes @ (slope @ axes)
         found = Mode(search.trial, axes, value, slope @ newton), newton

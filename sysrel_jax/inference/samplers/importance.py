@@ -10,6 +10,7 @@ from sysrel_jax.inference.modes import find_modes
 from sysrel_jax.numerics.arrays import Values, namespace, scan, softmax, special_functions
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts
+from sysrel_jax.numerics.matrices import cholesky
 
 #: The proposal is fitted to the weighted draws after each round. The first round serves only for that.
 ROUNDS = 4
@@ -44,7 +45,7 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
         log_weights = xp.nan_to_num(target.log_density(points) - log_proposal, nan=-1e300, posinf=-1e300)
         return _refitted(points, log_weights, root), (points, log_weights)
 
-    start = modes.place[0], xp.linalg.cholesky(modes.axes[0] @ modes.axes[0].T)
+    start = modes.place[0], cholesky(modes.axes[0] @ modes.axes[0].T)
     points, log_weights = scan(one_round, start, shifts(key, (ROUNDS, size + 2)))
     points, log_weights = points[1:].reshape(-1, size), log_weights[1:].ravel()
     weights = softmax(log_weights)
@@ -56,12 +57,11 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
 
 def _refitted(points: Values, log_weights: Values, root: Values) -> tuple[Values, Values]:
     """The weighted draws' centre and scale. The old scale counts as a few draws, so that it cannot collapse."""
-    xp = namespace(points)
     weights = softmax(log_weights)
     centre = weights @ points
     covariance = ((points - centre).T * weights) @ (points - centre)
     kept = len(centre) / (len(centre) + 1 / (weights @ weights))
-    return centre, xp.linalg.cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
+    return centre, cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
 
 
 def pareto_k(weights: Values) -> Values:
