@@ -109,7 +109,7 @@ def test_distributions(text):
     ],
 )
 def test_tables(tmp_path, text, system, reading):
-    check_tables(tmp_path, text, system, reading, 400)
+    check_tables(tmp_path, text, system, reading, 1200)
 
 
 @pytest.mark.parametrize("named", [False, True])
