@@ -17,6 +17,7 @@ from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
 from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
+from sysrel_jax.methods.parametric.redundancy import worn_out_parts
 from sysrel_jax.methods.stress import describe_level
 
 if TYPE_CHECKING:
@@ -42,27 +43,28 @@ LEVELLED = 0.7
 
 def _evidence(fit: DrawPosterior) -> Iterator[str]:
     names, counts, base = fit.structure.components, fit.counts, fit.method.base_prior
-    for group in fit.confused:
+    support = fit.support
+    for group in support.confused:
         yield (
             f"The records cannot tell {listing(names[j] for j in group)} apart: no failure names one without the "
             "others. What they do together is still estimated."
         )
     for status, why in WHY_DEGENERATE.items():
-        if (marked := fit.by_prior & (fit.degenerate == status)).any():
+        if (marked := support.by_prior & (support.degenerate == status)).any():
             yield (
                 f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
                 "give a guess."
             )
-    if (marked := fit.open_slopes & (fit.degenerate == Status.OK)).any():
+    if (marked := support.open_slopes & (support.degenerate == Status.OK)).any():
         yield (
             f"The records do not fix how stress shortens the life of {fit.named(marked)}, as when it failed at one "
             "level only. The default prior decides the curve in use, which may be far too high. Run a lower level "
             "until units fail there."
         )
-    if (marked := fit.by_prior & ~fit.open_slopes & (fit.degenerate == Status.OK)).any():
+    if (marked := support.by_prior & ~support.open_slopes & (support.degenerate == Status.OK)).any():
         yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
     estimated = fit.model.flags(lambda part: part.family != KNOWN and part.scale_prior not in ("rate", "pooled"))
-    if (few := estimated & (counts.possible_failures < FEW[base]) & ~fit.by_prior).any():
+    if (few := estimated & (counts.possible_failures < FEW[base]) & ~support.by_prior).any():
         yield f"Fewer than {FEW[base]} failures were seen of {fit.named(few)}, so the prior has a large say."
     unguessed = fit.model.flags(lambda part: part.has_scale and part.scale_prior == "normal")
     if (censored := unguessed & (counts.possible_failures < HEAVY_CENSORING * counts.units)).any():
@@ -80,7 +82,7 @@ def _evidence(fit: DrawPosterior) -> Iterator[str]:
 
 def _sampler(fit: DrawPosterior) -> Iterator[str]:
     rhat, effective = fit.mixing
-    if not fit.converged:
+    if not fit.support.converged:
         yield "The fit did not converge, so do not rely on it. Give a guess with --prior, or more --draws."
     if fit.method.sampler == "nuts" and (rhat > RHAT).any():
         yield (
@@ -101,9 +103,7 @@ def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
     if not (beyond and ages.any()) or fit.model.stresses:
         return
     yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
-    thin = fit.model.flags(lambda part: part.has_shape and not part.stated_shape) & (
-        fit.counts.possible_failures < FEW_EACH
-    )
+    thin = fit.support.open_shapes & (fit.counts.possible_failures < FEW_EACH)
     if thin.sum() >= MANY_MODES:
         yield (
             f"{thin.sum()} parts have fewer than {FEW_EACH} failures each, so any of them might wear out sharply. Past "
@@ -113,7 +113,7 @@ def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
 
 def _redundancy(fit: DrawPosterior) -> Iterator[str]:
     last = np.max(fit.job.needed_times)
-    if fit.method.base_prior == "calibrated" and (marked := fit.worn_out(last)).any():
+    if fit.method.base_prior == "calibrated" and (marked := worn_out_parts(fit, last)).any():
         yield (
             f"By {last:,.6g}, which is past their records, the redundant parts {fit.named(marked)} have mostly failed. "
             "There the system's lower limit is too high more often than stated, so no requirement is judged."
@@ -129,7 +129,7 @@ def _misfit(fit: DrawPosterior) -> Iterator[str]:
         fitted = np.asarray(fit.as_recorded.reliability(times, [node])[0]).mean(axis=0)
         outside = (fitted < beta_band(after, size, 0.995)[0]) | (fitted > beta_band(before, size, 0.995)[1])
         gap = np.abs(fitted - np.clip(fitted, after, before))
-        if fit.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
+        if fit.support.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
             worst[fit.structure.nodes[node]] = times[np.argmax(gap * clear)]
     if worst:
         places = listing(f"{name} (most near {time:g})" for name, time in worst.items())
@@ -137,7 +137,7 @@ def _misfit(fit: DrawPosterior) -> Iterator[str]:
 
 
 def _conflicts(fit: DrawPosterior) -> Iterator[str]:
-    for item, units, failures, expected in fit.conflicts:
+    for item, units, failures, expected in fit.support.conflicts:
         yield (
             f"{failures:,} of the {units:,} tests of {fit.structure.nodes[item]} failed, where the fit expects at most "
             f"{expected:.2g}. They conflict with the other tests or the priors: a part may be missing from the "

@@ -22,6 +22,7 @@ from sysrel_jax.methods.base import Curves, Effort, Posterior, Raw, Slopes
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.methods.parametric.support import Support
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.reliability import evaluate
 
@@ -157,18 +158,18 @@ class WeibullEM(Parametric):
         return EMPosterior(self, job, saved)
 
 
-class EMPosterior(DrawPosterior):
-    estimates_prior = True
+class EMSupport(Support):
+    """EM gives a status for each part, which says all."""
 
     @cached_property
     def degenerate(self) -> np.ndarray:
         """The parts whose prior means EM could not find, and so held at defaults."""
-        status = self.state["status"]
+        status = self.fit.state["status"]
         return np.where(np.isin(status, (Status.NO_FAILURE, Status.UNBOUNDED_SHAPE)), status, Status.OK)
 
     @property
     def hopeless(self) -> bool:
-        return bool(self.degenerate.all()) and not any(part.shape for part in self.prior.parts.values())
+        return bool(self.degenerate.all()) and not any(part.shape for part in self.fit.prior.parts.values())
 
     @cached_property
     def by_prior(self) -> np.ndarray:
@@ -176,7 +177,15 @@ class EMPosterior(DrawPosterior):
 
     @cached_property
     def stuck(self) -> np.ndarray:
-        return (self.inside & (self.state["status"] == Status.NOT_CONVERGED)).any(axis=1)
+        return (self.inside & (self.fit.state["status"] == Status.NOT_CONVERGED)).any(axis=1)
+
+
+class EMPosterior(DrawPosterior):
+    estimates_prior = True
+
+    @cached_property
+    def support(self) -> Support:
+        return EMSupport(self)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         return self.state["mean"], self.state["sd"]
@@ -191,7 +200,7 @@ class EMPosterior(DrawPosterior):
         mean, sd = self.moments()
         # The records alone would leave the scale a relative sd of about 1 / (shape * sqrt(failures)).
         narrowing = sd[:, 1] / mean[:, 1] * mean[:, 0] * np.sqrt(self.counts.own_failures)
-        if self.options.prior_variance is None or not (pinned := (narrowing < 0.5) & ~self.by_prior).any():
+        if self.options.prior_variance is None or not (pinned := (narrowing < 0.5) & ~self.support.by_prior).any():
             return super().warnings()
         return [
             f"In these time units --prior-variance all but fixes the scale of {self.named(pinned)}, so the limits "

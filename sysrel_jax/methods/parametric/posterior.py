@@ -12,18 +12,12 @@ import numpy as np
 from sysrel_jax.errors import InputError, listing
 from sysrel_jax.estimators._parametric.hazards import ages_of, mean_hazard
 from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import KNOWN, ONE_SHOT
+from sysrel_jax.estimators._parametric.model import ONE_SHOT
 from sysrel_jax.estimators._parametric.priors import (
-    CALIBRATED_SD,
-    FITTED_SD,
-    SLOPE_SD,
     added_failures,
-    degeneracy,
     takes_added_failures,
 )
-from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
-from sysrel_jax.estimators.status import Status
-from sysrel_jax.evidence.causes import Tally, confused_parts, tally
+from sysrel_jax.evidence.causes import Tally, tally
 from sysrel_jax.evidence.condense import condense, room_needed
 from sysrel_jax.evidence.records import pad, take
 from sysrel_jax.evidence.terms import evidence_of
@@ -34,14 +28,12 @@ from sysrel_jax.methods.base import Curves, Interval, Posterior, Raw, Slopes, pr
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric import cautions
 from sysrel_jax.methods.parametric.batched import FEWEST_CURVES, find_curves, find_maxima
-from sysrel_jax.methods.parametric.conflicts import Conflict, find_conflicts
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
-from sysrel_jax.methods.parametric.redundancy import redundant_blocks, worn_out_parts
 from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
+from sysrel_jax.methods.parametric.support import Support
 from sysrel_jax.methods.runtime import call, precise, quietly
-from sysrel_jax.numerics.arrays import Values, special_functions
-from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.structure.reliability import birnbaum
 
 if TYPE_CHECKING:
@@ -49,8 +41,6 @@ if TYPE_CHECKING:
 
 #: Times are evaluated this many at once, which bounds the memory.
 TIMES = 32
-#: The prior decides a parameter if more than this share of its variance is left.
-PRIOR_SHARE = 0.5
 #: Reweighted draws stand in for a new run of NUTS while this many are effective.
 REWEIGHTED = 800
 #: A part can be the bottleneck with at most this many failures, and this share of the best tested part's units.
@@ -66,10 +56,10 @@ class DrawPosterior(Posterior):
         self.model, self.lives = method.model, method.lives(raw)
         self.parameters = self.lives.parameters
         self._reported: Curves | None = None  # at the job's times and level, once they are known
-        if self.hopeless:
+        if self.support.hopeless:
             raise InputError(
                 f"The records cannot fix a {method.name} curve: "
-                f"{cautions.WHY_DEGENERATE[self.degenerate.max()]}. Give a "
+                f"{cautions.WHY_DEGENERATE[self.support.degenerate.max()]}. Give a "
                 "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
             )
 
@@ -81,116 +71,14 @@ class DrawPosterior(Posterior):
         return tally(self.structure, self.records)
 
     @cached_property
-    def inside(self) -> np.ndarray:
-        """Whether each node holds each component that is not taken as perfect."""
-        kept = [name not in self.method.without for name in self.structure.components]
-        return np.array(self.structure.membership) & kept
-
-    @cached_property
-    def degenerate(self) -> np.ndarray:
-        """For each part, the status that says why the records cannot fix its shape."""
-        return degeneracy(self.model, self.counts)
-
-    @property
-    def hopeless(self) -> bool:
-        return self.state["status"][-1] in (Status.NO_FAILURE, Status.UNBOUNDED_SHAPE)
-
-    @cached_property
-    def confused(self) -> list[list[int]]:
-        """Sets of parts that no failure tells apart. A known part is told by its curve."""
-        told = self.model.flags(lambda part: part.family == KNOWN)
-        groups = ([j for j in group if not told[j]] for group in confused_parts(self.structure, self.records))
-        return [group for group in groups if len(group) > 1]
-
-    @cached_property
-    def by_prior(self) -> np.ndarray:
-        """The parts without a guess that never failed, or whose posterior is hardly narrower than the prior."""
-        model, parameters, counts = self.model, self.parameters, self.counts
-        weights = np.array([max(self.prior.of(name).weight or 0, LEAST_WEIGHT) for name in self.structure.components])
-        unguessed = model.flags(lambda part: part.has_scale and part.scale_prior in ("calibrated", "normal"))
-        open_shape = model.flags(lambda part: part.has_shape and not part.stated_shape)
-        if self.method.base_prior == "fitted":
-            spreads = np.array([np.cov(theta.T) for theta in parameters.theta.swapaxes(0, 1)]) / np.outer(
-                FITTED_SD, FITTED_SD
-            )
-            vague = np.where(open_shape, np.linalg.eigvalsh(spreads)[:, 0], spreads[:, 1, 1]) * weights > PRIOR_SHARE
-        else:
-            left = parameters.log_shape.var(axis=0) * np.minimum(weights, 1.0) / CALIBRATED_SD**2
-            vague = open_shape & ((left > PRIOR_SHARE) | counts.unbounded)
-        untried = (counts.units == 0) & model.flags(lambda part: part.family == ONE_SHOT)
-        untried &= takes_added_failures(model, self.prior)
-        return (unguessed & (vague | (counts.possible_failures == 0))) | untried | self.open_slopes
-
-    @cached_property
-    def open_slopes(self) -> np.ndarray:
-        """The parts whose life in use rests on a slope that the records do not fix."""
-        if self.parameters.slopes is None:
-            return np.zeros(len(self.model.parts), bool)
-        stress, real = self.records.stress, self.records.count > 0
-        vague = self.parameters.slopes.std(axis=0) * np.ptp(stress[real], axis=0) > SLOPE_SD / 4
-        in_use = self.records._replace(count=self.records.count * ~stress.any(axis=1))
-        return vague.any(axis=1) & (tally(self.structure, in_use).possible_failures == 0)
-
-    @cached_property
-    def stuck(self) -> np.ndarray:
-        """The nodes on which the sampler's check failed."""
-        return self.state["status"] == Status.NOT_CONVERGED
-
-    @cached_property
-    def determined(self) -> np.ndarray:
-        """The nodes whose curves the records decide."""
-        return ~self._undetermined(self.by_prior)
-
-    def _undetermined(self, parts: np.ndarray) -> np.ndarray:
-        """The nodes that hold any of these parts or a confused one, and have no failures of their own to go by."""
-        parts = parts.copy()
-        parts[[j for group in self.confused for j in group]] = True
-        failures = np.bincount(self.records.item, self.records.failed * self.records.count, len(self.inside))
-        own = (failures > 0) & (self.inside.sum(axis=1) > 1)
-        own &= not (self.method.engine == "em" or self.method.without or self.open_slopes.any())
-        return self.stuck | ((self.inside & parts).any(axis=1) & ~own)
+    def support(self) -> Support:
+        return Support(self)
 
     def can_judge(self, time: float) -> bool:
-        """A lower bound needs no failure of a part whose units reached that age, or whose shape is stated."""
-        if self.method.base_prior == "fitted":
-            return bool(self.determined[-1])
-        counts, fixed_shape = self.counts, self.model.flags(lambda part: part.stated_shape or not part.has_shape)
-        bounded = (counts.units > 0) & (fixed_shape | (time <= counts.oldest * (1 + TIE))) & ~self.open_slopes
-        unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
-        doubtful = (unbounded & self.unproven).any() or self.conflicts or self.worn_out(time).any()
-        return not (self._undetermined(unbounded)[-1] or doubtful)
-
-    def worn_out(self, time: float) -> np.ndarray:
-        """The parts of redundant blocks that have mostly failed by an age past their records."""
-        oldest, ageing = self.counts.oldest, self.model.free.log_scale
-        blocks = [
-            vertex
-            for vertex in redundant_blocks(self.model)
-            if time > (oldest * ageing)[self.structure.members(vertex)].max() * (1 + TIE)
-        ]
-        if not blocks:
-            return np.zeros(len(oldest), bool)
-        return worn_out_parts(self.model, blocks, self.mean(np.array([time]))[: len(oldest), 0])
-
-    @cached_property
-    def unproven(self) -> np.ndarray:
-        """The parts in series with the rest that never failed, and whose shape is open. Any may wear out sharply."""
-        open_shape = self.model.flags(lambda part: part.has_shape and not part.stated_shape)
-        perfect = np.ones(len(open_shape))
-        critical = birnbaum(self.structure, perfect, 0 * perfect) > 0
-        unfailed = self.by_prior & (self.counts.possible_failures == 0) & self.inside[-1]
-        return open_shape & critical & unfailed & (self.method.base_prior == "calibrated") & (not self.model.stresses)
+        return self.support.can_judge(time)
 
     def fewest_outliving(self, time: float) -> float:
-        """Younger units say nothing of a sharp wear-out, so an unproven part has only those that reached the age."""
-        reached = self.records.count * (self.records.time >= time * (1 - TIE))
-        outliving = reached @ np.array(self.structure.membership)[self.records.item]
-        return float(np.min(outliving[self.unproven], initial=np.inf))
-
-    @cached_property
-    @quietly
-    def conflicts(self) -> list[Conflict]:
-        return [] if self.model.stresses else find_conflicts(self.as_recorded, self.records)
+        return self.support.fewest_outliving(time)
 
     @cached_property
     def as_recorded(self) -> Lives:
@@ -202,7 +90,7 @@ class DrawPosterior(Posterior):
             found = self._finished(at, level or self.options.level)
         else:
             found = self._reported = self._reported or self._finished(at, self.options.level)
-        return found._replace(identified=np.repeat(self.determined[:, None], len(at), axis=1))
+        return found._replace(identified=np.repeat(self.support.determined[:, None], len(at), axis=1))
 
     @quietly
     def _finished(self, at: np.ndarray, level: float) -> Curves:
@@ -215,11 +103,10 @@ class DrawPosterior(Posterior):
         return np.moveaxis(np.concatenate([self.lives.reliability(block) for block in _blocks(at)], axis=-1), 0, 1)
 
     def bound(self, time: float) -> float:
-        found, fewest = (
-            draw_band(self.system_law(time)[0], 2 * self.options.level - 1, 0)[0],
-            self.fewest_outliving(time),
-        )
-        return float(min(found, (1 - self.options.level) ** (1 / fewest)) if fewest else found)
+        level = self.options.level
+        from_draws = draw_band(self.system_law(time)[0], 2 * level - 1, 0)[0]
+        fewest = self.fewest_outliving(time)
+        return float(min(from_draws, (1 - level) ** (1 / fewest)) if fewest else from_draws)
 
     @quietly
     def bottleneck(self, time: float) -> int | None:
@@ -345,20 +232,13 @@ class DrawPosterior(Posterior):
             effective = np.minimum(of_chains, self.state.get("effective", np.inf))
         return np.where(free, split_rhat(draws), 1.0).max(axis=-1), effective
 
-    @property
-    def converged(self) -> bool:
-        """Parts that cannot be told apart are expected to swap between chains; they are flagged instead."""
-        swapping: Values = self.inside[:, [j for group in self.confused for j in group]].any(axis=1)
-        excused = swapping & ~np.isin(np.arange(len(swapping)), self.job.table.items)
-        return not np.any(self.stuck & ~excused)
-
     @quietly
     def facts(self) -> dict[str, Any]:
         (rhat, effective), method = self.mixing, self.method
         diagnostics = {
             "chains": len(self.state["theta"]),
             "draws": len(self.parameters.log_scale),
-            "converged": self.converged,
+            "converged": self.support.converged,
             "rhat": rhat.max(),
             "ess": np.round(effective.min()),
             "divergences": self.state["diverged"].sum(),

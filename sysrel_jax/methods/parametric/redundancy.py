@@ -4,11 +4,19 @@ Once its parts have mostly failed, the block's reliability is nearly the sum of 
 has a long upper tail, and the sum's lower limit is too high: about 14% of the time for a pair, in place of 5%.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sysrel_jax.estimators._parametric.model import Model
 from sysrel_jax.evidence.factors import block_factor
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.reliability import evaluate
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.parametric.posterior import DrawPosterior
 
 #: A block is worn out below this reliability, which is that of a pair whose parts have even chances.
 WORN_OUT = 0.75
@@ -21,10 +29,19 @@ def redundant_blocks(model: Model) -> list[int]:
     return [vertex for vertex, gate in gates if not gate.is_series and ageing[structure.members(vertex)].sum() > 1]
 
 
-def worn_out_parts(model: Model, blocks: list[int], up: np.ndarray) -> np.ndarray:
-    """Whether each component lies in one of these blocks that is worn out, given the components' reliabilities."""
-    marked = np.zeros(len(up), bool)
+def worn_out_parts(fit: DrawPosterior, time: float) -> np.ndarray:
+    """Whether each component lies in a redundant block that has mostly failed by an age past its records."""
+    oldest = fit.counts.oldest * fit.model.free.log_scale
+    blocks = [
+        vertex
+        for vertex in redundant_blocks(fit.model)
+        if time > oldest[fit.structure.members(vertex)].max() * (1 + TIE)
+    ]
+    marked = np.zeros(len(oldest), bool)
+    if not blocks:
+        return marked
+    up = fit.mean(np.array([time]))[:, 0]
     for vertex in blocks:
-        structure, members, _ = block_factor(model.structure, vertex)
+        structure, members, _ = block_factor(fit.structure, vertex)
         marked[members] |= evaluate(structure, up[members], 1 - up[members]).up[-1] < WORN_OUT
     return marked
