@@ -198,8 +198,6 @@ class Posterior(ABC):
     def __init__(self, method: Method, job: Job, records: Records) -> None:
         self.method, self.job, self.records = method, job, records
         self.prior, self.structure, self.options = prior_for(method, job), job.structure, job.options
-        #: An earlier summary's nodes, if their lives still hold and need not be found again.
-        self.earlier_nodes: Sequence[Mapping[str, Any]] = ()
 
     def run(self, function: str, *arguments: Any, records: Records | None = None) -> Any:
         """Call one of the method's pure functions, compiled, on this job's key, records and prior."""

@@ -11,6 +11,7 @@ from sysrel_jax.io.settings import Settings
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.questions.summary_types import Summary
 
 Q = TypeVar("Q", bound="Question")
 
@@ -45,6 +46,10 @@ class Question(Settings):
 
     def answer(self, posterior: Posterior) -> Answer:
         raise NotImplementedError
+
+    def answer_again(self, posterior: Posterior, earlier: Summary) -> Answer:
+        """The answer, given an earlier summary of the same draws at the same level, from which it may take values."""
+        return self.answer(posterior)
 
     @classmethod
     def of(cls: type[Q], job: Job) -> Q | None:

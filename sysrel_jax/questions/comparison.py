@@ -31,11 +31,11 @@ def compare(posteriors: Mapping[str, Posterior]) -> list[Comparison]:
     first = next(iter(posteriors.values()))
     rng, at = np.random.default_rng([first.options.seed, 2]), first.job.times
 
-    def shuffled(draws: np.ndarray) -> np.ndarray:
+    def for_pairing(draws: np.ndarray) -> np.ndarray:
         return draws[rng.permutation(max(len(draws), PAIRS)) % len(draws)][:PAIRS]
 
-    curves = {name: shuffled(fit.comparable_curves(at)) for name, fit in posteriors.items()}
-    lives = {name: shuffled(fit.life_draws(0.1)) for name, fit in posteriors.items()}
+    curves = {name: for_pairing(fit.comparable_curves(at)) for name, fit in posteriors.items()}
+    lives = {name: for_pairing(fit.life_draws(0.1)) for name, fit in posteriors.items()}
     found: list[Comparison] = []
     for a, b in itertools.combinations(posteriors, 2):
         better = (1 + np.sign(curves[a] - curves[b]).mean(axis=0)) / 2

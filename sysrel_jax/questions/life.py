@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
 from sysrel_jax.io.settings import Listed, Real, flag
-from sysrel_jax.questions.base import Answer, Question, estimate_of
+from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Interval, Posterior
+    from sysrel_jax.questions.summary_types import Summary
 
 Percent = Annotated[Real, Field(gt=0, lt=100)]
 
@@ -29,13 +30,21 @@ class Life(Question):
         return True
 
     def answer(self, posterior: Posterior) -> Answer:
+        return self._completed(posterior, {})
+
+    def answer_again(self, posterior: Posterior, earlier: Summary) -> Answer:
+        nodes = list(earlier["nodes"].values())
+        b10, mttf = [node["b10"] for node in nodes], [node["mttf"] for node in nodes]
+        return self._completed(posterior, {"b10": b10, "mttf": mttf})
+
+    def _completed(self, posterior: Posterior, known: Mapping[str, list[Estimate]]) -> Answer:
         wanted: dict[str, Callable[[], Interval]] = {
             f"b{percent:g}": partial(posterior.life, percent / 100) for percent in sorted({10, *self.b_life})
         }
-        earlier, found = posterior.earlier_nodes, {}
+        found = {}
         for key, find in (wanted | {"mttf": posterior.mttf}).items():
-            if earlier and key in ("b10", "mttf"):
-                found[key] = {node: results[key] for node, results in enumerate(earlier)}
+            if key in known:
+                found[key] = dict(enumerate(known[key]))
             else:
                 life = find()
                 found[key] = {node: estimate_of(life, node) for node in range(len(posterior.structure.nodes))}

@@ -16,8 +16,8 @@ from sysrel_jax.questions.summary_types import Summary
 FORMAT = 1
 
 
-def summarise(posterior: Posterior, reason: str | None) -> Summary:
-    """Everything that a fit reports."""
+def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None = None) -> Summary:
+    """Everything that a fit reports. ``earlier`` is a summary of the same draws at the same level."""
     job, options = posterior.job, posterior.options
     table, at = job.table, job.times
     curves = posterior.curves(at)
@@ -26,7 +26,9 @@ def summarise(posterior: Posterior, reason: str | None) -> Summary:
     answers = [
         Answer(posterior.facts(), columns | posterior.details(at), [*_evidence(job, at, curves), *posterior.warnings()])
     ]
-    answers += [question.answer(posterior) for question in job.questions if isinstance(question, Question)]
+    for question in job.questions:
+        if isinstance(question, Question):
+            answers.append(question.answer_again(posterior, earlier) if earlier else question.answer(posterior))
 
     sources = {"every component": options.prior} | {name: _source(part) for name, part in job.parts.items()}
     failed = table.units(table.records.failed)

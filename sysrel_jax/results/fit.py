@@ -44,6 +44,7 @@ class Fit:
     _reason: str | None
     _command: str
     _stored: Summary | None = None
+    _earlier: Summary | None = None
 
     @property
     def method(self) -> str:
@@ -121,9 +122,8 @@ class Fit:
         method = set_up(self.method, job, Effort.FULL).like(self._posterior.method)
         command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
         posterior = method.posterior(job, self._posterior.save())
-        if self._stored and job.edition == EDITION and given.keys().isdisjoint({"level", "survived", "without"}):
-            posterior.earlier_nodes = list(self._stored["nodes"].values())
-        return Fit(posterior, self._reason, command)
+        unchanged = job.edition == EDITION and given.keys().isdisjoint({"level", "survived", "without"})
+        return Fit(posterior, self._reason, command, _earlier=self._stored if unchanged else None)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
         """Whether the system's lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""
@@ -207,7 +207,7 @@ class Fit:
 
     @cached_property
     def _summary(self) -> Summary:
-        return self._stored or summarise(self._posterior, self._reason)
+        return self._stored or summarise(self._posterior, self._reason, self._earlier)
 
 
 @dataclass(frozen=True, eq=False)
