@@ -24,6 +24,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Method, Posterior, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.matrices import inverse
 from sysrel_jax.structure.reliability import evaluate
 
 
@@ -154,7 +155,7 @@ class WeibullMaximum(Baseline):
             return raw
         point, unravel = ravel_pytree(best.parameters)
         likelihood = log_likelihood(self.model, evidence, self.items)
-        covariance = jnp.linalg.inv(-jax.jacfwd(jax.jacfwd(lambda point: likelihood(unravel(point))))(point))
+        covariance = inverse(-jax.jacfwd(jax.jacfwd(lambda point: likelihood(unravel(point))))(point))
         slopes = jax.jacfwd(lambda point: Lives(self.model, unravel(point)).reliability(at))(point)
         variances: Parameters = unravel(jnp.diagonal(covariance))
         variance = jnp.einsum("ntp,pq,ntq->nt", slopes, covariance, slopes)

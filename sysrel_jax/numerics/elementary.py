@@ -61,6 +61,13 @@ def log1p(x: Any) -> Array:
     return _log1p(x) if on_device(x) else np.log1p(x)
 
 
+def stirling_error(z: Array) -> Array:
+    """What Stirling's formula leaves out of log(z!), by five terms of its series: within 1e-13 from z = 10."""
+    inverse = 1 / z
+    square = inverse**2
+    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680 - square / 1188))))
+
+
 def log_factorial(x: Any) -> Array:
     """log Gamma(1 + x) for x >= 0, within 1e-13. XLA's own also takes a sine and three logs, one value at a time."""
     if not on_device(x):
@@ -68,8 +75,7 @@ def log_factorial(x: Any) -> Array:
 
         return gammaln(1 + x)
     z = x + _STIRLING_FROM
-    series = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - 1 / 1188 / z**2) / z**2) / z**2) / z**2) / z
-    stirling = (z + 0.5) * log(z) - z + math.log(2 * math.pi) / 2 + series
+    stirling = (z + 0.5) * log(z) - z + math.log(2 * math.pi) / 2 + stirling_error(z)
     return stirling - log(math.prod(x + k for k in range(1, _STIRLING_FROM + 1)))
 
 

@@ -17,7 +17,7 @@ from jax import lax
 from jax.scipy.special import gammaln
 
 from sysrel_jax.numerics.arrays import on_device
-from sysrel_jax.numerics.elementary import log1p
+from sysrel_jax.numerics.elementary import log1p, stirling_error
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -27,7 +27,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _DEPTH = 25.0
 #: Halley's method triples the digits at each step, and starts with one.
 _STEPS = 3
-#: From here on, four terms of Stirling's series are exact to rounding.
+#: From here on, Stirling's series is exact to rounding.
 _STIRLING_FROM = 15.0
 
 
@@ -56,10 +56,9 @@ def _log_kernel(offset: Array, a: Array, b: Array) -> Array:
 def _log_peak(a: Array, b: Array) -> Array:
     """The log density at the mode, from the errors of Stirling's formula for the three gamma functions."""
     shapes = jnp.stack([a, b, a + b])
-    small, inverse = jnp.minimum(shapes, 2 * _STIRLING_FROM), 1 / jnp.maximum(shapes, _STIRLING_FROM / 2)
+    small, large = jnp.minimum(shapes, 2 * _STIRLING_FROM), jnp.maximum(shapes, _STIRLING_FROM / 2)
     direct = gammaln(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
-    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 * (1 / 1260 - inverse**2 / 1680)))
-    error = jnp.where(shapes < _STIRLING_FROM, direct, series)
+    error = jnp.where(shapes < _STIRLING_FROM, direct, stirling_error(large))
     return jnp.log(a * b / (a + b) / (2 * math.pi)) / 2 - error[0] - error[1] + error[2]
 
 

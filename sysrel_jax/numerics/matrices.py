@@ -1,4 +1,4 @@
-"""Factors of small matrices, which a CPU takes one at a time.
+"""Factors and inverses of small matrices, which a CPU takes one at a time.
 
 Given a batch, JAX's LAPACK calls hand parts of it to the thread pool in which they run, and wait. Once every thread of
 the pool waits so, the program hangs for good. That happened to studies on two cores.
@@ -24,6 +24,10 @@ def eigh(matrices: Any) -> Any:
 def cholesky(matrices: Any) -> Any:
     """The lower triangular roots."""
     return _singly(jnp.linalg.cholesky, matrices) if on_device(matrices) else np.linalg.cholesky(matrices)
+
+
+def inverse(matrices: Any) -> Any:
+    return _singly(jnp.linalg.inv, matrices) if on_device(matrices) else np.linalg.inv(matrices)
 
 
 def _singly(factorise: Callable[[Any], Any], matrices: Any) -> Any:

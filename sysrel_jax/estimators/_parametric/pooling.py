@@ -16,9 +16,11 @@ from jax import Array, lax
 from sysrel_jax.estimators._parametric.hazards import sharpness_of
 from sysrel_jax.estimators._parametric.likelihood import log_likelihood
 from sysrel_jax.estimators._parametric.model import Model, Parameters
+from sysrel_jax.estimators._parametric.priors import CALIBRATED_SD
 from sysrel_jax.evidence.condense import Room, condense
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import Evidence, evidence_of
+from sysrel_jax.numerics.matrices import cholesky
 
 #: Each group's grid has this many nodes along each axis, and reaches this many of its posterior's sds.
 NODES, REACH = 13, 4.8
@@ -33,8 +35,6 @@ _KEPT = 0.04
 FIRST_SPREADS = (0.7, 1.5)
 #: The modes of the spreads' own Rayleigh priors. Without them, failures in one group alone send a spread to infinity.
 LIKELY_SPREADS = np.array([0.4, 1.0])
-#: The doubt about a mean of which the records say nothing: the sd of the calibrated prior's log shape.
-WIDEST_DOUBT = 2.0
 
 
 class Pool(NamedTuple):
@@ -58,6 +58,9 @@ def pool_groups(
     axis = np.linspace(-REACH, REACH, NODES)
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
 
+    def grids_about(centres: Array, covariances: Array) -> Array:
+        return centres[:, None] + grid @ cholesky(covariances).swapaxes(1, 2)
+
     def sharpness(pairs: Array) -> Array:
         return sharpness_of(model, Parameters(pairs[..., :1], pairs[..., 1:]))
 
@@ -70,7 +73,7 @@ def pool_groups(
 
     def on_new_grids(round: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         means, spreads, centres, covariances = state
-        nodes = centres[:, None] + grid @ jnp.linalg.cholesky(covariances).swapaxes(1, 2)
+        nodes = grids_about(centres, covariances)
         pieces = zip(evidence, jnp.split(nodes, ends[:-1]), strict=True)
         logs = jnp.concatenate([lax.map(lambda pair: likelihood(*pair), piece, batch_size=16) for piece in pieces])
 
@@ -93,11 +96,12 @@ def pool_groups(
     first = start, spreads, jnp.tile(start, (ends[-1], 1)), jnp.tile(jnp.diag(spreads**2), (ends[-1], 1, 1))
     means, spreads, centres, covariances = lax.fori_loop(0, GRIDS, on_new_grids, first)
     # Each group tells of the means as much as its records have narrowed its prior (Louis 1982).
+    # If they tell nothing, the doubt is that of the calibrated prior.
     narrowed = spreads**2 - jnp.diagonal(covariances, axis1=1, axis2=2) * (1 - _KEPT)
-    doubts = 1 / (jnp.maximum(narrowed.sum(axis=0), 0.0) / spreads**4 + WIDEST_DOUBT**-2)
+    doubts = 1 / (jnp.maximum(narrowed.sum(axis=0), 0.0) / spreads**4 + CALIBRATED_SD**-2)
 
     weights = jax.nn.softmax(-jnp.sum(grid**2, axis=-1) / 2)
-    own = at_own_ages(centres[:, None] + grid @ jnp.linalg.cholesky(covariances).swapaxes(1, 2))
+    own = at_own_ages(grids_about(centres, covariances))
     typical = at_own_ages(jnp.tile(means + grid * jnp.sqrt(doubts), (ends[-1], 1, 1)))
     variances = sum((lives - (lives @ weights)[:, None]) ** 2 @ weights for lives in (own, typical))
     gaps = at_own_ages(centres) - at_own_ages(jnp.tile(means, (ends[-1], 1)))

@@ -16,6 +16,7 @@ from sysrel_jax.estimators._weibull.quadrature import Grid, grid_around
 from sysrel_jax.estimators.gamma_prior import log_kernel
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.inference.chains import Chain, run_chain
+from sysrel_jax.numerics.matrices import inverse
 from sysrel_jax.numerics.platforms import any_in_batch
 
 if TYPE_CHECKING:
@@ -161,9 +162,8 @@ def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int, depth: i
 
     design = jnp.stack(basis((grid.a - centre) / sd))
     weighted = design * jnp.sqrt(p.reshape(grid.log_mass.shape).sum(axis=1) + 1e-12)
-    ridge, log_width = jnp.linalg.solve(
-        weighted @ design.T, weighted @ jnp.stack([grid.mode, jnp.log(grid.width)], axis=1)
-    ).T
+    rows = jnp.stack([grid.mode, jnp.log(grid.width)], axis=1)
+    ridge, log_width = (inverse(weighted @ design.T) @ (weighted @ rows)).T
 
     def place(z: Array) -> tuple[Array, Array, Array]:
         middle, stretch = (
