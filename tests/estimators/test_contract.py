@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import jax
@@ -160,6 +160,9 @@ CONTRACTS = {
         step=0.15,
     ),
 }
+CONTRACTS["joint, NUTS"] = replace(
+    CONTRACTS["joint"], kernel=partial(CONTRACTS["joint"].kernel, sampler="nuts", draws=16_000)
+)
 
 
 def marks(name):
@@ -293,21 +296,6 @@ def test_derivatives_of_limits_and_second_derivatives_are_right_or_raise(kind):
             continue
         high, low = (float(run(value * (1 + side * step))[0]) for side in (1, -1))
         assert slope == pytest.approx((high - low) / (2 * step * value), abs=drift / value, rel=10 * drift)
-
-
-@pytest.mark.slow
-def test_joint_by_nuts_agrees_with_the_oracle_in_a_batch_and_lowers_for_cuda():
-    """The rest of its contract is in code that the samplers share."""
-    contract = CONTRACTS["joint"]
-    kernel, sets = partial(contract.kernel, sampler="nuts", draws=16_000), [contract.records(seed) for seed in (0, 1)]
-    batched = jax.jit(
-        jax.vmap(lambda records: kernel(contract.structure, records, contract.prior(1.0), AT).reliability)
-    )
-    stacked = jax.tree.map(lambda *columns: np.stack(columns), *sets)
-    with tracing_for("gpu"):
-        found, module = batched(stacked), jax.export.export(batched, platforms=["cuda"])(stacked).mlir_module()
-    np.testing.assert_allclose(found[:, 0], [contract.oracle(records)[0] for records in sets], atol=contract.accuracy)
-    assert "callback" not in module
 
 
 def test_second_derivatives_through_em_raise():

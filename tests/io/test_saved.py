@@ -20,8 +20,12 @@ FORMAT_2 = [FIXTURES.with_name("format2") / f"{name}.json" for name in ("dirichl
 def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
     """``ask`` works the whole summary out again, from the stored records and draws."""
     stored = json.loads(path.read_text())
-    sr.load(path).save(tmp_path / "again.json")
-    for fit in (sr.load(path), sr.load(tmp_path / "again.json")):
+    opened = sr.load(path)
+    opened.save(tmp_path / "again.json")
+    reopened = sr.load(tmp_path / "again.json")
+    assert opened.to_dict()["nodes"] == stored["nodes"] and reopened.to_dict() == opened.to_dict()
+    assert reopened["system"].reliability(1.7) == opened["system"].reliability(1.7)
+    for fit in (opened, reopened):
         again = fit.ask().to_dict()
         assert again["method"] == stored["method"] and again.get("engine") == stored.get("engine")
         assert again.get("base_prior") == stored.get("base_prior", "fitted" if "engine" in stored else None)
@@ -29,6 +33,8 @@ def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
         for name, node in stored["nodes"].items():
             np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
             np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
+            np.testing.assert_allclose(fit[name].reliability(stored["at"]), node["reliability"], atol=1e-9)
+            np.testing.assert_allclose(fit[name].band(stored["at"])[0], node["lower"], atol=1e-9)
             found, expected = (np.array(list(one["b10"].values()), float) for one in (again["nodes"][name], node))
             np.testing.assert_allclose(found, expected, rtol=1e-8)
 
