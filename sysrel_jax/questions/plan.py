@@ -1,7 +1,6 @@
 """Which tests should be bought next?"""
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, TypedDict
 
@@ -16,14 +15,11 @@ from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Score
+from sysrel_jax.questions.plan_search import Purse, trimmed
 from sysrel_jax.structure.graph import Structure
 
 #: Outer and inner draws: for the search, for choosing among whole-number plans near its result, and for the answer.
 SEARCH, SHORTLIST, FINAL = (400, 1000), (1000, 2000), (4000, 4000)
-#: The search moves these shares of the budget from one test to another, for as long as that helps.
-MOVES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
-#: Assurance is a sawtooth in the units, so each test is also tried with these shares fewer.
-TRIMS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25])
 #: A plan's weights must leave this many inner draws effective, or the model is fitted again with more draws.
 LEAST_EFFECTIVE, MORE_DRAWS = 60, 32_000
 #: Below this assurance, testing is no way to meet the requirement.
@@ -103,24 +99,12 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     """The best mix of the tests offered, within the budget. Tests with fixed units are in every plan."""
     candidates = read_offers(offers, posterior.structure, time)
     _check(posterior, candidates, budget)
-    fixed = tuple(candidate.units or 0 for candidate in candidates)
-    costs = np.array([candidate.cost for candidate in candidates])
-    spare = 0.0 if budget is None else budget - costs @ fixed
-    affordable = [
-        i for i, candidate in enumerate(candidates) if candidate.units is None and candidate.cost <= spare * (1 + TIE)
-    ]
-
-    def bought(shares: Mapping[int, float]) -> tuple[int, ...]:
-        more = (
-            int(min(shares.get(i, 0.0) * spare / cost * (1 + TIE), limits.PLANNED_UNITS))
-            for i, cost in enumerate(costs)
-        )
-        return tuple(units + added for units, added in zip(fixed, more, strict=True))
-
-    lower, warnings = posterior.bound(time), []
+    purse = Purse(candidates, budget)
+    fixed, costs, affordable = purse.fixed, purse.costs, purse.affordable
+    lower = posterior.bound(time)
     met = posterior.can_judge(time) and lower >= target
     assessor, inner = Assessor(posterior, candidates, target, time), 1
-    alone = {i: bought({i: 1.0}) for i in affordable}
+    alone = {i: purse.bought({i: 1.0}) for i in affordable}
     rough = assessor.scorer(*SEARCH, 0)
     if min(rough(plan).effective for plan in [fixed, *alone.values()]) * FINAL[1] / SEARCH[1] < LEAST_EFFECTIVE:
         assessor, inner = Assessor(_with_more_draws(posterior), candidates, target, time), MORE_DRAWS // FINAL[1]
@@ -131,10 +115,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     )
     best = fixed
     if affordable and not met:
-        start = _spend_the_rest(
-            bought(_search(lambda shares: rough(bought(shares)).smoothed, affordable)), costs, budget or 0.0, affordable
-        )
-        best = _trimmed(finer, [start, *alone.values()], affordable)
+        best = trimmed(finer, [purse.best_split(rough), *alone.values()], affordable)
         best = max([best, *alone.values()], key=lambda plan: final(plan).assurance)
         best = best if final(best).assurance > 0 else fixed
 
@@ -143,16 +124,8 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         assurance, error = score(plan)[:2] if any(plan) else (float(met), 0.0)
         return {"units": units, "cost": float(costs @ plan), "assurance": assurance, "assurance_se": error}
 
-    if any(best) and (effective := final(best).effective) < LEAST_EFFECTIVE:
-        warnings.append(
-            f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some "
-            "outcomes. The assurance is rough, and errs high."
-        )
-    if not posterior.can_judge(time):
-        warnings.append("Today's records do not determine the system at that age, so the assurance rests on the prior.")
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
-    if ceiling < HOPELESS and not posterior.job.table.has(posterior.job.table.records.failed):
-        warnings.append("Nothing has failed yet, so this verdict comes from the prior, and not from the records.")
+    warnings = list(_cautions(posterior, time, ceiling, final(best).effective if any(best) else np.inf))
     thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
     return {
@@ -175,6 +148,18 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         ],
         "warnings": warnings,
     }
+
+
+def _cautions(posterior: Posterior, time: float, ceiling: float, effective: float) -> Iterator[str]:
+    if effective < LEAST_EFFECTIVE:
+        yield (
+            f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some "
+            "outcomes. The assurance is rough, and errs high."
+        )
+    if not posterior.can_judge(time):
+        yield "Today's records do not determine the system at that age, so the assurance rests on the prior."
+    if ceiling < HOPELESS and not posterior.job.table.has(posterior.job.table.records.failed):
+        yield "Nothing has failed yet, so this verdict comes from the prior, and not from the records."
 
 
 def _verdict(met: bool, ceiling: float, buys_something: bool) -> Verdict:
@@ -204,40 +189,3 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
 def _with_more_draws(posterior: Posterior) -> Posterior:
     job = replace(posterior.job, options=posterior.options.model_copy(update={"draws": MORE_DRAWS}))
     return fit_one(set_up(posterior.method.name, job, Effort.FULL), job)
-
-
-def _search(merit: Callable[[dict[int, float]], float], tests: list[int]) -> dict[int, float]:
-    """Shares of the budget: from the best of an even split and each test alone, by ever smaller transfers."""
-    starts = [dict.fromkeys(tests, 1 / len(tests)), *({i: float(i == only) for i in tests} for only in tests)]
-    best = max(starts, key=merit)
-    for move in MOVES:
-        while True:
-            pairs = [(i, j, min(move, best[i])) for i, j in itertools.permutations(tests, 2) if best[i] > 0]
-            better = max((best | {i: best[i] - x, j: best[j] + x} for i, j, x in pairs), key=merit, default=best)
-            if merit(better) <= merit(best) + 1e-3:
-                break
-            best = better
-    return best
-
-
-def _spend_the_rest(plan: tuple[int, ...], costs: np.ndarray, budget: float, tests: list[int]) -> tuple[int, ...]:
-    """What rounding left over goes to the tests that are already in the plan, dearest first."""
-    units = list(plan)
-    for i in sorted((i for i in tests if plan[i]), key=lambda i: -costs[i]):
-        units[i] = min(units[i] + max(int((budget * (1 + TIE) - costs @ units) / costs[i]), 0), limits.PLANNED_UNITS)
-    return tuple(units)
-
-
-def _trimmed(
-    score: Callable[[tuple[int, ...]], Score], starts: list[tuple[int, ...]], tests: list[int]
-) -> tuple[int, ...]:
-    """The best plan at or just below some that spend the budget. Of equals it takes the smallest."""
-
-    def merit(plan: tuple[int, ...]) -> tuple[float, int]:
-        return score(plan).assurance, -sum(plan)
-
-    best = max(starts, key=lambda plan: (score(plan).assurance, score(plan).smoothed))
-    for i in tests if score(best).assurance > 0 else ():
-        sizes = {best[i] - cut for cut in np.ceil(TRIMS * best[i]).astype(int).tolist()}
-        best = max([best, *((*best[:i], size, *best[i + 1 :]) for size in sizes)], key=merit)
-    return best
