@@ -115,10 +115,11 @@ def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
     -0.0433
     """
     job = read_job(data, system, options)
+    from sysrel_jax.methods.batches import fit_on_demand
     from sysrel_jax.methods.choice import choose
     from sysrel_jax.results.problem import Problem
 
-    return Problem(choose(job)[0])
+    return Problem(choose(job, fit_on_demand)[0])
 
 
 def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = None) -> Job:

@@ -68,6 +68,8 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
+    #: Whether :meth:`posterior` can be made first, since no estimate refuses the job or changes the set-up.
+    estimates_on_demand: ClassVar[bool] = False
     structure: Structure
     effort: Effort
     draws: int

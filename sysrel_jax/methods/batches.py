@@ -48,6 +48,11 @@ def fit_one(method: Method, job: Job) -> Posterior:
     return found
 
 
+def fit_on_demand(method: Method, job: Job) -> Posterior:
+    """:func:`fit_one`, for a caller that may never ask for the results."""
+    return method.for_group(job).posterior(job) if method.estimates_on_demand else fit_one(method, job)
+
+
 def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]:
     """Jobs that differ only in their rows. Those whose sampler fails its own check are run again, by its fallback."""
     found: dict[int, Posterior | InputError] = {}

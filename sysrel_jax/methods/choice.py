@@ -1,6 +1,6 @@
 """The table of methods, and the choice among them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
@@ -66,14 +66,14 @@ def _reason(error: InputError) -> str:
     return f"{error.row}: {error.reason}" if error.row else error.reason
 
 
-def choose(job: Job) -> tuple[Posterior, str | None]:
+def choose(job: Job, fit: Callable[[Method, Job], Posterior] = fit_one) -> tuple[Posterior, str | None]:
     """Apply the first method that can judge the ages asked about; failing that, the first that can use the records."""
     first: tuple[Posterior, str | None] | None = None
     for method, reason in candidates(job, Effort.FULL):
         if first and method.name == "beta-stacy" and job.table.has(job.table.blames):
             continue
         try:
-            posterior = fit_one(method, job)
+            posterior = fit(method, job)
         except InputError:
             if first:
                 continue

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -45,6 +45,7 @@ class Nonparametric(Method):
     In ``edition`` 1 the lower limit ignores ``outliving``. ``survived`` and ``without`` are the options of those names.
     """
 
+    estimates_on_demand: ClassVar[bool] = True
     edition: int
     survived: float | None
     without: tuple[str, ...]
