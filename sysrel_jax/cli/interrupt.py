@@ -7,6 +7,7 @@ import threading
 
 from sysrel_jax.waiting import stop_waiting
 
+#: The shells' exit status for Ctrl-C.
 INTERRUPTED = 130
 
 

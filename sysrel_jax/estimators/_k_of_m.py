@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 #: Up to this m the alternating sum loses less than 1e-11, and is much cheaper than the contour integral.
 SUMMED = 10
+#: Midpoints along the contour.
 NODES = 512
 
 

@@ -15,6 +15,7 @@ from sysrel_jax.lifetimes.prior import PartPrior
 from sysrel_jax.numerics.arrays import constant, namespace, repeat
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -75,4 +76,4 @@ def _from_range(ends: Array) -> Stated:
 def log_kernel(offset: Array) -> Array:
     """The log density of log x under a gamma prior, over k and less a constant, at ``log x - log mean``."""
     xp = namespace(offset)
-    return offset - xp.expm1(xp.minimum(offset, 300))
+    return offset - xp.expm1(xp.minimum(offset, LARGEST_EXPONENT))

@@ -98,6 +98,7 @@ def _gauss_rules(terms: Terms, labels: Any, typical: Terms, order: int) -> Terms
     scaled = xp.where(rest > 0, ratio(terms.end - middle[own], half[own]), 0.0)
     nodes, weights = _lanczos(scaled, xp.sqrt(ratio(rest, total[own])), own, classes, order - 1)
     ages = xp.column_stack([middle[:, None] + half[:, None] * xp.clip(nodes, -1, 1), oldest])
+    # A class with fewer distinct ages than nodes gives the spare ones weights of rounding error squared.
     counts = xp.column_stack([total[:, None] * xp.where(weights > 1e-18, weights, 0.0), kept])
     repeated = jax.tree.map(lambda column: xp.repeat(column, order, axis=0), typical)
     return repeated._replace(end=ages.ravel(), count=counts.ravel())

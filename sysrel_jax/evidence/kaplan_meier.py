@@ -6,6 +6,7 @@ import numpy as np
 
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.table import Table
+from sysrel_jax.numerics.tolerances import TINY
 
 
 class Empirical(NamedTuple):
@@ -29,9 +30,11 @@ def kaplan_meier(records: Records, events: np.ndarray, backwards: bool = False) 
     times, failures, at_risk = (values[failures > 0] for values in (times, failures, np.maximum(at_risk, failures)))
     left = np.cumprod(1 - failures / at_risk)
     earlier = np.append(1.0, left)[:-1]
-    greenwood = np.cumsum(failures / (at_risk * np.maximum(at_risk - failures, 1e-9)))
-    size = np.maximum.accumulate(np.where(left > 0, np.arange(len(left)), 0))
-    size = np.maximum(((1 - left) / np.maximum(left * greenwood, 1e-300))[size] * (left[size] > 0), at_risk)
+    # Greenwood's variance gives the size of a binomial sample as sure as the curve. At 0 the last size is kept.
+    greenwood = np.cumsum(failures / (at_risk * np.where(left > 0, at_risk - failures, np.inf)))
+    last_positive = np.maximum.accumulate(np.where(left > 0, np.arange(len(left)), 0))
+    sizes = np.where(left > 0, 1 - left, 0.0) / np.maximum(left * greenwood, TINY)
+    size = np.maximum(sizes[last_positive], at_risk)
     if backwards:
         return Empirical(-times[::-1], 1 - left[::-1], 1 - earlier[::-1], size[::-1])
     return Empirical(times, earlier, left, size)

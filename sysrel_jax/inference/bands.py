@@ -9,16 +9,23 @@ from jax import lax
 from sysrel_jax.numerics.arrays import Values, namespace, on_device
 from sysrel_jax.numerics.tolerances import TINY
 
+#: A beta band's sample size is held to this range, and fewer units than ``_NONE`` count as none.
+_SIZES, _NONE = (1e-9, 1e14), 1e-6
+#: The odds of a probability of 1: ten times those of the nearest float64 below it.
+_LARGEST_ODDS = 1e17
+#: Halvings that find a median under JAX, to 1/2000 of the draws' mean absolute deviation.
+_HALVINGS = 12
+
 
 def beta_band(reliability: np.ndarray, size: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """The band of Clopper and Pearson (1934) for a binomial sample of effective ``size``."""
     from scipy.special import betaincinv
 
     up = np.clip(reliability, 0, 1)
-    size = np.clip(size, 1e-9, 1e14)
+    size = np.clip(size, *_SIZES)
     survived, failed, tail = size * up, size * (1 - up), (1 - level) / 2
-    lower = np.where(survived > 1e-6, betaincinv(np.maximum(survived, 1e-6), failed + 1, tail), 0.0)
-    upper = np.where(failed > 1e-6, betaincinv(survived + 1, np.maximum(failed, 1e-6), 1 - tail), 1.0)
+    lower = np.where(survived > _NONE, betaincinv(np.maximum(survived, _NONE), failed + 1, tail), 0.0)
+    upper = np.where(failed > _NONE, betaincinv(survived + 1, np.maximum(failed, _NONE), 1 - tail), 1.0)
     return np.minimum(lower, upper), upper
 
 
@@ -50,7 +57,7 @@ def _from_both_ends(draws: Any, rank: int) -> list[tuple[Any, Any]]:
         return [(ordered[..., rank], ordered[..., rank + 1]), (ordered[..., -1 - rank], ordered[..., -2 - rank])]
     # XLA:CPU finds the largest few float32 values three times as fast as it sorts. As odds, probabilities near 1
     # stay apart in 32 bits.
-    keys = (draws / jnp.maximum(1 - draws, 1e-17)).astype(jnp.float32)
+    keys = (draws / jnp.maximum(1 - draws, 1 / _LARGEST_ODDS)).astype(jnp.float32)
     # The barrier keeps the slice apart from top_k, which XLA would otherwise turn into a whole sort. It takes the
     # places alone: given both results, the compiler aborts on several devices.
     places = (lax.optimization_barrier(lax.top_k(sign * keys, rank + 2)[1])[..., rank:] for sign in (-1, 1))
@@ -70,4 +77,4 @@ def draw_median(draws: Any) -> Any:
         below = jnp.clip((middle[..., None] - draws) * (draws.shape[-1] / (4 * reach[..., None] + TINY)) + 0.5, 0, 1)
         return middle + jnp.where(below.mean(axis=-1) < 0.5, reach, -reach) * 0.5**i
 
-    return lax.fori_loop(1, 13, halve, mean)
+    return lax.fori_loop(1, _HALVINGS + 1, halve, mean)

@@ -6,6 +6,12 @@ import numpy as np
 
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log1p
+from sysrel_jax.numerics.tolerances import EDGE
+
+#: The log density is floored this far below its peak, so that every cell has some mass to divide by.
+_DEPTH = 200.0
+#: A cell's log density rises or falls by at least this, since its mass is a quotient by that change.
+_LEAST_RISE = 1e-6
 
 
 class Inverted(NamedTuple):
@@ -20,15 +26,15 @@ class Inverted(NamedTuple):
 def invert(nodes: Values, log_density: Values, shares: Any) -> Inverted:
     """The quantiles at ``shares``, with the log density taken as linear between the rising ``nodes``."""
     xp = namespace(log_density)
-    logs = xp.maximum(log_density - log_density.max(), -200.0)
+    logs = xp.maximum(log_density - log_density.max(), -_DEPTH)
     widths, rises = xp.diff(nodes), xp.diff(logs)
-    rises = xp.where(xp.abs(rises) < 1e-6, 1e-6, rises)
+    rises = xp.where(xp.abs(rises) < _LEAST_RISE, _LEAST_RISE, rises)
     growth = xp.expm1(rises)
     masses = widths * xp.exp(logs[:-1]) * growth / rises
     masses /= masses.sum()
     before = xp.cumsum(masses) - masses
     cell = xp.searchsorted(before, shares, side="right") - 1
-    within = xp.clip((shares - before[cell]) / masses[cell], 0.0, 1 - 1e-12)
+    within = xp.clip((shares - before[cell]) / masses[cell], 0.0, 1 - EDGE)
     place = log1p(within * growth[cell]) / rises[cell]
     return Inverted(nodes[cell] + place * widths[cell], cell, place, masses)
 

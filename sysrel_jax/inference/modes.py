@@ -16,7 +16,8 @@ from sysrel_jax.numerics.platforms import by_platform
 
 #: The value, gradient and Hessian of a potential (minus a log density) at a point.
 Expansion = Callable[[Any], tuple[Any, Any, Any]]
-MOST_STEPS = 100
+#: A search stops after this many steps, or once its trust region has shrunk to this radius.
+MOST_STEPS, LEAST_RADIUS = 100, 1e-9
 #: Up to this many dimensions, differences of values cost no more than differences of gradients, and compile faster.
 STENCIL_SIZE = 16
 #: A density that may have several modes is searched from this many starts.
@@ -96,7 +97,7 @@ def descend(expand: Expansion, start: Any, least_curvature: float = 0.1, toleran
         return _Search(search.steps + 1, radius, best.place - move * radius / xp.maximum(length, radius), best, move)
 
     def unfinished(search: _Search) -> Any:
-        return (search.steps < MOST_STEPS) & (search.best.decrement > tolerance) & (search.radius > 1e-9)
+        return (search.steps < MOST_STEPS) & (search.best.decrement > tolerance) & (search.radius > LEAST_RADIUS)
 
     nothing_yet = Mode(start, xp.eye(size), xp.asarray(np.inf), xp.asarray(np.inf))
     return repeat_while(xp, unfinished, step, _Search(0, xp.asarray(0.5), start, nothing_yet, xp.zeros(size))).best

@@ -85,7 +85,9 @@ def _checked(make: Callable[..., Distribution], values: list[float]) -> Distribu
         made = make(*values)
     except (ValueError, OverflowError):
         made = None
-    in_range = not isinstance(made, Family) or all(1e-100 <= v <= 1e100 for v in (made.shape, made.scale))
+    in_range = not isinstance(made, Family) or all(
+        limits.SMALLEST_TIME <= v <= limits.LARGEST_TIME for v in (made.shape, made.scale)
+    )
     if made is None or not in_range:
         raise InputError("these parameters are too extreme to compute with. Check their units.")
     return made

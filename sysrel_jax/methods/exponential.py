@@ -27,7 +27,7 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
-from sysrel_jax.numerics.tolerances import TINY
+from sysrel_jax.numerics.tolerances import EDGE, TINY
 
 if TYPE_CHECKING:
     from jaxtyping import PRNGKeyArray
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
 TIMES = 8
+#: The quadrature in the log rate reaches this far below its top, with this many nodes.
+LAW_DEPTH, LAW_NODES = 50, 200_000
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,8 @@ class RatePosterior(Posterior):
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""
-        logs = np.log(special.gammainccinv(self.shape, 1e-12)) - np.linspace(0, np.sqrt(50), 200_000) ** 2
+        top = np.log(special.gammainccinv(self.shape, EDGE))
+        logs = top - np.linspace(0, np.sqrt(LAW_DEPTH), LAW_NODES) ** 2
         log_masses = self.shape * logs - np.exp(logs) + np.log(-np.gradient(logs))
         return self._at_rates(np.exp(logs) / self.rate, np.array([time]))[:, -1, 0], log_masses
 

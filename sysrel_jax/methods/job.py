@@ -16,6 +16,7 @@ from sysrel_jax.evidence.table import Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior
 from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:  # a method runs without pydantic
@@ -110,7 +111,7 @@ class Job:
         end = self.table.end or 1.0
         power = 10.0 ** math.floor(math.log10(end / 6))
         step = next(size * power for size in (1, 2, 2.5, 5, 10) if end / (size * power) < 7)
-        return np.array([float(f"{step * i:.6g}") for i in range(1, int(end / step * (1 + 1e-12)) + 1)])
+        return np.array([float(f"{step * i:.6g}") for i in range(1, int(end / step * (1 + TIE)) + 1)])
 
     @property
     def needed_times(self) -> np.ndarray:

@@ -95,7 +95,8 @@ def check_levels(table: Table, options: Options) -> None:
             f"{table.origin.name}: the stress {quote(name)} has the one level {level:.6g}, which cannot give a slope. "
             "Add tests at another level, or leave the stress out."
         )
-    if np.linalg.matrix_rank((terms - terms.mean(axis=0)) / spread, tol=1e-8 * math.sqrt(len(terms))) < len(spread):
+    rounding = 1e-8 * math.sqrt(len(terms))  # singular values grow with the root of the rows
+    if np.linalg.matrix_rank((terms - terms.mean(axis=0)) / spread, tol=rounding) < len(spread):
         raise InputError(
             f"{table.origin.name}: the stresses {listing(map(quote, options.stress))} only change together, so their "
             "slopes cannot be told apart. Add a test that changes one alone, or keep one stress."

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from sysrel_jax.numerics.arrays import constant, namespace, on_device
 from sysrel_jax.numerics.platforms import by_platform
-from sysrel_jax.numerics.tolerances import TINY
+from sysrel_jax.numerics.tolerances import NO_WEIGHT, TINY
 
 #: The bits of sqrt(1/2). Subtracting them splits a float into an exponent and a mantissa from sqrt(1/2) to sqrt(2).
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -123,6 +123,6 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Arra
 def log_sum_exp(logs: Any, weights: Any) -> Array:
     """log sum(weights * exp(logs)) over the last axis. Terms of weight 0 play no part, however large."""
     xp = namespace(logs, weights)
-    logs = xp.where(weights > 0, logs, -1e300)
+    logs = xp.where(weights > 0, logs, NO_WEIGHT)
     top = constant(logs.max(axis=-1))
     return top + log(xp.maximum(xp.sum(weights * xp.exp(logs - top[..., None]), axis=-1), TINY))

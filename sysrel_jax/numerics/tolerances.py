@@ -1,6 +1,12 @@
 """Thresholds that several layers must agree on."""
 
-#: Times this close, relatively, are one time. It is far above rounding error, and far below any clock's resolution.
+#: Times or other values this close, relatively, are one. It is far above rounding error, and below any clock's tick.
 TIE = 1e-12
 #: A divisor below this counts as 0. A quotient by it still fits in a float64 for numerators up to 1e28.
 TINY = 1e-280
+#: Exponents are cut off here. The power, about 2e130, can still be squared or multiplied by another.
+LARGEST_EXPONENT = 300.0
+#: The log of a weight of 0. Unlike minus infinity, it can be subtracted from itself.
+NO_WEIGHT = -1e300
+#: A probability is kept this far from 0 or 1 where those would give an infinite log or quantile.
+EDGE = 1e-12

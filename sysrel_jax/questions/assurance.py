@@ -12,11 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.methods.base import Posterior
+from sysrel_jax.numerics.tolerances import TIE, TINY
 
 #: The ends of the bins of a test, as shares of its duration.
 BINS = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 1.0])
 #: The smoothed criterion passes from failing to meeting over about this much in the log odds of the level.
 SMOOTHING = 0.3
+#: No outcome is less likely than this, so that its log can be multiplied by a count of 0.
+LEAST_CHANCE = 1e-30
+#: Log weights are floored this far below the largest, which keeps their squares clear of slow subnormal float32s.
+DEPTH = 40
+#: Added to both sides of the odds, so that they are neither 0 nor infinite.
+LEAST_MASS = 1e-9
 
 
 class Candidate(NamedTuple):
@@ -58,7 +65,7 @@ class Assessor:
         rng, total = np.random.default_rng([self.posterior.options.seed, 3, seed]), len(self.good)
         truths, kept = np.resize(rng.permutation(total), outer), rng.permutation(total)[:inner]
         uniforms = (rng.permuted(np.tile(np.arange(outer), (len(self.candidates), 1)), axis=1) + 0.5) / outer
-        logs = np.log(np.maximum(np.hstack(self.chances)[kept], 1e-30)).T
+        logs = np.log(np.maximum(np.hstack(self.chances)[kept], LEAST_CHANCE)).T
         sums = np.stack([self.good[kept], np.ones(len(kept))], axis=1).astype(np.float32)
 
         @cache
@@ -70,7 +77,7 @@ class Assessor:
                 if units
                 else np.zeros(outer, int)
             )
-            shares = chances[:, :-1] / np.maximum(failing * (1 + 1e-12), 1e-300)[:, None]
+            shares = chances[:, :-1] / np.maximum(failing * (1 + TIE), TINY)[:, None]
             return np.column_stack(
                 [np.random.default_rng([seed, test]).multinomial(failures, shares), units - failures]
             )
@@ -81,12 +88,15 @@ class Assessor:
             tests = [(c.item, n, n - seen[:, -1]) for c, n, seen in zip(self.candidates, plan, counts, strict=True)]
             changes, levels = self.posterior.prior_change(tests)
             factors = np.vstack([logs, levels[:, kept]])
+            # A constant in a row cancels from the weights. Without it, float32 keeps the digits that matter.
             factors = (factors - np.median(factors[:, :64], axis=1, keepdims=True)).astype(np.float32)
-            weights = np.hstack([*counts, np.broadcast_to(changes, (outer, len(levels)))]).astype(np.float32) @ factors
+            observed = np.hstack([*counts, np.broadcast_to(changes, (outer, len(levels)))])
+            weights = observed.astype(np.float32) @ factors
             weights -= weights.max(axis=1, keepdims=True)
-            np.exp(np.maximum(weights, -40, out=weights), out=weights)
+            np.exp(np.maximum(weights, -DEPTH, out=weights), out=weights)
             good, whole = (weights @ sums).T.astype(float)
-            assurance, odds = np.mean(good >= self.level * whole), (good + 1e-9) / (np.maximum(whole - good, 0) + 1e-9)
+            assurance = np.mean(good >= self.level * whole)
+            odds = (good + LEAST_MASS) / (np.maximum(whole - good, 0) + LEAST_MASS)
             smoothed = np.mean(1 / (1 + (self.level / (1 - self.level) / odds) ** (1 / SMOOTHING)))
             effective = np.quantile(whole**2 / np.einsum("ij,ij->i", weights, weights), 0.1)
             return Score(assurance, math.sqrt(assurance * (1 - assurance) / min(outer, total)), smoothed, effective)

@@ -6,6 +6,7 @@ from typing import TypedDict, cast
 import numpy as np
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.requirement import MOST_UNITS, least_enough
 
 
@@ -35,7 +36,7 @@ def demonstration(
     with np.errstate(over="ignore"):
         chance = -np.expm1(math.log(target) * np.power((duration or time) / time, shape or 1.0))
     units = least_enough(
-        lambda n: n > failures and betaincc(failures + 1, n - failures, chance) <= (1 - level) * (1 + 1e-12)
+        lambda n: n > failures and betaincc(failures + 1, n - failures, chance) <= (1 - level) * (1 + TIE)
     )
     if units is None:
         raise InputError(f"That would take more than {MOST_UNITS:,} units. Test for longer, or lower the requirement.")

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from sysrel_jax import limits
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
+from sysrel_jax.numerics.tolerances import TIE, TINY
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
 
@@ -179,8 +180,8 @@ def _compiled() -> Callable[..., Any]:
 
 def _counts(rng: np.random.Generator, units: Any, chances: np.ndarray, among_failures: bool = False) -> np.ndarray:
     """Multinomial counts for each draw. Rounding must not lift the chances' sum above 1."""
-    total = chances.sum(axis=1, keepdims=True) * (1 + 1e-12)
-    shares = chances / np.maximum(total, 1e-300 if among_failures else 1.0)
+    total = chances.sum(axis=1, keepdims=True) * (1 + TIE)
+    shares = chances / np.maximum(total, TINY if among_failures else 1.0)
     return rng.multinomial(units, np.pad(shares, [(0, 0), (0, 1)]))[:, :-1]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import with_survivors
 from sysrel_jax.io.settings import Listed, Positive, Share, flag
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.importance import importance
 
@@ -188,7 +189,7 @@ def _reweighted(fitted: Posterior, target: float, time: float, added: int, effec
     from scipy.special import softmax
 
     values, node_logs = fitted.system_law(time)
-    logs, fewest = np.log(np.maximum(values, 1e-300)), added // 2
+    logs, fewest = np.log(np.maximum(values, TINY)), added // 2
 
     def weights(units: int) -> np.ndarray:
         return softmax((0 if node_logs is None else node_logs) + (units - added) * logs)

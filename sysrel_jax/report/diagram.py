@@ -6,6 +6,7 @@ from sysrel_jax.structure.graph import Structure
 
 #: The most boxes that are drawn.
 BOXES = 80
+#: A box's height, and the space between boxes, in pixels.
 HEIGHT, GAP = 34, 14
 
 

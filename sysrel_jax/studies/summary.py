@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import plain
 from sysrel_jax.studies.moments import Moments, Totals
 from sysrel_jax.studies.pairs import versus
@@ -62,7 +63,7 @@ def _errors(totals: Totals, name: str) -> Columns:
     """Bias, mean absolute error and root mean squared error, each with its Monte Carlo error."""
     square = totals[name + "/square"]
     rmse = np.sqrt(square.estimate)
-    root = {"rmse": rmse, "rmse_se": square.error / np.maximum(2 * rmse, 1e-300)}
+    root = {"rmse": rmse, "rmse_se": square.error / np.maximum(2 * rmse, TINY)}
     return _mean("bias", totals[name]) | _mean("mae", totals[name + "/abs"]) | root
 
 

@@ -44,6 +44,12 @@ def test_damaged_files(tmp_path, content):
         read_table(tmp_path / "d", None, Reading())
 
 
+def test_stray_bytes_that_pass_for_utf_16_hold_no_records(tmp_path):
+    (tmp_path / "d").write_bytes(b"\x00\x01\x81\x8d")
+    with pytest.raises(InputError, match="0 rows"):
+        read_table(tmp_path / "d", None, Reading())
+
+
 @pytest.mark.parametrize(
     "kind", ["xlsx", "parquet", "dict", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y 00:00", "%d.%m.%Y", "%d-%b-%y", "%B %d %Y"]
 )

@@ -25,7 +25,10 @@ from sysrel_jax.numerics.tolerances import TINY
 
 #: Nodes for the log shape, from -14 to 7 standard deviations, and for log G. Quantiles err by under 0.5% of an sd.
 SHAPE_NODES, HAZARD_NODES = 48, 96
+#: Steps towards the mode of the log shape. It only centres the grid, so it need not be exact.
 NEWTON_STEPS = 8
+#: The grid has resolved the posterior if no cell holds this share of it, and its two end cells hold less than that.
+LARGEST_CELL, END_CELLS = 0.25, 1e-4
 #: The most terms held at once.
 _BLOCK = 2**22
 
@@ -73,7 +76,8 @@ def conjugate_draws(part: PartModel, records: Records, counts: Tally, belief: Be
     log_exposures = hermite(nodes, log_exposure, xp.exp(inside) * mean * (beyond == 0), shape)
     log_scale = oldest + (log_exposures - _log_expected(counts, belief, shares[1])) * xp.exp(-log_shape)
 
-    resolved = (shape.masses.max() < 0.25) & (shape.masses[0] + shape.masses[-1] < 1e-4) & (counts.units > 0)
+    ends = shape.masses[0] + shape.masses[-1]
+    resolved = (shape.masses.max() < LARGEST_CELL) & (ends < END_CELLS) & (counts.units > 0)
     values = Parameters(log_shape[:, None], log_scale[:, None])
     return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
 
@@ -85,6 +89,6 @@ def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Values:
     centre, sd = xp.log(size + 1), 1 / xp.sqrt(size + 1)
     low, high = xp.log(size) - 6 / xp.sqrt(size) - 14 / size, xp.log(size + 6 * xp.sqrt(size) + 14)
     offsets = computed_once(sd * stretched((low - centre) / sd, (high - centre) / sd, HAZARD_NODES)[0])
-    log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))
+    log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))  # an empty data set stays finite
     log_density = counts.own_failures * offsets - (size + 1) * xp.expm1(offsets)
     return centre + invert(offsets, log_density + log_level_prior(log_hazard, belief.added_failures), shares).values

@@ -29,6 +29,8 @@ ONSET_POINTS = 4
 LEAST_CHANCE = 1e-300
 #: A unit cannot have entered observation at a reliability below this; the quotient would be one of two floors.
 LEAST_ALIVE = 1e-200
+#: Below this unreliability, two terms of the series for log(1 - F) are as accurate as the log of R.
+_RARE = 1e-5
 
 
 class _Probes(NamedTuple):
@@ -69,7 +71,7 @@ def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
 
 def log_survival(state: State) -> Values:
     """log R, which keeps its digits when R is close to 1."""
-    return namespace(state).where(state.down < 1e-5, -state.down * (1 + state.down / 2), _log(state.up))
+    return namespace(state).where(state.down < _RARE, -state.down * (1 + state.down / 2), _log(state.up))
 
 
 def _log(chance: Values) -> Values:

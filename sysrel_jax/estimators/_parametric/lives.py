@@ -14,6 +14,7 @@ from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.roots import FARTHEST_LOG, log_age_at
+from sysrel_jax.numerics.tolerances import EDGE
 from sysrel_jax.structure.reliability import State, evaluate
 
 #: A block's mean life is integrated piecewise between these quantiles, with this many Gauss points in each piece.
@@ -123,5 +124,5 @@ class Lives(NamedTuple):
             area += weight * xp.sum(halves * self._system(x).up * xp.exp(x), axis=-1, keepdims=True)
         first = xp.maximum(xp.exp(low), self.survived or 0.0)
         mean = first * alive + area if self.survived is None else first + ratio(area, alive)
-        endless = self._system(np.array([FARTHEST_LOG])).up > 1e-12
+        endless = self._system(np.array([FARTHEST_LOG])).up > EDGE
         return xp.where(endless, np.inf, mean)[..., 0]

@@ -20,6 +20,8 @@ from sysrel_jax.numerics.arrays import Values, namespace
 HOST_SIZE = 30
 #: A likelihood that is flatter than this in some direction has no maximum to speak of. Coordinates are of order 1.
 FLATTEST = 1e-3
+#: The search aims at this Newton decrement, and has found a maximum if it gets below that one.
+AIM, ACCEPTED = 1e-9, 1e-4
 
 
 class Maximum(NamedTuple):
@@ -39,11 +41,11 @@ def maximise(model: Model, evidence: Evidence, counts: Tally, items: Sequence[in
         return -likelihood(parameters_at(model, ages, counts, None, points)[0])
 
     expand = (by_stencil if size <= HOST_SIZE or xp is np else by_gradients)(potential, size)
-    search = partial(descend, expand, least_curvature=FLATTEST**2, tolerance=1e-9)
+    search = partial(descend, expand, least_curvature=FLATTEST**2, tolerance=AIM)
     starts = dispersed_starts(size, len(model.parts) > 1 and size <= STENCIL_SIZE)[:3]
     modes = one_by_one(search, xp.asarray(starts))
     best = jax.tree.map(lambda leaf: leaf[xp.argmin(modes.potential)], modes)
     curved = xp.sum(best.axes**2, axis=0).max() < 1 / FLATTEST
     degenerate = (counts.unbounded & model.free.log_shape).any()
-    exists = curved & (best.decrement < 1e-4) & ~degenerate
+    exists = curved & (best.decrement < ACCEPTED) & ~degenerate
     return Maximum(parameters_at(model, ages, counts, None, best.place)[0], -best.potential, exists)

@@ -200,7 +200,7 @@ def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -
     family = xp.minimum(xp.searchsorted(xp.cumsum(weights), (order + 0.5) / draws), len(AVERAGED) - 1)
     stacked = jax.tree.map(lambda *leaves: xp.stack(leaves), *each_family)
     parameters = jax.tree.map(lambda values: values[family, np.arange(draws)], stacked.parameters)
-    matters = weights > 1e-3
+    matters = weights > 1e-3  # a family that gives only a few draws need not pass its checks
     checks = stacked.diagnostics
     checks = checks._replace(trusted=checks.trusted | ~matters, effective=xp.where(matters, checks.effective, xp.nan))
     parts = len(model.parts)

@@ -18,6 +18,7 @@ from sysrel_jax.estimators.status import Status
 from sysrel_jax.inference.chains import Chain, run_chain
 from sysrel_jax.numerics.matrices import inverse
 from sysrel_jax.numerics.platforms import any_in_batch
+from sysrel_jax.numerics.tolerances import EDGE
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
@@ -26,7 +27,10 @@ if TYPE_CHECKING:
 PASSES = 40
 #: The chain starts inside the posterior's bulk, so it forgets its start within this many steps.
 _BURN_IN = 20
+#: The Monte Carlo E-step samples this many times, and makes this many draws each time.
 MONTE_CARLO_PASSES, MONTE_CARLO_DRAWS = 3, 4000
+#: The best means hardly move once the prior is this many times as tight as the likelihood, but EM's sums would cancel.
+_TIGHTEST = 300
 
 
 class Fitted(NamedTuple):
@@ -70,7 +74,8 @@ def _search(
         u, solved = em.solve(nodes, hyper) if estimate else (state.u, jnp.array(True))
         centre, sd = _spread(grid, nodes.posterior(hyper, u))
         shift = jnp.abs(centre - state.centre) / state.sd
-        settled = (shift < 0.5) & (jnp.abs(jnp.log(sd / state.sd)) < 0.25) & (em.distance(hyper, u, state.u) < 0.1)
+        grid_stays = (shift < 0.5) & (jnp.abs(jnp.log(sd / state.sd)) < 0.25)
+        settled = grid_stays & (em.distance(hyper, u, state.u) < 0.1)
         # Mass at the grid's edge says where to go, but not how wide the posterior is.
         sd = jnp.where(shift > 5, 2 * state.sd, jnp.maximum(sd, 0.2 * state.sd))
         return _Search(state.passes + 1, solved & settled, u, centre, sd, grid)
@@ -104,8 +109,8 @@ def fit(
     a, b, information = sample.rough_fit()
     informative = (sample.exact.sum() > 0) & ~sample.one_time_explains
     information = jnp.where(informative, information, 0.0)
-    # The best means hardly move once the prior is far tighter than the likelihood, but EM's sums would cancel.
-    largest_k = 300 * (1 + sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))]))
+    curvatures = sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))])
+    largest_k = _TIGHTEST * (1 + curvatures)
     capped = hyper._replace(largest_k=jnp.where(hyper.free, largest_k, jnp.inf)) if tight else hyper
     fixed, u = lax.stop_gradient((capped, jnp.where(hyper.free, jnp.stack([a, b]), given)))
     k = fixed.k(u)[0]
@@ -119,9 +124,8 @@ def fit(
     u = em.attach_gradient(_nodes(grid, origin), capped, jnp.where(hyper.free, origin, given))
     if tight:
         exact = lax.stop_gradient(hyper)
-        final = _search(
-            sample, exact, origin, found.centre, jnp.minimum(found.sd, 2 * lax.rsqrt(exact.k(origin)[0])), size, False
-        )
+        sd = jnp.minimum(found.sd, 2 * lax.rsqrt(exact.k(origin)[0]))
+        final = _search(sample, exact, origin, found.centre, sd, size, estimate=False)
         grid, done = final.grid, done & final.done
     p = _nodes(grid, origin).posterior(hyper, u).reshape(size, size)
     return Fitted(u, hyper.k(u), grid, p, jnp.where(done, status, Status.NOT_CONVERGED))
@@ -134,17 +138,15 @@ def _monte_carlo(
 
     def one(state: _Search, key: PRNGKeyArray) -> tuple[_Search, None]:
         p = _nodes(state.grid, state.u).posterior(hyper, state.u)
-        theta, _ = draw(
-            key, sample, Fitted(state.u, hyper.k(state.u), state.grid, p, jnp.zeros((), int)), MONTE_CARLO_DRAWS
-        )
+        so_far = Fitted(state.u, hyper.k(state.u), state.grid, p, jnp.zeros((), int))
+        theta, _ = draw(key, sample, so_far, MONTE_CARLO_DRAWS)
         nodes = Nodes.of(*theta.T, -log_kernel(theta - state.u) @ hyper.k(state.u), state.u)  # type: ignore[call-arg]
         u, solved = em.solve(nodes, hyper)
-        found = _search(sample, hyper, u, state.centre, state.sd, size, False)
+        found = _search(sample, hyper, u, state.centre, state.sd, size, estimate=False)
         return found._replace(done=found.done & solved & (em.distance(hyper, u, state.u) < 0.5)), None
 
-    return lax.scan(one, _search(sample, hyper, u, centre, sd, size, False), jax.random.split(key, MONTE_CARLO_PASSES))[
-        0
-    ]
+    start = _search(sample, hyper, u, centre, sd, size, estimate=False)
+    return lax.scan(one, start, jax.random.split(key, MONTE_CARLO_PASSES))[0]
 
 
 def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int, depth: int | None = 5) -> tuple[Array, Array]:
@@ -157,11 +159,11 @@ def draw(key: PRNGKeyArray, sample: Sample, fitted: Fitted, count: int, depth: i
     centre, sd = _spread(grid, p)
 
     def basis(z: Array) -> list[Array]:
-        bounded = z * lax.rsqrt(1 + z * z / 36)
+        bounded = z * lax.rsqrt(1 + z * z / 36)  # under 6 in size, so that the cubic levels off in the tails
         return [jnp.ones_like(z), bounded, bounded**2, bounded**3]
 
     design = jnp.stack(basis((grid.a - centre) / sd))
-    weighted = design * jnp.sqrt(p.reshape(grid.log_mass.shape).sum(axis=1) + 1e-12)
+    weighted = design * jnp.sqrt(p.reshape(grid.log_mass.shape).sum(axis=1) + EDGE)
     rows = jnp.stack([grid.mode, jnp.log(grid.width)], axis=1)
     ridge, log_width = (inverse(weighted @ design.T) @ (weighted @ rows)).T
 

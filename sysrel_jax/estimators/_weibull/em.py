@@ -13,11 +13,17 @@ from jax import lax
 from jax.scipy import special
 
 from sysrel_jax.estimators.gamma_prior import log_kernel
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
-ROUNDS, M_STEPS, NEWTON_STEPS = 2, 100, 5
+#: A solution takes this many rounds of EM, and then at most this many of Newton's steps.
+ROUNDS, NEWTON_STEPS = 2, 5
+#: An M-step ends after this many updates, or at one this small, in prior standard deviations.
+M_STEPS, LEAST_UPDATE = 100, 1e-8
+#: Where the marginal likelihood is not concave, its curvatures are raised by this before they scale a step.
+DAMPING = 1e-3
 #: A fit whose marginal score is larger than this has not converged.
 TOLERANCE = 1e-4
 
@@ -47,7 +53,10 @@ class Nodes(NamedTuple):
     @staticmethod
     def of(a: Array, b: Array, log_mass: Array, origin: Array) -> "Nodes":
         offsets = a - origin[0], b - origin[1]
-        features = [*map(log_kernel, offsets), *(jnp.expm1(jnp.minimum(offset, 300)) for offset in offsets)]
+        features = [
+            *map(log_kernel, offsets),
+            *(jnp.expm1(jnp.minimum(offset, LARGEST_EXPONENT)) for offset in offsets),
+        ]
         return Nodes(
             origin, jnp.stack([jnp.broadcast_to(f, log_mass.shape).ravel() for f in features]), log_mass.ravel()
         )
@@ -92,8 +101,13 @@ def m_step(nodes: Nodes, hyper: Hyper, u: Array, means: Array) -> Array:
         update, memory = optimiser.update(-scale * nodes.score(hyper, start + scale * position, means), memory)
         return count + 1, jnp.abs(update).max(), optax.apply_updates(position, update), memory
 
+    def unfinished(state: tuple[Any, ...]) -> Array:
+        count, last_update, *_ = state
+        return (count < M_STEPS) & (last_update > LEAST_UPDATE)
+
     initial = 0, jnp.ones(()), jnp.zeros(2), optimiser.init(jnp.zeros(2))
-    return start + scale * lax.while_loop(lambda state: (state[0] < M_STEPS) & (state[1] > 1e-8), step, initial)[2]
+    _, _, position, _ = lax.while_loop(unfinished, step, initial)
+    return start + scale * position
 
 
 def divide(matrix: Array, vector: Array) -> Array:
@@ -116,11 +130,13 @@ def solve(nodes: Nodes, hyper: Hyper) -> tuple[Array, Array]:
         count, u, _ = state
         score, matrix = nodes.slopes(hyper, u)
         concave = (matrix[0, 0] > 0) & (matrix[0, 0] * matrix[1, 1] > matrix[0, 1] ** 2)
-        step = jnp.where(concave, divide(matrix, score), score / (jnp.abs(jnp.diag(matrix)) + 1e-3))
+        step = jnp.where(concave, divide(matrix, score), score / (jnp.abs(jnp.diag(matrix)) + DAMPING))
         return count + 1, u + step / jnp.maximum(jnp.abs(step).max(), 1.0), jnp.abs(score).max()
 
     def unfinished(state: tuple[Any, Array, Array]) -> Array:
-        return (state[0] < NEWTON_STEPS) & (state[2] > TOLERANCE / 10) & (distance(hyper, state[1], nodes.origin) < 2)
+        count, u, score = state
+        covered = distance(hyper, u, nodes.origin) < 2
+        return (count < NEWTON_STEPS) & (score > TOLERANCE / 10) & covered
 
     _, u, score = lax.while_loop(unfinished, newton, (0, lax.fori_loop(0, ROUNDS, em, nodes.origin), jnp.ones(())))
     return u, score < TOLERANCE

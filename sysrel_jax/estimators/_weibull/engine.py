@@ -16,7 +16,11 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.derivatives import first_order
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 from sysrel_jax.structure.graph import Structure
+
+#: The exponential of this is exactly 0.
+_UNDERFLOW = -800.0
 
 
 class Resolution(NamedTuple):
@@ -79,11 +83,11 @@ def node_summaries(fitted: component.Fitted, x: Array) -> tuple[Array, ...]:
     grid, p = fitted.grid, fitted.p
     shape, b = jnp.exp(grid.a), grid.b
     # The cumulative hazard factors into a part by row and time and a part by node, which saves an exponential.
-    by_time = jnp.exp(jnp.clip(shape[:, None] * (x - grid.mode[:, None]), -800, 300))
-    by_node = jnp.exp(jnp.clip(shape[:, None] * (grid.mode[:, None] - b), -300, 300))
+    by_time = jnp.exp(jnp.clip(shape[:, None] * (x - grid.mode[:, None]), _UNDERFLOW, LARGEST_EXPONENT))
+    by_node = jnp.exp(jnp.clip(shape[:, None] * (grid.mode[:, None] - b), -LARGEST_EXPONENT, LARGEST_EXPONENT))
     up = jnp.exp(-by_time.T[:, :, None] * by_node).reshape(len(x), -1) @ p.ravel()
     points = jnp.stack([jnp.broadcast_to(grid.a[:, None], b.shape).ravel(), b.ravel()], axis=1)
-    values = jnp.exp(jnp.minimum(points.T, 300))
+    values = jnp.exp(jnp.minimum(points.T, LARGEST_EXPONENT))
     mean = values @ p.ravel()
     sd = jnp.sqrt((values - mean[:, None]) ** 2 @ p.ravel())
     return (

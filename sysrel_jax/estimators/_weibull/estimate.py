@@ -28,6 +28,7 @@ from sysrel_jax.lifetimes.families.weibull import Weibull
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.derivatives import without_derivative
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import evaluate
 
@@ -173,7 +174,7 @@ def _calibrated(
     logs = prior_log_weights(model, how, records, prior, found.parameters)
     log_weights = logs - lax.stop_gradient(logs)
     up = weighted_mean(jnp.moveaxis(lives.reliability(at, range(count)), 0, 1), log_weights)
-    values = jnp.exp(jnp.minimum(theta, 300))
+    values = jnp.exp(jnp.minimum(theta, LARGEST_EXPONENT))
     mean = weighted_mean(values, log_weights)
     degenerate = degeneracy(model, counts)
     status = node_status(model, how, records, found)[:count]

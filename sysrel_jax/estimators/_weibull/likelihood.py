@@ -11,11 +11,16 @@ from jax import lax
 from sysrel_jax.evidence.factors import own_records, separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.elementary import from_hazard, log, ratio
-from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE, TINY
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
+
+#: The range of a left-censored unit's log hazard z. Below it log F is z, and above it F is 1, to rounding.
+_LOW_Z, _HIGH_Z = -30, 5
+#: Newton's steps for a rough fit.
+_ROUGH_STEPS = 7
 
 
 class Sample(NamedTuple):
@@ -55,24 +60,25 @@ class Sample(NamedTuple):
         weights = self.exact + self.right
         top = jnp.max(jnp.where(weights > 0, self.x, self.x.min()))
         powers = jnp.exp(shape[..., None] * jnp.minimum(self.x - top, 0.0))
-        return shape * top + log(jnp.maximum(powers @ weights, 1e-300))
+        return shape * top + log(jnp.maximum(powers @ weights, TINY))
 
     def log_likelihood(self, a: Array, b: Array, log_exposure: Array) -> Array:
         shape = jnp.exp(a)
         value = self.exact.sum() * (a - shape * b) + shape * (self.exact @ self.x)
-        value -= jnp.exp(jnp.minimum(log_exposure - shape * b, 300))
+        value -= jnp.exp(jnp.minimum(log_exposure - shape * b, LARGEST_EXPONENT))
         if self.left_terms is None:
             return value
         x, units = self.left_terms
         z = shape[..., None] * (x - b[..., None])
-        return value + (jnp.minimum(z + 30, 0.0) + log(from_hazard(jnp.exp(jnp.clip(z, -30, 5)))[1])) @ units
+        _, failed = from_hazard(jnp.exp(jnp.clip(z, _LOW_Z, _HIGH_Z)))
+        return value + (jnp.minimum(z - _LOW_Z, 0.0) + log(failed)) @ units
 
     def left_slopes(self, shape: Array, b: Array) -> tuple[Array | float, Array | float]:
         """The first derivative of the left-censored terms in z = shape (x - b), and minus the second."""
         if self.left_terms is None:
             return 0.0, 0.0
         x, units = self.left_terms
-        hazard = jnp.exp(jnp.clip(shape[..., None] * (x - b[..., None]), -30, 5))
+        hazard = jnp.exp(jnp.clip(shape[..., None] * (x - b[..., None]), _LOW_Z, _HIGH_Z))
         up, down = from_hazard(hazard)
         first = hazard * up / down
         return first @ units, (first * (first + hazard - 1)) @ units
@@ -96,14 +102,15 @@ class Sample(NamedTuple):
 
         def newton(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
             shape = jnp.exp(state[0])
-            total, first, second = jnp.exp(shape * x) @ powers + jnp.array([1e-300, 0, 0])
+            total, first, second = jnp.exp(shape * x) @ powers + jnp.array([TINY, 0, 0])
             mean, variance = first / total, second / total - (first / total) ** 2
             spread = jnp.maximum(shape * (gap + mean), 1e-3)  # 1 at the maximum
             a = state[0] - jnp.clip(jnp.log(spread) / (1 + shape**2 * variance / spread), -1.5, 1.5)
             return a, top + jnp.log(total / count) / shape, count * (1 + shape**2 * variance)
 
+        # The maximum likelihood shape is at least 1 / gap.
         start = -jnp.log(jnp.clip(gap, 1e-4, 50.0)) + 0.3
-        a, b, information = lax.fori_loop(0, 7, newton, (start, start, start))
+        a, b, information = lax.fori_loop(0, _ROUGH_STEPS, newton, (start, start, start))
         return a, b, information
 
 

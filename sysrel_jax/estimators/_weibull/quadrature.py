@@ -11,12 +11,17 @@ from jax import lax
 from sysrel_jax.estimators._weibull.likelihood import Sample
 from sysrel_jax.inference.inversion import stretched
 from sysrel_jax.numerics.elementary import log
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
 #: The most row-by-node terms held at once.
 BLOCK = 2**22
+#: Rows are held to this range of log shapes. One that lay above it loses this much log mass, which is all of it.
+LOWEST, HIGHEST, PENALTY = -60, 12, 1e3
+#: A row's mode is sought within this distance of its start, by this many steps of at most this length.
+BRACKET, NEWTON_STEPS, LONGEST_STEP = 1e3, 8, 20
 
 
 class Grid(NamedTuple):
@@ -56,30 +61,28 @@ def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Ar
         def newton(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
             """Balance the logs of the slope's rising and falling parts: they are nearly linear in b."""
             b, low, high, _curvature = state
-            survivors = shape * jnp.exp(jnp.minimum(exposure - shape * b, 300))
-            prior = k * jnp.exp(jnp.clip(b - log_mean, -300, 300))
+            survivors = shape * jnp.exp(jnp.minimum(exposure - shape * b, LARGEST_EXPONENT))
+            prior = k * jnp.exp(jnp.clip(b - log_mean, -LARGEST_EXPONENT, LARGEST_EXPONENT))
             first, second = sample.left_slopes(shape, b)
             rising, falling, bend = survivors + k, shape * (exact + first) + prior, shape**2 * second + prior
-            step = log(rising / falling) / (shape * survivors / rising + bend / falling + 1e-12)
+            step = log(rising / falling) / (shape * survivors / rising + bend / falling + TIE)
             low, high = jnp.where(step > 0, b, low), jnp.where(step > 0, high, b)
-            moved = b + jnp.clip(step, -20, 20)
-            return (
-                jnp.where((moved < low) | (moved > high), (low + high) / 2, moved),
-                low,
-                high,
-                shape * survivors + bend,
-            )
+            moved = b + jnp.clip(step, -LONGEST_STEP, LONGEST_STEP)
+            overshot = (moved < low) | (moved > high)
+            return jnp.where(overshot, (low + high) / 2, moved), low, high, shape * survivors + bend
 
         whole = exposure if sample.left is None else everyone.log_exposure(shape)
-        start = (failures * shape * (whole - jnp.log(jnp.maximum(failures, 1.0))) + k * log_mean) / (
-            failures * shape**2 + k
-        )
-        mode, _, _, curvature = lax.fori_loop(0, 8, newton, (start, start - 1e3, start + 1e3, start))
+        # The start is the mean of the records' best b and the prior's, weighted by their curvatures.
+        from_records = failures * shape * (whole - jnp.log(jnp.maximum(failures, 1.0)))
+        start = (from_records + k * log_mean) / (failures * shape**2 + k)
+        bracket = start - BRACKET, start + BRACKET
+        mode, _, _, curvature = lax.fori_loop(0, NEWTON_STEPS, newton, (start, *bracket, start))
         width = lax.rsqrt(curvature)
         b = mode[..., None] + width[..., None] * across
         return mode, width, sample.log_likelihood(a[..., None], b, exposure[..., None]) + log(width)[..., None]
 
     a = centre + sd * offsets
     per_row = len(sample.x) + (0 if sample.left_terms is None else size * len(sample.left_terms[0]))
-    mode, width, mass = rows(jnp.clip(a, -60, 12)) if per_row * size <= BLOCK else lax.map(rows, jnp.clip(a, -60, 12))
-    return Grid(jnp.clip(a, -60, 12), mode, width, mass + np.log(spacings[:, None] * steps) - 1e3 * (a > 12)[:, None])
+    inside = jnp.clip(a, LOWEST, HIGHEST)
+    mode, width, mass = rows(inside) if per_row * size <= BLOCK else lax.map(rows, inside)
+    return Grid(inside, mode, width, mass + np.log(spacings[:, None] * steps) - PENALTY * (a > HIGHEST)[:, None])

@@ -1,5 +1,6 @@
 """Adaptive importance sampling from a multivariate t. It has no long sequential step, and compiles quickly."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from sysrel_jax.numerics.arrays import Values, namespace, scan, softmax, special
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts
 from sysrel_jax.numerics.matrices import cholesky
+from sysrel_jax.numerics.tolerances import EDGE, NO_WEIGHT
 
 #: The proposal is fitted to the weighted draws after each round. The first round serves only for that.
 ROUNDS = 4
@@ -30,19 +32,19 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
     xp = namespace(key)
     modes, shares = find_modes(target, xp)
     size, draws = target.size, length.draws
-    strides = np.sqrt([n for n in range(2, 8 * size + 24) if all(n % k for k in range(2, n))][: size + 2]) % 1
+    strides = np.sqrt(_primes(size + 2)) % 1
 
     def one_round(
         proposal: tuple[Values, Values], shift: Values
     ) -> tuple[tuple[Values, Values], tuple[Values, Values]]:
         centre, root = proposal
         # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points.
-        cube = xp.clip((shift + xp.arange(draws)[:, None] * strides) % 1, 1e-12, 1 - 1e-12)
+        cube = xp.clip((shift + xp.arange(draws)[:, None] * strides) % 1, EDGE, 1 - EDGE)
         chi_squared = -2 * log(cube[:, -1] * cube[:, -2])
         standard = special_functions(cube).ndtri(cube[:, :size]) / xp.sqrt(chi_squared / 4)[:, None]
         log_proposal = -(4 + size) / 2 * log(1 + xp.sum(standard**2, axis=1) / 4) - xp.log(xp.diag(root)).sum()
         points = centre + standard @ root.T
-        log_weights = xp.nan_to_num(target.log_density(points) - log_proposal, nan=-1e300, posinf=-1e300)
+        log_weights = xp.nan_to_num(target.log_density(points) - log_proposal, nan=NO_WEIGHT, posinf=NO_WEIGHT)
         return _refitted(points, log_weights, root), (points, log_weights)
 
     start = modes.place[0], cholesky(modes.axes[0] @ modes.axes[0].T)
@@ -53,6 +55,11 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
     light = (tail < PARETO_K) | (weights.max() * len(weights) < HARMLESS_WEIGHT)
     trusted = (effective >= LEAST_EFFECTIVE * draws) & light & (shares[0] >= 1 - OTHER_MODES)
     return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
+
+
+def _primes(count: int) -> list[int]:
+    found = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    return list(itertools.islice(found, count))
 
 
 def _refitted(points: Values, log_weights: Values, root: Values) -> tuple[Values, Values]:

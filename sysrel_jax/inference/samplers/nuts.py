@@ -16,6 +16,10 @@ from sysrel_jax.numerics.hashing import shifts
 DENSE_SIZE = 20
 #: A second run is this many times as long.
 LONGER = 3
+#: In whitened coordinates, a gradient above this can only come from rounding.
+LARGEST_FORCE = 1e8
+#: Whitened, the posterior is about a standard normal, which these steps cross. A tree has at most 255 of them.
+SETTINGS = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
 
 
 @jax.custom_vjp
@@ -28,13 +32,14 @@ def _bounded_force(position: Array) -> Array:
     return position
 
 
-_bounded_force.defvjp(lambda position: (position, None), lambda _, force: (jnp.clip(force, -1e8, 1e8),))
+_bounded_force.defvjp(
+    lambda position: (position, None), lambda _, force: (jnp.clip(force, -LARGEST_FORCE, LARGEST_FORCE),)
+)
 
 
 def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
     """A patient run that fails its check is made once more, thinned. That needs no second compilation."""
-    settings: dict[str, Any] = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
-    settings["dense_mass"] = target.size <= DENSE_SIZE
+    settings: dict[str, Any] = SETTINGS | {"dense_mass": target.size <= DENSE_SIZE}
     draws, chains, warmup, patient = length
     modes = share_among_chains(*find_modes(target), chains)
 
@@ -50,9 +55,8 @@ def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
         return one_by_one(partial(chain, thinning), jax.random.split(key, chains), modes)
 
     def mixed(found: Chain) -> Array:
-        return (split_rhat(found.draws).max() < RHAT) & (
-            rough_effective_draws(found.draws).min() >= min(EFFECTIVE, draws / 10)
-        )
+        enough = rough_effective_draws(found.draws).min() >= min(EFFECTIVE, draws / 10)
+        return (split_rhat(found.draws).max() < RHAT) & enough
 
     def again(state: tuple[Array, Chain]) -> Array:
         return (state[0] == 1) | ((state[0] == LONGER) & ~mixed(state[1]))

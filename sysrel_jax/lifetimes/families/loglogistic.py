@@ -10,6 +10,7 @@ from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import log, log1p
+from sysrel_jax.numerics.tolerances import TIE
 
 
 @dataclass(frozen=True)
@@ -38,4 +39,4 @@ class Loglogistic(Family):
     @classmethod
     def log_mean(cls, shape: Any) -> Array:
         xp = namespace(shape)
-        return xp.where(shape > 1, -xp.log(xp.sinc(1 / xp.maximum(shape, 1 + 1e-12))), np.inf)
+        return xp.where(shape > 1, -xp.log(xp.sinc(1 / xp.maximum(shape, 1 + TIE))), np.inf)

@@ -9,6 +9,7 @@ from sysrel_jax.evidence.kaplan_meier import empirical_curves
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.job import Job
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.importance import ageless_parts
 
 #: The most points of one curve, and the most ages that Turnbull's estimate tells apart.
@@ -32,7 +33,7 @@ class Observed(NamedTuple):
     def given(self, age: float) -> "Observed":
         """Among the units that reached an age."""
         later = self.times > age
-        reached = max(self.after[~later].min(initial=1.0), 1e-300)
+        reached = max(self.after[~later].min(initial=1.0), TINY)
         return Observed(
             self.name, self.times[later], self.before[later] / reached, self.after[later] / reached, self.end
         )
@@ -99,9 +100,9 @@ def turnbull(rows: Records) -> Observed:
     mass = possible / possible.sum()
     for _ in range(STEPS):
         left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
-        weight = count / np.maximum(left[first] - left[last + 1], 1e-300)
+        weight = count / np.maximum(left[first] - left[last + 1], TINY)
         covering = np.cumsum(np.bincount(first, weight, cells + 1) - np.bincount(last + 1, weight, cells + 1))[:-1]
-        unseen = np.cumsum((entered / np.maximum(left[:-1], 1e-300))[::-1])[::-1]  # failed before they could enter
+        unseen = np.cumsum((entered / np.maximum(left[:-1], TINY))[::-1])[::-1]  # failed before they could enter
         expected = mass * np.maximum(covering + np.append(unseen[1:], 0.0), 0.0)
         earlier, mass = mass, expected / expected.sum()
         if np.abs(mass - earlier).max() <= SETTLED * mass[:-1].sum():

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sysrel_jax.numerics.tolerances import EDGE
 from sysrel_jax.questions.curves.paper import Paper, Sheet, Trace
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, INK, MUTED, SERIES, label, legend, log_ticks, panels
@@ -13,25 +14,8 @@ from sysrel_jax.report.plots.reliability import node_title
 from sysrel_jax.report.wording import percent, time_label
 
 #: Shares failed that may be ticks, the first choice first.
-TICKS = np.array(
-    [
-        0.1,
-        0.01,
-        0.5,
-        0.9,
-        1e-3,
-        1e-4,
-        1e-5,
-        1e-6,
-        1e-7,
-        1e-8,
-        1e-9,
-        0.999,
-        0.03,
-        0.3,
-        0.99,
-        *3 * 0.1 ** np.arange(3, 10),
-    ]
+TICKS = np.concatenate(
+    [[0.1, 0.01, 0.5, 0.9], 0.1 ** np.arange(3, 10), [0.999, 0.03, 0.3, 0.99], 3 * 0.1 ** np.arange(3, 10)]
 )
 #: A fitted curve is followed down to this share failed, and up to that one. Records are shown wherever they lie.
 FOLLOWED = np.array([1e-5, 0.99])
@@ -68,7 +52,7 @@ def _draw_trace(ax: Axes, sheet: Sheet, trace: Trace, colour: str, level: str) -
             trace.times, lower, upper, color=colour, alpha=0.17, lw=0, label=f"{level} band" if alone else None
         )
     line = paper.height(trace.median)
-    usable = (trace.median > 1e-12) & (trace.median < 1 - 1e-12)
+    usable = (trace.median > EDGE) & (trace.median < 1 - EDGE)
     if sheet.bent is None and usable.sum() > 1:  # the median of many straight lines is only nearly straight
         x = np.log(trace.times)
         line = np.polyval(np.polyfit(x[usable], line[usable], 1), x)
@@ -80,7 +64,7 @@ def _draw_trace(ax: Axes, sheet: Sheet, trace: Trace, colour: str, level: str) -
     heights = [*np.clip(line[[0, -1]], min(lowest, max(line[-1] - 4, line[0])), highest)]
     if seen := trace.observed:
         middle = (seen.before + seen.after) / 2
-        shown = (middle > 1e-9) & (middle < 1 - 1e-12) & (seen.times > 0)
+        shown = (middle > 1e-9) & (middle < 1 - EDGE) & (seen.times > 0)
         points = paper.height(middle[shown])
         name = f"records ({seen.name})" if alone else None
         ax.plot(seen.times[shown], points, "o", ms=3.5, color=ACCENT if alone else colour, label=name)

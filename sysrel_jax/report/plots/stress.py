@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.curves.stress import LifeStress
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, MUTED, label, legend, log_ticks, panels
@@ -46,7 +47,7 @@ def _law_axis(ax: Axes, name: str, levels: np.ndarray) -> None:
     sign = np.sign(terms[1] - terms[0])
 
     def forward(stress: np.ndarray) -> np.ndarray:
-        return sign * law.term(np.maximum(stress, np.nextafter(law.above, np.inf) + 1e-300))
+        return sign * law.term(np.maximum(stress, np.nextafter(law.above, np.inf) + TINY))
 
     def backward(term: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
