@@ -91,7 +91,8 @@ def warnings_at(spot: Spot) -> tuple[str, str, str]:
 
     (scenario,), _ = read_spec(spot.cell.spec | {"seed": SEED})
     simulation, inputs = set_up_scenario(scenario, UserFunctions())
-    settings = {key: spot.cell.spec[key] for key in ("method", "sampler", "stress", "use") if key in spot.cell.spec}
+    chosen = ("method", "sampler", "limited", "stress", "use")
+    settings = {key: spot.cell.spec[key] for key in chosen if key in spot.cell.spec}
     options, said, judged = Options(**settings, at=(spot.age or 1.0,)), [], 0
     data_set = jax.jit(lambda index: simulation.data_set(inputs, index)[1])
     for index in spot.failed[:WARNED_FITS]:

@@ -134,6 +134,16 @@ def other_families() -> Iterator[Cell]:
         )
 
 
+def limited_populations() -> Iterator[Cell]:
+    """Of 2000 units a few can fail. By the records' end they have nearly all failed, or only a third of them."""
+    for defective, hazard in itertools.product((10, 60), (8.0, 0.4)):
+        share, scale = defective / 2000, hazard ** (-1 / 1.3)
+        truth = f"mixture(weibull(shape=1.3, scale={scale}, weight={share}), atom(time=1e9, weight={1 - share}))"
+        spec = {"system": "a", "method": "weibull", "limited": True, "truth": {"a": truth}, "at": [0.2, 1, 5]}
+        name = f"{defective} defective, hazard {hazard:g}"
+        yield Cell("Limited population", name, spec | {"test": [{"units": 2000, "stop": 1.0}]}, 0.4)
+
+
 def one_shot_parts() -> Iterator[Cell]:
     units = 40
     for expected in (0.3, 2.0, 3.1, 4.3, 6.0, 20.0):
@@ -216,4 +226,4 @@ def systems() -> Iterator[Cell]:
 
 
 def cells() -> list[Cell]:
-    return [*weibull_parts(), *other_families(), *one_shot_parts(), *systems()]
+    return [*weibull_parts(), *other_families(), *limited_populations(), *one_shot_parts(), *systems()]
