@@ -75,6 +75,8 @@ def pad(records: Records, size: int | None = None) -> Records:
     >>> pad(Records(time=[5.0], failed=[True], cause=[0], item=[0], count=[2.0]), 3).count.tolist()
     [2.0, 0.0, 0.0]
     """
+    if np.ndim(records.time) != 1:
+        raise ValueError("These records are stacked already. Give their length to stack, as its size.")
     extra = (size or bucket(len(records.time))) - len(records.time)
     if extra < 0:
         raise ValueError(f"There are {len(records.time)} rows, which cannot be padded to {size}.")

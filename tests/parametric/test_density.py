@@ -115,3 +115,32 @@ def test_the_likelihood_is_the_product_of_its_blocks():
         total += own.log_likelihood(Parameters(*(column[factor.members] for column in values[:2])))
     assert total == pytest.approx(Density(model, rows, Prior()).log_likelihood(values), abs=1e-9)
     assert not block_factors(Structure.of("series(a, parallel(a, b))")) and not block_factors(BRIDGE)
+
+
+def test_parameters_broadcast_and_must_suit_the_model():
+    pair = Structure.of("series(a, b)")
+    rows = records_of(pair, [1.0, 2.0, 3.0], ["a", "b", None])
+    plain, zeros = density(pair, rows), np.zeros(2)
+    assert plain.log_likelihood(Parameters(0.0, np.zeros((4, 2)))).tolist() == pytest.approx([-12.0] * 4)
+    stressed = density(pair, rows._replace(stress=np.ones((3, 1))))
+    assert stressed.log_likelihood(Parameters(0.0, zeros, np.log(2))) == pytest.approx(-6 - 2 * np.log(2))
+    for model, given, message in [
+        (plain, Parameters(np.zeros(3), np.zeros(3)), "has 2 components"),
+        (plain, Parameters(zeros, zeros, log_odds=zeros), "log_odds.*Leave it out"),
+        (density(pair, rows, limited=True), Parameters(zeros, zeros), "log_odds.*Give it"),
+        (stressed, Parameters(zeros, zeros), "slopes.*Give it"),
+        (stressed, Parameters(zeros, zeros, np.zeros((2, 3))), "1 stresses"),
+        (density(pair, rows, families="average"), Parameters(zeros, zeros), "family.*Give it"),
+    ]:
+        for method in (model.log_likelihood, model.log_prior, lambda given, model=model: model.reliability(given, [1])):
+            with pytest.raises(sr.InputError, match=message):
+                method(given)
+
+
+def test_stacked_records_are_not_taken_for_one_data_set():
+    one = Structure.of("system")
+    stacked = stack([records_of(one, [1.0], ["system"])] * 2)
+    with pytest.raises(ValueError, match="stacked already"):
+        pad(stacked, 256)
+    with pytest.raises(sr.InputError, match="vmap"):
+        density(one, stacked)
