@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from sysrel_jax.lifetimes.distributions import Distribution, Number
+from sysrel_jax.lifetimes.heavy_tails import area_beyond
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import from_hazard, log, log_sum_exp
 from sysrel_jax.structure.reliability import State
@@ -16,6 +17,8 @@ from sysrel_jax.structure.reliability import State
 LOG_ZERO = -1e30
 #: A log survival below this has underflowed in any case.
 _LOWEST_LOG = -1e3
+#: U times its sharpness is held to this range, in which a family may take its exponential, of either sign.
+_EARLIEST, _LATEST = -700.0, 250.0
 
 
 def log_time(t: Any) -> Array:
@@ -72,17 +75,20 @@ class Family(Distribution):
     def state(cls, shape: Any, u: Any) -> State:
         """Reliability, unreliability and the density of U."""
         xp = namespace(shape, u)
-        u = xp.clip(u, _LOWEST_LOG / cls.sharpness(shape), -_LOWEST_LOG / 4 / cls.sharpness(shape))
+        u = xp.clip(u, _EARLIEST / cls.sharpness(shape), _LATEST / cls.sharpness(shape))
         up, down = from_hazard(-xp.maximum(cls.log_survival(shape, u), _LOWEST_LOG))
         return State(up, down, xp.exp(cls.log_density(shape, u)))
 
     @classmethod
     def log_mean(cls, shape: Any) -> Array:
-        """log E[exp U], by the trapezoid rule over the log odds of failure."""
-        log_odds, step = np.linspace(-30, 30, 121, retstep=True)
-        share = 1 / (1 + np.exp(-log_odds))
-        lives = cls.log_quantile(namespace(shape).asarray(shape)[..., None], share)
-        return log_sum_exp(lives, step * share * (1 - share))
+        """log E[exp U], by the trapezoid rule over the log odds of failure. A heavy tail may make it infinite."""
+        xp, (log_odds, step) = namespace(shape), np.linspace(-30, 30, 121, retstep=True)
+        shape, share = xp.asarray(shape)[..., None], 1 / (1 + np.exp(-log_odds))
+        lives, weights = cls.log_quantile(shape, share), step * share * (1 - share)
+        weights[-1] = weights[-1] / 2 + (1 - share[-1])  # the units that outlive the last node have reached it
+        rest = area_beyond(lambda u: cls.state(shape, u).up, lives[..., -1:])[..., 0]
+        within = log_sum_exp(lives, weights)
+        return within + xp.log1p(rest * xp.exp(-within))
 
     @property
     def mean_life(self) -> Array:

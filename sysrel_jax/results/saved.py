@@ -10,12 +10,14 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
 from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Effort
-from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.choice import METHODS, set_up
 from sysrel_jax.methods.job import Job
 from sysrel_jax.questions.registry import join_settings, split_settings
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
@@ -90,11 +92,18 @@ def load(path: PathLike) -> Fit:
                 f"{path} has format {quote(summary['format'])}, and this release reads up to {FORMAT}. Upgrade "
                 "sysrel_jax."
             )
+        _check_families(path, summary)
         return _restore(summary.pop("saved"), summary)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zlib.error) as error:
         raise InputError(f"{path} is damaged or is not a saved fit ({quote(error)}). Fit the records again.") from None
+
+
+def _check_families(path: PathLike, summary: dict[str, Any]) -> None:
+    used = {summary["method"], *(node["family"] for node in summary["nodes"].values() if "family" in node)}
+    for name in used - {*METHODS, *FAMILIES, AVERAGE, ONE_SHOT, KNOWN}:
+        raise InputError(f"{path} uses the family {quote(name)}. Call register_family with it before loading the fit.")
 
 
 def _restore(saved: dict[str, Any], summary: dict[str, Any]) -> Fit:

@@ -9,7 +9,9 @@ import pytest
 from scipy import stats
 
 import sysrel_jax as sr
-from sysrel_jax.estimators import Family, distribution, register_family
+from sysrel_jax.estimators import Family, Parameters, Prior, Structure, density, distribution, register_family
+from sysrel_jax.estimators._parametric.lives import Lives
+from sysrel_jax.estimators._parametric.model import Model
 from sysrel_jax.lifetimes.families import FAMILIES
 
 SCIPY = {
@@ -33,34 +35,66 @@ def test_family_equals_scipy(name):
     assert np.exp(family.log_mean(np.array(shape))) == pytest.approx(life.mean())
 
 
-def test_a_family_from_outside_is_a_guess_a_truth_and_a_method():
-    @register_family
-    @dataclass(frozen=True)
-    class InverseWeibull(Family):
-        name = "inverse-weibull"
-        shape: float
-        scale: float
+@register_family
+@dataclass(frozen=True)
+class InverseWeibull(Family):
+    name = "inverse-weibull"
+    shape: float
+    scale: float
 
-        @staticmethod
-        def log_survival(shape, u):
-            return jnp.log(-jnp.expm1(-jnp.exp(-shape * u)))
+    @staticmethod
+    def log_survival(shape, u):
+        return jnp.log(-jnp.expm1(-jnp.exp(-shape * u)))
 
-        @staticmethod
-        def log_density(shape, u):
-            return jnp.log(shape) - shape * u - jnp.exp(-shape * u)
+    @staticmethod
+    def log_density(shape, u):
+        return jnp.log(shape) - shape * u - jnp.exp(-shape * u)
 
-        @staticmethod
-        def log_quantile(shape, share):
-            return -jnp.log(-jnp.log(share)) / shape
+    @staticmethod
+    def log_quantile(shape, share):
+        return -jnp.log(-jnp.log(share)) / shape
 
+
+def test_a_family_from_outside_is_a_guess_a_truth_and_a_method(tmp_path, monkeypatch):
     text = "inverse-weibull(shape=3, scale=50)"
     time = np.asarray(distribution(text).sample(jax.random.key(0), 60))
-    node = sr.fit({"time": time}, method="inverse-weibull", prior=text, draws=400).to_dict()["nodes"]["system"]
+    fit = sr.fit({"time": time}, method="inverse-weibull", prior=text, draws=400)
+    node = fit.to_dict()["nodes"]["system"]
     shape, _, scale = stats.invweibull.fit(time, floc=0)
     assert (node["shape"]["mle"], node["scale"]["mle"]) == pytest.approx((shape, scale), rel=1e-3)
     assert node["mttf"]["estimate"] == pytest.approx(stats.invweibull.mean(shape, scale=scale), rel=0.03)
     with pytest.raises(ValueError, match="taken"):
         register_family(InverseWeibull)
+    fit.save(tmp_path / "fit.json")
+    monkeypatch.delitem(FAMILIES, "inverse-weibull")
+    with pytest.raises(sr.InputError, match="register_family"):
+        sr.load(tmp_path / "fit.json")
+
+
+def test_the_default_mean_follows_a_heavy_tail():
+    shapes = np.array([0.5, 0.9, 1.0, 1.05, 1.1, 2.0, 20.0])
+    expected = [*[np.inf] * 3, *stats.invweibull.mean(shapes[3:])]
+    np.testing.assert_allclose(np.exp(jax.jit(InverseWeibull.log_mean)(shapes)), expected, rtol=1e-4)
+
+
+def test_a_blocks_mean_life_follows_a_heavy_tail():
+    """Of a loglogistic pair with mean m: the first failure has the mean m (1 - 1/shape), and the last the rest."""
+    shapes = np.array([0.4, 0.7, 1.0, 1.05, 3.0])
+    part = np.pi / shapes / np.sin(np.pi / shapes)
+    first = np.where(shapes == 1, 1.0, np.where(shapes > 0.5, part * (1 - 1 / shapes), np.inf))
+    expected = {"series(a, b)": first, "parallel(a, b)": np.where(shapes > 1, 2 * part - first, np.inf)}
+    for system, means in expected.items():
+        model = Model.of(Structure.of(system), "loglogistic", Prior(), "calibrated")
+        found = Lives(model, Parameters(np.log([shapes, shapes]).T, np.zeros((5, 2)))).mean_life()[-1]
+        np.testing.assert_allclose(found, means, rtol=1e-4)
+
+
+def test_a_family_from_outside_has_a_gradient_on_an_interval_from_0():
+    structure, records, _ = sr.records({"time": [0, 1], "time_end": [1, 2]})
+    likelihood = density(structure, records, families="inverse-weibull").log_likelihood
+    slope = jax.jit(jax.grad(lambda log_scale: likelihood(Parameters(0.0, log_scale))))(0.0)
+    early, late = np.exp([-1, -0.5])  # F(t) = exp(-scale / t)
+    assert slope == pytest.approx(-1 + (early - late / 2) / (late - early))
 
 
 def test_the_average_mixes_the_families_by_their_likelihoods():

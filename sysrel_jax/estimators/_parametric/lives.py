@@ -11,6 +11,7 @@ from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.states import by_family, part_states
 from sysrel_jax.evidence.factors import block_factor
 from sysrel_jax.lifetimes.family import log_time
+from sysrel_jax.lifetimes.heavy_tails import area_beyond
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.roots import FARTHEST_LOG, log_age_at
@@ -122,6 +123,7 @@ class Lives(NamedTuple):
         for point, weight in zip(points, weights, strict=True):
             x = ends[..., :-1] + halves * (point + 1)
             area += weight * xp.sum(halves * self._system(x).up * xp.exp(x), axis=-1, keepdims=True)
+        area += area_beyond(lambda x: self._system(x).up, high)
         first = xp.maximum(xp.exp(low), self.survived or 0.0)
         mean = first * alive + area if self.survived is None else first + ratio(area, alive)
         endless = self._system(np.array([FARTHEST_LOG])).up > EDGE
