@@ -59,7 +59,7 @@ class Settings(BaseModel):
 _FORMS = {
     "require": "Write it as R@T, such as 0.95@500",
     "rate_prior": "Write it as SHAPE,RATE, such as 2,500",
-    "stress": "Write it as COL=LAW, with the law arrhenius, power or linear",
+    "stress": "Write it as COL=LAW, such as celsius=arrhenius",
     "vary": "Write it as NAME=LOW:HIGH, such as prior_weight=0.5:4",
     "level": "Write 0.95 for 95%",
 }

@@ -2,16 +2,23 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sysrel_jax import limits
-from sysrel_jax.errors import quote
+from sysrel_jax.errors import quote, suggest
 from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Time, Times, Weight, Whole, as_pairs, flag
+from sysrel_jax.methods.stress import LAWS
 
 
 def _as_names(value: Any) -> Any:
     names = value.split(",") if isinstance(value, str) else [value] if isinstance(value, int) else value
     return [str(name).strip() for name in names] if isinstance(names, list | tuple | set) else names
+
+
+def _known_law(name: str) -> str:
+    if name not in LAWS:
+        raise ValueError(f"that is no law. {suggest(name, LAWS)}")
+    return name
 
 
 Paired = BeforeValidator(as_pairs)
@@ -56,8 +63,8 @@ class Options(Settings):
     )
     sampler: str = flag("auto", "auto|nuts", "auto (default) takes the fastest sampler whose own check passes.")
     limited: bool = flag(False, "", "Only a share of the units can fail.")
-    stress: Annotated[dict[str, Literal["arrhenius", "power", "linear"]], Paired] = flag(
-        {}, "COL=LAW,...", "Columns of stress, each arrhenius (Celsius), power or linear."
+    stress: Annotated[dict[str, Annotated[str, AfterValidator(_known_law)]], Paired] = flag(
+        {}, "COL=LAW,...", f"Columns of stress, each with its law: {', '.join(LAWS)}. Temperatures are in Celsius."
     )
     use: Annotated[dict[str, Real], Paired] = flag(
         {}, "COL=VALUE,...", "The stresses in use, at which all results are given."

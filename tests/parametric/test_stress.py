@@ -89,7 +89,7 @@ def test_a_forecast_counts_the_life_used_up_under_stress():
         ([80, 80, 80], {}, "'celsius' has the one level 80"),
         ([80, 90, 100], {"use": None}, "'celsius' has no value in use"),
         ([80, 90, 100], {"use": "celsius=-400"}, "--use gives celsius = -400"),
-        ([80, 90, 100], {"stress": "celsius=eyring"}, "arrhenius, power or linear"),
+        ([80, 90, 100], {"stress": "celsius=eyring"}, "no law.*arrhenius, power, linear"),
         ([80, 90, 100], {"method": "dirichlet"}, "cannot use --stress"),
         ([80, 90, 100], {"stress": "celsius=linear,load=linear", "use": "celsius=1,load=1"}, "only change together"),
     ],

@@ -23,7 +23,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.chains import failed_to_mix
 from sysrel_jax.inference.draws import weighted_limits, weighted_mean
-from sysrel_jax.inference.samplers import SAMPLERS
+from sysrel_jax.inference.samplers import SAMPLERS, runs_chains
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.derivatives import without_derivative
@@ -161,7 +161,7 @@ def node_status(model: Model, how: Sampling, records: Records, found: Sampled) -
     """Chains are judged by node, on the reliability at two ages within the records. Other samplers judge themselves."""
     xp = namespace(records)
     stuck = xp.full(len(model.structure.nodes), xp.logical_not(found.diagnostics.trusted))
-    chained = [kind for kind in kinds_of(model, how) if kind.sampler(how) == "nuts"]
+    chained = [kind for kind in kinds_of(model, how) if runs_chains(kind.sampler(how))]
     if chained:
         real = (records.count > 0) & (records.last > 0)
         x, weights = xp.log(xp.where(real, records.last, 1.0)), xp.where(real, records.count, 0.0)

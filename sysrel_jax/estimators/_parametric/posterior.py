@@ -24,7 +24,7 @@ from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.terms import Evidence, evidence_of
 from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
-from sysrel_jax.inference.samplers import SAMPLERS
+from sysrel_jax.inference.samplers import SAMPLERS, runs_chains
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.arrays import Values, constant, in_turn, namespace, softmax
 from sysrel_jax.numerics.elementary import ratio
@@ -69,7 +69,7 @@ def sample_posterior(key: Values, model: Model, how: Sampling, records: Records,
         )
         kind = kind._replace(quadrature=kind.quadrature and not how.chained & kind.flag)
         arguments = key, records, (counts, belief), members, items
-        if xp is np and kind.sampler(how) == "nuts":  # chains are always compiled, but the other factors need not be
+        if xp is np and runs_chains(kind.sampler(how)):  # chains are always compiled, but the other factors need not be
             found.append(
                 jax.device_get(
                     _compiled(model.structure, kind._replace(factors=(), flag=0), _own(kind, how), *arguments)
@@ -102,7 +102,7 @@ def _sample_kind(
         )
         counts, belief = jax.tree.map(lambda values: values[members], numbers)
         found = _sample_block(subkey(key, members[0]), kind, how, own, counts, belief)
-        if how.sampler == "nuts" and not kind.quadrature:
+        if runs_chains(how.sampler) and not kind.quadrature:
             return found
         order = shuffled(how.draws, members[0])
         return found._replace(parameters=jax.tree.map(lambda values: values[order], found.parameters))
@@ -172,9 +172,8 @@ def _sample_block(key: Values, kind: Kind, how: Sampling, records: Records, coun
 
     traced_once = log_density if xp is np else jax.jit(log_density)
     target = Target(traced_once, model.size, len(model.parts) > 1)
-    found = SAMPLERS[how.sampler](key, target, Length(how.draws, how.chains, how.warmup, how.patient)).resampled(
-        how.draws
-    )
+    length = Length(how.draws, how.chains, how.warmup, how.patient)
+    found = SAMPLERS[how.sampler].draw(key, target, length).resampled(how.draws)
     parameters = parameters_at(model, ages, counts, belief, found.values)[0]
     shortened = evidence.points is not full.points or (evidence.entries or full.entries) is not full.entries
     if shortened:

@@ -1,13 +1,30 @@
-"""The registry of samplers. Each is ``(key, target, length) -> Draws``, in pure JAX."""
+"""The registry of samplers."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from sysrel_jax.inference.draws import Draws, Length, Target
 from sysrel_jax.inference.samplers.importance import importance_sampler
 from sysrel_jax.inference.samplers.nuts import nuts_sampler
 from sysrel_jax.numerics.arrays import Values
 
-SAMPLERS: dict[str, Callable[[Values, Target, Length], Draws]] = {
-    "importance": importance_sampler,
-    "nuts": nuts_sampler,
+
+class Sampler(NamedTuple):
+    """``draw`` is pure JAX. Draws from ``chains`` keep their order, and are judged by R-hat and autocorrelation.
+
+    Other draws are independent, and the sampler itself must say how many are effective.
+    """
+
+    draw: Callable[[Values, Target, Length], Draws]
+    chains: bool
+
+
+SAMPLERS = {
+    "importance": Sampler(importance_sampler, chains=False),
+    "nuts": Sampler(nuts_sampler, chains=True),
 }
+
+
+def runs_chains(name: str) -> bool:
+    """False for whatever is no sampler, such as a quadrature."""
+    return name in SAMPLERS and SAMPLERS[name].chains

@@ -84,7 +84,7 @@ def _sampler(fit: DrawPosterior) -> Iterator[str]:
     rhat, effective = fit.mixing
     if not fit.support.converged:
         yield "The fit did not converge, so do not rely on it. Give a guess with --prior, or more --draws."
-    if fit.method.sampler == "nuts" and (rhat > RHAT).any():
+    if fit.method.runs_chains and (rhat > RHAT).any():
         yield (
             f"The chains disagree about {fit.named(rhat > RHAT)} (R-hat up to {rhat.max():.3f}): several "
             "explanations may fit the records. Try more --draws, or add tests of those parts."

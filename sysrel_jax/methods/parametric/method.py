@@ -28,6 +28,7 @@ from sysrel_jax.evidence.condense import Room
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.inference.bands import draw_band, draw_median
 from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
+from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.inference.samplers.importance import ROUNDS
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.families.exponential import Exponential
@@ -68,6 +69,10 @@ class Parametric(Drawing):
     def sampler(self) -> str:
         """The slowest of those that make the draws."""
         return max(samplers_of(self.model, self.how), key=lambda name: (name == "nuts", name != QUADRATURE))
+
+    @property
+    def runs_chains(self) -> bool:
+        return runs_chains(self.sampler)
 
     @property
     def engine(self) -> str:
@@ -286,7 +291,7 @@ class Parametric(Drawing):
             return drawn + 8 * SHAPE_NODES * rows
         terms = self._terms(rows)
         return drawn + max(len(kind.model.parts) for kind in kinds_of(self.model, how)) * (
-            64 * rows + terms * (2**15 if self.sampler == "nuts" else 32 * how.draws)
+            64 * rows + terms * (2**15 if self.runs_chains else 32 * how.draws)
         )
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:

@@ -179,7 +179,7 @@ class DrawPosterior(Posterior):
         ), self._log_levels
 
     def reweighted(self, job: Job) -> Posterior | None:
-        if self.method.sampler != "nuts" or self.parameters.family is not None:
+        if not self.method.runs_chains or self.parameters.family is not None:
             return None
         priors = prior_for(self.method, job), self.prior
         new, old = (call(run_method, self.method, "log_weights", 0, self.records, p, self.state) for p in priors)
@@ -227,7 +227,7 @@ class DrawPosterior(Posterior):
         draws = np.concatenate([values.reshape(chains, -1, parts, flags[0].size) for values, flags in pairs], axis=-1)
         free = np.hstack([flags.reshape(parts, -1) for _, flags in pairs])
         effective = np.full(parts, np.fmin(self.state.get("effective", total), total))
-        if self.method.sampler == "nuts" and self.parameters.family is None:
+        if self.method.runs_chains and self.parameters.family is None:
             of_chains = np.where(free, effective_draws(draws), np.inf).min(axis=-1)
             effective = np.minimum(of_chains, self.state.get("effective", np.inf))
         return np.where(free, split_rhat(draws), 1.0).max(axis=-1), effective

@@ -1,6 +1,7 @@
 """What was analysed, and how."""
 
 from sysrel_jax.errors import listing
+from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.questions.summary_types import SamplerChecks, Summary
 from sysrel_jax.report.wording import age, quantity, span, with_error
 
@@ -70,10 +71,8 @@ def _sampler(checks: SamplerChecks, sampler: str) -> str:
     text = f"{'' if checks['converged'] else 'NOT CONVERGED: '}{sampler}, {checks['draws']:,} "
     if sampler == "quadrature":
         return text + "evenly spread draws"
-    if sampler != "nuts":
-        return (
-            text
-            + f"draws, {quantity(checks['ess'])} effective, Pareto k {with_error(checks.get('pareto_k'), None, '.2f')}"
-        )
+    if not runs_chains(sampler):
+        tail = with_error(checks.get("pareto_k"), None, ".2f")
+        return text + f"draws, {quantity(checks['ess'])} effective, Pareto k {tail}"
     mixing = f"{quantity(checks['ess'])} effective, R-hat {quantity(checks['rhat'])}, {checks['divergences']} divergent"
     return text + f"draws in {checks['chains']} chains, {mixing}"
