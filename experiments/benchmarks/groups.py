@@ -22,7 +22,7 @@ def groups() -> list[Row]:
     del one["lot"]
     options: dict[str, Any] = {"method": "weibull", "at": [20, 50, 80]}
     large, small = race(
-        *(lambda data=data: sr.fit_groups(data, by="lot", **options).to_frame() for data in (many, few)), repeats=1
+        *(lambda data=data: sr.fit_groups(data, by="lot", **options).to_frame() for data in (many, few)), repeats=4
     )
     (single,) = race(lambda: sr.fit(one, **options).to_frame(), repeats=10)
     cost = f"{large.best:.1f} s"

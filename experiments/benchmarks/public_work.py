@@ -147,6 +147,7 @@ WORKS: dict[str, Callable[[], Work]] = {
     "weibull fit of a bridge": partial(system_fit, BRIDGE, 1500, "weibull"),
     **{f"gradient, {name}": partial(kernel, *case, gradient=True) for name, case in GRADIENTS.items()},
     "reading and preparing 1e6 rows": lambda: partial(sr.prepare, records_file(10**6)),
+    "sysrel fit, EM": lambda: commands(["fit", records_file(38), "--method", "weibull", "--engine", "em"]),
     "sysrel fit": lambda: commands(["fit", records_file(38)]),
     **({"sysrel structure": fault_trees} if "FAULT_TREES" in os.environ else {}),
 }

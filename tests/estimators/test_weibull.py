@@ -5,12 +5,15 @@ import pytest
 from scipy import integrate, stats
 
 import sysrel_jax as sr
+from sysrel_jax.api import read_job
 from sysrel_jax.estimators import Prior, Status, Structure, weibull
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators.gamma_prior import _from_range
 from sysrel_jax.evidence.records import compact, pad
+from sysrel_jax.methods.base import Effort
+from sysrel_jax.methods.choice import set_up
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 
@@ -171,3 +174,9 @@ def test_study_coverage_and_parameter_scores():
     part = result["nodes"]["a"]
     assert result["unfitted"] == 0 and part["coverage"][0] == pytest.approx(0.94, abs=0.035)
     assert abs(part["shape"]["bias"]) < 0.1 and abs(part["mttf"]["bias"]) < 0.1 and part["scale"]["rmse"] < 0.3
+
+
+def test_em_is_compiled_whole():
+    """Run on the host, its JAX code would go operation by operation, which takes several times as long."""
+    job = read_job({"time": [1.0, 2, 4]}, None, {"engine": "em"})
+    assert not set_up("weibull", job, Effort.FULL).suits_host(rows=3, fits=1)

@@ -79,6 +79,9 @@ class WeibullEM(Parametric):
     def engine(self) -> str:
         return "em"
 
+    def suits_host(self, rows: int, fits: int) -> bool:
+        return False
+
     def runs_briefly(self, rows: int) -> bool:
         return rows * len(self.model.parts) <= 2000 and self.draws <= 4000
 
