@@ -33,7 +33,7 @@ def to_arviz(posterior: Posterior) -> Any:
         raise ImportError(
             'ArviZ is not installed. Install this package with its extra: pip install ".[arviz]"'
         ) from None
-    model, parameters, names = posterior.model, posterior.parameters, np.array(posterior.structure.components)
+    model, parameters = posterior.model, posterior.parameters
     chains, free = len(posterior.state["theta"]), model.free
     chosen = {
         "shape": (np.exp(parameters.log_shape), free.log_shape),
@@ -45,11 +45,11 @@ def to_arviz(posterior: Posterior) -> Any:
         chosen[f"slope_{stress}"] = parameters.slopes[..., i], free.log_scale
     if parameters.family is not None:
         chosen["family"] = parameters.family, model.flags(lambda part: part.family == AVERAGE)
-    draws, coords, dims = {}, {}, {}
+    draws, dims = {}, {}
     for name, (values, present) in chosen.items():
         if present.any():
-            axis = "component" if present.all() else f"component_with_{name}"
-            draws[name], coords[axis], dims[name] = values[:, present], names[present].tolist(), [axis]
+            draws[name] = values if present.all() else np.where(present, values, np.nan)
+            dims[name] = ["component"]
     groups = {"posterior": draws}
     if found := _log_likelihoods(posterior):
         axis, rows, values = found
@@ -58,7 +58,7 @@ def to_arviz(posterior: Posterior) -> Any:
     groups["sample_stats"] = {"diverging": posterior.state["diverged"].any(axis=-1)}
     if found:
         groups["constant_data"] = {"table_row": rows}
-    labels = {"coords": coords, "dims": dims}
+    labels = {"coords": {"component": list(posterior.structure.components)}, "dims": dims}
     convert: Any = arviz.from_dict
     return convert(**groups, **labels) if arviz.__version__.startswith("0.") else convert(groups, **labels)
 

@@ -84,11 +84,9 @@ def test_arviz_gets_the_log_likelihood_and_no_unused_shape():
     import arviz
 
     exported = sr.fit(DATA, method="weibull", prior={"shaft": {"family": "exponential"}}).to_arviz()
-    assert exported.posterior["shape"].shape == (4, 1000, 1) and exported.log_likelihood["records"].shape == (
-        4,
-        1000,
-        120,
-    )
+    shape = exported.posterior["shape"]
+    assert np.isnan(shape.sel(component="shaft")).all() and np.isfinite(shape.sel(component="seal")).all()
+    assert shape.shape == (4, 1000, 2) and exported.log_likelihood["records"].shape == (4, 1000, 120)
     loo = arviz.loo(exported)
     assert 2 < (loo.p_loo if hasattr(loo, "p_loo") else loo.p) < 4.5  # three parameters
 
