@@ -92,6 +92,9 @@ def test_impossible_records_have_no_likelihood():
     one = Structure.of("system")
     found = density(one, records_of(one, [1.0, -2.0], ["system", None]))
     assert np.isnan(found.log_likelihood(Parameters(np.zeros(1), np.zeros(1))))
+    averaged = density(one, records_of(one, [1.0], ["system"]), families="average")
+    by_code = averaged.log_likelihood(Parameters(0.0, 0.0, family=np.array([[0], [3], [-1]])))
+    np.testing.assert_allclose(by_code, [-1, np.nan, np.nan])
 
 
 def test_the_likelihood_is_the_product_of_its_blocks():
