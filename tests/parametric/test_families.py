@@ -89,6 +89,13 @@ def test_a_blocks_mean_life_follows_a_heavy_tail():
         np.testing.assert_allclose(found, means, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("family", "shapes"), [("lognormal", [0.01, 1, 6, 10, 14]), ("loglogistic", [1.05, 30, 200])])
+def test_integrated_mean_lives_equal_the_closed_forms(family, shapes):
+    model = Model.of(Structure.of("system"), family, Prior(), "calibrated")
+    lives = Lives(model, Parameters(np.log(shapes)[:, None], np.zeros((len(shapes), 1))))
+    np.testing.assert_allclose(lives._replace(survived=1e-60).mean_life(), lives.mean_life(), rtol=5e-3)
+
+
 def test_a_family_from_outside_has_a_gradient_on_an_interval_from_0():
     structure, records, _ = sr.records({"time": [0, 1], "time_end": [1, 2]})
     likelihood = density(structure, records, families="inverse-weibull").log_likelihood
@@ -149,3 +156,9 @@ def test_failures_that_stop_point_to_a_limited_population():
     assert any("With --limited" in text for text in sr.fit(early, method="weibull").warnings)
     early["time"][-1] = 120
     assert not any("--limited" in text for text in sr.fit(early, method="weibull").warnings)
+
+
+def test_an_infinite_mean_life_is_shown_with_its_lower_limit():
+    fit = sr.fit({"time": [3, 40, 900, 55, 700, 20]}, method="loglogistic")
+    mean = fit["system"].mttf()
+    assert mean["estimate"] is None and mean["lower"] > 0 and "infinite (over" in repr(fit)

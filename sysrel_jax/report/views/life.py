@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sysrel_jax.questions.base import Estimate
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece
 from sysrel_jax.report.wording import percent, span, system_first
@@ -22,8 +23,9 @@ def view(summary: Summary) -> Iterator[Piece]:
         ]
         for key in lives
     }
-    if any(node["mttf"]["estimate"] is not None for _, node in nodes):
-        columns["MTTF"] = [span(node["mttf"]) if node["mttf"]["estimate"] is not None else missing for _, node in nodes]
+    means = [_mean_life(node["mttf"], parametric) for _, node in nodes]
+    if any(means):
+        columns["MTTF"] = [text or missing for text in means]
     if len(nodes) > 2 and "cause_probability" in nodes[0][1]:
         columns["Chance of being the cause"] = ["", *(f"{node['cause_probability']:.1%}" for _, node in nodes[1:])]
     rows = [[name, *cells] for (name, _), *cells in zip(nodes, *columns.values(), strict=True)]
@@ -31,3 +33,10 @@ def view(summary: Summary) -> Iterator[Piece]:
     if not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
         title += ". What is not reached within the records, --method weibull can reach"
     yield Grid(title, ["", *columns], rows)
+
+
+def _mean_life(mean: Estimate, parametric: bool) -> str | None:
+    """Under a heavy tail most draws may have no finite mean, while the lower limit has one."""
+    if mean["estimate"] is None and not (parametric and mean["lower"]):
+        return None
+    return span(mean).replace("not reached", "infinite")
