@@ -13,6 +13,7 @@ from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Structure, simulate
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull
+from sysrel_jax.report.wording import quantity
 
 GUESSES = Prior(weight=2.0, parts={name: PartPrior(Weibull(1.5, 2.0 + i)) for i, name in enumerate("abcd")})
 
@@ -116,8 +117,8 @@ def _gradient(
     slope, value = (min(timings[side::2], key=lambda timing: timing.best) for side in (0, 1))
     work = f"Gradient in {len(prior.parameters())} prior parameter(s): {name}"
     cells = [
-        f"{slope.best / sets * 1e3:.3g} ms",
-        f"the estimate: {value.best / sets * 1e3:.3g} ms",
+        f"{quantity(slope.best / sets * 1e3)} ms",
+        f"the estimate: {quantity(value.best / sets * 1e3)} ms",
         f"{slope.best / value.best:.1f}x the time",
     ]
     return Row(work, *cells, "4x", slope.compilation)
