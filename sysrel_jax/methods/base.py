@@ -75,6 +75,11 @@ class Method(ABC):
     draws: int
     band: str
 
+    @property
+    def runs_chains(self) -> bool:
+        """Whether any of its draws come from Markov chains."""
+        return False
+
     def prior(self, job: Job) -> Prior:
         """The job's prior with this method's defaults filled in."""
         return job.weighted_prior

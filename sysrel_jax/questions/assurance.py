@@ -44,6 +44,11 @@ class Score(NamedTuple):
     effective: float
 
 
+#: A plan: the units of each candidate.
+Units = tuple[int, ...]
+Scorer = Callable[[Units], Score]
+
+
 class Assessor:
     """Scores plans on one set of outer draws and random numbers, so that their differences are little disturbed."""
 
@@ -58,7 +63,7 @@ class Assessor:
         failing = np.maximum(-np.diff(up, prepend=1.0), 0.0)
         return np.column_stack([failing[:, failing.any(axis=0) | (np.arange(len(BINS)) == 0)], up[:, -1]])
 
-    def scorer(self, outer: int, inner: int, seed: int) -> Callable[[tuple[int, ...]], Score]:
+    def scorer(self, outer: int, inner: int, seed: int) -> Scorer:
         """A function from the units of each candidate to the plan's score."""
         from scipy.stats import binom
 
@@ -83,7 +88,7 @@ class Assessor:
             )
 
         @cache
-        def score(plan: tuple[int, ...]) -> Score:
+        def score(plan: Units) -> Score:
             counts = [outcomes(test, units) for test, units in enumerate(plan)]
             tests = [(c.item, n, n - seen[:, -1]) for c, n, seen in zip(self.candidates, plan, counts, strict=True)]
             changes, levels = self.posterior.prior_change(tests)

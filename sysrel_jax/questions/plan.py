@@ -1,6 +1,6 @@
 """Which tests should be bought next?"""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, TypedDict
 
@@ -14,7 +14,7 @@ from sysrel_jax.methods.base import Drawing, Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.numerics.tolerances import TIE
-from sysrel_jax.questions.assurance import Assessor, Candidate, Score
+from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
 from sysrel_jax.questions.plan_search import Purse, trimmed
 from sysrel_jax.structure.graph import Structure
 
@@ -102,7 +102,8 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     purse = Purse(candidates, budget)
     fixed, costs, affordable = purse.fixed, purse.costs, purse.affordable
     lower = posterior.bound(time)
-    met = posterior.can_judge(time) and lower >= target
+    judged = posterior.can_judge(time)
+    met = judged and lower >= target
     assessor, inner = Assessor(posterior, candidates, target, time), 1
     alone = {i: purse.bought({i: 1.0}) for i in affordable}
     rough = assessor.scorer(*SEARCH, 0)
@@ -119,13 +120,13 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         best = max([best, *alone.values()], key=lambda plan: final(plan).assurance)
         best = best if final(best).assurance > 0 else fixed
 
-    def scored(plan: tuple[int, ...], score: Callable[[tuple[int, ...]], Score]) -> ScoredPlan:
+    def scored(plan: Units, score: Scorer) -> ScoredPlan:
         units = {posterior.structure.nodes[candidate.item]: n for candidate, n in zip(candidates, plan, strict=True)}
         assurance, error = score(plan)[:2] if any(plan) else (float(met), 0.0)
         return {"units": units, "cost": float(costs @ plan), "assurance": assurance, "assurance_se": error}
 
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
-    warnings = list(_cautions(posterior, time, ceiling, final(best).effective if any(best) else np.inf))
+    warnings = list(_cautions(posterior, judged, ceiling, final(best).effective if any(best) else np.inf))
     thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
     return {
@@ -150,13 +151,13 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     }
 
 
-def _cautions(posterior: Posterior, time: float, ceiling: float, effective: float) -> Iterator[str]:
+def _cautions(posterior: Posterior, judged: bool, ceiling: float, effective: float) -> Iterator[str]:
     if effective < LEAST_EFFECTIVE:
         yield (
             f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some "
             "outcomes. The assurance is rough, and errs high."
         )
-    if not posterior.can_judge(time):
+    if not judged:
         yield "Today's records do not determine the system at that age, so the assurance rests on the prior."
     if ceiling < HOPELESS and not posterior.job.table.has(posterior.job.table.records.failed):
         yield "Nothing has failed yet, so this verdict comes from the prior, and not from the records."

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.numerics.tolerances import TIE
-from sysrel_jax.questions.assurance import Candidate, Score
+from sysrel_jax.questions.assurance import Candidate, Scorer, Units
 
 #: The search moves these shares of the budget from one test to another, for as long as that helps.
 MOVES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
@@ -15,10 +15,6 @@ MOVES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
 TRIMS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25])
 #: A move must add this much to the smoothed assurance.
 LEAST_GAIN = 1e-3
-
-#: A plan: the units of each candidate.
-Units = tuple[int, ...]
-Scorer = Callable[[Units], Score]
 
 
 class Purse:

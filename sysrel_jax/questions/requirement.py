@@ -164,7 +164,7 @@ def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | N
     from sysrel_jax.methods.batches import fit_one
     from sysrel_jax.methods.choice import set_up
 
-    calibrated, chains = posterior.job.base_prior == "calibrated", getattr(posterior.method, "runs_chains", False)
+    calibrated, chains = posterior.job.base_prior == "calibrated", posterior.method.runs_chains
     effective, refits = (EFFECTIVE_OF_CHAINS, REFITS_OF_CHAINS) if calibrated and chains else (EFFECTIVE, REFITS)
     fitted, added, best = posterior, 0, None
     for refit in range(refits + 1):

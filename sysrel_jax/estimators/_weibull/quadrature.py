@@ -11,7 +11,7 @@ from jax import lax
 from sysrel_jax.estimators._weibull.likelihood import Sample
 from sysrel_jax.inference.inversion import stretched
 from sysrel_jax.numerics.elementary import log
-from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -22,6 +22,8 @@ BLOCK = 2**22
 LOWEST, HIGHEST, PENALTY = -60, 12, 1e3
 #: A row's mode is sought within this distance of its start, by this many steps of at most this length.
 BRACKET, NEWTON_STEPS, LONGEST_STEP = 1e3, 8, 20
+#: Added to the slope by which such a step is divided, which can underflow to 0.
+LEAST_SLOPE = 1e-12
 
 
 class Grid(NamedTuple):
@@ -65,7 +67,7 @@ def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Ar
             prior = k * jnp.exp(jnp.clip(b - log_mean, -LARGEST_EXPONENT, LARGEST_EXPONENT))
             first, second = sample.left_slopes(shape, b)
             rising, falling, bend = survivors + k, shape * (exact + first) + prior, shape**2 * second + prior
-            step = log(rising / falling) / (shape * survivors / rising + bend / falling + TIE)
+            step = log(rising / falling) / (shape * survivors / rising + bend / falling + LEAST_SLOPE)
             low, high = jnp.where(step > 0, b, low), jnp.where(step > 0, high, b)
             moved = b + jnp.clip(step, -LONGEST_STEP, LONGEST_STEP)
             overshot = (moved < low) | (moved > high)
