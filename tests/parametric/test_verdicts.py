@@ -61,3 +61,12 @@ def test_a_worn_out_redundant_pair_is_not_judged_past_its_records():
     assert found["lower"] > 0.02 and not found["met"] and not found["identified"]
     assert any("redundant parts a, b have mostly failed" in text for text in fit.warnings)
     assert fit.require(0.3, 1)["met"] and fit.without("a").require(0.9, 1.5)["met"]
+
+
+@pytest.mark.parametrize("block", ["parallel(pump*2)", "k_of_n(2, pump*3)"])
+@pytest.mark.parametrize("method", ["weibull", "average"])
+def test_a_block_of_like_units_is_not_fitted_as_one_of_them(block, method):
+    rows = [("system", age, "F", "pump", 1) for age in (400, 700, 850, 950)]
+    rows += [("system", 500, "F", "valve", 1), ("system", 900, "F", "valve", 1), ("system", 1000, "S", None, 94)]
+    asked = sr.fit(table(*rows), f"series(valve, {block})", method=method).require(0.92, 1000)
+    assert asked["estimate"] == pytest.approx(0.94, abs=0.01) and not asked["met"]

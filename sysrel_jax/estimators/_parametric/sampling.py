@@ -76,6 +76,8 @@ def kinds_of(model: Model, how: Sampling) -> tuple[Kind, ...]:
         own = model.of_factor(factor)
         items = tuple(sorted({int(factor.items[item]) for item in how.items} - {-1})) or (own.structure.system,)
         plain = own.with_family("weibull").parts in [(PartModel("weibull", stated),) for stated in (False, True)]
+        # A block of like units has one part too, but its curve is not that part's.
+        plain = plain and len(own.structure.units) == 1
         conjugate = plain and factor.members[0] in how.quadrature and not (model.stresses or model.limited)
         if own.size:
             found.setdefault((own, items, conjugate), []).append(factor)
