@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from sysrel_jax import limits
@@ -54,6 +55,58 @@ def minimal_cut_sets(structure: Structure, failed: Sequence[float], most: int) -
             heapq.heappush(queue, (spent + cost[unit] + least[holding], holding, spent + cost[unit], (*units, unit)))
             heapq.heappush(queue, (spent + least[others], others, spent, units))
     return CutSets(sizes[root], found)
+
+
+@lru_cache(maxsize=64)
+def redundancy_orders(structure: Structure, counted: tuple[bool, ...]) -> tuple[int, ...]:
+    """For each component, the fewest ``counted`` components in a minimal cut set that holds it; at least 1.
+
+    Like units are one component. A component that is in no cut set, or whose cut sets are too many to find, gets 1.
+
+    >>> redundancy_orders(Structure.of("series(a, parallel(b, c, d*2))"), (True,) * 4)
+    (1, 3, 3, 3)
+    """
+    kinds = [frozenset([j] if counted[j] else []) for j in structure.units]
+    smallest = (_smallest_in_graph if structure.shared else _smallest_in_tree)(structure, kinds)
+    return tuple(max(len(smallest.get(j, ())), 1) for j in range(len(structure.components)))
+
+
+#: By component, the counted components of the smallest cut set that holds it.
+_Smallest = dict[int, frozenset[int]]
+
+
+def _keep_smaller(found: _Smallest, component: int, members: frozenset[int]) -> None:
+    found[component] = min(found.get(component, members), members, key=len)
+
+
+def _smallest_in_tree(structure: Structure, kinds: list[frozenset[int]]) -> _Smallest:
+    """A gate that can spare s inputs is cut by cutting the input that holds a component, and the s smallest others."""
+    found: list[_Smallest] = [{j: own} for j, own in zip(structure.units, kinds, strict=True)]
+    for gate in structure.gates:
+        cuts = {child: min(found[child].values(), key=len) for child in gate.inputs}
+        ranked, spare = sorted(gate.inputs, key=lambda child: len(cuts[child])), len(gate.inputs) - gate.k
+        own: _Smallest = {}
+        for child in {tuple(found[child].items()): child for child in ranked}.values():  # one of each set of like units
+            others = [cuts[other] for other in ranked[: spare + 1] if other != child][:spare]
+            for component, members in found[child].items():
+                _keep_smaller(own, component, members.union(*others))
+        found.append(own)
+    return found[-1]
+
+
+def _smallest_in_graph(structure: Structure, kinds: list[frozenset[int]]) -> _Smallest:
+    """The smallest way down to each family of cut sets, joined to the smallest set of that family."""
+    families = _families(structure) or []
+    below = {_EMPTY_SET: frozenset[int]()}
+    for number, (unit, holding, others) in enumerate(families, 2):
+        with_unit = kinds[unit] | below[holding]
+        below[number] = min(with_unit, below.get(others, with_unit), key=len)
+    above, found = {len(families) + 1: frozenset[int]()}, _Smallest()
+    for number, (unit, holding, others) in reversed(list(enumerate(families, 2))):
+        _keep_smaller(above, holding, above[number] | kinds[unit])
+        _keep_smaller(above, others, above[number])
+        _keep_smaller(found, structure.units[unit], above[number] | kinds[unit] | below[holding])
+    return found
 
 
 def _families(structure: Structure) -> list[Family] | None:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysrel_jax.estimators._parametric.hazards import Ages, mean_hazard, sharpness_of
-from sysrel_jax.estimators._parametric.model import ONE_SHOT, Model, Parameters, PartModel
+from sysrel_jax.estimators._parametric.model import KNOWN, ONE_SHOT, Model, Parameters, PartModel
 from sysrel_jax.estimators.gamma_prior import log_kernel, stated, weight_of
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.causes import Tally
@@ -24,6 +24,7 @@ from sysrel_jax.lifetimes.prior import PartPrior, Prior
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.cut_sets import redundancy_orders
 
 #: The sd of the log shape under the calibrated prior; and of the log shape and log scale under the fitted one.
 CALIBRATED_SD, FITTED_SD = 2.0, (1.0, 2.0)
@@ -53,15 +54,25 @@ class Belief(NamedTuple):
 
 
 def added_failures(model: Model, counts: Tally, default_prior: Any = True) -> Values:
-    """c: one failure while none can be the part's own, and then a half; shared among the parts that take it."""
+    """c, the failures that the default prior adds to each part: one while none can be its own, and then a half.
+
+    The chances of failure of parts in series add up, so B of them share the added failure, as 1 / sqrt(B) each. Those
+    of k redundant parts multiply, and so does their bias, so after a failure each gets 1 - 1 / (2k) in place of a half.
+    """
     xp = namespace(counts)
     one_shot = model.flags(lambda part: part.family == ONE_SHOT)
     calibrated = model.flags(lambda part: part.has_scale and part.scale_prior == "calibrated")
-    default = (calibrated | one_shot) & default_prior
+    takes_default = (calibrated | one_shot) & default_prior
+    order = np.array(redundancy_orders(model.structure, tuple(part.family != KNOWN for part in model.parts)))
+
+    # The k parts of a redundant block together count as one thing in series.
     no_better_tested = counts.units[..., None, :] <= counts.units[..., :, None] * (1 + TIE)
-    rivals = xp.sum(no_better_tested & (default & (counts.units > 0))[..., None, :], axis=-1)
-    after_failure = xp.where(one_shot, ONE_SHOT_FAILURES, (1 - own_share(model, counts)) / 2)
-    return xp.where(counts.possible_failures > 0, after_failure, 1.0) / xp.sqrt(xp.maximum(rivals, 1))
+    rivals = no_better_tested & (takes_default & (counts.units > 0))[..., None, :]
+    in_series = xp.maximum(xp.floor(xp.sum(rivals / order, axis=-1) * (1 + TIE)), 1)
+
+    of_one_shot = 1 - (1 - ONE_SHOT_FAILURES) / order
+    after_failure = xp.where(one_shot, of_one_shot, (1 - own_share(model, counts)) * (1 - 0.5 / order))
+    return xp.where(counts.possible_failures > 0, after_failure, 1.0) / xp.sqrt(in_series)
 
 
 def own_share(model: Model, counts: Tally) -> Values:
