@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.arrays import Values, namespace, special_functions
 from sysrel_jax.numerics.elementary import ratio
 
 #: Chains are trusted up to this R-hat, and from this many effective draws (Vehtari et al. 2021).
 RHAT, EFFECTIVE = 1.01, 400
+#: An R-hat of 1.1 shows in this many draws of each chain. Ranking them all would slow a study down.
+_JUDGED_DRAWS = 250
 
 
 class Chain(NamedTuple):
@@ -53,9 +55,35 @@ def split_rhat(draws: Any) -> Values:
     return xp.where(varies | xp.isnan(within), xp.sqrt((half - 1) / half + ratio(between, within, np.inf)), 1.0)
 
 
+def normal_scores(draws: Values) -> Values:
+    """Draws (chains, draws, ...) as the normal quantiles of their ranks among all chains. Ties share a rank."""
+    xp, flat = namespace(draws), draws.reshape(-1, *draws.shape[2:])
+    order, count = xp.argsort(flat, axis=0), len(flat)
+    ordered, place = xp.take_along_axis(flat, order, axis=0), np.arange(count).reshape(-1, *[1] * (flat.ndim - 1))
+    first = xp.maximum.accumulate(xp.where(ordered != xp.roll(ordered, 1, axis=0), place, 0), axis=0)
+    last = xp.minimum.accumulate(xp.where(ordered != xp.roll(ordered, -1, axis=0), place, count - 1)[::-1], axis=0)[
+        ::-1
+    ]
+    scores = special_functions(draws).ndtri(((first + last) / 2 + 5 / 8) / (count + 1 / 4))
+    scores = xp.take_along_axis(scores, xp.argsort(order, axis=0), axis=0)
+    return xp.where(xp.isnan(flat), np.nan, scores).reshape(draws.shape)
+
+
+def rhat(draws: Values) -> Values:
+    """The rank-normalised split R-hat of draws (chains, draws, ...), after Vehtari et al. (2021).
+
+    It is the larger of the draws' own and that of their distances from the median, so it also sees chains that agree in
+    their centres but not in their spreads.
+    """
+    xp = namespace(draws)
+    both = xp.stack([draws, xp.abs(draws - xp.median(draws, axis=(0, 1)))], axis=-1)
+    return split_rhat(normal_scores(both)).max(axis=-1)
+
+
 def failed_to_mix(draws: Values, diverged: Values) -> Values:
     """For draws (chains, draws, ..., any): whether R-hat passes 1.1, or more than one draw in twenty diverged."""
-    return ~(split_rhat(draws).max(axis=-1) < 1.1) | (diverged.mean(axis=(0, 1)) > 0.05)
+    thinned = draws[:, :: max(draws.shape[1] // _JUDGED_DRAWS, 1)]
+    return ~(rhat(thinned).max(axis=-1) < 1.1) | (diverged.mean(axis=(0, 1)) > 0.05)
 
 
 def rough_effective_draws(draws: Values) -> Values:
@@ -68,9 +96,15 @@ def rough_effective_draws(draws: Values) -> Values:
 
 
 def effective_draws(draws: np.ndarray) -> np.ndarray:
-    """For draws (chains, draws, ...): the effective sample size of each quantity."""
+    """For draws (chains, draws, ...): the least of each quantity's bulk and tail effective sample sizes.
+
+    The bulk's is that of the ranks, and the tails' are those of lying below the 5% and the 95% points.
+    """
     from numpyro.diagnostics import effective_sample_size
 
+    low, high = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
+    series = np.stack([normal_scores(draws), draws <= low, draws <= high], axis=-1)
+    half = series.shape[1] // 2
     with np.errstate(all="ignore"):
-        effective = effective_sample_size(draws)
-    return np.where(effective > 0, effective, draws.shape[0] * draws.shape[1])
+        effective = effective_sample_size(np.concatenate([series[:, :half], series[:, -half:]]))
+    return np.where(effective > 0, effective, draws.shape[0] * draws.shape[1]).min(axis=-1)

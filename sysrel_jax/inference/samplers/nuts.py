@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from sysrel_jax.inference.chains import EFFECTIVE, RHAT, Chain, rough_effective_draws, run_chain, split_rhat
+from sysrel_jax.inference.chains import EFFECTIVE, RHAT, Chain, rhat, rough_effective_draws, run_chain
 from sysrel_jax.inference.draws import Diagnostics, Draws, Length, Target
 from sysrel_jax.inference.modes import Mode, find_modes, one_by_one, share_among_chains
 from sysrel_jax.numerics.hashing import shifts
@@ -56,7 +56,7 @@ def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
 
     def mixed(found: Chain) -> Array:
         enough = rough_effective_draws(found.draws).min() >= min(EFFECTIVE, draws / 10)
-        return (split_rhat(found.draws).max() < RHAT) & enough
+        return (rhat(found.draws).max() < RHAT) & enough
 
     def again(state: tuple[Array, Chain]) -> Array:
         return (state[0] == 1) | ((state[0] == LONGER) & ~mixed(state[1]))
