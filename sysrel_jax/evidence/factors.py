@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysrel_jax.evidence.causes import names_units
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
@@ -94,7 +95,9 @@ def separable_by_block(structure: Structure, records: Records) -> Values:
     factors = block_factors(structure)
     spanned = sum((factor.items >= 0 for factor in factors), np.zeros(len(structure.nodes), int))
     within_one = namespace(records).asarray(spanned == 1)[records.item]
-    return (within_one | _blamed(records) | ~records.failed) & bool(factors)
+    # A factor keeps its suspects by component, so it cannot take records that tell like units apart.
+    applies = bool(factors) and not names_units(structure, records)
+    return (within_one | _blamed(records) | ~records.failed) & applies
 
 
 def factor_records(structure: Structure, records: Records, members: Values, items: Values, left: bool) -> Records:

@@ -30,7 +30,8 @@ class Records(NamedTuple):
     entry : float, (rows,), optional
         Age at which observation began.
     candidates : bool, (rows, components), optional
-        Where ``cause`` is -1, the components that may be the cause. Without it, any may.
+        Where ``cause`` is -1, the components that may be the cause. Without it, any may. To suspect only some of a
+        component's like units, give one column for each of ``Structure.units`` instead.
     stress : float, (rows, stresses), optional
         The terms in which log life is linear, each 0 at the conditions of use.
     """

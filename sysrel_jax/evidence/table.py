@@ -7,8 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle
+from sysrel_jax.evidence.causes import finest_suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.structure.graph import Structure
+
+RETURNS_ONLY = (
+    "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
+    "add the units still in service: without them the reliability shown is far too low."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +97,19 @@ class Table:
         return tuple(np.flatnonzero(np.bincount(self.records.item, self.records.count)).tolist())
 
     @property
+    def all_warnings(self) -> tuple[str, ...]:
+        """The warnings of reading, and those that follow from these rows, which may be one group of a table."""
+        returns_only = not self.has(~self.records.failed) and self.items == (self.structure.system,)
+        others = tuple(text for text in self.warnings if text != RETURNS_ONLY)
+        return (*others, RETURNS_ONLY) if returns_only else others
+
+    @property
     def blames(self) -> np.ndarray:
         """The failures of a block of several components that say something about the cause."""
         records, structure = self.records, self.structure
         sizes = np.array([sum(row) for row in structure.membership], np.int16)[records.item]
         narrowed = records.cause >= 0
         if records.candidates is not None:
-            narrowed = narrowed | (records.candidates.sum(axis=1) < sizes)
+            inside, suspected = finest_suspects(structure, records)
+            narrowed = narrowed | (suspected != inside).any(axis=1)
         return records.failed & (sizes > 1) & narrowed

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from sysrel_jax.evidence.causes import suspects
+from sysrel_jax.evidence.causes import finest_suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.numerics.arrays import namespace
@@ -13,7 +13,10 @@ RUNNING, EXACT, BEFORE = 0, 1, 2
 
 
 class Terms(NamedTuple):
-    """Rows of one kind. ``suspects`` is (rows, components), and a count of 0 marks padding."""
+    """Rows of one kind. A count of 0 marks padding.
+
+    ``suspects`` is (rows, components), or (rows, units) if the records tell like units apart.
+    """
 
     start: Any
     end: Any
@@ -51,7 +54,7 @@ def evidence_of(structure: Structure, records: Records, shares: bool = True) -> 
     real = (records.count > 0) & (records.last > 0)
     entry = xp.zeros(len(real)) if records.entry is None else xp.where(real, records.entry, 0.0)
     start = xp.where(real, xp.maximum(records.time, entry), 0.0)
-    inside, suspected = suspects(structure, records)
+    inside, suspected = finest_suspects(structure, records)
     outcome = xp.where(records.interval, BEFORE, xp.where(records.failed, EXACT, RUNNING))
     stress = None if records.stress is None else xp.where(real[:, None], records.stress, 0.0)
     end = xp.log(xp.where(real, records.last, 1.0))
@@ -68,6 +71,6 @@ def evidence_of(structure: Structure, records: Records, shares: bool = True) -> 
         entries = only(entry > 0, rows._replace(end=ages, outcome=0 * outcome + RUNNING, suspects=inside))
     if records.time_end is not None:
         spans = only(between, rows)
-        if shares and len(structure.components) > 1:
+        if shares and inside.shape[1] > 1:
             narrowed = only(records.interval & (suspected != inside).any(axis=1), rows._replace(suspects=suspected))
     return Evidence(only(~between, rows), entries, spans, narrowed)

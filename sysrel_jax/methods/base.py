@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import jax
 import numpy as np
 
+from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import sum_with_error
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.runtime import call
+from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.numerics.compilation import quick_compilation
 from sysrel_jax.structure.graph import Structure
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
 Raw = dict[str, Any]
+#: Draws of a nonparametric life are read off the curves at about this many ages.
+LIFE_AGES = 96
 
 
 class Effort(Enum):
@@ -177,7 +181,7 @@ class Drawing(Method):
         """The log density of an estimate's draws under ``prior``, less terms that do not depend on both."""
 
     @abstractmethod
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Array:
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Array:
         """Reliability (components, draws, steps) after ``age`` at some stress and then ``steps`` more in use."""
 
     def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> dict[str, Array]:
@@ -201,6 +205,8 @@ class Posterior(ABC):
     estimates_prior: ClassVar[bool] = False
     #: For a :class:`Drawing` method, its estimate.
     state: Raw
+    #: For a group whose prior was pooled, its fit without pooling, if that is at hand.
+    unpooled: Posterior | None = None
 
     def __init__(self, method: Method, job: Job, records: Records) -> None:
         self.method, self.job, self.records = method, job, records
@@ -245,17 +251,44 @@ class Posterior(ABC):
 
     def can_judge(self, time: float) -> bool:
         """Whether the system's lower bound at this age may be held against a requirement."""
-        return bool(self.curves(np.array([time])).identified[-1, 0])
+        return bool(self.curves(np.array([time])).identified[-1, 0]) and not self.conflicts.found.any()
 
-    def comparable_curves(self, at: np.ndarray) -> np.ndarray:
-        """Curves of the system (draws, times) that are spread as its limits are, to set against another group's."""
-        return self.draws(at)[:, -1]
+    @cached_property
+    @quietly
+    def conflicts(self) -> Conflicts:
+        """The items whose tests failed far more often than the other tests, or the fit itself, allow."""
+        structure, records = self.structure, self.records
+        known = [self.job.prior.of(name).known for name in structure.components]
+        found = conflicts_between_levels(structure, records, self.job.table.items, known, self.job.ageless_parts)
+        draws = self.unreliability_as_recorded(oldest_ages(structure, records))
+        return found if draws is None else found.joined(conflicts_with_fit(structure, records, draws))
+
+    def unreliability_as_recorded(self, ages: np.ndarray) -> np.ndarray | None:
+        """Draws (nodes, draws) of each node at its own age, under the tests' conditions; None if there are none."""
+        return None
+
+    def refusal(self) -> InputError | None:
+        """Why the records are too thin for any curve to be reported, if they are."""
+        return None
+
+    def comparable_curves(self, at: np.ndarray, node: int = -1) -> np.ndarray:
+        """Curves (draws, times) of a node, by default the system, that are spread as its limits are."""
+        return self.draws(at)[:, node]
 
     def life_draws(self, share: float) -> np.ndarray:
-        """Draws of the age by which ``share`` of systems have failed; infinite where that is past the records."""
+        """Draws (nodes, draws) of the age by which ``share`` has failed; infinite where that is past the records."""
         times = self.plot_times(self.job.table.end)[0]
-        reached = (self.comparable_curves(times) <= 1 - share) & (times <= self.job.table.end)
-        return np.where(reached.any(axis=1), times[reached.argmax(axis=1)], np.inf)
+        times = times[times <= self.job.table.end]
+        curves, found = self.curves(times, 1 - 1e-3), []
+        for node in range(len(self.structure.nodes)):
+            # Only the ages at which the band holds the share can be the first by which a draw reaches it.
+            possible = np.flatnonzero(curves.lower[node] <= 1 - share)
+            possible = possible[: np.searchsorted(-curves.upper[node, possible], share - 1) + 1]
+            kept = times[possible[:: len(possible) // LIFE_AGES + 1]] if len(possible) else times[-1:]
+            kept = np.union1d(kept, times[possible[-1:]])
+            reached = self.comparable_curves(kept, node) <= 1 - share
+            found.append(np.where(reached.any(axis=1), kept[reached.argmax(axis=1)], np.inf))
+        return np.array(found)
 
     def sensitivity(self, at: np.ndarray) -> Slopes:
         """Of reliability, by node and time."""

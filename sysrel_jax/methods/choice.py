@@ -74,11 +74,14 @@ def choose(job: Job, fit: Callable[[Method, Job], Posterior] = fit_one) -> tuple
             continue
         try:
             posterior = fit(method, job)
+            if refusal := posterior.refusal():
+                raise refusal
         except InputError:
             if first:
                 continue
             raise
-        if all(posterior.can_judge(time) for question in job.questions for time in question.times):
+        judged = all(posterior.can_judge(time) for question in job.questions for time in question.times)
+        if judged or (not first and posterior.conflicts.found.any()):  # no other method would settle a conflict
             beyond = first and f"the {first[0].method.name} method cannot judge the requirement at that age"
             return posterior, beyond or reason
         first = first or (posterior, reason)

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 TIMES = 8
 #: The quadrature in the log rate reaches this far below its top, with this many nodes.
 LAW_DEPTH, LAW_NODES = 50, 200_000
+#: The tests of each item are checked against the fit at this many failure rates.
+CHECKED_RATES = 200
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,8 @@ class ExponentialRate(Drawing):
         shape, rate = rate_prior(self.structure, prior)
         return shape * jnp.log(jnp.maximum(self.rates(raw), TINY)) - rate * self.rates(raw)
 
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Values:
-        up = reliability_at_rate(self.sizes[: len(self.structure.components)], self.rates(raw), age + steps)
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Values:
+        up = reliability_at_rate(self.sizes[: len(self.structure.components)], self.rates(raw)[draws], age + steps)
         return up.swapaxes(0, 1)
 
     def interval(self, raw: Raw, unit_lives: Any, level: Any) -> Interval:
@@ -155,6 +157,12 @@ class RatePosterior(Posterior):
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self._at_rates(self.method.rates(self.state), at)
 
+    def unreliability_as_recorded(self, ages: np.ndarray) -> np.ndarray | None:
+        if len(self.job.table.items) == 1:
+            return None
+        rates = gamma_quantile(self.shape, (np.arange(CHECKED_RATES) + 0.5) / CHECKED_RATES) / self.rate
+        return 1 - np.diagonal(reliability_at_rate(self.method.sizes, rates, ages), axis1=1, axis2=2).T
+
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""
         top = np.log(special.gammainccinv(self.shape, EDGE))
@@ -168,7 +176,7 @@ class RatePosterior(Posterior):
 
     @quietly
     def life_draws(self, share: float) -> np.ndarray:
-        return self.method.survived + self.method.unit_life(share)[-1] / self.method.rates(self.state)
+        return self.method.survived + self.method.unit_life(share)[:, None] / self.method.rates(self.state)
 
     @quietly
     def mttf(self) -> Interval:

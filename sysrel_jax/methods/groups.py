@@ -8,10 +8,11 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.base import Drawing, Effort, Posterior
-from sysrel_jax.methods.batches import fit_all
+from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
+from sysrel_jax.methods.batches import fit_all, fit_one
 from sysrel_jax.methods.choice import candidates, set_up
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.stress import check_levels
 
 
 class Pooling(NamedTuple):
@@ -24,11 +25,15 @@ class Pooling(NamedTuple):
 class Grouped(NamedTuple):
     """By group, its posterior or why it has none. With pooling: the shared priors, and the fits without them."""
 
-    table: Table
+    job: Job
     fits: dict[str, Posterior | InputError]
     reason: str | None
     pool: Any = None
     unpooled: dict[str, Posterior | InputError] | None = None
+
+    @property
+    def table(self) -> Table:
+        return self.job.table
 
 
 def split_by_group(job: Job) -> dict[str, Job]:
@@ -59,9 +64,48 @@ def fit_by_group(job: Job, pool: bool) -> Grouped:
         from sysrel_jax.methods.parametric.pool import pooled_parts
 
         parts, shared = pooled_parts(method, job, jobs)
-    alone = dict(zip(jobs, fit_all(method, list(jobs.values())), strict=True))
+    alone = _fit_each(method, jobs)
     if not pool:
-        return Grouped(job.table, alone, reason)
+        return Grouped(job, {name: _unless_refused(fit) for name, fit in alone.items()}, reason)
     method = set_up(method.name, replace(job, parts=parts), Effort.FULL)
-    pooled = fit_all(method, [replace(group, parts=parts) for group in jobs.values()])
-    return Grouped(job.table, dict(zip(jobs, pooled, strict=True)), reason, shared, alone)
+    pooled = _fit_each(method, {name: replace(group, parts=parts) for name, group in jobs.items()})
+    for own, shared_fit in zip(alone.values(), pooled.values(), strict=True):
+        if isinstance(own, Posterior) and isinstance(shared_fit, Posterior):
+            shared_fit.unpooled = own
+    return Grouped(job, pooled, reason, shared, {name: _unless_refused(fit) for name, fit in alone.items()})
+
+
+def _fit_each(method: Method, jobs: dict[str, Job]) -> dict[str, Posterior | InputError]:
+    """Each group's fit, or the refusal that its rows would get as a table of their own."""
+    found: dict[str, Posterior | InputError] = {}
+    for name, job in jobs.items():
+        try:
+            if job.options.stress:
+                check_levels(job.table, job.options)
+            if (
+                job.base_prior == "fitted"
+                and isinstance(method, Drawing)
+                and not job.table.has(job.table.records.failed)
+            ):
+                found[name] = _by_survivors(method, job)
+        except InputError as error:
+            found[name] = error
+    rest = [name for name in jobs if name not in found]
+    found |= zip(rest, fit_all(method, [jobs[name] for name in rest]), strict=True)
+    return {name: found[name] for name in jobs}
+
+
+def _by_survivors(method: Method, job: Job) -> Posterior:
+    """The fitted prior needs a failure, so a group without one gets its bound from the calibrated prior."""
+    default = {"base_prior": None, "engine": "auto", "prior_variance": None}
+    if (found := fit_one(method.for_group(job), job)).refusal() is None:
+        return found
+    job = replace(job, options=job.options.model_copy(update=default))
+    return fit_one(set_up(method.name, job, Effort.FULL), job)
+
+
+def _unless_refused(fit: Posterior | InputError) -> Posterior | InputError:
+    """A group without a failure is kept, though a single fit is not: its survivors give a bound."""
+    if isinstance(fit, InputError) or not fit.job.table.has(fit.job.table.records.failed):
+        return fit
+    return fit.refusal() or fit

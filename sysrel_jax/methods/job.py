@@ -95,6 +95,17 @@ class Job:
     def structure(self) -> Structure:
         return self.table.structure
 
+    @property
+    def ageless_parts(self) -> np.ndarray:
+        """Whether each component's reliability is the same at every age."""
+        specs = [self.parts.get(name) for name in self.structure.components]
+        return np.array([bool(spec and (spec.family == "one-shot" or spec.reliability is not None)) for spec in specs])
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether some part's prior was fitted to other groups' records."""
+        return any(spec.pooled for spec in self.parts.values())
+
     @cached_property
     def merged_records(self) -> Records:
         """The records with equal rows as one."""

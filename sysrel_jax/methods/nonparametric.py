@@ -187,12 +187,12 @@ class CurvePosterior(Posterior):
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self.run("sample", _padded(at))[..., : len(at)]
 
-    def comparable_curves(self, at: np.ndarray) -> np.ndarray:
+    def comparable_curves(self, at: np.ndarray, node: int = -1) -> np.ndarray:
         """The limits at evenly spread levels. Posterior draws are far too sure of a curve with few failures."""
         if self.method.band != "default":
-            return super().comparable_curves(at)
+            return super().comparable_curves(at, node)
         raw, levels = self.raw(at), (np.arange(_COMPARED_LEVELS)[:, None] + 0.5) / _COMPARED_LEVELS
-        band = {name: np.tile(raw[name][-1], levels.shape) for name in raw["timed"]}
+        band = {name: np.tile(raw[name][node], levels.shape) for name in raw["timed"]}
         return np.concatenate(self.method.limits(band, levels))  # type: ignore[arg-type]
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:

@@ -23,8 +23,14 @@ if TYPE_CHECKING:
 
 #: Running units are put into at most this many groups of like age.
 AGES = 128
-#: The horizon is cut into steps, shorter at first, over which failures are shared among causes.
-STEPS = np.linspace(0, 1, 16) ** 1.5
+#: Failures are shared among causes step by step. The steps end where these shares of the horizon's failures have come.
+STEP_SHARES = np.sin(np.linspace(0, np.pi / 2, 17)) ** 2
+#: Those ages are read off the mean of so many draws, at these shares of the horizon. Lives may be far shorter than it.
+SCOUT_DRAWS, SCOUT_SHARES = 32, np.union1d(np.geomspace(1e-15, 1, 61), np.linspace(0, 1, 17))
+#: At most about this many values, parts by draws by steps, are held at once.
+BLOCK = 2**22
+#: A forecast that takes units past this many times the last age of the records is warned of.
+FAR = 1.5
 #: Up to this many parts, NumPy shares the failures out faster than a program could be compiled.
 HOST_PARTS = 3
 
@@ -50,13 +56,14 @@ class ForecastAnswer(TypedDict):
 
 
 class Cohort(NamedTuple):
-    """Running units of one item, age and stress, and how far ahead of that age each step lies."""
+    """Running units of one item, age and stress. ``steps`` and ``period_ends`` lie that far ahead of that age."""
 
     item: int
     age: float
     stress: np.ndarray
     units: int
-    ahead: np.ndarray
+    steps: np.ndarray
+    period_ends: np.ndarray
 
 
 class Forecast(Question):
@@ -83,10 +90,6 @@ class Forecast(Question):
         """As shares of the horizon, from 0."""
         return np.arange((self.periods or 1) + 1) / (self.periods or 1)
 
-    @property
-    def steps(self) -> np.ndarray:
-        return np.union1d(STEPS, self.period_ends)
-
     def running(self, job: Job) -> np.ndarray:
         records = job.table.records
         running = ~records.failed & (records.count > 0)
@@ -98,77 +101,148 @@ class Forecast(Question):
         youngest = job.table.records.time.min(where=self.running(job), initial=np.inf)
         return self.forecast or (self.warranty or 0.0) - (youngest if youngest < np.inf else 0.0)
 
-    def cohorts(self, job: Job) -> list[Cohort]:
-        rows, steps = take(job.table.records, self.running(job)), self.steps * self.horizon(job)
+    def cohorts(self, posterior: Posterior) -> list[Cohort]:
+        """The running units, in groups that have the same future."""
+        job = posterior.job
+        rows, horizon = take(job.table.records, self.running(job)), self.horizon(job)
         kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
         distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
         found = []
         for i, (item, *stress) in enumerate(distinct):
             for age, units in _age_groups(rows.time[kind.ravel() == i], rows.count[kind.ravel() == i]):
-                ahead = np.minimum(steps, (self.warranty or np.inf) - age)
-                found.append(Cohort(int(item), age, np.array(stress), units, ahead))
+                reach = min(horizon, (self.warranty or np.inf) - age)
+                ends = np.minimum(self.period_ends * horizon, reach)
+                cohort = Cohort(int(item), age, np.array(stress), units, np.array([0.0, reach]), ends)
+                found.append(cohort._replace(steps=_steps(posterior, cohort)))
         return found
 
-    def answer(self, posterior: Posterior) -> Answer:
-        from sysrel_jax.methods.base import Drawing
-        from sysrel_jax.methods.runtime import call, precise
-
-        job, structure, method = posterior.job, posterior.structure, posterior.method
-        assert isinstance(method, Drawing)
-        parts, starts = len(structure.components), np.searchsorted(self.steps, self.period_ends[:-1])
-        rng = np.random.default_rng([job.options.seed, 1])
-        # Columns are the causes, and then the periods.
-        expected = simulated = np.zeros((1, parts + len(starts)))
-        for cohort in self.cohorts(job):
-            with precise():
-                up = np.asarray(method.ahead(posterior.state, cohort.age, cohort.stress, cohort.ahead))
-                on_host = parts <= HOST_PARTS
-                by_cause, by_step = (
-                    chances(structure, cohort.item, up) if on_host else call(_compiled(), structure, cohort.item, up)
-                )
-            both = by_cause, np.add.reduceat(by_step, starts, axis=1)
-            expected = expected + cohort.units * np.hstack(both)
+    def simulate(self, posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+        """By draw, the failures expected and a simulated count. The columns are the nodes, then the periods."""
+        inside, periods = np.array(posterior.structure.membership), self.periods or 1
+        rng = np.random.default_rng([posterior.options.seed, 1])
+        expected = simulated = np.zeros((1, len(inside) + periods))
+        for cohort in self.cohorts(posterior):
+            by_cause = _by_cause(posterior, cohort)
+            by_period = _by_period(posterior, cohort) if periods > 1 else by_cause.sum(axis=1, keepdims=True)
             counts = _counts(rng, cohort.units, by_cause)
-            simulated = simulated + np.hstack([counts, _counts(rng, counts.sum(axis=1), both[1], among_failures=True)])
+            timed = _counts(rng, counts.sum(axis=1), by_period, among_failures=True)
+            expected = expected + cohort.units * np.hstack([by_cause @ inside.T, by_period])
+            simulated = simulated + np.hstack([counts @ inside.T.astype(float), timed])
+        return expected, simulated
 
-        inside = np.array(structure.membership)
-        expected, simulated = (np.hstack([v[:, :parts] @ inside.T, v[:, parts:]]) for v in (expected, simulated))
-        tail, nodes = (1 - job.options.level) / 2, range(len(inside))
-        lower, upper = np.quantile(simulated, [tail, 1 - tail], axis=0, method="inverted_cdf")
-        totals: list[Count] = [
-            {"expected": mean, "lower": int(low), "upper": int(high)}
-            for mean, low, high in zip(expected.mean(axis=0), lower, upper, strict=True)
-        ]
-        running, horizon = self.running(job), self.horizon(job)
-        found: ForecastAnswer = {
-            "horizon": horizon,
+    def describe(self, job: Job) -> ForecastAnswer:
+        """What is forecast: the horizon, and the units."""
+        running = self.running(job)
+        oldest = job.table.records.time.max(where=running, initial=0.0)
+        return {
+            "horizon": self.horizon(job),
             "units": job.table.units(running),
-            "oldest": job.table.records.time.max(where=running, initial=0.0),
+            "oldest": oldest,
             "warranty": self.warranty,
         }
+
+    def answer(self, posterior: Posterior) -> Answer:
+        job, nodes = posterior.job, len(posterior.structure.nodes)
+        expected, simulated = self.simulate(posterior)
+        totals, found = counts_of(expected, simulated, job.options.level), self.describe(job)
         if self.periods:
-            ends = zip(self.period_ends[1:] * horizon, totals[len(inside) :], strict=True)
+            ends = zip(self.period_ends[1:] * found["horizon"], totals[nodes:], strict=True)
             found["periods"] = [{"end": end, **count} for end, count in ends]
-        results: dict[str, Any] = {"forecast": dict(zip(nodes, totals, strict=False))}
+        results: dict[str, Any] = {"forecast": dict(enumerate(totals[:nodes]))}
         if not found["units"]:
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if Sensitivity.of(job) and posterior.prior.parameters():
-            slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, : len(inside), None] / len(expected))
-            results |= derivatives_by_node({"forecast": slopes}, len(inside))
-        return Answer({"forecast": found}, results)
+            slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, :nodes, None] / len(expected))
+            results |= derivatives_by_node({"forecast": slopes}, nodes)
+        return Answer({"forecast": found}, results, self._far_past_records(job, found))
+
+    def _far_past_records(self, job: Job, found: ForecastAnswer) -> list[str]:
+        reached = min(found["oldest"] + found["horizon"], self.warranty or np.inf)
+        if job.options.stress or reached <= FAR * job.table.end:
+            return []
+        return [
+            f"The forecast takes units to the age of {reached:,.6g}, far past the records, which end at "
+            f"{job.table.end:,.6g}. Its range holds less often than stated there, "
+            "and allows for no new cause of failure."
+        ]
 
 
-def chances(structure: Structure, item: int, up: Any) -> tuple[Any, Any]:
-    """For components' curves (components, draws, steps): the chance that an item which has lasted so far fails, by
-    draw and cause, and by draw and step."""
+def counts_of(expected: np.ndarray, simulated: np.ndarray, level: float) -> list[Count]:
+    """The mean and the range of each column of :meth:`Forecast.simulate`."""
+    lower, upper = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+    columns = zip(expected.mean(axis=0), lower, upper, strict=True)
+    return [{"expected": mean, "lower": int(low), "upper": int(high)} for mean, low, high in columns]
+
+
+def _parts_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)) -> np.ndarray:
+    """The reliabilities (components, draws, steps) of a cohort's parts."""
+    from sysrel_jax.methods.base import Drawing
+    from sysrel_jax.methods.runtime import precise
+
+    assert isinstance(posterior.method, Drawing)
+    with precise():
+        return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
+
+
+def _blocks_of_draws(posterior: Posterior, steps: int) -> list[slice]:
+    """Equal runs of draws, each few enough to hold in memory."""
+    draws = posterior.method.draws
+    size = -(-draws // -(-draws * steps * len(posterior.structure.components) // BLOCK))
+    return [slice(start, start + size) for start in range(0, draws, size)]
+
+
+def _failed_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice) -> np.ndarray:
+    """By draw, the chance that a unit of the cohort fails between the first of some steps and each of them."""
+    from sysrel_jax.numerics.elementary import ratio
+    from sysrel_jax.structure.reliability import drop, evaluate
+
+    parts = _parts_ahead(posterior, cohort, steps, draws)
+    up, down, _ = evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item])
+    return np.asarray(ratio(drop(up[..., :1], down[..., :1], up, down), up[..., :1])[0])
+
+
+def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """Steps to the cohort's horizon, each of which holds a small share of its failures. One part needs only one."""
+    if len(posterior.structure.components) == 1:
+        return cohort.steps
+    ahead = SCOUT_SHARES * cohort.steps[-1]
+    failed = _failed_ahead(posterior, cohort, ahead, slice(None, None, posterior.method.draws // SCOUT_DRAWS))
+    shares = np.maximum.accumulate((failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0))
+    inner = np.interp(STEP_SHARES[1:-1] * shares[-1], shares, ahead)
+    return np.concatenate([[0.0], inner, ahead[-1:]])
+
+
+def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """By draw and cause, the chance that a unit of the cohort fails within the horizon."""
+    from sysrel_jax.methods.runtime import call
+
+    structure = posterior.structure
+    function = chances if len(structure.components) <= HOST_PARTS else _compiled()
+    blocks = (
+        _parts_ahead(posterior, cohort, cohort.steps, draws) for draws in _blocks_of_draws(posterior, len(cohort.steps))
+    )
+    return np.concatenate([call(function, structure, cohort.item, up) for up in blocks])
+
+
+def _by_period(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """By draw and period, the chance that a unit of the cohort fails then."""
+    blocks = _blocks_of_draws(posterior, len(cohort.period_ends))
+    failed = np.concatenate([_failed_ahead(posterior, cohort, cohort.period_ends, draws) for draws in blocks])
+    return np.maximum(np.diff(failed, axis=1), 0.0)
+
+
+def chances(structure: Structure, item: int, up: Any) -> Any:
+    """By draw and cause, the chance that an item fails, given that it works at the first step.
+
+    ``up`` holds the components' reliabilities (components, draws, steps).
+    """
     from sysrel_jax.numerics.elementary import ratio
     from sysrel_jax.structure.reliability import drop_by_cause, evaluate
 
     start, end = ((part, 1 - part) for part in (up[..., :-1], up[..., 1:]))
     alive = evaluate(structure, up[..., :1], 1 - up[..., :1], nodes=[item]).up
-    drops = ratio(drop_by_cause(structure, start, end, item), alive)
-    return drops.sum(axis=-1).T, drops.sum(axis=0)
+    return ratio(drop_by_cause(structure, start, end, item), alive).sum(axis=-1).T
 
 
 @cache

@@ -1,13 +1,19 @@
 """The typed results of many groups."""
 
+import math
 from typing import NotRequired, TypedDict
 
+import numpy as np
+
 from sysrel_jax.errors import listing
-from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.base import Effort, Posterior
+from sysrel_jax.methods.batches import fit_one
+from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.parametric.pool import PartPool
 from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.comparison import Comparison, compare
+from sysrel_jax.questions.forecast import Count, Forecast, ForecastAnswer, counts_of
 from sysrel_jax.questions.summary_types import Summary
 
 
@@ -21,6 +27,12 @@ class Counts(TypedDict):
     units: int
     failed: int
     running: int
+
+
+class FleetForecast(ForecastAnswer, Count):
+    """The failures to come in all the groups: ``summed`` over their own forecasts, or else from one fit to them all."""
+
+    summed: bool
 
 
 class GroupsSummary(TypedDict):
@@ -38,6 +50,7 @@ class GroupsSummary(TypedDict):
     groups: dict[str, Summary]
     unfitted: dict[str, str]
     comparisons: list[Comparison]
+    forecast: NotRequired[FleetForecast]
     pool: NotRequired[dict[str, PartPool]]
     unpooled: NotRequired[dict[str, Band | None]]
     warnings: list[str]
@@ -57,9 +70,11 @@ def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -
         "data": {"units": units, "failed": failed, "running": units - failed},
         "groups": summaries,
         "unfitted": unfitted,
-        "comparisons": compare(posteriors),
+        "comparisons": compare(posteriors, grouped.job),
         "warnings": [f"{len(unfitted):,} group(s) could not be fitted: {listing(unfitted)}."] * bool(unfitted),
     }
+    if (question := Forecast.of(grouped.job)) and (total := _fleet_forecast(question, grouped, posteriors)):
+        found["forecast"] = total
     if grouped.unpooled is None:
         return found
     found["pool"] = plain(grouped.pool)
@@ -72,3 +87,29 @@ def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -
 def _band(posterior: Posterior) -> Band:
     curves = posterior.curves(posterior.job.times)
     return plain({"reliability": curves.reliability[-1], "lower": curves.lower[-1], "upper": curves.upper[-1]})
+
+
+def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, Posterior]) -> FleetForecast | None:
+    """The sum over the groups, if that is sound. None if there is no failure to forecast from.
+
+    The prior adds about half a failure to each group, which must stay within half the standard error of the fleet's
+    failures. Pooled groups are not independent, and a group without a failure has only a bound.
+    """
+    job, table, system = grouped.job, grouped.table, grouped.job.structure.system
+    summed = (
+        grouped.pool is None
+        and len(posteriors) == len(grouped.fits)
+        and len(posteriors) <= math.sqrt(table.units(table.records.failed))
+        and not any(fit.refusal() for fit in posteriors.values())
+    )
+    fits = list(posteriors.values())
+    if not summed:
+        fits = [fit_one(set_up(fits[0].method.name, job, Effort.FULL), job)]
+        if fits[0].refusal():
+            return None
+    rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws
+    expected, simulated = np.zeros((2, draws, 1))
+    for own_expected, own_simulated in map(question.simulate, fits):
+        expected += own_expected[:, system].mean()
+        simulated[:, 0] += rng.permutation(np.resize(own_simulated[:, system], draws))
+    return plain(question.describe(job) | counts_of(expected, simulated, job.options.level)[0] | {"summed": summed})

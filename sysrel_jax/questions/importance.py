@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from statistics import NormalDist
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
-    from sysrel_jax.methods.job import Job
+    from sysrel_jax.structure.graph import Structure
+
+#: The parts named as possibly the best to improve hold the best one with this probability.
+SURE = 0.9
+#: The leader is found in this many draws, or in fewer if the draws times the square of the parts would pass the second.
+DRAWS, MOST_VALUES = 1000, 2 * 10**7
+#: Gains that differ by less than this share are equal, but for rounding.
+SAME_GAIN = 1e-9
 
 
 class ImportanceAnswer(TypedDict):
@@ -21,38 +31,117 @@ class ImportanceAnswer(TypedDict):
 
 
 class Importance(Question):
-    """Each component gains ``importance``, and a node ``ageless`` if its reliability does not depend on age."""
+    """Each component gains ``importance``, and a node ``ageless`` if its reliability does not depend on age.
+
+    The summary gains ``improve_first``, at the requirement's age or else at the :func:`telling_index`.
+    """
 
     @property
     def asked(self) -> bool:
         return True
 
     def answer(self, posterior: Posterior) -> Answer:
-        ageless = dict.fromkeys(
-            np.flatnonzero(~(posterior.structure.membership & ~ageless_parts(posterior.job)).any(axis=1)).tolist(), True
-        )
-        return Answer(nodes={"importance": importance(posterior, posterior.job.times), "ageless": ageless})
+        job = posterior.job
+        ages = (posterior.structure.membership & ~job.ageless_parts).any(axis=1)
+        curves = posterior.curves(job.times)
+        reach = np.inf if job.options.stress else job.table.end
+        telling = job.times[telling_index(job.times, curves.reliability[-1], curves.identified[-1], reach)]
+        time = next((time for question in job.questions for time in question.times), telling)
+        nodes = {
+            "importance": importance(posterior, job.times),
+            "ageless": {int(i): True for i in np.flatnonzero(~ages)},
+        }
+        return Answer({"improve_first": possibly_best(posterior, time)}, nodes)
 
 
-def ageless_parts(job: Job) -> np.ndarray:
-    specs = [job.parts.get(name) for name in job.structure.components]
-    return np.array(
-        [spec is not None and (spec.family == "one-shot" or spec.reliability is not None) for spec in specs]
-    )
+def telling_index(
+    at: Sequence[float] | np.ndarray, reliability: Sequence[float], identified: Sequence[bool], reach: float
+) -> int:
+    """The last of some ages at which a curve is identified and at least a half, up to the age ``reach`` if any is.
+
+    If there is no such age, it is the earliest.
+    """
+    useful = [i for i in range(len(at)) if identified[i] and reliability[i] >= 0.5]
+    useful = [i for i in useful if at[i] <= reach] or useful
+    return max(useful, key=lambda i: at[i]) if useful else min(range(len(at)), key=lambda i: at[i])
 
 
 def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnswer]:
-    """On the mean curves. After ``--survived`` it is the remaining life that doubles."""
-    from sysrel_jax.structure.reliability import birnbaum, evaluate
+    """Each component's importance, on the mean curves."""
+    from sysrel_jax.structure.reliability import birnbaum
 
     structure, count = posterior.structure, len(posterior.structure.components)
     up = posterior.mean(at)[:count]
-    longer = posterior.mean((at + (posterior.options.survived or 0.0)) / 2)[:count]
-    improved = np.where(ageless_parts(posterior.job)[:, None], (1 + up) / 2, longer)
+    improved = _improved(posterior, up, posterior.mean(_half_way(posterior, at))[:count])
     slopes = birnbaum(structure, up, 1 - up)
     gains = slopes * (improved - up)
     for j in map(structure.components.index, structure.repeated):  # the system is linear in every other component
-        both = np.stack([np.where(np.arange(count)[:, None] == j, improved, up), up], axis=1)
-        after, before = evaluate(structure, both, 1 - both, nodes=[structure.system]).up[0]
-        gains[j] = after - before
+        gains[j] = _gain(structure, up, improved, j)
     return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}
+
+
+def possibly_best(posterior: Posterior, time: float) -> list[str]:
+    """The fewest parts that hold, with the probability ``SURE``, the one whose improvement gains most at an age.
+
+    The likeliest comes first. There is none if no part's improvement would gain anything.
+    """
+    structure, count = posterior.structure, len(posterior.structure.components)
+    if count == 1:
+        return list(structure.components)
+    up, improved = _draws_of_parts(posterior, time)
+    if structure.is_pure(structure.root, "series"):  # the gains are in the same order as these logs
+        copies = np.bincount(structure.units)[:, None]
+        gains = copies * (np.log(np.maximum(improved, TINY)) - np.log(np.maximum(up, TINY)))
+    else:
+        kept = slice(max(MOST_VALUES // count**2, DRAWS // 10))
+        gains = np.array([_gain(structure, up[:, kept], improved[:, kept], j) for j in range(count)])
+    leading = (gains >= gains.max(axis=0) * (1 - SAME_GAIN)) & (gains > 0)
+    if not leading.any():
+        return []
+    leads = (leading / np.maximum(leading.sum(axis=0), 1)).sum(axis=1)
+    order = np.argsort(-leads, kind="stable")
+    last = order[np.argmax(np.cumsum(leads[order]) >= SURE * leads.sum())]
+    return [structure.components[j] for j in order if leads[j] >= leads[last]]
+
+
+def _half_way(posterior: Posterior, at: np.ndarray) -> np.ndarray:
+    """The ages that parts would have if they lasted twice as long. After ``--survived`` the remaining life doubles."""
+    return (at + (posterior.options.survived or 0.0)) / 2
+
+
+def _improved(posterior: Posterior, up: np.ndarray, half_way_up: np.ndarray) -> np.ndarray:
+    return np.where(posterior.job.ageless_parts[:, None], (1 + up) / 2, half_way_up)
+
+
+def _gain(structure: Structure, up: np.ndarray, improved: np.ndarray, component: int) -> np.ndarray:
+    """The fall in the system's unreliability when one component, with all its like units, is improved."""
+    from sysrel_jax.structure.reliability import drop, evaluate
+
+    changed = up.copy()
+    changed[component] = improved[component]
+    after, before = (evaluate(structure, parts, 1 - parts, nodes=[structure.system]) for parts in (changed, up))
+    return np.asarray(drop(after.up, after.down, before.up, before.down)[0])
+
+
+def _draws_of_parts(posterior: Posterior, time: float) -> tuple[np.ndarray, np.ndarray]:
+    """Draws (components, draws) of each part's reliability at an age, as it is and as improved.
+
+    A nonparametric posterior is too sure of a curve with few failures. There each part is drawn as the binomial sample
+    whose limits are as wide as the part's own.
+    """
+    from sysrel_jax.methods.base import Drawing
+
+    count = len(posterior.structure.components)
+    ages = np.append(_half_way(posterior, np.array([time])), time)
+    if isinstance(posterior.method, Drawing):
+        draws = posterior.draws(ages)
+        half_way_up, up = draws[:: max(len(draws) // DRAWS, 1), :count].T
+        return up, _improved(posterior, up, half_way_up)
+    curves, normal_limit = posterior.curves(ages), NormalDist().inv_cdf((1 + posterior.options.level) / 2)
+    width = np.arcsin(np.sqrt(curves.upper[:count, 1])) - np.arcsin(np.sqrt(curves.lower[:count, 1]))
+    units = (normal_limit / np.maximum(width, 1e-6)) ** 2
+    shares = np.maximum(-np.diff(curves.reliability[:count], prepend=1.0, append=0.0), 0.0)
+    rng = np.random.default_rng([posterior.options.seed, 4])
+    cells = rng.gamma((units[:, None] * shares + 0.5)[..., None], size=(count, 3, DRAWS))
+    cells = np.where((width > 0)[:, None, None], cells / cells.sum(axis=1, keepdims=True), shares[..., None])
+    return cells[:, 2], _improved(posterior, cells[:, 2], cells[:, 1] + cells[:, 2])

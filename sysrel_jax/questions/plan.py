@@ -16,6 +16,7 @@ from sysrel_jax.methods.choice import set_up
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
 from sysrel_jax.questions.plan_search import Purse, trimmed
+from sysrel_jax.questions.requirement import on_own_records
 from sysrel_jax.structure.graph import Structure
 
 #: Outer and inner draws: for the search, for choosing among whole-number plans near its result, and for the answer.
@@ -97,6 +98,7 @@ def read_offers(given: Any, structure: Structure, time: float) -> list[Candidate
 
 def plan_tests(posterior: Posterior, target: float, time: float, budget: float | None, offers: Any) -> PlanAnswer:
     """The best mix of the tests offered, within the budget. Tests with fixed units are in every plan."""
+    posterior = on_own_records(posterior)
     candidates = read_offers(offers, posterior.structure, time)
     _check(posterior, candidates, budget)
     purse = Purse(candidates, budget)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict
 
 import numpy as np
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 #: No more further tests than this are looked for.
 MOST_UNITS = 2**30
+#: A number of units that a search has found is whole if it lies this close to a whole number.
+ROUNDING = 1e-4
 #: Reweighted draws are trusted while this many are effective; otherwise the model is fitted again, so many times.
 EFFECTIVE, REFITS = 400, 12
 #: The same for a fit under the calibrated prior that needs chains, each run of which takes seconds.
@@ -39,7 +42,12 @@ class PartGain(TypedDict):
 
 
 class RequirementAnswer(TypedDict):
-    """``bottleneck`` names the part whose few tests hold the bound down. The last four keys come from ``--vary``."""
+    """The verdict on a requirement, and the figures behind it.
+
+    ``chance_true`` is the probability that the requirement holds. ``bottleneck`` names the part whose few tests hold
+    the bound down. A pooled group is judged on its own records, and only the keys ``*_if_pooled``, ``components`` and
+    ``nodes`` use the other groups'. The last four keys come from ``--vary``.
+    """
 
     reliability: float
     time: float
@@ -50,6 +58,9 @@ class RequirementAnswer(TypedDict):
     met: bool
     more_units: int | None
     components: dict[str, PartGain]
+    chance_true: NotRequired[float]
+    met_if_pooled: NotRequired[bool]
+    lower_if_pooled: NotRequired[float]
     bottleneck: NotRequired[str | None]
     nodes: NotRequired[dict[str, AtRequirement]]
     worst_lower: NotRequired[float]
@@ -81,21 +92,21 @@ class Requirement(Question):
         assert self.require is not None
         (target, time), structure = self.require, posterior.structure
         at = np.array([time])
-        curves, lower, judged = posterior.curves(at), posterior.bound(time), posterior.can_judge(time)
+        own, curves = on_own_records(posterior), posterior.curves(at)
+        lower, judged = own.bound(time), own.can_judge(time)
         met = judged and lower >= target
-        thinnest = None if met else posterior.bottleneck(time)
+        thinnest = None if met or len(structure.components) == 1 else own.bottleneck(time)
         found: RequirementAnswer = {
             "reliability": target,
             "time": time,
             "level": posterior.options.level,
-            "estimate": curves.reliability[-1, 0],
+            "estimate": (curves if own is posterior else own.curves(at)).reliability[-1, 0],
             "lower": lower,
             "identified": judged,
             "met": met,
-            "more_units": 0 if met else _more_units(posterior, target, time, judged),
-            "bottleneck": None
-            if thinnest is None or len(structure.components) == 1
-            else structure.components[thinnest],
+            "chance_true": float(np.mean(own.comparable_curves(at) >= target)),
+            "more_units": 0 if met else _more_units(own, target, time, judged),
+            "bottleneck": None if thinnest is None else structure.components[thinnest],
             "components": {
                 structure.components[j]: {
                     "gain_if_doubled": part["gain_if_doubled"][0],
@@ -110,7 +121,24 @@ class Requirement(Question):
                 )
             },
         }
+        if own is not posterior:
+            found["lower_if_pooled"] = posterior.bound(time)
+            found["met_if_pooled"] = posterior.can_judge(time) and found["lower_if_pooled"] >= target
         return Answer({"requirement": found})
+
+
+def on_own_records(posterior: Posterior) -> Posterior:
+    """The fit by which a requirement is judged: for a pooled group, the one that owes nothing to the other groups."""
+    from sysrel_jax.methods.batches import fit_one
+    from sysrel_jax.methods.choice import set_up
+
+    job = posterior.job
+    if not job.is_pooled:
+        return posterior
+    if posterior.unpooled is None:
+        job = replace(job, parts={name: spec.model_copy(update={"pooled": None}) for name, spec in job.parts.items()})
+        posterior.unpooled = fit_one(set_up(posterior.method.name, job, posterior.method.effort), job)
+    return posterior.unpooled
 
 
 def check_one_sided(level: float) -> None:
@@ -124,11 +152,13 @@ def _more_units(posterior: Posterior, target: float, time: float, judged: bool) 
     """No test of today's system speaks of one from which a part has been taken out."""
     from sysrel_jax.methods.base import Drawing
 
+    if posterior.conflicts.found.any():
+        return None
     if isinstance(posterior.method, Drawing):
         if not judged or (units := _by_reweighting(posterior, target, time)) is None:
             return None
         unfailed = np.ceil(np.log1p(-posterior.options.level) / np.log(target))
-        return int(max(units, unfailed - posterior.fewest_outliving(time)))
+        return int(max(units, np.ceil(unfailed - posterior.fewest_outliving(time) - ROUNDING)))
     return None if posterior.options.without else _by_refitting(posterior, target, time)
 
 

@@ -24,7 +24,11 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
     listed = ("reliability", "lower", "upper", "identified", "sd")
     columns = {name: dict(enumerate(values)) for name in listed if (values := getattr(curves, name)) is not None}
     answers = [
-        Answer(posterior.facts(), columns | posterior.details(at), [*_evidence(job, at, curves), *posterior.warnings()])
+        Answer(
+            posterior.facts(),
+            columns | posterior.details(at),
+            [*_evidence(job, at, curves), *_conflicts(posterior), *posterior.warnings()],
+        )
     ]
     for question in job.questions:
         if isinstance(question, Question):
@@ -60,7 +64,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         _extend(summary, answer.top)
         for node, own in enumerate(nodes):
             _extend(own, {key: values[node] for key, values in answer.nodes.items() if node in values})
-    warnings = [*table.warnings, *(text for answer in answers for text in answer.warnings)]
+    warnings = [*table.all_warnings, *(text for answer in answers for text in answer.warnings)]
     return plain(
         summary
         | {"nodes": dict(zip(job.structure.nodes, nodes, strict=True)), "notes": table.notes, "warnings": warnings}
@@ -95,3 +99,14 @@ def _evidence(job: Job, at: np.ndarray, curves: Curves) -> list[str]:
         for where, names in stretches.items()
     ]
     return found
+
+
+def _conflicts(posterior: Posterior) -> list[str]:
+    """A warning for each item whose own tests failed far too often."""
+    return [
+        f"{failures:,.0f} of the {units:,.0f} tests of {name} failed, where the other tests and the priors allow about "
+        f"{expected:.2g}. They conflict: the parts may fail from a common cause, a part may be missing from the "
+        "structure, or the tests may differ in severity. Do not rely on the fit."
+        for name, found, units, failures, expected in zip(posterior.structure.nodes, *posterior.conflicts, strict=True)
+        if found
+    ]

@@ -127,6 +127,7 @@ class Summary(TypedDict):
     maximum_likelihood: NotRequired[Likelihood]
     stress: NotRequired[dict[str, StressSummary]]
     stress_checks: NotRequired[list[StressCheckSummary]]
+    improve_first: NotRequired[list[str]]
     requirement: NotRequired[RequirementAnswer]
     forecast: NotRequired[ForecastAnswer]
     vary: NotRequired[dict[str, list[float]]]

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, as_pairs, flag
 from sysrel_jax.questions.base import Answer, Question
-from sysrel_jax.questions.requirement import Requirement
+from sysrel_jax.questions.requirement import Requirement, on_own_records
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -52,13 +52,13 @@ class Vary(Question):
         nodes = {"worst": dict(enumerate(curves.min(axis=0))), "best": dict(enumerate(curves.max(axis=0)))}
         top: dict[str, Any] = {"vary": self.vary}
         if requirement and requirement.require:
-            target, time = requirement.require
+            (target, time), own = requirement.require, on_own_records(posterior)
             worst = search.prior_at(points[values[:, 0].argmin()])
             alone = {name: search.fit({name: value}).bound(time) for name, value in worst.items()}
             top["requirement"] = {
                 "worst_lower": values[:, 0].min(),
                 "worst_prior": worst,
-                "met_by_all": posterior.can_judge(time) and values[:, 0].min() >= target,
+                "met_by_all": own.can_judge(time) and min(own.bound(time), values[:, 0].min()) >= target,
                 "weakest_belief": min(alone, key=alone.__getitem__),
             }
         cut_short = f"The search of the box stopped after {MOST_FITS} fits, so some extremes may lie further out."

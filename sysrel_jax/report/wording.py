@@ -76,3 +76,8 @@ def at_age(summary: Summary, time: float) -> str:
 def system_first(nodes: Mapping[str, T]) -> list[tuple[str, T]]:
     items = list(nodes.items())
     return items[-1:] + items[:-1]
+
+
+def chance_of(value: float) -> str:
+    """A probability found from draws, which cannot tell very small chances apart."""
+    return "above 99.9%" if value > 0.999 else "below 0.1%" if value < 0.001 else f"{value:.1%}"

@@ -50,9 +50,7 @@ def _expected_failures(
     for item in {cohort.item for cohort in cohorts}:
 
         def failures(cohort: Cohort, item: int = item) -> Array:
-            return (
-                cohort.units * chances(structure, item, method.ahead(raw, cohort.age, cohort.stress, cohort.ahead))[0]
-            )
+            return cohort.units * chances(structure, item, method.ahead(raw, cohort.age, cohort.stress, cohort.steps))
 
         own = jax.tree.map(lambda *fields: np.stack(fields), *(cohort for cohort in cohorts if cohort.item == item))
         expected += lax.map(failures, own).sum(axis=0)
@@ -67,6 +65,7 @@ class Problem:
     """
 
     def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
         self._method, self._job, self._prior = posterior.method, posterior.job, posterior.prior
         self._at, self._level = posterior.job.times, posterior.options.level
         self._inputs = posterior.options.seed, pad(posterior.job.merged_records), self._prior
@@ -110,7 +109,7 @@ class Problem:
         if question is None or not isinstance(self._method, Drawing):
             raise InputError("No forecast was asked for. Give prepare forecast=HORIZON.")
         return self._by_node(
-            jax.jit(partial(_expected_failures, self._method, question.cohorts(self._job), *self._inputs)), prior
+            jax.jit(partial(_expected_failures, self._method, question.cohorts(self._posterior), *self._inputs)), prior
         )
 
     def _pure(self, name: str, at: np.ndarray | None, *settings: Any) -> Callable[[dict[str, Array]], Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -86,6 +86,16 @@ class Structure:
         wrapped = ([v for v in self.beneath(vertex) if v < len(self.units)] for vertex in self.vertices)
         return tuple(self.units[units[0]] if len(units) == 1 else node for node, units in enumerate(wrapped))
 
+    @cached_property
+    def by_unit(self) -> Structure:
+        """This structure with every unit as a component of its own, so that like units can have unlike states."""
+        count = len(self.units)
+        return Structure(tuple(map(str, range(count))), tuple(range(count)), self.gates)
+
+    def node_by_unit(self, node: int) -> int:
+        """The node of :attr:`by_unit` that stands for one of this structure's."""
+        return self.by_unit.vertices.index(self.vertices[node])
+
     @property
     def root(self) -> int:
         """The vertex of the system."""
@@ -106,21 +116,26 @@ class Structure:
         """The gate at a vertex, or None at a unit."""
         return self.gates[vertex - len(self.units)] if vertex >= len(self.units) else None
 
-    def beneath(self, vertex: int) -> list[int]:
-        """A vertex and all that feed it, in depth-first order of first appearance."""
+    def beneath(self, vertex: int, closed: Container[int] = ()) -> list[int]:
+        """A vertex and all that feed it, in depth-first order. The ``closed`` gates are listed, but not entered."""
         seen: dict[int, None] = {}
         pending = [vertex]
         while pending:
             current = pending.pop()
             if current not in seen:
                 seen[current] = None
-                if gate := self.gate(current):
+                if (gate := self.gate(current)) and current not in closed:
                     pending.extend(reversed(gate.inputs))
         return list(seen)
 
     def members(self, vertex: int) -> list[int]:
         """The components under a vertex."""
         return sorted({self.units[v] for v in self.beneath(vertex) if v < len(self.units)})
+
+    def shared_outside(self, blocks: Collection[int], top: int) -> list[int]:
+        """The units of some gates that ``top`` also depends on by a way that passes through none of those gates."""
+        inside = {v for block in blocks for v in self.beneath(block) if v < len(self.units)}
+        return sorted(inside.intersection(self.beneath(top, closed=blocks)))
 
     @cached_property
     def membership(self) -> tuple[tuple[bool, ...], ...]:

@@ -92,3 +92,11 @@ def _log_expected(counts: Tally, belief: Belief, shares: Any) -> Values:
     log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))  # an empty data set stays finite
     log_density = counts.own_failures * offsets - (size + 1) * xp.expm1(offsets)
     return centre + invert(offsets, log_density + log_level_prior(log_hazard, belief.added_failures), shares).values
+
+
+def conjugate_log_likelihood(records: Records, log_shape: Values, log_scale: Values) -> Values:
+    """Each row's log likelihood as :func:`conjugate_draws` takes it: as one Weibull unit, failed or still running."""
+    xp = namespace(records, log_shape)
+    x = xp.log(records.last)
+    log_hazard = xp.exp(log_shape) * (x - log_scale)
+    return records.count * (records.failed * (log_shape + log_hazard - x) - xp.exp(log_hazard))

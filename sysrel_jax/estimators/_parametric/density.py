@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._parametric.hazards import ages_of
-from sysrel_jax.estimators._parametric.likelihood import log_terms
+from sysrel_jax.estimators._parametric.likelihood import log_likelihood_by_row
 from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED, Model, Parameters
 from sysrel_jax.estimators._parametric.priors import belief_of, log_prior
@@ -36,10 +36,8 @@ class Density(NamedTuple):
 
     def log_likelihood_by_row(self, parameters: Parameters) -> Array:
         """Each row's log likelihood, times its count: (..., rows). Exact failures give densities of age."""
-        parameters, evidence = _conformed(self.model, parameters), evidence_of(self.model.structure, self.records)
-        terms = log_terms(self.model, evidence, range(len(self.model.structure.nodes)))(parameters)
-        counts = (kind.count for kind in evidence if kind is not None)
-        rows = sum(logs * count for logs, count in zip(terms, counts, strict=True))
+        parameters = _conformed(self.model, parameters)
+        rows = log_likelihood_by_row(self.model, self.records, parameters)
         xp, invalid = namespace(rows, self.invalid), self.invalid
         if parameters.family is not None:
             invalid = invalid | ~xp.isin(parameters.family, np.arange(len(AVERAGED))).all(axis=-1, keepdims=True)

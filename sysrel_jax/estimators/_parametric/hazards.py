@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax.estimators._parametric.likelihood import log_survival
 from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.states import by_family, standardised
-from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.causes import Tally, by_component
 from sysrel_jax.evidence.terms import RUNNING, Evidence
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.numerics.arrays import Values, namespace
@@ -34,7 +34,8 @@ def ages_of(model: Model, evidence: Evidence, counts: Tally) -> Ages:
     terms = jax.tree.map(lambda *columns: xp.concatenate(columns), *kinds)
     counted = xp.asarray(np.array(model.structure.membership))[terms.item]
     if model.limited:
-        counted &= (terms.suspects & (terms.outcome != RUNNING)[:, None]) | (counts.possible_failures == 0)
+        suspected = by_component(model.structure, terms.suspects)
+        counted &= (suspected & (terms.outcome != RUNNING)[:, None]) | (counts.possible_failures == 0)
     weights = xp.where(counted.T, terms.count, 0.0)
     # A part without any unit is measured at one further age: the last of all.
     weights = xp.column_stack([weights, weights.sum(axis=1) == 0])

@@ -14,7 +14,8 @@ import numpy as np
 
 from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._parametric.states import part_states
-from sysrel_jax.evidence.terms import EXACT, RUNNING, Evidence, Terms
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.terms import EXACT, RUNNING, Evidence, Terms, evidence_of
 from sysrel_jax.lifetimes.family import LOG_ZERO
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
@@ -125,7 +126,11 @@ def _item_states(model: Model, parameters: Parameters, at: _Probes, items: Seque
     up, down, density = part_states(model, parameters, at.x, at.stress, at.onset if onset else None)
     spare_axes = tuple(range(1, parameters.log_scale.ndim))
     suspected = pack(xp.expand_dims(at.suspects.T, spare_axes) * 1.0)
-    found = evaluate(model.structure, up, down, each(xp.multiply, density, suspected), items)
+    structure, nodes = model.structure, items
+    if at.suspects.shape[1] > len(model.parts):
+        up, down, density = (pack([rows[j] for j in structure.units]) for rows in (up, down, density))
+        structure, nodes = model.structure.by_unit, [model.structure.node_by_unit(item) for item in items]
+    found = evaluate(structure, up, down, each(xp.multiply, density, suspected), nodes)
     if len(items) == 1:
         return State(*(values[0] for values in found))
     own = xp.expand_dims(np.array(items)[:, None] == at.item, spare_axes)
@@ -136,3 +141,10 @@ def log_likelihood(model: Model, evidence: Evidence, items: Sequence[int]) -> Ca
     """The log likelihood, for parameters with any leading axes. ``items`` are the nodes that have rows."""
     terms, counts = log_terms(model, evidence, items), [kind.count for kind in evidence if kind is not None]
     return lambda parameters: sum(logs @ count for logs, count in zip(terms(parameters), counts, strict=True))
+
+
+def log_likelihood_by_row(model: Model, records: Records, parameters: Parameters) -> Values:
+    """Each row's log likelihood, times its count, for parameters with any leading axes: (..., rows)."""
+    evidence = evidence_of(model.structure, records)
+    terms = log_terms(model, evidence, range(len(model.structure.nodes)))(parameters)
+    return sum(logs * kind.count for logs, kind in zip(terms, filter(None, evidence), strict=True))

@@ -15,6 +15,8 @@ from sysrel_jax.estimators._parametric.model import KNOWN
 from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
+from sysrel_jax.evidence.records import take
+from sysrel_jax.evidence.residuals import worst_stretch
 from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
 from sysrel_jax.methods.parametric.redundancy import worn_out_parts
@@ -123,7 +125,13 @@ def _redundancy(fit: DrawPosterior) -> Iterator[str]:
 def _misfit(fit: DrawPosterior) -> Iterator[str]:
     """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
     worst = {}
-    for node, curve in empirical_curves(fit.job.table).items():
+    table, records = fit.job.table, fit.job.table.records
+    inexact = [item for item in table.items if table.has((records.item == item) & (records.interval | records.late))]
+    for item in inexact if not fit.model.stresses else ():
+        if fit.support.determined[item] and (age := _worst_stretch(fit, item)):
+            worst[fit.structure.nodes[item]] = age
+    exact = replace(table, records=records._replace(count=records.count * ~np.isin(records.item, inexact)))
+    for node, curve in empirical_curves(exact).items():
         chosen = np.unique(np.linspace(0, len(curve.times) - 1, 32).astype(int))
         times, before, after, size = (values[chosen] for values in curve)
         fitted = np.asarray(fit.as_recorded.reliability(times, [node])[0]).mean(axis=0)
@@ -136,13 +144,12 @@ def _misfit(fit: DrawPosterior) -> Iterator[str]:
         yield f"The fitted curve clearly disagrees with the records for {places}. See the probability plot."
 
 
-def _conflicts(fit: DrawPosterior) -> Iterator[str]:
-    for item, units, failures, expected in fit.support.conflicts:
-        yield (
-            f"{failures:,} of the {units:,} tests of {fit.structure.nodes[item]} failed, where the fit expects at most "
-            f"{expected:.2g}. They conflict with the other tests or the priors: a part may be missing from the "
-            "structure, or the tests may differ in severity. Do not rely on the fit."
-        )
+def _worst_stretch(fit: DrawPosterior, item: int) -> float | None:
+    def reliability(ages: np.ndarray) -> np.ndarray:
+        return np.asarray(fit.as_recorded.reliability(ages, [item])[0]).mean(axis=0)
+
+    rows = fit.records
+    return worst_stretch(take(rows, (rows.item == item) & (rows.count > 0)), reliability)
 
 
 def _other_families(fit: DrawPosterior) -> Iterator[str]:
@@ -193,7 +200,7 @@ def _stopped(fit: DrawPosterior) -> Iterator[str]:
         if best is None or not best.exists or block.model.limited or model.stresses or model.size > HOST_SIZE:
             continue
         outlasting = records.count @ (records.time > 2 * records.last[records.failed].max(initial=0.0))
-        if outlasting < records.count.sum() / 2:
+        if outlasting < records.count.sum() / 2 or records.count @ records.failed < FEW_EACH:
             continue
         if (gain := block._replace(model=model).maximum().log_likelihood - best.log_likelihood) > CLEAR_GAIN:
             yield (
@@ -222,7 +229,6 @@ CHECKS = (
     _stresses,
     _limited,
     _misfit,
-    _conflicts,
     _other_families,
     _stopped,
 )

@@ -120,14 +120,14 @@ class Parametric(Drawing):
 
     def like(self, earlier: Method) -> Self:
         assert isinstance(earlier, Parametric)
-        return replace(self, model=earlier.model, how=earlier.how)
+        return replace(self, model=earlier.model, how=earlier.how, draws=earlier.draws)
 
     def as_stored(self, summary: Mapping[str, Any]) -> Self:
         sampler, draws = summary.get("sampler", "nuts"), summary["diagnostics"]["draws"]
         how = self.how._replace(draws=draws)
         if sampler == "nuts" != self.sampler:
             how = how._replace(chained=RETRY_CONDENSING - 1)
-        return replace(self, how=how)
+        return replace(self, how=how, draws=draws)
 
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
         model, how, xp = self.model, self.how, namespace(key)
@@ -233,9 +233,9 @@ class Parametric(Drawing):
         records = jax.tree.map(jnp.asarray, records)
         return prior_log_weights(self.model, self.how, records, prior, self.parameters(raw))
 
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any) -> Values:
+    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Values:
         model, parameters, _ = self.lives(raw)
-        xp = namespace(raw, age)
+        xp, parameters = namespace(raw, age), jax.tree.map(lambda values: values[draws], parameters)
         if parameters.slopes is None:
             return xp.asarray(part_states(model, parameters, log_time(age + steps)).up)
         used = age * xp.exp(-parameters.slopes @ stress)  # each part's age as if it had been in use all along

@@ -22,7 +22,7 @@ from sysrel_jax.evidence.condense import condense, room_needed
 from sysrel_jax.evidence.records import pad, take
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.bands import draw_band
-from sysrel_jax.inference.chains import effective_draws, split_rhat
+from sysrel_jax.inference.chains import effective_draws, rhat, split_rhat
 from sysrel_jax.inference.draws import quantile_influence
 from sysrel_jax.methods.base import Curves, Interval, Posterior, Raw, Slopes, prior_for, run_method
 from sysrel_jax.methods.job import Job
@@ -56,12 +56,23 @@ class DrawPosterior(Posterior):
         self.model, self.lives = method.model, method.lives(raw)
         self.parameters = self.lives.parameters
         self._reported: Curves | None = None  # at the job's times and level, once they are known
-        if self.support.hopeless:
-            raise InputError(
-                f"The records cannot fix a {method.name} curve: "
-                f"{cautions.WHY_DEGENERATE[self.support.degenerate.max()]}. Give a "
-                "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
-            )
+
+    def refusal(self) -> InputError | None:
+        if not self.support.hopeless:
+            return None
+        return InputError(
+            f"The records cannot fix a {self.method.name} curve: "
+            f"{cautions.WHY_DEGENERATE[self.support.degenerate.max()]}. Give a "
+            "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
+        )
+
+    def unreliability_as_recorded(self, ages: np.ndarray) -> np.ndarray | None:
+        if self.model.stresses:
+            return None
+        found = np.zeros((len(ages), len(self.as_recorded.parameters.log_scale)))
+        for item in self.job.table.items:
+            found[item] = 1 - np.asarray(self.as_recorded.reliability(ages[[item]], [item])).ravel()
+        return found
 
     def save(self) -> Raw:
         return self.state
@@ -106,7 +117,7 @@ class DrawPosterior(Posterior):
         level = self.options.level
         from_draws = draw_band(self.system_law(time)[0], 2 * level - 1, 0)[0]
         fewest = self.fewest_outliving(time)
-        return float(min(from_draws, (1 - level) ** (1 / fewest)) if fewest else from_draws)
+        return float(min(from_draws, (1 - level) ** (1 / fewest)))
 
     @quietly
     def bottleneck(self, time: float) -> int | None:
@@ -132,7 +143,7 @@ class DrawPosterior(Posterior):
 
     @quietly
     def life_draws(self, share: float) -> np.ndarray:
-        return np.asarray(self.lives.life(share)[-1])
+        return np.asarray(self.lives.life(share))
 
     @quietly
     def mttf(self) -> Interval:
@@ -230,16 +241,17 @@ class DrawPosterior(Posterior):
         if self.method.runs_chains and self.parameters.family is None:
             of_chains = np.where(free, effective_draws(draws), np.inf).min(axis=-1)
             effective = np.minimum(of_chains, self.state.get("effective", np.inf))
-        return np.where(free, split_rhat(draws), 1.0).max(axis=-1), effective
+        # Independent draws cannot disagree, so they are not worth ranking.
+        return np.where(free, (rhat if self.method.runs_chains else split_rhat)(draws), 1.0).max(axis=-1), effective
 
     @quietly
     def facts(self) -> dict[str, Any]:
-        (rhat, effective), method = self.mixing, self.method
+        (rhats, effective), method = self.mixing, self.method
         diagnostics = {
             "chains": len(self.state["theta"]),
             "draws": len(self.parameters.log_scale),
             "converged": self.support.converged,
-            "rhat": rhat.max(),
+            "rhat": rhats.max(),
             "ess": np.round(effective.min()),
             "divergences": self.state["diverged"].sum(),
             "pareto_k": self.state.get("pareto_k"),

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.estimators._parametric.factor_check import factors_multiply_to_whole
 from sysrel_jax.estimators._parametric.model import KNOWN, Model
 from sysrel_jax.estimators._parametric.sampling import QUADRATURE, Sampling, factors_of, has_parallel_item, samplers_of
 from sysrel_jax.evidence.causes import confused_parts, suspects
@@ -18,6 +19,7 @@ from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.em import WeibullEM, suits_em
 from sysrel_jax.methods.parametric.method import ORDERS, Parametric, model_for
+from sysrel_jax.methods.runtime import precise
 from sysrel_jax.structure.diagram import diagram
 
 ACCEPTED = (
@@ -53,13 +55,11 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     diagram(structure, structure.vertices[len(structure.components) :] or (0,))  # refuses one that is too large
 
     records, full = table.records, effort is Effort.FULL
-    factors = _factors(job)
-    size = max(model.of_factor(factor).size for factor in factors_of(structure, factors))
-    automatic = "importance" if size <= IMPORTANCE_SIZE and job.edition > 1 else "nuts"
-    sampler = automatic if options.sampler == "auto" else options.sampler
-    quadrature = _right_censored(job, factors) if options.sampler == "auto" else frozenset()
-    how = Sampling(sampler, 0, 4, 0, table.items, _room(job, factors, full), factors, quadrature)
-
+    how = _sampling(job, model, _factors(job), full)
+    with precise():
+        if not factors_multiply_to_whole(model, how, records):
+            how = _sampling(job, model, "whole", full)
+    size = _largest_factor(model, how.factors)
     even = samplers_of(model, how) == {QUADRATURE} and (len(model.parts) == 1 or effort is Effort.POINT)
     draws = options.draws or (EVEN_DRAWS if even else DRAWS)[effort]
     how = how._replace(draws=-(-draws // how.chains) * how.chains, warmup=int(np.clip(draws // 10, 150, 400)))
@@ -67,6 +67,18 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     how = how._replace(patient=full and small and not options.draws and not confused_parts(structure, records))
     conditions = options.survived, options.without
     return Parametric(structure, effort, how.draws, options.band, family, model, how, job.base_prior, *conditions)
+
+
+def _largest_factor(model: Model, factors: str) -> int:
+    return max(model.of_factor(factor).size for factor in factors_of(model.structure, factors))
+
+
+def _sampling(job: Job, model: Model, factors: Literal["parts", "blocks", "whole"], full: bool) -> Sampling:
+    """The sampler and the shortcuts for some factors. The numbers of draws are yet to be filled in."""
+    automatic = "importance" if _largest_factor(model, factors) <= IMPORTANCE_SIZE else "nuts"
+    sampler = automatic if job.options.sampler == "auto" else job.options.sampler
+    quadrature = _right_censored(job, factors) if job.options.sampler == "auto" else frozenset()
+    return Sampling(sampler, 0, 4, 0, job.table.items, _room(job, factors, full), factors, quadrature)
 
 
 def _check_rows(job: Job, model: Model) -> None:
@@ -110,9 +122,9 @@ def _check_rows(job: Job, model: Model) -> None:
 
 
 def _factors(job: Job) -> Literal["parts", "blocks", "whole"]:
-    """The finest factors that the rows allow. A study that the first release began goes on without any."""
+    """The finest factors that the rows allow."""
     structure, table, options = job.structure, job.table, job.options
-    if options.engine == "joint" or job.edition == 1:
+    if options.engine == "joint":
         return "whole"
     if not table.has(~separable(structure, table.records)):
         return "parts"

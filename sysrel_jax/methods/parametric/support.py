@@ -18,7 +18,7 @@ from sysrel_jax.estimators._parametric.priors import (
 from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
 from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.causes import confused_parts, tally
-from sysrel_jax.methods.parametric.conflicts import Conflict, find_conflicts
+from sysrel_jax.evidence.survivors import survivors_caps, watched_units
 from sysrel_jax.methods.parametric.redundancy import worn_out_parts
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.tolerances import TIE
@@ -131,32 +131,37 @@ class Support:
         return self.stuck | ((self.inside & parts).any(axis=1) & ~own)
 
     def can_judge(self, time: float) -> bool:
-        """A lower bound needs no failure of a part whose units reached that age, or whose shape is stated."""
+        """A lower bound needs no failure of a part whose units were watched at that age, or whose shape is stated."""
+        if self.fit.conflicts.found.any():
+            return False
         if self.method.base_prior == "fitted":
             return bool(self.determined[-1])
         counts = self.fit.counts
-        reached = time <= counts.oldest * (1 + TIE)
+        reached = np.where(self.unproven, self._watched(time), time <= counts.oldest * (1 + TIE))
         bounded = (counts.units > 0) & (reached | ~self.open_shapes) & ~self.open_slopes & ~counts.unbounded
         unbounded = self.by_prior & ~bounded
-        doubtful = (unbounded & self.unproven).any() or self.conflicts or worn_out_parts(self.fit, time).any()
+        perfect = np.ones(len(self.model.parts))
+        critical = birnbaum(self.structure, perfect, 0 * perfect) > 0
+        doubtful = (unbounded & self.unproven & critical).any() or worn_out_parts(self.fit, time).any()
         return not (self._undetermined(unbounded)[-1] or doubtful)
 
     @cached_property
     def unproven(self) -> np.ndarray:
-        """The parts in series with the rest that never failed, and whose shape is open. Any may wear out sharply."""
-        perfect = np.ones(len(self.model.parts))
-        critical = birnbaum(self.structure, perfect, 0 * perfect) > 0
+        """The parts that never failed, and whose shape is open. Any may wear out sharply."""
         unfailed = self.by_prior & (self.fit.counts.possible_failures == 0) & self.inside[-1]
         applies = self.method.base_prior == "calibrated" and not self.model.stresses
-        return self.open_shapes & critical & unfailed & applies
+        return self.open_shapes & unfailed & applies
 
-    def fewest_outliving(self, time: float) -> float:
-        """Younger units say nothing of a sharp wear-out, so an unproven part has only those that reached the age."""
-        reached = self.records.count * (self.records.time >= time * (1 - TIE))
-        outliving = reached @ np.array(self.structure.membership)[self.records.item]
-        return float(np.min(outliving[self.unproven], initial=np.inf))
+    def _watched(self, time: float) -> np.ndarray:
+        return watched_units(self.structure, self.records, time) @ np.array(self.structure.membership) > 0
 
-    @cached_property
     @quietly
-    def conflicts(self) -> list[Conflict]:
-        return [] if self.model.stresses else find_conflicts(self.fit.as_recorded, self.records)
+    def fewest_outliving(self, time: float) -> float:
+        """Younger units say nothing of a sharp wear-out, so an unproven part has only those watched at the age."""
+        capped, level = self.unproven & self._watched(time), self.fit.options.level
+        if not capped.any():
+            return np.inf
+        up = np.asarray(self.fit.as_recorded.reliability(np.array([time]), range(len(capped)))).mean(axis=(1, 2))
+        watched = watched_units(self.structure, self.records, time)
+        cap = survivors_caps(self.structure, watched, up, self.inside[-1], level)[capped].min()
+        return float(np.log1p(-level) / np.log(cap)) if cap < 1 else np.inf

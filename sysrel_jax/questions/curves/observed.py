@@ -10,7 +10,6 @@ from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.job import Job
 from sysrel_jax.numerics.tolerances import TINY
-from sysrel_jax.questions.importance import ageless_parts
 
 #: The most points of one curve, and the most ages that Turnbull's estimate tells apart.
 POINTS = 2000
@@ -125,7 +124,7 @@ def last_ages(job: Job, table: Table) -> np.ndarray:
     for item, end in _item_ends(table).items():
         ends = np.maximum(ends, end * ~(inside & ~inside[item]).any(axis=1))
     count = inside.shape[1]
-    tested = inside & (ends[:count] > 0) & ~ageless_parts(job)
+    tested = inside & (ends[:count] > 0) & ~job.ageless_parts
     return np.where((ends > 0) | ~tested.any(axis=1), ends, np.where(tested, ends[:count], np.inf).min(axis=1))
 
 

@@ -9,7 +9,6 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.questions.curves.observed import Observed, at_level, last_ages, observed_curves, share_passed
-from sysrel_jax.questions.importance import ageless_parts
 from sysrel_jax.questions.sensitivity import LARGE, weight_slopes
 from sysrel_jax.questions.summary_types import Summary
 
@@ -59,7 +58,7 @@ class Shifts(NamedTuple):
 
 
 def ageless_nodes(job: Job) -> np.ndarray:
-    return job.table.ageless | ~(np.array(job.structure.membership) & ~ageless_parts(job)).any(axis=1)
+    return job.table.ageless | ~(np.array(job.structure.membership) & ~job.ageless_parts).any(axis=1)
 
 
 def plot_end(summary: Summary) -> float:

@@ -1,7 +1,9 @@
 """Reliability at the times asked for, and at a requirement's."""
 
+import math
 from collections.abc import Iterator
 
+from sysrel_jax.questions.importance import telling_index
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.wording import at_age, percent, probability, system_first, time_label
@@ -47,11 +49,6 @@ def is_exact(summary: Summary, name: str) -> bool:
 
 
 def telling_time(summary: Summary) -> int:
-    """The last reported time at which the system is identified and mostly works, within the records if any is.
-
-    If there is none, it is the first.
-    """
-    system, at = summary["nodes"]["system"], summary["at"]
-    useful = [i for i in range(len(at)) if system["identified"][i] and system["reliability"][i] >= 0.5]
-    useful = [i for i in useful if at[i] <= summary["data"]["last"] or "stress" in summary] or useful
-    return max(useful, key=at.__getitem__) if useful else min(range(len(at)), key=at.__getitem__)
+    """The index of the reported time at which the system is best described in one sentence."""
+    system, reach = summary["nodes"]["system"], math.inf if "stress" in summary else summary["data"]["last"]
+    return telling_index(summary["at"], system["reliability"], system["identified"], reach)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sysrel_jax.questions.forecast import Count
+from sysrel_jax.questions.forecast import Count, ForecastAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.wording import age, percent, system_first, time_label
@@ -11,7 +11,7 @@ from sysrel_jax.report.wording import age, percent, system_first, time_label
 def view(summary: Summary) -> Iterator[Piece]:
     if (asked := summary.get("forecast")) is None:
         return
-    horizon, level, warranty = age(summary, asked["horizon"]), percent(summary["level"]), asked.get("warranty")
+    horizon, level = age(summary, asked["horizon"]), percent(summary["level"])
     headers = ["Expected", "Lower", "Upper"]
     if len(summary["nodes"]) > 2:
         rows = [[name, *_cells(node["forecast"])] for name, node in system_first(summary["nodes"])]
@@ -20,11 +20,17 @@ def view(summary: Summary) -> Iterator[Piece]:
     yield Grid(
         f"Failures in each period, with {level} limits", [f"Ending after ({time_label(summary)})", *headers], rows
     )
-    coming = summary["nodes"]["system"]["forecast"]
-    why = f"That is among the {asked['units']:,} units still running, given their ages"
-    why += f", and counts none past the warranty's end at {age(summary, warranty)}. " if warranty else ". "
-    why += f"The {level} range is {coming['lower']:,} to {coming['upper']:,}."
-    yield Sentence(f"Expect {_expected(coming['expected'])} failures in the next {horizon}.", why)
+    yield sentence(summary, asked, summary["nodes"]["system"]["forecast"])
+
+
+def sentence(summary: Summary, asked: ForecastAnswer, coming: Count, where: str = "") -> Sentence:
+    """The failures ``coming`` among the units that the forecast ``asked`` about."""
+    why = f"That is among the {asked['units']:,} units still running, given their ages. It counts each unit's first "
+    why += "failure only, and none of a replacement"
+    why += f" or past the warranty's end at {age(summary, warranty)}. " if (warranty := asked.get("warranty")) else ". "
+    why += f"The {percent(summary['level'])} range is {coming['lower']:,} to {coming['upper']:,}."
+    horizon = age(summary, asked["horizon"])
+    return Sentence(f"Expect {_expected(coming['expected'])} failures{where} in the next {horizon}.", why)
 
 
 def _cells(count: Count) -> list[str]:

@@ -1,20 +1,15 @@
 """Many groups, side by side."""
 
-import math
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
-from sysrel_jax.questions.comparison import Comparison
 from sysrel_jax.questions.group_summary import Band, GroupsSummary
 from sysrel_jax.questions.summary_types import NodeSummary, Summary
+from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
 from sysrel_jax.report.wording import at_age, percent, probability, quantity, span, time_label
 
-#: A comparison is called clear from this probability on.
-CLEAR = 0.95
-#: Up to this many pairs are compared in sentences, and more in a table.
-SPELT_OUT = 3
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
 IN_FULL, LISTED = 8, 60
 
@@ -65,35 +60,18 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
     yield _overview(summary)
     yield from _pool(summary)
     yield from _verdicts(summary)
-    pairs = [_comparison(pair, first, _telling_index(summary), level) for pair in summary["comparisons"]]
-    if len(pairs) <= SPELT_OUT:
-        yield from pairs
-    else:
-        yield Grid(
-            "Each pair of groups",
-            ["", "B10 life, first over second", "Chance that the first is better"],
-            _pairs(summary),
-        )
-    if len(pairs) > SPELT_OUT or (not pairs and len(groups) > 1):
+    yield from _fleet_forecast(summary)
+    pairs = summary["comparisons"]
+    yield from comparisons.view(summary, first)
+    if len(pairs) > comparisons.SPELT_OUT or (not pairs and len(groups) > 1):
         yield _extremes(summary)
 
 
-def _pairs(summary: GroupsSummary) -> list[list[str]]:
-    i = _telling_index(summary)
-    when = at_age(whole(summary), summary["at"][i])
-    return [
-        [
-            f"{pair['a']} and {pair['b']}",
-            span(pair["b10_ratio"]) if pair["b10_ratio"]["estimate"] else "-",
-            f"{_chance(pair['a_is_better'][i])}{when}",
-        ]
-        for pair in summary["comparisons"]
-    ]
-
-
-def _chance(value: float) -> str:
-    """Draws cannot tell smaller chances apart."""
-    return "above 99.9%" if value > 0.999 else "below 0.1%" if value < 0.001 else f"{value:.1%}"
+def _fleet_forecast(summary: GroupsSummary) -> Iterator[Sentence]:
+    if total := summary.get("forecast"):
+        found = forecast.sentence(whole(summary), total, total, " in all the groups")
+        basis = "" if total["summed"] else " It comes from one fit to all the records, not from adding up the groups."
+        yield found._replace(explanation=found.explanation + basis)
 
 
 def _ranked(summary: GroupsSummary) -> list[str]:
@@ -120,6 +98,10 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
         unfitted, met = summary["unfitted"], len(groups) - len(short)
         headline = f"The requirement of {required} is met by {met:,} of {len(groups) + len(unfitted):,} groups."
         reasons = {f"It is not shown for {listing(short)}.": short}
+        if_pooled = [name for name in short if groups[name]["requirement"].get("met_if_pooled")]
+        reasons[f"Each is judged on its own records; leaning on the others, {listing(if_pooled)} would meet it."] = (
+            if_pooled
+        )
         reasons[f"It cannot be judged for {listing(unfitted)}, which could not be fitted."] = list(unfitted)
         yield Sentence(headline, " ".join(text for text, names in reasons.items() if names), not (short or unfitted))
 
@@ -159,6 +141,8 @@ def _overview(summary: GroupsSummary) -> Grid:
         columns[f"Requirement of {required}"] = [
             f"{verdict} (bound {probability(one['lower'])})" for verdict, one in zip(verdicts, asked, strict=True)
         ]
+        if "met_if_pooled" in asked[0]:
+            columns["Bound if pooled"] = [probability(one["lower_if_pooled"]) for one in asked]
     if "forecast" in groups[0]:
         columns["Forecast"] = [span(group["nodes"]["system"]["forecast"], "expected") for group in groups]
     return Grid(
@@ -189,23 +173,3 @@ def _pool(summary: GroupsSummary) -> Iterator[Piece]:
         ["", "Log shape", "Log cumulative hazard", f"At {time_label(first)}"],
         rows,
     )
-
-
-def _comparison(pair: Comparison, first: Summary, i: int, level: str) -> Sentence:
-    ratio, chance = pair["b10_ratio"], pair["a_is_better"][i]
-    a, b = pair["a"], pair["b"]
-    estimate, lower, upper = ratio["estimate"], ratio["lower"] or 0.0, ratio["upper"] or math.inf
-    if (estimate < 1) if estimate else chance < 0.5:
-        a, b, chance = b, a, 1 - chance
-        estimate, lower, upper = estimate and 1 / estimate, 1 / upper, 1 / lower if lower else math.inf
-    ahead, chance = (a, chance) if chance >= 0.5 else (b, 1 - chance)
-    sure = f"The probability that {ahead} is the more reliable{at_age(first, first['at'][i])} is "
-    sure += f"{_chance(chance)}."
-    if not estimate:
-        return Sentence(
-            f"{a} is more reliable than {b}." if chance >= CLEAR else f"The records do not tell {a} and {b} apart.",
-            sure,
-        )
-    limits = f"{lower:.3g} to {upper:.3g}" if upper < math.inf else f"at least {lower:.3g}"
-    headline = f"{a} lasts longer than {b}." if lower > 1 else f"The records do not show that {a} outlasts {b}."
-    return Sentence(headline, f"Its B10 life is {estimate:.3g} times as long ({level} limits: {limits}). {sure}")

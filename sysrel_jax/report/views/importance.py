@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from sysrel_jax.errors import listing
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
 from sysrel_jax.report.wording import at_age
 
-#: Two parts are about equally worth improving if the second's gain is at least this share of the first's.
-ALIKE = 0.8
 #: The most parts that can be said to stand out.
 MOST_MARKED = 4
 
@@ -37,10 +36,9 @@ def ranking(summary: Summary) -> tuple[float, list[Ranked]]:
 
 
 def standing_out(summary: Summary) -> list[str]:
-    """The parts that gain about as much as the first, unless they are too many to be worth pointing at."""
-    parts = ranking(summary)[1]
-    leaders = [part.name for part in parts if part.gain > max(ALIKE * parts[0].gain, 0)]
-    return leaders if len(leaders) <= min(len(parts) // 2, MOST_MARKED) else []
+    """The parts that may be the best to improve, unless they are too many to be worth pointing at."""
+    leaders = summary.get("improve_first", [])
+    return leaders if len(leaders) <= min(len(ranking(summary)[1]) // 2, MOST_MARKED) else []
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -54,16 +52,19 @@ def view(summary: Summary) -> Iterator[Piece]:
     ways = " or, if it does not age, ".join(sorted({improved(part.name) for part in parts}, reverse=True))
     rows = [[name, f"+{gain:.3g}", "" if identified else "*"] for name, gain, identified in parts]
     yield Grid(f"System reliability gained{at_age(summary, time)} if one part {ways}", ["", "Gain", ""], rows)
+    leaders = summary.get("improve_first", [])
+    if len(leaders) == 1:
+        parts.sort(key=lambda part: part.name != leaders[0])
     first, second = parts[:2]
     if first.gain <= 0:
         return
     why = f"If {first.name} {improved(first.name)}, the system would gain {first.gain:.3g} in reliability"
     why += f"{at_age(summary, time)}; with {second.name}, {second.gain:.3g}."
     if not all(part.identified for part in parts):
-        yield Sentence(
-            f"The part to improve first may be {first.name}.", f"{why} The records do not determine every part there."
-        )
-    elif second.gain > ALIKE * first.gain:
-        yield Sentence(f"{first.name} and {second.name} are about equally worth improving.", why)
-    else:
+        why += " The records do not determine every part there."
+    if len(leaders) > 1:
+        yield Sentence(f"The records do not single out one part to improve first, among {listing(leaders)}.", why)
+    elif leaders and all(part.identified for part in parts):
         yield Sentence(f"The part to improve first is {first.name}.", why)
+    else:
+        yield Sentence(f"The part to improve first may be {first.name}.", why)

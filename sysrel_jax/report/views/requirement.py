@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Piece, Sentence
-from sysrel_jax.report.wording import age, at_age, percent, probability
+from sysrel_jax.report.wording import age, at_age, chance_of, percent, probability
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -22,14 +22,20 @@ def verdict(summary: Summary) -> Sentence:
     why = f"The one-sided {percent(asked['level'])} lower bound is {probability(asked['lower'])}, "
     why += f"and the estimate {probability(asked['estimate'])}."
     if not asked["identified"]:
-        why += " The records do not determine the system at that age."
+        why += " The records do not determine the system at that age, or they conflict: see the warnings."
     if thinnest := asked.get("bottleneck"):
         why += f" The few tests of {thinnest} hold the bound down: test that part."
     if asked["more_units"]:
         how_long = "" if summary["data"].get("ageless") else f" to {age(summary, asked['time'])}"
         why += f" It would take {asked['more_units']:,} more systems tested{how_long} without a failure."
-        if asked["estimate"] < asked["reliability"] and not thinnest:
-            why += " The estimate itself falls short, so testing alone is unlikely to get there."
+        if (chance := asked.get("chance_true", 1.0)) < 0.5 and not thinnest:
+            why += f" The chance that the requirement holds is {chance_of(chance)}, "
+            why += "so testing alone is unlikely to get there."
+    if "met_if_pooled" in asked:
+        why += " That is on this group's own records. With the pooled prior the bound would be "
+        why += (
+            f"{probability(asked['lower_if_pooled'])}, which would {'' if asked['met_if_pooled'] else 'not '}meet it."
+        )
     return Sentence(
         f"The requirement of {asked['reliability']:.10g}{at_age(summary, asked['time'])} {outcome}.", why, asked["met"]
     )

@@ -1,0 +1,56 @@
+"""What the survivors alone say of a part that has never failed, whatever the shape of its life.
+
+Such a part may wear out sharply just before the required age. Only the units that were watched as they passed that age
+speak against it, however many younger ones there are. So the system's lower bound cannot be higher than it would be
+after the largest sudden loss of that part which those units could all have survived.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.arrays import Values, namespace, sum_by
+from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.roots import log_age_at
+from sysrel_jax.numerics.tolerances import TIE, TINY
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import evaluate
+
+#: The log of the sudden loss, as a cumulative hazard, is sought in this range: from 1e-15 to all but certain failure.
+_LOG_LOSSES = (-34.0, 4.0)
+#: A fitted reliability is floored at this, so that an item's reliability can be divided by.
+_LEAST_RELIABILITY = 1e-3
+
+
+def watched_units(structure: Structure, records: Records, age: Any) -> Values:
+    """By node, the tested units that were under observation when they reached an age, and still worked."""
+    watched = records.time >= age * (1 - TIE)
+    if records.entry is not None:
+        watched &= records.entry < age * (1 - TIE)
+    return sum_by(records.item, records.count * watched, len(structure.nodes))
+
+
+def survivors_caps(structure: Structure, watched: Values, up: Values, kept: np.ndarray, level: Any) -> Values:
+    """For each component, the share of the system's reliability that is left after its largest plausible sudden loss.
+
+    ``watched`` comes from :func:`watched_units`, and ``up`` holds the components' fitted reliabilities at that age.
+    The components that are not ``kept`` are taken as perfect in the system, though not in the tests. For a part with
+    k units in series, of which n were watched, the result is ``(1 - level) ** (k / n)``.
+    """
+    xp, own = namespace(watched, up, level), np.eye(len(up))
+    fitted = xp.maximum(up, _LEAST_RELIABILITY)[:, None]
+
+    def log_share_left(parts: Values, log_loss: Values) -> Values:
+        """By node and by the component that suffers the loss."""
+        lost = -parts * xp.expm1(-own * xp.exp(log_loss))
+        before, after = evaluate(structure, parts, 1 - parts), evaluate(structure, parts - lost, 1 - parts + lost)
+        small = xp.log1p(-xp.clip(ratio(after.down - before.down, before.up), 0.0, 0.5))
+        left = ratio(after.up, before.up, 1.0)
+        return xp.where(left > 0.999, small, xp.log(xp.maximum(left, TINY)))
+
+    def surprise(log_loss: Values) -> Values:
+        return -watched @ log_share_left(fitted, log_loss)
+
+    log_loss = log_age_at(surprise, xp.zeros(len(up)) - xp.log1p(-level), 36, _LOG_LOSSES)
+    return xp.exp(log_share_left(xp.where(kept[:, None], fitted, 1.0), log_loss)[-1])
