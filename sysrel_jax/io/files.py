@@ -1,6 +1,6 @@
 """Files as bytes and text: size limits, encodings and atomic writes."""
 
-import math
+import codecs
 import os
 import tomllib
 import uuid
@@ -12,7 +12,8 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 
 PathLike = str | os.PathLike[str]
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+#: The encodings of a file with no byte-order mark, in the order in which they are tried.
+_UNMARKED = ("utf-8", "windows-1252")
 
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
@@ -30,13 +31,18 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text in UTF-8, UTF-16 or cp1252, with Unix line ends."""
-    from charset_normalizer import from_bytes
+    """Text in UTF-8, cp1252, or UTF-16 with its byte-order mark, with Unix line ends. Valid UTF-8 is read as such."""
+    if content in (b"", codecs.BOM_UTF8):  # the library logs a failure to decode whenever the text is empty
+        return ""
+    from bs4.dammit import UnicodeDammit
 
-    # Tables of digits and separators look like noise to the library's measure for prose, so it is given no threshold.
-    match = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
-    if match is None or "\0" in (text := str(match)):
-        raise InputError(f"{name}: this is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+    decoded = UnicodeDammit(content, user_encodings=_UNMARKED)
+    text = decoded.unicode_markup
+    guessed = decoded.original_encoding not in (*_UNMARKED, decoded.detector.sniffed_encoding)
+    if text is None or guessed or decoded.contains_replacement_characters or "\0" in text:
+        raise InputError(
+            f"{name}: this is not text in UTF-8, cp1252, or UTF-16 with a byte-order mark. Save it as UTF-8."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

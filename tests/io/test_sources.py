@@ -36,7 +36,8 @@ def test_a_workbook_keeps_its_digits_and_row_numbers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", [b"PK\x03\x04 cut short", b"PAR1 cut short", b"\xd0\xcf\x11\xe0 old", b"\x89PNG\r\n\x1a\n\0\0\x81"]
+    "content",
+    [b"PK\x03\x04 cut short", b"PAR1 cut short", b"\xd0\xcf\x11\xe0 old", b"\x89PNG\r\n\x1a\n\0\0\x81", b"\0\1\x81\x8d"],
 )
 def test_damaged_files(tmp_path, content):
     (tmp_path / "d").write_bytes(content)
@@ -44,10 +45,12 @@ def test_damaged_files(tmp_path, content):
         read_table(tmp_path / "d", None, Reading())
 
 
-def test_stray_bytes_that_pass_for_utf_16_hold_no_records(tmp_path):
-    (tmp_path / "d").write_bytes(b"\x00\x01\x81\x8d")
-    with pytest.raises(InputError, match="0 rows"):
+@pytest.mark.parametrize("content", [b"", b"\xef\xbb\xbf"])
+def test_an_empty_file_is_not_blamed_on_its_encoding(tmp_path, caplog, content):
+    (tmp_path / "d").write_bytes(content)
+    with pytest.raises(InputError, match="no header"):
         read_table(tmp_path / "d", None, Reading())
+    assert not caplog.records
 
 
 @pytest.mark.parametrize(

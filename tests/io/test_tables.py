@@ -44,7 +44,7 @@ def test_numeric_causes_with_gaps():
     assert table.structure.components == ("2", "10") and table.records.cause.tolist() == [0, -1, 1]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -167,3 +167,15 @@ def test_one_decimal_mark_serves_the_whole_table(read, separator):
 def test_a_declared_code_cannot_hide_failures(read, cells, code):
     with pytest.raises(InputError, match="--failed"):
         read("time,status\n" + "".join(f"1,{cell}\n" for cell in cells.split(",")), failed=code)
+
+
+@pytest.mark.parametrize("causes", [("Дно", "вал"), ("軸", "弁"), ("Ø", "é"), ("ос", "ус"), ("축", "팬")])  # noqa: RUF001
+def test_valid_utf_8_is_read_as_utf_8_however_short(read, causes):
+    table = read("hours,cause\n10,{}\n20,{}\n".format(*causes))
+    assert tuple(table.structure.components[cause] for cause in table.records.cause) == causes
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "shift_jis"])
+def test_text_whose_encoding_would_be_a_guess_is_refused(read, encoding):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read("hours,cause\n10,軸、弁\n20,弁\n", encoding=encoding)
