@@ -37,7 +37,13 @@ def test_a_workbook_keeps_its_digits_and_row_numbers(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    [b"PK\x03\x04 cut short", b"PAR1 cut short", b"\xd0\xcf\x11\xe0 old", b"\x89PNG\r\n\x1a\n\0\0\x81", b"\0\1\x81\x8d"],
+    [
+        b"PK\x03\x04 cut short",
+        b"PAR1 cut short",
+        b"\xd0\xcf\x11\xe0 old",
+        b"\x89PNG\r\n\x1a\n\0\0\x81",
+        b"\0\1\x81\x8d",
+    ],
 )
 def test_damaged_files(tmp_path, content):
     (tmp_path / "d").write_bytes(content)

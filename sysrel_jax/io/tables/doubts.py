@@ -63,6 +63,26 @@ def _refuse_mixed_units(column: Column) -> None:
     )
 
 
+def refuse_uncalculated(roles: Roles) -> None:
+    """Refuse a workbook's uncalculated formulas in any column that is used, or that might be if it had its values."""
+    if roles.sheet.separator is not None or not roles.sheet.warnings:  # such formulas always bring a warning
+        return
+    timed = "time" in roles.found or any(vocabulary.role_of(column.header) == "time" for column in roles.free)
+    for column in [*roles.found.values(), *roles.free]:
+        name = vocabulary.normal(column.header)
+        wanted = (
+            vocabulary.role_of(column.header) not in (None, *roles.found)
+            or vocabulary.tally_of(column.header, ages=True)
+            or any(pattern.fullmatch(name) for role, pattern in vocabulary.DOUBTFUL.items() if role not in roles.found)
+            or (not timed and vocabulary.speaks_of_age(column.header))
+        )
+        if column.cells.dtype == pl.String and (wanted or column not in roles.free):
+            column.refuse(
+                (column.cells == vocabulary.UNCALCULATED).fill_null(False).to_numpy(),
+                f"a formula that was never calculated. {vocabulary.RECALCULATE}",
+            )
+
+
 def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
     """An unused column that looks like one of these roles, which is missing, needs the user's decision."""
     for column in roles.free:

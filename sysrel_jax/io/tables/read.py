@@ -24,6 +24,7 @@ def read_table(
     """
     sheet = read_sheet(data, [*reading.named.values(), *filter(None, [by]), *stresses], reading.sheet)
     roles = Roles(sheet, reading, conditions.locate(sheet, by, stresses))
+    doubts.refuse_uncalculated(roles)
     standard = layouts.choose(roles).standard(roles)
     doubts.check_unused(roles)
     columns, style, notes = standard.columns, roles.style, roles.notes

@@ -74,6 +74,12 @@ BLANKS = _words(
 ) | {dash * length for dash in "-\u2010\u2011\u2012\u2013\u2014\u2015\u2212" for length in (1, 2, 3)}
 #: What a spreadsheet shows in place of a formula's value.
 ERRORS = _words("#ref!, #value!, #div/0!, #name?, #num!, #null!, #spill!, #calc!, #error!, #uncalculated!")
+#: Stands for a formula whose value was never worked out. LibreOffice keeps a stored 0 unless it is told to recalculate.
+UNCALCULATED = "#UNCALCULATED!"
+RECALCULATE = (
+    "Open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it; or write "
+    "values in place of the formulas."
+)
 #: Failures that are known only to lie before an age, or between two.
 LEFT = _words("left, left censored, left-censored, left_censored")
 INTERVAL = _words("interval, interval censored, interval-censored, interval_censored")

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,18 +16,21 @@ import polars as pl
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.table import Origin
-from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables import formulas, vocabulary
 from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.grid import from_grid
 from sysrel_jax.io.tables.header import PREAMBLE, find_header
 from sysrel_jax.io.tables.sheet import Sheet
 
 _MARKS = re.compile(rb' (t="e"|hidden="(1|true)")')
-_NO_VALUE = re.compile(rb"(</f>|<f [^<>]*/>)(<v ?/>|<v></v>)?</c>")
-#: Stands for a formula whose value was never stored, as when a program wrote the workbook.
-_UNCALCULATED = "#UNCALCULATED!"
-#: What the reader of values does not give: the text of error cells by row and column, and hidden rows' numbers.
-Marks = tuple[dict[tuple[int, int], str], list[int]]
+
+
+class Marks(NamedTuple):
+    """What the reader of values does not give: error cells' text by row and column, hidden rows, and bare formulas."""
+
+    errors: dict[tuple[int, int], str]
+    hidden: list[int]
+    uncalculated: list[formulas.Formula]
 
 
 def read_parquet(content: bytes, name: str) -> Sheet:
@@ -50,16 +53,16 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
         title = _only_table(book, name, named) if wanted is None else wanted
         source = book.get_sheet_by_name(title)
         cells: list[list[Any]] = source.to_python(skip_empty_area=False)
-        errors, hidden = (
-            (_xlsx_marks if content.startswith(b"PK") else _xls_marks)(content, title) if marked else ({}, [])
-        )
+        read_marks = _xlsx_marks if content.startswith(b"PK") else _xls_marks
+        errors, hidden, uncalculated = read_marks(content, title) if marked else Marks({}, [], [])
     except InputError:
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, LookupError, OSError) as error:
         reason = quote(str(error).partition("\n")[0], 100)
         raise InputError(f"{name}: this workbook cannot be read ({reason}). Save it again as xlsx or CSV.") from None
-    for (row, column), text in errors.items():
-        if text != _UNCALCULATED and row < len(cells) and column < len(cells[row]):
+    blanks = {(formula.row, formula.column): "" for formula in uncalculated}
+    for (row, column), text in (errors | blanks).items():
+        if row < len(cells) and column < len(cells[row]):
             cells[row][column] = text
     merged = _fill_merged(cells, source.merged_cell_ranges or [])
     rows = [[_text(cell) for cell in row] for row in cells]
@@ -76,23 +79,7 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
         sheet = replace(
             sheet, warnings=("The sheet has #N/A errors, which are read as blanks. Check the columns used.",)
         )
-    return _with_uncalculated(sheet, [place for place, text in errors.items() if text == _UNCALCULATED])
-
-
-def _with_uncalculated(sheet: Sheet, places: list[tuple[int, int]]) -> Sheet:
-    """Warn of formulas without values. Where a blank has a meaning, they become errors, which are refused if used."""
-    if not places:
-        return sheet
-    columns = list(sheet.columns)
-    for index, (header, cells) in enumerate(zip(sheet.headers, sheet.columns, strict=True)):
-        rows = np.isin(np.asarray(sheet.origin.numbers), [row + 1 for row, place in places if place == int(cells.name)])
-        if rows.any() and (vocabulary.role_of(header) or vocabulary.tally_of(header, ages=True)) and not rows.all():
-            columns[index] = cells.cast(pl.String).fill_null("").set(pl.Series(rows), _UNCALCULATED)
-    warning = (
-        f"{len(places):,} formula(s), starting in row {places[0][0] + 1}, have no stored value, and were read as "
-        "blanks. Open the workbook in a spreadsheet program and save it, which stores the values."
-    )
-    return replace(sheet, columns=columns, warnings=(*sheet.warnings, warning))
+    return formulas.with_uncalculated(sheet, uncalculated, cells, named)
 
 
 def _only_table(book: Any, name: str, named: Collection[str]) -> str:
@@ -169,11 +156,12 @@ def _may_be_marked(content: bytes, name: str) -> bool:
                 f"{name}: the workbook unpacks to more than {limits.FILE_BYTES // 2**20:,} MiB. Save it as CSV."
             )
         sheets = [part for part in archive.namelist() if "worksheets/" in part and part.endswith(".xml")]
-        return any(_MARKS.search(xml) or _lacks_values(xml) for xml in map(archive.read, sheets))
+        stale = _is_stale(archive)
+        return any(_MARKS.search(xml) or formulas.may_lack_values(xml, stale) for xml in map(archive.read, sheets))
 
 
-def _lacks_values(xml: bytes) -> bool:
-    return b"<f" in xml and bool(_NO_VALUE.search(xml))
+def _is_stale(archive: zipfile.ZipFile) -> bool:
+    return any(formulas.is_stale(archive.read(part)) for part in archive.namelist() if part.endswith("workbook.xml"))
 
 
 def _xlsx_marks(content: bytes, title: str) -> Marks:
@@ -184,10 +172,9 @@ def _xlsx_marks(content: bytes, title: str) -> Marks:
         written = openpyxl.load_workbook(io.BytesIO(content))[title]
     cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "e")
     errors = {(cell.row - 1, cell.column - 1): str(cell.value) for cell in cells}
-    formulas = (sheet[cell.coordinate] for row in written.iter_rows() for cell in row if cell.data_type == "f")
-    bare = (cell for cell in formulas if cell.value is None and cell.data_type == "n")  # empty text has another type
-    errors |= {(cell.row - 1, cell.column - 1): _UNCALCULATED for cell in bare}
-    return errors, [number for number, row in sheet.row_dimensions.items() if row.hidden]
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        uncalculated = formulas.find_uncalculated(written, sheet, _is_stale(archive))
+    return Marks(errors, [number for number, row in sheet.row_dimensions.items() if row.hidden], uncalculated)
 
 
 def _xls_marks(content: bytes, title: str) -> Marks:
@@ -205,4 +192,4 @@ def _xls_marks(content: bytes, title: str) -> Marks:
         for column, cell in enumerate(sheet.row(row))
         if cell.ctype == xlrd.XL_CELL_ERROR
     }
-    return errors, [row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden]
+    return Marks(errors, [row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden], [])
