@@ -216,8 +216,9 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
-        """Whether most cells are numbers."""
-        return 2 * sum(is_number(cell) or cell == "*" for cell in self.sample) > len(self.sample)
+        """Whether most cells are numbers or open ends."""
+        numbers = sum(is_number(cell) or cell == "*" or cell.lower() in _INFINITE for cell in self.sample)
+        return 2 * numbers > len(self.sample)
 
     @property
     def holds_dates(self) -> bool:

@@ -3,7 +3,7 @@
 import re
 
 from sysrel_jax.io.tables import doubts, vocabulary
-from sysrel_jax.io.tables.layouts import lookalikes
+from sysrel_jax.io.tables.layouts import lookalikes, not_lives
 from sysrel_jax.io.tables.layouts.base import Match, Standard, glance, likely_times
 from sysrel_jax.io.tables.roles import Roles
 
@@ -49,6 +49,7 @@ def standard(roles: Roles) -> Standard:
     if roles.reading.layout is None:
         lookalikes.refuse_flags_that_count(roles)
     doubts.refuse_overlooked(roles, tuple(vocabulary.DOUBTFUL))
+    not_lives.refuse_other_rows(roles)
     return Standard(roles.found)
 
 

@@ -1,0 +1,245 @@
+"""Tables in which a row is not one unit's life, though no header says so. Each is told by its numbers."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column, rough_numbers
+from sysrel_jax.io.tables.roles import Roles
+
+#: A pattern shows in the first rows and unused columns, and the rest of a large table is spared the arithmetic.
+_ROWS, _COLUMNS = 10_000, 12
+#: Ages are on a schedule if it has at least this many steps, and this share of them are equal.
+_STEPS, _EVEN = 4, 0.75
+#: A unit is followed over time if it has this many rows, on average.
+_READINGS = 3
+#: Units are read at the same ages if they have a row for this share of all the pairs of a unit and an age.
+#: Two lots of lives in small whole numbers reach that share by chance, so an age also needs nearly two rows.
+_SHARED, _PER_AGE = 2 / 3, 1.75
+#: A reading drifts with age if this share of its steps go one way, and the rows allow at least this many orders.
+#: Unrelated numbers then drift by chance in well under one table of a hundred.
+_ONE_WAY, _ORDERS = 0.9, 500
+
+
+def refuse_other_rows(roles: Roles) -> None:
+    """Refuse intervals, counts and readings that would be taken for the ages at which single units failed."""
+    if "time" not in roles.found:
+        return
+    numeric = [column for column in roles.free if column.holds_numbers]
+    measures = list(itertools.islice(filter(_may_be_measured, numeric), _COLUMNS))
+    if "time_end" not in roles.found:
+        _refuse_intervals(roles, measures)
+    if roles.reading.layout is not None or roles.found.keys() & {"count", "entry", "time_end"}:
+        return
+    if "status" not in roles.found:
+        _refuse_tallies(roles, numeric)
+    _refuse_readings(roles, [column for column in numeric[:_COLUMNS] if not _numbers_rows(column)])
+    if "status" not in roles.found:
+        _refuse_schedule(roles, measures)
+
+
+def _values(column: Column) -> np.ndarray:
+    """A column's first numbers without any refusal. A blank is NaN, and an open end is infinite."""
+    cells = column.cells.head(_ROWS)
+    if cells.dtype.is_temporal():
+        cells = cells.to_physical()
+    text = cells.cast(pl.String).fill_null("").str.strip_chars().str.replace(r"^[*∞]$", "inf")
+    plain = text.cast(pl.Float64, strict=False).to_numpy()
+    digits = text.str.contains(r"\d").to_numpy()
+    return np.where(digits, rough_numbers(text), plain) if np.isnan(plain[digits]).any() else plain
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whether a column names the rows, counts them off one by one, or is worked out from their ranks."""
+    if vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header)) or vocabulary.DERIVED.search(column.header):
+        return True
+    values = _values(column)
+    if len(values) <= 2 or not np.isfinite(values).all():
+        return False
+    counted_off = (np.diff(values) == 1) | (values[1:] == 1)
+    return bool((counted_off.all() and values.max() > 2) or np.array_equal(values, np.arange(len(values), 0, -1)))
+
+
+def _is_condition(column: Column) -> bool:
+    name = vocabulary.normal(column.header)
+    return bool(vocabulary.GROUPS.fullmatch(name) or vocabulary.STRESSES.fullmatch(name))
+
+
+def _may_be_measured(column: Column) -> bool:
+    """Whether a column of numbers varies, and is no label, rank, group or stress."""
+    return not (_is_condition(column) or _numbers_rows(column)) and len(np.unique(_values(column))) > 1
+
+
+def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
+    """Two columns of one scale, of which the first never passes the second, may be the ends of intervals.
+
+    So may a start and an end of anything else. They are doubted only if some ends are open, or if the headers are
+    mere letters, which say too little to tell which column holds the ages.
+    """
+    time = roles.found["time"]
+    pairs = [(time, column) for column in measures]
+    if roles.reading.time is None:
+        pairs = [*itertools.permutations(measures, 2), *pairs]
+    values = {column: _values(column) for column in [time, *measures]}
+    for lower, upper in pairs:
+        start, end = values[lower], values[upper]
+        if (start > end).any() or not (start < end).any():
+            continue
+        short = all(len(vocabulary.normal(column.header)) <= 2 for column in (lower, upper))
+        lettered = len(vocabulary.normal(time.header)) == 1 or (short and not (values[time] > end).any())
+        overlapping = np.nanmax(start) >= np.nanmin(end)
+        if np.isposinf(end).any() or (lower is not time and lettered and overlapping):
+            entry = f", with --entry {quote(time.header)} if that is the age at which observation began"
+            otherwise = f"--ignore {quote(upper.header)}" if lower is time else f"--time {quote(time.header)}"
+            raise InputError(
+                f"{roles.name}: {quote(lower.header)} and {quote(upper.header)} look like the ends of intervals. If "
+                f"each failure lies between the two, give --time {quote(lower.header)} --time-end "
+                f"{quote(upper.header)}{'' if lower is time else entry}. If the ages are those in "
+                f"{quote(time.header)} alone, give {otherwise}."
+            )
+
+
+def _refuse_tallies(roles: Roles, numeric: list[Column]) -> None:
+    """With no status, a column whose header counts failed or running units says that a row is not one failure."""
+    for column in numeric:
+        kind = vocabulary.tally_of(column.header)
+        if kind in ("failed", "running", "surviving", "passed") and _are_counts(column) and not _numbers_rows(column):
+            raise InputError(
+                f"{roles.name}: {quote(column.header)}, with values such as {quote(column.sample[0])}, looks like "
+                f"numbers of units, but each row would be read as one failure. {_counting_remedy(column)} "
+                f"If each row is one failure, give --ignore {quote(column.header)}."
+            )
+
+
+def _are_counts(column: Column) -> bool:
+    values = _values(column)
+    values = values[np.isfinite(values)]
+    return bool(((values >= 0) & (values == np.round(values))).all())
+
+
+def _counting_remedy(column: Column) -> str:
+    if vocabulary.tally_of(column.header) not in (None, "failed"):
+        return "Give the failures at each age a column 'failed', and give --layout readout or counts."
+    return (
+        "If it counts failures, the number at risk is missing: head it 'failed', add a column 'at risk' of the units "
+        f"that began each interval, and give --layout readout; or give --count {quote(column.header)} if every unit "
+        "failed, at just those ages."
+    )
+
+
+def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
+    """Failures do not come one at a time at even steps of age. Inspections do, and their findings stand beside them."""
+    time = roles.found["time"]
+    age = _values(time)
+    if not measures or not np.isfinite(age).all():
+        return
+    steps = np.diff(age)
+    steps = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
+    forward = steps[steps > 0]  # a step back starts another test
+    if len(forward) < max(_STEPS, _EVEN * len(steps)) or (steps == 0).any():
+        return
+    if np.isclose(forward, np.median(forward), rtol=1e-6, atol=0).mean() < _EVEN:
+        return
+    column = measures[0]
+    counting = f" {_counting_remedy(column)}" if _are_counts(column) else ""
+    raise InputError(
+        f"{roles.name}: {quote(time.header)} goes in even steps, as inspections do, and {quote(column.header)} looks "
+        f"like what they found.{counting} If it holds readings of wear, {_WEAR_REMEDY}"
+    )
+
+
+_WEAR_REMEDY = (
+    "give each unit one row, with a status: failed at the age when it reached its limit, or running at its last "
+    "reading. If each row is already one unit's life, give --layout units."
+)
+
+
+def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
+    """Units that are named again and again, at the same ages or with a value that drifts, are being measured.
+
+    Either sign is enough where every row would be a failure. A table that says which rows failed must show both.
+    """
+    if not numeric:
+        return
+    age = _values(roles.found["time"])
+    labels = [*(roles.found[role] for role in ("by", "item") if role in roles.found), *roles.free[:_COLUMNS]]
+    for label in labels:
+        if (visits := _visits(label, age)) is None:
+            continue
+        for column in (column for column in numeric if column is not label):
+            values = _values(column)
+            drifts = visits.drift(values) and not _follows_age(age, values, exactly=visits.shared)
+            if roles.found.keys() & {"status", "cause"}:
+                measured = visits.shared and drifts
+            elif visits.shared:
+                measured = bool((np.abs(visits.steps(values)) > 0).any())
+            else:  # within a lot, a load or a second measure of age also goes with the life
+                explained = _is_condition(label) or _is_condition(column) or vocabulary.speaks_of_age(column.header)
+                measured = drifts and not (explained or _are_ranks(visits.steps(values)))
+            if measured:
+                counting = f" {_counting_remedy(column)}" if _are_counts(column) and not drifts else ""
+                raise InputError(
+                    f"{roles.name}: each {quote(label.header)} has rows at several ages, and {quote(column.header)} "
+                    f"looks like what was found at each, but every row would be read as another unit's life.{counting}"
+                    f" If it holds readings of wear, {_WEAR_REMEDY}"
+                )
+
+
+class _Visits(NamedTuple):
+    """The rows in order of unit and age, which neighbours there are of one unit, and each unit's number of rows.
+
+    ``shared`` says whether the units have their rows at the same ages.
+    """
+
+    order: np.ndarray
+    within: np.ndarray
+    sizes: np.ndarray
+    shared: bool
+
+    def steps(self, values: np.ndarray) -> np.ndarray:
+        """The changes in a column from each of a unit's rows to its next."""
+        with np.errstate(invalid="ignore"):
+            return np.diff(values[self.order])[self.within]
+
+    def drift(self, values: np.ndarray) -> bool:
+        """Whether a column moves one way with age in every unit, more steadily than chance would have it."""
+        steps = self.steps(values)
+        steps = steps[~np.isnan(steps)]
+        telling = sum(math.lgamma(size + 1) for size in self.sizes) >= math.log(_ORDERS) and len(steps) > _STEPS
+        return telling and bool(max((steps > 0).mean(), (steps < 0).mean()) >= _ONE_WAY)
+
+
+def _visits(label: Column, age: np.ndarray) -> _Visits | None:
+    """The rows by unit, if a column could name several units that were each seen at several different ages."""
+    names = label.cells.head(_ROWS)
+    if not 1 < names.n_unique() <= len(age) / _READINGS:
+        return None
+    unit = names.to_physical().cast(pl.String).rank("dense").fill_null(0).to_numpy().astype(int)
+    order, sizes = np.lexsort((age, unit)), np.unique(unit, return_counts=True)[1]
+    shared = len(age) / len(np.unique(age)) >= max(_SHARED * len(sizes), _PER_AGE)
+    visits = _Visits(order, np.diff(unit[order]) == 0, sizes, shared)
+    return visits if (visits.steps(age) > 0).all() else None
+
+
+def _are_ranks(steps: np.ndarray) -> bool:
+    """Whether most steps equal the one before, as those of a plotting position do, but for its rounding."""
+    return bool((steps > 0).all() and np.isclose(steps[1:], steps[:-1], rtol=0.02, atol=0).mean() > 0.5)
+
+
+def _follows_age(age: np.ndarray, values: np.ndarray, exactly: bool) -> bool:
+    """Whether values rise or fall with age across all the units, as the age in another unit or its rank does.
+
+    With ``exactly``, rows of one age must have one value.
+    """
+    for signed in (values, -values):
+        order = np.lexsort((signed, age))
+        with np.errstate(invalid="ignore"):
+            steps, tied = np.diff(signed[order]), np.diff(age[order]) == 0
+        if (steps >= 0).all() and not (exactly and steps[tied].any()):
+            return True
+    return False
