@@ -21,24 +21,44 @@ KELVIN_PER_EV, FREEZING = 11604.518, 273.15
 
 
 class Law(NamedTuple):
-    """A stress's term and its inverse, the value that a stress must exceed, and what the slope is called."""
+    """A stress's term and its inverse, the value that a stress must exceed, and what the slope is called.
+
+    ``unit`` is the unit that the stress must be in, if the law depends on one.
+    """
 
     term: Callable[[Any], Any]
     stress: Callable[[Any], Any]
     above: float
     slope: str
+    unit: str | None = None
+
+
+def _arrhenius(unit: str, absolute_zero: float, degree: float) -> Law:
+    """The Arrhenius law for temperatures in a unit whose degree is ``degree`` kelvin."""
+    return Law(
+        lambda level: KELVIN_PER_EV / degree / (level - absolute_zero),
+        lambda term: KELVIN_PER_EV / degree / term + absolute_zero,
+        absolute_zero,
+        "activation energy, eV",
+        unit,
+    )
 
 
 LAWS = {
-    "arrhenius": Law(
-        lambda c: KELVIN_PER_EV / (c + FREEZING),
-        lambda x: KELVIN_PER_EV / x - FREEZING,
-        -FREEZING,
-        "activation energy, eV",
-    ),
+    "arrhenius": _arrhenius("Celsius", -FREEZING, 1.0),
     "power": Law(lambda v: -np.log(v), lambda x: np.exp(-x), 0.0, "exponent"),
     "linear": Law(lambda v: v, lambda x: x, -math.inf, "change in log life per unit"),
+    "arrhenius-celsius": _arrhenius("Celsius", -FREEZING, 1.0),
+    "arrhenius-kelvin": _arrhenius("kelvin", 0.0, 1.0),
+    "arrhenius-fahrenheit": _arrhenius("Fahrenheit", -459.67, 5 / 9),
+    "arrhenius-rankine": _arrhenius("Rankine", 0.0, 5 / 9),
 }
+
+
+def describe_law(name: str) -> dict[str, str | None]:
+    """A law as a summary holds it: its name without a unit, and the unit."""
+    unit = LAWS[name].unit
+    return {"law": name.removesuffix(f"-{unit}".lower()), "unit": unit}
 
 
 def stress_terms(options: Options, stresses: Mapping[str, Any]) -> np.ndarray:

@@ -89,6 +89,7 @@ class SamplerChecks(TypedDict):
 
 class StressSummary(TypedDict):
     law: str
+    unit: NotRequired[str | None]
     use: float
     lowest: float
     highest: float

@@ -12,7 +12,10 @@ from sysrel_jax.io.tables.periods import is_period
 PREAMBLE = 60
 #: Titles may have this many lines such as "Sample size, 38". More are taken for records.
 _SETTINGS = 8
-_UNIT = re.compile(r"[(\[].*[)\]]|-|#|%|°? ?[ck]|deg ?c|[km]?v|pcs|units|count|text|f/s|[01]/[01]")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|#|%|(°|º|deg\w*\.?)? ?(c(elsius)?|k(elvin)?|f(ahrenheit)?)"
+    r"|[km]?v|pcs|units|count|text|f/s|[01]/[01]"
+)
 _STATUSES = vocabulary.FAILED | vocabulary.RUNNING
 
 

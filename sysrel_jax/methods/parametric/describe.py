@@ -8,7 +8,7 @@ import numpy as np
 
 from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED
 from sysrel_jax.estimators._parametric.states import shares
-from sysrel_jax.methods.stress import describe_level, stress_levels
+from sysrel_jax.methods.stress import describe_law, describe_level, stress_levels
 from sysrel_jax.numerics.arrays import special_functions
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def describe_model(posterior: DrawPosterior) -> dict[str, Any]:
         tested = stress_levels(options, posterior.maximum.records.stress)
         found["stress"] = {
             name: {
-                "law": law,
+                **describe_law(law),
                 "use": options.use[name],
                 "lowest": round(tested[name].min(), 9),
                 "highest": round(tested[name].max(), 9),

@@ -13,7 +13,7 @@ from sysrel_jax.evidence.records import take
 from sysrel_jax.methods.base import Interval, Posterior
 from sysrel_jax.methods.parametric.posterior import DrawPosterior
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.methods.stress import stress_levels
+from sysrel_jax.methods.stress import LAWS, Law, stress_levels
 
 #: The lives that are drawn, with the shares failed by then.
 LIVES = {"B10 life": 0.1, "median life": 0.5}
@@ -30,6 +30,7 @@ class LifeStress(NamedTuple):
 
     part: str
     stress: str
+    law: Law
     levels: np.ndarray
     lives: dict[str, Interval]
     failures: np.ndarray
@@ -73,5 +74,6 @@ def _panels(posterior: DrawPosterior, part: int) -> list[LifeStress]:
         to_use = np.exp(-np.delete(rows.stress * np.median(slopes, axis=0), i, axis=1).sum(axis=1))
         marks = np.column_stack([stress_levels(options, rows.stress)[stress], rows.time * to_use, rows.last * to_use])
         name = posterior.structure.components[part]
-        found.append(LifeStress(name, stress, levels, lives, marks[failed], marks[running, :2]))
+        law = LAWS[options.stress[stress]]
+        found.append(LifeStress(name, stress, law, levels, lives, marks[failed], marks[running, :2]))
     return found

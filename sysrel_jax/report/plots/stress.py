@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.stress import Law
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.curves.stress import LifeStress
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, MUTED, label, legend, log_ticks, panels
+from sysrel_jax.report.views.provenance import conditions_of_use
 from sysrel_jax.report.wording import percent, time_label
 
 
@@ -32,17 +33,25 @@ def stress_plot(data: Sequence[LifeStress], summary: Summary) -> Figure:
             ax.plot(*panel.running.T, "^", ms=5, color=MUTED, mfc="none", label="still running")
         stress = summary["stress"][panel.stress]
         ax.axvline(stress["use"], color=GOAL, ls="--", label="in use")
-        _law_axis(ax, stress["law"], panel.levels)
-        others = ", ".join(f"{name} = {s['use']:g}" for name, s in summary["stress"].items() if name != panel.stress)
-        ax.set(title=label(panel.part, 32), xlabel=f"{label(panel.stress, 24)} ({stress['law']} scale)")
-        ax.set_ylabel(label(time_label(summary) + (f", as at {others}" if others else ""), 36))
+        _law_axis(ax, panel.law, panel.levels)
+        others = conditions_of_use({name: other for name, other in summary["stress"].items() if name != panel.stress})
+        scale = ", ".join(filter(None, [panel.law.unit, f"{stress['law']} scale"]))
+        ax.set(title=label(panel.part, 32), xlabel=f"{label(panel.stress, 24)} ({scale})")
+        ax.set_ylabel(label(time_label(summary) + (f", as at {others}" if others else ""), 44))
         log_ticks(ax.yaxis)
     legend(figure)
     return figure
 
 
-def _law_axis(ax: Axes, name: str, levels: np.ndarray) -> None:
-    law, ends = LAWS[name], np.array([levels.min(), levels.max()])
+def with_conditions(figure: Figure, summary: Summary) -> Figure:
+    """The figure, with the conditions of use above it if the fit has stresses."""
+    if "stress" in summary:
+        figure.suptitle(label(f"in use: {conditions_of_use(summary['stress'])}", 72), fontsize="medium")
+    return figure
+
+
+def _law_axis(ax: Axes, law: Law, levels: np.ndarray) -> None:
+    ends = np.array([levels.min(), levels.max()])
     terms = law.term(ends)
     sign = np.sign(terms[1] - terms[0])
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from sysrel_jax.errors import listing
 from sysrel_jax.methods.stress import LAWS
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.report.views.base import Grid, Piece
+from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.views.provenance import conditions_of_use
 from sysrel_jax.report.wording import percent, quantity, span, with_error
 
 
@@ -61,3 +62,8 @@ def view(summary: Summary) -> Iterator[Piece]:
         ["", "The law", "Level that departs most", "One shape"],
         rows,
     )
+    if "stress" in summary:
+        yield Sentence(
+            f"Results are at {conditions_of_use(summary['stress'])}.",
+            "These are the conditions of use, to which the tests were converted.",
+        )

@@ -1,8 +1,11 @@
 """What was analysed, and how."""
 
+from collections.abc import Mapping
+
 from sysrel_jax.errors import listing
 from sysrel_jax.inference.samplers import runs_chains
-from sysrel_jax.questions.summary_types import SamplerChecks, Summary
+from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
 from sysrel_jax.report.wording import age, quantity, span, with_error
 
 DEFAULT = "the method's default"
@@ -26,10 +29,9 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         *_prior(summary),
     ]
     for name, stress in summary.get("stress", {}).items():
-        tested = f"{stress['lowest']:.6g} to {stress['highest']:.6g}"
-        lines.append(
-            ("Stress", f"{name}, by the {stress['law']} law; tested at {tested}; all results are at {stress['use']:g}")
-        )
+        tested = f"{stress['lowest']:.6g} to {stress_level(stress, stress['highest'])}"
+        use = stress_level(stress, stress["use"])
+        lines.append(("Stress", f"{name}, by the {stress['law']} law; tested at {tested}; all results are at {use}"))
     if "survived" in summary:
         lines.append(("Given", f"each node has worked to {age(summary, summary['survived'])}"))
     if "without" in summary:
@@ -39,6 +41,22 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "diagnostics" in summary:
         lines.append(("Sampler", _sampler(summary["diagnostics"], summary.get("sampler", "nuts"))))
     return lines + [("Note", note) for note in summary["notes"]]
+
+
+def stress_unit(stress: StressSummary) -> str | None:
+    """The unit of a stress's levels, if its law has one. A saved fit that names none has the plain law's."""
+    return stress.get("unit", LAWS[stress["law"]].unit)
+
+
+def stress_level(stress: StressSummary, level: float) -> str:
+    """One level of a stress, with its unit if the law has one."""
+    unit = stress_unit(stress)
+    return f"{level:.6g} {unit}" if unit else f"{level:.6g}"
+
+
+def conditions_of_use(stresses: Mapping[str, StressSummary]) -> str:
+    """The stresses at which results are given: ``oven = 50 Celsius, volts = 5``."""
+    return ", ".join(f"{name} = {stress_level(stress, stress['use'])}" for name, stress in stresses.items())
 
 
 def _prior(summary: Summary) -> list[tuple[str, str]]:

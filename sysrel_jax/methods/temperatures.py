@@ -1,0 +1,128 @@
+"""The unit of a temperature under the Arrhenius law, which the name of its column may state.
+
+A temperature keeps its unit everywhere that a user sees it, the value in use included. Only its law changes, from
+``arrhenius``, which is in Celsius, to one that names the unit. A saved fit therefore holds the unit with its options.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.table import Table
+from sysrel_jax.methods.stress import FREEZING, LAWS
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.options import Options
+
+OptionsT = TypeVar("OptionsT", bound="Options")
+
+#: Each unit by its letter.
+_UNITS = {"c": "celsius", "k": "kelvin", "f": "fahrenheit", "r": "rankine"}
+#: Ways to write a unit, from the surest to the least sure. The group that matches starts with the unit's letter.
+_SPELLINGS = (
+    r"(cel[sc]ius|centigrade|kelvin|fah?renh?eit|\bfahr\b|rankine)|(?:°|deg(?:rees?)?) ?([ckfr])\b",
+    r"[(\[] ?([ckf]) ?[)\]]",
+    r"(?:\bt|temp[a-z]*|\bin|/|\d) ?([ckf])\b(?! type)",
+    r"\b([ckf])$",
+)
+#: A level below -100 Celsius is far more often a Celsius value under a header in kelvin than a cryogenic test.
+_COLDEST = -100.0
+
+
+def stated_units(header: str) -> list[str]:
+    """The units of temperature that a header states. There are several if it contradicts itself.
+
+    Examples
+    --------
+    >>> stated_units("temp_F"), stated_units("Oven F (°C)"), stated_units("temp")
+    (['fahrenheit'], ['celsius'], [])
+    """
+    text = unicodedata.normalize("NFKC", re.sub(r"[º˚]|(?<![A-Za-z])o(?=[CFK]\b)", "°", header[:200]))
+    text = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\-,]", " ", text).lower().split())
+    for spelling in _SPELLINGS:
+        if found := {_UNITS[match[match.lastindex or 0][0]] for match in re.finditer(spelling, text)}:
+            return sorted(found)
+    return []
+
+
+def with_stated_units(options: OptionsT, table: Table | None = None) -> OptionsT:
+    """The options with each plain Arrhenius law in the unit that its column's header, or else its name, states."""
+    laws = dict(options.stress)
+    for name in _plain_temperatures(options):
+        units = _units(name, table)
+        if len(units) > 1:
+            raise InputError(
+                f"The temperature {quote(_header(name, table))} may be in {' or '.join(units)}. Say which by giving "
+                f"it the law {' or '.join(f'arrhenius-{unit}' for unit in units)}."
+            )
+        if units and units != ["celsius"]:
+            laws[name] = f"arrhenius-{units[0]}"
+    return options if laws == options.stress else options.model_copy(update={"stress": laws})
+
+
+def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
+    """The table with a note on each unit that was converted or assumed, and the options with those units."""
+    settled, notes, warnings = with_stated_units(options, table), list(table.notes), list(table.warnings)
+    for name in _plain_temperatures(options):
+        law, use, header = LAWS[settled.stress[name]], options.use[name], quote(_header(name, table))
+        coldest = float(table.stresses[name].min(where=table.records.count > 0, initial=use))
+        if settled.stress[name] != "arrhenius":
+            if _celsius(settled.stress[name], coldest) < _COLDEST:
+                place = "--use gives" if coldest == use else "it holds"
+                raise InputError(
+                    f"{table.origin.name}: {header} is in {law.unit}, but {place} {coldest:g}, which is "
+                    f"{_celsius(settled.stress[name], coldest):.5g} Celsius. Give the column and --use in one unit. "
+                    f"If both are in Celsius, give the law arrhenius-celsius; if so cold a level is meant, "
+                    f"{settled.stress[name]}."
+                )
+            notes.append(
+                f"{header} and its value in use were converted from {law.unit}, as the header says: "
+                f"{use:g} {law.unit} is {_celsius(settled.stress[name], use):.5g} Celsius."
+            )
+        elif not _units(name, table):
+            assumed = (
+                f"{header} states no unit, so it was read as Celsius. For another unit, give the law "
+                "arrhenius-kelvin or arrhenius-fahrenheit."
+            )
+            if coldest > FREEZING:
+                warnings.append(
+                    f"Every temperature is above {FREEZING}, as if in kelvin. But {assumed} "
+                    "If Celsius is right, give arrhenius-celsius."
+                )
+            else:
+                notes.append(assumed)
+    return replace(table, notes=tuple(notes), warnings=tuple(warnings)), settled
+
+
+def misread_temperatures(table: Table, options: Options) -> list[str]:
+    """A warning for each temperature that a saved fit took for Celsius, although its header states another unit."""
+    return [
+        f"This fit took {quote(_header(name, table))} for Celsius, but the header says {LAWS[law].unit}. If the "
+        "header is right, every result is wrong. Fit the records again."
+        for name in _plain_temperatures(options)
+        for law in (f"arrhenius-{unit}" for unit in _units(name, table) if unit != "celsius")
+    ]
+
+
+def _plain_temperatures(options: Options) -> list[str]:
+    """The stresses whose law is Arrhenius with no unit named."""
+    return [name for name, law in options.stress.items() if law == "arrhenius"]
+
+
+def _header(name: str, table: Table | None) -> str:
+    return name if table is None else table.columns.get(f"stress {name}", name)
+
+
+def _units(name: str, table: Table | None) -> list[str]:
+    """A column is found by its header with or without the unit, so either of the two may state it."""
+    return sorted({*stated_units(_header(name, table)), *stated_units(name)})
+
+
+def _celsius(law: str, level: float) -> float:
+    """A temperature in Celsius. The unit is the one of the named Arrhenius law."""
+    freezing, boiling = (LAWS[law].stress(LAWS["arrhenius"].term(celsius)) for celsius in (0.0, 100.0))
+    return round(100 * (level - freezing) / (boiling - freezing), 9) + 0.0
