@@ -12,6 +12,7 @@ from sysrel_jax.io.models import read_model
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
 from sysrel_jax.methods.stress import with_stress_terms
+from sysrel_jax.methods.temperatures import read_temperatures
 from sysrel_jax.questions.registry import all_settings, split_settings
 from sysrel_jax.results.commands import as_text, repeating_command
 from sysrel_jax.structure.graph import Structure
@@ -132,7 +133,8 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
     options, questions = split_settings(given)
     model = read_model(system, priors)
-    table = with_stress_terms(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
+    table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
+    table = with_stress_terms(table, options)
     from sysrel_jax.methods.job import Job
 
     job = Job(replace(table, warnings=(*table.warnings, *model.warnings)), options, model.parts, questions=questions)

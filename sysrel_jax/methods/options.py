@@ -64,10 +64,12 @@ class Options(Settings):
     sampler: str = flag("auto", "auto|nuts", "auto (default) takes the fastest sampler whose own check passes.")
     limited: bool = flag(False, "", "Only a share of the units can fail.")
     stress: Annotated[dict[str, Annotated[str, AfterValidator(_known_law)]], Paired] = flag(
-        {}, "COL=LAW,...", f"Columns of stress, each with its law: {', '.join(LAWS)}. Temperatures are in Celsius."
+        {},
+        "COL=LAW,...",
+        f"Columns of stress, each with its law: {', '.join(LAWS)}. arrhenius takes the header's unit, or Celsius.",
     )
     use: Annotated[dict[str, Real], Paired] = flag(
-        {}, "COL=VALUE,...", "The stresses in use, at which all results are given."
+        {}, "COL=VALUE,...", "The stresses in use, each in its column's unit. All results are given at them."
     )
 
     @property

@@ -19,6 +19,7 @@ from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Positive, Real, Settings, Times, Whole, validated
 from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.temperatures import with_stated_units
 from sysrel_jax.questions.registry import QUESTIONS
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
@@ -69,7 +70,7 @@ class StudySpec(Options):
                 )
         for place, values in named.items():
             for name, level in values.items():
-                if level <= (least := LAWS[self.stress[name]].above):
+                if level <= (least := LAWS[with_stated_units(self).stress[name]].above):
                     raise ValueError(
                         f"{place}.{name} is {level:g}. Give the {self.stress[name]} law a value above {least:g}"
                     )
@@ -168,7 +169,7 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
     for name in [name for question in QUESTIONS for name in question.model_fields]:
         if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
-    spec = validated(StudySpec, values, place)
+    spec = with_stated_units(validated(StudySpec, values, place))
     try:
         model = read_model(Path(spec.system) if is_file(spec.system) else spec.system, priors, folder)
     except InputError as error:
