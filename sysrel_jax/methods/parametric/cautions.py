@@ -20,6 +20,7 @@ from sysrel_jax.evidence.residuals import worst_stretch
 from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
 from sysrel_jax.methods.parametric.redundancy import worn_out_parts
+from sysrel_jax.methods.parametric.stress_checks import rising_lives
 from sysrel_jax.methods.stress import describe_level
 
 if TYPE_CHECKING:
@@ -227,6 +228,7 @@ CHECKS = (
     _extrapolation,
     _redundancy,
     _stresses,
+    rising_lives,
     _limited,
     _misfit,
     _other_families,
