@@ -4,6 +4,7 @@ import base64
 import json
 import math
 import zlib
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.choice import METHODS, set_up
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.temperatures import misread_temperatures
 from sysrel_jax.questions.registry import join_settings, split_settings
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
 from sysrel_jax.questions.summary_types import Summary
@@ -121,6 +123,9 @@ def _restore(saved: dict[str, Any], summary: dict[str, Any]) -> Fit:
     edition = 1 if summary["format"] == 1 else saved["edition"]
     if edition == 1 and summary["method"] != "beta-stacy":  # the other methods took this option, and ignored it
         options = options.model_copy(update={"rule": "balanced"})
+    if misread := [text for text in misread_temperatures(table, options) if text not in table.warnings]:
+        table = replace(table, warnings=(*misread, *table.warnings))
+        summary = summary | {"warnings": [*misread, *summary["warnings"]]}
     job = Job(table, options, parts, edition, questions)
     arrays = {name: _decode(values) for name, values in saved["posterior"].items()}
     method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
