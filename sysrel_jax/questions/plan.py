@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
 from sysrel_jax.questions.plan_search import Purse, trimmed
 from sysrel_jax.questions.requirement import on_own_records
+from sysrel_jax.questions.summary_types import StressSummary
 from sysrel_jax.structure.graph import Structure
 
 #: Outer and inner draws: for the search, for choosing among whole-number plans near its result, and for the answer.
@@ -67,6 +68,7 @@ class PlanAnswer(TypedDict):
     plan: ScoredPlan
     options: dict[str, ScoredPlan]
     curve: list[ScoredPlan]
+    stress: NotRequired[dict[str, StressSummary]]
     warnings: list[str]
 
 
@@ -131,7 +133,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     warnings = list(_cautions(posterior, judged, ceiling, final(best).effective if any(best) else np.inf))
     thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
-    return {
+    answer: PlanAnswer = {
         "format": 1,
         "reliability": target,
         "time": time,
@@ -151,6 +153,9 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         ],
         "warnings": warnings,
     }
+    if posterior.options.stress:
+        answer["stress"] = posterior.facts()["stress"]
+    return answer
 
 
 def _cautions(posterior: Posterior, judged: bool, ceiling: float, effective: float) -> Iterator[str]:

@@ -19,7 +19,7 @@ from sysrel_jax.report.plots.forecast import forecast_plot
 from sysrel_jax.report.plots.groups import forest_plot, overlay_plot
 from sysrel_jax.report.plots.probability import probability_plot
 from sysrel_jax.report.plots.reliability import reliability_plot, sensitivity_plot
-from sysrel_jax.report.plots.stress import stress_plot
+from sysrel_jax.report.plots.stress import stress_plot, with_conditions
 from sysrel_jax.report.views.groups import compared_time, whole
 from sysrel_jax.report.views.importance import ranking
 
@@ -35,7 +35,7 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     _check_kind(kind, FIT_KINDS)
     nodes = sorted(nodes, key=lambda node: node != posterior.structure.system)
     if kind == "forecast":
-        return forecast_plot(summary, [posterior.structure.nodes[node] for node in nodes])
+        return with_conditions(forecast_plot(summary, [posterior.structure.nodes[node] for node in nodes]), summary)
     if len(nodes) > PANELS:
         raise InputError(f"A figure holds {PANELS} nodes at most, not {len(nodes)}. Choose some with nodes=[...].")
     if kind == "probability":
@@ -43,8 +43,8 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     if kind == "stress":
         return stress_plot(stress_data(posterior, nodes), summary)
     if kind == "sensitivity":
-        return sensitivity_plot(sensitivity_data(posterior, nodes), summary)
-    return reliability_plot(reliability_data(posterior, nodes, plot_end(summary)), summary)
+        return with_conditions(sensitivity_plot(sensitivity_data(posterior, nodes), summary), summary)
+    return with_conditions(reliability_plot(reliability_data(posterior, nodes, plot_end(summary)), summary), summary)
 
 
 def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
@@ -78,8 +78,9 @@ def groups_figure(grouped: Grouped, summary: GroupsSummary, kind: str, node: int
     if kind == "probability":
         return probability_plot([overlaid_sheet(grouped, summary, node)], first)
     if kind == "reliability" and (curves := overlaid_curves(grouped, summary, node)):
-        return overlay_plot(curves, first, list(first["nodes"])[node])
-    return forest_plot(forest_data(grouped, summary, node, compared_time(summary)), first, summary["by"])
+        return with_conditions(overlay_plot(curves, first, list(first["nodes"])[node]), first)
+    forest = forest_data(grouped, summary, node, compared_time(summary))
+    return with_conditions(forest_plot(forest, first, summary["by"]), first)
 
 
 def groups_exhibits(grouped: Grouped, summary: GroupsSummary) -> Iterator[Exhibit]:

@@ -8,6 +8,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.questions.demonstration import Demonstration
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
+from sysrel_jax.report.views.provenance import conditions_of_use
 from sysrel_jax.report.wording import percent, probability, with_error
 
 
@@ -38,6 +39,8 @@ def view(answer: PlanAnswer) -> Iterator[Piece]:
     title = "Units to test, and the assurance: the chance that the requirement is met afterwards"
     yield Grid(title, ["", *answer["tests"], "Cost", "Assurance"], rows if answer["verdict"] != "unaffordable" else [])
     yield recommendation(answer)
+    if "stress" in answer:
+        yield Sentence(f"The plan is for {conditions_of_use(answer['stress'])}.", "Its tests are not accelerated.")
 
 
 def recommendation(answer: PlanAnswer) -> Sentence:
