@@ -20,3 +20,7 @@ def test_users_text_stays_text(tmp_path):
 def test_bad_input_exits_with_2(tmp_path, arguments):
     done = sysrel(*arguments, "--json", cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "") and "Error" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_missing_argument_is_named():
+    assert "Missing argument 'DATA'" in sysrel("fit").stderr
