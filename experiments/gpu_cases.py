@@ -14,7 +14,7 @@ from sysrel_jax.estimators import LifeTest, Parameters, Prior, Records, Structur
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import set_up
-from sysrel_jax.methods.job import EDITION, Job
+from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.studies.batches import batch_step, lanes_for, truth_of
 from sysrel_jax.studies.replicate import Inputs, Simulation
@@ -83,7 +83,7 @@ def _study(name: str) -> tuple[Simulation, Inputs]:
         else set_up(method_name, job, Effort.BANDS)
     )
     target = Target(structure, ("weibull" if "weibull" in method_name else None,) * len(structure.components))
-    simulation = Simulation(target, method, sum(test.units for test in tests), 0.95, EDITION)
+    simulation = Simulation(target, method, sum(test.units for test in tests), 0.95)
     return simulation, Inputs(0, _truth(structure), tests, method.prior(job), AT)
 
 

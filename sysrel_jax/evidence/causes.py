@@ -8,19 +8,12 @@ from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.units import by_component, units_inside
 
 
 def names_units(structure: Structure, records: Records) -> bool:
     """Whether the records' candidates tell like units apart, and so have one column for each unit."""
     return records.candidates is not None and records.candidates.shape[-1] > len(structure.components)
-
-
-def units_inside(structure: Structure) -> np.ndarray:
-    """Whether each node holds each unit. The node of a component holds the first of its like units."""
-    inside = np.zeros((len(structure.nodes), len(structure.units)), bool)
-    for node, vertex in enumerate(structure.vertices):
-        inside[node, [unit for unit in structure.beneath(vertex) if unit < len(structure.units)]] = True
-    return inside
 
 
 def finest_suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
@@ -34,13 +27,6 @@ def finest_suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
     unnamed = inside if records.candidates is None else inside & records.candidates
     named = inside & (records.cause[:, None] == component)
     return inside, xp.where(records.cause[:, None] >= 0, named, unnamed)
-
-
-def by_component(structure: Structure, flags: Any) -> Any:
-    """Flags (..., units) as flags (..., components): a component is marked if any of its units is."""
-    if flags.shape[-1] == len(structure.components):
-        return flags
-    return flags @ (np.array(structure.units)[:, None] == np.arange(len(structure.components)))
 
 
 def suspects(structure: Structure, records: Records) -> tuple[Any, Any]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle
-from sysrel_jax.evidence.causes import finest_suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.units import units_inside
 
 RETURNS_ONLY = (
     "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
@@ -110,6 +110,7 @@ class Table:
         sizes = np.array([sum(row) for row in structure.membership], np.int16)[records.item]
         narrowed = records.cause >= 0
         if records.candidates is not None:
-            inside, suspected = finest_suspects(structure, records)
-            narrowed = narrowed | (suspected != inside).any(axis=1)
+            by_unit = records.candidates.shape[1] > len(structure.components)
+            inside = units_inside(structure) if by_unit else np.array(structure.membership)
+            narrowed = narrowed | (inside[records.item] & ~records.candidates).any(axis=1)
         return records.failed & (sizes > 1) & narrowed

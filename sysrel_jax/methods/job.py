@@ -23,8 +23,6 @@ if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.io.parts import PartSpec
     from sysrel_jax.methods.options import Options
 
-#: The present definitions of the methods' defaults and limits, by the stored format that records them.
-EDITION = 2
 #: Merging more rows than this costs more than the condensing that follows, and is left to it.
 MERGED_ROWS = 200_000
 
@@ -70,9 +68,8 @@ class Job:
     table: Table
     options: Options
     parts: Mapping[str, PartSpec] = field(default_factory=dict)
-    #: The stored format whose definitions apply. Work saved in format 1 keeps the limits that it was made with.
-    edition: int = EDITION
     questions: tuple[Demand, ...] = ()
+    edition = 2
     #: Values that replace some of the prior's parameters, by name.
     varied: Mapping[str, float] = field(default_factory=dict)
 
@@ -84,7 +81,7 @@ class Job:
     @property
     def base_prior(self) -> str:
         """The prior of parametric parts without a guess."""
-        return self.options.base_prior or ("fitted" if self.options.asks_for_em or self.edition == 1 else "calibrated")
+        return self.options.base_prior or ("fitted" if self.options.asks_for_em else "calibrated")
 
     def with_records(self, records: Records) -> Self:
         """The same analysis of other rows, which have no line numbers."""

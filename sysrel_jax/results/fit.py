@@ -12,8 +12,9 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.methods.base import Effort, Posterior
+from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
-from sysrel_jax.methods.job import EDITION
+from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.forecast import Forecast
@@ -45,6 +46,8 @@ class Fit:
     _command: str
     _stored: Summary | None = None
     _earlier: Summary | None = None
+    #: The stored format whose methods made the results and the draws.
+    _made_in: int = FORMAT
 
     @property
     def method(self) -> str:
@@ -103,6 +106,7 @@ class Fit:
         """The same fit with other answers: the flags of ``sysrel ask``, as keywords. Nothing is sampled again.
 
         Earlier questions are dropped; ``at``, ``level``, ``survived`` and ``without`` stay unless they are given.
+        A fit from an earlier release answers by the present methods, and is sampled again if its model was corrected.
 
         Examples
         --------
@@ -119,10 +123,17 @@ class Fit:
         job = replace(self._posterior.job, options=options, questions=asked)
         for question in asked:
             question.check(job)
-        method = set_up(self.method, job, Effort.FULL).like(self._posterior.method)
         command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
-        posterior = method.posterior(job, self._posterior.save())
-        unchanged = job.edition == EDITION and given.keys().isdisjoint({"level", "survived", "without"})
+        method, current = set_up(self.method, job, Effort.FULL), self._made_in == FORMAT
+        corrected = bool(wrong_draws(method, self._made_in)) or has_older_prior(method, self._made_in)
+        if not current:
+            note = f"This fit was saved in format {self._made_in}. These answers come from the present methods"
+            note += ", and its records were fitted again, since its model has been corrected." if corrected else "."
+            job = replace(job, table=replace(job.table, notes=(*job.table.notes, note)))
+        if corrected:
+            return Fit(fit_one(method, job), self._reason, command)
+        posterior = method.like(self._posterior.method).posterior(job, self._posterior.save())
+        unchanged = current and given.keys().isdisjoint({"level", "survived", "without"})
         return Fit(posterior, self._reason, command, _earlier=self._stored if unchanged else None)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
@@ -170,9 +181,9 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write the fit to a JSON file that :func:`sysrel_jax.load` opens."""
-        from sysrel_jax.results.saved import save
+        from sysrel_jax.results.fit_file import write_fit
 
-        save(self, path)
+        write_fit(path, self._posterior, self._summary, self._command, self._made_in)
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report."""

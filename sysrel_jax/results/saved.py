@@ -1,74 +1,32 @@
-"""Saved fits: one JSON file that holds the records, the settings, the draws and the results. There is no pickle."""
+"""Opening a saved fit, of this release or of an earlier one."""
 
-import base64
-import json
-import math
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT
-from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.table import Origin, Table
-from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
-from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.io.files import PathLike
 from sysrel_jax.lifetimes.families import FAMILIES
-from sysrel_jax.methods.base import Effort
+from sysrel_jax.methods.base import Drawing, Effort
 from sysrel_jax.methods.choice import METHODS, set_up
-from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.temperatures import misread_temperatures
-from sysrel_jax.questions.registry import join_settings, split_settings
+from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
+from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
 from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.content import fit_content
 from sysrel_jax.results.fit import Fit
-from sysrel_jax.structure.graph import Gate, Structure
+from sysrel_jax.results.fit_file import damaged, decoded, read_fit, stored_job
 
-#: Format 2 added the calibrated prior and the wider nonparametric limit. A fit of format 1 keeps the older ones.
-KIND, FORMAT = "sysrel_jax fit", 2
-_TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
-
-
-def _encode(values: np.ndarray) -> dict[str, Any]:
-    dtype = _TYPES[values.dtype.kind]
-    values = np.asarray(values)
-    data = zlib.compress(np.ascontiguousarray(values, dtype).tobytes(), 1)
-    return {"dtype": dtype, "shape": values.shape, "data": base64.b64encode(data).decode()}
+#: A stored curve and the one that its stored draws give again differ by no more than this, on any machine.
+REPRODUCED = 1e-7
 
 
-def _decode(stored: dict[str, Any]) -> np.ndarray:
-    if stored["dtype"] not in _TYPES.values() or not 0 < math.prod(stored["shape"]) <= limits.CELLS:
-        raise ValueError("an array has a type or size that no fit has")
-    size, inflater = math.prod(stored["shape"]) * np.dtype(stored["dtype"]).itemsize, zlib.decompressobj()
-    data = inflater.decompress(base64.b64decode(stored["data"]), size + 1)
-    if not inflater.eof:
-        raise ValueError("an array is cut short or too long")
-    return np.frombuffer(data, stored["dtype"]).reshape(stored["shape"])
-
-
-def save(fit: Fit, path: PathLike) -> None:
-    job, summary = fit._posterior.job, fit._summary
-    table = job.table
-    content = dict(summary) | {
-        "format": FORMAT,
-        "saved": {
-            "kind": KIND,
-            "command": fit._command,
-            "edition": job.edition,
-            "options": join_settings(job.options, job.questions),
-            "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
-            "structure": job.structure.as_lists(),
-            "table_warnings": table.warnings,
-            "records": {
-                name: _encode(values) for name, values in table.records._asdict().items() if values is not None
-            },
-            "posterior": {name: _encode(values) for name, values in fit._posterior.save().items()},
-        },
-    }
-    write_atomically(path, json.dumps(content, allow_nan=False))
+class _UnknownFamily(InputError):
+    """The one refusal of a stored fit that does not mean damage."""
 
 
 def load(path: PathLike) -> Fit:
@@ -82,52 +40,85 @@ def load(path: PathLike) -> Fit:
     >>> round(float(load(path)["system"].reliability(2.5)), 3)
     0.5
     """
-    content = read_bytes(path)
+    content = read_fit(path)
     try:
-        summary = json.loads(content)
-        if not isinstance(summary, dict) or summary.get("saved", {}).get("kind") != KIND:
-            raise InputError(
-                f"{path} is not a saved fit. Write one with --out or fit.save; --json prints results only."
-            )
-        if summary["format"] not in range(1, FORMAT + 1):
-            raise InputError(
-                f"{path} has format {quote(summary['format'])}, and this release reads up to {FORMAT}. Upgrade "
-                "sysrel_jax."
-            )
-        _check_families(path, summary)
-        return _restore(summary.pop("saved"), summary)
-    except InputError:
+        _check_families(path, content)
+        fit = _restore(content)
+        if content["format"] < FORMAT:
+            _check_consistent(fit)
+        return fit if fit._made_in == FORMAT else _with_warnings(fit)
+    except _UnknownFamily:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zlib.error) as error:
-        raise InputError(f"{path} is damaged or is not a saved fit ({quote(error)}). Fit the records again.") from None
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, AssertionError, zlib.error) as error:
+        raise damaged(path, error) from None
 
 
 def _check_families(path: PathLike, summary: dict[str, Any]) -> None:
     used = {summary["method"], *(node["family"] for node in summary["nodes"].values() if "family" in node)}
     for name in used - {*METHODS, *FAMILIES, AVERAGE, ONE_SHOT, KNOWN}:
-        raise InputError(f"{path} uses the family {quote(name)}. Call register_family with it before loading the fit.")
+        raise _UnknownFamily(
+            f"{path} uses the family {quote(name)}. Call register_family with it before loading the fit."
+        )
 
 
-def _restore(saved: dict[str, Any], summary: dict[str, Any]) -> Fit:
-    lists, data = saved["structure"], summary["data"]
-    gates = tuple(Gate(k, tuple(inputs), name) for k, inputs, name in lists["gates"])
-    structure = Structure(tuple(lists["components"]), tuple(lists["units"]), gates, summary["system"])
-    records = Records(**{name: _decode(values) for name, values in saved["records"].items()})
-    if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
-        raise ValueError("its parts do not belong together")
-    unused, notes, warnings = map(tuple, (data["unused_columns"], summary["notes"], saved["table_warnings"]))
-    origin, ageless = Origin(data["source"]), data.get("ageless", False)
-    table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
-    parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
-    options, questions = split_settings(saved["options"])
-    edition = 1 if summary["format"] == 1 else saved["edition"]
-    if edition == 1 and summary["method"] != "beta-stacy":  # the other methods took this option, and ignored it
-        options = options.model_copy(update={"rule": "balanced"})
-    if misread := [text for text in misread_temperatures(table, options) if text not in table.warnings]:
-        table = replace(table, warnings=(*misread, *table.warnings))
-        summary = summary | {"warnings": [*misread, *summary["warnings"]]}
-    job = Job(table, options, parts, edition, questions)
-    arrays = {name: _decode(values) for name, values in saved["posterior"].items()}
+def _restore(content: dict[str, Any]) -> Fit:
+    saved, summary = content["saved"], {key: value for key, value in content.items() if key != "saved"}
+    made_in = 1 if content["format"] == 1 else saved["edition"]
+    job = stored_job(saved, summary, made_in)
+    if misread := [text for text in misread_records(job, made_in) if text not in job.table.warnings]:
+        job = replace(job, table=replace(job.table, warnings=(*misread, *job.table.warnings)))
     method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
-    stored = cast(Summary, summary | {"format": PRINTED_FORMAT})
-    return Fit(method.posterior(job, arrays), summary["method_reason"], saved["command"], stored)
+    stored = cast(Summary, summary | {"format": PRINTED_FORMAT, "warnings": [*misread, *summary["warnings"]]})
+    posterior = method.posterior(job, decoded(saved["posterior"]))
+    return Fit(posterior, summary["method_reason"], saved["command"], stored, _made_in=made_in)
+
+
+def _check_consistent(fit: Fit) -> None:
+    """For a format without a checksum: the results must be printable, and agree with the settings and the draws."""
+    summary, posterior = fit._summary, fit._posterior
+    job, asked = posterior.job, summary.get("requirement")
+    fit_content(summary)
+    stored = np.array(
+        [(node["reliability"], node["lower"], node["upper"]) for node in summary["nodes"].values()], float
+    )
+    holds = [
+        summary["level"] == job.options.level and np.array_equal(summary["at"], job.times),
+        (summary["data"]["units"], summary["data"]["last"]) == (job.table.units(), job.table.end),
+    ]
+    if isinstance(posterior.method, Drawing):
+        curves = posterior.curves(job.times)
+        again = np.stack([curves.reliability, curves.lower, curves.upper], axis=1)
+        holds.append(np.allclose(again, stored, rtol=0, atol=REPRODUCED))
+    if asked is not None:
+        question = Requirement.of(job)
+        holds.append(question is not None and question.require == (asked["reliability"], asked["time"]))
+        holds.append(asked["met"] == (asked["identified"] and asked["lower"] >= asked["reliability"]))
+        if "engine" in summary:
+            draws = posterior.system_law(asked["time"])[0]
+            holds.append(asked["lower"] <= np.quantile(draws, 1 - asked["level"]) + REPRODUCED)
+    if not all(holds):
+        raise ValueError("its results do not follow from its records")
+
+
+def _with_warnings(fit: Fit) -> Fit:
+    """A fit of an earlier release, with a warning for each of its results that a fault spoiled."""
+    summary = fit._summary
+    found = [
+        f"{text} Ask it any question, or fit the records again."
+        for text in wrong_draws(fit._posterior.method, fit._made_in)
+    ]
+    found += _spoiled_answers(fit)
+    return replace(fit, _stored=summary | {"warnings": list(dict.fromkeys([*found, *summary["warnings"]]))})
+
+
+def _spoiled_answers(fit: Fit) -> Iterator[str]:
+    summary = fit._summary
+    if (asked := summary.get("requirement")) and asked["met"]:
+        today = fit.require(asked["reliability"], asked["time"])
+        if not today["met"]:
+            verdict = f"their bound is {today['lower']:.4g}" if today["identified"] else "they cannot judge it"
+            yield f"This fit says that the requirement is met, but the present methods do not: {verdict}."
+    if (forecast := summary.get("forecast")) and len(fit._posterior.structure.components) > 1:
+        most_fail = summary["nodes"]["system"]["forecast"]["expected"] > forecast["units"] / 2
+        if most_fail and forecast["horizon"] > summary["data"]["last"]:
+            yield "The release that made this long forecast may have split it wrongly by cause. Ask for it again."

@@ -11,7 +11,7 @@ from sysrel_jax.studies.hosts import Shard
 from sysrel_jax.studies.moments import Totals, merge
 from sysrel_jax.studies.pairs import differences
 from sysrel_jax.studies.replicate import Inputs, Simulation
-from sysrel_jax.studies.store import Store
+from sysrel_jax.studies.store import Store, StoredChunks
 from sysrel_jax.waiting import counting
 
 
@@ -29,7 +29,7 @@ class Work(NamedTuple):
     simulations: list[tuple[Simulation, Inputs]]
     replicates: list[int]
     rivals: list[list[int]]
-    store: Store | None
+    store: StoredChunks | None
     keep: bool
     batch: int | None
 
@@ -77,7 +77,7 @@ class Work(NamedTuple):
                 for earlier, other in zip(places[:i], made, strict=False):
                     chunk.totals.update(differences(chunk.values, other.values, earlier))
             made = [chunk if self.keep else Chunk(chunk.totals, {}) for chunk in made]
-            if self.store:
+            if isinstance(self.store, Store):
                 for place, chunk in zip(places, made, strict=True):
                     self.store.save(place, number, chunk)
             yield number, made, False

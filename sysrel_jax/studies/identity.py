@@ -1,7 +1,6 @@
 """Telling one user's function from another, so that no stored or compiled result is taken for another's."""
 
 import hashlib
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,19 +10,8 @@ import numpy as np
 
 from sysrel_jax.numerics.platforms import tracing_for
 from sysrel_jax.studies.batches import truth_of
-from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
+from sysrel_jax.studies.replicate import Inputs, Simulation
 from sysrel_jax.studies.scores import own_scores
-
-
-def source_digests(user: UserFunctions) -> dict[str, str]:
-    """The rule of format 1: a digest of each function's source, or else its name. What it closes over is not seen."""
-    found = {}
-    for role, function in user.given.items():
-        try:
-            found[role] = _digest(inspect.getsource(function))
-        except (OSError, TypeError):
-            found[role] = getattr(function, "__qualname__", type(function).__name__)
-    return found
 
 
 def with_digests(simulation: Simulation, inputs: Inputs) -> tuple[Simulation, Inputs]:
@@ -43,7 +31,7 @@ def with_digests(simulation: Simulation, inputs: Inputs) -> tuple[Simulation, In
         programs["score"] = _program(
             lambda *given: own_scores(user.score, *given), estimate, truth["reliability"], records
         )
-    digests = tuple((role, _digest(program)) for role, program in programs.items())
+    digests = tuple((role, digest(program)) for role, program in programs.items())
     return replace(simulation, user=user._replace(digests=digests)), inputs
 
 
@@ -53,5 +41,5 @@ def _program(function: Callable[..., Any], *arguments: Any) -> str:
         return jax.jit(lambda *given: function(*given)).trace(*arguments).lower(lowering_platforms=("cpu",)).as_text()
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()

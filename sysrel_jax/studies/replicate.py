@@ -60,16 +60,12 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulation:
-    """The static part of a scenario. ``method`` is None when the user estimates.
-
-    ``edition`` is the stored format whose scores are wanted.
-    """
+    """The static part of a scenario. ``method`` is None when the user estimates."""
 
     target: Target
     method: Method | None
     rows: int
     level: float
-    edition: int
     user: UserFunctions = UserFunctions()  # noqa: RUF009
 
     @property
@@ -99,10 +95,10 @@ class Simulation:
         if self.user.score:
             scores |= own_scores(self.user.score, estimate, truth["reliability"], records)
             if self.user.estimate:
-                status = _fields(estimate).get("status", Status.OK) if self.edition > 1 else Status.OK
+                status = _fields(estimate).get("status", Status.OK)
                 return Outcome(jnp.all(jnp.asarray(status) == Status.OK), retry, scores)
         curves = estimate if self.method else _as_curves(estimate, truth["reliability"].shape)
-        scores |= curve_scores(curves, truth, self.edition)
+        scores |= curve_scores(curves, truth)
         finite = jnp.isfinite(scores["error"] + scores.get("width", 0))[getattr(self.method, "estimated", ...)].all()
         return Outcome(jnp.all(curves.status == Status.OK) & finite & (retry == 0), retry, scores)
 
@@ -130,7 +126,7 @@ class Simulation:
 
     @property
     def _b10_nodes(self) -> np.ndarray:
-        scored = self.method is not None and self.method.effort is not Effort.POINT and self.edition > 1
+        scored = self.method is not None and self.method.effort is not Effort.POINT
         return np.unique(self.structure.same_as) if scored else np.zeros(0, int)
 
     def _b10_turn(self, index: Array) -> Any:

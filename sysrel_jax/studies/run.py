@@ -11,18 +11,19 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike, write_atomically
 from sysrel_jax.methods.batches import ACCELERATOR_LANES
-from sysrel_jax.methods.job import EDITION
+from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.questions.base import plain
 from sysrel_jax.studies.batches import chunks, truth_of
+from sysrel_jax.studies.earlier import fresh_folder, open_earlier, scored_truth
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard
-from sysrel_jax.studies.identity import source_digests, with_digests
+from sysrel_jax.studies.identity import with_digests
 from sysrel_jax.studies.pairs import rivals
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import Scenario, read_spec
-from sysrel_jax.studies.store import Store, stored_format
+from sysrel_jax.studies.store import Store, StoredChunks, stored_format
 from sysrel_jax.studies.summary import describe, describe_difference
 from sysrel_jax.studies.summary_types import Difference, RunFacts, ScenarioSummary
 
@@ -73,12 +74,21 @@ def run_study(
         share, wait_for_others = join()
         processes = share.total
 
-    edition = EDITION if options.out is None else stored_format(options.out)
-    sets, warnings = _compared_sets(scenarios, edition)
+    made_in = FORMAT if options.out is None else stored_format(options.out)
+    sets, warnings = _compared_sets(scenarios)
     with precise():
-        simulations = [with_digests(*set_up_scenario(*pair, edition)) for pair in zip(scenarios, users, strict=True)]
+        simulations = [with_digests(*set_up_scenario(*pair)) for pair in zip(scenarios, users, strict=True)]
         identity = _identity(scenarios, simulations, options.keep)
-        store = None if options.out is None else Store(options.out, identity, edition)
+        store: StoredChunks | None = None
+        folder = options.out
+        if folder is not None and made_in < FORMAT:
+            store, said = open_earlier(folder, made_in, identity, [simulation for simulation, _ in simulations])
+            folder, warnings = folder if store else fresh_folder(folder), said + warnings
+        first_format = store is not None and made_in == 1
+        if first_format:  # it compared no scenarios
+            sets = [[i] for i in range(len(scenarios))]
+        if folder is not None and store is None:
+            store = Store(folder, identity)
         work = Work(simulations, [s.spec.replicates for s in scenarios], sets, store, options.keep, options.batch)
         totals, values, resumed = work.gather(share, options.progress)
         devices = describe_devices()
@@ -90,7 +100,8 @@ def run_study(
         summaries = []
         for scenario, (simulation, inputs), own in zip(scenarios, simulations, totals, strict=True):
             method = simulation.method.name if simulation.method else scenario.settings.get("estimator", "custom")
-            summary = describe(scenario, method, truth_of(simulation, inputs), own)
+            truth = truth_of(simulation, inputs)
+            summary = describe(scenario, method, scored_truth(truth, own) if first_format else truth, own)
             summaries.append({"settings": plain(scenario.settings), **summary} if has_grid else summary)
 
     gaps = [describe_difference(scenarios[a], a, b, totals[a]) for own in sets for a in own for b in own if b < a]
@@ -98,8 +109,8 @@ def run_study(
     shard = f"{share.index}/{share.total}" if share else None
     facts = RunFacts(devices=devices, processes=processes, resumed=resumed, shard=shard, warnings=warnings)
     results = Results(summaries, gaps, values, has_grid, facts)
-    if options.out is not None and share is None:
-        _write_tables(Path(options.out), results)
+    if folder is not None and share is None:
+        _write_tables(Path(folder), results, replace_old=isinstance(store, Store))
     return results
 
 
@@ -123,13 +134,8 @@ def _with_estimators(
     return expanded, users
 
 
-def _compared_sets(scenarios: list[Scenario], edition: int) -> tuple[list[list[int]], list[str]]:
+def _compared_sets(scenarios: list[Scenario]) -> tuple[list[list[int]], list[str]]:
     """The scenarios that are run side by side, and what must be said about them."""
-    if edition == 1:
-        return [[i] for i in range(len(scenarios))], [
-            "This folder has format 1, so the study keeps that format's priors, limits and scores. "
-            "Use a new folder for the present ones."
-        ]
     sets, warnings = [], []
     for places in rivals([scenario.settings for scenario in scenarios]):
         first = scenarios[places[0]]
@@ -143,15 +149,13 @@ def _compared_sets(scenarios: list[Scenario], edition: int) -> tuple[list[list[i
 
 def _identity(scenarios: list[Scenario], simulations: list[tuple[Simulation, Inputs]], keep: bool) -> dict[str, Any]:
     """All that decides the results."""
-    specs, first = [scenario.identity() for scenario in scenarios], simulations[0][0]
-    if first.edition == 1:
-        return {"scenarios": specs, "custom": source_digests(first.user), "keep": keep}
+    specs = [scenario.identity() for scenario in scenarios]
     functions = [dict(simulation.user.digests) for simulation, _ in simulations]
     return {"scenarios": specs, "functions": functions, "keep": keep}
 
 
-def _write_tables(folder: Path, results: Results) -> None:
-    """A table that is already right is left as it is."""
+def _write_tables(folder: Path, results: Results, replace_old: bool) -> None:
+    """A table that is already right is left as it is. Without ``replace_old``, so is any that exists."""
     from sysrel_jax.studies import tables
 
     frames = {
@@ -160,7 +164,7 @@ def _write_tables(folder: Path, results: Results) -> None:
         "replicates.csv": tables.replicates_table(results.scenarios, results.values),
     }
     for name, frame in frames.items():
-        if frame is not None:
+        if frame is not None and (replace_old or not (folder / name).exists()):
             content, path = tables.as_csv(frame).encode(), folder / name
             if not (path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content):
                 write_atomically(path, content)

@@ -32,7 +32,7 @@ def with_rounding(lower: Array, upper: Array) -> tuple[Array, Array]:
     return lower - slack, upper + slack
 
 
-def curve_scores(curves: Curves, truth: Mapping[str, Array], edition: int) -> dict[str, Array]:
+def curve_scores(curves: Curves, truth: Mapping[str, Array]) -> dict[str, Array]:
     """The errors of the curves and of the parameters, and what the limits cover."""
     true = truth["reliability"]
     scores = {"error": curves.reliability - true}
@@ -40,8 +40,6 @@ def curve_scores(curves: Curves, truth: Mapping[str, Array], edition: int) -> di
     if curves.lower is None:
         return scores
     width = curves.upper - curves.lower
-    if edition == 1:
-        return scores | {"coverage": covers(curves.lower, curves.upper, true), "width": width}
     lower, upper = with_rounding(curves.lower, curves.upper)
     scores |= {"coverage": covers(lower, upper, true), "lower_coverage": covers(lower, jnp.inf, true), "width": width}
     if curves.shape_limits is not None:

@@ -9,7 +9,7 @@ from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.base import Effort, Method
 from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import candidates
-from sysrel_jax.methods.job import EDITION, Job
+from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
@@ -19,7 +19,7 @@ from sysrel_jax.studies.truth import Target
 from sysrel_jax.studies.witness import pilot, witness
 
 
-def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDITION) -> tuple[Simulation, Inputs]:
+def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation, Inputs]:
     """Check a scenario against its method, and split it into its static and traced parts."""
     spec, structure = scenario.spec, scenario.structure
     try:
@@ -37,7 +37,7 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDIT
                 if table.records.stress is None:
                     raise InputError("simulate returned no stress, but the study has one. Fill in Records.stress.")
                 check_levels(table, spec)
-            job = Job(table, spec, scenario.parts, edition)
+            job = Job(table, spec, scenario.parts)
             effort, baseline = Effort.BANDS if spec.bands else Effort.POINT, BASELINES.get(spec.method)
             method = baseline.check(job, effort) if baseline else next(candidates(job, effort))[0]
             prior = method.prior(job)
@@ -45,9 +45,9 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions, edition: int = EDIT
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
     slopes = {part: np.array([own.get(name, 0.0) for name in spec.stress]) for part, own in spec.slopes.items()}
-    target = Target(structure, _families(structure, method), spec.survived, spec.without, edition > 1)
+    target = Target(structure, _families(structure, method), spec.survived, spec.without)
     inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes)
-    return Simulation(target, method, rows, spec.level, edition, user), inputs
+    return Simulation(target, method, rows, spec.level, user), inputs
 
 
 def _families(structure: Structure, method: Method | None) -> tuple[str | None, ...]:

@@ -12,17 +12,14 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike, write_atomically
-from sysrel_jax.methods.job import EDITION
+from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.studies.batches import Chunk
 from sysrel_jax.studies.moments import Moments
-
-#: The format of new folders. Each format has its own definitions of the methods' priors and limits, and its own scores.
-FORMAT = EDITION
 
 
 def stored_format(folder: PathLike) -> int:
     """The format in which a folder's study was begun; for a new folder, the present one."""
-    stated = _manifest(Path(folder))
+    stated = read_manifest(folder)
     if isinstance(stated, dict) and isinstance(found := stated.get("format"), int):
         if found > FORMAT:
             raise InputError(f"{folder} has format {found}, from a later release. Upgrade sysrel_jax.")
@@ -31,10 +28,10 @@ def stored_format(folder: PathLike) -> int:
     return next((min(int(arrays.get("format", 1)), FORMAT) for arrays in chunks), FORMAT)
 
 
-def _manifest(folder: Path) -> Any:
+def read_manifest(folder: PathLike) -> Any:
     """None if it is absent or damaged; each chunk still says which study it belongs to."""
     try:
-        return json.loads((folder / "study.json").read_bytes())
+        return json.loads(Path(folder, "study.json").read_bytes())
     except (OSError, ValueError):
         return None
 
@@ -48,37 +45,11 @@ def _arrays(path: Path) -> dict[str, np.ndarray] | None:
     return arrays if "fingerprint" in arrays else None
 
 
-class Store:
-    """Opens a folder for one study. ``identity`` holds all that decides the results; another one is refused."""
+class StoredChunks:
+    """The finished chunks of a study's folder, to be read only. A chunk of another ``fingerprint`` is refused."""
 
-    def __init__(self, folder: PathLike, identity: dict[str, Any], form: int = FORMAT) -> None:
-        self.folder, self.form, self.manifest = Path(folder), form, Path(folder, "study.json")
-        identity = json.loads(text := json.dumps(identity, sort_keys=True))
-        self.fingerprint = hashlib.sha256(text.encode()).hexdigest()
-        stored = _manifest(self.folder)
-        if stored is not None and stored != {"format": form, **identity}:
-            raise self._changed(_difference(stored, {"format": form, **identity}))
-        if stored is None:
-            taken = [
-                name
-                for name in ("results.csv", "differences.csv", "replicates.csv", "study.json")
-                if (self.folder / name).exists()
-            ]
-            if taken and not (self.folder / "batches").is_dir():
-                raise InputError(f"{folder} holds a {taken[0]} that is no study's. Give another folder to --out.")
-            for path in self.folder.glob("batches/*.npz"):
-                self._read(path)
-        try:
-            (self.folder / "batches").mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Give another to --out.") from None
-        if stored is None:
-            write_atomically(self.manifest, json.dumps({"format": form, **identity}, indent=1))
-
-    def _changed(self, what: str) -> InputError:
-        return InputError(
-            f"{self.folder} holds a different study: {what} changed. Restore the spec, or use a new folder."
-        )
+    def __init__(self, folder: PathLike, fingerprint: str) -> None:
+        self.folder, self.fingerprint = Path(folder), fingerprint
 
     def _path(self, scenario: int, number: int) -> Path:
         return self.folder / "batches" / f"{scenario}-{number}.npz"
@@ -94,15 +65,55 @@ class Store:
     def _read(self, path: Path) -> dict[str, np.ndarray] | None:
         arrays = _arrays(path)
         if arrays and str(arrays["fingerprint"]) != self.fingerprint:
-            raise self._changed("the spec")
+            raise _changed(self.folder, "the spec")
         return arrays
+
+
+class Store(StoredChunks):
+    """Opens a folder for one study. ``identity`` holds all that decides the results; another one is refused."""
+
+    def __init__(self, folder: PathLike, identity: dict[str, Any]) -> None:
+        super().__init__(folder, fingerprint_of(identity))
+        stored, manifest = read_manifest(folder), {"format": FORMAT, **identity}
+        if stored is not None:
+            check_same_study(folder, stored, manifest)
+        else:
+            names = "results.csv", "differences.csv", "replicates.csv", "study.json"
+            taken = [name for name in names if (self.folder / name).exists()]
+            if taken and not (self.folder / "batches").is_dir():
+                raise InputError(f"{folder} holds a {taken[0]} that is no study's. Give another folder to --out.")
+            for path in self.folder.glob("batches/*.npz"):
+                self._read(path)
+        try:
+            (self.folder / "batches").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Give another to --out.") from None
+        if stored is None:
+            write_atomically(self.folder / "study.json", json.dumps(manifest, indent=1))
 
     def save(self, scenario: int, number: int, chunk: Chunk) -> None:
         arrays: dict[str, Any] = {f"totals/{name}": np.stack(each) for name, each in chunk.totals.items()}
         arrays |= {f"values/{name}": values for name, values in chunk.values.items()}
-        arrays |= {"format": self.form} if self.form > 1 else {}
-        np.savez(buffer := io.BytesIO(), fingerprint=self.fingerprint, place=[scenario, number], **arrays)
+        np.savez(
+            buffer := io.BytesIO(), fingerprint=self.fingerprint, format=FORMAT, place=[scenario, number], **arrays
+        )
         write_atomically(self._path(scenario, number), buffer.getvalue())
+
+
+def fingerprint_of(identity: dict[str, Any]) -> str:
+    """The mark by which each chunk says which study it belongs to."""
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def check_same_study(folder: PathLike, stored: Any, wanted: Any) -> None:
+    """Refuse a folder whose stored description differs from the one wanted, and say where."""
+    wanted = json.loads(json.dumps(wanted))
+    if stored != wanted:
+        raise _changed(folder, _difference(stored, wanted))
+
+
+def _changed(folder: PathLike, what: str) -> InputError:
+    return InputError(f"{folder} holds a different study: {what} changed. Restore the spec, or use a new folder.")
 
 
 def _difference(old: Any, new: Any, path: str = "") -> str:

@@ -29,17 +29,12 @@ class Target:
     families: tuple[str | None, ...]
     survived: float | None = None
     without: tuple[str, ...] = ()
-    #: Whether families other than the Weibull have their parameters scored. In format 1 they have not.
-    any_family: bool = True
 
     def true_values(self, lives: Mapping[str, Distribution], at: Any) -> dict[str, Array]:
         """Each node's reliability and B10, and each component's parameters; NaN where there is none."""
         parts = [lives[name] for name in self.structure.components]
         pairs = jnp.array(
-            [
-                _parameters(life, family if self.any_family or family == "weibull" else None)
-                for life, family in zip(parts, self.families, strict=True)
-            ],
+            [_parameters(life, family) for life, family in zip(parts, self.families, strict=True)],
             float,
         )
         b10 = self._b10(lives)

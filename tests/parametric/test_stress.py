@@ -206,7 +206,8 @@ def test_a_saved_fit_that_took_kelvin_for_celsius_keeps_its_numbers_and_says_so(
     assert not [text for text in sr.load(path).warnings if "Celsius" in text]
     old = json.loads(path.read_text())
     old["format"], old["saved"]["options"]["stress"] = 2, {"kelvin": "arrhenius"}
-    del old["stress"]["kelvin"]["unit"]
+    del old["stress"]["kelvin"]["unit"], old["checksum"]
+    old["saved"]["edition"] = 2
     path.write_text(json.dumps(old))
     for opened in (sr.load(path), sr.load(path).ask(at=[1000])):
         assert sum("took 'kelvin' for Celsius" in text for text in opened.warnings) == 1

@@ -10,12 +10,13 @@ import numpy as np
 from sysrel_jax.estimators._parametric.likelihood import log_survival
 from sysrel_jax.estimators._parametric.model import Model, Parameters, PartModel
 from sysrel_jax.estimators._parametric.states import by_family, standardised
-from sysrel_jax.evidence.causes import Tally, by_component
+from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.terms import RUNNING, Evidence
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, log_sum_exp, ratio
 from sysrel_jax.numerics.tolerances import TINY
+from sysrel_jax.structure.units import by_component
 
 
 class Ages(NamedTuple):

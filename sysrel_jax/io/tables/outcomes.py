@@ -14,6 +14,7 @@ from sysrel_jax.io.tables.summaries import TOTAL
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.blocks import Block, Part
 from sysrel_jax.structure.graph import SYSTEM, Structure
+from sysrel_jax.structure.units import by_component, units_inside
 
 
 class Causes:
@@ -75,27 +76,52 @@ class Causes:
     def resolve(
         self, structure: Structure, failed: np.ndarray, item: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Each row's cause, and the candidates where some cause is masked. A named block stands for its parts."""
-        inside = np.array(structure.membership)
-        suspects = np.ones((len(self.names), len(structure.components)), bool)
-        for i in np.flatnonzero(np.bincount(self.index[failed], minlength=len(self.names))):
-            nodes = [lookup(name, structure.nodes) for name in self.names[i]]
-            if None in nodes:
-                advice = suggest(self.names[i][nodes.index(None)], structure.components)
-                self.column.refuse(failed & (self.index == i), f"which is no component of the system. {advice}")
-            suspects[i] = inside[[node for node in nodes if node is not None]].any(axis=0) if nodes else True
-        named = np.array([bool(names) for names in self.names])[:, None]
+        """Each row's cause, and the candidates where some cause is masked.
+
+        A named block stands for its own units. If some of their like units lie outside it, the candidates are by unit.
+        """
+        inside, component = units_inside(structure), np.array(structure.units)
+        stands_for = inside.copy()
+        stands_for[: len(structure.components)] = component == np.arange(len(structure.components))[:, None]
         pairs, row_pair = _pairs(self.index, item, len(structure.nodes))
-        allowed, stated = inside[pairs[1]], suspects[pairs[0]]
-        stray = (stated & ~allowed & named[pairs[0]]).any(axis=1)
-        self.column.refuse(
-            failed & stray[row_pair], "which is no part of the item tested. Correct the cause or the item."
-        )
-        possible = stated & allowed
-        single = possible.sum(axis=1) == 1
-        cause = np.where(failed, np.where(single, possible.argmax(axis=1), NO_CAUSE)[row_pair], NO_CAUSE)
+        allowed = inside[pairs[1]]
+        possible = allowed.copy()
+        for pair in np.flatnonzero(np.bincount(row_pair[failed], minlength=len(allowed))):
+            if names := self.names[pairs[0, pair]]:
+                nodes, problem = _blamed_nodes(structure, names, pairs[1, pair])
+                if problem:
+                    self.column.refuse(failed & (row_pair == pair), problem)
+                possible[pair] &= stands_for[nodes].any(axis=0)
+        kinds = by_component(structure, possible)
+        whole_kinds = (possible == (allowed & kinds[:, component])).all(axis=1)
+        single = whole_kinds & (kinds.sum(axis=1) == 1)
+        cause = np.where(failed, np.where(single, kinds.argmax(axis=1), NO_CAUSE)[row_pair], NO_CAUSE)
         masked = ~single & (possible != allowed).any(axis=1)
-        return cause.astype(np.int32), possible[row_pair] if (failed & masked[row_pair]).any() else None
+        candidates = kinds if whole_kinds.all() else possible
+        return cause.astype(np.int32), candidates[row_pair] if masked.any() else None
+
+
+def _blamed_nodes(structure: Structure, names: list[str], item: int) -> tuple[list[int], str | None]:
+    """The nodes that one cell names as possible causes of an item's failure, or what is wrong with them."""
+    nodes = []
+    for name in names:
+        if (node := lookup(name, structure.nodes)) is None:
+            return [], f"which is no component of the system. {suggest(name, structure.components)}"
+        nodes.append(node)
+    top, count = structure.vertices[item], len(structure.components)
+    beneath = structure.beneath(top)
+    blocks = [structure.vertices[node] for node in nodes if node >= count and structure.same_as[node] != item]
+    members = {j for node in nodes for j in structure.members(structure.vertices[node])}
+    units = {v for block in blocks for v in structure.beneath(block) if structure.gate(v) is None}
+    if not (members <= set(structure.members(top)) and units <= set(beneath)):
+        return [], "which is no part of the item tested. Correct the cause or the item."
+    for unit in structure.shared_outside(blocks, top):
+        if structure.units[unit] not in nodes and set(blocks) <= set(beneath):
+            return [], (
+                f"a block that shares {quote(structure.label(unit))} with the rest of the system, so that its failure "
+                "does not say which parts may have ended the system. Name the part that failed last, or write ?."
+            )
+    return nodes, None
 
 
 def _pairs(first: np.ndarray, second: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

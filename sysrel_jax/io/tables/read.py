@@ -56,11 +56,6 @@ def read_table(
     levels = {name: conditions.read_stress(columns[f"stress {name}"], style, notes) for name in stresses}
 
     warnings = roles.warnings + (doubts.repairs(roles, records, groups) if standard.reading is None else [])
-    if not (counted & ~failed).any() and (item[counted] == structure.system).all():
-        warnings.append(
-            "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
-            "add the units still in service: without them the reliability shown is far too low."
-        )
     notes += conditions.pooling_notes(roles.free)
     return Table(
         records,

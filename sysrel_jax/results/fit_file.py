@@ -1,0 +1,113 @@
+"""The file of a saved fit: JSON that holds the records, the settings, the draws and the results. There is no pickle."""
+
+import base64
+import hashlib
+import json
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.table import Origin, Table
+from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.corrections import FORMAT, migrated_options
+from sysrel_jax.methods.job import Job
+from sysrel_jax.questions.registry import join_settings, split_settings
+from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.structure.graph import Gate, Structure
+
+KIND = "sysrel_jax fit"
+_TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
+
+
+def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: str, made_in: int) -> None:
+    """``made_in`` is the format whose methods made the results: an earlier one, if an old fit is saved again."""
+    job, table = posterior.job, posterior.job.table
+    saved = {
+        "kind": KIND,
+        "command": command,
+        "edition": made_in,
+        "options": join_settings(job.options, job.questions),
+        "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
+        "structure": job.structure.as_lists(),
+        "table_warnings": table.warnings,
+        "records": {name: _encode(values) for name, values in table.records._asdict().items() if values is not None},
+        "posterior": {name: _encode(values) for name, values in posterior.save().items()},
+    }
+    content = dict(summary) | {"format": FORMAT, "saved": saved}
+    write_atomically(path, json.dumps(content | {"checksum": _checksum(content)}, allow_nan=False))
+
+
+def read_fit(path: PathLike) -> dict[str, Any]:
+    """The content of a saved fit whose kind, format and checksum are right. Formats 1 and 2 have no checksum."""
+    try:
+        content = json.loads(read_bytes(path))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, error) from None
+    saved = content.get("saved") if isinstance(content, dict) else None
+    if not isinstance(saved, dict) or saved.get("kind") != KIND:
+        raise InputError(f"{path} is not a saved fit. Write one with --out or fit.save; --json prints results only.")
+    if content.get("format") not in range(1, FORMAT + 1):
+        found = quote(content.get("format"))
+        raise InputError(f"{path} has format {found}, and this release reads up to {FORMAT}. Upgrade sysrel_jax.")
+    stated = content.pop("checksum", None)
+    if (stated is not None or content["format"] > 2) and stated != _checksum(content):
+        raise damaged(path, "its checksum does not match")
+    return content
+
+
+def damaged(path: PathLike, why: object) -> InputError:
+    return InputError(f"{path} is damaged or is not a saved fit ({quote(why)}). Fit the records again.")
+
+
+def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> Job:
+    """The analysis that a saved fit made, in today's terms."""
+    lists, data = saved["structure"], summary["data"]
+    gates = tuple(Gate(k, tuple(inputs), name) for k, inputs, name in lists["gates"])
+    for vertex, gate in enumerate(gates, len(lists["units"])):
+        if not (1 <= gate.k <= len(gate.inputs) and all(0 <= child < vertex for child in gate.inputs)):
+            raise ValueError("its structure is impossible")
+    structure = Structure(tuple(lists["components"]), tuple(lists["units"]), gates, summary["system"])
+    records = Records(**decoded(saved["records"]))
+    if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
+        raise ValueError("its parts do not belong together")
+    unused, notes, warnings = map(tuple, (data["unused_columns"], summary["notes"], saved["table_warnings"]))
+    origin, ageless = Origin(data["source"]), data.get("ageless", False)
+    table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
+    parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
+    options, questions = split_settings(saved["options"])
+    return Job(table, migrated_options(options, made_in, summary["method"], summary.get("engine")), parts, questions)
+
+
+def decoded(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
+    return {name: _decode(values) for name, values in arrays.items()}
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of the values and not of the bytes, so that indenting the file does no harm."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _encode(values: np.ndarray) -> dict[str, Any]:
+    dtype = _TYPES[values.dtype.kind]
+    values = np.asarray(values)
+    data = zlib.compress(np.ascontiguousarray(values, dtype).tobytes(), 1)
+    return {"dtype": dtype, "shape": values.shape, "data": base64.b64encode(data).decode()}
+
+
+def _decode(stored: dict[str, Any]) -> np.ndarray:
+    if stored["dtype"] not in _TYPES.values() or not 0 < math.prod(stored["shape"]) <= limits.CELLS:
+        raise ValueError("an array has a type or size that no fit has")
+    size, inflater = math.prod(stored["shape"]) * np.dtype(stored["dtype"]).itemsize, zlib.decompressobj()
+    data = inflater.decompress(base64.b64decode(stored["data"]), size + 1)
+    if not inflater.eof:
+        raise ValueError("an array is cut short or too long")
+    return np.frombuffer(data, stored["dtype"]).reshape(stored["shape"])
