@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from sysrel_jax.inference import chains
 from sysrel_jax.numerics import elementary, matrices, sorting, variates
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.incomplete_gamma import gamma_tails
@@ -91,3 +92,17 @@ def test_a_cpu_never_hands_lapack_a_batch():
     assert len(calls) == 2 and not any("x3x3x" in line for line in calls)
     np.testing.assert_allclose(values, np.linalg.eigvalsh(squares))
     np.testing.assert_allclose(lower, np.linalg.cholesky(squares))
+
+
+def test_rhat_and_effective_sizes_are_those_of_arviz():
+    import arviz
+
+    draws = np.random.default_rng(0).standard_normal((4, 1000))
+    draws[0] /= 10
+    sticky = np.repeat(draws[:, :250], 4, axis=1)
+    assert chains.rhat(draws) > 1.3 and chains.split_rhat(draws) < 1.01
+    for values in (draws, sticky):
+        for xp in (np, jnp):
+            assert chains.rhat(xp.asarray(values)) == pytest.approx(float(arviz.rhat(values)), abs=1e-6)
+        least = min(float(arviz.ess(values, method=method)) for method in ("bulk", "tail"))
+        assert chains.effective_draws(values) == pytest.approx(least, rel=0.1)

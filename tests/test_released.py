@@ -14,7 +14,6 @@ from sysrel_jax import estimators
 from sysrel_jax.cli import app
 from sysrel_jax.io.tables.roles import READING_OPTIONS
 from sysrel_jax.methods.choice import choose
-from sysrel_jax.methods.job import EDITION
 from sysrel_jax.questions.registry import all_settings
 from sysrel_jax.results.fit import Node
 from sysrel_jax.results.problem import Problem
@@ -59,5 +58,6 @@ def paths(value, prefix=""):
 @pytest.mark.parametrize("name", ["dirichlet", "beta-stacy", "exponential", "weibull", "lognormal"])
 def test_a_default_fit_gives_every_released_json_key(name):
     old = sr.load(FIXTURES / "format1" / f"{name}.json")
-    job = replace(old._posterior.job, edition=EDITION)
+    job = old._posterior.job
+    job = replace(job, options=job.options.model_copy(update={"base_prior": None, "engine": "auto"}))
     assert paths(old.to_dict()) <= paths(sr.Fit(*choose(job), "").to_dict())

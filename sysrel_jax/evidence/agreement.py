@@ -56,7 +56,7 @@ def conflicts_between_levels(
     records: Records,
     items: Sequence[int],
     known: Sequence[Distribution | None],
-    ageless: Sequence[bool],
+    ageless: np.ndarray,
 ) -> Conflicts:
     """Check every tested block. ``items`` are the nodes that may have rows.
 
@@ -65,7 +65,7 @@ def conflicts_between_levels(
     """
     xp, nodes = namespace(records), np.arange(len(structure.nodes))
     conflicts = Conflicts(xp.zeros(len(nodes), bool), *[xp.zeros(len(nodes))] * 3)
-    timeless = ~(np.array(structure.membership) & ~np.array(ageless)).any(axis=1)
+    timeless = ~(np.array(structure.membership) & ~ageless).any(axis=1)
     for item in items:
         for assembly in _assemblies(structure, item, tuple(items)):
             found, *figures = _check(structure, records, item, assembly, known, timeless)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Importance(Question):
         reach = np.inf if job.options.stress else job.table.end
         telling = job.times[telling_index(job.times, curves.reliability[-1], curves.identified[-1], reach)]
         time = next((time for question in job.questions for time in question.times), telling)
-        nodes = {
+        nodes: dict[str, dict[int, Any]] = {
             "importance": importance(posterior, job.times),
             "ageless": {int(i): True for i in np.flatnonzero(~ages)},
         }

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
+from sysrel_jax.methods.choice import choose
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
 
@@ -18,7 +19,10 @@ FORMAT_2 = [FIXTURES.with_name("format2") / f"{name}.json" for name in ("dirichl
 
 @pytest.mark.parametrize("path", FORMAT_1 + FORMAT_2, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
-    """``ask`` works the whole summary out again, from the stored records and draws."""
+    """``ask`` works the whole summary out again, from the stored records and draws.
+
+    The nonparametric limits have been corrected since format 1, and the nested Dirichlet ones since format 2.
+    """
     stored = json.loads(path.read_text())
     opened = sr.load(path)
     opened.save(tmp_path / "again.json")
@@ -30,6 +34,14 @@ def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
         assert again["method"] == stored["method"] and again.get("engine") == stored.get("engine")
         assert again.get("base_prior") == stored.get("base_prior", "fitted" if "engine" in stored else None)
         assert "Reliability" in repr(fit)
+        assert f"saved in format {stored['format']}" in again["notes"][-1]
+        if stored["method"] in ("dirichlet", "beta-stacy"):
+            assert again["nodes"] == sr.Fit(*choose(fit._posterior.job), "").ask().to_dict()["nodes"]
+            system = stored["nodes"]["system"]["reliability"]
+            np.testing.assert_allclose(
+                again["nodes"]["system"]["reliability"], system, atol=1e-9 if stored["method"] == "dirichlet" else 0.05
+            )
+            continue
         for name, node in stored["nodes"].items():
             np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
             np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
@@ -50,7 +62,7 @@ def test_a_format_1_study_folder_is_complete(tmp_path):
     ("damage", "message"),
     [
         (lambda text: text[:-100], "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "format '3'.*Upgrade"),
+        (lambda text: text.replace('"format": 1', '"format": 9'), "format '9'.*Upgrade"),
         (lambda text: text.replace('"<f8"', '"O"'), "damaged"),
         (lambda text: text.replace('"data": "eA', '"data": "eB'), "damaged"),
         (lambda text: "[1]", "not a saved fit"),
@@ -59,4 +71,62 @@ def test_a_format_1_study_folder_is_complete(tmp_path):
 def test_damaged_files(tmp_path, damage, message):
     (tmp_path / "f.json").write_text(damage((FIXTURES / "dirichlet.json").read_text()))
     with pytest.raises(sr.InputError, match=message):
+        sr.load(tmp_path / "f.json")
+
+
+def test_a_format_3_fit_opens_and_gives_its_stored_numbers():
+    opened = sr.load(FIXTURES.with_name("format3") / "weibull.json")
+    stored, again = opened.to_dict(), opened.ask().to_dict()
+    assert not any("format" in note for note in again["notes"])
+    np.testing.assert_allclose(again["nodes"]["system"]["lower"], stored["nodes"]["system"]["lower"], atol=1e-9)
+
+
+def test_a_fit_that_took_like_units_for_one_says_so_and_is_fitted_again_for_new_questions(tmp_path):
+    opened = sr.load(FIXTURES.with_name("format2") / "like_units.json")
+    opened.save(tmp_path / "again.json")
+    for fit in (opened, sr.load(tmp_path / "again.json")):
+        assert fit.to_dict()["requirement"]["met"] and fit.warnings == opened.warnings
+        assert "redundancy counted twice" in fit.warnings[0] and "present methods do not" in fit.warnings[1]
+        again = fit.ask(require="0.92@1000").to_dict()
+        assert again["requirement"]["estimate"] == pytest.approx(0.94, abs=0.01) and not again["requirement"]["met"]
+        assert "fitted again" in again["notes"][-1] and not any("twice" in text for text in again["warnings"])
+
+
+def with_one_digit_changed(text, rng):
+    place = rng.choice([i for i, letter in enumerate(text) if letter.isdigit()])
+    return text[:place] + str((int(text[place]) + rng.integers(1, 10)) % 10) + text[place + 1 :]
+
+
+def test_any_changed_digit_of_a_new_file_is_noticed(tmp_path):
+    path, rng = tmp_path / "fit.json", np.random.default_rng(0)
+    sr.fit({"time": [1, 2, 3, 5]}, method="weibull", draws=40, require="0.2@1").save(path)
+    text = path.read_text()
+    path.write_text(json.dumps(json.loads(text), indent=2))
+    assert sr.load(path).to_dict()["requirement"]["time"] == 1
+    for changed in (with_one_digit_changed(text, rng) for _ in range(200)):
+        path.write_text(changed)
+        try:
+            sr.load(path)
+        except sr.InputError:
+            continue
+        assert json.loads(changed) == json.loads(text)  # a seventeenth digit may be the same number
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda fit: fit["requirement"].update(lower=0.988),
+        lambda fit: fit["nodes"]["system"]["lower"].__setitem__(0, 0.5),
+        lambda fit: fit["nodes"]["pump"].pop("b10"),
+        lambda fit: fit["saved"]["options"].update(level=0.55),
+        lambda fit: fit["saved"]["structure"]["gates"][0].__setitem__(1, [1, 7]),
+        lambda fit: fit["saved"]["posterior"].pop("theta"),
+        lambda fit: fit["data"].update(units="many"),
+    ],
+)
+def test_a_damaged_file_without_a_checksum_gets_one_message(tmp_path, damage):
+    content = json.loads((FIXTURES.with_name("format2") / "like_units.json").read_text())
+    damage(content)
+    (tmp_path / "f.json").write_text(json.dumps(content))
+    with pytest.raises(sr.InputError, match="is damaged"):
         sr.load(tmp_path / "f.json")

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import sysrel_jax as sr
+from sysrel_jax import estimators
 
 SERIES, SHOT = "series(a, b)", {"family": "one-shot"}
 
@@ -70,3 +72,75 @@ def test_a_block_of_like_units_is_not_fitted_as_one_of_them(block, method):
     rows += [("system", 500, "F", "valve", 1), ("system", 900, "F", "valve", 1), ("system", 1000, "S", None, 94)]
     asked = sr.fit(table(*rows), f"series(valve, {block})", method=method).require(0.92, 1000)
     assert asked["estimate"] == pytest.approx(0.94, abs=0.01) and not asked["met"]
+
+
+VALVES = [("valve", 2500, "F", None, 3), ("valve", 3500, "F", None, 2), ("valve", 4000, "S", None, 2500)]
+
+
+@pytest.mark.parametrize(
+    ("block", "share_left"),
+    [("series(pump*20)", lambda r: r**20), ("parallel(pump*2)", lambda r: 1 - (1 - r) ** 2)],
+)
+def test_the_bound_of_unfailed_like_units_counts_each_of_them(block, share_left):
+    rows = [*VALVES, ("pump", 800, "S", None, 30), ("pump", 700, "S", None, 40_000)]
+    asked = sr.fit(table(*rows), f"series(valve, {block})", method="weibull").require(0.995, 800)
+    assert asked["lower"] == pytest.approx(share_left(0.05 ** (1 / 30)), abs=1e-4) and not asked["met"]
+
+
+def test_only_units_watched_at_the_required_age_bound_an_unfailed_part():
+    rows = [*VALVES, ("relay", 400, "S", None, 4000), ("relay", 1210, "S", None, 40), ("relay", 900, "S", None, 5)]
+    fit = sr.fit(table(*rows) | {"entry": [0, 0, 0, 0, 1200, 100]}, "series(valve, relay)", method="weibull")
+    assert fit.require(0.9, 800)["lower"] == pytest.approx(0.05 ** (1 / 5))
+    assert not fit.require(0.1, 1000)["identified"]
+
+
+def test_a_subsystem_as_the_cause_blames_only_its_own_units():
+    data, system = (
+        {"time": [0.7, 0.9], "cause": ["front", "rear"]},
+        "series(front = series(p*2), rear = series(p*1, v))",
+    )
+    structure, records, _ = sr.records(data, system)
+    rates = np.array([0.5, 0.2])
+    parameters = estimators.Parameters(np.zeros(2), -np.log(rates))
+    found = estimators.density(structure, records).log_likelihood_by_row(parameters)[:2]
+    np.testing.assert_allclose(found, np.log([2 * 0.5, 0.5 + 0.2]) - np.array([0.7, 0.9]) * (3 * 0.5 + 0.2))
+    with pytest.raises(sr.InputError, match="shares 'x' with the rest"):
+        sr.records(data, "series(front = parallel(x, y), rear = parallel(x, z))")
+
+
+@pytest.mark.parametrize("method", ["beta-stacy", "weibull", "lognormal"])
+@pytest.mark.parametrize(("failures", "conflict"), [(5, True), (0, False)])
+def test_systems_that_fail_more_than_their_parts_allow_are_a_conflict(method, failures, conflict):
+    rows = [(part, age, "F", None, 1) for part in "ab" for age in np.linspace(250, 780, 9)]
+    rows += [("a", 800, "S", None, 591), ("b", 800, "S", None, 591), ("system", 800, "S", None, 95)]
+    rows += [("system", age, "F", None, 1) for age in np.linspace(300, 700, failures)]
+    fit = sr.fit(table(*rows), "parallel(a, b)", method=method, require="0.9@800")
+    assert fit.to_dict()["requirement"]["met"] != conflict
+    assert any("5 of the 100 tests of system failed" in text for text in fit.warnings) == conflict
+
+
+def test_a_subsystem_is_checked_by_its_own_tests_and_under_the_exponential_method():
+    rows = [("unit", 900, "S", None, 2000), ("c", 900, "S", None, 2000), ("system", 800, "S", None, 90)]
+    rows += [("system", age, "F", None, 2) for age in np.linspace(300, 700, 5)]
+    for method in ("beta-stacy", "exponential"):
+        fit = sr.fit(table(*rows), "series(unit = series(a, b), c)", method=method)
+        assert any("They conflict" in text for text in fit.warnings) and not fit.require(0.5, 800)["identified"]
+
+
+def test_the_added_failure_of_a_redundant_part():
+    """Without information, the posterior of a one-shot part's chance of failure is Beta(failures + c, passes + 1/2)."""
+    for system, added in (("parallel(a, b, c)", 1 - 1 / 9), ("series(a, b, c)", 2 / 3 / np.sqrt(3))):
+        data = {"item": list("abc"), "trials": [10] * 3, "failures": [1] * 3}
+        fit = sr.fit(data, system, prior=dict.fromkeys("abc", SHOT), layout="pass-fail")
+        assert fit["a"].reliability(1) == pytest.approx(9.5 / (10.5 + added), abs=1e-3)
+
+
+def test_advice_on_testing_follows_the_chance_that_the_requirement_holds():
+    """One failure in 30 leaves a skewed posterior: its mean lies below 0.955 and its median above."""
+    fit = sr.fit(table(("system", 500, "F", None, 1), ("system", 1000, "S", None, 29)), method="exponential")
+    likely, unlikely = (fit.ask(require=(target, 1000)) for target in (0.955, 0.98))
+    asked = likely.to_dict()["requirement"]
+    assert asked["estimate"] < 0.955 and asked["chance_true"] == pytest.approx(
+        stats.gamma.cdf(-29.5 * np.log(0.955), 1.5), abs=1e-3
+    )
+    assert "unlikely" not in repr(likely) and "unlikely" in repr(unlikely)

@@ -30,12 +30,12 @@ def test_known_parts_have_no_limits_and_part_tests_do_not_stretch_the_systems_re
 
 
 def test_only_parts_that_stand_out_are_marked():
-    def marked(*gains):
-        parts = {str(i): {"gain_if_doubled": gain, "identified": True} for i, gain in enumerate(gains)}
-        return standing_out({"requirement": {"time": 1, "components": parts}})
+    def marked(count, *leaders):
+        parts = {name: {"gain_if_doubled": 0.1, "identified": True} for name in "abcd"[:count]}
+        return standing_out({"requirement": {"time": 1, "components": parts}, "improve_first": list(leaders)})
 
-    assert marked(0.1, 0.06, 0.05) == ["0"] and marked(0.1, 0.01, 0.09, 0.02) == ["0", "2"]
-    assert marked(0.1, 0.1, 0.09) == marked(0, 0) == marked(0.1) == []
+    assert marked(3, "a") == ["a"] and marked(4, "a", "c") == ["a", "c"]
+    assert marked(3, "a", "b", "c") == marked(2) == marked(1, "a") == []
 
 
 def test_very_many_groups_stay_readable():

@@ -10,11 +10,9 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
-from sysrel_jax.studies.identity import source_digests
+from sysrel_jax.studies.earlier import source_digests
 from sysrel_jax.studies.replicate import UserFunctions
-from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
-from sysrel_jax.studies.store import Store
 from tests.studies.compare import assert_close
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -26,32 +24,39 @@ def files(folder):
 
 
 @pytest.mark.parametrize(("form", "replicates"), [(1, 3), (2, 4)])
-def test_a_stored_folder_opens_untouched_and_continues_alike(form, replicates, tmp_path):
+def test_a_stored_folder_opens_untouched_and_is_never_added_to(form, replicates, tmp_path):
     source, folder = FIXTURES / f"format{form}", tmp_path / "study"
     shutil.copytree(source / "study", folder)
     before, whole = files(folder), sr.study(source / "study.toml", out=folder).to_dict()
     assert whole.pop("resumed") == replicates and files(folder) == before
     assert ("lower_coverage" in json.dumps(whole)) == (form > 1) and len(whole["warnings"]) == (form == 1)
 
-    for name in ("batches/0-1.npz", "study.json"):
-        (folder / name).unlink()
-    for resumed in (2, replicates):
-        continued = sr.study(source / "study.toml", out=folder).to_dict()
-        assert continued.pop("resumed") == resumed
-        assert_close(continued, whole)
-    assert json.loads((folder / "study.json").read_text())["format"] == form
+    (folder / "study.json").unlink()
+    assert sr.study(source / "study.toml", out=folder).to_dict() == whole | {"resumed": replicates}
+
+    (folder / "batches/0-1.npz").unlink()
+    before, fresh = files(folder), sr.study(source / "study.toml").to_dict()
+    for resumed in (0, replicates):
+        redone = sr.study(source / "study.toml", out=folder).to_dict()
+        assert redone["resumed"] == resumed and "unfinished study" in redone["warnings"][0]
+        assert_close(redone | {"resumed": 0, "warnings": []}, fresh)
+    assert before.items() <= files(folder).items() and (folder / "format3/results.csv").is_file()
 
 
-def test_format_1_keeps_its_priors_and_limits():
-    def method(name, edition):
-        return set_up_scenario(read_spec(SPEC | {"method": name})[0][0], UserFunctions(), edition)[0].method
+def test_an_earlier_folder_refuses_another_study(tmp_path):
+    shutil.copytree(FIXTURES / "format2/study", tmp_path / "study")
+    with pytest.raises(sr.InputError, match="different study"):
+        sr.study(SPEC, out=tmp_path / "study")
 
-    assert [method("weibull", edition).base_prior for edition in (1, 2)] == ["fitted", "calibrated"]
-    assert [method("dirichlet", edition).edition for edition in (1, 2)] == [1, 2]
+
+def test_a_study_that_a_fault_spoiled_says_so(tmp_path):
+    shutil.copytree(FIXTURES / "format2/like_units_study", tmp_path / "study")
+    found = sr.study(FIXTURES / "format2/like_units_study.toml", out=tmp_path / "study").to_dict()
+    assert found["resumed"] == 2 and "redundancy counted twice" in found["warnings"][0]
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "study.json").write_text('{"format": 3}')
+    (tmp_path / "study.json").write_text('{"format": 99}')
     with pytest.raises(sr.InputError, match="later release"):
         sr.study(SPEC, out=tmp_path)
 
@@ -89,5 +94,6 @@ def test_format_1_knows_a_function_by_its_source(tmp_path):
     estimate = partial(constant, np.ones(1))
     custom = source_digests(UserFunctions(estimate=estimate))
     assert custom == {"estimate": "partial"}
-    Store(tmp_path, {"scenarios": [read_spec(SPEC)[0][0].identity()], "custom": custom, "keep": False}, 1)
+    identity = {"scenarios": [read_spec(SPEC)[0][0].identity()], "custom": custom, "keep": False}
+    (tmp_path / "study.json").write_text(json.dumps({"format": 1, **identity}))
     assert [sr.study(SPEC, estimate=estimate, out=tmp_path).to_dict()["resumed"] for _ in range(2)] == [0, 2]
