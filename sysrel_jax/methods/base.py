@@ -342,6 +342,10 @@ class Posterior(ABC):
     def warnings(self) -> list[str]:
         return []
 
+    def notes(self) -> list[str]:
+        """What helps to read the results, and is no cause for doubt."""
+        return []
+
     def save(self) -> dict[str, Any]:
         """The arrays that could not be computed again exactly."""
         return {}

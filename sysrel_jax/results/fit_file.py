@@ -36,6 +36,7 @@ def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: s
         "options": join_settings(job.options, job.questions),
         "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
         "structure": job.structure.as_lists(),
+        "table_notes": table.notes,
         "table_warnings": table.warnings,
         "records": {name: _encode(values) for name, values in table.records._asdict().items() if values is not None},
         "posterior": {name: _encode(values) for name, values in posterior.save().items()},
@@ -79,7 +80,8 @@ def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> 
     records = Records(**decoded(saved["records"]))
     if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
         raise ValueError("its parts do not belong together")
-    unused, notes, warnings = map(tuple, (data["unused_columns"], summary["notes"], saved["table_warnings"]))
+    table_notes = saved.get("table_notes", summary["notes"])  # older files hold no notes but the table's
+    unused, notes, warnings = map(tuple, (data["unused_columns"], table_notes, saved["table_warnings"]))
     origin, ageless = Origin(data["source"]), data.get("ageless", False)
     table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
     parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
