@@ -1,9 +1,6 @@
 """Fits by the Dirichlet and beta-Stacy methods on thin data, with known parts, and under changed questions."""
 
-import json
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,14 +8,10 @@ import pytest
 from scipy import stats
 
 import sysrel_jax as sr
-from sysrel_jax.estimators import Structure
 from sysrel_jax.evidence.records import pad
-from sysrel_jax.methods.dirichlet import _thin_branches
 from sysrel_jax.methods.runtime import call
-from tests.helpers import records_of
 
-FIXTURES = Path(__file__).parent / "fixtures" / "format1"
-PAIR = "series(valve, board)"
+PAIR, NESTED = "series(valve, board)", "series(a, parallel(b, series(c, d)))"
 
 
 def thin(valves, boards=398):
@@ -45,6 +38,13 @@ def test_coarse_times_are_warned_of_only_when_they_matter():
     coarse = sr.fit(ties | {"count": [6, 160, 50, 80, 110, 35]})
     fleet = sr.fit({"time": [*ties["time"], 4], "cause": [*ties["cause"], None], "count": [*[30] * 6, 10**5]})
     assert "time_end" in " ".join(coarse.warnings) and "time_end" not in " ".join(fleet.warnings)
+
+
+def test_systems_that_outlive_the_records_earn_one_note_and_no_warning(tmp_path):
+    fit = sr.fit({"time": [1, 2, 3, 4], "cause": ["a", "b", "a", None], "count": [1, 1, 1, 7]}, at=[2])
+    fit.save(tmp_path / "fit.json")
+    for found in (fit.to_dict(), sr.load(tmp_path / "fit.json").ask(at=[3]).to_dict()):
+        assert not found["warnings"] and sum("outlive the records" in note for note in found["notes"]) == 1
 
 
 KNOWN = {"supply": {"known": "exponential(mean=50000)"}, "switch": {"reliability": 0.995}}
@@ -117,9 +117,6 @@ def test_a_nested_system_of_survivors_without_a_part(data):
     system, at = "series(a, parallel(b, series(c, d)))", np.array([0.8, 1.5, 2.2])
     plain, changed = sr.fit(data, system), sr.fit(data, system, without="c", survived=0.8)
 
-    warned = any("failures of c, d come after" in text for text in plain.warnings)
-    assert warned == (plain.method == "dirichlet")
-
     def conditional(parts):
         up = parts["a"] * (1 - (1 - parts["b"]) * (1 - parts["d"]))
         return up / up[..., :1]
@@ -135,7 +132,6 @@ def test_a_nested_system_of_survivors_without_a_part(data):
 @pytest.mark.slow
 @pytest.mark.parametrize("data", [system_records(12), part_records()], ids=["dirichlet", "beta-stacy"])
 def test_limits_and_lives_as_functions_of_the_prior(data):
-    """The fit reports no time of its own, since that would change Dirichlet's draws, and so its limits' noise."""
     options = {"prior": "weibull(shape=2, scale=1.5)", "prior_weight": 3, "at": [0], "draws": 400}
     fit = sr.fit(data, "series(a, parallel(b, series(c, d)))", **options)
     posterior, at, key = fit._posterior, np.array([0.7, 1.4]), jax.random.key(0)
@@ -178,19 +174,8 @@ def test_a_batch_of_groups_gives_the_posteriors_of_single_fits():
         np.testing.assert_allclose(group.life(0.001), single.life(0.001))
 
 
-@pytest.mark.parametrize("name", ["dirichlet", "beta-stacy"])
-def test_the_first_edition_keeps_its_limits_and_draws(name):
-    loaded, stored = sr.load(FIXTURES / f"{name}.json")._posterior, json.loads((FIXTURES / f"{name}.json").read_text())
-    job = replace(loaded.job, edition=1)
-    posterior = type(loaded.method).check(job, loaded.method.effort).posterior(job)
-    lower, mttf = posterior.curves(job.times).lower, posterior.mttf()
-    for node, expected in enumerate(stored["nodes"].values()):
-        np.testing.assert_allclose(lower[node], expected["lower"], atol=1e-9)
-        np.testing.assert_allclose(np.array(mttf)[:, node], np.array([*expected["mttf"].values()], float), atol=1e-9)
-
-
-def test_where_few_failures_of_a_series_branch_lie_ahead():
-    structure = Structure.of("parallel(a, series(b, c))")
-    records = records_of(structure, np.arange(1.0, 25), list("abc") * 8)
-    assert list(_thin_branches(structure, records)) == [(["b", "c"], 18)]  # the fifth last failure of b or c
-    assert list(_thin_branches(structure, records._replace(count=5 * records.count))) == [(["b", "c"], 24)]
+def test_default_limits_and_mean_lives_do_not_depend_on_the_seed():
+    first, second = (sr.fit(system_records(), NESTED, seed=seed).to_dict()["nodes"] for seed in (1, 2))
+    life = first["system"]["mttf"]
+    error = np.std(system_records()["time"]) / np.sqrt(60)
+    assert first == second and life["upper"] - life["lower"] == pytest.approx(2 * 1.96 * error, rel=0.1)

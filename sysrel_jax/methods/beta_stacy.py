@@ -88,14 +88,13 @@ class BetaStacy(Nonparametric):
             items=self.items,
             key=key,
             draws=self.draws,
-            capped=self.edition > 1,
             survived=self.survived,
             without=self.without,
         )
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
         found = self._kernel(None if self.effort is Effort.POINT else key, records, prior, at)
-        raw = self.select(found, [], [])
+        raw = self.select(found._asdict(), [], [])
         if self.effort is Effort.FULL:
             raw["timed"]["sd"] = jnp.sqrt(found.variance)
         return raw

@@ -9,8 +9,8 @@ import numpy as np
 from sysrel_jax.estimators.timeline import Path, dense_at_ends
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.methods.base import Curves, Interval
-from sysrel_jax.numerics.arrays import namespace
-from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.numerics.arrays import namespace, special_functions
+from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
 
 #: A profile's most failures, most withdrawals and regular times. With a summary's own times they fill one bucket.
 FAILURE_TIMES, WITHDRAWAL_TIMES, REGULAR_TIMES = 176, 24, 40
@@ -24,7 +24,7 @@ _RUN_OUT = 1e-6
 _SLACK = 1e-7
 
 
-def profile_times(records: Records, end: Any, survived: float | None, withdrawals: bool) -> Any:
+def profile_times(records: Records, end: Any, survived: float | None) -> Any:
     """Sorted times that outline the curves and their bands. Their number is fixed, so some may repeat.
 
     A curve falls at a failure, and its lower limit also just after a withdrawal. Either kind is thinned if there
@@ -32,8 +32,7 @@ def profile_times(records: Records, end: Any, survived: float | None, withdrawal
     """
     xp, real = namespace(records, end), records.count > 0
     found = [_thinned(records.time, real & records.failed, FAILURE_TIMES), xp.linspace(0, end, REGULAR_TIMES)]
-    if withdrawals:
-        found.append(_thinned(records.time, real & ~records.failed, WITHDRAWAL_TIMES) * JUST_AFTER)
+    found.append(_thinned(records.time, real & ~records.failed, WITHDRAWAL_TIMES) * JUST_AFTER)
     if survived is not None:
         found.append(xp.array([survived * JUST_AFTER]))
     times = xp.concatenate(found)
@@ -156,7 +155,17 @@ def lifetimes(outline: Outline, records: Records) -> tuple[Any, Any]:
     return mean, sd
 
 
-def mean_life(mean: Any, areas: Any, level: Any) -> Interval:
+def mean_life_from_variance(mean: Any, variance: Any, start: float, level: Any) -> Interval:
+    """The limits are normal in the log of the life that remains after the age ``start``, since means are skewed."""
+    xp, remaining = namespace(mean, variance, level), mean - start
+    has_spread = (remaining > 0) & (variance > 0)
+    relative_error = xp.sqrt(xp.where(has_spread, variance, 1.0)) / xp.where(has_spread, remaining, 1.0)
+    reach = special_functions(level).ndtri((1 + level) / 2) * xp.where(has_spread, relative_error, 0.0)
+    factor = xp.exp(xp.minimum(reach, LARGEST_EXPONENT))
+    return Interval(mean, start + remaining / factor, start + remaining * factor)
+
+
+def mean_life_from_draws(mean: Any, areas: Any, level: Any) -> Interval:
     """The limits add the spread of the ``areas`` under the draws, which are (draws, nodes).
 
     Each quantile is a normally weighted mean of the order statistics within its own standard error, after Harrell

@@ -2,47 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sysrel_jax.errors import Obstacle, listing, quote
-from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, lanes
-from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, check_structure, dirichlet
+from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, Sampling, draw, lanes
+from sysrel_jax.estimators._dirichlet.estimate import point_estimate, recorded_areas
 from sysrel_jax.estimators._dirichlet.measure import is_symmetric
-from sysrel_jax.estimators._dirichlet.tree import Tree
-from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.estimators._dirichlet.solution import Solution, check_structure, solve
+from sysrel_jax.estimators._dirichlet.uncertainty import GROUPS, uncertainty
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
-from sysrel_jax.structure.graph import Structure
+from sysrel_jax.numerics.rows import LISTED
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
 #: Prior cells in a fit and in a study. With 100 records and unequal guesses they err by about 1e-5 and 1e-4.
 FIT_CELLS, STUDY_CELLS = 512, 64
-#: Groups of steps on which the default band's draws run, besides the times asked for, in a fit and in a study.
-FIT_GROUPS, STUDY_GROUPS = 128, 16
-#: A study's draws for the default band (128 cost two points of coverage), and for the quantile band.
-VARIANCE_DRAWS, QUANTILE_DRAWS = 176, 200
-#: A warning is given if more than this share of systems outlive the records.
+#: A study's draws, which only the quantile band needs.
+STUDY_DRAWS = 200
+#: A note is given if more than this share of systems outlive the records.
 OUTLIVING_SHARE = 0.05
-#: And if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.
+#: A warning is given if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.
 TIE_BIAS = 0.5
-#: And for parts in series inside a parallel block, once fewer of their branch's failures than this lie ahead.
-FEW_AHEAD = 5
 
 
 @dataclass(frozen=True)
 class Dirichlet(Nonparametric):
     name = "dirichlet"
     cells: int
-    groups: int | None
     by_measure: bool
 
     @classmethod
@@ -72,13 +67,11 @@ class Dirichlet(Nonparametric):
                 f"{listing(f'{name} {part.weight:g}' for name, part in priors.items())}",
                 "Make them equal.",
             )
-        cells, groups = (FIT_CELLS, FIT_GROUPS) if effort is Effort.FULL else (STUDY_CELLS, STUDY_GROUPS)
+        cells = FIT_CELLS if effort is Effort.FULL else STUDY_CELLS
         if effort is Effort.POINT and is_symmetric(structure, job.prior):
             cells = 0
-        draws = VARIANCE_DRAWS if options.band == "default" and job.edition > 1 else QUANTILE_DRAWS
-        shared = cls.shared_settings(job, effort, draws)
         return cls(
-            **shared, cells=cells, groups=groups if job.edition > 1 else None, by_measure=options.prior_as == "measure"
+            **cls.shared_settings(job, effort, STUDY_DRAWS), cells=cells, by_measure=options.prior_as == "measure"
         )
 
     def prior(self, job: Job) -> Prior:
@@ -90,43 +83,55 @@ class Dirichlet(Nonparametric):
         return replace(prior, weight=prior.of(self.structure.components[0]).weight, parts=parts)
 
     @property
-    def makes_draws(self) -> bool:
-        exact = self.band == "default" and self.structure.is_pure(self.structure.root, "series")
-        return self.effort is not Effort.POINT and not exact
+    def _unrolls(self) -> bool:
+        """Tracing each block apart pays only in a study of a small tree: a fit runs once."""
+        return self.cells != FIT_CELLS and len(self.structure.components) <= LISTED
 
-    def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
-        """Unrolling pays only in a study: a fit runs once."""
-        return dirichlet(
+    @property
+    def _makes_draws(self) -> bool:
+        return self.effort is not Effort.POINT and self.band != "default"
+
+    def _solve(self, records: Records, prior: Prior, at: Array) -> Solution:
+        return solve(
             self.structure,
             records,
             prior,
             at,
-            key=key,
-            draws=self.draws,
-            sample=self.band != "default",
             cells=self.cells,
             by_measure=self.by_measure,
-            groups=self.groups,
-            unroll=self.cells != FIT_CELLS,
+            unroll=self._unrolls and not self._makes_draws,
             survived=self.survived,
             without=self.without,
         )
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
-        found = self._kernel(None if self.effort is Effort.POINT else key, records, prior, at)
-        return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", "areas"])
+        solution, is_full = self._solve(records, prior, at), self.effort is Effort.FULL
+        if is_full:
+            found = point_estimate(solution)._asdict()
+        else:
+            found = {"reliability": solution.reliability, "status": solution.status}
+        for_mean_life = []
+        if self._makes_draws:
+            found["draws"] = draw(key, solution, Sampling(self.draws, None, self._unrolls))
+            found["areas"], for_mean_life = recorded_areas(solution, found["draws"]), ["areas"]
+        elif self.effort is not Effort.POINT:
+            found |= uncertainty(solution, with_areas=is_full)._asdict()
+            for_mean_life = ["area_variance"]
+        return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", *for_mean_life])
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
-        draws = replace(self, band="quantile")._kernel(key, records, prior, at).draws
-        assert draws is not None
-        return draws
+        return draw(key, self._solve(records, prior, at), Sampling(self.draws, None, self._unrolls))
 
     def footprint(self, rows: int, times: int) -> int:
         per_step, steps = 64 * (self.structure.root + 1), rows + times + self.cells
-        if not self.makes_draws:
+        if self._makes_draws:
+            parts = len(self.structure.components)
+            return per_step * (steps + min(steps, FINE_GROUPS + times) * lanes(parts, self.draws))
+        if self.effort is Effort.POINT:
             return per_step * steps
-        groups = self.groups if self.groups and self.band == "default" else FINE_GROUPS
-        return per_step * (steps + min(steps, groups + times) * lanes(len(self.structure.components), self.draws))
+        by_running_sums = self._unrolls and self.survived is None and not self.without
+        sensitivities = 0 if by_running_sums else 48 * times * min(steps, GROUPS + times)
+        return 3 * per_step * steps + sensitivities
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
         return DirichletPosterior(self, job, saved)
@@ -139,6 +144,15 @@ class DirichletPosterior(CurvePosterior):
             name: dict(enumerate(raw[name])) for name in ("cause_probability", "subdistribution")
         }
 
+    def notes(self) -> list[str]:
+        left = self.raw(self.profile)["reliability"][-1, -1]
+        if len(self.structure.components) == 1 or left <= OUTLIVING_SHARE:
+            return []
+        return [
+            f"{left:.0%} of systems outlive the records. The prior alone says which part ends those, "
+            "so it sets that much of each chance of being the cause."
+        ]
+
     def warnings(self) -> list[str]:
         raw, structure, found = self.raw(self.profile), self.structure, []
         if decided := [name for name, flag in zip(structure.nodes, raw["prior_decides"], strict=True) if flag]:
@@ -148,36 +162,13 @@ class DirichletPosterior(CurvePosterior):
             )
         if len(structure.components) == 1:
             return found
-        if (left := raw["reliability"][-1, -1]) > OUTLIVING_SHARE:
-            found.append(
-                f"{left:.0%} of systems outlive the records. The prior alone says which part ends those, "
-                "so it sets that much of each chance of being the cause."
-            )
         if _tie_bias(self.job.table.records, backwards=not structure.is_pure(structure.root, "series")) > TIE_BIAS:
             found.append(
                 "Many failures of different causes share the same time, as when ages are rounded. That biases the "
                 "parts' curves, and their limits may not hold. Give finer times; or give each failure's interval, "
                 "with a time_end column, and use --method weibull."
             )
-        for names, age in _thin_branches(structure, self.job.table.records):
-            if self.job.times.max() >= age and not set(names) <= set(decided):
-                found.append(
-                    f"Fewer than {FEW_AHEAD} failures of {listing(names)} come after {age:,.6g}. Inside a parallel "
-                    "block only those tell them apart, so their own limits may be too narrow from there on."
-                )
         return found
-
-
-def _thin_branches(structure: Structure, records: Records) -> Iterator[tuple[list[str], float]]:
-    """The parts of each series branch of a parallel block, and the age after which few of their failures remain."""
-    tree = Tree(structure)
-    for branch in sorted({tree.branch(part) for part in range(len(structure.components))} - {-1}):
-        members = structure.members(branch)
-        if len(members) > 1:
-            own = take(records, records.failed & np.isin(records.cause, members))
-            latest_first = np.argsort(-own.time)
-            enough = own.time[latest_first][np.cumsum(own.count[latest_first]) >= FEW_AHEAD]
-            yield [structure.components[j] for j in members], enough.max(initial=0.0)
 
 
 def _tie_bias(records: Records, backwards: bool) -> float:

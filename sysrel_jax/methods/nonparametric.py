@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 from weakref import WeakKeyDictionary
 
@@ -18,7 +19,14 @@ from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.bands import draw_band
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw, prior_for
-from sysrel_jax.methods.curve_lives import Outline, b_life, lifetimes, mean_life, profile_times
+from sysrel_jax.methods.curve_lives import (
+    Outline,
+    b_life,
+    lifetimes,
+    mean_life_from_draws,
+    mean_life_from_variance,
+    profile_times,
+)
 from sysrel_jax.methods.job import Job
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.derivatives import without_derivative
@@ -42,20 +50,19 @@ class Nonparametric(Method):
     """Its estimates hold ``size`` and ``outliving`` for the default band, or ``draws`` for the quantile band.
 
     A full estimate keeps all that follows the times under ``timed``, and adds the whole curves as ``path``.
-    In ``edition`` 1 the lower limit ignores ``outliving``. ``survived`` and ``without`` are the options of those names.
+    ``survived`` and ``without`` are the options of those names.
     """
 
     estimates_on_demand: ClassVar[bool] = True
-    edition: int
     survived: float | None
     without: tuple[str, ...]
 
     @classmethod
     def shared_settings(cls, job: Job, effort: Effort, draws: int) -> dict[str, Any]:
-        """This class's fields. ``draws`` is the default for a study; a fit's give a variance within 3%."""
+        """This class's fields. ``draws`` is the default for a study; a fit makes more."""
         options = job.options
         draws = options.draws or (2000 if effort is Effort.FULL else draws)
-        questions = {"edition": job.edition, "survived": options.survived, "without": options.without}
+        questions = {"survived": options.survived, "without": options.without}
         return {"structure": job.structure, "effort": effort, "draws": draws, "band": options.band} | questions
 
     @classmethod
@@ -75,20 +82,22 @@ class Nonparametric(Method):
     def runs_briefly(self, rows: int) -> bool:
         return rows <= _BRIEF_ROWS
 
-    def select(self, found: Any, timed: list[str], whole: list[str]) -> Raw:
+    def select(self, found: Raw, timed: list[str], whole: list[str]) -> Raw:
         """The fields of a kernel's result that this effort needs; the compiler drops the work for the rest."""
-        band = ["size"] if self.edition == 1 else ["size", "outliving"]
-        band = [] if self.effort is Effort.POINT else band if self.band == "default" else ["draws"]
+        band = []
+        if self.effort is not Effort.POINT:
+            band = ["size", "outliving"] if self.band == "default" else ["draws"]
         if self.effort is not Effort.FULL:
-            return {name: getattr(found, name) for name in ("reliability", "status", *band)}
-        by_time = {name: getattr(found, name) for name in ("reliability", "identified", *band, *timed)}
-        return {name: getattr(found, name) for name in ("status", "path", "horizon", *whole)} | {"timed": by_time}
+            return {name: found[name] for name in ("reliability", "status", *band)}
+        by_time = {name: found[name] for name in ("reliability", "identified", *band, *timed)}
+        return {name: found[name] for name in ("status", "path", "horizon", *whole)} | {"timed": by_time}
 
     def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
         raw = raw.get("timed", {}) | raw
-        if self.band == "default":
-            return curve_limits(raw["reliability"], raw["size"], raw.get("outliving"), level)
-        return (_plain_quantiles if self.edition == 1 else draw_band)(raw["draws"], level, axis=-3)
+        if self.band != "default":
+            return draw_band(raw["draws"], level, axis=-3)
+        in_study = self.effort is Effort.BANDS
+        return curve_limits(raw["reliability"], raw["size"], raw["outliving"], level, approximate=in_study)
 
     def finish(self, raw: Raw, level: float) -> Curves:
         raw = raw.get("timed", {}) | raw
@@ -113,10 +122,10 @@ class Nonparametric(Method):
 
     def profile(self, records: Records, prior: Prior) -> Any:
         """The times at which the band is found for B-lives and mean lives."""
-        return profile_times(records, self.evidence_end(records, prior), self.survived, withdrawals=self.edition > 1)
+        return profile_times(records, self.evidence_end(records, prior), self.survived)
 
     def job_profile(self, job: Job) -> np.ndarray:
-        """That, for a job. Its inputs and its posterior both ask, and each answer takes a sort of the records."""
+        """The profile of a job's records. It is remembered, since it takes a sort and is asked for twice."""
         found = _PROFILES.setdefault(job, {})
         if self not in found:
             found[self] = self.profile(job.table.records, prior_for(self, job))
@@ -141,8 +150,14 @@ class Nonparametric(Method):
     def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
         profile = self.profile(records, prior)
         raw = self.estimate(key, records, prior, profile)
-        areas = self.areas(key, records, prior, profile) if raw.get("areas") is None else raw["areas"]
-        return mean_life(lifetimes(self.outline(raw, profile, level), records)[0], areas, level)
+        mean = lifetimes(self.outline(raw, profile, level), records)[0]
+        return self.mean_life(mean, raw, lambda: self.areas(key, records, prior, profile), level)
+
+    def mean_life(self, mean: Any, raw: Raw, draw_areas: Callable[[], Any], level: Any) -> Interval:
+        """Mean lives with their limits. ``draw_areas`` is called only if the full estimate says nothing of areas."""
+        if "area_variance" in raw:
+            return mean_life_from_variance(mean, raw["area_variance"], self.survived or 0.0, level)
+        return mean_life_from_draws(mean, raw["areas"] if "areas" in raw else draw_areas(), level)
 
     def _guarded(self, ends: Any, prior: Prior) -> Any:
         """A limit of the quantile band is two draws, whose derivative says little about the limit's own."""
@@ -212,24 +227,14 @@ class CurvePosterior(Posterior):
         return b_life(self.outline, share)
 
     def mttf(self) -> Interval:
-        mean, areas = self.lifetimes[0], self._reported[1].get("areas")
+        mean = self.lifetimes[0]
         if np.isnan(mean).all():
             return Interval(mean, mean, mean)
-        if self.job.edition == 1:
-            at = np.unique(self.profile)
-            areas = self.draws(at)[..., :-1] @ np.diff(at)
-            low, high = _plain_quantiles(areas - areas.mean(axis=0), self.options.level, axis=0)
-            return Interval(mean, np.maximum(mean + low, 0.0), mean + high)
-        return mean_life(mean, self.run("areas", self.profile) if areas is None else areas, self.options.level)
+        draw_areas = partial(self.run, "areas", self.profile)
+        return self.method.mean_life(mean, self._reported[1], draw_areas, self.options.level)
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         return {"lifetime_sd": {node: None if np.isnan(sd) else sd for node, sd in enumerate(self.lifetimes[1])}}
-
-
-def _plain_quantiles(draws: Any, level: Any, axis: int) -> tuple[Any, Any]:
-    """The first edition's equal-tailed interval, in which the least and greatest draws stand for 0 and 1."""
-    xp = namespace(draws, level)
-    return xp.quantile(draws, (1 - level) / 2, axis=axis), xp.quantile(draws, (1 + level) / 2, axis=axis)
 
 
 def _at_columns(raw: Raw, columns: np.ndarray) -> Raw:

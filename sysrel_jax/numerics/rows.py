@@ -20,7 +20,7 @@ def pack(arrays: Rows) -> Rows:
     return list(arrays) if len(arrays) <= LISTED else namespace(arrays).asarray(arrays)
 
 
-def each(function: Callable[..., Array], *rows: Rows) -> Rows:
+def each(function: Callable[..., Any], *rows: Rows) -> Rows:
     """An elementwise function of rows."""
     return list(map(function, *rows)) if isinstance(rows[0], list) else function(*rows)
 

@@ -92,6 +92,17 @@ def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: 
     return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse, axis)
 
 
+def with_edge(values: Array, edge: float, at_end: bool = False) -> Array:
+    """The values with one more in front along the last axis, or behind. Padding keeps a batch's layout."""
+    padding = [(0, 0, 0)] * (values.ndim - 1) + [(0, 1, 0) if at_end else (1, 0, 0)]
+    return lax.pad(values, jnp.asarray(edge, values.dtype), padding)
+
+
+def at_boundaries(combine: Callable[[Array, Array], Array], identity: float, terms: Array, reverse: bool) -> Array:
+    """At each boundary of the steps along the last axis, the combination of all the terms upstream of it."""
+    return with_edge(accumulate(combine, identity, terms, reverse), identity, at_end=reverse)
+
+
 def stepwise(function: Callable[[Any], T], inputs: Any) -> T:
     """An elementwise function, laid out like the sweeps that will consume it."""
     return sweep(lambda now: (None, function(now)), lambda *_: None, None, lambda _, __, made: made, inputs)

@@ -68,6 +68,15 @@ def test_beta_quantiles_and_their_derivatives_equal_scipys():
         np.testing.assert_allclose(slope, expected, atol=1e-7, rtol=0)
 
 
+@pytest.mark.parametrize("level", [0.6, 0.9, 0.95, 0.999, 0.9999])
+def test_the_polynomial_gives_the_limits_within_a_small_share_of_the_band(level):
+    rng = np.random.default_rng(1)
+    up, size = special.expit(rng.normal(0, 4, 20_000)), 10 ** rng.uniform(-1, 8, 20_000)
+    outliving = size * up * 10 ** rng.uniform(-3, 1, 20_000)
+    exact, found = (np.array(curve_limits(up, size, outliving, level, approximate)) for approximate in (False, True))
+    assert np.max(np.abs(found - exact) / (exact[1] - exact[0])) < 2e-4
+
+
 def test_complete_data_give_clopper_and_pearsons_limits():
     survived = np.arange(0.0, 21)
     expected = np.array([stats.binomtest(int(k), 20).proportion_ci(0.9) for k in survived]).T
@@ -125,14 +134,13 @@ def test_an_unfailed_child_caps_the_weight_of_its_blocks_prior():
 
 def test_dirichlet_limits_rest_on_the_units_that_reach_the_age():
     structure, rng = Structure.of("series(a, b)"), np.random.default_rng(5)
-    key = jax.random.key(0)
     young, old = rng.integers(0, 600, (2, 100)), rng.integers(1, 30, 100)
     records = records_of(structure, [40, 60, 100, 1000], ["a", "b", None, None])
 
     @jax.jit
     @jax.vmap
     def lower(count):
-        found = dirichlet(structure, records._replace(count=count), Prior(weight=0.0), [1e3], key=key, unroll=False)
+        found = dirichlet(structure, records._replace(count=count), Prior(weight=0.0), [1e3], unroll=False)
         return found.limits(0.9)[0][:, 0]
 
     counts = np.column_stack([young[0] // 100, young[0] % 4, young[1], old]).astype(float)

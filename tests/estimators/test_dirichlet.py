@@ -100,11 +100,12 @@ def test_draws_have_the_posterior_moments_even_on_a_grouped_grid():
 
 def test_what_the_records_cannot_tell():
     structure = Structure.of("series(a, parallel(b, c))")
-    at, prior = np.array([1.5, 3.5, 9]), Prior(Exponential(1.0), 1.0)
-    records = pad(records_of(structure, [1, 2, 3, 4, 5], ["a", "b", "c", "b", None]))
+    at, prior = np.array([2.5, 4.5, 5.5, 6.5, 9]), Prior(Exponential(1.0), 1.0)
+    records = pad(records_of(structure, [1, 2, 3, 4, 5, 6, 7], ["a", "b", "c", "b", "c", "b", None]))
     found = run(structure, records, prior, at, key=KEY)
-    assert found.identified.tolist() == [[1, 1, 0], [0, 1, 0], [0, 1, 0], [1, 1, 0]]
-    records.count[4] = 40
+    # The block's third failure is at 4. The last failures of b and c are at 6 and 5, and the last record at 7.
+    assert found.identified.tolist() == [[1, 1, 1, 1, 0], [0, 1, 1, 0, 0], [0, 1, 0, 0, 0], [1, 1, 1, 1, 0]]
+    records.count[6] = 40
     assert run(structure, records, prior, at, key=KEY).prior_decides.tolist() == [0, 1, 1, 0]
     records.cause[0] = -1
     assert run(structure, records, prior, at, key=KEY).status == Status.UNUSABLE_ROWS
@@ -120,13 +121,12 @@ def test_structures_that_are_refused(text, why):
 
 
 @pytest.mark.slow
-def test_grouped_draws_and_the_loop_agree_with_the_plain_recursion():
+def test_areas_of_grouped_draws_agree_with_the_plain_recursion():
     structure = Structure.of("series(a, parallel(b, series(c, d)))")
     lives = {name: Weibull(1 + 0.4 * j, 3.0 - 0.4 * j) for j, name in enumerate("abcd")}
     records, at = simulate(KEY, structure, lives, [LifeTest(400)]), np.array([0.6, 1, 1.5])
     grouped, plain = (
-        jax.jit(partial(dirichlet, structure, draws=4000, **options))(records, Prior(), at, key=KEY)
+        jax.jit(partial(dirichlet, structure, draws=4000, **options))(records, Prior(), at, key=KEY).areas
         for options in ({"unroll": False}, {"groups": None})
     )
-    np.testing.assert_allclose(grouped.reliability, plain.reliability, atol=1e-12)
-    np.testing.assert_allclose(np.diff(grouped.limits(), axis=0), np.diff(plain.limits(), axis=0), rtol=0.05)
+    np.testing.assert_allclose(grouped.std(axis=0), plain.std(axis=0), rtol=0.05)

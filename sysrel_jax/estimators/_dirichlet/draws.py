@@ -9,17 +9,19 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from sysrel_jax.estimators._dirichlet.grouping import group_steps
 from sysrel_jax.estimators._dirichlet.levels import listed_curves, looped_curves
 from sysrel_jax.estimators._dirichlet.recursion import Masses
+from sysrel_jax.estimators._dirichlet.solution import Solution
 from sysrel_jax.estimators._dirichlet.tree import Tree
-from sysrel_jax.estimators.timeline import first_true, last_true
+from sysrel_jax.estimators.timeline import last_true
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import LISTED
-from sysrel_jax.numerics.scans import computed_once, cumsum, one_at_a_time
+from sysrel_jax.numerics.scans import computed_once, one_at_a_time
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float, Int, PRNGKeyArray
+    from jaxtyping import Array, Float, PRNGKeyArray
 
 #: Draws that are returned run on this many groups of steps, besides the times asked for: enough to show no bias.
 FINE_GROUPS = 2048
@@ -47,24 +49,19 @@ def lanes(parts: int, count: int) -> int:
     return -(-count // chunks)
 
 
-def draw(
-    key: PRNGKeyArray,
-    tree: Tree,
-    masses: Masses,
-    sampling: Sampling,
-    slots: Int[Array, "nodes times"],
-    estimate: Float[Array, "nodes times"],
-    age: Array | None,
-) -> Float[Array, "nodes times draws"]:
-    """Draws of each node's reliability at its ``slots``, given survival through the step ``age``, if any.
+def draw(key: PRNGKeyArray, solution: Solution, sampling: Sampling) -> Float[Array, "draws nodes times"]:
+    """Draws of each node's reliability at the times asked for.
 
     Every mass becomes a gamma variate, and the same recursion runs on the result. Giving withdrawn units
     their own variates makes each step's hazard an independent beta variate, as the posterior requires.
     """
+    estimate, age = solution.reliability, solution.age
+    slots = jnp.broadcast_to(solution.slots, estimate.shape)
     wanted = slots if age is None else jnp.column_stack([slots, jnp.full(len(slots), age)])
-    shapes, places = _grouped(masses, wanted, sampling.groups or FINE_GROUPS)
+    shapes, places = _grouped(solution.masses, wanted, sampling.groups or FINE_GROUPS)
     later = None if age is None else slots > age
-    return one_at_a_time(partial(_draw_on_groups, tree, sampling), key, shapes, places, estimate, later)
+    on_groups = partial(_draw_on_groups, solution.tree, sampling)
+    return jnp.moveaxis(one_at_a_time(on_groups, key, shapes, places, estimate, later), -1, 0)
 
 
 def _draw_on_groups(
@@ -109,21 +106,10 @@ def _grouped(masses: Masses, slots: Array, groups: int) -> tuple[Array, Array]:
     """The masses as the rows of one array, with neighbouring steps merged, and the groups that the ``slots`` end.
 
     A group's last step keeps its atom, and the failures before it join the cell. As one atom they would be ties, and
-    bands were up to 50% wider. Single records matter most near both ends, so groups are small there, and each part's
-    first and last failures stay atoms.
+    bands were up to 50% wider.
     """
-    cells, atoms, steps = jnp.asarray(masses.cell), jnp.asarray(masses.atom), len(masses.gone)
-    special = jnp.hstack([0, last_true(masses.recorded), first_true(atoms > 0), last_true(atoms > 0)])
-    size = groups + len(special) + slots.shape[1] + slots.shape[0]  # beside the times, a slot for each node
-    if steps <= size:
+    cells, atoms, grouping = jnp.asarray(masses.cell), jnp.asarray(masses.atom), group_steps(masses, slots, groups)
+    if grouping is None:
         return jnp.vstack([cells, atoms, masses.gone]), slots
-    # The groups share out the parts' hazards, forwards and backwards, so each spans a like ratio of every part's mass.
-    own = lax.stop_gradient(cells + atoms)
-    so_far = cumsum(own)
-    rank = cumsum(jnp.sum(own / (so_far + 1) + own / (so_far[:, -1:] - so_far + own + 1), axis=0))
-    regular = jnp.searchsorted(rank, rank[-1] * jnp.arange(1, groups + 1) / (groups + 1))
-    last_steps = jnp.clip(jnp.hstack([regular, slots.ravel(), special]), 0, steps - 1)
-    ends = jnp.zeros(steps, jnp.int32).at[last_steps].set(1)
-    group = cumsum(ends) - ends
-    stacked = jnp.vstack([cells + atoms * (1 - ends), atoms * ends, masses.gone])
-    return jax.ops.segment_sum(stacked.T, group, size, indices_are_sorted=True).T, group[slots]
+    stacked = jnp.vstack([cells + atoms * (1 - grouping.is_last), atoms * grouping.is_last, masses.gone])
+    return grouping.totals(stacked), grouping.group[slots]

@@ -7,30 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 
-from sysrel_jax.errors import Obstacle, quote
 from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
 from sysrel_jax.estimators._dirichlet.identified import identified_span
-from sysrel_jax.estimators._dirichlet.levels import looped_curves
-from sysrel_jax.estimators._dirichlet.measure import posterior_measure
-from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node, unrolled_curves
+from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node
+from sysrel_jax.estimators._dirichlet.solution import Solution, solve
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators._dirichlet.uncertainty import uncertainty
 from sysrel_jax.estimators.curve_limits import curve_limits
-from sysrel_jax.estimators.inputs import checked, unless_invalid
-from sysrel_jax.estimators.status import unusable_if
-from sysrel_jax.estimators.timeline import (
-    Path,
-    areas_under,
-    at_steps,
-    chosen,
-    failed_since,
-    given_survival,
-    last_true,
-    parts_named,
-)
+from sysrel_jax.estimators.timeline import Path, areas_under, given_survival, last_true
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import LISTED, each
 from sysrel_jax.numerics.scans import cumsum, previous
@@ -53,14 +39,14 @@ class DirichletEstimate(NamedTuple):
     prior_decides
         Whether the node lies in a parallel block that was mostly still running when the records ended.
     size, draws
-        With a key: the effective sample size behind the default band, or draws of the reliability.
+        The effective sample size behind the default band; and, with a key and ``sample``, draws of the reliability.
     path, horizon
         The whole curves, and the last time at which the records determine each (-1 if at none).
     status
         ``UNUSABLE_ROWS`` if a row is not a system record with an exact time and, if failed, a cause;
         ``INVALID_INPUT`` if a value is impossible.
     outliving
-        With ``size``: the mass known to outlive each time, which bounds the lower limit.
+        The mass known to outlive each time, which bounds the lower limit.
     areas
         If any draws were made: the area under each, over the times ``at`` that lie within the records.
     """
@@ -80,26 +66,7 @@ class DirichletEstimate(NamedTuple):
 
     def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
-        if self.size is None:
-            raise ValueError("The limits need the estimate's variance. Call dirichlet with a key, and without sample.")
         return curve_limits(self.reliability, self.size, self.outliving, level)
-
-
-def check_structure(structure: Structure) -> None:
-    """Refuse a structure that is not a series/parallel tree of distinct parts."""
-    if structure.shared:
-        reason = f"{quote(structure.label(structure.shared[0]))} appears in more than one place"
-    elif structure.repeated:
-        reason = f"{quote(structure.repeated[0])} stands for several like units"
-    elif not structure.is_series_parallel:
-        reason = "it holds a k_of_n block"
-    else:
-        return
-    raise Obstacle(
-        f"the dirichlet method cannot take this structure: {reason}, and the method needs series and parallel "
-        "blocks of distinct parts",
-        "Use --method weibull or lognormal.",
-    )
 
 
 def dirichlet(
@@ -133,15 +100,16 @@ def dirichlet(
         The default is weight 1 and exponential guesses on the records' own time scale.
     at : (times,)
     key, draws, sample
-        With a key, that many draws give ``size``; or, with ``sample``, they are returned themselves.
+        With a key and ``sample``, that many posterior draws are returned. The limits need neither. With a key alone,
+        a tree that holds a parallel block gives only the draws' ``areas``.
     cells : int, static
         The number of prior cells. The error is of second order in their width. If all components have the
         same guess and the same kind of place in the tree, ``reliability`` is exact even with 0.
     by_measure : bool, static
         Take ``weight * guess`` as each component's measure directly, as the 2009 paper does.
     groups : int or None, static
-        The draws behind ``size`` run on this many groups of steps, besides the times ``at``, so their cost does not
-        grow with the records. None, like ``sample``, groups only grids of more than 2048 steps.
+        Draws that give only ``areas`` run on this many groups of steps, besides the times ``at``, so their cost does
+        not grow with the records. None, like ``sample``, groups only grids of more than 2048 steps.
     unroll : bool, static
         Trace each block of a tree of up to 8 parts apart. A large batch then runs faster on a CPU. Otherwise, and for
         any larger tree, one loop serves all blocks, and compilation is short at any depth.
@@ -164,57 +132,55 @@ def dirichlet(
     >>> [round(value, 4) for value in reliability[:, 0].tolist()]
     [0.75, 0.6667, 0.5]
     """
-    check_structure(structure)
-    for name in (name for name, part in prior.parts.items() if part.known is not None):
-        raise Obstacle(f"the dirichlet method cannot use the known part {quote(name)}", "Use beta-stacy or weibull.")
-    asked = at if survived is None else jnp.append(jnp.asarray(at, float), survived)
-    records, asked, invalid = checked(structure, records, prior, asked)
-    prior, asked = first_order((prior, asked))
-    tree = Tree(structure, parts_named(structure, without))
     unroll = unroll and len(structure.components) <= LISTED
-    # Draws cost far more than the estimate, so beside them it is not worth the compiler's time.
-    unroll_estimate = unroll and (key is None or (not sample and all(tree.has_exact_variance)))
-    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll_estimate)
-    slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
-
-    found = (unrolled_curves if unroll_estimate else looped_curves)(structure, masses)
-    overall = tree.nodes(found.up)
-    overall_down = 1 - overall if without else chosen(found.down, structure.vertices)
-    up, down = given_survival(overall, age), failed_since(overall, overall_down, age)
-    before = given_survival(overall, age, tree.nodes(each(jnp.add, found.up, found.atom)))
-    reliability = at_steps(up, slots)
-    reliability = jnp.where(reliability > 1, 1.0, reliability)
-
-    lost = _lost_by_cause(tree, masses, found)
-    if age is not None:
-        lost = jnp.where(jnp.arange(len(line.times)) > age, ratio(lost, overall[-1][age]), 0.0)
-    first, last, prior_decides = identified_span(tree, masses, found.down, age)
-    identified = (slots >= first[:, None]) & (slots <= last[:, None])
-
-    size = outliving = drawn = areas = None
-    if key is not None and sample:
-        every_slot = jnp.broadcast_to(slots, reliability.shape)
-        drawn = draw(key, tree, masses, Sampling(draws, None, unroll), every_slot, reliability, age)
-    elif key is not None:
-        whole = jnp.asarray(up), jnp.asarray(down)
-        size, outliving, drawn = uncertainty(key, tree, masses, Sampling(draws, groups, unroll), *whole, slots, age)
-    if drawn is not None:
-        drawn = jnp.moveaxis(drawn, -1, 0)
-        areas = areas_under(drawn, jnp.minimum(asked[: len(slots)], line.times[last_true(masses.recorded)]))
-    return DirichletEstimate(
-        reliability,
-        identified if age is None else identified | (slots <= age),
-        by_node(structure, cumsum(lost)[:, slots]),
-        by_node(structure, lost.sum(axis=1)),
-        prior_decides,
-        size,
-        drawn if sample else None,
-        Path(line.times, up, before),
-        jnp.where(last < first, -1.0, line.times[last]),
-        unless_invalid(invalid, _status(structure, records)),
-        outliving,
-        areas,
+    solution = solve(
+        structure,
+        records,
+        prior,
+        at,
+        cells=cells,
+        by_measure=by_measure,
+        # Draws cost far more than the estimate, so beside them unrolling it is not worth the compiler's time.
+        unroll=unroll and not (sample and key is not None),
+        survived=survived,
+        without=without,
     )
+    size, outliving, _ = uncertainty(solution)
+    found = point_estimate(solution)._replace(size=size, outliving=outliving)
+    if key is None or (not sample and solution.tree.has_exact_variance.all()):
+        return found
+    drawn = draw(key, solution, Sampling(draws, None if sample else groups, unroll))
+    return found._replace(draws=drawn if sample else None, areas=recorded_areas(solution, drawn))
+
+
+def point_estimate(solution: Solution) -> DirichletEstimate:
+    """The results that need neither a variance nor draws."""
+    tree, masses, vertices = solution.tree, solution.masses, solution.vertices
+    times, slots, age = solution.times, solution.slots, solution.age
+    overall = tree.nodes(vertices.up)
+    before = given_survival(overall, age, tree.nodes(each(jnp.add, vertices.up, vertices.atom)))
+    lost = _lost_by_cause(tree, masses, vertices)
+    if age is not None:
+        lost = jnp.where(jnp.arange(len(times)) > age, ratio(lost, overall[-1][age]), 0.0)
+    first, last, prior_decides = identified_span(tree, masses, vertices.down, age)
+    identified = (slots >= first[:, None]) & (slots <= last[:, None])
+    return DirichletEstimate(
+        reliability=solution.reliability,
+        identified=identified if age is None else identified | (slots <= age),
+        subdistribution=by_node(tree.structure, cumsum(lost)[:, slots]),
+        cause_probability=by_node(tree.structure, lost.sum(axis=1)),
+        prior_decides=prior_decides,
+        size=None,
+        draws=None,
+        path=Path(times, solution.up, before),
+        horizon=jnp.where(last < first, -1.0, times[last]),
+        status=solution.status,
+    )
+
+
+def recorded_areas(solution: Solution, drawn: Float[Array, "draws nodes times"]) -> Float[Array, "draws nodes"]:
+    """The area under each draw, over the times asked for that lie within the records."""
+    return areas_under(drawn, jnp.minimum(solution.at, solution.times[last_true(solution.masses.recorded)]))
 
 
 def _lost_by_cause(tree: Tree, masses: Masses, found: Curve) -> Float[Array, "components steps"]:
@@ -225,10 +191,3 @@ def _lost_by_cause(tree: Tree, masses: Masses, found: Curve) -> Float[Array, "co
         return drop_by_cause(tree.structure, (earlier, 1 - earlier), (up, 1 - up))
     cell, atom = jnp.asarray(masses.cell), jnp.asarray(masses.atom)
     return found.cell[-1] * ratio(cell, cell.sum(axis=0)) + found.atom[-1] * ratio(atom, atom.sum(axis=0))
-
-
-def _status(structure: Structure, records: Records) -> Array:
-    unusable = records.interval | records.late
-    if len(structure.components) > 1:
-        unusable = unusable | (records.item != structure.system) | (records.failed & (records.cause < 0))
-    return unusable_if(records, unusable)

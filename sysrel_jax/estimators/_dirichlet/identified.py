@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.estimators._dirichlet.recursion import Masses, held_by
+from sysrel_jax.estimators._dirichlet.recursion import Masses, with_sums
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.timeline import at_steps, first_true, last_true
 from sysrel_jax.numerics.rows import Rows
+from sysrel_jax.numerics.scans import cumsum
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Int
 
 #: The prior decides the parts of a parallel block unless this share of such blocks had failed by the last record.
 LEAST_FAILED = 0.5
+#: The parts of a parallel block are known from this failure of the block on. Before it, their limits often miss.
+FIRST_TELLING_FAILURE = 3
 
 
 class Span(NamedTuple):
@@ -29,7 +32,8 @@ class Span(NamedTuple):
 
 
 def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -> Span:
-    """A parallel block's children are known from its first failure on, and a series block's to its last record.
+    """A series block's children are known up to its last record. What lies under a parallel block is known from the
+    block's third failure to the last failure of its own branch.
 
     ``down`` is every vertex's unreliability. ``age`` is the step on whose survival the curves are conditional.
     """
@@ -41,9 +45,8 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
     if age is not None:
         system_last = jnp.where(age < end, system_last, age)
 
-    failures, held = jnp.asarray(masses.atom) > 0, held_by(structure, vertices) > 0
-    first_failure = jnp.where(held, first_true(failures), steps).min(axis=1)
-    last_failure = jnp.where(held, last_true(failures), -1).max(axis=1)
+    failures = with_sums(structure, masses.atom, range(len(structure.units), structure.root + 1))
+    telling_failure, last_failure = first_true(cumsum(failures) >= FIRST_TELLING_FAILURE), last_true(failures > 0)
     # Inside a parallel block, only a branch's failures are records of it. Elsewhere every row is.
     branch = np.array([tree.branch(vertex) for vertex in vertices])
     last_record = jnp.where(branch < 0, end, last_failure[branch])
@@ -57,6 +60,7 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
     several = np.array([len(gate.inputs) > 1 if (gate := structure.gate(vertex)) else False for vertex in vertices])
 
     decided = jnp.any(above & parallel & (at_steps(down, end) < LEAST_FAILED), axis=1)
-    first = jnp.where(above & parallel, first_failure, 0).max(axis=1)
-    last = jnp.minimum(jnp.where(above & several & ~parallel, last_record, steps).min(axis=1), system_last)
+    first = jnp.where(above & parallel, telling_failure, 0).max(axis=1)
+    ends_with_records = (above & several & ~parallel) | (marked(rests_on) & (branch >= 0))
+    last = jnp.minimum(jnp.where(ends_with_records, last_record, steps).min(axis=1), system_last)
     return Span(first, jnp.where(tree.never_fails, steps - 1, jnp.where(decided, -1, last)), decided)

@@ -93,7 +93,7 @@ def child_chances(
     return Chances(keep(cell_leave), cell_stay, atom_share * leave, 1 - atom_share + atom_share * stay)
 
 
-def either(flag: Any, first: Array, second: Array) -> Array:
+def either(flag: Any, first: Any, second: Any) -> Array:
     """``where``, decided at once if the flag is static."""
     return (first if flag else second) if isinstance(flag, bool) else jnp.where(flag, first, second)
 

@@ -34,6 +34,26 @@ class Tree:
             found.append(vertex := self.parents[vertex])
         return found
 
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """The gate that holds each vertex. The system stands for its own."""
+        return np.array([self.parents.get(vertex, vertex) for vertex in range(self.structure.root + 1)])
+
+    @cached_property
+    def runs_forward(self) -> np.ndarray:
+        """By vertex, whether its curve is built forwards in time, as all are but the children of parallel blocks."""
+        return np.array([v not in self.parents or not self.is_parallel(block) for v, block in enumerate(self.blocks)])
+
+    @cached_property
+    def depth(self) -> int:
+        """The most gates that lie above any one part."""
+        return max(len(self.above(part)) for part in range(len(self.structure.units)))
+
+    @cached_property
+    def in_series_with_system(self) -> frozenset[int]:
+        """The vertices that no parallel block holds."""
+        return frozenset(vertex for vertex in range(self.structure.root + 1) if self.branch(vertex) < 0)
+
     def is_parallel(self, vertex: int) -> bool:
         return bool((gate := self.structure.gate(vertex)) and gate.is_parallel)
 
@@ -58,18 +78,15 @@ class Tree:
 
     @cached_property
     def never_fails(self) -> np.ndarray:
-        """That, by node."""
+        """By node, whether the removal leaves it no way to fail."""
         return np.array([self.sources.get(vertex) == [] for vertex in self.structure.vertices])
 
     @cached_property
     def has_exact_variance(self) -> np.ndarray:
         """By node, whether it and all that was removed from it lie in series with the system."""
-
-        def in_series(vertex: int) -> bool:
-            return not any(map(self.is_parallel, self.above(vertex)))
-
-        awkward = {gate for part in self.removed if not in_series(part) for gate in self.above(part)}
-        return np.array([in_series(v) and v not in awkward for v in self.structure.vertices]) | self.never_fails
+        in_series = self.in_series_with_system
+        awkward = {gate for part in self.removed if part not in in_series for gate in self.above(part)}
+        return np.array([v in in_series and v not in awkward for v in self.structure.vertices]) | self.never_fails
 
     def nodes(self, up: Rows) -> Rows:
         """The nodes' reliabilities from the vertices'. A block above a removed part is rebuilt from its children."""
