@@ -1,5 +1,6 @@
 """Uncertainty bands, over any batch."""
 
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.numerics.arrays import Values, namespace, on_device
+from sysrel_jax.numerics.platforms import by_platform
 from sysrel_jax.numerics.tolerances import TINY
 
 #: A beta band's sample size is held to this range, and fewer units than ``_NONE`` count as none.
@@ -51,10 +53,19 @@ def draw_band(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tupl
 
 def _from_both_ends(draws: Any, rank: int) -> list[tuple[Any, Any]]:
     """The draws of this rank and the next, counted from the least and from the greatest."""
-    if not on_device(draws):
-        ordered = np.array(draws, order="C")
-        ordered.sort()
-        return [(ordered[..., rank], ordered[..., rank + 1]), (ordered[..., -1 - rank], ordered[..., -2 - rank])]
+    if on_device(draws):
+        # On a GPU, each top_k would become a whole sort with indices.
+        return by_platform(partial(_by_top_k, rank), lambda draws: _ends_of(jnp.sort(draws, stable=False), rank), draws)
+    ordered = np.array(draws, order="C")
+    ordered.sort()
+    return _ends_of(ordered, rank)
+
+
+def _ends_of(ordered: Any, rank: int) -> list[tuple[Any, Any]]:
+    return [(ordered[..., rank], ordered[..., rank + 1]), (ordered[..., -1 - rank], ordered[..., -2 - rank])]
+
+
+def _by_top_k(rank: int, draws: Any) -> list[tuple[Any, Any]]:
     # XLA:CPU finds the largest few float32 values three times as fast as it sorts. As odds, probabilities near 1
     # stay apart in 32 bits.
     keys = (draws / jnp.maximum(1 - draws, 1 / _LARGEST_ODDS)).astype(jnp.float32)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike
 
 T = TypeVar("T")
+#: An accelerator compiles XLA's own running sums and maxima far sooner than a parallel scan that JAX has unrolled.
+_BUILT_IN: dict[Any, Callable[..., Any]] = {jnp.add: lax.cumsum, jnp.maximum: lax.cummax}
 
 
 def previous(values: Array, first: ArrayLike) -> Array:
@@ -89,7 +92,14 @@ def sweep(
 
 def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: bool = False, axis: int = -1) -> T:
     """Running combination along an axis."""
-    return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse, axis)
+
+    def swept(values: T) -> T:
+        return sweep(lambda term: (term, None), combine, identity, lambda _, after, __: after, values, reverse, axis)
+
+    def built_in(values: Any) -> Any:
+        return _BUILT_IN[combine](values, axis % values.ndim, reverse)
+
+    return by_platform(swept, built_in, values) if combine in _BUILT_IN else swept(values)
 
 
 def with_edge(values: Array, edge: float, at_end: bool = False) -> Array:
@@ -101,6 +111,18 @@ def with_edge(values: Array, edge: float, at_end: bool = False) -> Array:
 def at_boundaries(combine: Callable[[Array, Array], Array], identity: float, terms: Array, reverse: bool) -> Array:
     """At each boundary of the steps along the last axis, the combination of all the terms upstream of it."""
     return with_edge(accumulate(combine, identity, terms, reverse), identity, at_end=reverse)
+
+
+def compound(rates: Array, most: float, reverse: bool = False) -> Array:
+    """The running product of ``1 + rates`` along the last axis, less 1 and at most ``most``. No rate is negative."""
+
+    def of_two(first: Array, second: Array) -> Array:
+        return jnp.minimum(first + second + first * second, most)
+
+    def in_logs(rates: Array) -> Array:
+        return jnp.expm1(jnp.minimum(cumsum(jnp.log1p(rates), reverse), math.log1p(most)))
+
+    return by_platform(lambda rates: accumulate(of_two, 0, rates, reverse), in_logs, jnp.minimum(rates, most))
 
 
 def stepwise(function: Callable[[Any], T], inputs: Any) -> T:

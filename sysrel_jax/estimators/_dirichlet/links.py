@@ -31,7 +31,7 @@ from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.timeline import chosen
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
-from sysrel_jax.numerics.scans import at_boundaries, computed_once
+from sysrel_jax.numerics.scans import compound, computed_once, with_edge
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -134,13 +134,14 @@ def _odds(gone: Array, left: Array) -> Array:
 
 def _gain(forward: Any, mass: Array, risk: Array, stay: Array) -> Array:
     """A step's exact variance over its first-order one, for a curve with independent beta hazards."""
-    growth = 1 + mass / (jnp.maximum(risk * stay, FLOOR) * (risk + 1))
-    ahead, behind = (at_boundaries(_bounded_product, 1.0, growth, reverse) for reverse in (False, True))
-    return either(forward, ahead[..., :-1], behind[..., 1:]) * risk / (risk + 1)
+    rates = mass / (jnp.maximum(risk * stay, FLOOR) * (risk + 1))
 
+    def upstream(reverse: bool) -> Array:
+        so_far = with_edge(compound(rates, _MOST_GAIN, reverse), 0.0, at_end=reverse)
+        return so_far[..., 1:] if reverse else so_far[..., :-1]
 
-def _bounded_product(first: Array, second: Array) -> Array:
-    return jnp.minimum(first * second, _MOST_GAIN)
+    spread = upstream(not forward) if isinstance(forward, bool) else jnp.where(forward, upstream(False), upstream(True))
+    return (1 + spread) * risk / (risk + 1)
 
 
 def along_path(tree: Tree, combine: Callable[[Array, Array], Array], rows: Rows) -> Rows:

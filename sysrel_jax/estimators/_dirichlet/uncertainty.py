@@ -18,7 +18,7 @@ from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
 from sysrel_jax.estimators.timeline import at_steps, chosen, last_true
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
-from sysrel_jax.numerics.scans import accumulate, at_boundaries, cumsum, with_edge
+from sysrel_jax.numerics.scans import at_boundaries, compound, cumsum, with_edge
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int
@@ -107,11 +107,7 @@ def _counted(solution: Solution, masses: Rows) -> Rows:
 
 def _relative_variance(mass: Array, risk: Array) -> Array:
     """``V / S^2`` after each step, for a curve whose hazards are independent Beta(mass, risk - mass) variates."""
-
-    def of_product(first: Array, second: Array) -> Array:
-        return jnp.minimum(first + second + first * second, _MOST_SPREAD)
-
-    return accumulate(of_product, 0, jnp.minimum(ratio(mass, (risk - mass) * (risk + 1)), _MOST_SPREAD))
+    return compound(ratio(mass, (risk - mass) * (risk + 1)), _MOST_SPREAD)
 
 
 def steps_of(solution: Solution, risk: Array, listed: bool, grouping: Grouping | None = None) -> Steps:
