@@ -1,4 +1,4 @@
-"""The work of ``experiments.gpu_check``. It is built without the packages that read files and check options."""
+"""The work of ``gpu_check`` and ``gpu_compile``. It is built without the packages that read files and check options."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -14,10 +14,11 @@ from sysrel_jax.estimators import LifeTest, Parameters, Prior, Records, Structur
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.devices import ACCELERATOR_LANES, held_bytes
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.studies.batches import batch_step, lanes_for, truth_of
 from sysrel_jax.studies.replicate import Inputs, Simulation
+from sysrel_jax.studies.steps import Step, batch_step, lanes_for, truth_of
 from sysrel_jax.studies.truth import Target
 from sysrel_jax.studies.witness import witness
 
@@ -37,6 +38,8 @@ STUDIES: dict[str, tuple[str, str, tuple[LifeTest, ...], dict[str, Any]]] = {
     "beta-stacy": ("beta-stacy", TREE, (*PARTS, LifeTest(20)), {}),
     "exponential": ("exponential", "parallel(a, b, c, d)", PARTS, {}),
     "weibull-masked": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {}),
+    "weibull-em": ("weibull", PAIR, CENSORED, {"engine": "em", "asks_for_em": True}),
+    "weibull-nuts": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {"sampler": "nuts"}),
     "lognormal": ("lognormal", "a", CENSORED, {}),
     "kaplan-meier": ("kaplan-meier", PAIR, CENSORED, {}),
     "weibull-mle": ("weibull-mle", "a", CENSORED, {}),
@@ -73,7 +76,8 @@ def _truth(structure: Structure) -> dict[str, Any]:
     return {name: distribution(f"weibull(shape=1.5, scale={2 + i})") for i, name in enumerate(structure.components)}
 
 
-def _study(name: str) -> tuple[Simulation, Inputs]:
+def study(name: str) -> tuple[Simulation, Inputs]:
+    """One of the ``STUDIES``, set up."""
     method_name, system, tests, options = STUDIES[name]
     structure = Structure.of(system)
     job = Job(witness(structure, tests, _truth(structure)), SimpleNamespace(**OPTIONS | options))  # type: ignore[arg-type]
@@ -90,7 +94,7 @@ def _study(name: str) -> tuple[Simulation, Inputs]:
 def _on_both(work: Callable[[Any], Any]) -> list[Any]:
     """Some work on the CPU, then with the accelerator's algorithms on the first device, even if that is a CPU."""
     found = []
-    for platform, device in (("cpu", jax.devices("cpu")[0]), ("gpu", jax.devices()[0])):
+    for platform, device in (("cpu", jax.local_devices(backend="cpu")[0]), ("gpu", jax.local_devices()[0])):
         jax.clear_caches()
         batch_step.cache_clear()
         with precise(platform), jax.default_device(device):
@@ -102,7 +106,7 @@ def check_kernel(name: str) -> dict[str, Any]:
     """The largest difference from the CPU, on the same four data sets."""
     kernel, system, tests, tolerance = KERNELS[name]
     structure = Structure.of(system)
-    with precise("cpu"), jax.default_device(jax.devices("cpu")[0]):
+    with precise("cpu"), jax.default_device(jax.local_devices(backend="cpu")[0]):
         draw = partial(simulate, structure=structure, truth=_truth(structure), tests=tests)
         records = jax.device_get(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), 4)))
 
@@ -121,11 +125,9 @@ def check_study(name: str, replicates: int = 64) -> dict[str, Any]:
     """The largest difference of a mean score from the CPU's: as it is, and in Monte Carlo errors."""
 
     def step(device: Any) -> Any:
-        simulation, inputs = _study(name)
-        run = batch_step(simulation, (device,), replicates, replicates, False)
-        return run(
-            (inputs, truth_of(simulation, inputs)), np.arange(replicates, dtype=np.uint32), np.ones(replicates, bool)
-        )
+        simulation, inputs = study(name)
+        on_device = Step(simulation, inputs, truth_of(simulation, inputs), (device,), keep=False)
+        return on_device.launch(replicates, replicates, np.arange(replicates), np.ones(replicates, bool))
 
     cpu, other = (batch.totals for batch in _on_both(step))
     gaps = {score: np.abs(cpu[score].mean - other[score].mean) for score in cpu}
@@ -138,25 +140,25 @@ def check_study(name: str, replicates: int = 64) -> dict[str, Any]:
 
 def rates(name: str, largest: int | None) -> Iterator[dict[str, Any]]:
     """A study's batch step on the first device: at the batch size that a study would choose, then at smaller ones."""
-    device = jax.devices()[0]
+    device = jax.local_devices()[0]
     with precise():
-        simulation, inputs = _study(name)
-        shared, chosen = (inputs, truth_of(simulation, inputs)), lanes_for(simulation, len(AT), 2**30, [device])
+        simulation, inputs = study(name)
+        step = Step(simulation, inputs, truth_of(simulation, inputs), (device,), keep=False)
+        guess = lanes_for(simulation, len(AT), ACCELERATOR_LANES, [device])
+        chosen = step.fitted_lanes(guess, ACCELERATOR_LANES, ACCELERATOR_LANES)
         for lanes in dict.fromkeys(max(min(chosen, largest or chosen) // share, 1) for share in (1, 8, 64)):
-            arguments, start = (shared, np.arange(lanes, dtype=np.uint32), np.ones(lanes, bool)), time.perf_counter()
+            arguments, start = step.arguments(np.arange(lanes), np.ones(lanes, bool)), time.perf_counter()
             row = {"study": name, "batch": lanes, "default": lanes == chosen}
             try:
-                compiled = batch_step(simulation, (device,), lanes, lanes, False).lower(*arguments).compile()  # type: ignore[attr-defined]
+                compiled = step.compiled(lanes, lanes)
                 row["compilation_seconds"] = time.perf_counter() - start
                 seconds = min(_timed(partial(compiled, *arguments)) for _ in range(3))
             except jax.errors.JaxRuntimeError as error:
                 yield row | {"error": str(error).partition("\n")[0]}
                 continue
-            memory = compiled.memory_analysis()
-            held = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
             yield row | {
                 "per_second": lanes / seconds,
-                "peak_bytes": held,
+                "peak_bytes": held_bytes(compiled),
                 "expected_bytes": lanes * simulation.footprint(len(AT)),
             }
 
@@ -168,7 +170,7 @@ def _timed(work: Callable[[], Any]) -> float:
 
 
 def machine() -> dict[str, Any]:
-    device = jax.devices()[0]
+    device = jax.local_devices()[0]
     return {
         "jax": jax.__version__,
         "platform": device.platform,

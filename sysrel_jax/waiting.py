@@ -50,6 +50,17 @@ def stop_waiting() -> None:
         line.close()
 
 
+def is_waiting() -> bool:
+    """Whether a wait is open on a terminal."""
+    return bool(_open)
+
+
+def announce(text: str) -> None:
+    """Print a line that stays, above the line of progress. Without one, as when output is piped, nothing is printed."""
+    for line in _open:
+        line.bar.console.print(text, markup=False, highlight=False)
+
+
 @contextmanager
 def waiting() -> Iterator[None]:
     """Show that work goes on, if standard error is a terminal. An inner wait shares the line of an outer one."""

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from sysrel_jax.cli.cache import use_cache
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import picture_format
+from sysrel_jax.numerics.cache import use_cache
 from sysrel_jax.waiting import stop_waiting
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]

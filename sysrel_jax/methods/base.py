@@ -20,7 +20,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.numerics.arrays import Values
-from sysrel_jax.numerics.compilation import quick_compilation
+from sysrel_jax.numerics.compilation import quick_jit
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
@@ -365,4 +365,4 @@ def _compiled(quickly: bool) -> Any:
     def run(method: Method, function: str, seed: Array, *arguments: Any) -> Any:
         return getattr(method, function)(jax.random.key(seed), *arguments)
 
-    return jax.jit(run, static_argnums=(0, 1), compiler_options=quick_compilation() if quickly else None)
+    return (quick_jit if quickly else jax.jit)(run, static_argnums=(0, 1))

@@ -1,43 +1,26 @@
 """The one path from records to posteriors. A fit is a batch of one, and groups are a batch of real data sets."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, PartitionSpec
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Method, Posterior, Raw, prior_for, run_method
+from sysrel_jax.methods.devices import lanes_by_compiler, lanes_for_all, lanes_that_fit, over_devices
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.runtime import call, precise
+from sysrel_jax.methods.runner import Attempt, side_by_side, through_fallbacks
+from sysrel_jax.methods.runtime import call, for_small_work, precise
 from sysrel_jax.numerics.hashing import host_key
 
-T = TypeVar("T")
-#: Bytes of working arrays for one CPU core: about what its caches hold.
-CPU_BYTES = 64 * 2**20
-#: The most data sets side by side on a CPU core, and on an accelerator.
-CPU_LANES, ACCELERATOR_LANES = 256, 2**16
 #: A fit keeps its draws, so fewer groups than replicates fit in a core's caches.
 GROUP_LANES = 64
-
-
-def power_of_two(limit: float) -> int:
-    """The largest power of two up to ``limit``; at least 1."""
-    return 2 ** (max(int(limit), 1).bit_length() - 1)
-
-
-def lanes_that_fit(footprint: int, device: Any) -> int:
-    """How many data sets one device handles side by side, given the bytes that each holds."""
-    if device.platform == "cpu":
-        return min(power_of_two(CPU_BYTES / footprint), CPU_LANES)
-    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-    return min(power_of_two(memory / 4 / footprint), ACCELERATOR_LANES)
 
 
 def fit_one(method: Method, job: Job) -> Posterior:
@@ -55,65 +38,61 @@ def fit_on_demand(method: Method, job: Job) -> Posterior:
 
 def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]:
     """Jobs that differ only in their rows. Those whose sampler fails its own check are run again, by its fallback."""
+    places: dict[Method, list[int]] = {}
+    for place, job in enumerate(jobs):
+        places.setdefault(method.for_group(job), []).append(place)
+
+    def attempt(current: Method, places: list[int]) -> Iterator[Attempt]:
+        for place, raw in zip(places, _estimates(current, [jobs[place] for place in places]), strict=True):
+            yield Attempt(place, current, int(raw.get("retry", 0)), raw)
+
     found: dict[int, Posterior | InputError] = {}
-    pending: dict[Method, list[int]] = {}
-    for index, job in enumerate(jobs):
-        pending.setdefault(method.for_group(job), []).append(index)
-    while pending:
-        current, indices = pending.popitem()
-        for index, raw in zip(indices, _estimates(current, [jobs[i] for i in indices]), strict=True):
-            if raw.get("retry") and (slower := current.fallback(int(raw["retry"]))):
-                pending.setdefault(slower, []).append(index)
-                continue
-            try:
-                found[index] = current.posterior(jobs[index], raw)
-            except InputError as error:
-                found[index] = error
-    return [found[index] for index in range(len(jobs))]
+    first_attempts = (made for current, own in places.items() for made in attempt(current, own))
+    for place, current, _, raw in through_fallbacks(first_attempts, attempt):
+        try:
+            found[place] = current.posterior(jobs[place], raw)
+        except InputError as error:
+            found[place] = error
+    return [found[place] for place in range(len(jobs))]
 
 
 def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
-    inputs, prior = [method.inputs(job) for job in jobs], prior_for(method, jobs[0])
-    if method.suits_host(max(len(records.time) for records, _ in inputs), len(jobs)):
-        with precise():
-            keys = (host_key(job.options.seed) for job in jobs)
-            return [
-                jax.device_get(method.estimate(key, rows, prior, at))
-                for key, (rows, at) in zip(keys, inputs, strict=True)
-            ]
-    if len(jobs) == 1:
-        return [call(run_method, method, "estimate", jobs[0].options.seed, pad(inputs[0][0]), prior, inputs[0][1])]
-    buckets = by_length([len(records.time) for records, _ in inputs])
-    times = len(inputs[0][1])
-    if any(len(at) != times for _, at in inputs):
-        return [raw for job in jobs for raw in _estimates(method, [job])]
+    """One estimate for each job: on the host, compiled for one data set, or in batches over the devices."""
+    prior = prior_for(method, jobs[0])
+    data_sets = [(job.options.seed, *method.inputs(job)) for job in jobs]
+    lengths = [len(records.time) for _, records, _ in data_sets]
+    if method.suits_host(max(lengths), len(jobs)):
+        with for_small_work():
+            return [jax.device_get(method.estimate(host_key(seed), rows, prior, at)) for seed, rows, at in data_sets]
+    if len(jobs) == 1 or len({len(at) for _, _, at in data_sets}) > 1:
+        return [call(run_method, method, "estimate", seed, pad(rows), prior, at) for seed, rows, at in data_sets]
     found: dict[int, Raw] = {}
+    with precise():
+        for rows, places in by_length(lengths).items():
+            found |= zip(places, _in_batches(method, prior, [data_sets[place] for place in places], rows), strict=True)
+    return [found[place] for place in range(len(jobs))]
+
+
+def _in_batches(
+    method: Method, prior: Prior, data_sets: list[tuple[int, Records, np.ndarray]], rows: int
+) -> Iterator[Raw]:
+    """The estimates of data sets, each a seed, records and times, which are padded to so many ``rows``."""
     devices = tuple(jax.local_devices())
-    for rows, members in buckets.items():
-        enough = power_of_two(2 * -(-len(members) // len(devices)) - 1)
-        lanes = min(lanes_that_fit(method.footprint(rows, times), devices[0]), enough)
-        if devices[0].platform == "cpu":
-            lanes = min(lanes, GROUP_LANES)
-        for chosen, filled in in_rounds(members, lanes * len(devices)):
-            seeds = np.array([jobs[i].options.seed for i in filled])
-            records, at = stack([inputs[i][0] for i in filled], rows), np.stack([inputs[i][1] for i in filled])
-            with precise():
-                batch = jax.device_get(_batched(method, devices)(prior, seeds, records, at))
-            found |= zip(chosen, unstacked(batch, len(chosen)), strict=True)
-    return [found[index] for index in range(len(jobs))]
+    program = _batched(method, devices)
 
+    def arguments(batch: list[tuple[int, Records, np.ndarray]]) -> tuple[Any, ...]:
+        seeds, records, times = zip(*batch, strict=True)
+        return prior, np.array(seeds), stack(records, rows), np.stack(times)
 
-def in_rounds(work: Sequence[T], size: int) -> Iterator[tuple[list[T], list[T]]]:
-    """The work in pieces, each also filled up to ``size`` so that all share one compiled program."""
-    for start in range(0, len(work), size):
-        chosen = list(work[start : start + size])
-        yield chosen, chosen + chosen[-1:] * (size - len(chosen))
+    def compile_for(lanes: int) -> Any:
+        return program.lower(*arguments(data_sets[:1] * lanes * len(devices))).compile()
 
-
-def unstacked(batch: T, count: int) -> list[T]:
-    """The first members of a batch, each as a pytree of its own."""
-    leaves, layout = jax.tree.flatten(batch)
-    return [jax.tree.unflatten(layout, [leaf[i] for leaf in leaves]) for i in range(count)]
+    most = lanes_for_all(len(data_sets), len(devices))
+    if devices[0].platform == "cpu":
+        most = min(most, GROUP_LANES)
+    guess = min(lanes_that_fit(method.footprint(rows, len(data_sets[0][2])), devices[0]), most)
+    lanes = lanes_by_compiler(compile_for, guess, most, devices[0])
+    return side_by_side(lambda batch: program(*arguments(batch)), data_sets, lanes * len(devices))
 
 
 def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:
@@ -124,20 +103,8 @@ def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:
     return buckets
 
 
-def over_devices(
-    function: Callable[..., Any], devices: tuple[Any, ...], split: int, **cpu_options: Any
-) -> Callable[..., Any]:
-    """Compile a function whose first argument every device shares, and whose next ``split`` they divide."""
-    if len(devices) > 1:
-        specs = (PartitionSpec(), *[PartitionSpec("batch")] * split)
-        mesh = Mesh(np.array(devices), ("batch",))
-        function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
-    wide = {"xla_cpu_prefer_vector_width": 512, **cpu_options} if devices[0].platform == "cpu" else None
-    return jax.jit(function, compiler_options=wide)
-
-
 @lru_cache(maxsize=64)
-def _batched(method: Method, devices: tuple[Any, ...]) -> Callable[..., Raw]:
+def _batched(method: Method, devices: tuple[Any, ...]) -> Any:
     def one(prior: Prior, seed: Array, records: Records, at: Array) -> Raw:
         return method.estimate(jax.random.key(seed), records, prior, at)
 

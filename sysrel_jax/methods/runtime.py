@@ -1,7 +1,7 @@
-"""How the friendly interface calls JAX: in float64, without changing any global setting."""
+"""How the friendly interface calls JAX: in float64, and leaving its settings as they were."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.numerics.platforms import tracing_for
+from sysrel_jax.numerics.cache import cached
+from sysrel_jax.numerics.platforms import present_platform, tracing_for
 
 F = TypeVar("F", bound=Callable[..., Any])
 #: A call whose arguments hold fewer values than this is small.
@@ -21,26 +22,28 @@ ACCELERATED_VALUES = 10**6
 def precise(platform: str | None = None) -> Iterator[None]:
     """Enter float64, and trace for the present device only. It must enclose every JAX transform.
 
-    NumPy is made as quiet as JAX about overflow, since the two share their formulas.
+    NumPy is made as quiet as JAX about overflow, since the two share their formulas. Compiled code is kept on disk.
     """
-    device = jax.config.values["jax_default_device"]
-    platform = platform or getattr(device, "platform", device) or jax.default_backend()
-    with jax.enable_x64(True), tracing_for(platform), np.errstate(all="ignore"):
+    with jax.enable_x64(True), tracing_for(platform or present_platform()), np.errstate(all="ignore"), cached():
+        yield
+
+
+@contextmanager
+def for_small_work() -> Iterator[None]:
+    """:func:`precise`, on this process's CPU unless the user has chosen a platform or a default device for JAX.
+
+    One small fit is many tiny steps in sequence, which an accelerator does more slowly than a CPU.
+    """
+    chosen = jax.config.values["jax_platforms"] or jax.config.values["jax_default_device"]
+    stays = chosen or jax.default_backend() == "cpu"
+    with nullcontext() if stays else jax.default_device(jax.local_devices(backend="cpu")[0]), precise():
         yield
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run a JAX function in float64 and return NumPy arrays.
-
-    One small fit is many tiny steps in sequence, which an accelerator does more slowly than a CPU. So it stays on the
-    CPU, unless the user has chosen a platform or a default device for JAX.
-    """
-    chosen = jax.config.values["jax_platforms"] or jax.config.values["jax_default_device"]
-    small = sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(arguments)) < ACCELERATED_VALUES
-    if small and not chosen and jax.default_backend() != "cpu":
-        with precise("cpu"), jax.default_device(jax.devices("cpu")[0]):
-            return jax.device_get(function(*arguments))
-    with precise():
+    """Run a JAX function in float64 and return NumPy arrays. Small work stays on the CPU."""
+    is_small = sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(arguments)) < ACCELERATED_VALUES
+    with for_small_work() if is_small else precise():
         return jax.device_get(function(*arguments))
 
 

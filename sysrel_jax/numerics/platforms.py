@@ -21,6 +21,12 @@ def require_x64() -> None:
         )
 
 
+def present_platform() -> str:
+    """The kind of device on which JAX would now run a program."""
+    device = jax.config.values["jax_default_device"]
+    return getattr(device, "platform", device) or jax.default_backend()
+
+
 @contextmanager
 def tracing_for(platform: str) -> Iterator[None]:
     """Trace one platform's algorithms only. That halves start-up, and lets a CPU test the GPU's."""

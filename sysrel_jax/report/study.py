@@ -31,6 +31,17 @@ def study_view(result: StudySummary) -> RenderableType:
     return Group(*parts)
 
 
+def finished_line(scenario: ScenarioSummary) -> str:
+    """A scenario's headline, for while the others still run: the system's worst error and coverage over the times."""
+    facts = [f"{scenario['replicates']:,} replicates"]
+    system = scenario["nodes"].get("system", {})
+    for metric, worst, words in (("rmse", max, "rmse at most"), ("coverage", min, "coverage at least")):
+        values = [value for value in measured(system, metric)[0] if value is not None] if metric in system else []
+        if values:
+            facts.append(f"system {words} {worst(values):.3f}")
+    return safe_text(f"Finished {_estimator(scenario)}{_settings(scenario)}: {', '.join(facts)}").plain
+
+
 def _estimator(scenario: ScenarioSummary) -> str:
     return scenario.get("settings", {}).get("estimator", scenario["method"])
 

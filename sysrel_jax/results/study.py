@@ -14,7 +14,8 @@ from sysrel_jax.questions.summary import FORMAT
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.run import Estimators, Results, RunOptions, run_study
 from sysrel_jax.studies.scores import PARAMETER, SCORE
-from sysrel_jax.studies.summary_types import StudySummary
+from sysrel_jax.studies.summary_types import ScenarioSummary, StudySummary
+from sysrel_jax.waiting import announce
 
 if TYPE_CHECKING:
     import polars as pl
@@ -61,7 +62,7 @@ def study(
     batch : int, optional
         Replicates side by side on one device, rounded down to a power of two. By default it follows the memory.
     progress : bool
-        Show a progress bar when standard error is a terminal.
+        Show a progress bar, and a line for each finished scenario of a grid, when standard error is a terminal.
 
     Examples
     --------
@@ -72,7 +73,14 @@ def study(
     (0, True)
     """
     options = RunOptions(out, shard, distributed, keep, batch, progress)
-    return Study(run_study(spec, replicates, UserFunctions(simulate=simulate, score=score), estimate, options))
+    user = UserFunctions(simulate=simulate, score=score)
+    return Study(run_study(spec, replicates, user, estimate, options, _show_finished))
+
+
+def _show_finished(scenario: ScenarioSummary) -> None:
+    from sysrel_jax.report.study import finished_line
+
+    announce(finished_line(scenario))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

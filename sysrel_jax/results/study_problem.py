@@ -13,10 +13,10 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.numerics.platforms import require_x64
-from sysrel_jax.studies.batches import lanes_for, truth_of
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
+from sysrel_jax.studies.steps import lanes_for, truth_of
 
 #: A gradient holds about this many times the arrays of an estimate.
 GRADIENT_MEMORY = 4

@@ -1,30 +1,27 @@
 """Replicates run in compiled batches over the local devices. Only their scores' moments come back."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache, partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.batches import lanes_that_fit, over_devices, power_of_two
-from sysrel_jax.numerics.compilation import is_accepted
-from sysrel_jax.studies.moments import Moments, Totals, merge, moments
+from sysrel_jax.methods.devices import lanes_for_all, power_of_two
+from sysrel_jax.methods.runner import Attempt, one_ahead, side_by_side, through_fallbacks, unstacked
+from sysrel_jax.studies.moments import Moments, Totals, merge
 from sysrel_jax.studies.replicate import Inputs, Simulation
-from sysrel_jax.studies.scores import with_sizes
-from sysrel_jax.studies.truth import Target
+from sysrel_jax.studies.steps import Batch, Step, lanes_for, rounds_for, truth_of
 
-#: The most rounds of replicates in one call on a CPU; by quadrature, whose rounds are short, the second number.
-CPU_ROUNDS, CPU_QUADRATURE_ROUNDS = 16, 128
 #: The most replicates in one chunk.
 LARGEST_CHUNK = 2**16
 #: The most replicates side by side when a slower method takes over. They are few, and each size is compiled anew.
 CPU_RETRY_LANES, ACCELERATOR_RETRY_LANES = 2, 256
-#: On a CPU, studies by quadrature are fastest in small batches, and twice as fast without XLA's YNNPACK fusions.
-CPU_QUADRATURE_LANES, _YNNPACK = 32, "xla_cpu_experimental_ynn_fusion_type"
+#: Retries wait for others to fill a batch, but for no more than this many calls: their chunks are not yet saved.
+#: Calls whose values are kept take much memory, and have the second number.
+POOLED_CALLS, POOLED_CALLS_WITH_VALUES = 32, 4
 
 
 class Chunk(NamedTuple):
@@ -34,60 +31,10 @@ class Chunk(NamedTuple):
     values: dict[str, np.ndarray]
 
 
-class Batch(NamedTuple):
-    """The moments of each group of replicates, and by replicate the kept values and the method's ``retry``."""
-
-    totals: Totals
-    values: dict[str, Any]
-    retry: Any
-
-
 def chunks(replicates: int) -> list[range]:
     """The units of work that are saved and shared out. They depend on nothing but the number of replicates."""
     size = min(power_of_two(replicates / 32), LARGEST_CHUNK)
     return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
-
-
-@lru_cache(maxsize=256)
-def batch_step(
-    simulation: Simulation, devices: tuple[Any, ...], lanes: int, group: int, keep: bool
-) -> Callable[..., Batch]:
-    """The compiled step from ``(inputs, truth)``, replicates' numbers and whether each counts, to their scores."""
-
-    def step(shared: tuple[Inputs, dict[str, Array]], indices: Array, real: Array) -> Batch:
-        fitted, retry, scores = jax.lax.map(partial(simulation.run, *shared), indices, batch_size=lanes)
-        counted = (real & fitted).reshape(-1, group)
-        totals = {name: moments(v.reshape(-1, group, *v.shape[1:]), counted) for name, v in with_sizes(scores).items()}
-        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), (real & (retry == 0)).reshape(-1, group))
-        return Batch(totals, scores | {"fitted": fitted} if keep else {}, retry * real)
-
-    plain_loops = devices[0].platform == "cpu" and _by_quadrature(simulation) and _can_avoid_ynnpack()
-    return over_devices(step, devices, 2, **{_YNNPACK: ""} if plain_loops else {})
-
-
-def _by_quadrature(simulation: Simulation) -> bool:
-    return getattr(simulation.method, "sampler", None) == "quadrature"
-
-
-@cache
-def _can_avoid_ynnpack() -> bool:
-    return is_accepted(_YNNPACK, "")
-
-
-_true_values = jax.jit(Target.true_values, static_argnums=0)
-
-
-def truth_of(simulation: Simulation, inputs: Inputs) -> dict[str, np.ndarray]:
-    return jax.device_get(_true_values(simulation.target, inputs.truth, inputs.at))
-
-
-def lanes_for(simulation: Simulation, times: int, work: int, devices: Sequence[Any], batch: int | None = None) -> int:
-    """How many of ``work`` replicates one device handles side by side."""
-    enough = power_of_two(2 * -(-work // len(devices)) - 1)
-    fitting = lanes_that_fit(simulation.footprint(times), devices[0])
-    if devices[0].platform == "cpu" and _by_quadrature(simulation):
-        fitting = min(fitting, CPU_QUADRATURE_LANES)
-    return min(power_of_two(batch) if batch else fitting, enough)
 
 
 def run_chunks(
@@ -99,12 +46,19 @@ def run_chunks(
     """
     if not wanted:
         return
-    devices, shared = tuple(jax.local_devices()), (inputs, truth_of(simulation, inputs))
-    lanes, finished = lanes_for(simulation, len(inputs.at), sum(map(len, wanted)), devices, batch), 0
+    step = Step(simulation, inputs, truth_of(simulation, inputs), tuple(jax.local_devices()), keep)
+    lanes, finished, shrunk = (
+        lanes_for(simulation, len(inputs.at), sum(map(len, wanted)), step.devices, batch),
+        0,
+        False,
+    )
     while True:
         begun = 0
         try:
-            for count, chunk in _Runner(simulation, shared, devices, lanes, keep).run(wanted[finished:]):
+            if batch is None and not shrunk:
+                most = lanes_for_all(sum(map(len, wanted)), len(step.devices))
+                lanes = step.fitted_lanes(lanes, most, _longest(wanted))
+            for count, chunk in _run(step, lanes, wanted[finished:]):
                 finished, begun = (finished, begun + count) if chunk is None else (finished + 1, 0)
                 yield count, chunk
             return
@@ -113,88 +67,108 @@ def run_chunks(
                 raise
             if lanes == 1:
                 raise InputError("One replicate does not fit in memory. Use fewer units, times or draws.") from None
-        lanes //= 2
+        lanes, shrunk = lanes // 2, True
         yield -begun, None
 
 
-class _Runner(NamedTuple):
-    simulation: Simulation
-    shared: tuple[Inputs, dict[str, np.ndarray]]
-    devices: tuple[Any, ...]
-    lanes: int
-    keep: bool
-
-    @property
-    def on_cpu(self) -> bool:
-        return bool(self.devices[0].platform == "cpu")
-
-    def run(self, wanted: Sequence[range]) -> Iterator[tuple[int, Chunk | None]]:
-        # Several rounds go into one call, which spreads the cost of mapping its working memory.
-        rounds = power_of_two(2 * sum(map(len, wanted)) / len(self.devices) / self.lanes / 8) if self.on_cpu else 1
-        per_device = self.lanes * min(rounds, CPU_QUADRATURE_ROUNDS if _by_quadrature(self.simulation) else CPU_ROUNDS)
-        group = min(per_device, power_of_two(2 * max(map(len, wanted)) - 1))
-        step = batch_step(self.simulation, self.devices, self.lanes, group, self.keep)
-        per_call = per_device * len(self.devices) // group
-        groups = ((chunk, chunk[start : start + group]) for chunk in wanted for start in range(0, len(chunk), group))
-
-        def launch(work: list[tuple[range, range]]) -> tuple[list[tuple[range, range]], np.ndarray, Batch]:
-            spans = [span for _, span in work] + [work[-1][1][:0]] * (per_call - len(work))
-            starts, sizes = np.array([(span.start, len(span)) for span in spans]).T[..., None]
-            real = np.arange(group) < sizes
-            indices = (starts + np.arange(group) * real).ravel().astype(np.uint32)
-            return work, indices, step(self.shared, indices, real.ravel())
-
-        totals: Totals = {}
-        kept: list[dict[str, np.ndarray]] = []
-        for work, indices, launched in _one_ahead(map(launch, iter(lambda: list(islice(groups, per_call)), []))):
-            made, values, retry = jax.tree.map(np.array, jax.device_get(launched))
-            found = [_row(made, i) for i in range(len(work))]
-            for place, again in self._retried(indices, retry):
-                found[place // group] = merge(found[place // group], again.totals)
-                for name, value in again.values.items():
-                    values[name][place] = value
-            for i, (chunk, span) in enumerate(work):
-                totals = merge(totals, found[i])
-                kept.append({name: v[i * group : i * group + len(span)] for name, v in values.items()})
-                if span.stop < chunk.stop:
-                    yield len(span), None
-                    continue
-                yield len(span), Chunk(totals, {name: np.concatenate([k[name] for k in kept]) for name in values})
-                totals, kept = {}, []
-
-    def _retried(self, indices: np.ndarray, retry: np.ndarray) -> Iterator[tuple[int, Chunk]]:
-        """By place in the batch, the replicates that asked for a slower method. With none, they are unfitted."""
-        pending = [(self.simulation, np.arange(len(indices)), retry)]
-        while pending:
-            simulation, places, codes = pending.pop()
-            for code in np.unique(codes[codes > 0]):
-                asking = places[codes == code]
-                if (slower := simulation.fallback(int(code))) is None:
-                    yield from ((place, Chunk({"fitted": Moments(1.0, 0.0, 0.0)}, {})) for place in asking)
-                    continue
-                again = self._one_by_one(slower, indices[asking])
-                for i, place in enumerate(asking):
-                    yield place, Chunk(_row(again.totals, i), {name: v[i] for name, v in again.values.items()})
-                pending.append((slower, asking, again.retry[: len(asking)]))
-
-    def _one_by_one(self, simulation: Simulation, indices: np.ndarray) -> Batch:
-        """Some replicates, each as a group of its own."""
-        most = min(CPU_RETRY_LANES if self.on_cpu else ACCELERATOR_RETRY_LANES, self.lanes)
-        lanes = min(lanes_that_fit(simulation.footprint(len(self.shared[0].at)), self.devices[0]), most)
-        step, size = batch_step(simulation, self.devices, lanes, 1, self.keep), lanes * len(self.devices)
-        filled = np.pad(indices, (0, -len(indices) % size), mode="edge").reshape(-1, size)
-        batches = jax.device_get([step(self.shared, row, np.ones(size, bool)) for row in filled])
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+def _longest(wanted: Sequence[range]) -> int:
+    """The least power of two that holds any one of the chunks."""
+    return lanes_for_all(max(map(len, wanted)), 1)
 
 
-def _row(totals: Totals, i: int) -> Totals:
-    return {name: Moments(*(v[i] for v in each)) for name, each in totals.items()}
+@dataclass
+class _Piece:
+    """Consecutive replicates of one chunk, whose moments a device sums. ``retry`` holds each one's code."""
+
+    span: range
+    ends_chunk: bool
+    totals: Totals = field(default_factory=dict)
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    retry: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
 
-def _one_ahead(items: Iterator[Any]) -> Iterator[Any]:
-    """Start the next batch before handing over this one, so that the devices work while the host does."""
-    current = next(items, None)
-    while current is not None:
-        upcoming = next(items, None)
-        yield current
-        current = upcoming
+def _run(step: Step, lanes: int, wanted: Sequence[range]) -> Iterator[tuple[int, Chunk | None]]:
+    """The pieces' sizes as they are finished, each with its chunk if it is that chunk's last."""
+    totals: Totals = {}
+    kept: list[dict[str, np.ndarray]] = []
+    for piece in _with_retries(step, lanes, _first_attempts(step, lanes, wanted)):
+        totals = merge(totals, piece.totals)
+        kept.append(piece.values)
+        if not piece.ends_chunk:
+            yield len(piece.span), None
+            continue
+        values = {name: np.concatenate([part[name] for part in kept]) for name in piece.values}
+        yield len(piece.span), Chunk(totals, values)
+        totals, kept = {}, []
+
+
+def _first_attempts(step: Step, lanes: int, wanted: Sequence[range]) -> Iterator[list[_Piece]]:
+    """The pieces of each call to the devices, with the results of the study's own method."""
+    per_device = lanes * rounds_for(step.simulation, sum(map(len, wanted)), lanes, step.devices)
+    group = min(per_device, _longest(wanted))
+    per_call = per_device * len(step.devices) // group
+    pieces = (
+        _Piece(chunk[start : start + group], start + group >= len(chunk))
+        for chunk in wanted
+        for start in range(0, len(chunk), group)
+    )
+
+    def launch(work: list[_Piece]) -> tuple[list[_Piece], Batch]:
+        spans = [piece.span for piece in work] + [work[-1].span[:0]] * (per_call - len(work))
+        starts, sizes = np.array([(span.start, len(span)) for span in spans]).T[..., None]
+        real = np.arange(group) < sizes
+        return work, step.launch(lanes, group, (starts + np.arange(group) * real).ravel(), real.ravel())
+
+    for work, launched in one_ahead(map(launch, iter(lambda: list(islice(pieces, per_call)), []))):
+        made, values, retry = jax.tree.map(np.array, jax.device_get(launched))
+        for i, (piece, totals) in enumerate(zip(work, unstacked(made, len(work)), strict=True)):
+            own = slice(i * group, i * group + len(piece.span))
+            piece.totals, piece.values, piece.retry = totals, {name: v[own] for name, v in values.items()}, retry[own]
+        yield work
+
+
+def _with_retries(step: Step, lanes: int, calls: Iterator[list[_Piece]]) -> Iterator[_Piece]:
+    """The same pieces, once their failed replicates have been through the method's fallbacks.
+
+    A batch of chains takes as long for one replicate as for all, so the retries of several calls are pooled.
+    """
+    most_lanes = min(CPU_RETRY_LANES if step.devices[0].platform == "cpu" else ACCELERATOR_RETRY_LANES, lanes)
+    most_calls = POOLED_CALLS_WITH_VALUES if step.keep else POOLED_CALLS
+    waiting: list[_Piece] = []
+    retries = waiting_calls = 0
+    for pieces in calls:
+        waiting += pieces
+        retries += sum(int(np.count_nonzero(piece.retry)) for piece in pieces)
+        waiting_calls += 1
+        if retries == 0 or retries >= most_lanes * len(step.devices) or waiting_calls >= most_calls:
+            yield from _retried(step, most_lanes, waiting)
+            waiting, retries, waiting_calls = [], 0, 0
+    yield from _retried(step, most_lanes, waiting)
+
+
+def _retried(step: Step, most_lanes: int, pieces: list[_Piece]) -> list[_Piece]:
+    """Add the results of the replicates that asked for a slower method. Where none is left, they are unfitted."""
+
+    def attempt(simulation: Simulation, places: list[tuple[_Piece, int]]) -> Iterator[Attempt]:
+        slower = step._replace(simulation=simulation)
+        guess = min(lanes_for(simulation, len(step.inputs.at), LARGEST_CHUNK, step.devices), most_lanes)
+        lanes = slower.fitted_lanes(guess, most_lanes, 1)
+
+        def launch(indices: list[int]) -> Batch:
+            return slower.launch(lanes, 1, np.array(indices), np.ones(len(indices), bool))
+
+        results = side_by_side(launch, [piece.span[i] for piece, i in places], lanes * len(step.devices))
+        for place, result in zip(places, results, strict=True):
+            yield Attempt(place, simulation, int(result.retry), result)
+
+    failed = (
+        Attempt((piece, i), step.simulation, int(piece.retry[i]), None)
+        for piece in pieces
+        for i in np.flatnonzero(piece.retry)
+    )
+    for (piece, i), _, retry, result in through_fallbacks(failed, attempt):
+        piece.totals = merge(piece.totals, {"fitted": Moments(1.0, 0.0, 0.0)} if retry else result.totals)
+        if result is not None:
+            for name, value in result.values.items():
+                piece.values[name][i] = value
+    return pieces

@@ -11,6 +11,7 @@ from sysrel_jax.studies.hosts import Shard
 from sysrel_jax.studies.moments import Totals, merge
 from sysrel_jax.studies.pairs import differences
 from sysrel_jax.studies.replicate import Inputs, Simulation
+from sysrel_jax.studies.sharing import share_code
 from sysrel_jax.studies.store import Store, StoredChunks
 from sysrel_jax.waiting import counting
 
@@ -33,8 +34,9 @@ class Work(NamedTuple):
     keep: bool
     batch: int | None
 
-    def gather(self, share: Shard | None, progress: bool) -> Gathered:
-        """All the work, or one share of it."""
+    def gather(self, share: Shard | None, progress: bool, on_finished: Callable[[int, Totals], None]) -> Gathered:
+        """All the work, or one share of it. ``on_finished`` is given each scenario's place and totals as they come."""
+        work = self._replace(simulations=share_code(self.simulations, self.replicates))
         (index, total), numbers = share or (0, 1), itertools.count()
         shares = [
             {i: span for i, span in enumerate(chunks(self.replicates[places[0]])) if next(numbers) % total == index}
@@ -46,10 +48,12 @@ class Work(NamedTuple):
         resumed = 0
         with counting("Replicates", size, progress) as advance:
             for places, spans in zip(self.rivals, shares, strict=True):
-                for number, found, stored in self._chunks(places, spans, advance):
+                for number, found, stored in work._chunks(places, spans, advance):
                     for place, chunk in zip(places, found, strict=True):
                         totals[place], kept[place][number] = merge(totals[place], chunk.totals), chunk.values
                         resumed += len(spans[number]) * stored
+                for place in places:
+                    on_finished(place, totals[place])
         return Gathered(totals, [_joined([own[number] for number in sorted(own)]) for own in kept], resumed)
 
     def _chunks(

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 
 from sysrel_jax.numerics.platforms import tracing_for
-from sysrel_jax.studies.batches import truth_of
 from sysrel_jax.studies.replicate import Inputs, Simulation
 from sysrel_jax.studies.scores import own_scores
+from sysrel_jax.studies.steps import truth_of
 
 
 def with_digests(simulation: Simulation, inputs: Inputs) -> tuple[Simulation, Inputs]:

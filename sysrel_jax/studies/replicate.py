@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -24,6 +25,14 @@ from sysrel_jax.studies.truth import Target
 B10_NODES = 8
 #: The fields of :class:`Curves` that end in (nodes, times).
 _TIMED = ("reliability", "identified", "lower", "upper", "sd")
+
+
+class Workload(Enum):
+    """The less work a program has, the more its compilation matters, and the less its speed."""
+
+    BRIEF = "not optimised"
+    SHORT = "lightly optimised"
+    LONG = "fully optimised"
 
 
 class UserFunctions(NamedTuple):
@@ -67,6 +76,10 @@ class Simulation:
     rows: int
     level: float
     user: UserFunctions = UserFunctions()  # noqa: RUF009
+    #: Whether the records are made by a program of their own and padded to ``rows``, so that scenarios share the rest.
+    simulates_apart: bool = False
+    #: How much work its compiled code has to do.
+    workload: Workload = Workload.LONG
 
     @property
     def structure(self) -> Structure:
@@ -84,13 +97,14 @@ class Simulation:
 
     def data_set(self, inputs: Inputs, index: Any) -> tuple[Array, Records]:
         """The estimator's key and the records of a replicate, which depend on the seed and the index alone."""
-        data_key, key = jax.random.split(jax.random.fold_in(jax.random.key(inputs.seed), index))
+        data_key, key = _keys(inputs.seed, index)
         if self.user.simulate:
             return key, self.user.simulate(data_key)
         return key, simulate(data_key, self.structure, inputs.truth, inputs.tests, inputs.slopes)
 
-    def run(self, inputs: Inputs, truth: Mapping[str, Any], index: Any) -> Outcome:
-        key, records = self.data_set(inputs, index)
+    def run(self, inputs: Inputs, truth: Mapping[str, Any], index: Any, records: Records | None = None) -> Outcome:
+        """Score a replicate. Its ``records`` are simulated here unless they are given."""
+        key, records = self.data_set(inputs, index) if records is None else (_keys(inputs.seed, index)[1], records)
         estimate, retry, scores = self.estimate(key, records, inputs, truth, index)
         if self.user.score:
             scores |= own_scores(self.user.score, estimate, truth["reliability"], records)
@@ -138,6 +152,19 @@ class Simulation:
         return jnp.append(
             others[(index.astype(int) * (B10_NODES - 1) + np.arange(B10_NODES - 1)) % len(others)], system
         )
+
+
+def _keys(seed: Any, index: Any) -> Array:
+    """A replicate's keys for its records and for its estimator."""
+    return jax.random.split(jax.random.fold_in(jax.random.key(seed), index))
+
+
+def padded_records(structure: Structure, rows: int, inputs: Inputs, index: Any) -> Records:
+    """The records of :meth:`Simulation.data_set`, filled to so many rows with ones that count for nothing."""
+    records = simulate(_keys(inputs.seed, index)[0], structure, inputs.truth, inputs.tests, inputs.slopes)
+    real = len(records.time)
+    filled = jax.tree.map(lambda column: column[np.minimum(np.arange(rows), real - 1)], records)
+    return filled._replace(count=jnp.where(np.arange(rows) < real, filled.count, 0.0))
 
 
 def _fields(estimate: Any) -> Mapping[str, Any]:

@@ -10,22 +10,25 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike, write_atomically
-from sysrel_jax.methods.batches import ACCELERATOR_LANES
 from sysrel_jax.methods.corrections import FORMAT
+from sysrel_jax.methods.devices import ACCELERATOR_LANES
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.questions.base import plain
-from sysrel_jax.studies.batches import chunks, truth_of
+from sysrel_jax.studies.batches import chunks
 from sysrel_jax.studies.earlier import fresh_folder, open_earlier, scored_truth
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard
 from sysrel_jax.studies.identity import with_digests
+from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.pairs import rivals
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import Scenario, read_spec
+from sysrel_jax.studies.steps import truth_of
 from sysrel_jax.studies.store import Store, StoredChunks, stored_format
 from sysrel_jax.studies.summary import describe, describe_difference
 from sysrel_jax.studies.summary_types import Difference, RunFacts, ScenarioSummary
+from sysrel_jax.waiting import is_waiting
 
 #: One estimator, or several by name. A text stands for the built-in method of that name.
 Estimators = Callable[..., Any] | Mapping[str, Callable[..., Any] | str]
@@ -63,8 +66,14 @@ class Results(NamedTuple):
 
 
 def run_study(
-    spec: Any, replicates: int | None, user: UserFunctions, estimate: Estimators | None, options: RunOptions
+    spec: Any,
+    replicates: int | None,
+    user: UserFunctions,
+    estimate: Estimators | None,
+    options: RunOptions,
+    show: Callable[[ScenarioSummary], None],
 ) -> Results:
+    """``show`` is given each scenario of a grid as it is finished, if progress is being shown on a terminal."""
     scenarios, has_grid = read_spec(spec, replicates)
     scenarios, users = _with_estimators(scenarios, user, estimate)
     has_grid |= isinstance(estimate, Mapping)
@@ -90,19 +99,26 @@ def run_study(
         if folder is not None and store is None:
             store = Store(folder, identity)
         work = Work(simulations, [s.spec.replicates for s in scenarios], sets, store, options.keep, options.batch)
-        totals, values, resumed = work.gather(share, options.progress)
+
+        def summary_of(place: int, totals: Totals) -> ScenarioSummary:
+            scenario, (simulation, inputs) = scenarios[place], simulations[place]
+            method = simulation.method.name if simulation.method else scenario.settings.get("estimator", "custom")
+            truth = truth_of(simulation, inputs)
+            summary = describe(scenario, method, scored_truth(truth, totals) if first_format else truth, totals)
+            return {"settings": plain(scenario.settings), **summary} if has_grid else summary
+
+        def on_finished(place: int, totals: Totals) -> None:
+            if options.progress and has_grid and share is None and is_waiting():
+                show(summary_of(place, totals))
+
+        totals, values, resumed = work.gather(share, options.progress, on_finished)
         devices = describe_devices()
         if options.distributed:
             wait_for_others()
             if share and share.index == 0:
                 share = None
-                totals, values, _ = work.gather(None, options.progress)
-        summaries = []
-        for scenario, (simulation, inputs), own in zip(scenarios, simulations, totals, strict=True):
-            method = simulation.method.name if simulation.method else scenario.settings.get("estimator", "custom")
-            truth = truth_of(simulation, inputs)
-            summary = describe(scenario, method, scored_truth(truth, own) if first_format else truth, own)
-            summaries.append({"settings": plain(scenario.settings), **summary} if has_grid else summary)
+                totals, values, _ = work.gather(None, options.progress, on_finished)
+        summaries = [summary_of(place, own) for place, own in enumerate(totals)]
 
     gaps = [describe_difference(scenarios[a], a, b, totals[a]) for own in sets for a in own for b in own if b < a]
     warnings += dict.fromkeys(text for scenario in scenarios for text in scenario.warnings)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from sysrel_jax.cli.cache import prune
+from sysrel_jax.numerics.cache import prune
 from tests.helpers import sysrel
 
 pty = pytest.importorskip("pty")
@@ -125,3 +125,21 @@ def test_a_study_needs_no_polars_and_passes_on_a_trees_warning(tmp_path):
     body = "sys.modules['polars'] = None; configure_jax(); import sysrel_jax; print(sysrel_jax.study('s.toml'))"
     printed, errors = start(body, cwd=tmp_path).communicate(timeout=300)
     assert "The fault tree states probabilities for a" in printed, errors
+
+
+def test_the_library_keeps_compiled_code_and_leaves_jax_as_it_was(tmp_path):
+    code = f"""
+import pathlib, warnings, jax, numpy as np
+from sysrel_jax.methods.runtime import call
+entries = lambda: sorted(path.name.split("-")[0] for path in pathlib.Path({str(tmp_path)!r}).rglob("*-cache"))
+before = dict(jax.config.values), warnings.showwarning
+jax.jit(jax.numpy.sin)(1.0)
+call(jax.jit(jax.lax.cos), np.ones(2))
+assert (dict(jax.config.values), warnings.showwarning) == before
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+jax.jit(jax.lax.tan)(1.0)
+jax.config.update("jax_enable_compilation_cache", False)
+call(jax.jit(jax.lax.exp), np.ones(2))
+print(*entries())
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], env=own_cache(tmp_path), timeout=300) == b"jit_cos\n"

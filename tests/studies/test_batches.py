@@ -1,5 +1,6 @@
-"""Retries, and the size of batches on an accelerator."""
+"""Retries, the size of batches on an accelerator, and code that scenarios share."""
 
+import sys
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
@@ -11,9 +12,10 @@ import pytest
 import sysrel_jax as sr
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.baselines import Baseline
-from sysrel_jax.studies import batches
+from sysrel_jax.methods.devices import lanes_by_compiler
+from sysrel_jax.studies import batches, sharing, steps
 from sysrel_jax.studies.moments import merge
-from sysrel_jax.studies.replicate import UserFunctions
+from sysrel_jax.studies.replicate import UserFunctions, Workload
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
 from tests.studies.compare import assert_close
@@ -68,13 +70,80 @@ def test_only_those_that_ask_are_run_again(batch):
 
 def test_an_accelerators_batch_follows_its_memory():
     simulation, _ = simulation_of(SPEC | {"method": "weibull", "test": [{"units": 100}]})
-    held = batches.lanes_for(simulation, 20, 10**7, [GPU]) * simulation.footprint(20)
-    assert 8 * 2**30 < held <= 16 * 2**30
+    held = steps.lanes_for(simulation, 20, 10**7, [GPU]) * simulation.footprint(20)
+    assert 64 * 2**30 / 7 < held <= 64 * 2**30 / 3
+
+
+@pytest.mark.parametrize(
+    ("each", "most", "compiled"),
+    [(2**22, 2**16, [4096]), (6 * 2**22, 2**16, [4096, 512]), (2**18, 2**16, [4096, 2**16]), (2**18, 8192, [4096])],
+)
+def test_the_compiled_programs_memory_corrects_the_batch(each, most, compiled):
+    asked = []
+
+    def compile_for(lanes):
+        asked.append(lanes)
+        memory = SimpleNamespace(temp_size_in_bytes=lanes * each, argument_size_in_bytes=0, output_size_in_bytes=0)
+        return SimpleNamespace(memory_analysis=lambda: memory)
+
+    assert lanes_by_compiler(compile_for, 4096, most, GPU) == compiled[-1] and asked == compiled
+
+
+def test_the_program_that_sized_a_batch_is_not_compiled_again():
+    simulation, inputs = simulation_of(SPEC | {"method": "kaplan-meier", "at": [1, 2, 3]})
+    step = steps.Step(simulation, inputs, steps.truth_of(simulation, inputs), (jax.local_devices()[0],), False)
+    step.compiled(8, 4)
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **_: events.append(event))
+    assert step.launch(8, 4, np.arange(8), np.ones(8, bool)).totals["fitted"].n.tolist() == [4, 4]
+    assert not [event for event in events if "backend_compile" in event]
+
+
+def test_retries_are_pooled_over_batches(monkeypatch):
+    simulation, inputs = simulation_of(SPEC | {"method": "kaplan-meier"})
+    simulation = replace(simulation, method=Patient(simulation.structure, Effort.POINT, 2, "default", ()))
+    launched, launch = [], steps.Step.launch
+
+    def watched(self, lanes, group, indices, real):
+        launched.append((self.simulation.method.draws, set(indices)))
+        return launch(self, lanes, group, indices, real)
+
+    monkeypatch.setattr(steps.Step, "launch", watched)
+    monkeypatch.setattr(steps, "CPU_ROUNDS", 1)
+    monkeypatch.setattr(batches, "CPU_RETRY_LANES", 16)
+    list(batches.run_chunks(simulation, inputs, [range(128)], batch=16))
+    first_attempts, retries = ([own for draws, own in launched if draws == wanted] for wanted in (2, 3))
+    failed = set().union(*retries)
+    assert all(own & failed for own in first_attempts) and len(retries) < len(first_attempts)
+
+
+@pytest.mark.parametrize("method", ["kaplan-meier", "exponential"])
+def test_sizes_and_families_share_code_and_keep_their_results(method):
+    spec = SPEC | {"method": method, "test": [{"units": 4, "stop_failures": 3}]}
+    grid = {"test.0.units": [4, 9], "truth.a": ["exponential(mean=1)", "lognormal(mu=0, sigma=1)"]}
+    set_ups = [set_up_scenario(scenario, UserFunctions()) for scenario in read_spec(spec | {"grid": grid})[0]]
+    (shared,) = {simulation for simulation, _ in sharing.share_code(set_ups, [100] * 4)}
+    assert (shared.rows, shared.simulates_apart, shared.workload) == (9, True, Workload.BRIEF)
+    assert {(s.rows, s.workload) for s, _ in sharing.share_code(set_ups, [10**9] * 4)} == {
+        (rows, Workload.LONG) for rows in (4, 9)
+    }
+    in_grid = sr.study(spec | {"grid": grid}).to_dict()["scenarios"][0]
+    assert_close(in_grid["nodes"], sr.study(spec).to_dict()["nodes"])
+
+
+def test_finished_scenarios_are_shown_on_a_terminal_only(monkeypatch, capsys):
+    spec = SPEC | {"method": "kaplan-meier", "grid": {"seed": [1, 2]}}
+    sr.study(spec)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    second = sr.study(spec).to_dict()["scenarios"][1]["nodes"]["system"]
+    shown = " ".join(capsys.readouterr().err.split())
+    assert f"Finished kaplan-meier, seed = 2: 100 replicates, system rmse at most {second['rmse'][0]:.3f}" in shown
 
 
 def watch_steps(monkeypatch, room):
     """Make the device an accelerator with room for so many replicates, and collect the sizes that it is asked for."""
-    asked, step, fitting = [], batches.batch_step, batches.lanes_that_fit
+    asked, step, fitting = [], steps.batch_step, steps.lanes_that_fit
 
     def limited(simulation, devices, lanes, *rest):
         def run(*arguments):
@@ -85,8 +154,8 @@ def watch_steps(monkeypatch, room):
 
         return run
 
-    monkeypatch.setattr(batches, "batch_step", limited)
-    monkeypatch.setattr(batches, "lanes_that_fit", lambda footprint, _: fitting(footprint, GPU))
+    monkeypatch.setattr(steps, "batch_step", limited)
+    monkeypatch.setattr(steps, "lanes_that_fit", lambda footprint, _: fitting(footprint, GPU))
     return asked
 
 

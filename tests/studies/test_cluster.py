@@ -72,7 +72,7 @@ def test_bands_of_draws_on_two_devices():
     """The compiler treats a program for several devices differently, and once aborted on this one."""
     code = (
         "import jax, numpy as np; from sysrel_jax.inference.bands import draw_band; "
-        "from sysrel_jax.methods.batches import over_devices; draws = np.random.default_rng(0).random((4, 500)); "
+        "from sysrel_jax.methods.devices import over_devices; draws = np.random.default_rng(0).random((4, 500)); "
         "band = over_devices(lambda _, draws: draw_band(draws, 0.9, -1), tuple(jax.devices()), 1)(0, draws); "
         "np.testing.assert_allclose(band, np.quantile(draws, [0.05, 0.95], axis=1))"
     )

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import sysrel_jax as sr
-from sysrel_jax.studies.batches import truth_of
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
+from sysrel_jax.studies.steps import truth_of
 
 WEIBULL = {"system": "a", "method": "weibull", "at": [1, 2], "truth": {"a": "weibull(shape=2, scale=3)"}}
 HOT = WEIBULL | {

@@ -13,8 +13,10 @@ from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, stack
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.methods.base import Curves, Method, Raw
-from sysrel_jax.methods.batches import CPU_BYTES, GROUP_LANES, by_length, in_rounds, power_of_two, unstacked
+from sysrel_jax.methods.batches import GROUP_LANES, by_length
+from sysrel_jax.methods.devices import CPU_BYTES, power_of_two
 from sysrel_jax.methods.parametric.maximum import Block, MaximumLikelihood
+from sysrel_jax.methods.runner import in_rounds, unstacked
 from sysrel_jax.methods.runtime import call
 
 #: Compiling pays from about this many searches for a maximum, and from this many groups' curves.
