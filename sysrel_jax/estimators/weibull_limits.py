@@ -7,16 +7,17 @@ exact quantile than that of the draws, since a moment rests on all of them and a
 """
 
 import math
-from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
+from sysrel_jax.inference.bands import draw_band
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.platforms import any_in_batch
+from sysrel_jax.numerics.scans import computed_once
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
 #: The expansion is trusted up to this skewness and excess kurtosis, which about five failures leave.
@@ -92,19 +93,24 @@ def limits_from_cumulants(
     return reliability((1 + level) / 2), reliability((1 - level) / 2), cumulants.nearly_normal
 
 
-def weibull_limits(
-    log_shape: Values, log_scale: Values, at: Values, level: float, from_draws: Callable[[], tuple[Values, Values]]
-) -> tuple[Values, Values]:
-    """One data set's limits under JAX: from cumulants if they can be trusted, and otherwise ``from_draws()``.
+def weibull_curve(log_shape: Values, log_scale: Values, at: Values, level: float) -> tuple[Values, Values, Values]:
+    """One data set's mean reliability and its limits under JAX: from cumulants if they can be trusted, else from draws.
 
-    Under ``vmap`` the draws' limits are computed only for a batch in which some data set needs them.
+    Under ``vmap`` the draws are sorted only in a batch in which some data set needs that.
     """
+
+    def curve_draws() -> Values:
+        shape, own_log_scale = computed_once(jnp.exp(log_shape)), computed_once(log_scale)
+        log_hazard = shape * (computed_once(log(jnp.where(at > 0, at, 1.0)))[:, None] - own_log_scale)
+        return jnp.where(at[:, None] > 0, jnp.exp(-jnp.exp(jnp.minimum(log_hazard, LARGEST_EXPONENT))), 1.0)
+
+    mean = curve_draws().mean(axis=-1)
     if level > HIGHEST_LEVEL:
-        return from_draws()
+        return mean, *draw_band(curve_draws(), level, -1)
     lower, upper, trusted = limits_from_cumulants(log_shape, log_scale, at, level)
 
     def with_draws() -> tuple[Values, Values]:
-        drawn_lower, drawn_upper = from_draws()
+        drawn_lower, drawn_upper = draw_band(curve_draws(), level, -1)
         return jnp.where(trusted, lower, drawn_lower), jnp.where(trusted, upper, drawn_upper)
 
-    return lax.cond(any_in_batch(~trusted), with_draws, lambda: (lower, upper))
+    return mean, *lax.cond(any_in_batch(~trusted), with_draws, lambda: (lower, upper))

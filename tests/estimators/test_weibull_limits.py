@@ -1,12 +1,11 @@
 """A Weibull curve's limits from cumulants, against the exact posterior and against the draws' own quantiles."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from sysrel_jax.estimators.weibull_limits import limits_from_cumulants, log_hazard_cumulants, weibull_limits
+from sysrel_jax.estimators.weibull_limits import limits_from_cumulants, log_hazard_cumulants, weibull_curve
 from sysrel_jax.inference.draws import lattice
 
 LOG_SHAPES = np.linspace(-6, 5, 3001)
@@ -36,9 +35,12 @@ class Exact:
         return special.gammaincc(self.size, expected) @ self.weights
 
 
-def drawn_limits(log_shape, log_scale, at, level, xp=np):
-    curves = xp.exp(-((at[:, None] / xp.exp(log_scale)) ** xp.exp(log_shape)))
-    return tuple(xp.quantile(curves, xp.array([1 - level, 1 + level]) / 2, axis=1))
+def curves_of(log_shape, log_scale, at):
+    return stats.weibull_min.sf(at[:, None], np.exp(log_shape), scale=np.exp(log_scale))
+
+
+def drawn_limits(log_shape, log_scale, at, level):
+    return np.quantile(curves_of(log_shape, log_scale, at), [(1 - level) / 2, (1 + level) / 2], axis=1)
 
 
 def test_the_cumulants_are_those_of_the_log_hazards_draws():
@@ -66,11 +68,9 @@ def test_the_tails_are_closer_to_the_exact_ones_than_the_draws_are(failures, uni
 def test_in_a_batch_only_the_data_sets_with_few_failures_take_the_draws_limits():
     sets = [Exact(2, 1000, 0), Exact(30, 1000, 0)]
     draws, at = np.array([exact.draws() for exact in sets]), np.array([[0, *exact.at] for exact in sets])
-
-    def limits(draws, at):
-        return weibull_limits(*draws, at, 0.95, lambda: drawn_limits(*draws, at, 0.95, jnp))
-
-    few, many = np.stack(jax.jit(jax.vmap(limits))(draws, at), axis=1)
-    np.testing.assert_allclose(few, drawn_limits(*draws[0], at[0], 0.95), rtol=1e-9)
+    found = np.array(jax.jit(jax.vmap(lambda draws, at: weibull_curve(*draws, at, 0.95)))(draws, at))
+    few, many = found[1:].swapaxes(0, 1)
+    np.testing.assert_allclose(found[0, 1], curves_of(*draws[1], at[1]).mean(axis=1), rtol=1e-12)
+    np.testing.assert_allclose(few, drawn_limits(*draws[0], at[0], 0.95), rtol=1e-9, atol=1e-30)
     np.testing.assert_allclose(many, limits_from_cumulants(*draws[1], at[1], 0.95)[:2], rtol=1e-9)
     assert np.all(many[:, 0] == 1)
