@@ -23,6 +23,7 @@ from sysrel_jax.estimators._parametric.sampling import LAST_FLAG, QUADRATURE, Sa
 from sysrel_jax.estimators._parametric.states import part_states
 from sysrel_jax.estimators.inputs import checked, unless_invalid
 from sysrel_jax.estimators.status import Status
+from sysrel_jax.estimators.weibull_limits import weibull_curve
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.condense import Room
 from sysrel_jax.evidence.records import Records, take
@@ -193,12 +194,23 @@ class Parametric(Drawing):
         to_nodes = np.searchsorted(distinct, self.structure.same_as)
         draws = self.curve_draws(raw, distinct)
         curves = Curves(self.mean_curves(raw, draws, distinct)[..., to_nodes, :], self.status(raw))
-        if self.effort is not Effort.POINT:
+        if self._is_one_weibull:
+            log_shape, log_scale = raw["theta"].reshape(-1, 2).T
+            found = weibull_curve(log_shape, log_scale, raw["at"], level)
+            mean, lower, upper = (values[None][to_nodes] for values in found)
+            curves = curves._replace(reliability=mean, lower=lower, upper=upper)
+        elif self.effort is not Effort.POINT:
             lower, upper = (limit[..., to_nodes, :] for limit in draw_band(draws, level, -1, self.band))
             curves = curves._replace(lower=lower, upper=upper)
         if self.effort is Effort.FULL:
             return curves._replace(sd=draws.std(axis=-1)[..., to_nodes, :])
         return curves._replace(parameters=self.estimates(raw), shape_limits=self._shape_limits(raw, level))
+
+    @property
+    def _is_one_weibull(self) -> bool:
+        """Whether this is a study of one plain Weibull unit, whose band needs no sorting of draws."""
+        is_plain = len(self.structure.units) == 1 and self.survived is None and not self.without
+        return is_plain and self.effort is Effort.BANDS and self.sampler == QUADRATURE and self.band == "default"
 
     def status(self, raw: Raw) -> Values:
         """A data set counts as fitted if the sampler is sure of the system."""
