@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import CensoredData, ecdf
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import first_run, released_package
+from experiments.benchmarks.release import first_run
 from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 from sysrel_jax.estimators import Prior, Records, Structure, beta_stacy
 from sysrel_jax.lifetimes.distributions import Steps
@@ -95,15 +95,11 @@ def tested_pairs(pairs: int = 50, units: int = 10) -> tuple[str, str]:
 
 def many_blocks() -> list[Row]:
     """A whole process from an empty compilation cache."""
-    if not released_package():
-        return []
     system, table = tested_pairs()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "records.csv")).write_text(table)
         ours = first_run("fit", path, "--system", system, "--method", "beta-stacy")
-    before = first_run("demo", released=True).seconds
-    peer, ratio = f"the release's first `demo`: {before:.1f} s", f"{ours.seconds / before:.2f}x the time"
-    return [Row("Beta-Stacy fit of 50 tested pairs, empty cache", str(ours), peer, ratio, "2x, 1.5 GB", "included")]
+    return [Row("Beta-Stacy fit of 50 tested pairs, empty cache", str(ours), "", "", "1.5 GB", "included")]
 
 
 BENCHMARKS = [large, whole_fit, scaling, many_blocks]

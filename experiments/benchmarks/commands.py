@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.benchmarks.release import command_runs, released_package, runs_in_turn
+from experiments.benchmarks.release import first_run, runs_in_turn
 from experiments.benchmarks.timing import SYSREL, Row, process, race
 from experiments.common import HERE, write_columns
 
@@ -42,22 +42,9 @@ def against_lifelines() -> list[Row]:
 
 
 def first_weibull() -> list[Row]:
-    if not released_package():
-        return []
     with tempfile.TemporaryDirectory() as folder:
-        arguments = "fit", _shock_absorbers(folder), "--method", "weibull"
-        ours, before = command_runs(*arguments), command_runs(*arguments, released=True)
-    works = {"Weibull fit of 38 records, empty cache": "3.5x", "Weibull fit of 38 records, second run": "2.5x"}
-    return [
-        Row(work, str(new), f"the release: {old}", f"{old.seconds / new.seconds:.1f}x faster", target, "included")
-        for (work, target), new, old in zip(works.items(), ours, before, strict=True)
-    ]
-
-
-def _bare_skid(folder: str) -> Path:
-    """The release has no known or one-shot parts. It gets the skid's structure and records, with all parts Weibull."""
-    (system := Path(folder, "system.toml")).write_text(SKID.with_suffix(".toml").read_text().partition("#")[0])
-    return system
+        run = first_run("fit", _shock_absorbers(folder), "--method", "weibull")
+    return [Row("Weibull fit of 38 records, empty cache", str(run), "", "", "", "included")]
 
 
 def skid() -> list[Row]:
@@ -67,15 +54,11 @@ def skid() -> list[Row]:
     ask = ["ask", "fit.json", "--require", "0.7@2000"]
     first, ours, _, asking, _, demo = runs_in_turn(fit, fit, ask, ask, ["demo"], ["demo"])
     ratio = f"{asking.seconds / demo.seconds:.2f}x the time"
-    rows = [Row("`sysrel ask` on the skid's fit, second run", str(asking), f"`sysrel demo`: {demo}", ratio, "1x")]
-    if released_package():
-        with tempfile.TemporaryDirectory() as folder:
-            records, system = SKID.with_suffix(".csv"), _bare_skid(folder)
-            _, before = command_runs("fit", records, "--system", system, "--method", "weibull", *asked, released=True)
-        cells = [str(ours), f"the release, Weibull parts: {before}", f"{before.seconds / ours.seconds:.1f}x faster"]
-        compilation = f"{max(first.seconds - ours.seconds, 0):.0f} s"
-        rows.insert(0, Row("Skid of 12 parts, requirement and report, second run", *cells, "4x", compilation))
-    return rows
+    compilation = f"{max(first.seconds - ours.seconds, 0):.0f} s"
+    return [
+        Row("Skid of 12 parts, requirement and report, second run", str(ours), "", "", "", compilation),
+        Row("`sysrel ask` on the skid's fit, second run", str(asking), f"`sysrel demo`: {demo}", ratio, "1x"),
+    ]
 
 
 BENCHMARKS = [against_lifelines, first_weibull, skid]

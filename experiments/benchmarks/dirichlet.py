@@ -9,7 +9,7 @@ import numpy as np
 
 import sysrel_jax as sr
 from experiments.benchmarks.r_peers import r_seconds
-from experiments.benchmarks.release import first_run, released_package, study_seconds
+from experiments.benchmarks.release import first_run
 from experiments.benchmarks.timing import Row, apart, peak_gigabytes, race
 
 SYSTEM = "series(parallel(a, b), parallel(c, d))"
@@ -24,6 +24,11 @@ SPEC = {
     "truth": {name: f"weibull(shape={a}, scale={b})" for name, a, b in zip("abcd", SHAPES, SCALES, strict=True)},
     "test": [{"units": 100}],
 }
+
+
+def with_bands(units: int) -> dict[str, Any]:
+    """The study at default settings, on a tree that allows no shortcut."""
+    return SPEC | {"system": ASYMMETRIC, "bands": True, "test": [{"units": units}]}
 
 
 def _data(*shape: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,17 +81,13 @@ def default_study() -> list[Row]:
 
     Kaplan-Meier curves by cause are no estimates of parts in parallel. They are the nearest work that R offers.
     """
-    spec, count = SPEC | {"system": ASYMMETRIC, "bands": True}, 512
-    specs = [spec | {"test": [{"units": units}]} for units in (100, 1000)]
-    small, large = race(*(partial(sr.study, one, replicates=count, progress=False) for one in specs), repeats=2)
-    work, cost = "Dirichlet study, default settings, asymmetric tree", f"{small.best / count * 1e3:.1f} ms a data set"
-    rows = _against_survfit(work, small.best / count, True, small.compilation)
-    if released_package():
-        before = study_seconds(spec, 256)
-        ratio = f"{before * count / small.best:.1f}x faster"
-        rows.append(Row(f"{work}, against the release", cost, f"the release: {before * 1e3:.1f} ms", ratio, "4x"))
-    more, ratio = f"{large.best / count * 1e3:.1f} ms a data set", f"{large.best / small.best:.1f}x the time"
-    return [*rows, Row("The same with 1000 records", more, f"100 records: {cost}", ratio, "4x", large.compilation)]
+    counts = {100: 16_384, 1000: 2048}
+    studies = (partial(sr.study, with_bands(units), replicates=n, progress=False) for units, n in counts.items())
+    small, large = race(*studies, repeats=2)
+    each, more = small.best / counts[100], large.best / counts[1000]
+    rows = _against_survfit("Dirichlet study, default settings, asymmetric tree", each, True, small.compilation)
+    cells = [f"{1 / more:,.0f} data sets/s", "100 records", f"{more / each:.1f}x the time"]
+    return [*rows, Row("The same with 1000 records", *cells, "10x", large.compilation)]
 
 
 def point_study() -> list[Row]:
@@ -166,18 +167,13 @@ def nested_records(parts: int = 31, units: int = 500) -> tuple[str, str]:
 
 def first_answer() -> list[Row]:
     """Whole processes from an empty compilation cache."""
-    if not released_package():
-        return []
-    before, demo = first_run("demo", released=True), first_run("demo")
     system, table = nested_records()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "records.csv")).write_text(table)
         deep = first_run("fit", path, "--system", system, "--method", "dirichlet")
-    peer = f"the release's first `demo`: {before.seconds:.1f} s"
-    faster, slower = f"{before.seconds / demo.seconds:.1f}x faster", f"{deep.seconds / before.seconds:.2f}x the time"
     return [
-        Row("`sysrel demo`, empty cache", str(demo), peer, faster, "2x", "included"),
-        Row("Dirichlet fit of 31 parts nested 30 deep, empty cache", str(deep), peer, slower, "2x, 1.5 GB", "included"),
+        Row("`sysrel demo`, empty cache", str(first_run("demo")), "", "", "", "included"),
+        Row("Dirichlet fit of 31 parts nested 30 deep, empty cache", str(deep), "", "", "1.5 GB", "included"),
     ]
 
 

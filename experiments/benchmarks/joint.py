@@ -1,7 +1,6 @@
 """The joint estimator, and exact solutions of structures."""
 
 import os
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,7 @@ import numpyro
 from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
-from experiments.benchmarks.release import released_package, seconds_within
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process, race
-from experiments.common import write_columns
 from sysrel_jax.api import read_job
 from sysrel_jax.estimators import LifeTest, Records, Structure, simulate
 from sysrel_jax.inference.chains import effective_draws
@@ -97,25 +94,11 @@ PAIRS = Structure.of(sr.series(*(sr.parallel(f"a{i}", f"b{i}") for i in range(25
 
 
 def fifty_parts() -> list[Row]:
-    """The release takes over ten minutes with a quarter of the default draws, so it is stopped at five times ours."""
     data, start = _table(PAIRS, _records(PAIRS, 5000)), time.perf_counter()
     checks = sr.fit(data, PAIRS, method="weibull").to_dict()["diagnostics"]
     seconds = time.perf_counter() - start
     cost = f"{seconds:.0f} s, {peak_gigabytes():.1f} GB ({checks['ess']:.0f} effective, R-hat {checks['rhat']:.3f})"
-    peer = ratio = ""
-    if released_package():
-        with tempfile.TemporaryDirectory() as folder:
-            arguments = [
-                write_columns(Path(folder, "records.csv"), data),
-                "--system",
-                PAIRS.text,
-                "--method",
-                "weibull",
-            ]
-            before = seconds_within(5 * seconds, "fit", *arguments, "--draws", 1000)
-        peer = f"the release: {before:.0f} s" if before else f"the release: unfinished after {5 * seconds:.0f} s"
-        ratio = f"{before / seconds:.1f}x faster" if before else "over 5x faster"
-    return [Row("Weibull fit of 50 parts, 5000 records", cost, peer, ratio, "5x, 1.5 GB", "included")]
+    return [Row("Weibull fit of 50 parts, 5000 records", cost, "", "", "1.5 GB", "included")]
 
 
 def fault_trees() -> list[Row]:

@@ -50,9 +50,9 @@ def other_studies() -> list[Row]:
             "system": "k_of_n(2, a, b, c, d)",
         },
     }
-    timings = race(*(partial(sr.study, SPEC | spec, replicates=32_768, progress=False) for spec in specs.values()))
+    timings = race(*(partial(sr.study, SPEC | spec, replicates=65_536, progress=False) for spec in specs.values()))
     return [
-        Row(work, f"{32_768 / t.best:,.0f} data sets/s", "", "", "", t.compilation)
+        Row(work, f"{65_536 / t.best:,.0f} data sets/s", "", "", "", t.compilation)
         for work, t in zip(specs, timings, strict=True)
     ]
 
@@ -84,7 +84,7 @@ def limit_gradients() -> list[Row]:
     key, parts = jax.random.key(0), [LifeTest(25, name) for name in "abcd"]
     sampled = partial(estimators.joint, key=key, sampler="importance", items=list("abcd"))
     cases = {
-        "dirichlet": (partial(estimators.dirichlet, key=key), SYSTEM, [LifeTest(100)], GUESSES, 2),
+        "dirichlet": (estimators.dirichlet, SYSTEM, [LifeTest(100)], GUESSES, 32),
         "beta-stacy": (estimators.beta_stacy, SYSTEM, parts, GUESSES, 16),
         "weibull": (sampled, SYSTEM, parts, GUESSES, 1),
     }

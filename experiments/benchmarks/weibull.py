@@ -10,7 +10,6 @@ from numpyro.infer import MCMC, NUTS
 
 import sysrel_jax as sr
 from experiments.benchmarks.r_peers import r_seconds
-from experiments.benchmarks.release import released_package, study_seconds
 from experiments.benchmarks.timing import Row, race
 from sysrel_jax.estimators import Records
 
@@ -43,27 +42,16 @@ def _stock(key: Any, records: Records) -> Any:
 
 def with_bands() -> list[Row]:
     """NumPyro only samples, 1000 draws a data set side by side; the study also simulates and scores."""
-    sets, replicates = (128, 4096) if jax.default_backend() == "cpu" else (8192, 65_536)
+    sets, replicates = (128, 16_384) if jax.default_backend() == "cpu" else (8192, 65_536)
     keys, records, stock = jax.random.split(jax.random.key(0), sets), _data(sets), jax.jit(jax.vmap(_stock))
     ours, peer = race(
         lambda: sr.study(SPEC, replicates=replicates, progress=False),
         lambda: np.asarray(stock(keys, records)),
         repeats=2,
     )
-    rate, peers = replicates / ours.best, [("", "NumPyro NUTS under `vmap`", sets / peer.best, "30x")]
-    if released_package():
-        peers.append((", against the release", "the release", 1 / study_seconds(SPEC, 256), "10x"))
-    return [
-        Row(
-            f"Weibull study with bands{suffix}",
-            f"{rate:,.0f} posteriors/s",
-            f"{name}: {other:,.0f}/s",
-            f"{rate / other:.1f}x faster",
-            target,
-            ours.compilation,
-        )
-        for suffix, name, other, target in peers
-    ]
+    rate, other = replicates / ours.best, sets / peer.best
+    cells = [f"{rate:,.0f} posteriors/s", f"NumPyro NUTS under `vmap`: {other:,.0f}/s", f"{rate / other:.1f}x faster"]
+    return [Row("Weibull study with bands", *cells, "30x", ours.compilation)]
 
 
 SURVREG = """library(survival)
@@ -79,7 +67,7 @@ cat(min(replicate(3, system.time(run())[["elapsed"]])) / length(sets))
 
 def point_fits() -> list[Row]:
     """R gives the maximum likelihood; the study gives posterior means, and also simulates and scores."""
-    records, replicates = _data(1000), 16_384
+    records, replicates = _data(1000), 32_768
     (ours,) = race(lambda: sr.study(SPEC | {"bands": False}, replicates=replicates, progress=False))
     columns = {
         "set": np.repeat(np.arange(1000), 100),
