@@ -17,10 +17,10 @@ from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.devices import ACCELERATOR_LANES, held_bytes
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import precise
+from sysrel_jax.studies.example_table import example_table
 from sysrel_jax.studies.replicate import Inputs, Simulation
 from sysrel_jax.studies.steps import Step, batch_step, lanes_for, truth_of
-from sysrel_jax.studies.truth import Target
-from sysrel_jax.studies.witness import witness
+from sysrel_jax.studies.truth import Estimand
 
 TREE, PAIR, AT = "series(a, parallel(b, series(c, d)))", "series(a, b)", np.linspace(0.2, 4, 20)
 PARTS = tuple(LifeTest(20, name) for name in "abcd")
@@ -80,13 +80,13 @@ def study(name: str) -> tuple[Simulation, Inputs]:
     """One of the ``STUDIES``, set up."""
     method_name, system, tests, options = STUDIES[name]
     structure = Structure.of(system)
-    job = Job(witness(structure, tests, _truth(structure)), SimpleNamespace(**OPTIONS | options))  # type: ignore[arg-type]
+    job = Job(example_table(structure, tests, _truth(structure)), SimpleNamespace(**OPTIONS | options))  # type: ignore[arg-type]
     method = (
         BASELINES[method_name].check(job, Effort.BANDS)
         if method_name in BASELINES
         else set_up(method_name, job, Effort.BANDS)
     )
-    target = Target(structure, ("weibull" if "weibull" in method_name else None,) * len(structure.components))
+    target = Estimand(structure, ("weibull" if "weibull" in method_name else None,) * len(structure.components))
     simulation = Simulation(target, method, sum(test.units for test in tests), 0.95)
     return simulation, Inputs(0, _truth(structure), tests, method.prior(job), AT)
 

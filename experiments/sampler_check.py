@@ -19,11 +19,11 @@ def main() -> None:
     import jax.numpy as jnp
 
     from sysrel_jax.estimators import LifeTest, Prior, Structure, joint, simulate, weibull
-    from sysrel_jax.estimators._parametric.model import Model
-    from sysrel_jax.estimators._parametric.posterior import sample_posterior
-    from sysrel_jax.estimators._parametric.sampling import Sampling
-    from sysrel_jax.evidence.condense import Room
+    from sysrel_jax.evidence.condense import Capacity
     from sysrel_jax.lifetimes.families.weibull import Weibull
+    from sysrel_jax.model.model import Model
+    from sysrel_jax.posterior.sampling import sample_posterior
+    from sysrel_jax.posterior.sampling_plan import Sampling
     from sysrel_jax.report.figures import INK, panels
 
     def automatic(structure: Structure, records: Any, prior: Prior, at: Any, key: Any) -> Any:
@@ -31,7 +31,9 @@ def main() -> None:
         model = Model.of(structure, "weibull", prior, "calibrated")
         items = tuple(range(len(structure.nodes)))
         factors = "parts" if structure.is_pure(structure.root, "series") else "whole"
-        quick, chains = (Sampling(name, 500, 2, 150, items, Room(shares=0), factors) for name in ("importance", "nuts"))
+        quick, chains = (
+            Sampling(name, 500, 2, 150, items, Capacity(shares=0), factors) for name in ("importance", "nuts")
+        )
         first = sample_posterior(key, model, quick, records, prior)
         found = jax.lax.cond(
             first.diagnostics.trusted,

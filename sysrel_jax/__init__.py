@@ -13,7 +13,7 @@ from sysrel_jax.structure.blocks import k_of_n, parallel, series
 if TYPE_CHECKING:
     from sysrel_jax.api import fit, fit_groups, prepare, records
     from sysrel_jax.results.fit import Fit
-    from sysrel_jax.results.plan import plan
+    from sysrel_jax.results.planning import plan
     from sysrel_jax.results.saved import load
     from sysrel_jax.results.study import study
     from sysrel_jax.results.study_problem import prepare_study
@@ -37,7 +37,7 @@ __all__ = [
 _LAZY = dict.fromkeys(["fit", "fit_groups", "prepare", "records"], "api") | {
     "Fit": "results.fit",
     "load": "results.saved",
-    "plan": "results.plan",
+    "plan": "results.planning",
     "prepare_study": "results.study_problem",
     "study": "results.study",
 }

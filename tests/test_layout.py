@@ -1,18 +1,21 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 
 import sysrel_jax
 from sysrel_jax import estimators
 
 PACKAGE = Path(sysrel_jax.__file__).parent
 LAYERS = [
-    "errors", "limits", "waiting", "numerics", "structure", "lifetimes", "evidence", "inference", "estimators", "io",
-    "datasets", "methods", "questions", "studies", "report", "results", "api", "cli",
+    "errors", "limits", "waiting", "numerics", "structure", "lifetimes", "evidence", "inference", "model", "posterior",
+    "estimators", "io", "datasets", "methods", "questions", "studies", "report", "results", "api", "cli",
 ]  # fmt: skip
 
 
@@ -34,6 +37,37 @@ def test_imports_point_downward():
                 for alias in node.names:
                     layer = f"{node.module}.{alias.name}".split(".")[1]
                     assert LAYERS.index(layer) <= own, f"{name} imports {layer}"
+
+
+def import_order(package):
+    """The modules of a package, each after those it imports: at the top, in functions or for types alone."""
+    paths = {".".join(p.relative_to(package.parent).with_suffix("").parts): p for p in package.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    imports = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                imports[name] |= {one if one in paths else node.module for one in named} & paths.keys()
+            elif isinstance(node, ast.Import):
+                imports[name] |= {alias.name for alias in node.names} & paths.keys()
+    return list(TopologicalSorter(imports).static_order())
+
+
+def test_no_files_import_each_other_in_a_circle(tmp_path):
+    order = import_order(PACKAGE)
+    assert order.index("sysrel_jax.model.law") < order.index("sysrel_jax.api")
+    (package := tmp_path / "ring").mkdir()
+    (package / "a.py").write_text("if TYPE_CHECKING:\n    from ring.b import B\n")
+    (package / "b.py").write_text("def f():\n    from ring import a\n")
+    with pytest.raises(CycleError):
+        import_order(package)
+
+
+def test_each_class_name_means_one_thing():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_help_and_input_errors_need_no_jax(tmp_path):

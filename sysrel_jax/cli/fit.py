@@ -105,7 +105,7 @@ def plan(
     """Say which tests to buy next, and how likely they are to show a requirement."""
     configure_jax()
     check_outputs([report, plot], [saved], plot)
-    from sysrel_jax.results.plan import plan
+    from sysrel_jax.results.planning import plan
 
     numbers: dict[str, Any] = {
         "level": level,

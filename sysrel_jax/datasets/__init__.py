@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-class Sample(NamedTuple):
+class PaperSample(NamedTuple):
     path: Path
     system: str
     source: str
@@ -12,7 +12,7 @@ class Sample(NamedTuple):
 
 _2009, _2013 = "Polpo and Pereira (2009)", "Polpo, Sinha and Pereira (2013)"
 SAMPLES = {
-    name: Sample(Path(__file__).with_name(f"{name}.csv"), system, source)
+    name: PaperSample(Path(__file__).with_name(f"{name}.csv"), system, source)
     for name, system, source in [
         ("series_parallel_2013", "series(parallel(1, 2), parallel(3, 4))", f"{_2013}, Table IV"),
         ("parallel_series_2013", "parallel(series(1, 2), series(3, 4))", f"{_2013}, Table V"),

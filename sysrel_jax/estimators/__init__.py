@@ -1,25 +1,32 @@
 """Pure JAX estimators over padded arrays, and the types that they take and return.
 
 Each handles one data set, takes a static :class:`Structure` and a traced :class:`Prior`, and returns a
-NamedTuple with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself, with float64 enabled.
+pytree with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself, with float64 enabled.
 """
 
+import jax
+
 from sysrel_jax.estimators._beta_stacy.estimate import BetaStacyEstimate, beta_stacy
+from sysrel_jax.estimators._density import Density, density
 from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, dirichlet
 from sysrel_jax.estimators._exponential import ExponentialEstimate, exponential
+from sysrel_jax.estimators._joint import JointEstimate, joint
 from sysrel_jax.estimators._k_of_m import KOfMEstimate, k_of_m
-from sysrel_jax.estimators._parametric.density import Density, density
-from sysrel_jax.estimators._parametric.estimate import JointEstimate, joint
-from sysrel_jax.estimators._parametric.model import Parameters
+from sysrel_jax.estimators._parametric import parametric
 from sysrel_jax.estimators._weibull.estimate import WeibullEstimate, weibull
-from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.families import register_family
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import PartPrior, Prior
 from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.model.parameters import Parameters
+from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
+
+# A structure holds no arrays, so it can be passed through jit like any other argument.
+jax.tree_util.register_static(Structure)
 
 __all__ = [
     "BetaStacyEstimate",
@@ -31,6 +38,7 @@ __all__ = [
     "KOfMEstimate",
     "LifeTest",
     "Parameters",
+    "ParametricEstimate",
     "PartPrior",
     "Prior",
     "Records",
@@ -45,6 +53,7 @@ __all__ = [
     "joint",
     "k_of_m",
     "pad",
+    "parametric",
     "register_family",
     "simulate",
     "stack",

@@ -9,9 +9,9 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._k_of_m import KOfMEstimate, k_of_m
-from sysrel_jax.estimators.inputs import checked, unless_invalid
-from sysrel_jax.estimators.status import Status, unusable_if
+from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import Status, blanked, unusable_if
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
@@ -53,7 +53,16 @@ class ExponentialEstimate(NamedTuple):
 
     def limits(self, level: float = 0.95) -> tuple[Array, Array]:
         """The equal-tailed limits by node and time, which are exact, and differentiable in the prior."""
-        return rate_limits(self.sizes, self.shape, self.rate, self.at, level)
+        return blanked(rate_limits(self.sizes, self.shape, self.rate, self.at, level), self.status[..., None, None])
+
+    def bound(self, level: float = 0.95) -> Array:
+        """The one-sided lower bound by node and time, as ``--require`` uses it."""
+        return self.limits(2 * level - 1)[0]
+
+    @property
+    def identified(self) -> Array:
+        """Whether the records determine each value. One rate serves every age, so they do wherever it is proper."""
+        return jnp.broadcast_to((self.status == Status.OK)[..., None, None], self.reliability.shape)
 
 
 def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Values:
@@ -144,6 +153,6 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     status = unusable_if(
         records, records.interval | (k < m), jnp.where((shape > 0) & (rate > 0), Status.OK, Status.NO_FAILURE)
     )
-    return ExponentialEstimate(
-        estimates.bayes, estimates, shape, rate, unless_invalid(invalid, status), jnp.array(shapes), at
-    )
+    status = unless_invalid(invalid, status)
+    estimates = blanked(estimates, status)
+    return ExponentialEstimate(estimates.bayes, estimates, shape, rate, status, jnp.array(shapes), at)

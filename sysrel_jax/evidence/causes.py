@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysrel_jax.evidence.records import Records, take
-from sysrel_jax.numerics.arrays import namespace
+from sysrel_jax.numerics.arrays import namespace, sum_by
+from sysrel_jax.numerics.hashing import mixed
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.units import by_component, units_inside
@@ -58,6 +59,7 @@ class Tally(NamedTuple):
 
 
 def tally(structure: Structure, records: Records) -> Tally:
+    """Count each component's units and failures."""
     xp = namespace(records)
     real = (records.count > 0) & (records.last > 0)
     count, last = xp.where(real, records.count, 0.0), xp.where(real, records.last, 0.0)
@@ -80,14 +82,16 @@ def tally(structure: Structure, records: Records) -> Tally:
     return Tally(units, total(own, count), total(suspected, count / xp.maximum(rivals, 1)), oldest, unbounded)
 
 
-def confused_parts(structure: Structure, records: Records) -> list[list[int]]:
-    """Sets of components that every failure in host records suspects either all together or not at all."""
-    vague = records.failed & (records.count > 0) & (records.cause < 0)
-    if not vague.any():
-        return []
-    named = np.unique(records.cause[records.failed & (records.count > 0)])
-    found: dict[bytes, list[int]] = {}
-    for j, column in enumerate(suspects(structure, take(records, vague))[1].T):
-        if column.any() and j not in named:
-            found.setdefault(column.tobytes(), []).append(j)
-    return [group for group in found.values() if len(group) > 1]
+def confusion(structure: Structure, records: Records) -> Any:
+    """For each pair of components, whether every failure suspects either both of them or neither, and some does."""
+    xp, count = namespace(records), len(structure.components)
+    failed = records.failed & (records.count > 0)
+    named = sum_by(xp.where(failed & (records.cause >= 0), records.cause, count), failed * 1.0, count) > 0
+    vague = failed & (records.cause < 0)
+    if xp is np:
+        records, vague = take(records, vague), vague[vague]
+    # Two columns of flags are equal if the sums of their rows' hashes are.
+    hashes = mixed(np.arange(1, len(vague) + 1, dtype=np.uint64))[:, None]
+    signature = xp.where(suspects(structure, records)[1] & vague[:, None], hashes, np.uint64(0)).sum(axis=0)
+    unnamed = (signature != 0) & ~named
+    return (signature[:, None] == signature) & unnamed[:, None] & unnamed & ~np.eye(count, dtype=bool)

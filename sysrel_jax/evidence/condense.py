@@ -20,7 +20,7 @@ from sysrel_jax.numerics.matrices import eigh
 _EXHAUSTED = 1e-7
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """The most classes of each kind of term: static. None leaves that kind as it is, and 0 says that it is absent.
 
     A class of points or entries becomes ``order`` terms; with order 0 they are left as they are.
@@ -46,16 +46,16 @@ def class_keys(terms: Terms, with_ages: bool) -> Any:
     return xp.where(terms.count > 0, keys >> np.uint64(1), np.uint64(2**63))
 
 
-def room_needed(evidence: Evidence, order: int) -> Room:
+def capacity_needed(evidence: Evidence, order: int) -> Capacity:
     """The classes that host evidence has."""
     counts = [
         0 if terms is None else len(np.unique(class_keys(terms, with_ages)[terms.count > 0]))
         for terms, with_ages in zip(evidence, (False, False, True, True), strict=True)
     ]
-    return Room(max(counts[0], 1), counts[1], counts[2], counts[3], order)
+    return Capacity(max(counts[0], 1), counts[1], counts[2], counts[3], order)
 
 
-def condense(evidence: Evidence, room: Room) -> tuple[Evidence, Any]:
+def condense(evidence: Evidence, room: Capacity) -> tuple[Evidence, Any]:
     """Shorter evidence, and whether it holds every unit. A kind that would not shrink by a third is left alone."""
     found, complete = [], namespace(evidence).asarray(True)
     for terms, classes, smooth in zip(evidence, room[:4], (True, True, False, False), strict=True):

@@ -4,6 +4,7 @@ It is so for single parts when blocks are plain series or parallel and causes ar
 blocks that stand in series to form the system: one's failure then right-censors the others.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -127,3 +128,8 @@ def own_records(structure: Structure, records: Records, component: Any, left: bo
     xp = namespace(records, component)
     items = xp.where(xp.asarray(np.array(structure.membership))[:, component], 0, -1)
     return factor_records(structure, records, xp.asarray([component]), items, left)
+
+
+def has_parallel_item(structure: Structure, items: Sequence[int]) -> bool:
+    """Whether any of these nodes can outlive one of its units."""
+    return not all(structure.is_pure(structure.vertices[item], "series") for item in items)

@@ -32,10 +32,10 @@ def watched_units(structure: Structure, records: Records, age: Any) -> Values:
 
 
 def survivors_caps(structure: Structure, watched: Values, up: Values, kept: np.ndarray, level: Any) -> Values:
-    """For each component, the share of the system's reliability that is left after its largest plausible sudden loss.
+    """By node and component, the share of reliability that is left after the component's largest plausible loss.
 
     ``watched`` comes from :func:`watched_units`, and ``up`` holds the components' fitted reliabilities at that age.
-    The components that are not ``kept`` are taken as perfect in the system, though not in the tests. For a part with
+    The components that are not ``kept`` are taken as perfect in the result, though not in the tests. For a part with
     k units in series, of which n were watched, the result is ``(1 - level) ** (k / n)``.
     """
     xp, own = namespace(watched, up, level), np.eye(len(up))
@@ -53,4 +53,4 @@ def survivors_caps(structure: Structure, watched: Values, up: Values, kept: np.n
         return -watched @ log_share_left(fitted, log_loss)
 
     log_loss = log_age_at(surprise, xp.zeros(len(up)) - xp.log1p(-level), 36, _LOG_LOSSES)
-    return xp.exp(log_share_left(xp.where(kept[:, None], fitted, 1.0), log_loss)[-1])
+    return xp.exp(log_share_left(xp.where(kept[:, None], fitted, 1.0), log_loss))

@@ -10,13 +10,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.numerics.arrays import Values, namespace, softmax
+from sysrel_jax.inference.bands import draw_band
+from sysrel_jax.numerics.arrays import Values, constant, namespace, on_device, softmax
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.tolerances import TINY
 
 #: The gradient of a quantile averages over ranks within about this share of the distance to the nearer end.
 _SMOOTHING = 0.3
+#: An infinite draw is held at this, since no quantile can be interpolated towards infinity.
+_ENDLESS = 1e300
 _GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Interval(NamedTuple):
+    """An estimate and its limits, such as one for each node; NaN where there is none."""
+
+    estimate: Values
+    lower: Values
+    upper: Values
 
 
 class Target(NamedTuple):
@@ -28,12 +39,12 @@ class Target(NamedTuple):
 
 
 class Length(NamedTuple):
-    """How much to draw: static. ``chains`` must divide ``draws``. If ``patient``, slow chains may run longer."""
+    """How much to draw: static. ``chains`` must divide ``draws``. Chains that mix slowly ``may_run_longer``."""
 
     draws: int
     chains: int
     warmup: int
-    patient: bool = False
+    may_run_longer: bool = False
 
 
 class Diagnostics(NamedTuple):
@@ -80,8 +91,10 @@ def shuffled(count: int, index: Any) -> Any:
     return order[(order[(np.arange(count) + index) % count] + index // count) % count]
 
 
-def weighted_mean(values: Values, log_weights: Values) -> Values:
+def weighted_mean(values: Values, log_weights: Values | None) -> Values:
     """The mean over the first axis. Its derivatives in the weights are right to every order."""
+    if log_weights is None:
+        return values.mean(axis=0)
     return jnp.tensordot(jax.nn.softmax(log_weights), values, axes=1)
 
 
@@ -103,19 +116,41 @@ def quantile_influence(values: Any, share: Any) -> Values:
     return xp.take_along_axis(above.mean(axis=0) - above, xp.argsort(order, axis=0), axis=0)
 
 
-def weighted_quantile(values: Values, log_weights: Values, share: Any) -> Values:
-    """The quantile over the first axis, for weights that are equal but carry a gradient. First order only."""
-    values = lax.stop_gradient(values)
+def quantile_change(values: Values, log_weights: Values, share: Any) -> Values:
+    """A term that is 0, but has the first derivative of a quantile over the first axis in the draws' log weights."""
     change = first_order(log_weights) - lax.stop_gradient(log_weights)
-    quantile = jnp.quantile(values, share, axis=0)
-    influence = jnp.where(jnp.isfinite(quantile), jnp.nan_to_num(quantile_influence(values, share)), 0.0)
-    return quantile + jnp.tensordot(change, influence, axes=1)
+    influence = jnp.nan_to_num(quantile_influence(lax.stop_gradient(values), share), posinf=0.0, neginf=0.0)
+    return jnp.tensordot(change, influence, axes=1)
 
 
-def weighted_limits(values: Values, log_weights: Values, level: Any) -> tuple[Values, Values]:
-    """The equal-tailed interval, as :func:`weighted_quantile` gives its ends."""
-    lower, upper = (weighted_quantile(values, log_weights, (1 + side * level) / 2) for side in (-1, 1))
-    return lower, upper
+def weighted_limits(
+    values: Values, log_weights: Values | None, level: Any, kind: str = "quantile"
+) -> tuple[Values, Values]:
+    """The :func:`draw_band` of probabilities on the first axis. Any ``log_weights`` are equal, but carry a gradient."""
+    lower, upper = draw_band(constant(values), level, 0, kind)
+    if log_weights is None:
+        return lower, upper
+    if kind == "hpd":
+        raise NotImplementedError("The limits of an hpd band have no derivative here. Use the default band.")
+    tail = (1 - level) / 2
+    return lower + quantile_change(values, log_weights, tail), upper + quantile_change(values, log_weights, 1 - tail)
+
+
+def weighted_interval(values: Values, log_weights: Values | None, level: Any, kind: str = "quantile") -> Interval:
+    """The median and the limits of draws on the first axis. With ``log_weights`` they must be positive or infinite."""
+    if not on_device(values):
+        with np.errstate(invalid="ignore"):
+            return Interval(np.median(values, axis=0), *draw_band(values, level, 0, kind))
+    if kind == "hpd":
+        raise NotImplementedError("The limits of an hpd band have no derivative here. Use the default band.")
+    # Lives have heavy tails, so their quantiles are differentiated in logs.
+    values, found = jnp.minimum(lax.stop_gradient(values), _ENDLESS), []
+    for share in (0.5, (1 - level) / 2, (1 + level) / 2):
+        quantile = jnp.quantile(values, share, axis=0)
+        change = 0.0 if log_weights is None else quantile_change(jnp.log(values + TINY), log_weights, share)
+        finite = quantile < _ENDLESS**0.9
+        found.append(jnp.where(finite, jnp.where(finite, quantile, 0.0) * jnp.exp(change), quantile * jnp.inf))
+    return Interval(*found)
 
 
 def sum_with_error(terms: np.ndarray, stretches: int = 20) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ class Sources(NamedTuple):
     tree: FaultTree | None = None
 
 
-class Model(NamedTuple):
+class ModelFile(NamedTuple):
     structure: Structure | None
     parts: dict[str, PartSpec]
     sources: Sources = Sources()
@@ -58,14 +58,14 @@ def is_file(system: Any) -> bool:
     return isinstance(system, os.PathLike) or (isinstance(system, str) and system.lower().endswith((".toml", ".xml")))
 
 
-def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Path = Path()) -> Model:
+def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Path = Path()) -> ModelFile:
     """The model that ``system`` gives, with ``priors`` added. Relative paths start at ``folder``."""
     if not is_file(system):
         if isinstance(system, str) and re.fullmatch(r"[^(\"']*\.(ya?ml|json|txt|csv|xlsx|ini|tml|opsa)", system, re.I):
             raise InputError(
                 f"The system {quote(system)} looks like a file. Give a .toml model file or an .xml fault tree."
             )
-        model = Model(None if system is None else Structure.of(system), {})
+        model = ModelFile(None if system is None else Structure.of(system), {})
     elif str(system).lower().endswith(".xml"):
         model = read_trees([folder / system])
     else:
@@ -76,16 +76,16 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         parts = _parts(given.prior, f"{path}, ", path.parent)
-        model = Model(structure, parts, Sources((path, *_record_files(parts, path.parent))))
+        model = ModelFile(structure, parts, Sources((path, *_record_files(parts, path.parent))))
     added = _parts(priors or {}, "", folder)
     files = (*model.files, *_record_files(added, folder))
-    return Model(model.structure, model.parts | added, Sources(files, model.tree))
+    return ModelFile(model.structure, model.parts | added, Sources(files, model.tree))
 
 
-def read_trees(paths: Sequence[Path], top: str | None = None) -> Model:
+def read_trees(paths: Sequence[Path], top: str | None = None) -> ModelFile:
     """The model that some Open-PSA files hold together. ``top`` names the top gate, if there is a choice."""
     tree = read_fault_tree(paths, top)
-    return Model(tree.structure, {}, Sources(tuple(tree.definitions.files), tree))
+    return ModelFile(tree.structure, {}, Sources(tuple(tree.definitions.files), tree))
 
 
 def _record_files(parts: Mapping[str, PartSpec], folder: Path) -> list[Path]:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+import jax
+
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.lifetimes.distributions import Clipped, Distribution, Mixture, Steps
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.family import Family
@@ -16,17 +18,33 @@ _ANY_SIGN = ("mu", "meanlog")
 _MAY_BE_ZERO = ("time", "low")
 
 
-def distribution(text: str) -> Distribution:
+def distribution(text: str, **parameters: Any) -> Distribution:
     """The lifetime distribution that ``text`` describes. Parameters are always given by keyword.
+
+    Given a family's name alone, it takes them as arguments instead, and they may then be traced.
 
     >>> distribution("gamma(mean=4, sd=2)")
     Gamma(shape=4.0, scale=1.0)
+    >>> distribution("weibull", shape=2.0, scale=40.0)
+    Weibull(shape=2.0, scale=40.0)
     """
+    if parameters:
+        return _by_keywords(text, parameters)
     term = syntax.parse(text, "distribution")
     try:
         return _build(term, _numbers(term))
     except InputError as error:
         raise InputError(f"The distribution {quote(text)}: {error}") from None
+
+
+def _by_keywords(name: str, parameters: dict[str, Any]) -> Distribution:
+    """Plain numbers are checked as text is. Traced ones cannot be, and suit only a family's own parameters."""
+    if not any(isinstance(value, jax.Array) for value in parameters.values()):
+        return distribution(f"{name}({', '.join(f'{key}={value}' for key, value in parameters.items())})")
+    own, make = next(iter(_forms(name).items()))
+    if set(own) != parameters.keys():
+        raise InputError(f"With JAX values, the {name} family takes the keywords {listing(own)}, and no others.")
+    return make(*map(parameters.get, own))
 
 
 def _numbers(term: syntax.Term) -> dict[str, float]:

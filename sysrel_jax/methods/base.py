@@ -13,9 +13,10 @@ import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
+from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.inference.draws import sum_with_error
+from sysrel_jax.inference.draws import Interval, sum_with_error
+from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import call, quietly
@@ -26,6 +27,7 @@ from sysrel_jax.structure.graph import Structure
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
 
+#: The arrays that a method with closed-form curves estimates, by name.
 Raw = dict[str, Any]
 #: Draws of a nonparametric life are read off the curves at about this many ages.
 LIFE_AGES = 96
@@ -56,12 +58,11 @@ class Curves(NamedTuple):
     shape_limits: Any = None
 
 
-class Interval(NamedTuple):
-    """An estimate and its limits for each node; NaN where there is none."""
+class Verdict(NamedTuple):
+    """By time: the system's one-sided lower bound, and whether it may be held against a requirement."""
 
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
+    bound: Any
+    judged: Any
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,12 @@ class Method(ABC):
         return job.weighted_prior
 
     @abstractmethod
-    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
-        """Everything numerical, on one data set. The result holds at least ``reliability`` and ``status``."""
+    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Any:
+        """Everything numerical, on one data set: a pytree, which the method's other functions take."""
 
     @abstractmethod
-    def limits(self, raw: Raw, level: float) -> tuple[Values, Values]:
-        """The band, for any batch of estimates."""
+    def limits(self, estimate: Any, /, level: float) -> tuple[Values, Values]:
+        """The lower and upper limits of an estimate, by node and time."""
 
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
         """The records, not yet padded, and the times with which a fit calls :meth:`estimate`."""
@@ -104,8 +105,12 @@ class Method(ABC):
         """Whether :meth:`estimate` takes NumPy arrays and a :func:`host_key`, and that is quicker than compiling it."""
         return False
 
-    def fallback(self, retry: int) -> Self | None:
-        """A slower set-up for a data set whose estimate holds this positive ``retry``; None if there is none."""
+    def retry(self, estimate: Any) -> Values:
+        """The number of the fallback that an estimate calls for; 0 if it needs none."""
+        return 0
+
+    def fallback(self, retry: int, estimate: Any = None) -> Self | None:
+        """The slower set-up that a positive :meth:`retry` names; None if there is none. A study gives no estimate."""
         return None
 
     def runs_briefly(self, rows: int) -> bool:
@@ -136,8 +141,22 @@ class Method(ABC):
         """:meth:`Posterior.mttf`, differentiable in the prior."""
         raise NotImplementedError
 
-    def finish(self, raw: Raw, level: float) -> Curves:
-        """Add the bands to a batch of estimates."""
+    def conflicts(self, estimate: Any, records: Records, prior: Prior, items: Sequence[int]) -> Conflicts:
+        """The ``items`` whose tests failed far more often than the other tests allow."""
+        known = [prior.of(name).known for name in self.structure.components]
+        ageless = np.array([isinstance(curve, Fixed) for curve in known])
+        return conflicts_between_levels(self.structure, records, items, known, ageless)
+
+    def verdict(self, estimate: Any, key: Values, records: Records, prior: Prior, at: Values, level: float) -> Verdict:
+        """What a fit of these records would say of requirements at these times, given a study's estimate of them."""
+        full = replace(self, effort=Effort.FULL)
+        estimate = full.estimate(key, records, prior, at)
+        curves = full.finish(estimate, 2 * level - 1)
+        conflicts = self.conflicts(estimate, records, prior, range(len(self.structure.nodes)))
+        return Verdict(curves.lower[-1], (curves.identified is None or curves.identified[-1]) & ~conflicts.found.any())
+
+    def finish(self, raw: Any, /, level: float) -> Curves:
+        """An estimate's curves, with their band unless the effort is for the estimate alone."""
         curves = Curves(**{name: raw[name] for name in Curves._fields if name in raw})
         if self.effort is Effort.POINT:
             return curves
@@ -169,24 +188,28 @@ class Method(ABC):
         """Roughly the bytes that one estimate holds at once; studies size their batches by it."""
 
     @abstractmethod
-    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
-        """Make a posterior from an estimate on :meth:`inputs`, or from what :meth:`Posterior.save` gave."""
+    def posterior(self, job: Job, estimate: Any = None, /) -> Posterior:
+        """Make a posterior from an estimate on :meth:`inputs`."""
+
+    def restore(self, job: Job, arrays: dict[str, np.ndarray]) -> Posterior:
+        """Make a posterior from what :meth:`Posterior.save` gave."""
+        return self.posterior(job)
 
 
 class Drawing(Method):
     """A method whose estimate gives draws of parameters. It can look past the records, and be reweighted."""
 
     @abstractmethod
-    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> Array:
+    def log_weights(self, key: PRNGKeyArray, records: Records, prior: Prior, estimate: Any, /) -> Array:
         """The log density of an estimate's draws under ``prior``, less terms that do not depend on both."""
 
     @abstractmethod
-    def ahead(self, raw: Raw, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Array:
+    def ahead(self, estimate: Any, /, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Array:
         """Reliability (components, draws, steps) after ``age`` at some stress and then ``steps`` more in use."""
 
-    def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, raw: Raw) -> dict[str, Array]:
+    def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, estimate: Any) -> dict[str, Array]:
         """At each draw, the derivative of the log prior density in each of the prior's parameters."""
-        return jax.jacfwd(lambda values: self.log_weights(key, records, prior.with_parameters(values), raw))(
+        return jax.jacfwd(lambda values: self.log_weights(key, records, prior.with_parameters(values), estimate))(
             prior.parameters()
         )
 
@@ -204,7 +227,7 @@ class Posterior(ABC):
     #: Whether the prior is itself fitted to the records.
     estimates_prior: ClassVar[bool] = False
     #: For a :class:`Drawing` method, its estimate.
-    state: Raw
+    state: Any = None
     #: For a group whose prior was pooled, its fit without pooling, if that is at hand.
     unpooled: Posterior | None = None
 
@@ -257,15 +280,7 @@ class Posterior(ABC):
     @quietly
     def conflicts(self) -> Conflicts:
         """The items whose tests failed far more often than the other tests, or the fit itself, allow."""
-        structure, records = self.structure, self.records
-        known = [self.job.prior.of(name).known for name in structure.components]
-        found = conflicts_between_levels(structure, records, self.job.table.items, known, self.job.ageless_parts)
-        draws = self.unreliability_as_recorded(oldest_ages(structure, records))
-        return found if draws is None else found.joined(conflicts_with_fit(structure, records, draws))
-
-    def unreliability_as_recorded(self, ages: np.ndarray) -> np.ndarray | None:
-        """Draws (nodes, draws) of each node at its own age, under the tests' conditions; None if there are none."""
-        return None
+        return self.method.conflicts(self.state, self.records, self.prior, self.job.table.items)
 
     def refusal(self) -> InputError | None:
         """Why the records are too thin for any curve to be reported, if they are."""

@@ -11,20 +11,21 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from sysrel_jax.errors import InputError, Obstacle
-from sysrel_jax.estimators._parametric.likelihood import log_likelihood
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.maximum import maximise
-from sysrel_jax.estimators._parametric.model import ONE_SHOT, Model, Parameters
-from sysrel_jax.estimators.status import Status, unusable_if
 from sysrel_jax.evidence.causes import suspects, tally
 from sysrel_jax.evidence.factors import separable
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Method, Posterior, Raw
 from sysrel_jax.methods.job import Job
+from sysrel_jax.model.laws.one_shot import ONE_SHOT
+from sysrel_jax.model.likelihood import log_likelihood
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.model import Model
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.matrices import inverse
+from sysrel_jax.posterior.maximum import maximise
 from sysrel_jax.structure.reliability import evaluate
 
 
@@ -143,9 +144,12 @@ class WeibullMaximum(Baseline):
     def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
         evidence, counts = evidence_of(self.structure, records), tally(self.structure, records)
         best = maximise(self.model, evidence, counts, self.items)
-        lives, count = Lives(self.model, best.parameters), len(self.model.parts)
-        log_lives = jnp.stack([lives.log_mean_life_of_part(j) for j in range(count)])
-        logs = {"shape": best.parameters.log_shape, "scale": best.parameters.log_scale, "mttf": log_lives}
+        lives = Lives(self.model, best.values)
+        logs = {
+            "shape": best.values["log_shape"],
+            "scale": best.values["log_scale"],
+            "mttf": lives.log_mean_lives_of_parts(),
+        }
         raw = {
             "reliability": lives.reliability(at),
             "status": jnp.where(best.exists & (counts.possible_failures > 0).all(), Status.OK, Status.NOT_CONVERGED),
@@ -153,13 +157,13 @@ class WeibullMaximum(Baseline):
         }
         if self.effort is Effort.POINT:
             return raw
-        point, unravel = ravel_pytree(best.parameters)
+        point, unravel = ravel_pytree(best.values)
         likelihood = log_likelihood(self.model, evidence, self.items)
         covariance = inverse(-jax.jacfwd(jax.jacfwd(lambda point: likelihood(unravel(point))))(point))
         slopes = jax.jacfwd(lambda point: Lives(self.model, unravel(point)).reliability(at))(point)
-        variances: Parameters = unravel(jnp.diagonal(covariance))
+        variances = unravel(jnp.diagonal(covariance))
         variance = jnp.einsum("ntp,pq,ntq->nt", slopes, covariance, slopes)
-        return raw | {"variance": variance, "log_shape_variance": variances.log_shape}
+        return raw | {"variance": variance, "log_shape_variance": variances["log_shape"]}
 
     def finish(self, raw: Raw, level: float) -> Curves:
         curves = super().finish(raw, level)

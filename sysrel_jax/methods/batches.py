@@ -44,7 +44,7 @@ def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]
 
     def attempt(current: Method, places: list[int]) -> Iterator[Attempt]:
         for place, raw in zip(places, _estimates(current, [jobs[place] for place in places]), strict=True):
-            yield Attempt(place, current, int(raw.get("retry", 0)), raw)
+            yield Attempt(place, current, int(current.retry(raw)), raw)
 
     found: dict[int, Posterior | InputError] = {}
     first_attempts = (made for current, own in places.items() for made in attempt(current, own))

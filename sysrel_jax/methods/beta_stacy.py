@@ -15,10 +15,11 @@ from sysrel_jax.estimators._beta_stacy.merge import covariances, cut
 from sysrel_jax.estimators._beta_stacy.parts import QUANTILES
 from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.distributions import Steps
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Interval, Raw
+from sysrel_jax.methods.base import Effort, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
 from sysrel_jax.methods.runtime import call

@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
-from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.job import Job
 
-#: Each method's module and class, imported when it is used. Every registered family is a method as well.
+#: Each method's module and class, imported when it is used. Every law is a parametric method.
 METHODS = {
     "dirichlet": ("dirichlet", "Dirichlet"),
     "beta-stacy": ("beta_stacy", "BetaStacy"),
@@ -22,8 +21,11 @@ def set_up(name: str, job: Job, effort: Effort) -> Method:
     if name in METHODS:
         module, method = METHODS[name]
         return getattr(import_module(f"{__package__}.{module}"), method).check(job, effort)
-    if name not in (*FAMILIES, "average"):
-        choices = dict.fromkeys(["auto", *METHODS, *FAMILIES, "average"])
+    from sysrel_jax.model.laws import ONE_SHOT, law_names
+
+    laws = [law for law in law_names() if law != ONE_SHOT]  # that one is for single parts, in a model file
+    if name not in laws:
+        choices = dict.fromkeys(["auto", *METHODS, *laws])
         raise InputError(f"Options: method is {quote(name)}. {suggest(name, choices)}")
     from sysrel_jax.methods.parametric.setup import set_up_parametric
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.errors import listing, quote
-from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT, Model
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.factors import block_factors
 from sysrel_jax.methods.base import Method
@@ -18,6 +17,8 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.temperatures import misread_temperatures
+from sysrel_jax.model.model import Model
+from sysrel_jax.posterior.conjugate import is_conjugate
 from sysrel_jax.structure.cut_sets import redundancy_orders
 
 #: The format of the fits and study folders that are written now. It also names the methods that made their results.
@@ -40,17 +41,17 @@ def migrated_options(options: Options, made_in: int, method: str, engine: str | 
 
 def wrong_draws(method: Method | None, made_in: int) -> list[str]:
     """A warning if a format's draws for this set-up were not from its model at all."""
-    if made_in != 2 or not isinstance(method, Parametric) or method.how.factors != "blocks":
+    if made_in != 2 or not isinstance(method, Parametric) or method.plan.factors != "blocks":
         return []
     model, names = method.model, method.structure.components
     spoiled = [
         names[j]
         for factor in block_factors(method.structure)
         for j in factor.members
-        if len(factor.members) == 1 < len(factor.structure.units) and j in method.how.quadrature
-        if model.parts[j].family in ("weibull", AVERAGE) and model.parts[j].scale_prior == "calibrated"
+        if len(factor.members) == 1 < len(factor.structure.units) and j in method.plan.quadrature
+        if is_conjugate(model.alone(j).with_family("weibull"))
     ]
-    if not spoiled or model.stresses or model.limited:
+    if not spoiled:
         return []
     return [
         f"These stored results are wrong. The release that made them took the block of like units of "
@@ -64,9 +65,8 @@ def has_older_prior(method: Method | None, made_in: int) -> bool:
 
 
 def _redundant_by_default(model: Model) -> bool:
-    orders = redundancy_orders(model.structure, tuple(part.family != KNOWN for part in model.parts))
-    default = model.flags(lambda part: part.family == ONE_SHOT or (part.has_scale and part.scale_prior == "calibrated"))
-    return bool((default & (np.array(orders) > 1)).any())
+    orders = redundancy_orders(model.structure, tuple(model.traits.estimated.tolist()))
+    return bool(((model.traits.prior == "calibrated") & (np.array(orders) > 1)).any())
 
 
 def misread_records(job: Job, made_in: int) -> list[str]:

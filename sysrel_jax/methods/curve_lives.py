@@ -8,7 +8,8 @@ import numpy as np
 
 from sysrel_jax.estimators.timeline import Path, dense_at_ends
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.methods.base import Curves, Interval
+from sysrel_jax.inference.draws import Interval
+from sysrel_jax.methods.base import Curves
 from sysrel_jax.numerics.arrays import namespace, special_functions
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,11 +19,12 @@ from sysrel_jax.estimators._exponential import (
     reliability_at_rate,
     sizes,
 )
-from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.agreement import Conflicts, conflicts_with_fit, oldest_ages
 from sysrel_jax.evidence.records import Records, pad
-from sysrel_jax.inference.draws import shuffled
+from sysrel_jax.evidence.status import Status
+from sysrel_jax.inference.draws import Interval, shuffled
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
-from sysrel_jax.methods.base import Curves, Drawing, Effort, Interval, Posterior, Raw
+from sysrel_jax.methods.base import Curves, Drawing, Effort, Posterior, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import Values, constant, namespace
@@ -94,6 +96,16 @@ class ExponentialRate(Drawing):
     def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
         return rate_limits(self.sizes, raw["shape"], raw["rate"], raw["at"], level)
 
+    def conflicts(self, raw: Raw, records: Records, prior: Prior, items: Sequence[int]) -> Conflicts:
+        """One rate serves every age, so a block is also checked against it where its parts' tests end sooner."""
+        found = super().conflicts(raw, records, prior, items)
+        if len(self.structure.units) == 1:
+            return found
+        xp, ages = namespace(raw, records), oldest_ages(self.structure, records)
+        rates = gamma_quantile(raw["shape"], (np.arange(CHECKED_RATES) + 0.5) / CHECKED_RATES) / raw["rate"]
+        failed = 1 - xp.diagonal(reliability_at_rate(self.sizes, rates, ages), axis1=1, axis2=2).T
+        return found.joined(conflicts_with_fit(self.structure, records, failed))
+
     def rates(self, raw: Raw) -> Values:
         """Evenly spread draws of the failure rate."""
         shape, rate = constant((raw["shape"], raw["rate"]))
@@ -156,12 +168,6 @@ class RatePosterior(Posterior):
 
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self._at_rates(self.method.rates(self.state), at)
-
-    def unreliability_as_recorded(self, ages: np.ndarray) -> np.ndarray | None:
-        if len(self.job.table.items) == 1:
-            return None
-        rates = gamma_quantile(self.shape, (np.arange(CHECKED_RATES) + 0.5) / CHECKED_RATES) / self.rate
-        return 1 - np.diagonal(reliability_at_rate(self.method.sizes, rates, ages), axis1=1, axis2=2).T
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""

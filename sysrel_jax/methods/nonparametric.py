@@ -17,8 +17,9 @@ from sysrel_jax.estimators.curve_limits import curve_limits
 from sysrel_jax.estimators.timeline import areas_under
 from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.bands import draw_band
+from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Interval, Method, Posterior, Raw, prior_for
+from sysrel_jax.methods.base import Curves, Effort, Method, Posterior, Raw, prior_for
 from sysrel_jax.methods.curve_lives import (
     Outline,
     b_life,

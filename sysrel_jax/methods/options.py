@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sysrel_jax import limits
 from sysrel_jax.errors import quote, suggest
 from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Time, Times, Weight, Whole, as_pairs, flag
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.stress_laws import STRESS_LAWS
 
 
 def _as_names(value: Any) -> Any:
@@ -16,8 +16,8 @@ def _as_names(value: Any) -> Any:
 
 
 def _known_law(name: str) -> str:
-    if name not in LAWS:
-        raise ValueError(f"that is no law. {suggest(name, LAWS)}")
+    if name not in STRESS_LAWS:
+        raise ValueError(f"that is no law. {suggest(name, STRESS_LAWS)}")
     return name
 
 
@@ -66,7 +66,7 @@ class Options(Settings):
     stress: Annotated[dict[str, Annotated[str, AfterValidator(_known_law)]], Paired] = flag(
         {},
         "COL=LAW,...",
-        f"Columns of stress, each with its law: {', '.join(LAWS)}. arrhenius takes the header's unit, or Celsius.",
+        f"Columns of stress, each with its law: {', '.join(STRESS_LAWS)}. arrhenius takes the header's unit, or Celsius.",
     )
     use: Annotated[dict[str, Real], Paired] = flag(
         {}, "COL=VALUE,...", "The stresses in use, each in its column's unit. All results are given at them."

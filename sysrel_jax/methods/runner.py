@@ -11,7 +11,7 @@ T = TypeVar("T")
 class Attempt(NamedTuple):
     """What one set-up made of the data set that ``place`` names. A positive ``retry`` asks for a slower set-up.
 
-    A set-up is hashable, and its ``fallback(retry)`` gives the slower one, or None.
+    A set-up is hashable, and its ``fallback(retry, result)`` gives the slower one, or None.
     """
 
     place: Any
@@ -30,7 +30,7 @@ def through_fallbacks(
     pending: dict[Any, list[Any]] = {}
     while True:
         for made in attempts:
-            slower = made.setup.fallback(made.retry) if made.retry else None
+            slower = made.setup.fallback(made.retry, made.result) if made.retry else None
             if slower is None:
                 yield made
             else:

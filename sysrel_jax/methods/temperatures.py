@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.stress import FREEZING, LAWS
+from sysrel_jax.methods.stress_laws import FREEZING, STRESS_LAWS
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.options import Options
@@ -68,7 +68,7 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
     """The table with a note on each unit that was converted or assumed, and the options with those units."""
     settled, notes, warnings = with_stated_units(options, table), list(table.notes), list(table.warnings)
     for name in _plain_temperatures(options):
-        law, use, header = LAWS[settled.stress[name]], options.use[name], quote(_header(name, table))
+        law, use, header = STRESS_LAWS[settled.stress[name]], options.use[name], quote(_header(name, table))
         coldest = float(table.stresses[name].min(where=table.records.count > 0, initial=use))
         if settled.stress[name] != "arrhenius":
             if _celsius(settled.stress[name], coldest) < _COLDEST:
@@ -101,7 +101,7 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
 def misread_temperatures(table: Table, options: Options) -> list[str]:
     """A warning for each temperature that a saved fit took for Celsius, although its header states another unit."""
     return [
-        f"This fit took {quote(_header(name, table))} for Celsius, but the header says {LAWS[law].unit}. If the "
+        f"This fit took {quote(_header(name, table))} for Celsius, but the header says {STRESS_LAWS[law].unit}. If the "
         "header is right, every result is wrong. Fit the records again."
         for name in _plain_temperatures(options)
         for law in (f"arrhenius-{unit}" for unit in _units(name, table) if unit != "celsius")
@@ -124,5 +124,5 @@ def _units(name: str, table: Table | None) -> list[str]:
 
 def _celsius(law: str, level: float) -> float:
     """A temperature in Celsius. The unit is the one of the named Arrhenius law."""
-    freezing, boiling = (LAWS[law].stress(LAWS["arrhenius"].term(celsius)) for celsius in (0.0, 100.0))
+    freezing, boiling = (STRESS_LAWS[law].stress(STRESS_LAWS["arrhenius"].term(celsius)) for celsius in (0.0, 100.0))
     return round(100 * (level - freezing) / (boiling - freezing), 9) + 0.0

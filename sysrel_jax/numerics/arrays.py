@@ -5,7 +5,7 @@ same formulas on its devices. Functions that serve both take their namespace fro
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -102,3 +102,18 @@ def softmax(logs: Any) -> Any:
     """Weights that sum to 1, from their logs."""
     weights = namespace(logs).exp(logs - constant(logs.max()))
     return weights / weights.sum()
+
+
+class cached_on_host(Generic[T]):
+    """A property that is computed once if its value is NumPy's. A JAX value may belong to a trace, and is not kept."""
+
+    def __init__(self, function: Callable[[Any], T]) -> None:
+        self.function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, owner: Any, kind: Any = None) -> T:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        value = self.function(owner)
+        if not on_device(value):
+            owner.__dict__[self.function.__name__] = value
+        return value

@@ -11,7 +11,6 @@ from sysrel_jax.io.settings import Settings
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
-    from sysrel_jax.questions.summary_types import Summary
 
 Q = TypeVar("Q", bound="Question")
 
@@ -47,7 +46,7 @@ class Question(Settings):
     def answer(self, posterior: Posterior) -> Answer:
         raise NotImplementedError
 
-    def answer_again(self, posterior: Posterior, earlier: Summary) -> Answer:
+    def answer_again(self, posterior: Posterior, earlier: Mapping[str, Any]) -> Answer:
         """The answer, given an earlier summary of the same draws at the same level, from which it may take values."""
         return self.answer(posterior)
 

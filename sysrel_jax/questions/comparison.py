@@ -39,7 +39,7 @@ class Comparison(TypedDict):
     parts: NotRequired[dict[str, "Comparison"]]
 
 
-class _Drawn(NamedTuple):
+class _GroupDraws(NamedTuple):
     """One group's draws of one node, shuffled for pairing: curves (draws, ages), and B10 lives."""
 
     curves: np.ndarray
@@ -59,12 +59,12 @@ def compare(posteriors: Mapping[str, Posterior], job: Job) -> list[Comparison]:
     lives = {name: fit.life_draws(0.1) for name, fit in posteriors.items()}
     rng = np.random.default_rng([job.options.seed, 2])
 
-    def drawn(name: str, node: int) -> _Drawn:
+    def drawn(name: str, node: int) -> _GroupDraws:
         """Groups are independent, so their draws can be paired. Evenly spread draws must be shuffled first."""
         fit = posteriors[name]
         both = fit.comparable_curves(ages, node), lives[name][node]
         curves, own_lives = (draws[rng.permutation(max(len(draws), PAIRS)) % len(draws)][:PAIRS] for draws in both)
-        return _Drawn(curves, own_lives, np.inf if isinstance(fit.method, Drawing) else fit.job.table.end)
+        return _GroupDraws(curves, own_lives, np.inf if isinstance(fit.method, Drawing) else fit.job.table.end)
 
     def of_node(node: int, rivals: int) -> list[Comparison]:
         draws, found = {name: drawn(name, node) for name in posteriors}, list[Comparison]()
@@ -111,7 +111,7 @@ def _ages_compared(job: Job, a: Posterior, b: Posterior) -> np.ndarray:
     return ages[[telling_index(ages, middle, [True] * len(ages), reach)]]
 
 
-def _ratio(first: _Drawn, second: _Drawn, level: float) -> Estimate:
+def _ratio(first: _GroupDraws, second: _GroupDraws, level: float) -> Estimate:
     """A life that is only known to pass the end of its records leaves a range of ratios, and the limits take it in."""
     (_, a, a_end), (_, b, b_end) = first, second
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
@@ -12,8 +12,8 @@ from sysrel_jax.io.settings import Listed, Real, flag
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Interval, Posterior
-    from sysrel_jax.questions.summary_types import Summary
+    from sysrel_jax.inference.draws import Interval
+    from sysrel_jax.methods.base import Posterior
 
 Percent = Annotated[Real, Field(gt=0, lt=100)]
 
@@ -32,7 +32,7 @@ class Life(Question):
     def answer(self, posterior: Posterior) -> Answer:
         return self._completed(posterior, {})
 
-    def answer_again(self, posterior: Posterior, earlier: Summary) -> Answer:
+    def answer_again(self, posterior: Posterior, earlier: Mapping[str, Any]) -> Answer:
         nodes = list(earlier["nodes"].values())
         b10, mttf = [node["b10"] for node in nodes], [node["mttf"] for node in nodes]
         return self._completed(posterior, {"b10": b10, "mttf": mttf})

@@ -15,7 +15,7 @@ from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
-from sysrel_jax.questions.plan_search import Purse, trimmed
+from sysrel_jax.questions.plan_search import Budget, trimmed
 from sysrel_jax.questions.requirement import on_own_records
 from sysrel_jax.questions.summary_types import StressSummary
 from sysrel_jax.structure.graph import Structure
@@ -103,13 +103,13 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     posterior = on_own_records(posterior)
     candidates = read_offers(offers, posterior.structure, time)
     _check(posterior, candidates, budget)
-    purse = Purse(candidates, budget)
-    fixed, costs, affordable = purse.fixed, purse.costs, purse.affordable
+    budgeted = Budget(candidates, budget)
+    fixed, costs, affordable = budgeted.fixed, budgeted.costs, budgeted.affordable
     lower = posterior.bound(time)
     judged = posterior.can_judge(time)
     met = judged and lower >= target
     assessor, inner = Assessor(posterior, candidates, target, time), 1
-    alone = {i: purse.bought({i: 1.0}) for i in affordable}
+    alone = {i: budgeted.bought({i: 1.0}) for i in affordable}
     rough = assessor.scorer(*SEARCH, 0)
     if min(rough(plan).effective for plan in [fixed, *alone.values()]) * FINAL[1] / SEARCH[1] < LEAST_EFFECTIVE:
         assessor, inner = Assessor(_with_more_draws(posterior), candidates, target, time), MORE_DRAWS // FINAL[1]
@@ -120,7 +120,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     )
     best = fixed
     if affordable and not met:
-        best = trimmed(finer, [purse.best_split(rough), *alone.values()], affordable)
+        best = trimmed(finer, [budgeted.best_split(rough), *alone.values()], affordable)
         best = max([best, *alone.values()], key=lambda plan: final(plan).assurance)
         best = best if final(best).assurance > 0 else fixed
 

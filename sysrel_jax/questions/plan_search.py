@@ -17,7 +17,7 @@ TRIMS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25])
 LEAST_GAIN = 1e-3
 
 
-class Purse:
+class Budget:
     """What a budget buys, once the tests with fixed units are paid for."""
 
     def __init__(self, candidates: Sequence[Candidate], budget: float | None) -> None:

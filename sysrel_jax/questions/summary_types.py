@@ -13,7 +13,7 @@ from sysrel_jax.questions.requirement import RequirementAnswer
 ByParameter = dict[str, list[float | None]]
 
 
-class Parameter(TypedDict):
+class ParameterSummary(TypedDict):
     """``estimate`` is the posterior median, and ``mle`` the maximum likelihood value."""
 
     estimate: NotRequired[float | None]
@@ -46,10 +46,11 @@ class NodeSummary(TypedDict):
     subdistribution: NotRequired[list[float]]
     lifetime_sd: NotRequired[float | None]
     family: NotRequired[str]
-    shape: NotRequired[Parameter]
-    scale: NotRequired[Parameter]
-    defective: NotRequired[Parameter]
-    stress: NotRequired[dict[str, Parameter]]
+    shape: NotRequired[ParameterSummary]
+    scale: NotRequired[ParameterSummary]
+    defective: NotRequired[ParameterSummary]
+    stress: NotRequired[dict[str, ParameterSummary]]
+    parameters: NotRequired[dict[str, ParameterSummary]]
     families: NotRequired[dict[str, Likelihood]]
     prior_means: NotRequired[dict[str, float]]
     prior_mean: NotRequired[list[float | None]]
@@ -120,7 +121,7 @@ class Summary(TypedDict):
     survived: NotRequired[float]
     without: NotRequired[list[str]]
     rule: NotRequired[str]
-    failure_rate: NotRequired[Parameter]
+    failure_rate: NotRequired[ParameterSummary]
     engine: NotRequired[str]
     base_prior: NotRequired[str]
     sampler: NotRequired[str]

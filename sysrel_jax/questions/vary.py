@@ -45,7 +45,7 @@ class Vary(Question):
     def answer(self, posterior: Posterior) -> Answer:
         self._check_box(posterior)
         requirement = Requirement.of(posterior.job)
-        search = _Search(posterior, self.vary, requirement.times if requirement else ())
+        search = _BoxSearch(posterior, self.vary, requirement.times if requirement else ())
         search.run()
         points, values = list(search.seen), np.array([found[0] for found in search.seen.values()])
         curves = values[:, len(search.judged) :].reshape(len(points), len(posterior.structure.nodes), -1)
@@ -65,7 +65,7 @@ class Vary(Question):
         return Answer(top, nodes, [cut_short] * (len(points) >= MOST_FITS))
 
     def _check_box(self, posterior: Posterior) -> None:
-        from sysrel_jax.estimators.inputs import is_possible
+        from sysrel_jax.evidence.inputs import is_possible
 
         known = posterior.prior.parameters()
         for name, (low, high) in self.vary.items():
@@ -81,7 +81,7 @@ class Vary(Question):
                     raise InputError(f"--vary takes {name} to {end:g}, which no prior can have. Narrow its range.")
 
 
-class _Search:
+class _BoxSearch:
     """Projected descent and ascent in the unit cube, for every quantity at once.
 
     Steps follow only the gradient's signs, so the searches of different quantities visit the same points and share

@@ -21,7 +21,7 @@ class Box(NamedTuple):
     height: float
 
 
-class Drawing(NamedTuple):
+class BlockDiagram(NamedTuple):
     """Its wires enter and leave at half its height."""
 
     width: float
@@ -29,12 +29,12 @@ class Drawing(NamedTuple):
     boxes: list[Box]
     wires: list[tuple[float, float, float, float]]
 
-    def moved(self, x: float, y: float) -> "Drawing":
+    def moved(self, x: float, y: float) -> "BlockDiagram":
         boxes = [box._replace(x=box.x + x, y=box.y + y) for box in self.boxes]
         return self._replace(boxes=boxes, wires=[(a + x, b + y, c + x, d + y) for a, b, c, d in self.wires])
 
 
-def draw(structure: Structure) -> Drawing | None:
+def draw(structure: Structure) -> BlockDiagram | None:
     """The diagram, in which a shared part is drawn wherever it acts; None if it is too large to read."""
     sizes = [1.0] * len(structure.units)
     for gate in structure.gates:
@@ -42,11 +42,11 @@ def draw(structure: Structure) -> Drawing | None:
     return _vertex(structure, structure.root) if sizes[-1] <= BOXES else None
 
 
-def _vertex(structure: Structure, vertex: int) -> Drawing:
+def _vertex(structure: Structure, vertex: int) -> BlockDiagram:
     gate = structure.gate(vertex)
     if gate is None:
         width = max(56, 8 * min(len(structure.label(vertex)), 30) + 20)
-        return Drawing(width, HEIGHT, [Box("part", structure.label(vertex), 0, 0, width, HEIGHT)], [])
+        return BlockDiagram(width, HEIGHT, [Box("part", structure.label(vertex), 0, 0, width, HEIGHT)], [])
     children = [_vertex(structure, child) for child in gate.inputs]
     found = _in_series(children) if gate.is_series else _side_by_side(children)
     if not (gate.is_series or gate.is_parallel):
@@ -54,9 +54,9 @@ def _vertex(structure: Structure, vertex: int) -> Drawing:
     return found if gate.name is None or vertex == structure.root else _framed(found, "frame", gate.name)
 
 
-def _in_series(children: list[Drawing]) -> Drawing:
+def _in_series(children: list[BlockDiagram]) -> BlockDiagram:
     height, x = max(child.height for child in children), 0.0
-    found = Drawing(sum(child.width + 2 * GAP for child in children), height, [], [])
+    found = BlockDiagram(sum(child.width + 2 * GAP for child in children), height, [], [])
     for child in children:
         placed = child.moved(x + GAP, (height - child.height) / 2)
         found.boxes.extend(placed.boxes)
@@ -67,9 +67,9 @@ def _in_series(children: list[Drawing]) -> Drawing:
     return found
 
 
-def _side_by_side(children: list[Drawing]) -> Drawing:
+def _side_by_side(children: list[BlockDiagram]) -> BlockDiagram:
     width, y = max(child.width for child in children) + 2 * GAP, 0.0
-    found = Drawing(width, sum(child.height + GAP for child in children) - GAP, [], [])
+    found = BlockDiagram(width, sum(child.height + GAP for child in children) - GAP, [], [])
     for child in children:
         left, middle = (width - child.width) / 2, y + child.height / 2
         placed = child.moved(left, y)
@@ -80,9 +80,9 @@ def _side_by_side(children: list[Drawing]) -> Drawing:
     return found
 
 
-def _framed(inner: Drawing, kind: str, name: str) -> Drawing:
+def _framed(inner: BlockDiagram, kind: str, name: str) -> BlockDiagram:
     width, height = max(inner.width + 2 * GAP, 7 * min(len(name), 30) + 16), inner.height + 44
     left = (width - inner.width) / 2
     placed = inner.moved(left, 22)
     wires = [*placed.wires, (0, height / 2, left, height / 2), (width - left, height / 2, width, height / 2)]
-    return Drawing(width, height, [Box(kind, name, 3, 2, width - 6, height - 12), *placed.boxes], wires)
+    return BlockDiagram(width, height, [Box(kind, name, 3, 2, width - 6, height - 12), *placed.boxes], wires)

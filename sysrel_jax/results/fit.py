@@ -24,6 +24,7 @@ from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.summary import summarise
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.results.commands import shell_flags
+from sysrel_jax.results.plan import Plan, PlannedFit, checked_options
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from sysrel_jax.io.files import PathLike
-    from sysrel_jax.results.plan import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +132,7 @@ class Fit:
             job = replace(job, table=replace(job.table, notes=(*job.table.notes, note)))
         if corrected:
             return Fit(fit_one(method, job), self._reason, command)
-        posterior = method.like(self._posterior.method).posterior(job, self._posterior.save())
+        posterior = method.like(self._posterior.method).restore(job, self._posterior.save())
         unchanged = current and given.keys().isdisjoint({"level", "survived", "without"})
         return Fit(posterior, self._reason, command, _earlier=self._stored if unchanged else None)
 
@@ -164,11 +164,19 @@ class Fit:
         """This fit, with some parts taken as never failing."""
         return self.ask(without=parts)
 
-    def plan(self, require: Any, **options: Any) -> Plan:
+    def plan(self, require: Any, *, test: Any = (), **options: Any) -> Plan:
         """The tests to buy next: :func:`sysrel_jax.plan` on this fit."""
-        from sysrel_jax.results.plan import plan
+        from sysrel_jax.questions.plan import plan_tests
 
-        return plan(self, require=require, **options)
+        wanted = checked_options(require=require, **options)
+        if (wanted.failures, wanted.shape, wanted.duration) != (None, None, None):
+            raise InputError(
+                "--failures, --shape and --duration are for a demonstration test, which takes no fit. With a fit, "
+                "write --test ITEM:duration=D."
+            )
+        asked = self.ask(require=wanted.require, level=wanted.level)
+        answer = plain(plan_tests(asked._posterior, *wanted.require, wanted.budget, test))
+        return Plan(answer, PlannedFit(asked._posterior, lambda: asked._summary, asked._command))
 
     def _answer(self, kind: type[Question], **questions: Any) -> Answer:
         posterior = self.ask(**questions)._posterior

@@ -13,9 +13,9 @@ from jax import lax
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, pad
-from sysrel_jax.inference.draws import weighted_mean
+from sysrel_jax.inference.draws import Interval, weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Drawing, Interval, Method, Posterior
+from sysrel_jax.methods.base import Drawing, Method, Posterior
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.forecast import Cohort, Forecast, chances

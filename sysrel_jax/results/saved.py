@@ -8,12 +8,12 @@ from typing import Any, cast
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.estimators._parametric.model import AVERAGE, KNOWN, ONE_SHOT
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Drawing, Effort
 from sysrel_jax.methods.choice import METHODS, set_up
 from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
+from sysrel_jax.model.laws import LAWS
 from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
 from sysrel_jax.questions.summary_types import Summary
@@ -55,7 +55,7 @@ def load(path: PathLike) -> Fit:
 
 def _check_families(path: PathLike, summary: dict[str, Any]) -> None:
     used = {summary["method"], *(node["family"] for node in summary["nodes"].values() if "family" in node)}
-    for name in used - {*METHODS, *FAMILIES, AVERAGE, ONE_SHOT, KNOWN}:
+    for name in used - {*METHODS, *FAMILIES, *LAWS}:
         raise _UnknownFamily(
             f"{path} uses the family {quote(name)}. Call register_family with it before loading the fit."
         )
@@ -69,7 +69,7 @@ def _restore(content: dict[str, Any]) -> Fit:
         job = replace(job, table=replace(job.table, warnings=(*misread, *job.table.warnings)))
     method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
     stored = cast(Summary, summary | {"format": PRINTED_FORMAT, "warnings": [*misread, *summary["warnings"]]})
-    posterior = method.posterior(job, decoded(saved["posterior"]))
+    posterior = method.restore(job, decoded(saved["posterior"]))
     return Fit(posterior, summary["method_reason"], saved["command"], stored, _made_in=made_in)
 
 

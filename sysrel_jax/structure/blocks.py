@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import NamedTuple
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
@@ -67,6 +69,17 @@ def k_of_n(k: int, *children: Child, name: str | None = None) -> Block:
     return _block(k, children, name)
 
 
+class BlockKind(NamedTuple):
+    """``make(*children, name=...)`` builds a block of this kind. One that ``takes_count`` gets a whole number first."""
+
+    make: Callable[..., Block]
+    takes_count: bool = False
+
+
+#: The kinds of block that structure text may name.
+BLOCK_KINDS = {"series": BlockKind(series), "parallel": BlockKind(parallel), "k_of_n": BlockKind(k_of_n, True)}
+
+
 def parse_blocks(text: str) -> Block | Part:
     """Read structure text such as ``series(pump, backup = parallel(a, b))``."""
     return _from_term(syntax.parse(text, "structure"))
@@ -122,12 +135,13 @@ def _from_term(term: syntax.Term) -> Block | Part:
         return part if term.label is None else series(part, name=term.label)
     if term.copies is not None:
         raise InputError(f"'*{term.copies}' follows the block {term.word}(...). Only a component can be repeated.")
-    gate, arguments = term.word.lower(), term.arguments
-    if gate in ("series", "parallel"):
-        return _block(None if gate == "series" else 1, tuple(map(_from_term, arguments)), term.label)
-    if gate != "k_of_n":
-        raise InputError(f"{quote(term.word)} is no kind of block. {suggest(gate, ['series', 'parallel', 'k_of_n'])}")
-    first = arguments[0] if arguments else syntax.Term("")
+    kind = term.word.lower()
+    if kind not in BLOCK_KINDS:
+        raise InputError(f"{quote(term.word)} is no kind of block. {suggest(kind, BLOCK_KINDS)}")
+    make, takes_count = BLOCK_KINDS[kind]
+    if not takes_count:
+        return make(*map(_from_term, term.arguments), name=term.label)
+    first = term.arguments[0] if term.arguments else syntax.Term("")
     if first.arguments is not None or first.copies or not (first.word.removeprefix("-").isdecimal()):
-        raise InputError(f"k_of_n starts with {quote(first.word)}. Start with a whole number k: k_of_n(2, a, b, c).")
-    return _block(int(first.word[:18]), tuple(map(_from_term, arguments[1:])), term.label)
+        raise InputError(f"{kind} starts with {quote(first.word)}. Start with a whole number k: {kind}(2, a, b, c).")
+    return make(int(first.word[:18]), *map(_from_term, term.arguments[1:]), name=term.label)

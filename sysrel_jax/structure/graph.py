@@ -90,11 +90,14 @@ class Structure:
     def by_unit(self) -> Structure:
         """This structure with every unit as a component of its own, so that like units can have unlike states."""
         count = len(self.units)
+        if not self.repeated:
+            return self
         return Structure(tuple(map(str, range(count))), tuple(range(count)), self.gates)
 
-    def node_by_unit(self, node: int) -> int:
-        """The node of :attr:`by_unit` that stands for one of this structure's."""
-        return self.by_unit.vertices.index(self.vertices[node])
+    @cached_property
+    def nodes_by_unit(self) -> tuple[int, ...]:
+        """For each of this structure's nodes, the node of :attr:`by_unit` that stands for it."""
+        return tuple(map(self.by_unit.vertices.index, self.vertices))
 
     @property
     def root(self) -> int:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.numerics.arrays import namespace, on_device
-from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.rows import LISTED, Rows, each, total
 from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 #: Each round of pairwise joins is compiled apart, so a tree that needs more runs as its diagram's one loop.
 _MOST_ROUNDS = 16
+#: A chance is never taken to be less than this, so that its log and its gradient stay finite.
+LEAST_CHANCE = 1e-300
+#: Below this unreliability, two terms of the series for log(1 - F) are as accurate as the log of R.
+_RARE = 1e-5
 
 
 class State(NamedTuple):
@@ -34,6 +38,16 @@ class State(NamedTuple):
     up: Array
     down: Array
     change: Any = None
+
+
+def log_chance(chance: Array) -> Array:
+    """The log of a probability that may have underflowed."""
+    return log(namespace(chance).where(chance > LEAST_CHANCE, chance, LEAST_CHANCE))
+
+
+def log_survival(state: State) -> Array:
+    """log R, which keeps its digits when R is close to 1."""
+    return namespace(state).where(state.down < _RARE, -state.down * (1 + state.down / 2), log_chance(state.up))
 
 
 def gap(works: State, failed: State) -> Array:

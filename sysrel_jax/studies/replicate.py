@@ -11,15 +11,15 @@ import numpy as np
 from jax import Array
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Curves, Effort, Method
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.studies.scores import B10_COVERAGE, covers, curve_scores, own_scores, with_rounding
-from sysrel_jax.studies.truth import Target
+from sysrel_jax.studies.scores import B10_COVERAGE, covers, curve_scores, own_scores, verdict_scores, with_rounding
+from sysrel_jax.studies.truth import Estimand
 
 #: Each B10 that a replicate scores is one more time for every node. Past this many, nodes take turns.
 B10_NODES = 8
@@ -57,6 +57,7 @@ class Inputs(NamedTuple):
     prior: Prior | None
     at: Any
     slopes: dict[str, Any] | None = None
+    requirement: tuple[Any, Any] | None = None
 
 
 class Outcome(NamedTuple):
@@ -71,7 +72,7 @@ class Outcome(NamedTuple):
 class Simulation:
     """The static part of a scenario. ``method`` is None when the user estimates."""
 
-    target: Target
+    target: Estimand
     method: Method | None
     rows: int
     level: float
@@ -85,7 +86,8 @@ class Simulation:
     def structure(self) -> Structure:
         return self.target.structure
 
-    def fallback(self, retry: int) -> Self | None:
+    def fallback(self, retry: int, scores: Any = None) -> Self | None:
+        """This simulation with the slower method that ``retry`` names, whatever the replicate scored; or None."""
         slower = self.method.fallback(retry) if self.method else None
         return None if slower is None else replace(self, method=slower)
 
@@ -135,8 +137,12 @@ class Simulation:
             )
             by_node = jnp.full(len(self.structure.nodes), jnp.nan).at[nodes].set(covered)
             scores[B10_COVERAGE] = by_node[np.array(self.structure.same_as)]
+        if inputs.requirement is not None:
+            target, time = inputs.requirement
+            bound, judged = self.method.verdict(raw, key, records, inputs.prior, jnp.asarray([time]), self.level)
+            scores |= verdict_scores(bound[0], jnp.ravel(judged)[0], target)
         asked = {name: value[..., :count] for name in _TIMED if (value := getattr(curves, name)) is not None}
-        return curves._replace(**asked), jnp.asarray(raw.get("retry", 0), jnp.int32), scores
+        return curves._replace(**asked), jnp.asarray(self.method.retry(raw), jnp.int32), scores
 
     @property
     def _b10_nodes(self) -> np.ndarray:

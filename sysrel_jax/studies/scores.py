@@ -47,6 +47,12 @@ def curve_scores(curves: Curves, truth: Mapping[str, Array]) -> dict[str, Array]
     return scores
 
 
+def verdict_scores(bound: Array, judged: Array, target: Array) -> dict[str, Array]:
+    """What a fit would say of a requirement: its bound, whether it is judged, and whether it is met."""
+    found = {"bound": bound, "judged": judged, "met": judged & (bound >= target)}
+    return {SCORE + name: jnp.asarray(value, float) for name, value in found.items()}
+
+
 def own_scores(score: Any, *arguments: Any) -> dict[str, Array]:
     """The user's scores."""
     own = score(*arguments)

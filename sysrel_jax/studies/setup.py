@@ -11,12 +11,13 @@ from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import candidates
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
+from sysrel_jax.questions.requirement import check_one_sided
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.studies.example_table import example_table, pilot
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.spec import Scenario, StudySpec, TestSpec
-from sysrel_jax.studies.truth import Target
-from sysrel_jax.studies.witness import pilot, witness
+from sysrel_jax.studies.truth import Estimand
 
 
 def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation, Inputs]:
@@ -28,9 +29,11 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
         if user.simulate:
             table = pilot(structure, user.simulate, spec.seed)
         elif tests:
-            table = witness(structure, tests, truth)
+            table = example_table(structure, tests, truth)
         else:
             raise InputError("there is nothing to simulate. Add a [[test]] table with item and units.")
+        if spec.require:
+            _check_requirement(spec, user)
         method = prior = None
         if not user.estimate:
             if spec.stress:
@@ -45,15 +48,23 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
     slopes = {part: np.array([own.get(name, 0.0) for name in spec.stress]) for part, own in spec.slopes.items()}
-    target = Target(structure, _families(structure, method), spec.survived, spec.without)
-    inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes)
+    target = Estimand(structure, _families(structure, method), spec.survived, spec.without)
+    inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes, spec.require)
     return Simulation(target, method, rows, spec.level, user), inputs
+
+
+def _check_requirement(spec: StudySpec, user: UserFunctions) -> None:
+    check_one_sided(spec.level)
+    if user.estimate or spec.method in BASELINES or not spec.bands:
+        raise InputError(
+            "require scores a fit's verdict, so it needs a built-in Bayesian method with bands. Remove it."
+        )
 
 
 def _families(structure: Structure, method: Method | None) -> tuple[str | None, ...]:
     """The family in which a method estimates each component, if it has one."""
     model = getattr(method, "model", None)
-    return tuple(part.family for part in model.parts) if model else (None,) * len(structure.components)
+    return tuple(model.traits.family.tolist()) if model else (None,) * len(structure.components)
 
 
 def _lives(scenario: Scenario) -> dict[str, Distribution]:

@@ -59,7 +59,7 @@ def _alike(set_ups: Sequence[SetUp]) -> Iterator[list[int]]:
     for place, (simulation, inputs) in enumerate(set_ups):
         # A user's own functions are handed the records, and must see no padding.
         unsized = simulation if simulation.user.given else replace(simulation, rows=0)
-        sets.setdefault((unsized, _form((inputs.prior, inputs.at))), []).append(place)
+        sets.setdefault((unsized, _form((inputs.prior, inputs.at, inputs.requirement))), []).append(place)
     return (sorted(places, key=lambda place: -set_ups[place][0].rows) for places in sets.values())
 
 

@@ -16,9 +16,9 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.models import is_file, read_model
 from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.io.settings import Positive, Real, Settings, Times, Whole, validated
+from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Times, Whole, validated
 from sysrel_jax.methods.options import Options
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.methods.temperatures import with_stated_units
 from sysrel_jax.questions.registry import QUESTIONS
 from sysrel_jax.structure.graph import SYSTEM, Structure
@@ -56,6 +56,7 @@ class StudySpec(Options):
     at: Times
     replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 1000
     bands: bool = True
+    require: Annotated[tuple[Share, Positive], Listed] | None = None
     truth: dict[str, str]
     slopes: dict[str, dict[str, Real]] = {}  # noqa: RUF012
     test: tuple[TestSpec, ...] = ()
@@ -70,7 +71,7 @@ class StudySpec(Options):
                 )
         for place, values in named.items():
             for name, level in values.items():
-                if level <= (least := LAWS[with_stated_units(self).stress[name]].above):
+                if level <= (least := STRESS_LAWS[with_stated_units(self).stress[name]].above):
                     raise ValueError(
                         f"{place}.{name} is {level:g}. Give the {self.stress[name]} law a value above {least:g}"
                     )
@@ -166,7 +167,7 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
     system = values.get("system")
     if system is not None and not isinstance(system, str):
         values["system"] = system.text if isinstance(system, Structure) else str(system)
-    for name in [name for question in QUESTIONS for name in question.model_fields]:
+    for name in [name for question in QUESTIONS for name in question.model_fields if name != "require"]:
         if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
     spec = with_stated_units(validated(StudySpec, values, place))

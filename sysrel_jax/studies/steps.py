@@ -16,7 +16,7 @@ from sysrel_jax.structure.graph import Structure
 from sysrel_jax.studies.moments import Totals, moments
 from sysrel_jax.studies.replicate import Inputs, Simulation, Workload, padded_records
 from sysrel_jax.studies.scores import with_sizes
-from sysrel_jax.studies.truth import Target
+from sysrel_jax.studies.truth import Estimand
 
 #: The most rounds of replicates in one call on a CPU; by quadrature, whose rounds are short, the second number.
 CPU_ROUNDS, CPU_QUADRATURE_ROUNDS = 16, 128
@@ -107,7 +107,7 @@ def _can_avoid_ynnpack() -> bool:
     return is_accepted(_YNNPACK, "")
 
 
-_true_values = quick_jit(Target.true_values, static_argnums=(0,))
+_true_values = quick_jit(Estimand.true_values, static_argnums=(0,))
 
 
 def truth_of(simulation: Simulation, inputs: Inputs) -> dict[str, np.ndarray]:

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sysrel_jax.estimators._parametric.model import AVERAGE
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.lifetimes.family import Family
+from sysrel_jax.model.laws.average import AVERAGE
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.roots import log_age_at
 from sysrel_jax.structure.graph import Structure
@@ -22,7 +22,7 @@ AT_B10 = 0.9
 
 
 @dataclass(frozen=True)
-class Target:
+class Estimand:
     """What is estimated: a structure's curves under some conditions, and the parameters of each part's ``families``."""
 
     structure: Structure

@@ -133,7 +133,7 @@ def weibull_em(time, kind, at, count=None, weight=1.0, variance=None, means=None
     }
 
 
-LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
+STRESS_LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 
 
 class CalibratedGrid:
@@ -144,7 +144,7 @@ class CalibratedGrid:
 
     def __init__(self, rows, family="weibull", share=1.0, weight=1.0):
         start, end, count = np.array(rows, float).T
-        running, self.law = np.isinf(end), LAWS[family]
+        running, self.law = np.isinf(end), STRESS_LAWS[family]
         last = np.where(running, start, end)
         self.top = np.log(last.max())
         a, level = np.meshgrid(np.linspace(-6, 6, 481), np.linspace(-22, 8, 901))

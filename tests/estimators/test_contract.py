@@ -11,7 +11,7 @@ import pytest
 
 from sysrel_jax import InputError, estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, simulate
-from sysrel_jax.estimators.inputs import checked
+from sysrel_jax.evidence.inputs import checked
 from sysrel_jax.evidence.records import pad, take
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull

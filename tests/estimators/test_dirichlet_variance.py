@@ -12,7 +12,7 @@ from sysrel_jax.estimators._dirichlet import uncertainty
 from sysrel_jax.estimators._dirichlet.covariances import log_variances
 from sysrel_jax.estimators._dirichlet.influence import variances_of_sums
 from sysrel_jax.estimators._dirichlet.levels import looped_curves
-from sysrel_jax.estimators._dirichlet.links import Steps, linearise
+from sysrel_jax.estimators._dirichlet.links import MergedSteps, linearise
 from sysrel_jax.estimators._dirichlet.recursion import Masses, with_sums
 from sysrel_jax.estimators._dirichlet.solution import solve
 from sysrel_jax.estimators._dirichlet.tree import Tree
@@ -51,13 +51,13 @@ def expansion():
     slopes = np.concatenate([(by_mass * np.sqrt(mass)).reshape(*by_gone.shape[:2], -1), by_gone * np.sqrt(gone)], -1)
     down = np.hstack([found.down_before[:, :1], found.down])
     masses = np.asarray(with_sums(DEEP, mass, range(8, DEEP.root + 1)))
-    return Steps(masses, found.atom, 1 - down, down, np.zeros(6, bool)), slopes
+    return MergedSteps(masses, found.atom, 1 - down, down, np.zeros(6, bool)), slopes
 
 
 @pytest.mark.xdist_group("expansion")
 def test_running_sums_equal_the_delta_method(expansion):
     steps, slopes = expansion
-    tree, listed = Tree(DEEP), Steps(*map(list, steps[:4]), steps.unseen)
+    tree, listed = Tree(DEEP), MergedSteps(*map(list, steps[:4]), steps.unseen)
     wanted = range(DEEP.root + 1)
     of_logs = jax.jit(lambda steps: log_variances(tree, linearise(tree, steps, corrected=False), wanted))(listed)
     remaining = np.where(tree.runs_forward[:, None], steps.up, steps.down)

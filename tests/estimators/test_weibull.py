@@ -7,13 +7,13 @@ from scipy import integrate, stats
 import sysrel_jax as sr
 from sysrel_jax.api import read_job
 from sysrel_jax.estimators import Prior, Status, Structure, weibull
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import Model, Parameters
 from sysrel_jax.estimators._weibull import component
-from sysrel_jax.estimators.gamma_prior import _from_range
 from sysrel_jax.evidence.records import compact, pad
+from sysrel_jax.lifetimes.gamma_prior import _from_range
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.model import Model, Parameters
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 

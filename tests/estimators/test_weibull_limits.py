@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sysrel_jax.estimators.weibull_limits import limits_from_cumulants, log_hazard_cumulants, weibull_curve
 from sysrel_jax.inference.draws import lattice
+from sysrel_jax.posterior.weibull_limits import limits_from_cumulants, log_hazard_cumulants, weibull_curve
 
 LOG_SHAPES = np.linspace(-6, 5, 3001)
 

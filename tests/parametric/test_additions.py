@@ -8,7 +8,7 @@ import pytest
 import sysrel_jax as sr
 from sysrel_jax.inference.draws import Diagnostics, Draws
 from sysrel_jax.inference.samplers import SAMPLERS, Sampler
-from sysrel_jax.methods.stress import LAWS, Law
+from sysrel_jax.methods.stress_laws import STRESS_LAWS, StressLaw
 
 
 def random_walk(key, target, length):
@@ -31,7 +31,7 @@ def test_a_new_sampler_of_chains_is_judged_as_chains(monkeypatch):
 
 
 def test_a_new_law_of_stress_equals_the_linear_one_on_its_term(monkeypatch):
-    monkeypatch.setitem(LAWS, "root", Law(np.sqrt, np.square, 0.0, "per root"))
+    monkeypatch.setitem(STRESS_LAWS, "root", StressLaw(np.sqrt, np.square, 0.0, "per root"))
     volts = np.repeat([4.0, 9.0, 16.0], 8)
     time = np.random.default_rng(0).weibull(2, 24) * np.exp(-np.sqrt(volts))
     root, linear = (

@@ -6,13 +6,13 @@ import pytest
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import LifeTest, Parameters, Prior, Structure, density, distribution, pad, simulate
-from sysrel_jax.estimators._parametric.density import Density
-from sysrel_jax.estimators._parametric.likelihood import log_likelihood
-from sysrel_jax.estimators._parametric.model import Model
-from sysrel_jax.evidence.condense import condense, room_needed
+from sysrel_jax.estimators._density import Density
+from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.factors import block_factors, factor_records, separable_by_block
 from sysrel_jax.evidence.records import compact, stack, take
 from sysrel_jax.evidence.terms import evidence_of
+from sysrel_jax.model.likelihood import log_likelihood
+from sysrel_jax.model.model import Model
 from tests.helpers import records_of
 
 BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")
@@ -57,7 +57,7 @@ def test_order_padding_counts_and_the_time_unit_change_nothing(records, base_pri
 
 def test_condensed_terms_give_the_likelihood_of_all_rows_under_jit_and_vmap(records):
     model, full = Model.of(BRIDGE, FAMILIES, Prior(), "fitted"), evidence_of(BRIDGE, records)
-    room = room_needed(full, 12)
+    room = capacity_needed(full, 12)
     exact = log_likelihood(model, full, [2, 5])(parameters())
     batched = jax.jit(jax.vmap(lambda rows: condense(evidence_of(BRIDGE, rows), room)))
     on_device = jax.tree.map(lambda leaf: leaf[1], jax.device_get(batched(stack([take(records, slice(9)), records]))))
@@ -71,7 +71,7 @@ def test_a_class_with_few_distinct_ages_is_kept_exactly():
     one = Structure.of("system")
     ages = np.tile([3.0, 7, 20], 100)
     full = evidence_of(one, records_of(one, ages, [None] * 300))
-    short = condense(full, room_needed(full, 8))[0].points
+    short = condense(full, capacity_needed(full, 8))[0].points
     np.testing.assert_allclose(np.exp(short.end[short.count > 1e-9]), [3, 7, 20])
     np.testing.assert_allclose(short.count[short.count > 1e-9], 100)
 

@@ -10,9 +10,9 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import Family, Parameters, Prior, Structure, density, distribution, register_family
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import Model
 from sysrel_jax.lifetimes.families import FAMILIES
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.model import Model
 
 SCIPY = {
     "weibull": stats.weibull_min,

@@ -10,7 +10,7 @@ from jax import lax
 
 from sysrel_jax.estimators._beta_stacy.blocks import fold_blocks
 from sysrel_jax.estimators._beta_stacy.parts import Tests
-from sysrel_jax.estimators._beta_stacy.process import Moments
+from sysrel_jax.estimators._beta_stacy.process import CurveMoments
 from sysrel_jax.estimators.timeline import at_steps, chosen
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.elementary import ratio
@@ -33,7 +33,7 @@ class _Drawn(NamedTuple):
 
 
 def draw(
-    key: PRNGKeyArray, structure: Structure, nodes: Moments, tests: Tests, slots: Array, count: int
+    key: PRNGKeyArray, structure: Structure, nodes: CurveMoments, tests: Tests, slots: Array, count: int
 ) -> Float[Array, "draws nodes times"]:
     """Between the times asked for, a curve falls by an independent beta factor that has the exact two moments.
 

@@ -14,13 +14,13 @@ from sysrel_jax.estimators._beta_stacy.blocks import fold_blocks
 from sysrel_jax.estimators._beta_stacy.draws import draw
 from sysrel_jax.estimators._beta_stacy.merge import merge, modules
 from sysrel_jax.estimators._beta_stacy.parts import Beliefs, Tests, part_moments
-from sysrel_jax.estimators._beta_stacy.process import Moments, Weakest, match, posterior, weakest
+from sysrel_jax.estimators._beta_stacy.process import CurveMoments, Weakest, match, posterior, weakest
 from sysrel_jax.estimators._beta_stacy.uncertainty import conditional, effective_size, outliving_mass
 from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE, curve_limits
-from sysrel_jax.estimators.inputs import checked, unless_invalid
-from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import Path, at_steps, first_true, parts_named, timeline
+from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import blanked, unusable_if
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import each
@@ -65,7 +65,11 @@ class BetaStacyEstimate(NamedTuple):
 
     def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
-        return curve_limits(self.reliability, self.size, self.outliving, level)
+        return blanked(curve_limits(self.reliability, self.size, self.outliving, level), self.status[..., None, None])
+
+    def bound(self, level: ArrayLike = 0.95) -> Array:
+        """The one-sided lower bound by node and time, as ``--require`` uses it."""
+        return self.limits(2 * level - 1)[0]
 
 
 def check_structure(structure: Structure, items: Sequence[str]) -> None:
@@ -186,34 +190,35 @@ def beta_stacy(
 
     reliability = at_steps(nodes.up, slots)
     unknown_from = jnp.asarray(each(lambda flags: first_true(~flags), determined))
+    status = unless_invalid(invalid, unusable_if(records, records.interval | records.late | (test < 0)))
     return BetaStacyEstimate(
-        jnp.where(reliability > 1, 1.0, reliability),
+        blanked(jnp.where(reliability > 1, 1.0, reliability), status),
         variance,
         at_steps(determined, slots),
         size,
         None if key is None else drawn,
         Path(line.times, nodes.up, None, line.counts[1::2].any(axis=0) | beliefs.atoms(line.times)),
         jnp.where(unknown_from > 0, line.times[unknown_from - 1], -1.0),
-        unless_invalid(invalid, unusable_if(records, records.interval | records.late | (test < 0))),
+        status,
         outliving,
     )
 
 
-def _moments(structure: Structure, parts: Moments, tests: Tests, rule: str, capped: bool) -> Moments:
+def _moments(structure: Structure, parts: CurveMoments, tests: Tests, rule: str, capped: bool) -> CurveMoments:
     """Every node's moments. A block without tests passes its children's up exactly; one with tests is matched."""
 
-    def settle(combined: tuple[tuple[Array, ...], Weakest], test: Any) -> Moments:
+    def settle(combined: tuple[tuple[Array, ...], Weakest], test: Any) -> CurveMoments:
         matched = match(*combined, rule, capped)
-        exact = Moments._make([*combined[0], matched.mass, matched.informed])
+        exact = CurveMoments._make([*combined[0], matched.mass, matched.informed])
         if test is None:
             return exact
         updated, has_rows = posterior(matched, *tests.of(test)), tests.has_rows(test)
-        return Moments(*(jnp.where(has_rows, *pair) for pair in zip(updated, exact, strict=True)))
+        return CurveMoments(*(jnp.where(has_rows, *pair) for pair in zip(updated, exact, strict=True)))
 
     return fold_blocks(structure, tests.vertices, parts, lambda block, own: (merge(block, own), weakest(own)), settle)
 
 
-def _widened(nodes: Moments, slots: Array, size: Array, sampled: Array) -> tuple[Array, Array]:
+def _widened(nodes: CurveMoments, slots: Array, size: Array, sampled: Array) -> tuple[Array, Array]:
     """The size and the variance, with a ``sampled`` variance wherever that is the larger."""
     up, down, variance = (at_steps(field, slots) for field in nodes[:3])
     larger = (sampled > variance) & (sampled * EXACT**0.5 > up * down) & (up * down > 0)  # beyond rounding error

@@ -10,7 +10,7 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import Obstacle
-from sysrel_jax.estimators._beta_stacy.process import Moments
+from sysrel_jax.estimators._beta_stacy.process import CurveMoments
 from sysrel_jax.numerics.rows import each
 from sysrel_jax.numerics.scans import previous
 from sysrel_jax.structure.diagram import diagram
@@ -97,7 +97,7 @@ def covariances(block: Structure) -> Program:
     return Program(np.array(reads), np.array(inputs))
 
 
-def merge(block: Structure, children: Moments) -> tuple[Array, ...]:
+def merge(block: Structure, children: CurveMoments) -> tuple[Array, ...]:
     """The block's reliability, unreliability, variance, and the jumps of the last two.
 
     Jumps go through products by ``d(xy) = dx y + x_before dy``; differencing would lose them to rounding.

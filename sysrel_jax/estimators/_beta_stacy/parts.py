@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.estimators._beta_stacy.process import Guess, Moments, from_guess, known_moments, posterior
+from sysrel_jax.estimators._beta_stacy.process import CurveMoments, Guess, from_guess, known_moments, posterior
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import PartPrior, Prior
 from sysrel_jax.numerics.rows import LISTED
@@ -83,7 +83,7 @@ def _guess(part: PartPrior, times: Array) -> Guess | None:
     return from_guess(*part.guess.tails(times / part.stretch), jnp.asarray(1.0 if part.weight is None else part.weight))
 
 
-def part_moments(beliefs: Beliefs, tests: Tests, times: Array) -> Moments:
+def part_moments(beliefs: Beliefs, tests: Tests, times: Array) -> CurveMoments:
     """The components' posteriors. Many are stacked, so that compilation does not grow with them."""
     guesses = [_guess(part, times) for part in beliefs.distinct]
     curves = [part.known and known_moments(*part.known.tails(times)) for part in beliefs.distinct]
@@ -94,7 +94,7 @@ def part_moments(beliefs: Beliefs, tests: Tests, times: Array) -> Moments:
             curves[own] or posterior(guesses[own], *(tests.of(test) if test >= 0 else (none, none)))
             for own, test in zip(beliefs.of_part, test_of, strict=True)
         ]
-        return Moments(*map(list, zip(*found, strict=True)))
+        return CurveMoments(*map(list, zip(*found, strict=True)))
 
     def stacked(values: list[Any], index: Sequence[int]) -> Any:
         return jax.tree.map(lambda *rows: jnp.stack(rows)[np.array(index)], *values)
@@ -106,4 +106,6 @@ def part_moments(beliefs: Beliefs, tests: Tests, times: Array) -> Moments:
     if not known:
         return estimated
     exact = stacked(list(known.values()), range(len(known)))
-    return Moments(*(field.at[np.array(list(known))].set(rows) for field, rows in zip(estimated, exact, strict=True)))
+    return CurveMoments(
+        *(field.at[np.array(list(known))].set(rows) for field, rows in zip(estimated, exact, strict=True))
+    )

@@ -34,7 +34,7 @@ class Process(NamedTuple):
     informed: Array
 
 
-class Moments(NamedTuple):
+class CurveMoments(NamedTuple):
     """The mean reliability and unreliability by step, their variance, and the jumps of the last two.
 
     For several curves, each field has a row for each, listed or stacked.
@@ -91,7 +91,7 @@ def _update(prior: Process | Guess | None, failures: Array, at_risk: Array) -> P
     )
 
 
-def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) -> Moments:
+def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) -> CurveMoments:
     """Update by the units that failed and were withdrawn at each step, and multiply the steps out.
 
     These are Theorems 1 and 2, carrying the variance itself rather than a second moment.
@@ -115,13 +115,13 @@ def posterior(prior: Process | Guess | None, failures: Array, withdrawn: Array) 
     inputs = (failures, at_risk) if prior is None else (q, h, h * q * c)
     up, down, variance = sweep(step, product, (1, 0, 0), lambda _, after, __: after, inputs)
     s, v = previous(up, 1.0), previous(variance, 0.0)
-    return Moments(up, down, variance, s * h, (s**2 + v) * h * q * c - v * h * (1 + q), mass, informed)
+    return CurveMoments(up, down, variance, s * h, (s**2 + v) * h * q * c - v * h * (1 + q), mass, informed)
 
 
-def known_moments(up: Array, down: Array) -> Moments:
+def known_moments(up: Array, down: Array) -> CurveMoments:
     """A curve that is known exactly."""
     zero, jump = jnp.zeros_like(up), drop(previous(up, 1.0), previous(down, 0.0), up, down)
-    return Moments(up, down, zero, jump, zero, zero + EXACT, jnp.ones(up.shape, bool))
+    return CurveMoments(up, down, zero, jump, zero, zero + EXACT, jnp.ones(up.shape, bool))
 
 
 def _implied_mass(up: Array, down: Array, variance: Array) -> Array:
@@ -142,17 +142,17 @@ class Weakest(NamedTuple):
     unfailed_mass: Array
 
 
-def weakest(children: Moments) -> Weakest:
+def weakest(children: CurveMoments) -> Weakest:
     """That, for children whose fields are listed or stacked."""
 
-    def of_child(child: Moments) -> Weakest:
+    def of_child(child: CurveMoments) -> Weakest:
         up, down, variance = child.before
         kept = ratio(child.mass, _implied_mass(up, down, variance), 1.0)
         values = child.informed, child.mass, kept, jnp.where(down <= 0, child.mass, EXACT)
         return Weakest(*(jnp.where(up > 0, value, EXACT) for value in values))
 
     if isinstance(children.up, list):
-        each_child = [of_child(Moments(*child)) for child in zip(*children, strict=True)]
+        each_child = [of_child(CurveMoments(*child)) for child in zip(*children, strict=True)]
         return Weakest(*(reduce(jnp.minimum, values) for values in zip(*each_child, strict=True)))
     return Weakest(*(values.min(axis=0) for values in of_child(children)))
 

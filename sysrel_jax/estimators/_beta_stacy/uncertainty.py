@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from sysrel_jax.estimators._beta_stacy.blocks import fold_blocks
 from sysrel_jax.estimators._beta_stacy.parts import Tests
-from sysrel_jax.estimators._beta_stacy.process import Moments
+from sysrel_jax.estimators._beta_stacy.process import CurveMoments
 from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
 from sysrel_jax.estimators.timeline import at_steps, chosen, failed_since, given_survival, last_true
 from sysrel_jax.numerics.elementary import ratio
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _LEAST_ALIVE = 1e-130
 
 
-def conditional(nodes: Moments, age: Array) -> Moments:
+def conditional(nodes: CurveMoments, age: Array) -> CurveMoments:
     """The means and variances given survival through the step ``age``, for a process with independent hazards."""
 
     def variance_since(up: Array, variance: Array, later_up: Array) -> Array:
@@ -38,20 +38,20 @@ def conditional(nodes: Moments, age: Array) -> Moments:
     return nodes._replace(up=up, down=down, variance=each(variance_since, nodes.up, nodes.variance, up))
 
 
-def effective_size(nodes: Moments, slots: Array) -> Float[Array, "nodes times"]:
+def effective_size(nodes: CurveMoments, slots: Array) -> Float[Array, "nodes times"]:
     """``n = S F / V - 1``; the mass at risk while F is 0, and the last size once F is 1.
 
     Where only known parts have fallen, V is 0 and the size is ``EXACT``.
     """
 
-    def of_node(node: Moments) -> Array:
+    def of_node(node: CurveMoments) -> Array:
         steps = jnp.minimum(slots, jnp.maximum(last_true(node.up > _LEAST_ALIVE), 0))
         binomial = node.up[steps] * node.down[steps]
         without_variance = jnp.where((binomial > 0) & (steps == slots), EXACT, node.mass[steps])
         return jnp.clip(ratio(binomial, node.variance[steps], without_variance + 1) - 1, LEAST_SIZE, EXACT)
 
     if isinstance(nodes.up, list):
-        return jnp.stack([of_node(Moments(*node)) for node in zip(*nodes, strict=True)])
+        return jnp.stack([of_node(CurveMoments(*node)) for node in zip(*nodes, strict=True)])
     return jax.vmap(of_node)(nodes)
 
 
@@ -72,7 +72,9 @@ class _Charged(NamedTuple):
         return jnp.where(self.up > 0, jnp.minimum(ratio(self.up, self.loss, EXACT), EXACT), 0.0)
 
 
-def outliving_mass(structure: Structure, nodes: Moments, tests: Tests, slots: Array) -> Float[Array, "nodes times"]:
+def outliving_mass(
+    structure: Structure, nodes: CurveMoments, tests: Tests, slots: Array
+) -> Float[Array, "nodes times"]:
     """The least ``m_j / k_j`` over a node's parts: their masses known to outlive a time, over their leverage on it.
 
     With ``S'_j = S_j m_j / (m_j + 1)`` and B the Birnbaum importance at S', that is the node's own S' over the

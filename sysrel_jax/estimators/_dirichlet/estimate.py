@@ -9,13 +9,14 @@ import jax.numpy as jnp
 
 from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
 from sysrel_jax.estimators._dirichlet.identified import identified_span
-from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, by_node
+from sysrel_jax.estimators._dirichlet.recursion import Masses, StepCurve, by_node
 from sysrel_jax.estimators._dirichlet.solution import Solution, solve
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators._dirichlet.uncertainty import uncertainty
 from sysrel_jax.estimators.curve_limits import curve_limits
 from sysrel_jax.estimators.timeline import Path, areas_under, given_survival, last_true
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import blanked
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import LISTED, each
@@ -66,7 +67,11 @@ class DirichletEstimate(NamedTuple):
 
     def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
-        return curve_limits(self.reliability, self.size, self.outliving, level)
+        return blanked(curve_limits(self.reliability, self.size, self.outliving, level), self.status[..., None, None])
+
+    def bound(self, level: ArrayLike = 0.95) -> Array:
+        """The one-sided lower bound by node and time, as ``--require`` uses it."""
+        return self.limits(2 * level - 1)[0]
 
 
 def dirichlet(
@@ -165,7 +170,7 @@ def point_estimate(solution: Solution) -> DirichletEstimate:
     first, last, prior_decides = identified_span(tree, masses, vertices.down, age)
     identified = (slots >= first[:, None]) & (slots <= last[:, None])
     return DirichletEstimate(
-        reliability=solution.reliability,
+        reliability=blanked(solution.reliability, solution.status),
         identified=identified if age is None else identified | (slots <= age),
         subdistribution=by_node(tree.structure, cumsum(lost)[:, slots]),
         cause_probability=by_node(tree.structure, lost.sum(axis=1)),
@@ -183,7 +188,7 @@ def recorded_areas(solution: Solution, drawn: Float[Array, "draws nodes times"])
     return areas_under(drawn, jnp.minimum(solution.at, solution.times[last_true(solution.masses.recorded)]))
 
 
-def _lost_by_cause(tree: Tree, masses: Masses, found: Curve) -> Float[Array, "components steps"]:
+def _lost_by_cause(tree: Tree, masses: Masses, found: StepCurve) -> Float[Array, "components steps"]:
     """The probability that the system fails in each step because of each component."""
     if tree.removed:
         up = tree.nodes(found.up)[: len(masses.cell)]

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.estimators._dirichlet.links import Links, Steps
+from sysrel_jax.estimators._dirichlet.links import Links, MergedSteps
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.numerics.scans import accumulate
 
@@ -61,7 +61,7 @@ def _visits(tree: Tree, nodes: tuple[int, ...]) -> _Visit:
 
 def variances_of_sums(
     tree: Tree,
-    steps: Steps,
+    steps: MergedSteps,
     links: Links,
     nodes: Sequence[int],
     weights_of: Callable[[Array], Float[Array, "boundaries sums"]],

@@ -15,8 +15,8 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.estimators._dirichlet.recursion import (
-    Curve,
     Masses,
+    StepCurve,
     as_curve,
     at_risk,
     chain,
@@ -60,49 +60,49 @@ def _rounds(structure: Structure) -> _Rounds:
     return _Rounds(order.reshape(-1, width), parent[order].reshape(-1, width), in_series, row)
 
 
-def looped_curves(structure: Structure, masses: Masses) -> Curve:
+def looped_curves(structure: Structure, masses: Masses) -> StepCurve:
     """The curves of all vertices, stacked, from stacked masses."""
     rounds = _rounds(structure)
     count, width = rounds.vertex.shape
     cells, atoms = (with_sums(structure, own, range(len(structure.units), structure.root + 1)) for own in masses[:2])
 
-    def one_round(store: Curve, plan: Any) -> tuple[Curve, None]:
+    def one_round(store: StepCurve, plan: Any) -> tuple[StepCurve, None]:
         first_row, vertex, block, block_row, in_series = plan
         forward = True if rounds.in_series.all() else in_series
         shares = ratio(cells[vertex], cells[block]), ratio(atoms[vertex], atoms[block])
-        made = _children(Curve(*(field[block_row] for field in store)), forward, *shares)
+        made = _children(StepCurve(*(field[block_row] for field in store)), forward, *shares)
         return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first_row, 0), store, made), None
 
     above = _above_system(cells[-1], atoms[-1], masses.gone)
-    store = Curve(*(jnp.broadcast_to(field, (1 + count * width, *field.shape)) for field in above))
+    store = StepCurve(*(jnp.broadcast_to(field, (1 + count * width, *field.shape)) for field in above))
     block_rows = np.where(rounds.vertex == structure.root, 0, rounds.row[rounds.block])
     plan = 1 + width * np.arange(count), rounds.vertex, rounds.block, block_rows, rounds.in_series
-    return Curve(*(field[rounds.row] for field in lax.scan(one_round, store, plan)[0]))
+    return StepCurve(*(field[rounds.row] for field in lax.scan(one_round, store, plan)[0]))
 
 
-def listed_curves(structure: Structure, masses: Masses) -> Curve:
+def listed_curves(structure: Structure, masses: Masses) -> StepCurve:
     """The same curves, listed. The compiler can then drop every field that is not used."""
     cells, atoms = (with_listed_sums(structure, own) for own in masses[:2])
 
-    def child(vertex: int, block: int, of_block: Curve, forward: bool) -> Curve:
+    def child(vertex: int, block: int, of_block: StepCurve, forward: bool) -> StepCurve:
         shares = ratio(cells[vertex], cells[block])[None], ratio(atoms[vertex], atoms[block])[None]
-        made = _children(Curve(*(field[None] for field in of_block)), forward, *shares)
-        return Curve(*(field[0] for field in made))
+        made = _children(StepCurve(*(field[None] for field in of_block)), forward, *shares)
+        return StepCurve(*(field[0] for field in made))
 
     root = structure.root
     found = {root: child(root, root, _above_system(cells[root], atoms[root], masses.gone), True)}
     for block, gate in reversed(list(enumerate(structure.gates, len(structure.units)))):
         found |= {vertex: child(vertex, block, found[block], gate.is_series) for vertex in gate.inputs}
-    return Curve(*map(list, zip(*(found[vertex] for vertex in range(root + 1)), strict=True)))
+    return StepCurve(*map(list, zip(*(found[vertex] for vertex in range(root + 1)), strict=True)))
 
 
-def _above_system(cell: Array, atom: Array, gone: Array) -> Curve:
+def _above_system(cell: Array, atom: Array, gone: Array) -> StepCurve:
     """Only the ratios of a block's curve matter, so the mass at risk can stand for the one above the system."""
     remaining = at_risk(Masses([cell], [atom], gone))[2]
-    return Curve(remaining, jnp.zeros_like(remaining), cell, atom, jnp.zeros_like(remaining))
+    return StepCurve(remaining, jnp.zeros_like(remaining), cell, atom, jnp.zeros_like(remaining))
 
 
-def _children(blocks: Curve, forward: Any, cell_shares: Array, atom_shares: Array) -> Curve:
+def _children(blocks: StepCurve, forward: Any, cell_shares: Array, atom_shares: Array) -> StepCurve:
     """Curves by child and step, given those of their blocks. ``forward``, for series blocks, may be traced."""
     chances = child_chances(blocks, forward, cell_shares, atom_shares, keep=computed_once)
     exits = exit_chances(chances, forward)

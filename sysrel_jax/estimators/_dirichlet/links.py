@@ -46,7 +46,7 @@ _MOST_GAIN = 1e26
 _UNDER_ROOT = 1e-200
 
 
-class Steps(NamedTuple):
+class MergedSteps(NamedTuple):
     """Every vertex's curve over some steps, which may be groups of the grid's own.
 
     ``up`` and ``down`` are held at the steps' boundaries, so they have one more entry. ``lost`` is the probability of
@@ -84,7 +84,7 @@ class Links(NamedTuple):
     risk: Rows
 
 
-def linearise(tree: Tree, steps: Steps, corrected: bool = True) -> Links:
+def linearise(tree: Tree, steps: MergedSteps, corrected: bool = True) -> Links:
     """The links of all vertices. Without ``corrected`` they are the plain first-order expansion."""
 
     def by_vertex(values: np.ndarray) -> Rows:

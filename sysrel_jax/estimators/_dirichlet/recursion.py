@@ -44,7 +44,7 @@ class Masses(NamedTuple):
         return total(self.atom) + self.gone > 0
 
 
-class Curve(NamedTuple):
+class StepCurve(NamedTuple):
     """Reliability and unreliability after each step, and the probability of failing in its cell and atom.
 
     ``down_before`` is the unreliability before the step.
@@ -78,7 +78,7 @@ def at_risk(masses: Masses) -> tuple[Array, Array, Array]:
 
 
 def child_chances(
-    block: Curve, is_series: Any, cell_share: Array, atom_share: Array, keep: Callable[[Array], Array] = lambda v: v
+    block: StepCurve, is_series: Any, cell_share: Array, atom_share: Array, keep: Callable[[Array], Array] = lambda v: v
 ) -> Chances:
     """A child's chances, given its block's curve and its shares of the block's masses.
 
@@ -113,13 +113,13 @@ def chain(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array,
 
 def as_curve(
     before: tuple[Array, Array], after: tuple[Array, Array], exits: tuple[Array, Array], forward: Any
-) -> Curve:
+) -> StepCurve:
     """A curve from what remains and has left, before and after each step in its own direction."""
     up, down = either(forward, after[0], before[1]), either(forward, after[1], before[0])
-    return Curve(up, down, before[0] * exits[0], before[0] * exits[1], either(forward, before[1], after[0]))
+    return StepCurve(up, down, before[0] * exits[0], before[0] * exits[1], either(forward, before[1], after[0]))
 
 
-def unrolled_curves(structure: Structure, masses: Masses) -> Curve:
+def unrolled_curves(structure: Structure, masses: Masses) -> StepCurve:
     """The curves of all vertices, listed, from listed masses. Each block is one pass, which does all its work."""
     cells, atoms = (with_listed_sums(structure, own) for own in masses[:2])
 
@@ -129,17 +129,19 @@ def unrolled_curves(structure: Structure, masses: Masses) -> Curve:
     found = {structure.root: _survive(of_system, 1, (cells[-1], atoms[-1], *at_risk(masses)), forward=True)[0]}
     for vertex, gate in reversed(list(enumerate(structure.gates, len(structure.units)))):
 
-        def of_children(block: Curve, cells: Rows, atoms: Rows, is_series: bool = gate.is_series) -> list[Chances]:
+        def of_children(block: StepCurve, cells: Rows, atoms: Rows, is_series: bool = gate.is_series) -> list[Chances]:
             per_mass, failures = ratio(1.0, total(cells)), total(atoms)
             own = zip(cells, atoms, strict=True)
             return [child_chances(block, is_series, cell * per_mass, ratio(atom, failures)) for cell, atom in own]
 
         inputs = found[vertex], [cells[child] for child in gate.inputs], [atoms[child] for child in gate.inputs]
         found |= zip(gate.inputs, _survive(of_children, len(gate.inputs), inputs, gate.is_series), strict=True)
-    return Curve(*map(list, zip(*(found[vertex] for vertex in range(structure.root + 1)), strict=True)))
+    return StepCurve(*map(list, zip(*(found[vertex] for vertex in range(structure.root + 1)), strict=True)))
 
 
-def _survive(chances: Callable[..., list[Chances]], count: int, inputs: tuple[Any, ...], forward: bool) -> list[Curve]:
+def _survive(
+    chances: Callable[..., list[Chances]], count: int, inputs: tuple[Any, ...], forward: bool
+) -> list[StepCurve]:
     """Multiply out ``count`` curves in one pass over the steps."""
 
     def step(now: tuple[Any, ...]) -> tuple[list[Any], list[Any]]:
@@ -149,7 +151,7 @@ def _survive(chances: Callable[..., list[Chances]], count: int, inputs: tuple[An
             (child.cell_stay * child.atom_stay, e[0] + e[1]) for child, e in zip(children, exits, strict=True)
         ], exits
 
-    def emit(before: list[Any], after: list[Any], exits: list[Any]) -> list[Curve]:
+    def emit(before: list[Any], after: list[Any], exits: list[Any]) -> list[StepCurve]:
         return [as_curve(*child, forward) for child in zip(before, after, exits, strict=True)]
 
     return sweep(step, lambda a, b: list(map(chain, a, b)), [(1, 0)] * count, emit, inputs, reverse=not forward)

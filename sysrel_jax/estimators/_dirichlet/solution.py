@@ -10,12 +10,12 @@ import jax.numpy as jnp
 from sysrel_jax.errors import Obstacle, quote
 from sysrel_jax.estimators._dirichlet.levels import looped_curves
 from sysrel_jax.estimators._dirichlet.measure import posterior_measure
-from sysrel_jax.estimators._dirichlet.recursion import Curve, Masses, unrolled_curves
+from sysrel_jax.estimators._dirichlet.recursion import Masses, StepCurve, unrolled_curves
 from sysrel_jax.estimators._dirichlet.tree import Tree
-from sysrel_jax.estimators.inputs import checked, unless_invalid
-from sysrel_jax.estimators.status import unusable_if
 from sysrel_jax.estimators.timeline import at_steps, chosen, failed_since, given_survival, parts_named
+from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import unusable_if
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.rows import LISTED, Rows
@@ -45,7 +45,7 @@ class Solution(NamedTuple):
     tree: Tree
     times: Float[Array, " steps"]
     masses: Masses
-    vertices: Curve
+    vertices: StepCurve
     up: Rows
     down: Rows
     at: Float[Array, " times"]

@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax.estimators._dirichlet.covariances import log_variances
 from sysrel_jax.estimators._dirichlet.grouping import Grouping, group_steps
 from sysrel_jax.estimators._dirichlet.influence import variances_of_sums
-from sysrel_jax.estimators._dirichlet.links import Links, Steps, along_path, linearise
+from sysrel_jax.estimators._dirichlet.links import Links, MergedSteps, along_path, linearise
 from sysrel_jax.estimators._dirichlet.recursion import at_risk, by_node, either, with_listed_sums, with_sums
 from sysrel_jax.estimators._dirichlet.solution import Solution
 from sysrel_jax.estimators._dirichlet.tree import Tree
@@ -110,7 +110,7 @@ def _relative_variance(mass: Array, risk: Array) -> Array:
     return compound(ratio(mass, (risk - mass) * (risk + 1)), _MOST_SPREAD)
 
 
-def steps_of(solution: Solution, risk: Array, listed: bool, grouping: Grouping | None = None) -> Steps:
+def steps_of(solution: Solution, risk: Array, listed: bool, grouping: Grouping | None = None) -> MergedSteps:
     """The vertices' curves in the form that ``linearise`` takes, given the mass at ``risk`` before each step."""
     structure, curves = solution.tree.structure, solution.vertices
     mass, lost = each(jnp.add, *solution.masses[:2]), each(jnp.add, curves.cell, curves.atom)
@@ -125,7 +125,7 @@ def steps_of(solution: Solution, risk: Array, listed: bool, grouping: Grouping |
             risk = risk[last]
         mass = with_sums(structure, mass, range(len(structure.units), structure.root + 1))
     up, down = each(lambda up: with_edge(up, 1.0), up), each(lambda down: with_edge(down, 0.0), down)
-    return Steps(mass, lost, up, down, risk < 1)
+    return MergedSteps(mass, lost, up, down, risk < 1)
 
 
 def _by_running_sums(solution: Solution, risk: Array, own_slots: Array) -> _FirstOrder:

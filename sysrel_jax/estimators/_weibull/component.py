@@ -11,11 +11,11 @@ from jax import lax
 
 from sysrel_jax.estimators._weibull import em
 from sysrel_jax.estimators._weibull.em import Hyper, Nodes
-from sysrel_jax.estimators._weibull.likelihood import Sample
-from sysrel_jax.estimators._weibull.quadrature import Grid, grid_around
-from sysrel_jax.estimators.gamma_prior import log_kernel
-from sysrel_jax.estimators.status import Status
+from sysrel_jax.estimators._weibull.quadrature import NodeGrid, grid_around
+from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.chains import Chain, run_chain
+from sysrel_jax.lifetimes.gamma_prior import log_kernel
+from sysrel_jax.model.weibull_unit import Sample
 from sysrel_jax.numerics.matrices import inverse
 from sysrel_jax.numerics.platforms import any_in_batch
 from sysrel_jax.numerics.tolerances import EDGE
@@ -31,6 +31,8 @@ _BURN_IN = 20
 MONTE_CARLO_PASSES, MONTE_CARLO_DRAWS = 3, 4000
 #: The best means hardly move once the prior is this many times as tight as the likelihood, but EM's sums would cancel.
 _TIGHTEST = 300
+#: The precision of a prior that says nothing, but keeps Newton's steps finite where the records say nothing either.
+_NO_PRIOR = 1e-6
 
 
 class Fitted(NamedTuple):
@@ -38,25 +40,25 @@ class Fitted(NamedTuple):
 
     u: Float[Array, " 2"]
     k: Float[Array, " 2"]
-    grid: Grid
+    grid: NodeGrid
     p: Float[Array, "size size"]
     status: Int[Array, ""]
 
 
-class _Search(NamedTuple):
+class _GridSearch(NamedTuple):
     passes: Any
     done: Bool[Array, ""]
     u: Array
     centre: Array
     sd: Array
-    grid: Grid
+    grid: NodeGrid
 
 
-def _nodes(grid: Grid, origin: Array) -> Nodes:
+def _nodes(grid: NodeGrid, origin: Array) -> Nodes:
     return Nodes.of(grid.a[:, None], grid.b, grid.log_mass, origin)
 
 
-def _spread(grid: Grid, p: Array) -> tuple[Array, Array]:
+def _spread(grid: NodeGrid, p: Array) -> tuple[Array, Array]:
     """The posterior mean and sd of a."""
     rows = p.reshape(grid.log_mass.shape).sum(axis=1)
     mean = rows @ grid.a
@@ -65,10 +67,10 @@ def _spread(grid: Grid, p: Array) -> tuple[Array, Array]:
 
 def _search(
     sample: Sample, hyper: Hyper, u: Array, centre: Array, sd: Array, size: int, estimate: bool = True
-) -> _Search:
+) -> _GridSearch:
     """Lay the grid, solve on it, and repeat until both the grid and the prior means stay put."""
 
-    def one(state: _Search) -> _Search:
+    def one(state: _GridSearch) -> _GridSearch:
         grid = grid_around(sample, state.centre, state.sd, state.u[1], hyper.k(state.u)[1], size)
         nodes = _nodes(grid, state.u)
         u, solved = em.solve(nodes, hyper) if estimate else (state.u, jnp.array(True))
@@ -78,10 +80,10 @@ def _search(
         settled = grid_stays & (em.distance(hyper, u, state.u) < 0.1)
         # Mass at the grid's edge says where to go, but not how wide the posterior is.
         sd = jnp.where(shift > 5, 2 * state.sd, jnp.maximum(sd, 0.2 * state.sd))
-        return _Search(state.passes + 1, solved & settled, u, centre, sd, grid)
+        return _GridSearch(state.passes + 1, solved & settled, u, centre, sd, grid)
 
-    blank = Grid(*[jnp.zeros(size)] * 3, jnp.zeros((size, size)))  # type: ignore[call-arg]
-    start = _Search(0, jnp.array(False), u, centre, sd, blank)
+    blank = NodeGrid(*[jnp.zeros(size)] * 3, jnp.zeros((size, size)))  # type: ignore[call-arg]
+    start = _GridSearch(0, jnp.array(False), u, centre, sd, blank)
     return lax.while_loop(lambda state: ~state.done & (state.passes < PASSES), one, start)
 
 
@@ -106,7 +108,7 @@ def fit(
         hyper.largest_k,
     )
 
-    a, b, information = sample.rough_fit()
+    a, b, information = _rough_fit(sample)
     informative = (sample.exact.sum() > 0) & ~sample.one_time_explains
     information = jnp.where(informative, information, 0.0)
     curvatures = sample.failures.sum() * jnp.stack([2.0, jnp.exp(2 * jnp.where(informative, a, 0.0))])
@@ -131,12 +133,20 @@ def fit(
     return Fitted(u, hyper.k(u), grid, p, jnp.where(done, status, Status.NOT_CONVERGED))
 
 
+def _rough_fit(sample: Sample) -> tuple[Array, Array, Array]:
+    """The maximum likelihood a and b, and the information in a, with left-censored rows taken as exact."""
+    sample = sample._replace(exact=sample.failures)
+    failures = jnp.maximum(sample.exact.sum(), 1.0)
+    a, information = sample.shape_mode(failures, 0.0, _NO_PRIOR)
+    return a, (sample.log_exposure(jnp.exp(a)) - jnp.log(failures)) / jnp.exp(a), information
+
+
 def _monte_carlo(
     key: PRNGKeyArray, sample: Sample, hyper: Hyper, u: Array, centre: Array, sd: Array, size: int
-) -> _Search:
+) -> _GridSearch:
     """The paper's E-step. Each sample is reweighted to convergence, since fresh draws would keep m moving."""
 
-    def one(state: _Search, key: PRNGKeyArray) -> tuple[_Search, None]:
+    def one(state: _GridSearch, key: PRNGKeyArray) -> tuple[_GridSearch, None]:
         p = _nodes(state.grid, state.u).posterior(hyper, state.u)
         so_far = Fitted(state.u, hyper.k(state.u), state.grid, p, jnp.zeros((), int))
         theta, _ = draw(key, sample, so_far, MONTE_CARLO_DRAWS)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy import special
 
-from sysrel_jax.estimators.gamma_prior import log_kernel
+from sysrel_jax.lifetimes.gamma_prior import log_kernel
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
 if TYPE_CHECKING:

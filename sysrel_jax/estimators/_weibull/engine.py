@@ -1,7 +1,7 @@
 """EM on every component of a data set, and the summaries that its quadrature gives."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +9,13 @@ from jax import Array, lax
 
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.em import Hyper
-from sysrel_jax.estimators._weibull.likelihood import Sample, samples, usable
-from sysrel_jax.estimators.gamma_prior import log_kernel, stated, weight_of
 from sysrel_jax.estimators.timeline import typical_life
+from sysrel_jax.evidence.factors import own_records, separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.families.weibull import Weibull
+from sysrel_jax.lifetimes.gamma_prior import log_kernel, stated, weight_of
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.model.weibull_unit import Sample, sample_of
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 from sysrel_jax.structure.graph import Structure
@@ -64,6 +65,22 @@ def solve_em(structure: Structure, records: Records, prior: Prior, keys: Array |
     )
 
 
+def usable(structure: Structure, records: Records) -> Any:
+    """The rows that give single components exact, right or left censored terms: all that EM takes."""
+    censored_both_ways = records.interval & (records.time > 0)
+    return separable(structure, records) & ~records.late & ~censored_both_ways & (~records.failed | (records.last > 0))
+
+
+def samples(structure: Structure, records: Records, left: bool) -> Sample:
+    """Each component's sample, stacked. Without ``left``, the units that would be left censored are dropped."""
+
+    def of_part(component: Array) -> Sample:
+        sample = sample_of(own_records(structure, records, component), left=True)
+        return sample if left else sample._replace(left=None)
+
+    return jax.vmap(of_part)(jnp.arange(len(structure.components)))
+
+
 def _hyper(structure: Structure, prior: Prior, shift: Array) -> tuple[Hyper, Array]:
     """Each component's prior settings, and the log means that are stated, on the centred scale."""
     rows = []
@@ -80,6 +97,7 @@ def _hyper(structure: Structure, prior: Prior, shift: Array) -> tuple[Hyper, Arr
 
 
 def node_summaries(fitted: component.Fitted, x: Array) -> tuple[Array, ...]:
+    """One part's mean reliability at log ages, its nodes, its parameters' means and sds, and its log mean life."""
     grid, p = fitted.grid, fitted.p
     shape, b = jnp.exp(grid.a), grid.b
     # The cumulative hazard factors into a part by row and time and a part by node, which saves an exponential.

@@ -10,25 +10,24 @@ import jax.numpy as jnp
 from jax import lax
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.estimators._parametric.estimate import node_status
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import Model, Parameters
-from sysrel_jax.estimators._parametric.posterior import prior_log_weights, sample_posterior
-from sysrel_jax.estimators._parametric.priors import belief_of, degeneracy, prior_centres
-from sysrel_jax.estimators._parametric.sampling import Sampling, has_parallel_item
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
-from sysrel_jax.estimators.inputs import checked, unless_invalid
-from sysrel_jax.estimators.status import Status, unusable_if
-from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.factors import has_parallel_item
+from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import Status, blanked, unusable_if, worst_status
 from sysrel_jax.inference.chains import failed_to_mix
-from sysrel_jax.inference.draws import weighted_limits, weighted_mean, weighted_quantile
-from sysrel_jax.lifetimes.families.weibull import Weibull
+from sysrel_jax.inference.draws import weighted_interval, weighted_limits, weighted_mean
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import as_parameters, from_theta
+from sysrel_jax.model.priors import beliefs_of, prior_centres
 from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
+from sysrel_jax.posterior.estimate import differentiable_posterior
+from sysrel_jax.posterior.sampling_plan import SamplingPlan
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import evaluate
 
@@ -137,7 +136,7 @@ def weibull(
         raise ValueError("monte_carlo=True needs a key.")
     records, at, invalid = checked(structure, records, prior, at)
     model = Model.of(structure, "weibull", prior, base_prior)
-    if records.stress is not None or any(part.family != "weibull" for part in model.parts):
+    if records.stress is not None or (model.traits.family != "weibull").any():
         raise InputError("weibull takes neither stresses nor known parts. Use joint.")
     if left is None:
         left = records.time_end is not None or not structure.is_pure(structure.root, "series")
@@ -149,60 +148,47 @@ def weibull(
         raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
     else:
         found = _calibrated(model, records, prior, at, key, draws, chains, left)
-    return found._replace(status=unless_invalid(invalid, found.status))
-
-
-def _with_draws(
-    found: WeibullEstimate, model: Model, theta: Array, diverged: Array, logs: Array, at: Array
-) -> WeibullEstimate:
-    flat = theta.reshape(-1, *theta.shape[2:])
-    curves = jnp.moveaxis(Lives(model, Parameters(flat[..., 0], flat[..., 1])).reliability(at), 0, 1)
-    log_weights = logs - lax.stop_gradient(logs)
-    theta, curves = without_derivative((theta, curves), log_weights)
-    return found._replace(theta=theta, diverged=diverged, draws=curves, log_weights=log_weights)
+    status = unless_invalid(invalid, found.status)
+    results = {name: getattr(found, name) for name in ("reliability", "mean", "sd", "mttf", "draws")}
+    return found._replace(status=status, **blanked(results, worst_status(status)))
 
 
 def _calibrated(
     model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, left: bool
 ) -> WeibullEstimate:
-    structure, count = model.structure, len(model.parts)
+    """The general posterior, part by part, in the fields that EM gives."""
+    structure, count = model.structure, len(model.laws)
     items = tuple(node for node in range(len(structure.nodes)) if left or not has_parallel_item(structure, [node]))
     quadrature = frozenset(() if left or records.entry is not None else range(count))
-    how = Sampling("importance", chains * draws, chains, 0, items, factors="parts", quadrature=quadrature)
-    found = sample_posterior(jax.random.key(0) if key is None else key, model, how, records, prior)
-    lives, theta, counts = Lives(model, found.parameters), found.parameters.theta, tally(structure, records)
-    logs = prior_log_weights(model, how, records, prior, found.parameters)
-    log_weights = logs - lax.stop_gradient(logs)
-    up = weighted_mean(jnp.moveaxis(lives.reliability(at, range(count)), 0, 1), log_weights)
+    plan = SamplingPlan("importance", chains * draws, chains, 0, items, factors="parts", quadrature=quadrature)
+    found = differentiable_posterior(jax.random.key(0) if key is None else key, model, plan, records, prior, at, True)
+    theta, status = as_parameters(found.values).theta, found.sampler_status[:count]
     values = jnp.exp(jnp.minimum(theta, LARGEST_EXPONENT))
-    mean = weighted_mean(values, log_weights)
-    degenerate = degeneracy(model, counts)
-    status = node_status(model, how, records, found)[:count]
+    mean = weighted_mean(values, found.log_weights)
     estimate = WeibullEstimate(
-        evaluate(structure, up, 1 - up).up,
+        found.reliability,
         mean,
-        jnp.sqrt(weighted_mean((values - mean) ** 2, log_weights)),
-        prior_centres(model, belief_of(model, prior, records, counts), counts),
-        jnp.exp(weighted_quantile(theta[..., 1] + Weibull.log_mean(values[..., 0]), log_weights, 0.5)),
+        jnp.sqrt(weighted_mean((values - mean) ** 2, found.log_weights)),
+        prior_centres(model, beliefs_of(model, prior, records, found.counts), found.counts),
+        weighted_interval(jnp.exp(found.lives.log_mean_lives_of_parts()), found.log_weights, 0.5).estimate,
         theta,
-        jnp.repeat(jax.nn.softmax(log_weights)[:, None], count, axis=1),
+        jnp.repeat(jax.nn.softmax(found.log_weights)[:, None], count, axis=1),
         None,
         None,
-        jnp.where((degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), degenerate, status),
+        jnp.where((found.degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), found.degenerate, status),
         None,
         None,
     )
     if key is None:
         return estimate
-    return _with_draws(
-        estimate, model, theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool), logs, at
-    )
+    theta, diverged = found.parameters.theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool)
+    return estimate._replace(theta=theta, diverged=diverged, draws=found.draws, log_weights=found.log_weights)
 
 
 def _by_em(
     model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, how: Resolution
 ) -> WeibullEstimate:
-    structure, count = model.structure, len(model.parts)
+    structure, count = model.structure, len(model.laws)
     keys = None if key is None else jax.random.split(key, (chains + 1, count))
     sample, fitted, shift, unusable = solved = solve_em(
         structure, records, prior, None if keys is None else keys[0], how
@@ -228,4 +214,9 @@ def _by_em(
     theta, diverged = jax.vmap(one_chain, in_axes=(0, None, None))(keys[1:], sample, fitted)
     stuck = (found.status == Status.OK) & failed_to_mix(theta, diverged)
     found = found._replace(status=jnp.where(stuck, Status.NOT_CONVERGED, found.status))
-    return _with_draws(found, model, theta + shift, diverged, solved.log_prior(theta + shift).ravel(), at)
+    theta = theta + shift
+    curves = jnp.moveaxis(Lives(model, from_theta(theta.reshape(-1, count, 2))).reliability(at), 0, 1)
+    logs = solved.log_prior(theta).ravel()
+    log_weights = logs - lax.stop_gradient(logs)
+    theta, curves = without_derivative((theta, curves), log_weights)
+    return found._replace(theta=theta, diverged=diverged, draws=curves, log_weights=log_weights)

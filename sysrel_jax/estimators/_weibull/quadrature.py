@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.estimators._weibull.likelihood import Sample
 from sysrel_jax.inference.inversion import stretched
+from sysrel_jax.model.weibull_unit import Sample
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 
@@ -26,7 +26,7 @@ BRACKET, NEWTON_STEPS, LONGEST_STEP = 1e3, 8, 20
 LEAST_SLOPE = 1e-12
 
 
-class Grid(NamedTuple):
+class NodeGrid(NamedTuple):
     """Rows of equal a. Each has its own nodes in b, about its ``mode`` and in units of its ``width``.
 
     ``log_mass`` is the log likelihood plus the log of the node's area.
@@ -50,7 +50,7 @@ def _across(size: int) -> tuple[np.ndarray, np.ndarray]:
     return stretched(-9, 14, size)
 
 
-def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Array, size: int) -> Grid:
+def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Array, size: int) -> NodeGrid:
     """The grid about ``centre`` in a, under a gamma prior on the scale with this ``log_mean`` and ``k``."""
     (offsets, spacings), (across, steps) = stretched(-14, 7, size), _across(size)
     failures, exact = sample.failures.sum(), sample.exact.sum()
@@ -87,4 +87,4 @@ def grid_around(sample: Sample, centre: Array, sd: Array, log_mean: Array, k: Ar
     per_row = len(sample.x) + (0 if sample.left_terms is None else size * len(sample.left_terms[0]))
     inside = jnp.clip(a, LOWEST, HIGHEST)
     mode, width, mass = rows(inside) if per_row * size <= BLOCK else lax.map(rows, inside)
-    return Grid(inside, mode, width, mass + np.log(spacings[:, None] * steps) - PENALTY * (a > HIGHEST)[:, None])
+    return NodeGrid(inside, mode, width, mass + np.log(spacings[:, None] * steps) - PENALTY * (a > HIGHEST)[:, None])

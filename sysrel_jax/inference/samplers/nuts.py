@@ -38,9 +38,9 @@ _bounded_force.defvjp(
 
 
 def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
-    """A patient run that fails its check is made once more, thinned. That needs no second compilation."""
+    """A run that fails its check is made once more, thinned, if it may. That needs no second compilation."""
     settings: dict[str, Any] = SETTINGS | {"dense_mass": target.size <= DENSE_SIZE}
-    draws, chains, warmup, patient = length
+    draws, chains, warmup, may_run_longer = length
     modes = share_among_chains(*find_modes(target), chains)
 
     def chain(thinning: Any, key: Array, mode: Mode) -> Chain:
@@ -61,7 +61,7 @@ def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
     def again(state: tuple[Array, Chain]) -> Array:
         return (state[0] == 1) | ((state[0] == LONGER) & ~mixed(state[1]))
 
-    if patient:
+    if may_run_longer:
         nothing = Chain(jnp.zeros((chains, draws // chains, target.size)), jnp.zeros((chains, draws // chains), bool))
         found = lax.while_loop(again, lambda state: (LONGER * state[0], run(state[0])), (jnp.array(1), nothing))[1]
     else:

@@ -15,7 +15,7 @@ from sysrel_jax.io.tables.statuses import Statuses, read_status
 from sysrel_jax.numerics.tolerances import TIE
 
 
-class Lives(NamedTuple):
+class LifeColumns(NamedTuple):
     """Each row's age or interval, and whether it failed, if anything but its cause says so.
 
     With dates, ``in_time`` and ``started`` say whether the row ended, and started, by the cut-off.
@@ -30,7 +30,7 @@ class Lives(NamedTuple):
 
 def read_lives(
     columns: dict[str, Column], causes: Causes | None, reading: Reading, style: Style, notes: list[str]
-) -> Lives:
+) -> LifeColumns:
     if reading.failed is not None and "status" not in columns:
         name = next(iter(columns.values())).sheet.origin.name
         raise InputError(f"{name}: --failed is given, but there is no status column. Name it with --status.")
@@ -42,7 +42,7 @@ def read_lives(
     elif "time_end" in columns:
         lives = _intervals(columns, status, causes, style, notes)
     else:
-        lives = Lives(read_ages(columns["time"], style, notes), None, None if status is None else status.failed)
+        lives = LifeColumns(read_ages(columns["time"], style, notes), None, None if status is None else status.failed)
         columns["time"].refuse(np.isnan(lives.time), "but every row needs an age. Fill it in, or remove the row.")
     if status is None:
         return lives
@@ -60,14 +60,14 @@ def read_lives(
 
 def _from_dates(
     columns: dict[str, Column], status: Statuses | None, causes: Causes | None, reading: Reading, notes: list[str]
-) -> Lives:
+) -> LifeColumns:
     service = read_service(columns, reading)
     notes += service.notes
     failed = status.failed if status else service.ended & ~causes.running if causes else service.ended
     columns["end"].refuse(
         failed & ~service.ended, "but the unit is marked as failed. Give the date, or correct the status."
     )
-    return Lives(service.age, None, failed, service.in_time, service.started)
+    return LifeColumns(service.age, None, failed, service.in_time, service.started)
 
 
 def read_ages(column: Column, style: Style, notes: list[str], star: float | None = None) -> np.ndarray:
@@ -84,7 +84,7 @@ def read_ages(column: Column, style: Style, notes: list[str], star: float | None
 
 def _intervals(
     columns: dict[str, Column], status: Statuses | None, causes: Causes | None, style: Style, notes: list[str]
-) -> Lives:
+) -> LifeColumns:
     """Rows with a start and an end. The ends are None if all are exact."""
     first, column = columns["time"], columns["time_end"]
     time, end = read_ages(first, style, notes, star=np.nan), read_ages(column, style, notes, star=np.inf)
@@ -106,7 +106,7 @@ def _intervals(
         first.refuse(status.left & wide & (time > 0), "but Left means that the start is open. Correct one of the two.")
     if wide.any() and first.header != column.header:
         notes.append(f"{wide.sum():,} row(s) are failures at some age between {first.header} and {column.header}.")
-    return Lives(time, np.where(wide, end, time) if wide.any() else None, failed)
+    return LifeColumns(time, np.where(wide, end, time) if wide.any() else None, failed)
 
 
 def read_counts(column: Column, style: Style, notes: list[str], blank: float = np.nan) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The registry of parametric families. A registered family serves as a guess, a truth, a part's family and a method."""
 
+import inspect
 from dataclasses import is_dataclass
 
 from jax.tree_util import register_dataclass
@@ -9,7 +10,7 @@ from sysrel_jax.lifetimes.families.gamma import Gamma
 from sysrel_jax.lifetimes.families.loglogistic import Loglogistic
 from sysrel_jax.lifetimes.families.lognormal import Lognormal
 from sysrel_jax.lifetimes.families.weibull import Weibull
-from sysrel_jax.lifetimes.family import Family
+from sysrel_jax.lifetimes.family import STANDARD_FUNCTIONS, Family
 
 FAMILIES: dict[str, type[Family]] = {}
 #: Names that mean something else wherever a family may be named.
@@ -40,6 +41,14 @@ def register_family(family: type[Family]) -> type[Family]:
         raise TypeError("A family must be a frozen dataclass that derives from Family.")
     if family.name in FAMILIES or family.name in _RESERVED or family.name != family.name.lower():
         raise ValueError(f"The name {family.name!r} is taken or is not in lower case. Give the family another.")
+    further = dict.fromkeys(family.further_names(), 1.0)
+    for name in STANDARD_FUNCTIONS if further else ():
+        try:
+            inspect.signature(getattr(family, name)).bind(1.0, 0.5, **further)
+        except TypeError:
+            raise TypeError(
+                f"{family.__name__}.{name} would ignore {', '.join(further)}. Let it take each as a keyword."
+            ) from None
     FAMILIES[family.name] = register_dataclass(family)
     return family
 

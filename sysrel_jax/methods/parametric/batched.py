@@ -7,17 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
-from sysrel_jax.estimators._parametric.maximum import Maximum, maximise
-from sysrel_jax.estimators._parametric.model import Model
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, stack
 from sysrel_jax.evidence.terms import evidence_of
-from sysrel_jax.methods.base import Curves, Method, Raw
 from sysrel_jax.methods.batches import GROUP_LANES, by_length
 from sysrel_jax.methods.devices import CPU_BYTES, power_of_two
-from sysrel_jax.methods.parametric.maximum import Block, MaximumLikelihood
+from sysrel_jax.methods.parametric.maximum import FactorModel, MaximumLikelihood
 from sysrel_jax.methods.runner import in_rounds, unstacked
 from sysrel_jax.methods.runtime import call
+from sysrel_jax.model.model import Model
+from sysrel_jax.posterior.estimate import ParametricEstimate
+from sysrel_jax.posterior.maximum import Maximum, maximise
 
 #: Compiling pays from about this many searches for a maximum, and from this many groups' curves.
 FEWEST_SEARCHES, FEWEST_CURVES = 300, 1000
@@ -25,22 +25,22 @@ FEWEST_SEARCHES, FEWEST_CURVES = 300, 1000
 MOST_ROWS, MOST_UNKNOWNS = 256, 6
 
 
-def find_curves(method: Method, states: Sequence[Raw], at: np.ndarray, level: float) -> Iterator[Curves]:
-    """The finished curves of each estimate, in order."""
-    held = 8 * method.draws * len(at) * len(method.structure.nodes)
-    for chosen, filled in in_rounds(states, min(power_of_two(CPU_BYTES / 16 / held), GROUP_LANES)):
-        stacked = {name: np.stack([state[name] for state in filled]) for name in filled[0]}
-        yield from unstacked(call(partial(_finish, method, level), stacked, at), len(chosen))
+def find_curves(estimates: Sequence[ParametricEstimate], at: np.ndarray, level: float) -> Iterator[Any]:
+    """Each estimate's mean, limits and sd, in order. The estimates must hold no records, whose lengths differ."""
+    held = 8 * estimates[0].plan.draws * len(at) * len(estimates[0].model.structure.nodes)
+    for chosen, filled in in_rounds(estimates, min(power_of_two(CPU_BYTES / 16 / held), GROUP_LANES)):
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *filled)
+        yield from unstacked(call(partial(_curves, level), stacked, at), len(chosen))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _finish(method: Method, level: float, states: Raw, at: Any) -> Curves:
-    return jax.vmap(lambda state: method.finish(state | {"at": at}, level))(states)
+@partial(jax.jit, static_argnums=0)
+def _curves(level: float, estimates: ParametricEstimate, at: Any) -> Any:
+    return jax.vmap(lambda one: one.at_times(at).curves(level, with_sd=True))(estimates)
 
 
 def find_maxima(groups: Sequence[MaximumLikelihood], family: str) -> None:
     """Give each group the maxima that it would otherwise search for by itself, where enough are of one form."""
-    forms: dict[tuple[Model, tuple[int, ...]], list[tuple[MaximumLikelihood, Block]]] = {}
+    forms: dict[tuple[Model, tuple[int, ...]], list[tuple[MaximumLikelihood, FactorModel]]] = {}
     for group in groups:
         for block in group.wanted(family):
             if len(block.records.time) <= MOST_ROWS and block.model.size <= MOST_UNKNOWNS:

@@ -1,30 +1,23 @@
 """The warnings of a parametric fit. Each check yields its sentences."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sysrel_jax.errors import listing
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.maximum import HOST_SIZE
-from sysrel_jax.estimators._parametric.model import KNOWN
-from sysrel_jax.estimators.gamma_prior import LEAST_WEIGHT
-from sysrel_jax.estimators.status import Status
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.residuals import worst_stretch
+from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
-from sysrel_jax.methods.parametric.redundancy import worn_out_parts
-from sysrel_jax.methods.parametric.stress_checks import rising_lives
+from sysrel_jax.lifetimes.gamma_prior import LEAST_WEIGHT
+from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.stress import describe_level
-
-if TYPE_CHECKING:
-    from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.methods.stress_laws import STRESS_LAWS
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.posterior.maximum import HOST_SIZE
 
 WHY_DEGENERATE = {
     Status.NO_FAILURE: "no failure was seen",
@@ -42,50 +35,55 @@ CLEAR_GAIN = 3.0
 SIGNIFICANT = 0.01
 #: A curve has levelled off if at least this share of the units that can fail would have failed by the last age.
 LEVELLED = 0.7
+#: The share of fits that are told of a life that rises with stress when the stresses have no effect at all.
+FALSE_RISES = 0.025
 
 
-def _evidence(fit: DrawPosterior) -> Iterator[str]:
-    names, counts, base = fit.structure.components, fit.counts, fit.method.base_prior
-    support = fit.support
-    for group in support.confused:
+def _evidence(fit: Findings) -> Iterator[str]:
+    """Parts of which the records say too little."""
+    estimate, names, base = fit.estimate, fit.job.structure.components, fit.job.base_prior
+    counts, traits = estimate.counts, estimate.model.traits
+    together = estimate.confused | np.diag(estimate.confused.any(axis=1))
+    for group in dict.fromkeys(fit.named(row) for row in together if row.any()):
         yield (
-            f"The records cannot tell {listing(names[j] for j in group)} apart: no failure names one without the "
+            f"The records cannot tell {group} apart: no failure names one without the "
             "others. What they do together is still estimated."
         )
     for status, why in WHY_DEGENERATE.items():
-        if (marked := support.by_prior & (support.degenerate == status)).any():
+        if (marked := estimate.by_prior & (estimate.degenerate == status)).any():
             yield (
                 f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
                 "give a guess."
             )
-    if (marked := support.open_slopes & (support.degenerate == Status.OK)).any():
+    if (marked := estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
         yield (
             f"The records do not fix how stress shortens the life of {fit.named(marked)}, as when it failed at one "
             "level only. The default prior decides the curve in use, which may be far too high. Run a lower level "
             "until units fail there."
         )
-    if (marked := support.by_prior & ~support.open_slopes & (support.degenerate == Status.OK)).any():
+    if (marked := estimate.by_prior & ~estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
         yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
-    estimated = fit.model.flags(lambda part: part.family != KNOWN and part.scale_prior not in ("rate", "pooled"))
-    if (few := estimated & (counts.possible_failures < FEW[base]) & ~support.by_prior).any():
+    estimated = traits.estimated & ~np.isin(traits.prior, ("rate", "pooled"))
+    if (few := estimated & (counts.possible_failures < FEW[base]) & ~estimate.by_prior).any():
         yield f"Fewer than {FEW[base]} failures were seen of {fit.named(few)}, so the prior has a large say."
-    unguessed = fit.model.flags(lambda part: part.has_scale and part.scale_prior == "normal")
+    unguessed = traits.prior == "fitted"
     if (censored := unguessed & (counts.possible_failures < HEAVY_CENSORING * counts.units)).any():
         yield (
             f"Most units of {fit.named(censored)} are censored. There the fitted prior makes the limits too narrow, "
             "often by far. Use --base-prior calibrated."
         )
-    for name, part in zip(names, fit.model.parts, strict=True):
-        if part.scale_prior == "rate" and not (name in fit.job.parts and fit.job.parts[name].family):
+    for name, prior in zip(names, traits.prior, strict=True):
+        if prior == "rate" and not (name in fit.job.parts and fit.job.parts[name].family):
             yield (
                 f"{name} has an exponential guess and no failure, so it is taken as an exponential part, with the "
                 "prior on its rate. State its family to let it wear out."
             )
 
 
-def _sampler(fit: DrawPosterior) -> Iterator[str]:
+def _sampler(fit: Findings) -> Iterator[str]:
+    """Draws that cannot be trusted, or are too few."""
     rhat, effective = fit.mixing
-    if not fit.support.converged:
+    if not fit.estimate.converged:
         yield "The fit did not converge, so do not rely on it. Give a guess with --prior, or more --draws."
     if fit.method.runs_chains and (rhat > RHAT).any():
         yield (
@@ -94,19 +92,20 @@ def _sampler(fit: DrawPosterior) -> Iterator[str]:
         )
     elif effective.min() < EFFECTIVE:
         yield f"Only {effective.min():.0f} draws are effective, so the limits are rough. Raise --draws."
-    if (diverged := fit.state["diverged"].mean(axis=(0, 1)).max()) > 0.002:
+    if (diverged := fit.estimate.diagnostics.diverged.mean(axis=0).max()) > 0.002:
         yield f"{diverged:.1%} of the sampler's steps diverged, so the limits may be off. Add a prior."
-    if any(fit.prior.of(name).weight == 0 for name in fit.structure.components):
+    if any(fit.job.prior.of(name).weight == 0 for name in fit.job.structure.components):
         yield f"A parametric posterior needs a proper prior, so weight 0 was taken as {LEAST_WEIGHT}."
 
 
-def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
-    job, ages = fit.job, fit.model.flags(lambda part: part.has_scale)
+def _extrapolation(fit: Findings) -> Iterator[str]:
+    """Ages asked about that lie past the records."""
+    job, ages = fit.job, fit.estimate.model.traits.has_life
     beyond = job.table.end < np.max(job.needed_times) or "--forecast" in job.special_settings
-    if not (beyond and ages.any()) or fit.model.stresses:
+    if not (beyond and ages.any()) or fit.estimate.model.stresses:
         return
     yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
-    thin = fit.support.open_shapes & (fit.counts.possible_failures < FEW_EACH)
+    thin = fit.estimate.model.traits.open_shape & (fit.estimate.counts.possible_failures < FEW_EACH)
     if thin.sum() >= MANY_MODES:
         yield (
             f"{thin.sum()} parts have fewer than {FEW_EACH} failures each, so any of them might wear out sharply. Past "
@@ -114,54 +113,56 @@ def _extrapolation(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
-def _redundancy(fit: DrawPosterior) -> Iterator[str]:
+def _redundancy(fit: Findings) -> Iterator[str]:
+    """Redundant blocks that have worn out past their records."""
     last = np.max(fit.job.needed_times)
-    if fit.method.base_prior == "calibrated" and (marked := worn_out_parts(fit, last)).any():
+    if fit.estimate.calibrated and (marked := fit.estimate.worn_out_at(np.array([last]))[:, 0]).any():
         yield (
             f"By {last:,.6g}, which is past their records, the redundant parts {fit.named(marked)} have mostly failed. "
             "There the system's lower limit is too high more often than stated, so no requirement is judged."
         )
 
 
-def _misfit(fit: DrawPosterior) -> Iterator[str]:
+def _misfit(fit: Findings) -> Iterator[str]:
     """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
     worst = {}
     table, records = fit.job.table, fit.job.table.records
     inexact = [item for item in table.items if table.has((records.item == item) & (records.interval | records.late))]
-    for item in inexact if not fit.model.stresses else ():
-        if fit.support.determined[item] and (age := _worst_stretch(fit, item)):
-            worst[fit.structure.nodes[item]] = age
+    for item in inexact if not fit.estimate.model.stresses else ():
+        if fit.estimate.determined[item] and (age := _worst_stretch(fit, item)):
+            worst[fit.job.structure.nodes[item]] = age
     exact = replace(table, records=records._replace(count=records.count * ~np.isin(records.item, inexact)))
     for node, curve in empirical_curves(exact).items():
         chosen = np.unique(np.linspace(0, len(curve.times) - 1, 32).astype(int))
         times, before, after, size = (values[chosen] for values in curve)
-        fitted = np.asarray(fit.as_recorded.reliability(times, [node])[0]).mean(axis=0)
+        fitted = np.asarray(fit.estimate.as_recorded.reliability(times, [node])[0]).mean(axis=0)
         outside = (fitted < beta_band(after, size, 0.995)[0]) | (fitted > beta_band(before, size, 0.995)[1])
         gap = np.abs(fitted - np.clip(fitted, after, before))
-        if fit.support.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
-            worst[fit.structure.nodes[node]] = times[np.argmax(gap * clear)]
+        if fit.estimate.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
+            worst[fit.job.structure.nodes[node]] = times[np.argmax(gap * clear)]
     if worst:
         places = listing(f"{name} (most near {time:g})" for name, time in worst.items())
         yield f"The fitted curve clearly disagrees with the records for {places}. See the probability plot."
 
 
-def _worst_stretch(fit: DrawPosterior, item: int) -> float | None:
+def _worst_stretch(fit: Findings, item: int) -> float | None:
     def reliability(ages: np.ndarray) -> np.ndarray:
-        return np.asarray(fit.as_recorded.reliability(ages, [item])[0]).mean(axis=0)
+        return np.asarray(fit.estimate.as_recorded.reliability(ages, [item])[0]).mean(axis=0)
 
-    rows = fit.records
+    rows = fit.estimate.records
     return worst_stretch(take(rows, (rows.item == item) & (rows.count > 0)), reliability)
 
 
-def _other_families(fit: DrawPosterior) -> Iterator[str]:
+def _other_families(fit: Findings) -> Iterator[str]:
+    """Parts that another family fits clearly better."""
     family = fit.method.name
     best: dict[tuple[int, ...], tuple[float, str]] = {}
     for block, other, gain in fit.maximum.rivals(family):
         if gain > best.get(block.members, (CLEAR_GAIN, ""))[0]:
             best[block.members] = gain, other
     for members, (gain, other) in best.items():
-        whole = len(members) == len(fit.model.parts)
-        whose = "the records" if whole else fit.structure.components[members[0]]
+        whole = len(members) == len(fit.estimate.model.laws)
+        whose = "the records" if whole else fit.job.structure.components[members[0]]
         remedy = f"--method {other}" if whole else f'family = "{other}" for it in a model file'
         yield (
             f"The {other} family fits {whose} clearly better than the {family}: its log likelihood is "
@@ -170,10 +171,11 @@ def _other_families(fit: DrawPosterior) -> Iterator[str]:
         )
 
 
-def _stresses(fit: DrawPosterior) -> Iterator[str]:
-    options = fit.options
+def _stresses(fit: Findings) -> Iterator[str]:
+    """Laws of stress that the tests contradict, or that are used far from the levels tested."""
+    options = fit.job.options
     for check in fit.stress_checks:
-        whose = listing(fit.structure.components[j] for j in check.members)
+        whose = listing(fit.job.structure.components[j] for j in check.members)
         if check.law < SIGNIFICANT and check.departs is not None:
             yield (
                 f"The lives of {whose} do not follow the stress law (p = {check.law:.1g}). The level that departs most "
@@ -194,7 +196,7 @@ def _stresses(fit: DrawPosterior) -> Iterator[str]:
             )
 
 
-def _stopped(fit: DrawPosterior) -> Iterator[str]:
+def _stopped(fit: Findings) -> Iterator[str]:
     """Failures that came early and then stopped, while most units ran on."""
     for block, best in zip(fit.maximum.blocks, fit.maximum.maxima, strict=True):
         records, model = block.records, replace(block.model, limited=True)
@@ -205,17 +207,37 @@ def _stopped(fit: DrawPosterior) -> Iterator[str]:
             continue
         if (gain := block._replace(model=model).maximum().log_likelihood - best.log_likelihood) > CLEAR_GAIN:
             yield (
-                f"The failures of {listing(fit.structure.components[j] for j in block.members)} came early and then "
-                f"stopped, as if only some units could fail. With --limited the log likelihood is {gain:.1f} higher."
+                f"The failures of {listing(fit.job.structure.components[j] for j in block.members)} came early "
+                "and then stopped, as if only some units could fail. With --limited the log likelihood is "
+                f"{gain:.1f} higher."
             )
 
 
-def _limited(fit: DrawPosterior) -> Iterator[str]:
-    if not fit.model.limited:
+def _rising_lives(fit: Findings) -> Iterator[str]:
+    """A warning for each stress under which some part clearly lasts longer as the level rises."""
+    stressed = fit.estimate.model.traits.has_life
+    doubt = FALSE_RISES / max(stressed.sum() * len(fit.job.options.stress), 1)
+    for i, (name, law) in enumerate(fit.job.options.stress.items()):
+        term, use = STRESS_LAWS[law].term, fit.job.options.use[name]
+        direction = np.sign(term(use + abs(use) + 1) - term(use))  # whether the law's term rises with the level
+        shortening = (direction * np.asarray(fit.estimate.values["slopes"])[:, :, i] <= 0).mean(axis=0)
+        if (rising := stressed & (shortening < doubt)).any():
+            yield (
+                f"The life of {fit.named(rising)} rises with {name}: units lasted longer at the higher levels, "
+                "whereas a stress shortens life. Check that the column is the one meant, and that its levels were "
+                "not swapped or inverted. If a higher level is indeed milder, the results stand."
+            )
+
+
+def _limited(fit: Findings) -> Iterator[str]:
+    """Limited populations whose failures are still rising."""
+    if not fit.estimate.model.limited:
         return
-    among_defective = Lives(replace(fit.model, limited=False), fit.parameters)
-    left = [among_defective.reliability(np.array([age]), [j]).ravel() for j, age in enumerate(fit.counts.oldest)]
-    if (rising := (np.quantile(left, 0.75, axis=1) > 1 - LEVELLED) & fit.model.free.log_scale).any():
+    among_defective = Lives(replace(fit.estimate.model, limited=False), fit.estimate.values)
+    left = [
+        among_defective.reliability(np.array([age]), [j]).ravel() for j, age in enumerate(fit.estimate.counts.oldest)
+    ]
+    if (rising := (np.quantile(left, 0.75, axis=1) > 1 - LEVELLED) & fit.estimate.model.traits.has_life).any():
         yield (
             f"The failures of {fit.named(rising)} have not levelled off, so the defective share and the scale trade "
             "against each other. Neither is well known, nor is the reliability past the records."
@@ -228,7 +250,7 @@ CHECKS = (
     _extrapolation,
     _redundancy,
     _stresses,
-    rising_lives,
+    _rising_lives,
     _limited,
     _misfit,
     _other_families,

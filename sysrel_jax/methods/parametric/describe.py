@@ -1,62 +1,69 @@
 """A parametric fit's parameters, as a summary holds them."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-
-from sysrel_jax.estimators._parametric.model import AVERAGE, AVERAGED
-from sysrel_jax.estimators._parametric.states import shares
-from sysrel_jax.methods.stress import describe_law, describe_level, stress_levels
+from sysrel_jax.methods.parametric.findings import Findings
+from sysrel_jax.methods.stress import describe_level, stress_levels
+from sysrel_jax.methods.stress_laws import describe_law
+from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
+from sysrel_jax.model.parameters import Parameter
 from sysrel_jax.numerics.arrays import special_functions
 
-if TYPE_CHECKING:
-    from sysrel_jax.methods.parametric.posterior import DrawPosterior
+#: These parameters are keys of a node. Any other is listed under its ``parameters``.
+OWN_KEYS = ("shape", "scale", "defective", "stress")
 
 
-def describe_parts(posterior: DrawPosterior) -> dict[str, dict[int, Any]]:
-    """By JSON key and then by node."""
-    model, parameters, best = posterior.model, posterior.parameters, posterior.maximum.parameters
+def describe_parts(fit: Findings) -> dict[str, dict[int, Any]]:
+    """Each part's law and parameters, by JSON key and then by node."""
+    estimate, model = fit.estimate, fit.estimate.model
     found: dict[str, dict[int, Any]] = {
-        key: {} for key in ("family", "shape", "scale", "prior_means", "defective", "stress", "families")
+        key: {} for key in ("family", *OWN_KEYS, "parameters", "prior_means", "families")
     }
-    means, sds = posterior.moments()
-
-    def described(draws: np.ndarray, mle: float) -> dict[str, Any]:
-        return posterior.interval(draws)._asdict() | {"mle": mle}
-
-    for j, part in enumerate(model.parts):
-        found["family"][j] = part.family
-        for i, (name, present) in enumerate((("shape", part.has_shape), ("scale", part.has_scale))):
-            if present and part.family != AVERAGE:
-                values = described(np.exp(parameters[i][:, j]), np.exp(best[i][j]))
-                found[name][j] = values | {"mean": means[j, i], "sd": sds[j, i]}
-        if j in found["shape"] and "prior_mean" in posterior.state:
-            found["prior_means"][j] = dict(zip(("shape", "scale"), posterior.state["prior_mean"][j], strict=True))
-        if part.has_scale and model.limited:
-            found["defective"][j] = described(shares(parameters.log_odds[:, j])[1], shares(best.log_odds[j])[1])
-        if part.has_scale and model.stresses:
-            names = enumerate(posterior.options.stress)
-            found["stress"][j] = {name: described(parameters.slopes[:, j, i], best.slopes[j, i]) for i, name in names}
-        if part.family == AVERAGE:
-            size = next((block.model.size for block in posterior.maximum.blocks if j in block.members), 2)
-            fits = posterior.state["family_fits"][:, j]
+    (means, sds), centres = estimate.moments, estimate.prior_centres
+    for j, law in enumerate(model.laws):
+        found["family"][j] = law.traits.family
+        for parameter in law.parameters:
+            if parameter.label in OWN_KEYS:
+                found[parameter.label][j] = _described(fit, parameter, j)
+            elif parameter.label:
+                found["parameters"].setdefault(j, {})[parameter.label] = _described(fit, parameter, j)
+        for i, name in enumerate(("shape", "scale")):
+            if j in found[name]:
+                found[name][j] |= {"mean": means[j, i], "sd": sds[j, i]}
+        if j in found["shape"]:
+            found["prior_means"][j] = dict(zip(("shape", "scale"), centres[j], strict=True))
+        if law.traits.family == AVERAGE:
+            size = next((block.model.size for block in fit.maximum.blocks if j in block.members), 2)
+            fits = estimate.family_fits[:, j]
             rows = zip(AVERAGED, fits, special_functions().softmax(fits), strict=True)
             found["families"][j] = {
-                name: {"log_likelihood": fit, "aic": 2 * (size - fit), "weight": w} for name, fit, w in rows
+                name: {"log_likelihood": best, "aic": 2 * (size - best), "weight": w} for name, best, w in rows
             }
     return found
 
 
-def describe_model(posterior: DrawPosterior) -> dict[str, Any]:
+def _described(fit: Findings, parameter: Parameter, part: int) -> dict[str, Any]:
+    """The interval and the maximum likelihood value. A vector has them for each stress, or for each place."""
+    draws = parameter.natural(fit.estimate.values[parameter.name][:, part])
+    columns = fit.estimate.interval(draws, fit.job.options.level)._asdict()
+    columns["mle"] = parameter.natural(fit.maximum.values[parameter.name][part])
+    if not parameter.size:
+        return columns
+    names = fit.job.options.stress if parameter.label == "stress" else map(str, range(parameter.size))
+    return {name: {key: column[i] for key, column in columns.items()} for i, name in enumerate(names)}
+
+
+def describe_model(fit: Findings) -> dict[str, Any]:
     """The maximum likelihood, and the stresses with the checks of their laws."""
-    fit, options = posterior.maximum.log_likelihood, posterior.options
+    best, options = fit.maximum.log_likelihood, fit.job.options
     found: dict[str, Any] = {
-        "maximum_likelihood": {"log_likelihood": fit, "aic": None if fit is None else 2 * (posterior.model.size - fit)}
+        "maximum_likelihood": {
+            "log_likelihood": best,
+            "aic": None if best is None else 2 * (fit.estimate.model.size - best),
+        }
     }
     if options.stress:
-        tested = stress_levels(options, posterior.maximum.records.stress)
+        tested = stress_levels(options, fit.maximum.records.stress)
         found["stress"] = {
             name: {
                 **describe_law(law),
@@ -68,11 +75,11 @@ def describe_model(posterior: DrawPosterior) -> dict[str, Any]:
         }
         found["stress_checks"] = [
             {
-                "parts": [posterior.structure.components[j] for j in check.members],
+                "parts": [fit.job.structure.components[j] for j in check.members],
                 "law_p_value": check.law,
                 "shape_p_value": check.shape,
                 "worst_level": None if check.departs is None else describe_level(options, check.departs),
             }
-            for check in posterior.stress_checks
+            for check in fit.stress_checks
         ]
     return found

@@ -1,30 +1,104 @@
 """The Weibull method's EM engine, for the fitted prior on records whose likelihood splits by component."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote
-from sysrel_jax.estimators._parametric.lives import Lives
-from sysrel_jax.estimators._parametric.model import Model, Parameters
-from sysrel_jax.estimators._parametric.sampling import Sampling, has_parallel_item
-from sysrel_jax.estimators._weibull.engine import Resolution, solve_em
+from sysrel_jax.estimators._weibull.engine import Resolution, solve_em, usable
 from sysrel_jax.estimators._weibull.estimate import WeibullEstimate, weibull
-from sysrel_jax.estimators._weibull.likelihood import usable
-from sysrel_jax.estimators.status import Status
+from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.factors import has_parallel_item
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import Status
+from sysrel_jax.inference.draws import Diagnostics
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Posterior, Raw, Slopes
+from sysrel_jax.methods.base import Curves, Effort, Posterior, Slopes
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.method import Parametric
-from sysrel_jax.methods.parametric.posterior import DrawPosterior
-from sysrel_jax.methods.parametric.support import Support
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import from_theta
 from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.posterior.curves import Conditions
+from sysrel_jax.posterior.estimate import ParametricEstimate
+from sysrel_jax.posterior.sampling_plan import Fallback, SamplingPlan
 from sysrel_jax.structure.reliability import evaluate
+
+
+class Quadrature(NamedTuple):
+    """What EM's grid gives without Monte Carlo error. The fields are those of :class:`WeibullEstimate`."""
+
+    points: Values
+    weights: Values
+    mean: Values
+    sd: Values
+    prior_mean: Values
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EMEstimate(ParametricEstimate):
+    """A posterior under the priors that EM found. Its ``sampler_status`` is by part, and says which EM could not fit.
+
+    A study keeps the kernel's own mean ``part_curves`` at the times ``at``, and its ``mttf``.
+    """
+
+    grid: Quadrature
+    part_curves: Values = None
+    mttf: Values = None
+
+    def at_times(self, at: Values) -> Self:
+        return replace(self, at=at, part_curves=None)
+
+    @property
+    def status(self) -> Values:
+        return namespace(self.sampler_status).where(self._inside, self.sampler_status, Status.OK).max(axis=1)
+
+    @property
+    def degenerate(self) -> Values:
+        """The parts whose prior means EM could not find, and so held at defaults, have the status that says why."""
+        status = self.sampler_status
+        held = (status == Status.NO_FAILURE) | (status == Status.UNBOUNDED_SHAPE)
+        return namespace(status).where(held, status, Status.OK)
+
+    @property
+    def hopeless(self) -> Values:
+        return self.by_prior.all() & self.model.traits.open_shape.all()
+
+    @property
+    def by_prior(self) -> Values:
+        return self.degenerate != Status.OK
+
+    @property
+    def fallback(self) -> Values:
+        return Fallback.NONE
+
+    @property
+    def prior_centres(self) -> Values:
+        return self.grid.prior_mean
+
+    @property
+    def moments(self) -> tuple[Values, Values]:
+        return self.grid.mean, self.grid.sd
+
+    @property
+    def _blocks_speak_for_themselves(self) -> Values:
+        """EM fits each part alone."""
+        return False
+
+    def _mean_curves(self, draws: Values, nodes: list[int]) -> Values:
+        if self.conditions.survived is not None or self.conditions.without:
+            return super()._mean_curves(draws, nodes)
+        xp, up = namespace(self.grid, self.at), self.part_curves
+        if up is None:
+            at_nodes = Lives(self.model, from_theta(self.grid.points)).reliability(self.at, range(len(self.model.laws)))
+            up = xp.minimum(xp.einsum("jpt,pj->jt", at_nodes, self.grid.weights), 1.0)
+        return evaluate(self.model.structure, up, 1 - up, nodes=nodes).up
 
 
 def suits_em(job: Job) -> bool:
@@ -45,15 +119,16 @@ class WeibullEM(Parametric):
 
     @classmethod
     def check(cls, job: Job, model: Model, effort: Effort) -> Self:
+        """The set-up for a job. Rows and options that EM cannot use are refused."""
         table, structure, options, records = job.table, job.structure, job.options, job.table.records
         remedy = "Leave out --engine and --prior-variance."
         splits = (
             "the EM engine needs a likelihood that splits into exact, right and left censored rows of distinct parts"
         )
         table.obstruct(~usable(structure, records), f"{splits}, and this row does not", remedy)
-        for name, part in zip(structure.components, model.parts, strict=True):
-            if part.family != "weibull":
-                raise Obstacle(f"the EM engine fits Weibull parts only, and {quote(name)} is {part.family}", remedy)
+        for name, family in zip(structure.components, model.traits.family, strict=True):
+            if family != "weibull":
+                raise Obstacle(f"the EM engine fits Weibull parts only, and {quote(name)} is {family}", remedy)
         if options.stress or options.limited or options.sampler not in ("auto", "nuts"):
             raise Obstacle("the EM engine takes no --stress, no --limited and no sampler but NUTS", remedy)
         parts = [job.prior.of(name) for name in structure.components]
@@ -71,9 +146,9 @@ class WeibullEM(Parametric):
         resolution = Resolution(left, left_times, 64 if full else 32, options.engine == "mcem", 5 if full else None)
         chains = 4 if full else 1
         draws = -(-(options.draws or (4000 if full else 1000)) // chains) * chains
-        how = Sampling("nuts", draws, chains, 0, table.items, factors="parts")
-        conditions = options.survived, options.without
-        return cls(structure, effort, draws, options.band, "weibull", model, how, "fitted", *conditions, resolution)
+        plan = SamplingPlan("nuts", draws, chains, 0, table.items, factors="parts")
+        conditions = Conditions(options.survived, options.without, options.band)
+        return cls(structure, effort, draws, options.band, "weibull", model, plan, "fitted", conditions, resolution)
 
     @property
     def engine(self) -> str:
@@ -83,7 +158,7 @@ class WeibullEM(Parametric):
         return False
 
     def runs_briefly(self, rows: int) -> bool:
-        return rows * len(self.model.parts) <= 2000 and self.draws <= 4000
+        return rows * len(self.model.laws) <= 2000 and self.draws <= 4000
 
     def prior(self, job: Job) -> Prior:
         unweighted = job.prior.variance is not None and not any(part.guess for part in job.prior.parts.values())
@@ -92,7 +167,7 @@ class WeibullEM(Parametric):
     def _kernel(self, key: Values, records: Records, prior: Prior, at: Any, draws: int) -> WeibullEstimate:
         """Without draws, a key is needed only for the Monte Carlo E-step."""
         used = key if draws or self.resolution.monte_carlo else None
-        each_chain = draws // self.how.chains or 40
+        each_chain = draws // self.plan.chains or 40
         return weibull(
             self.structure,
             records,
@@ -100,98 +175,78 @@ class WeibullEM(Parametric):
             at,
             key=used,
             draws=each_chain,
-            chains=self.how.chains,
+            chains=self.plan.chains,
             **self.resolution._asdict(),
         )
 
     @property
-    def conditioned(self) -> bool:
-        return self.survived is not None or bool(self.without)
+    def _needs_draws_for_means(self) -> bool:
+        return self.conditions.survived is not None or bool(self.conditions.without)
 
-    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Raw:
-        drawn = self.effort is not Effort.POINT or self.conditioned
-        found = self._kernel(key, records, prior, at, self.how.draws * drawn)
-        kept = ["status", "mean", *["theta"] * drawn]
-        kept += (
-            ["diverged", "points", "weights", "sd", "prior_mean"]
-            if self.effort is Effort.FULL
-            else ["reliability", "mttf"]
+    def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> EMEstimate:
+        drawn, count = self.effort is not Effort.POINT or self._needs_draws_for_means, len(self.model.laws)
+        found, in_study = (
+            self._kernel(key, records, prior, at, self.plan.draws if drawn else 0),
+            self.effort is not Effort.FULL,
         )
-        return {name: getattr(found, name) for name in kept} | {"at": jnp.asarray(at)}
+        theta = jnp.log(found.mean) if found.theta is None else found.theta
+        return EMEstimate(
+            model=self.model,
+            plan=self.plan,
+            conditions=self.conditions,
+            calibrated=False,
+            values=from_theta(theta.reshape(-1, count, 2)),
+            at=jnp.asarray(at),
+            sampler_status=found.status,
+            records=records,
+            counts=tally(self.structure, records),
+            beliefs={},
+            diagnostics=Diagnostics(True, None if found.diverged is None else found.diverged.reshape(-1, count)),
+            grid=Quadrature(*(getattr(found, name) for name in Quadrature._fields)),
+            part_curves=found.reliability[:count] if in_study else None,
+            mttf=found.mttf if in_study else None,
+        )
 
-    def finish(self, raw: Raw, level: float) -> Curves:
-        if "theta" not in raw:
-            return Curves(raw["reliability"], self.status(raw), parameters=self.estimates(raw))
-        return super().finish(raw, level)
+    def finish(self, estimate: ParametricEstimate, level: float) -> Curves:
+        """A data set counts as fitted only if every part is, even one that the study takes as perfect."""
+        return super().finish(estimate, level)._replace(status=estimate.sampler_status.max())
 
-    def mean_curves(self, raw: Raw, draws: Values, distinct: list[int]) -> Values:
-        if self.conditioned:
-            return super().mean_curves(raw, draws, distinct)
-        if "reliability" in raw:
-            return raw["reliability"][..., np.array(distinct), :]
-        xp, points = namespace(raw), raw["points"]
-        nodes = Lives(self.model, Parameters(points[..., 0], points[..., 1]))
-        up = xp.einsum("jpt,pj->jt", nodes.reliability(raw["at"], range(len(self.model.parts))), raw["weights"])
-        return evaluate(self.structure, xp.minimum(up, 1.0), xp.maximum(1 - up, 0.0), nodes=distinct).up
-
-    def status(self, raw: Raw) -> Values:
-        return raw["status"].max(axis=-1)
-
-    def estimates(self, raw: Raw) -> dict[str, Values]:
-        return {"shape": raw["mean"][..., 0], "scale": raw["mean"][..., 1], "mttf": raw["mttf"]}
+    def _parameters(self, estimate: ParametricEstimate) -> dict[str, Values]:
+        assert isinstance(estimate, EMEstimate)
+        return {"shape": estimate.grid.mean[:, 0], "scale": estimate.grid.mean[:, 1], "mttf": estimate.mttf}
 
     def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
-        if self.conditioned:
+        if self._needs_draws_for_means:
             return super().reliability(key, records, prior, at)
         return self._kernel(key, records, prior, at, 0).reliability
 
-    def log_weights(self, key: Values, records: Records, prior: Prior, raw: Raw) -> Values:
-        keys = jax.random.split(key, (self.how.chains + 1, len(self.model.parts)))[0]
+    def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
+        keys = jax.random.split(key, (self.plan.chains + 1, len(self.model.laws)))[0]
         solved = solve_em(self.structure, jax.tree.map(jnp.asarray, records), prior, keys, self.resolution)
-        return solved.log_prior(raw["theta"]).ravel()
+        return solved.log_prior(estimate.parameters.theta)
 
     def footprint(self, rows: int, times: int) -> int:
         grid, point = self.resolution.grid, self.effort is Effort.POINT
         nodes = grid**2 * (rows if self.resolution.left else 0) + grid * (rows + grid * (times + 16))
         drawn = 0 if point else self.draws * times * len(self.structure.nodes)
-        return 8 * (nodes * len(self.model.parts) + drawn) // (1 if point else 4)
+        return 8 * (nodes * len(self.model.laws) + drawn) // (1 if point else 4)
 
-    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
-        assert saved
-        return EMPosterior(self, job, saved)
+    def posterior(self, job: Job, estimate: Any = None) -> Posterior:
+        return EMPosterior(self, job, estimate, self.engine)
 
-
-class EMSupport(Support):
-    """EM gives a status for each part, which says all."""
-
-    @cached_property
-    def degenerate(self) -> np.ndarray:
-        """The parts whose prior means EM could not find, and so held at defaults."""
-        status = self.fit.state["status"]
-        return np.where(np.isin(status, (Status.NO_FAILURE, Status.UNBOUNDED_SHAPE)), status, Status.OK)
-
-    @property
-    def hopeless(self) -> bool:
-        return bool(self.degenerate.all()) and not any(part.shape for part in self.fit.prior.parts.values())
-
-    @cached_property
-    def by_prior(self) -> np.ndarray:
-        return self.degenerate != Status.OK
-
-    @cached_property
-    def stuck(self) -> np.ndarray:
-        return (self.inside & (self.fit.state["status"] == Status.NOT_CONVERGED)).any(axis=1)
+    def restore(self, job: Job, arrays: dict[str, np.ndarray]) -> Posterior:
+        grid = Quadrature(*(arrays[name] for name in Quadrature._fields))
+        return self.posterior(job, EMEstimate(**self._restored(job, arrays), grid=grid))
 
 
-class EMPosterior(DrawPosterior):
+class EMPosterior(ParametricPosterior):
+    """A fit by EM, whose prior moves with the records."""
+
     estimates_prior = True
+    estimate: EMEstimate
 
-    @cached_property
-    def support(self) -> Support:
-        return EMSupport(self)
-
-    def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.state["mean"], self.state["sd"]
+    def save(self) -> dict[str, np.ndarray]:
+        return super().save() | self.estimate.grid._asdict()
 
     def sensitivity(self, at: np.ndarray) -> Slopes:
         return Posterior.sensitivity(self, at)
@@ -200,13 +255,13 @@ class EMPosterior(DrawPosterior):
         return None
 
     def warnings(self) -> list[str]:
-        mean, sd = self.moments()
+        mean, sd = self.estimate.moments
         # The records alone would leave the scale a relative sd of about 1 / (shape * sqrt(failures)).
-        narrowing = sd[:, 1] / mean[:, 1] * mean[:, 0] * np.sqrt(self.counts.own_failures)
-        if self.options.prior_variance is None or not (pinned := (narrowing < 0.5) & ~self.support.by_prior).any():
+        narrowing = sd[:, 1] / mean[:, 1] * mean[:, 0] * np.sqrt(self.estimate.counts.own_failures)
+        if self.options.prior_variance is None or not (pinned := (narrowing < 0.5) & ~self.estimate.by_prior).any():
             return super().warnings()
         return [
-            f"In these time units --prior-variance all but fixes the scale of {self.named(pinned)}, so the limits "
-            "are too narrow. Leave it out for a prior that needs no unit.",
+            f"In these time units --prior-variance all but fixes the scale of {self.findings.named(pinned)}, "
+            "so the limits are too narrow. Leave it out for a prior that needs no unit.",
             *super().warnings(),
         ]

@@ -8,10 +8,7 @@ import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.estimators._parametric.hazards import sharpness_of
-from sysrel_jax.estimators._parametric.pooling import pool_groups
-from sysrel_jax.estimators._parametric.sampling import has_parallel_item
-from sysrel_jax.evidence.factors import own_records, separable
+from sysrel_jax.evidence.factors import has_parallel_item, own_records, separable
 from sysrel_jax.evidence.records import Records, stack, take
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.base import Method
@@ -20,6 +17,8 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.runtime import call, precise
+from sysrel_jax.model.laws.lifetime import Lifetime
+from sysrel_jax.posterior.pooling import pool_groups
 
 #: With fewer groups than this, a spread cannot be told from the records.
 LEAST_GROUPS = 5
@@ -59,24 +58,28 @@ def pooled_parts(
     names, order = list(groups), [i for members in buckets.values() for i in members]
     whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), "parts")
     for block in whole.blocks:
-        (j,), (part,) = block.members, block.model.parts
+        (j,), traits = block.members, block.model.laws[0].traits
         name = structure.components[j]
-        if not part.has_shape or part.stated_shape:
+        if not traits.open_shape:
             continue
+        if block.model.size > 2:
+            raise InputError(
+                f"--pool shares only a shape and a scale, and {quote(name)} has more parameters. Leave it out."
+            )
         with precise():
             best = block.maximum()
-            sharpness = float(sharpness_of(block.model, best.parameters)[0])
+            sharpness = float(Lifetime(traits.family).sharpness(best.values)[0])
         if not best.exists:
             raise InputError(
                 f"Even all the groups together cannot fix a curve for {quote(name)}, so it cannot be pooled. "
                 "Give it a guess."
             )
         log_age = _common_log_age(block.records, sharpness)
-        start = np.array([best.parameters.log_shape[0], sharpness * (log_age - best.parameters.log_scale[0])])
+        start = np.array([best.values["log_shape"][0], sharpness * (log_age - best.values["log_scale"][0])])
         own = [own_records(structure, records, j, left) for records in rows]
         stacked = [stack([own[i] for i in members], size) for size, members in buckets.items()]
         own_ages = np.array([_common_log_age(own[i], sharpness, log_age) for i in order])
-        pool = call(_pool, block.model, method.how.room, stacked, log_age, own_ages, start)
+        pool = call(_pool, block.model, method.plan.capacity, stacked, log_age, own_ages, start)
 
         (shape, hazard), spreads = pool.means, pool.spreads
         numbers = math.exp(log_age), math.exp(shape), float(spreads[0]), math.exp(hazard), float(spreads[1])

@@ -1,23 +1,16 @@
 """Does the stress law hold, and is the shape the same at every level?"""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.estimators._parametric.maximum import HOST_SIZE
-from sysrel_jax.methods.parametric.maximum import Block, MaximumLikelihood
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.parametric.maximum import FactorModel, MaximumLikelihood
 from sysrel_jax.numerics.arrays import special_functions
-
-if TYPE_CHECKING:
-    from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.posterior.maximum import HOST_SIZE
 
 #: The checks are made for at most this many distinct levels.
 MOST_LEVELS = 20
-#: The share of fits that are told of a life that rises with stress when the stresses have no effect at all.
-FALSE_RISES = 0.025
 
 
 class StressCheck(NamedTuple):
@@ -35,13 +28,13 @@ class StressCheck(NamedTuple):
 def check_stress_model(maximum: MaximumLikelihood) -> list[StressCheck]:
     """Under ``average`` the checks take the parts to be Weibull."""
     blocks = (block._replace(model=block.model.with_family("weibull")) for block in maximum.blocks)
-    return [_check_block(block) for block in blocks if block.model.free.log_scale.any() and block.records.failed.any()]
+    return [_check_block(block) for block in blocks if block.model.traits.has_life.any() and block.records.failed.any()]
 
 
-def _check_block(block: Block) -> StressCheck:
-    records, free = block.records, block.model.free
+def _check_block(block: FactorModel) -> StressCheck:
+    records, holders = block.records, block.model.holders
     levels, level = np.unique(records.stress, axis=0, return_inverse=True)
-    scales, level = int(free.log_scale.sum()), level.ravel()
+    scales, level = int(holders["log_scale"].sum()), level.ravel()
     if len(levels) > MOST_LEVELS or scales * (len(levels) + 2) > HOST_SIZE:
         return StressCheck(block.members, math.nan, math.nan, None)
     indicators = np.eye(len(levels))[level]
@@ -64,22 +57,8 @@ def _check_block(block: Block) -> StressCheck:
     if len(fitted) > 1:
         common = block.with_stress(indicators[:, fitted[1:]], np.isin(level, fitted)).maximum().log_likelihood
         shape = p_value(
-            sum(alone[i].log_likelihood for i in fitted), common, int(free.log_shape.sum()) * (len(fitted) - 1)
+            sum(alone[i].log_likelihood for i in fitted),
+            common,
+            int(np.sum(holders.get("log_shape", 0))) * (len(fitted) - 1),
         )
     return StressCheck(block.members, law, shape, departs)
-
-
-def rising_lives(fit: "DrawPosterior") -> Iterator[str]:
-    """A warning for each stress under which some part clearly lasts longer as the level rises."""
-    stressed = fit.model.flags(lambda part: part.has_scale)
-    doubt = FALSE_RISES / max(stressed.sum() * len(fit.options.stress), 1)
-    for i, (name, law) in enumerate(fit.options.stress.items()):
-        term, use = LAWS[law].term, fit.options.use[name]
-        direction = np.sign(term(use + abs(use) + 1) - term(use))  # whether the law's term rises with the level
-        shortening = (direction * np.asarray(fit.parameters.slopes)[:, :, i] <= 0).mean(axis=0)
-        if (rising := stressed & (shortening < doubt)).any():
-            yield (
-                f"The life of {fit.named(rising)} rises with {name}: units lasted longer at the higher levels, "
-                "whereas a stress shortens life. Check that the column is the one meant, and that its levels were "
-                "not swapped or inverted. If a higher level is indeed milder, the results stand."
-            )

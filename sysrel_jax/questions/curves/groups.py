@@ -8,7 +8,7 @@ import numpy as np
 from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.questions.curves.observed import share_passed
-from sysrel_jax.questions.curves.paper import Sheet, paper_times, probability_data
+from sysrel_jax.questions.curves.paper import PaperPlot, paper_times, probability_data
 from sysrel_jax.questions.curves.reliability import Chance, Curve, ageless_nodes, plot_end, reliability_data
 from sysrel_jax.questions.group_summary import GroupsSummary
 
@@ -37,7 +37,7 @@ def overlaid_curves(grouped: Grouped, summary: GroupsSummary, node: int) -> list
     ]
 
 
-def overlaid_sheet(grouped: Grouped, summary: GroupsSummary, node: int) -> Sheet:
+def overlaid_sheet(grouped: Grouped, summary: GroupsSummary, node: int) -> PaperPlot:
     """With a trace for each group, at the conditions of use."""
     fits = _fitted(grouped.fits)
     times = paper_times(list(summary["groups"].values()), list(fits.values()))

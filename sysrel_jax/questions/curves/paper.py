@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Drawing, Posterior
-from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.stress import describe_level
+from sysrel_jax.model.lives import Lives
 from sysrel_jax.questions.curves.observed import Observed, altered_nodes, at_level, observed_curves
 from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end
 from sysrel_jax.questions.summary_types import Summary
@@ -44,7 +44,7 @@ class Trace(NamedTuple):
     observed: Observed | None
 
 
-class Sheet(NamedTuple):
+class PaperPlot(NamedTuple):
     """One node's traces: the first is at the conditions of use. ``bent`` says why they need not be straight."""
 
     name: str
@@ -73,7 +73,9 @@ def paper_times(summaries: Sequence[Summary], posteriors: Sequence[Posterior]) -
     return np.geomspace(max(start, 1.02 * (posteriors[0].options.survived or 0.0)), end, count)
 
 
-def probability_data(posterior: Posterior, summary: Summary, nodes: Sequence[int], times: Any = None) -> list[Sheet]:
+def probability_data(
+    posterior: Posterior, summary: Summary, nodes: Sequence[int], times: Any = None
+) -> list[PaperPlot]:
     if not (nodes := paper_nodes(posterior, nodes)):
         raise InputError(
             "A probability plot needs records with ages above 0, and parts that age. Use the reliability plot."
@@ -86,7 +88,9 @@ def probability_data(posterior: Posterior, summary: Summary, nodes: Sequence[int
     for node, median in zip(nodes, medians, strict=True):
         name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
         use = Trace(name, times, median, (curves.lower[node], curves.upper[node]), observed.get(node))
-        sheets.append(Sheet(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])]))
+        sheets.append(
+            PaperPlot(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])])
+        )
     return sheets
 
 
@@ -96,11 +100,13 @@ def _paper(posterior: Posterior, summary: Summary, node: int) -> tuple[Paper, st
     if not isinstance(posterior.method, Drawing):
         return Paper("weibull"), "no family is assumed"
     families = {part.get("family", summary["method"]) for part in members} & FAMILIES.keys()
-    family = families.pop() if len(families) == 1 else "weibull"
+    has_more = any("parameters" in part for part in members)
+    family = families.pop() if len(families) == 1 and not has_more else "weibull"
     shape = members[0].get("shape", {}).get("estimate") if family == "gamma" else None
     reasons = {
         "a block of parts": structure.same_as[node] >= len(structure.components) or altered_nodes(posterior.job)[node],
         "a mixture of families": "families" in members[0],
+        "a family of more parameters": has_more,
         "a known curve": members[0].get("family") == "known",
         "only a share can fail": "defective" in members[0],
         "survivors only": "survived" in summary,
@@ -111,16 +117,16 @@ def _paper(posterior: Posterior, summary: Summary, node: int) -> tuple[Paper, st
 
 def _level_traces(posterior: Posterior, nodes: Sequence[int], times: np.ndarray) -> dict[int, list[Trace]]:
     """Survival to an age in use says nothing of a test at another level, so such a fit has none."""
-    if not isinstance(posterior, DrawPosterior) or not posterior.options.stress or posterior.options.survived:
+    if not isinstance(posterior, ParametricPosterior) or not posterior.options.stress or posterior.options.survived:
         return {}
-    job, (model, parameters, _) = posterior.job, posterior.lives
+    job, (model, values, _) = posterior.job, posterior.estimate.lives
     records = job.table.records
     real = (records.count > 0) & ~np.isclose(records.stress, 0, atol=1e-12).all(axis=1)
     levels, level = np.unique(records.stress[real], axis=0, return_inverse=True)
     failures = np.bincount(level.ravel(), (records.count * records.failed)[real])
     found: dict[int, list[Trace]] = {node: [] for node in nodes}
     for terms in levels[np.sort(np.argsort(-failures, kind="stable")[:LEVELS])][::-1]:
-        lives = Lives(model, parameters._replace(log_scale=parameters.log_scale + parameters.slopes @ terms))
+        lives = Lives(model, values | {"log_scale": values["log_scale"] + values["slopes"] @ terms})
         with precise(), np.errstate(all="ignore"):
             medians = np.median(np.asarray(lives.reliability(times, list(nodes))), axis=1)
         observed = observed_curves(job, at_level(job.table, terms))

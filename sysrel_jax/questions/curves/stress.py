@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.estimators._parametric.lives import Lives
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.records import take
-from sysrel_jax.methods.base import Interval, Posterior
-from sysrel_jax.methods.parametric.posterior import DrawPosterior
+from sysrel_jax.inference.draws import Interval
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.methods.stress import LAWS, Law, stress_levels
+from sysrel_jax.methods.stress import stress_levels
+from sysrel_jax.methods.stress_laws import STRESS_LAWS, StressLaw
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.parameters import of_components
 
 #: The lives that are drawn, with the shares failed by then.
 LIVES = {"B10 life": 0.1, "median life": 0.5}
@@ -30,7 +32,7 @@ class LifeStress(NamedTuple):
 
     part: str
     stress: str
-    law: Law
+    law: StressLaw
     levels: np.ndarray
     lives: dict[str, Interval]
     failures: np.ndarray
@@ -39,41 +41,42 @@ class LifeStress(NamedTuple):
 
 def stressed_parts(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
     """The parts in these nodes that have slopes, in the nodes' order."""
-    if not isinstance(posterior, DrawPosterior) or not posterior.options.stress:
+    if not isinstance(posterior, ParametricPosterior) or not posterior.options.stress:
         return []
     structure = posterior.structure
     members = dict.fromkeys(j for node in nodes for j in structure.members(structure.vertices[node]))
-    return [j for j in members if posterior.lives.model.parts[j].has_scale]
+    return [j for j in members if posterior.estimate.lives.model.traits.has_life[j]]
 
 
 def stress_data(posterior: Posterior, nodes: Sequence[int]) -> list[LifeStress]:
     if not (parts := stressed_parts(posterior, nodes)):
         raise InputError("Nothing here has a law of stress to plot. Fit with --stress COL=LAW and --use COL=VALUE.")
-    assert isinstance(posterior, DrawPosterior)
+    assert isinstance(posterior, ParametricPosterior)
     return [panel for j in parts for panel in _panels(posterior, j)]
 
 
-def _panels(posterior: DrawPosterior, part: int) -> list[LifeStress]:
+def _panels(posterior: ParametricPosterior, part: int) -> list[LifeStress]:
     options, records = posterior.options, posterior.job.table.records
     real = np.flatnonzero((records.count > 0) & (records.last > 0))
     rows = take(records, real[:: len(real) // ROWS + 1])
     inside, suspected = suspects(posterior.structure, rows)
     failed, running = rows.failed & suspected[:, part] & (suspected.sum(axis=1) == 1), ~rows.failed & inside[:, part]
-    own = jax.tree.map(lambda values: values[:, part : part + 1], posterior.parameters)
+    own = of_components(posterior.estimate.values, [part])
     with precise(), np.errstate(all="ignore"):
-        alone = Lives(posterior.model.alone(part), own)
+        alone = Lives(posterior.estimate.model.alone(part), own)
         in_use = {name: np.asarray(alone.life(share))[0] for name, share in LIVES.items()}
-    slopes, found = own.slopes[:, 0], []
+    slopes, found = own["slopes"][:, 0], []
     for i, stress in enumerate(options.stress):
         low, high = (end(records.stress[real, i], initial=0.0) for end in (np.min, np.max))
         terms = np.linspace(low, high, 32)
         levels = stress_levels(options, np.outer(terms, np.arange(len(options.stress)) == i))[stress]
         lives = {
-            name: posterior.interval(life * np.exp(np.outer(terms, slopes[:, i]))) for name, life in in_use.items()
+            name: posterior.estimate.interval(life[:, None] * np.exp(np.outer(slopes[:, i], terms)), options.level)
+            for name, life in in_use.items()
         }
         to_use = np.exp(-np.delete(rows.stress * np.median(slopes, axis=0), i, axis=1).sum(axis=1))
         marks = np.column_stack([stress_levels(options, rows.stress)[stress], rows.time * to_use, rows.last * to_use])
         name = posterior.structure.components[part]
-        law = LAWS[options.stress[stress]]
+        law = STRESS_LAWS[options.stress[stress]]
         found.append(LifeStress(name, stress, law, levels, lives, marks[failed], marks[running, :2]))
     return found

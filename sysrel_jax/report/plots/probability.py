@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sysrel_jax.numerics.tolerances import EDGE
-from sysrel_jax.questions.curves.paper import Paper, Sheet, Trace
+from sysrel_jax.questions.curves.paper import Paper, PaperPlot, Trace
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, INK, MUTED, SERIES, label, legend, log_ticks, panels
 from sysrel_jax.report.plots.reliability import node_title
@@ -21,7 +21,7 @@ TICKS = np.concatenate(
 FOLLOWED = np.array([1e-5, 0.99])
 
 
-def probability_plot(sheets: Sequence[Sheet], summary: Summary) -> Figure:
+def probability_plot(sheets: Sequence[PaperPlot], summary: Summary) -> Figure:
     """The records' points, the median curve and its band, on paper that makes the family a straight line."""
     figure, axes = panels(len(sheets))
     for ax, sheet in zip(axes, sheets, strict=True):
@@ -43,7 +43,7 @@ def probability_plot(sheets: Sequence[Sheet], summary: Summary) -> Figure:
     return figure
 
 
-def _draw_trace(ax: Axes, sheet: Sheet, trace: Trace, colour: str, level: str) -> list[float]:
+def _draw_trace(ax: Axes, sheet: PaperPlot, trace: Trace, colour: str, level: str) -> list[float]:
     """It gives the heights that the axis should hold."""
     paper, alone = sheet.paper, trace.name is None
     if trace.band:

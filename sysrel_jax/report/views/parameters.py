@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.provenance import conditions_of_use
@@ -15,8 +15,9 @@ def view(summary: Summary) -> Iterator[Piece]:
     rows, middle = [], "medians"
     for name, node in nodes.items():
         present = {"shape": node.get("shape"), "scale": node.get("scale"), "defective share": node.get("defective")}
+        present |= {label: one for label, one in node.get("parameters", {}).items() if "lower" in one}
         for stress, slope in node.get("stress", {}).items():
-            present[f"{stress}: {LAWS[summary['stress'][stress]['law']].slope}"] = slope
+            present[f"{stress}: {STRESS_LAWS[summary['stress'][stress]['law']].slope}"] = slope
         for i, (label, values) in enumerate((label, values) for label, values in present.items() if values):
             key, middle = ("estimate", middle) if "estimate" in values else ("mean", "means")
             rows.append(

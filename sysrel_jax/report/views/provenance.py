@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sysrel_jax.errors import listing
 from sysrel_jax.inference.samplers import runs_chains
-from sysrel_jax.methods.stress import LAWS
+from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
 from sysrel_jax.report.wording import age, quantity, span, with_error
 
@@ -45,7 +45,7 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
 
 def stress_unit(stress: StressSummary) -> str | None:
     """The unit of a stress's levels, if its law has one. A saved fit that names none has the plain law's."""
-    return stress.get("unit", LAWS[stress["law"]].unit)
+    return stress.get("unit", STRESS_LAWS[stress["law"]].unit)
 
 
 def stress_level(stress: StressSummary, level: float) -> str:

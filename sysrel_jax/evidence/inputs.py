@@ -1,0 +1,75 @@
+"""What every estimator does first: cast the caller's arrays, and look for impossible values."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.status import Status
+from sysrel_jax.lifetimes.distributions import Steps
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import Structure
+
+_TYPES = Records(float, bool, jnp.int32, jnp.int32, float, float, float, bool, float)
+#: Parameters that may be negative, and those that may be 0, by the last word of their names.
+_SIGNED, _MAY_BE_ZERO = ("meanlog",), ("prior_weight", "weight", "low")
+
+
+def checked(
+    structure: Structure, records: Records, prior: Prior, at: ArrayLike, xp: Any = jnp
+) -> tuple[Records, Values, Values]:
+    """The records and the times in the types that the kernels use, and whether any value is impossible.
+
+    Names are static, so a prior for a part that does not exist raises at once.
+    """
+    require_x64()
+    prior.check_parts(structure.components)
+    given = Records(*(None if values is None else xp.asarray(values) for values in records))
+    cast = Records(*(None if v is None else v.astype(kind) for v, kind in zip(given, _TYPES, strict=True)))
+    at = xp.asarray(at, float)
+    altered = (cast.failed != given.failed) | (cast.cause != given.cause) | (cast.item != given.item)
+    bad_row = altered | ~_possible_rows(structure, cast)
+    invalid = xp.any(bad_row & (cast.count != 0)) | ~xp.all(at >= 0) | xp.logical_not(is_possible(prior))
+    return cast, at, invalid
+
+
+def _possible_rows(structure: Structure, records: Records) -> Values:
+    xp = namespace(records)
+    time, last = records.time, records.last
+    possible = (records.count > 0) & (records.count < xp.inf) & (time >= 0) & (last >= time * (1 - TIE))
+    possible &= (last < xp.inf) & (records.item >= 0) & (records.item < len(structure.nodes))
+    inside = xp.asarray(np.array(structure.membership))[records.item, records.cause]
+    named = (records.cause >= 0) & (records.cause < len(structure.components)) & inside
+    possible &= ~records.failed | named | (records.cause == NO_CAUSE)
+    if records.entry is not None:
+        possible &= (records.entry >= 0) & (records.entry <= last * (1 + TIE))
+    if records.stress is not None:
+        possible &= xp.isfinite(records.stress).all(axis=1)
+    return possible
+
+
+def is_possible(prior: Prior) -> Any:
+    """Whether every number of a prior lies in its range."""
+    xp = namespace(prior)
+    possible = xp.array(True)
+    for name, value in prior.parameters().items():
+        word = name.rpartition(".")[2]
+        may_be_zero = word in _MAY_BE_ZERO or word.isdecimal() or name.startswith("rate_prior.")
+        possible &= xp.isfinite(value) & (word in _SIGNED or (value >= 0 if may_be_zero else value > 0))
+    for part in prior.parts.values():
+        if part.shape is not None:
+            possible &= part.shape[0] < part.shape[1]
+        if isinstance(part.guess, Steps) and part.guess.elicited:
+            possible &= xp.all(xp.diff(xp.asarray([*part.guess.cdf, 1.0])) >= 0)
+    return possible
+
+
+def unless_invalid(invalid: Values, status: ArrayLike) -> Values:
+    """``INVALID_INPUT`` in place of any other status."""
+    xp = namespace(invalid, status)
+    return xp.where(invalid, Status.INVALID_INPUT, status)

@@ -1,0 +1,131 @@
+"""A parametric model: a structure, and a law for each of its components. It is static under ``jit``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.factors import Factor
+from sysrel_jax.lifetimes.distributions import Fixed
+from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.model.law import Law, Traits
+from sysrel_jax.model.laws import LAWS, law_names, law_of
+from sysrel_jax.model.laws.average import AVERAGE
+from sysrel_jax.model.laws.known import Known
+from sysrel_jax.model.laws.limited import Limited
+from sysrel_jax.model.laws.stressed import Stressed
+from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_side
+from sysrel_jax.structure.graph import SYSTEM, Structure
+
+
+@dataclass(frozen=True)
+class Model:
+    """``base_laws`` are the components' laws as they were named.
+
+    In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
+    """
+
+    structure: Structure
+    base_laws: tuple[Law, ...]
+    stresses: int = 0
+    limited: bool = False
+
+    @staticmethod
+    def of(
+        structure: Structure,
+        families: str | Sequence[str],
+        prior: Prior,
+        base_prior: str,
+        stresses: int = 0,
+        limited: bool = False,
+    ) -> "Model":
+        """The model for some names of laws, one for all or one per component."""
+        names = (families,) * len(structure.components) if isinstance(families, str) else tuple(families)
+        if len(names) != len(structure.components) or set(names) - {*law_names(), *LAWS}:
+            raise InputError(f"families is {quote(families)}. Give one of {listing(law_names())} for each component.")
+        if base_prior not in ("calibrated", "fitted"):
+            raise InputError(f"base_prior is {quote(base_prior)}. Give 'calibrated' or 'fitted'.")
+        pairs = zip(structure.components, names, strict=True)
+        return Model(
+            structure, tuple(law_of(part, name, prior.of(part), base_prior) for part, name in pairs), stresses, limited
+        )
+
+    @cached_property
+    def laws(self) -> tuple[Law, ...]:
+        """Each component's whole law."""
+
+        def wrapped(law: Law) -> Law:
+            if self.stresses and law.traits.has_life:
+                law = Stressed(law, self.stresses)
+            return Limited(law) if self.limited and law.traits.has_life else law
+
+        return tuple(map(wrapped, self.base_laws))
+
+    @cached_property
+    def traits(self) -> Traits:
+        """The laws' traits, each as an array by component."""
+        return Traits(*map(np.array, zip(*(law.traits for law in self.laws), strict=True)))
+
+    @cached_property
+    def groups(self) -> dict[Law, np.ndarray]:
+        """The components under each distinct law. A group is handled as one array, so it is compiled once."""
+        found: dict[Law, list[int]] = {}
+        for j, law in enumerate(self.laws):
+            found.setdefault(law, []).append(j)
+        return {law: np.array(members) for law, members in found.items()}
+
+    @cached_property
+    def holders(self) -> dict[str, np.ndarray]:
+        """By the name of each parameter, which components have it. The released names come first, in their order."""
+        own = [{parameter.name for parameter in law.parameters} for law in self.laws]
+        present = {name for names in own for name in names}
+        ordered = [name for name in Parameters._fields if name in present] + sorted(present - set(Parameters._fields))
+        return {name: np.array([name in names for names in own]) for name in ordered}
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Each parameter that any component has, by name."""
+        found = {parameter.name: parameter for law in self.groups for parameter in law.parameters}
+        return {name: found[name] for name in self.holders}
+
+    @cached_property
+    def size(self) -> int:
+        """The number of continuous unknowns."""
+        sampled = (parameter for parameter in self.parameters.values() if parameter.sampled)
+        return sum(int(self.holders[parameter.name].sum()) * max(parameter.size, 1) for parameter in sampled)
+
+    @property
+    def is_averaged(self) -> bool:
+        return AVERAGE in self.traits.family
+
+    def by_law(self, function: Callable[[Law, np.ndarray], Named], axis: int) -> Named:
+        """``function(law, members)`` for each group, with its arrays joined along the components' ``axis``."""
+        pieces = [function(law, members) for law, members in self.groups.items()]
+        return side_by_side(list(self.groups.values()), pieces, len(self.laws), axis)
+
+    def by_component(self, function: Callable[[Law, np.ndarray], Any]) -> Any:
+        """:meth:`by_law` for a function that returns one array, which ends in the members' axis."""
+        return self.by_law(lambda law, members: {"": function(law, members)}, -1)[""]
+
+    def alone(self, component: int) -> "Model":
+        """One component as a system of its own."""
+        return replace(self, structure=Structure.of(SYSTEM), base_laws=(self.base_laws[component],))
+
+    def of_factor(self, factor: Factor) -> "Model":
+        """The model of one factor of the likelihood."""
+        return replace(self, structure=factor.structure, base_laws=tuple(self.base_laws[j] for j in factor.members))
+
+    def with_family(self, family: str, instead_of: str = AVERAGE) -> "Model":
+        """The model in which one family takes the place of another."""
+        laws = (law.with_family(family) if law.traits.family == instead_of else law for law in self.base_laws)
+        return replace(self, base_laws=tuple(laws))
+
+    def without(self, names: Sequence[str]) -> "Model":
+        """The model in which some components never fail."""
+        if not names:
+            return self
+        pairs = zip(self.structure.components, self.base_laws, strict=True)
+        return replace(self, base_laws=tuple(Known(Fixed(1.0)) if name in names else law for name, law in pairs))

@@ -1,0 +1,193 @@
+"""Draws from a parametric posterior: one factor of its likelihood at a time."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.condense import condense
+from sysrel_jax.evidence.factors import factor_records
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.terms import Evidence, evidence_of
+from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
+from sysrel_jax.inference.modes import one_by_one
+from sysrel_jax.inference.samplers import SAMPLERS, runs_chains
+from sysrel_jax.model.law import Beliefs
+from sysrel_jax.model.laws.average import AVERAGED
+from sysrel_jax.model.likelihood import log_likelihood
+from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import Named, of_draws, side_by_side
+from sysrel_jax.model.priors import exposure_in, log_prior, values_at
+from sysrel_jax.numerics.arrays import Values, in_turn, namespace, softmax
+from sysrel_jax.numerics.hashing import subkey
+from sysrel_jax.posterior.conjugate import conjugate_draws, is_conjugate
+from sysrel_jax.posterior.maximum import maximise
+from sysrel_jax.posterior.sampling_plan import FactorGroup, SamplingPlan, factor_groups
+from sysrel_jax.structure.graph import Structure
+
+#: Condensed terms are trusted if their log posterior differs from the full one by a constant, to within this.
+CONDENSING_ERROR = 0.05
+#: That is checked on this many draws.
+CHECKED_DRAWS = 8
+#: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
+NEGLIGIBLE_WEIGHT = 1e-3
+
+
+class Sampled(NamedTuple):
+    """Equally weighted draws, and the checks on them.
+
+    Attributes
+    ----------
+    diagnostics
+        The worst of any factor's. Its ``trusted`` has one flag for each factor group.
+    faithful
+        Whether the condensed terms stood in well for the records.
+    family_fits
+        Under ``average``, the log likelihood at its maximum, by family and component.
+    """
+
+    values: Named
+    diagnostics: Diagnostics
+    faithful: Values
+    family_fits: Values = None
+
+
+def sample_posterior(
+    key: Values, model: Model, plan: SamplingPlan, records: Records, counts: Tally, beliefs: Beliefs
+) -> Sampled:
+    """Draws of all the parameters. On the host, only the factors that need chains are compiled."""
+    xp, groups, found = namespace(records), factor_groups(model, plan), []
+    for group in groups:
+        members, items = (
+            xp.asarray(np.stack(maps)) for maps in zip(*(factor[1:] for factor in group.factors), strict=True)
+        )
+        # What only says which group takes which sampler is left out, so that like groups share compiled code.
+        static = (
+            model.structure,
+            group._replace(factors=()),
+            plan._replace(sampler="", quadrature=frozenset(), chained=frozenset()),
+        )
+        compiled = xp is np and any(map(runs_chains, group.samplers))
+        one = (_compiled if compiled else _sample_group)(*static, key, records, (counts, beliefs), members, items)
+        found.append(jax.device_get(one) if compiled else one)
+    return _assembled(model, groups, found)
+
+
+def _sample_group(
+    structure: Structure,
+    group: FactorGroup,
+    plan: SamplingPlan,
+    key: Values,
+    records: Records,
+    numbers: Any,
+    *maps: Values,
+) -> Sampled:
+    """The draws of each factor of a group, stacked.
+
+    ``numbers`` are all the components' tally and beliefs, and ``maps`` the factors' members and items.
+    """
+
+    def sample(members: Values, items: Values) -> Sampled:
+        own = records
+        if plan.factors != "whole":
+            own = factor_records(structure, records, members, items, plan.censors_left(structure))
+        counts, beliefs = jax.tree.map(lambda values: values[members], numbers)
+        found = _sample_factor(subkey(key, members[0]), group, plan, own, counts, beliefs)
+        if runs_chains(group.sampler) and not group.quadrature:
+            return found
+        # Evenly spread draws of different factors must not be paired in order.
+        return found._replace(values=of_draws(found.values, shuffled(plan.draws, members[0])))
+
+    if len(maps[0]) == 1:
+        return jax.tree.map(lambda leaf: namespace(key).asarray(leaf)[None], sample(maps[0][0], maps[1][0]))
+    return one_by_one(sample, *maps)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _compiled(structure: Structure, group: FactorGroup, plan: SamplingPlan, key: Values, *arguments: Any) -> Sampled:
+    return _sample_group(structure, group, plan, jax.random.wrap_key_data(key), *arguments)
+
+
+def _sample_factor(
+    key: Values, group: FactorGroup, plan: SamplingPlan, records: Records, counts: Tally, beliefs: Beliefs
+) -> Sampled:
+    xp, model, items = namespace(records), group.model, group.items
+    if group.quadrature and not model.is_averaged and is_conjugate(model):
+        counts, beliefs = jax.tree.map(lambda values: values[0], (counts, beliefs))
+        found = conjugate_draws(model, records, counts, beliefs, plan.draws)
+        return Sampled(found.values, found.diagnostics, xp.array(True))
+    full = evidence_of(model.structure, records)
+    evidence, faithful = condense(full, plan.capacity)
+    if model.is_averaged:
+        variants = [model.with_family(family) for family in AVERAGED]
+        each_family = [
+            _sample_factor(key, group._replace(model=one), plan, records, counts, beliefs) for one in variants
+        ]
+        fits = xp.stack([maximise(one, evidence, counts, items).log_likelihood for one in variants])
+        return _mixed(model, each_family, fits, plan.draws)
+
+    seen, log_posterior = exposure_in(model, evidence, counts), _log_posterior(model, evidence, counts, beliefs, items)
+
+    def log_density(points: Values) -> Values:
+        values, log_jacobian = values_at(model, seen, beliefs, points)
+        return log_posterior(values) + log_jacobian
+
+    target = Target(log_density if xp is np else jax.jit(log_density), model.size, len(model.laws) > 1)
+    length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer)
+    found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws)
+    values = values_at(model, seen, beliefs, found.values)[0]
+
+    # Only points and entries are approximated. The other terms are merged where they are equal, which is exact.
+    entries = None if evidence.entries is None else full.entries
+    if evidence.points is not full.points or evidence.entries is not entries:
+        exact = _log_posterior(model, evidence._replace(points=full.points, entries=entries), counts, beliefs, items)
+        chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
+        faithful &= (in_turn(exact, chosen) - log_posterior(chosen)).std() < CONDENSING_ERROR
+    return Sampled(values, found.diagnostics, faithful)
+
+
+def _log_posterior(
+    model: Model, evidence: Evidence, counts: Tally, beliefs: Beliefs, items: Sequence[int]
+) -> Callable[[Named], Values]:
+    seen, likelihood = exposure_in(model, evidence, counts), log_likelihood(model, evidence, items)
+    return lambda values: likelihood(values) + log_prior(model, seen, beliefs, values).sum(axis=-1)
+
+
+def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -> Sampled:
+    """The draws of an average: each family gives a share in proportion to its maximum likelihood."""
+    xp, weights, parts = namespace(fits), softmax(fits), len(model.laws)
+    family = xp.minimum(xp.searchsorted(xp.cumsum(weights), (shuffled(draws, 1) + 0.5) / draws), len(AVERAGED) - 1)
+    stacked = jax.tree.map(lambda *leaves: xp.stack(leaves), *each_family)
+    values = of_draws(stacked.values, (family, np.arange(draws)))
+    values["family"] = xp.repeat(family[:, None], parts, axis=1).astype(xp.int32)
+    checks, excused = stacked.diagnostics, weights <= NEGLIGIBLE_WEIGHT
+    checks = checks._replace(trusted=checks.trusted | excused, effective=xp.where(excused, xp.nan, checks.effective))
+    return Sampled(values, _worst(checks), xp.all(stacked.faithful | excused), xp.repeat(fits[:, None], parts, axis=1))
+
+
+def _assembled(model: Model, groups: Sequence[FactorGroup], found: list[Sampled]) -> Sampled:
+    """The draws of all the groups side by side, with the worst of their diagnostics."""
+    xp = namespace(found)
+
+    def by_component(stacked: Values) -> Values:
+        """From (factors, rows, members, ...) to (rows, factors times members, ...)."""
+        return xp.moveaxis(stacked, 0, 1).reshape(stacked.shape[1], -1, *stacked.shape[3:])
+
+    members = [np.concatenate([factor.members for factor in group.factors]) for group in groups]
+    pieces = [one.values if one.family_fits is None else one.values | {"fits": one.family_fits} for one in found]
+    values = side_by_side(members, jax.tree.map(by_component, pieces), len(model.laws), axis=1)
+    fits = values.pop("fits", None)
+    checks, faithful = jax.tree.map(lambda *v: xp.concatenate(v), *((one.diagnostics, one.faithful) for one in found))
+    trusted = xp.stack([one.diagnostics.trusted.all() for one in found])
+    return Sampled(values, _worst(checks)._replace(trusted=trusted), faithful.all(), fits)
+
+
+def _worst(checks: Diagnostics) -> Diagnostics:
+    """The worst of some diagnostics that are stacked on a first axis."""
+    xp, (trusted, diverged, effective, pareto_k) = namespace(checks), checks
+    fewest = xp.where(effective > 0, effective, np.inf).min()
+    heaviest_tail = xp.where(xp.isnan(pareto_k), -np.inf, pareto_k).max()
+    return Diagnostics(trusted.all(), diverged[diverged.sum(axis=1).argmax()], fewest, heaviest_tail)

@@ -1,0 +1,245 @@
+"""What the records of a parametric posterior determine, what they leave to the prior, and so what may be judged."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
+from sysrel_jax.evidence.causes import Tally, confusion, tally
+from sysrel_jax.evidence.factors import block_factor
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.status import Status
+from sysrel_jax.evidence.survivors import survivors_caps, watched_units
+from sysrel_jax.inference.draws import weighted_limits
+from sysrel_jax.model.exposure import range_of
+from sysrel_jax.model.law import Beliefs, Law
+from sysrel_jax.model.laws.stressed import SLOPE_SD
+from sysrel_jax.model.lives import Lives
+from sysrel_jax.model.parameters import of_components, of_draws
+from sysrel_jax.model.priors import own_beliefs
+from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, sum_by
+from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.posterior.curves import STATIC, PosteriorDraws, for_each_data_set
+from sysrel_jax.structure.reliability import birnbaum, evaluate
+
+#: A slope in stress is open if the posterior keeps more than this share of its prior's sd.
+OPEN_SLOPE = 0.25
+#: A redundant block is worn out below this reliability, which is that of a pair whose parts have even chances.
+WORN_OUT = 0.75
+#: One draw in this many is enough to check a posterior against its records.
+THINNING = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SupportedDraws(PosteriorDraws):
+    """Posterior draws together with the evidence behind them. Unless it says otherwise, a flag is one for each part.
+
+    Attributes
+    ----------
+    calibrated
+        Whether the default prior is the calibrated one, under which a part that never failed still has a bound.
+    records, counts, beliefs
+        The records, their counts by part, and the numbers in the prior.
+    """
+
+    calibrated: bool = field(metadata=STATIC)
+    records: Records
+    counts: Tally
+    beliefs: Beliefs
+
+    @property
+    @for_each_data_set
+    def status(self) -> Values:
+        """By node, how the estimate ended. It is ``NO_FAILURE`` or ``UNBOUNDED_SHAPE`` if no part's shape is fixed."""
+        xp, own = namespace(self.sampler_status), self.sampler_status
+        usable = (own == Status.OK) | (own == Status.NOT_CONVERGED)
+        return xp.where(usable & self.hopeless, self.degenerate.max(), own)
+
+    @property
+    @for_each_data_set
+    def identified(self) -> Values:
+        """Whether the records, and not the prior, determine each node's curve: (nodes, times)."""
+        return namespace(self.at).repeat(self.determined[:, None], len(self.at), axis=1)
+
+    @for_each_data_set
+    def bound(self, level: float = 0.95) -> Values:
+        """The one-sided lower bound by which ``--require`` judges: (nodes, times).
+
+        It is the draws' own quantile, or less where a part that never failed has few units that reached the age.
+        """
+        return self.bound_at(self.at, level)
+
+    @property
+    @for_each_data_set
+    def judged(self) -> Values:
+        """By time, whether the system's bound may be held against a requirement."""
+        return self.judged_at(self.at)
+
+    @for_each_data_set
+    def meets(self, reliability: Any, level: float = 0.95) -> Values:
+        """By time, the verdict of ``--require``: whether the system is shown to have this reliability."""
+        return self.judged & (self.bound(level)[-1] >= reliability)
+
+    @cached_on_host
+    def degenerate(self) -> Values:
+        """The status that says why the records cannot fix a part's shape, if nothing is stated of it."""
+        xp, traits = namespace(self.counts), self.model.traits
+        why = xp.where(self.counts.unbounded, Status.UNBOUNDED_SHAPE, Status.OK)
+        why = xp.where(self.counts.possible_failures > 0, why, Status.NO_FAILURE)
+        return xp.where(traits.open_shape & (traits.prior != "pooled"), why, Status.OK)
+
+    @property
+    def hopeless(self) -> Values:
+        """Whether no part's curve can be fixed at all. The fitted prior can do so from any one failure."""
+        nothing = ((self.degenerate != Status.OK) | ~self.model.traits.estimated).all()
+        return nothing if self.calibrated else nothing & (self.counts.possible_failures == 0).all()
+
+    @cached_on_host
+    def confused(self) -> Values:
+        """For each pair of parts, whether no failure tells them apart. A known part is told by its curve."""
+        estimated = self.model.traits.estimated
+        return confusion(self.model.structure, self.records) & estimated & estimated[:, None]
+
+    @cached_on_host
+    def open_slopes(self) -> Values:
+        """Whether a part's life in use rests on a slope in stress that the records do not fix."""
+        xp, records = namespace(self.values), self.records
+        if "slopes" not in self.values:
+            return xp.zeros(len(self.model.laws), bool)
+        vague = self.values["slopes"].std(axis=0) * range_of(records.stress, records.count) > OPEN_SLOPE * SLOPE_SD
+        in_use = records._replace(count=records.count * ~records.stress.any(axis=1))
+        return vague.any(axis=1) & (tally(self.model.structure, in_use).possible_failures == 0)
+
+    @cached_on_host
+    def by_prior(self) -> Values:
+        """Whether the default prior decides a part's curve."""
+
+        def of_group(law: Law, members: np.ndarray) -> Values:
+            counts = Tally(*(values[members] for values in self.counts))
+            return law.left_to_prior(of_components(self.values, members), counts, own_beliefs(self.beliefs, members))
+
+        return self.model.by_component(of_group) | self.open_slopes
+
+    @cached_on_host
+    def stuck(self) -> Values:
+        """By node, whether the sampler's check failed."""
+        return self.status == Status.NOT_CONVERGED
+
+    @property
+    def converged(self) -> Values:
+        """Whether the sampler can be trusted. Parts that cannot be told apart are expected to swap between chains."""
+        swapping = (self._inside & self.confused.any(axis=1)).any(axis=1)
+        return ~(self.stuck & ((self._by_item(1.0) > 0) | ~swapping)).any()
+
+    @cached_on_host
+    def determined(self) -> Values:
+        """By node, whether the records decide its curve."""
+        return ~self._undetermined(self.by_prior)
+
+    @cached_on_host
+    def unproven(self) -> Values:
+        """Whether a part never failed, and has an open shape. Such a part may wear out sharply."""
+        unfailed = self.by_prior & (self.counts.possible_failures == 0)
+        return unfailed & self._may_be_unproven
+
+    @cached_on_host
+    def conflicts(self) -> Conflicts:
+        """The items whose tests failed far more often than the other tests, or the fit itself, allow."""
+        model, records, items = self.model, self.records, self.plan.items
+        known = [law.known_curve for law in model.laws]
+        found = conflicts_between_levels(model.structure, records, items, known, model.traits.ageless)
+        if model.stresses:
+            return found
+        ages, xp = oldest_ages(model.structure, records), namespace(records, self.values)
+        of_items = xp.stack([self.as_recorded.reliability(ages[item][None], [item])[0, :, 0] for item in items])
+        place = np.searchsorted(items, np.arange(len(ages))) % len(items)  # a node without rows can take any draws
+        return found.joined(conflicts_with_fit(model.structure, records, 1 - of_items[place]))
+
+    @property
+    def as_recorded(self) -> Lives:
+        """Enough draws to check the posterior against its records: of new units, with every part able to fail."""
+        return Lives(self.model, of_draws(self.values, slice(None, None, THINNING)))
+
+    def bound_at(self, at: Values, level: float) -> Values:
+        """:meth:`bound` at other times."""
+        draws = self.at_times(at)._curve_draws(None)
+        from_draws = weighted_limits(draws, self.log_weights, 2 * level - 1)[0]
+        return self._usable(namespace(from_draws).minimum(from_draws, self.caps_at(at, level)))
+
+    def caps_at(self, at: Values, level: float) -> Values:
+        """The most that the survivors of the unproven parts allow each node's bound to be: (nodes, times)."""
+        xp, structure = namespace(self.values, at), self.model.structure
+        if not (self.unproven if xp is np else self._may_be_unproven).any():
+            return xp.ones((len(structure.nodes), len(at)))
+
+        def at_age(age: Values) -> Values:
+            up = self.as_recorded.reliability(age[None], range(len(self.model.laws))).mean(axis=(1, 2))
+            watched = watched_units(structure, self.records, age)
+            caps = survivors_caps(structure, watched, xp.asarray(up), self._inside[-1], level)
+            return xp.where(self.unproven & (watched @ np.array(structure.membership) > 0), caps, 1.0).min(axis=1)
+
+        return in_turn(at_age, at).T
+
+    def judged_at(self, at: Values) -> Values:
+        """:attr:`judged` at other times. A bound needs no failure of a part that was seen at that age."""
+        xp, structure, counts = namespace(self.values, at), self.model.structure, self.counts
+        sound = ~self.conflicts.found.any() & ~xp.isnan(self._usable(1.0))
+        if not self.calibrated:
+            return xp.repeat(sound & self.determined[-1], len(at))
+        perfect = np.ones(len(self.model.laws))
+        in_series = birnbaum(structure, perfect, 0 * perfect) > 0
+
+        def at_age(age: Values) -> Values:
+            watched = watched_units(structure, self.records, age) @ np.array(structure.membership) > 0
+            reached = xp.where(self.unproven, watched, age <= counts.oldest * (1 + TIE))
+            bounded = (counts.units > 0) & (reached | ~self.model.traits.open_shape) & ~self.open_slopes
+            unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
+            return ~(self._undetermined(unbounded)[-1] | (unbounded & self.unproven & in_series).any())
+
+        return sound & in_turn(at_age, at) & ~self.worn_out_at(at).any(axis=0)
+
+    def worn_out_at(self, at: Values) -> Values:
+        """By part and time, whether it lies in a redundant block that has mostly failed, past its records.
+
+        Such a block's reliability is nearly the sum of its parts'. Past the records each of those has a long upper
+        tail, and the sum's lower limit is too high: about 14% of the time for a pair, in place of 5%.
+        """
+        xp, structure, has_life = namespace(self.values, at), self.model.structure, self.model.traits.has_life
+        marked, up = xp.zeros((len(has_life), len(at)), bool), None
+        for vertex, gate in enumerate(structure.gates, len(structure.units)):
+            if gate.is_series or has_life[structure.members(vertex)].sum() < 2:
+                continue
+            block, members, _ = block_factor(structure, vertex)
+            past = at > (self.counts.oldest * has_life)[members].max() * (1 + TIE)
+            if xp is not np or past.any():
+                up = self.at_times(at).reliability if up is None else up
+                worn = past & (evaluate(block, up[members], 1 - up[members]).up[-1] < WORN_OUT)
+                marked = marked | (np.isin(np.arange(len(has_life)), members)[:, None] & worn)
+        return marked
+
+    @property
+    def _inside(self) -> np.ndarray:
+        """Whether each node holds each part that is not taken as perfect."""
+        structure = self.model.structure
+        return np.array(structure.membership) & [name not in self.conditions.without for name in structure.components]
+
+    @property
+    def _may_be_unproven(self) -> np.ndarray:
+        return self.model.traits.open_shape & self._inside[-1] & (self.calibrated and not self.model.stresses)
+
+    @property
+    def _blocks_speak_for_themselves(self) -> Values:
+        """Whether a block's own failures determine its curve, even if they leave some of its parts open."""
+        return ~self.open_slopes.any() & (not self.conditions.without)
+
+    def _by_item(self, chosen: Any) -> Values:
+        return sum_by(self.records.item, self.records.count * chosen, len(self.model.structure.nodes))
+
+    def _undetermined(self, parts: Values) -> Values:
+        """The nodes that hold any of these parts or a confused one, and have no failures of their own to go by."""
+        has_own = (self._by_item(self.records.failed) > 0) & (self._inside.sum(axis=1) > 1)
+        holds_any = (self._inside & (parts | self.confused.any(axis=1))).any(axis=1)
+        return self.stuck | (holds_any & ~(has_own & self._blocks_speak_for_themselves))

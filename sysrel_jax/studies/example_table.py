@@ -1,0 +1,63 @@
+"""A table that stands for all of a scenario's data sets while its method is set up."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.simulate import LifeTest
+from sysrel_jax.evidence.table import Origin, Table
+from sysrel_jax.lifetimes.distributions import Distribution, Fixed
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import evaluate
+
+
+def example_table(structure: Structure, tests: tuple[LifeTest, ...], truth: Mapping[str, Distribution]) -> Table:
+    """One row of every kind that the tests can produce, for the method to check."""
+    lasting = np.array([getattr(truth[name], "reliability", 0.0) for name in structure.components])
+    rows: list[tuple[Any, ...]] = []
+    numbers: list[int] = []
+    for number, test in enumerate(tests):
+        item = structure.nodes.index(test.item)
+        ends = test.stop or test.censor or test.inspect
+        if not ends and lasting.any() and evaluate(structure, lasting, 1 - lasting).up[item] > 0:
+            raise InputError(
+                f"test {number} would not end, since {quote(test.item)} may never fail. "
+                "Add stop, or inspect = [AGE] for a pass/fail test."
+            )
+        found = [(start, True, cause, item, 1.0, end) for start, end, cause in _failures(structure, test, truth)]
+        if ends or (test.stop_failures or test.units) < test.units:
+            found.append((1.0, False, NO_CAUSE, item, 1.0, 1.0))
+        rows, numbers = rows + found, numbers + [number] * len(found)
+    records = Records(*map(np.array, zip(*rows, strict=True)))
+    if tests[0].stress is not None:
+        records = records._replace(stress=np.array([tests[number].stress for number in numbers]))
+    return Table(records, structure, Origin("the records", "of test", np.array(numbers)))
+
+
+def _failures(
+    structure: Structure, test: LifeTest, truth: Mapping[str, Distribution]
+) -> Iterator[tuple[float, float, int]]:
+    """The start, end and cause of each kind of failure. A part that does not age fails at once or never."""
+    spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(1.0, 1.0)]
+    spans += [(0.0, test.watch_from)] if test.watch_from else []
+    at_once = [span for span in spans if span[0] == 0] or [(0.0, 0.0)]
+    members = structure.members(structure.vertices[structure.nodes.index(test.item)])
+    for cause in members:
+        life = truth[structure.components[cause]]
+        for start, end in (at_once if life.reliability < 1 else []) if isinstance(life, Fixed) else spans:
+            yield start, end, cause
+            if test.masking and len(members) > 1:
+                yield start, end, NO_CAUSE
+
+
+def pilot(structure: Structure, simulator: Callable[..., Records], seed: int) -> Table:
+    """A data set from the user's simulator, for the method to check."""
+    records = jax.device_get(jax.jit(lambda key: simulator(key))(jax.random.key(seed)))
+    if not isinstance(records, Records):
+        raise InputError(f"simulate returned a {type(records).__name__}. Return sysrel_jax.estimators.Records.")
+    return Table(records, structure, Origin("simulate"))
