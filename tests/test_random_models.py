@@ -1,0 +1,51 @@
+import inspect
+import sys
+
+import pytest
+
+from experiments.random_models import oracle
+from experiments.random_models.model import Gate, Unit
+from experiments.random_models.run import case_of, check_seed
+
+#: A model with a redundant block of like units in series, whose rows are all exact or running and name their causes.
+LIKE_UNITS = 15
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_shortcut_agrees_with_the_oracle(seed):
+    outcome = check_seed(seed)
+    assert outcome.faults == [], case_of(seed).model.text
+    assert "likelihood" in outcome.passed
+
+
+def test_the_oracle_gives_a_bridge_its_textbook_reliability():
+    paths = ["ad", "be", "ace", "bcd"]
+    bridge = Gate(1, tuple(Gate(len(path), tuple(Unit(name, 0) for name in path)) for path in paths))
+    p = 0.9
+    found = oracle.reliability(bridge, dict.fromkeys("abcde", (p, 1 - p)))
+    assert found == pytest.approx(2 * p**2 + 2 * p**3 - 5 * p**4 + 2 * p**5)
+
+
+@pytest.fixture
+def blocks_taken_for_units(monkeypatch):
+    """Put back the fault by which the quadrature fitted the curve of a block of like units as that of one unit."""
+    from sysrel_jax.estimators._parametric.sampling import kinds_of
+
+    source, condition, faulty = inspect.getsource(kinds_of), "len(own.structure.units) == 1", {}
+    assert condition in source
+    exec(source.replace(condition, "True"), vars(sys.modules[kinds_of.__module__]), faulty)
+    monkeypatch.setattr(kinds_of.__wrapped__, "__code__", faulty["kinds_of"].__wrapped__.__code__)
+    kinds_of.cache_clear()
+    yield
+    kinds_of.cache_clear()
+
+
+def test_a_fits_own_check_of_its_factors_makes_up_for_a_wrong_shortcut(blocks_taken_for_units):
+    outcome = check_seed(LIKE_UNITS)
+    assert outcome.faults == []
+    assert "posterior" in outcome.passed
+
+
+def test_redundancy_that_counts_twice_is_found(blocks_taken_for_units, monkeypatch):
+    monkeypatch.setattr("sysrel_jax.methods.parametric.setup.factors_multiply_to_whole", lambda *_: True)
+    assert [fault.partition(":")[0] for fault in check_seed(LIKE_UNITS).faults] == ["posterior"]
