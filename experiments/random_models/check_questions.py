@@ -24,7 +24,8 @@ FORECAST_POINTS, FORECAST_ERROR = 24, 0.002
 
 def check_requirement(case: Case, fit: sr.Fit, rng: np.random.Generator) -> None:
     """The estimate and the gains are the oracle's. The bound passes neither the draws' nor what the survivors allow."""
-    age = pick(rng, [0.2, 0.5, 0.7, 1.0, 1.2]) * pick(rng, [row.time for row in case.rows if row.time] or [TYPICAL_AGE])
+    last_ages = [row.time for row in case.rows if not row.failed] or [TYPICAL_AGE]
+    age = pick(rng, [0.2, 0.5, 0.7, 1.0, 1.0, 1.2]) * pick(rng, last_ages)
     answer, system = fit.require(MODEST, age, LEVEL), case.model.nodes["system"]
     laws = case.laws(parameter_draws(fit))
     draws = oracle.reliability(system, oracle.chances_at(laws, age))

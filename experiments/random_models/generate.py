@@ -121,7 +121,18 @@ def random_rows(rng: np.random.Generator, model: Model) -> list[Row]:
         for _ in range(rng.integers(8, 20) if len(items) > 1 else rng.integers(20, 45)):
             if row := _random_row(rng, model, item, ends, habits, sound):
                 rows[row] += 1
-    return [row._replace(count=count) for row, count in rows.items()]
+    found = [row._replace(count=count) for row, count in rows.items()]
+    return found + (_unwatched_survivors(rng, sound) if sound and parts_tested else [])
+
+
+def _unwatched_survivors(rng: np.random.Generator, part: str) -> list[Row]:
+    """Large fleets of a part that are still young, or that were first seen when old.
+
+    They make the posterior sure of ages at which few units were watched, so that only the cap holds the bound down.
+    """
+    young = Row(part, 0.3 * TYPICAL_AGE, np.inf, count=pick(rng, [300, 3000]))
+    old = Row(part, 3 * TYPICAL_AGE, np.inf, entry=2 * TYPICAL_AGE, count=pick(rng, [300, 3000]))
+    return pick(rng, [[], [young], [young], [old], [young, old]])
 
 
 def _random_life(rng: np.random.Generator, part: Part) -> float:
