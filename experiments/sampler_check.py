@@ -22,8 +22,8 @@ def main() -> None:
     from sysrel_jax.evidence.condense import Capacity
     from sysrel_jax.lifetimes.families.weibull import Weibull
     from sysrel_jax.model.model import Model
-    from sysrel_jax.posterior.sampling import sample_posterior
-    from sysrel_jax.posterior.sampling_plan import Sampling
+    from sysrel_jax.posterior.estimate import estimate_posterior
+    from sysrel_jax.posterior.sampling_plan import SamplingPlan
     from sysrel_jax.report.figures import INK, panels
 
     def automatic(structure: Structure, records: Any, prior: Prior, at: Any, key: Any) -> Any:
@@ -32,13 +32,13 @@ def main() -> None:
         items = tuple(range(len(structure.nodes)))
         factors = "parts" if structure.is_pure(structure.root, "series") else "whole"
         quick, chains = (
-            Sampling(name, 500, 2, 150, items, Capacity(shares=0), factors) for name in ("importance", "nuts")
+            SamplingPlan(name, 500, 2, 150, items, Capacity(shares=0), factors) for name in ("importance", "nuts")
         )
-        first = sample_posterior(key, model, quick, records, prior)
+        first = estimate_posterior(key, model, quick, records, prior, at, True)
         found = jax.lax.cond(
-            first.diagnostics.trusted,
+            first.diagnostics.trusted.all(),
             lambda: first.parameters,
-            lambda: sample_posterior(key, model, chains, records, prior).parameters,
+            lambda: estimate_posterior(key, model, chains, records, prior, at, True).parameters,
         )
         return SimpleNamespace(theta=found.theta[None])
 

@@ -111,9 +111,12 @@ def test_every_public_function_has_a_doctest():
 def test_a_second_fit_of_like_records_compiles_nothing():
     compiled = []
     jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **_: compiled.append(event))
-    for options in ({"method": "dirichlet"}, {"method": "exponential"}, {"method": "weibull"}):
+    # A small Weibull fit runs in NumPy unless its sampler is NUTS.
+    for options in ({"method": "dirichlet"}, {"method": "exponential"}, {"method": "weibull", "sampler": "nuts"}):
+        compilations = []
         for rows in (9, 14):
             before = len(compiled)
             data = {"time": np.arange(1.0, rows + 1) * rows, "status": ["F"] * (rows - 1) + ["S"]}
-            sysrel_jax.fit(data, seed=rows, require=(0.9, rows), **options).to_dict()
-        assert not [event for event in compiled[before:] if "compile" in event], options
+            sysrel_jax.fit(data, seed=rows, draws=204, require=(0.2, rows), **options).to_dict()
+            compilations.append(sum("compile" in event for event in compiled[before:]))
+        assert compilations[0] > 0 and compilations[1] == 0, options

@@ -1,6 +1,3 @@
-import inspect
-import sys
-
 import pytest
 
 from experiments.random_models import oracle
@@ -29,15 +26,17 @@ def test_the_oracle_gives_a_bridge_its_textbook_reliability():
 @pytest.fixture
 def blocks_taken_for_units(monkeypatch):
     """Put back the fault by which the quadrature fitted the curve of a block of like units as that of one unit."""
-    from sysrel_jax.estimators._parametric.sampling import kinds_of
+    from sysrel_jax.posterior import sampling, sampling_plan
+    from sysrel_jax.posterior.conjugate import is_conjugate
 
-    source, condition, faulty = inspect.getsource(kinds_of), "len(own.structure.units) == 1", {}
-    assert condition in source
-    exec(source.replace(condition, "True"), vars(sys.modules[kinds_of.__module__]), faulty)
-    monkeypatch.setattr(kinds_of.__wrapped__, "__code__", faulty["kinds_of"].__wrapped__.__code__)
-    kinds_of.cache_clear()
+    def whatever_its_units(model):
+        return len(model.laws) == 1 and is_conjugate(model.alone(0))
+
+    for module in (sampling, sampling_plan):
+        monkeypatch.setattr(module, "is_conjugate", whatever_its_units)
+    sampling_plan.factor_groups.cache_clear()
     yield
-    kinds_of.cache_clear()
+    sampling_plan.factor_groups.cache_clear()
 
 
 def test_a_fits_own_check_of_its_factors_makes_up_for_a_wrong_shortcut(blocks_taken_for_units):
@@ -47,5 +46,5 @@ def test_a_fits_own_check_of_its_factors_makes_up_for_a_wrong_shortcut(blocks_ta
 
 
 def test_redundancy_that_counts_twice_is_found(blocks_taken_for_units, monkeypatch):
-    monkeypatch.setattr("sysrel_jax.methods.parametric.setup.factors_multiply_to_whole", lambda *_: True)
+    monkeypatch.setattr("sysrel_jax.posterior.planning.factors_multiply_to_whole", lambda *_: True)
     assert [fault.partition(":")[0] for fault in check_seed(LIKE_UNITS).faults] == ["posterior"]

@@ -17,7 +17,7 @@ class NeedsChains(Exception):
 
 def parameter_draws(fit: sr.Fit) -> Parameters:
     """A fit's draws as logs. The export to ArviZ will not do, because the scale of an unfailed part overflows there."""
-    return fit._posterior.parameters
+    return fit._posterior.estimate.parameters
 
 
 def fixed_curve(reliability: float) -> Any:

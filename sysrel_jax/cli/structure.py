@@ -13,7 +13,7 @@ from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
-    from sysrel_jax.io.models import Model
+    from sysrel_jax.io.models import ModelFile
 
 Tails = dict[str, tuple[float, float]]
 
@@ -60,7 +60,7 @@ def structure(
     show(solve(model.structure, tails, cut_sets, mission_time, notes), "structure_view", json)
 
 
-def _read(system: list[str], top: str | None) -> "Model":
+def _read(system: list[str], top: str | None) -> "ModelFile":
     from sysrel_jax.io.models import read_model, read_trees
 
     if all(name.lower().endswith(".xml") for name in system):
@@ -74,7 +74,9 @@ def _read(system: list[str], top: str | None) -> "Model":
     return read_model(system[0])
 
 
-def _stated(model: "Model", structure: Structure, mission_time: float | None, given: Tails) -> tuple[Tails, list[str]]:
+def _stated(
+    model: "ModelFile", structure: Structure, mission_time: float | None, given: Tails
+) -> tuple[Tails, list[str]]:
     """What the files say of the components that are not ``given``, and notes."""
     from sysrel_jax.questions.structure import known_tails
 

@@ -18,16 +18,18 @@ from sysrel_jax.numerics.arrays import Values, largest_by, namespace, special_fu
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
-from sysrel_jax.structure.reliability import evaluate
+from sysrel_jax.structure.reliability import evaluate, units_in_series
 
 #: Tests conflict if so many failures have less than this chance. The least chance over the cells is taken.
-IMPLAUSIBLE = 0.02
+IMPLAUSIBLE = 0.0125
+#: The same for a fit to all the records. It has seen the failures, so it is surprised less often than this says.
+IMPLAUSIBLE_UNDER_FIT = 0.02
 #: The cells end at these shares of the age of the block's first failure, and then at so many ages up to its last.
 _EARLY_ENDS, _LATER_ENDS = np.array([0.125, 0.25, 0.5]), 12
 #: The doubt about the lower tests is averaged over this many evenly spread draws.
 _DRAWS = 256
-#: The failures added to each lower test, as by Jeffreys' prior for a count.
-_ADDED_FAILURES = 0.5
+#: The failures added to each lower test. Jeffreys' half would predict too few failures of a redundant pair.
+_ADDED_FAILURES = 0.75
 
 
 class Conflicts(NamedTuple):
@@ -84,8 +86,7 @@ def conflicts_with_fit(structure: Structure, records: Records, unreliability: Va
     tail = special_functions(records, unreliability).betainc(
         xp.maximum(failures, 1.0)[:, None], (units - failures + 1)[:, None], xp.clip(unreliability, 0.0, 1.0)
     )
-    # The fit has seen these failures, so they can be surprising only by a wide margin.
-    found = (failures > 0) & (tail.mean(axis=1) < IMPLAUSIBLE / 20)
+    found = (failures > 0) & (tail.mean(axis=1) < IMPLAUSIBLE_UNDER_FIT)
     return Conflicts(found, units, failures, units * unreliability.mean(axis=1))
 
 
@@ -141,21 +142,30 @@ def _check(
         records = records._replace(count=records.count * (records.stress == records.stress[ages.argmin()]).all(axis=1))
 
     up = _piece_reliabilities(structure, records, assembly.pieces, ends, known, timeless)
-    whole = evaluate(assembly.structure, up, 1 - up, nodes=[assembly.structure.system]).up[0]
-    before = xp.concatenate([xp.ones_like(whole[:, :1]), whole[:, :-1]], axis=1)
-    failing = xp.clip(1 - ratio(whole, before), 0.0, 1.0)
+    whole = evaluate(assembly.structure, up, 1 - up, nodes=[assembly.structure.system]).up
+    # A part that stands wholly in series also predicts the failures that it causes, whatever the other parts do.
+    copies = np.bincount(assembly.structure.units)
+    alone = np.flatnonzero((units_in_series(assembly.structure) == copies) & (len(copies) > 1))
+    alone = alone[np.array(assembly.pieces)[alone] < len(structure.components)]
+    predicted = xp.concatenate([whole, up[alone] ** copies[alone, None, None]])
+    before = xp.concatenate([xp.ones_like(predicted[..., :1]), predicted[..., :-1]], axis=-1)
+    failing = xp.clip(1 - ratio(predicted, before), 0.0, 1.0)
 
     # A failure in an interval counts at its end, and a unit that leaves within a cell is at risk in all of it.
     count, cells = xp.where(records.item == item, records.count, 0.0), len(ends)
     leaves = xp.searchsorted(ends * (1 + TIE), records.last)
     enters = 0 * leaves if records.entry is None else xp.searchsorted(ends, records.entry, side="right")
     at_risk = xp.cumsum(sum_by(enters, count, cells) - sum_by(leaves + 1, count, cells))
-    failures = xp.cumsum(sum_by(leaves, count * records.failed, cells))
-    expected = xp.cumsum(xp.maximum(at_risk, 0.0) * failing, axis=1)
-    tail = special_functions(expected).gammainc(xp.maximum(failures, 1.0), expected).mean(axis=0)
-    chance = xp.where(failures > 0, tail, 1.0)
+    causes = len(structure.components) + 1  # the first stands for no known cause
+    by_cause = sum_by((records.cause + 1) * (cells + 1) + leaves, count * records.failed, causes * (cells + 1))
+    by_cause = xp.cumsum(by_cause.reshape(causes, -1)[:, :-1], axis=1)
+    failures = xp.concatenate([by_cause.sum(axis=0)[None], by_cause[np.array(assembly.pieces)[alone] + 1]])
+    expected = xp.cumsum(xp.maximum(at_risk, 0.0) * failing, axis=-1)
+    tail = special_functions(expected).gammainc(xp.maximum(failures, 1.0)[:, None], expected).mean(axis=1)
+    comparisons = np.append(1, np.full(len(alone), 2 * len(alone)))  # the causes together get half the whole's chance
+    chance = xp.where(failures > 0, tail * comparisons[:, None], 1.0).ravel()
     worst = chance.argmin()
-    return chance[worst] < IMPLAUSIBLE, count.sum(), failures[worst], expected[:, worst].mean()
+    return chance[worst] < IMPLAUSIBLE, count.sum(), failures.ravel()[worst], expected.mean(axis=1).ravel()[worst]
 
 
 def _piece_reliabilities(

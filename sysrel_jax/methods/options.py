@@ -66,7 +66,8 @@ class Options(Settings):
     stress: Annotated[dict[str, Annotated[str, AfterValidator(_known_law)]], Paired] = flag(
         {},
         "COL=LAW,...",
-        f"Columns of stress, each with its law: {', '.join(STRESS_LAWS)}. arrhenius takes the header's unit, or Celsius.",
+        f"Columns of stress, each with its law: {', '.join(STRESS_LAWS)}. "
+        "arrhenius takes the header's unit, or Celsius.",
     )
     use: Annotated[dict[str, Real], Paired] = flag(
         {}, "COL=VALUE,...", "The stresses in use, each in its column's unit. All results are given at them."

@@ -49,7 +49,8 @@ def with_stress_terms(table: Table, options: Options) -> Table:
     for name, law in options.stress.items():
         levels = table.stresses[name]
         if (impossible := real & (levels <= STRESS_LAWS[law].above)).any():
-            problem = f"{quote(name)} is {levels[impossible][0]:g}, but the {law} law needs a value above {STRESS_LAWS[law].above:g}"
+            least = STRESS_LAWS[law].above
+            problem = f"{quote(name)} is {levels[impossible][0]:g}, but the {law} law needs a value above {least:g}"
             table.refuse(impossible, f"{problem}. Correct it, or choose another law.")
     terms = stress_terms(options, {name: np.where(real, v, options.use[name]) for name, v in table.stresses.items()})
     table = replace(table, records=table.records._replace(stress=terms))

@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.condense import condense
 from sysrel_jax.evidence.factors import factor_records
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.evidence.terms import Evidence, evidence_of
 from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
@@ -71,7 +71,8 @@ def sample_posterior(
             plan._replace(sampler="", quadrature=frozenset(), chained=frozenset()),
         )
         compiled = xp is np and any(map(runs_chains, group.samplers))
-        one = (_compiled if compiled else _sample_group)(*static, key, records, (counts, beliefs), members, items)
+        rows = pad(records) if compiled else records  # so that tables of like length share the code
+        one = (_compiled if compiled else _sample_group)(*static, key, rows, (counts, beliefs), members, items)
         found.append(jax.device_get(one) if compiled else one)
     return _assembled(model, groups, found)
 

@@ -22,12 +22,14 @@ from sysrel_jax.model.priors import own_beliefs
 from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, sum_by
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.curves import STATIC, PosteriorDraws, for_each_data_set
-from sysrel_jax.structure.reliability import birnbaum, evaluate
+from sysrel_jax.structure.reliability import evaluate, units_in_series
 
 #: A slope in stress is open if the posterior keeps more than this share of its prior's sd.
 OPEN_SLOPE = 0.25
 #: A redundant block is worn out below this reliability, which is that of a pair whose parts have even chances.
 WORN_OUT = 0.75
+#: With fewer failures than this, the prior has a large say in a part's curve.
+FEW_FAILURES = 3
 #: One draw in this many is enough to check a posterior against its records.
 THINNING = 8
 
@@ -141,9 +143,12 @@ class SupportedDraws(PosteriorDraws):
 
     @cached_on_host
     def unproven(self) -> Values:
-        """Whether a part never failed, and has an open shape. Such a part may wear out sharply."""
-        unfailed = self.by_prior & (self.counts.possible_failures == 0)
-        return unfailed & self._may_be_unproven
+        """Whether a part has an open shape, and no failure that is known to be its own. It may wear out sharply.
+
+        Parts that only fail together, and often, are not: their records fix what they do together.
+        """
+        only_together = self.confused.any(axis=1) & (self.counts.possible_failures >= FEW_FAILURES)
+        return (self.counts.own_failures == 0) & ~only_together & self._may_be_unproven
 
     @cached_on_host
     def conflicts(self) -> Conflicts:
@@ -178,8 +183,9 @@ class SupportedDraws(PosteriorDraws):
         def at_age(age: Values) -> Values:
             up = self.as_recorded.reliability(age[None], range(len(self.model.laws))).mean(axis=(1, 2))
             watched = watched_units(structure, self.records, age)
-            caps = survivors_caps(structure, watched, xp.asarray(up), self._inside[-1], level)
-            return xp.where(self.unproven & (watched @ np.array(structure.membership) > 0), caps, 1.0).min(axis=1)
+            # A part in series that nobody watched leaves the system unjudged, and its bound as the draws have it.
+            capped = self.unproven & ((watched @ np.array(structure.membership) > 0) | ~self._in_series)
+            return survivors_caps(structure, watched, xp.asarray(up), capped, self._inside[-1], level)
 
         return in_turn(at_age, at).T
 
@@ -189,15 +195,13 @@ class SupportedDraws(PosteriorDraws):
         sound = ~self.conflicts.found.any() & ~xp.isnan(self._usable(1.0))
         if not self.calibrated:
             return xp.repeat(sound & self.determined[-1], len(at))
-        perfect = np.ones(len(self.model.laws))
-        in_series = birnbaum(structure, perfect, 0 * perfect) > 0
 
         def at_age(age: Values) -> Values:
             watched = watched_units(structure, self.records, age) @ np.array(structure.membership) > 0
             reached = xp.where(self.unproven, watched, age <= counts.oldest * (1 + TIE))
             bounded = (counts.units > 0) & (reached | ~self.model.traits.open_shape) & ~self.open_slopes
-            unbounded = self.by_prior & ~(bounded & ~counts.unbounded)
-            return ~(self._undetermined(unbounded)[-1] | (unbounded & self.unproven & in_series).any())
+            unbounded = (self.by_prior | self.unproven) & ~(bounded & ~counts.unbounded)
+            return ~(self._undetermined(unbounded)[-1] | (unbounded & self.unproven & self._in_series).any())
 
         return sound & in_turn(at_age, at) & ~self.worn_out_at(at).any(axis=0)
 
@@ -228,7 +232,13 @@ class SupportedDraws(PosteriorDraws):
 
     @property
     def _may_be_unproven(self) -> np.ndarray:
-        return self.model.traits.open_shape & self._inside[-1] & (self.calibrated and not self.model.stresses)
+        traits = self.model.traits
+        return traits.open_shape & (traits.prior == "calibrated") & self._inside[-1] & (not self.model.stresses)
+
+    @property
+    def _in_series(self) -> np.ndarray:
+        """Whether the failure of one of a part's units alone can end the system."""
+        return units_in_series(self.model.structure) > 0
 
     @property
     def _blocks_speak_for_themselves(self) -> Values:

@@ -24,9 +24,11 @@ if TYPE_CHECKING:
 #: Running units are put into at most this many groups of like age.
 AGES = 128
 #: Failures are shared among causes step by step. The steps end where these shares of the horizon's failures have come.
-STEP_SHARES = np.sin(np.linspace(0, np.pi / 2, 17)) ** 2
+STEP_SHARES = np.union1d(np.sin(np.linspace(0, np.pi / 2, 17)) ** 2, [0.999, 0.9999])
 #: Those ages are read off the mean of so many draws, at these shares of the horizon. Lives may be far shorter than it.
 SCOUT_DRAWS, SCOUT_SHARES = 32, np.union1d(np.geomspace(1e-15, 1, 61), np.linspace(0, 1, 17))
+#: If any of those draws fails this share of the units, each draw gets steps of its own.
+OWN_STEPS = 0.25
 #: At most about this many values, parts by draws by steps, are held at once.
 BLOCK = 2**22
 #: A forecast that takes units past this many times the last age of the records is warned of.
@@ -56,7 +58,10 @@ class ForecastAnswer(TypedDict):
 
 
 class Cohort(NamedTuple):
-    """Running units of one item, age and stress. ``steps`` and ``period_ends`` lie that far ahead of that age."""
+    """Running units of one item, age and stress. ``steps`` and ``period_ends`` lie that far ahead of that age.
+
+    ``steps`` is one row for all draws, or a row for each.
+    """
 
     item: int
     age: float
@@ -181,6 +186,7 @@ def _parts_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws:
     from sysrel_jax.methods.runtime import precise
 
     assert isinstance(posterior.method, Drawing)
+    steps = steps if steps.ndim == 1 else steps[draws]
     with precise():
         return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
 
@@ -208,9 +214,20 @@ def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
         return cohort.steps
     ahead = SCOUT_SHARES * cohort.steps[-1]
     failed = _failed_ahead(posterior, cohort, ahead, slice(None, None, posterior.method.draws // SCOUT_DRAWS))
-    shares = np.maximum.accumulate((failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0))
-    inner = np.interp(STEP_SHARES[1:-1] * shares[-1], shares, ahead)
-    return np.concatenate([[0.0], inner, ahead[-1:]])
+    if failed[:, -1].max() < OWN_STEPS:
+        return _at_shares(ahead, (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
+    blocks = _blocks_of_draws(posterior, len(ahead))
+    return np.concatenate([_at_shares(ahead, _failed_ahead(posterior, cohort, ahead, draws)) for draws in blocks])
+
+
+def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """For each rising row of ``failed``, which holds a value at each of ``ahead``: where it reaches ``STEP_SHARES``."""
+    failed = np.maximum.accumulate(failed, axis=1)
+    wanted = STEP_SHARES[1:-1] * failed[:, -1:]
+    after = np.maximum((failed[:, None] < wanted[..., None]).sum(axis=-1), 1)
+    low, high = (np.take_along_axis(failed, place, axis=1) for place in (after - 1, after))
+    inner = ahead[after - 1] + np.diff(ahead)[after - 1] * np.clip((wanted - low) / np.maximum(high - low, TINY), 0, 1)
+    return np.pad(inner, [(0, 0), (1, 1)], constant_values=(0.0, ahead[-1]))
 
 
 def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
@@ -220,7 +237,8 @@ def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
     structure = posterior.structure
     function = chances if len(structure.components) <= HOST_PARTS else _compiled()
     blocks = (
-        _parts_ahead(posterior, cohort, cohort.steps, draws) for draws in _blocks_of_draws(posterior, len(cohort.steps))
+        _parts_ahead(posterior, cohort, cohort.steps, draws)
+        for draws in _blocks_of_draws(posterior, cohort.steps.shape[-1])
     )
     return np.concatenate([call(function, structure, cohort.item, up) for up in blocks])
 

@@ -184,6 +184,10 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
             f"A plan needs evidence to flow from system tests to parts, which the {posterior.method.name} method does "
             "not give. Fit the records again with --method weibull."
         )
+    if posterior.conflicts.found.any():
+        raise InputError(
+            "The tests made so far conflict, so no plan can rest on them. See the fit's warnings, and find the cause."
+        )
     if posterior.options.survived:
         raise InputError("A plan is for new units, and this fit takes them as having survived. Leave --survived out.")
     if budget is None and any(candidate.units is None for candidate in candidates):

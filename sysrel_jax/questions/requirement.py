@@ -136,7 +136,8 @@ def on_own_records(posterior: Posterior) -> Posterior:
     if not job.is_pooled:
         return posterior
     if posterior.unpooled is None:
-        job = replace(job, parts={name: spec.model_copy(update={"pooled": None}) for name, spec in job.parts.items()})
+        parts = {name: spec.model_copy(update={"pooled": None}) for name, spec in job.parts.items()}
+        job = replace(job, parts=parts, varied={name: v for name, v in job.varied.items() if ".pooled." not in name})
         posterior.unpooled = fit_one(set_up(posterior.method.name, job, posterior.method.effort), job)
     return posterior.unpooled
 

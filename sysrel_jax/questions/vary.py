@@ -54,11 +54,11 @@ class Vary(Question):
         if requirement and requirement.require:
             (target, time), own = requirement.require, on_own_records(posterior)
             worst = search.prior_at(points[values[:, 0].argmin()])
-            alone = {name: search.fit({name: value}).bound(time) for name, value in worst.items()}
+            alone = {name: on_own_records(search.fit({name: value})).bound(time) for name, value in worst.items()}
             top["requirement"] = {
                 "worst_lower": values[:, 0].min(),
                 "worst_prior": worst,
-                "met_by_all": own.can_judge(time) and min(own.bound(time), values[:, 0].min()) >= target,
+                "met_by_all": own.can_judge(time) and values[:, 0].min() >= target,
                 "weakest_belief": min(alone, key=alone.__getitem__),
             }
         cut_short = f"The search of the box stopped after {MOST_FITS} fits, so some extremes may lie further out."
@@ -111,7 +111,7 @@ class _BoxSearch:
             fit, at = self.fit(self.prior_at(key)), self.posterior.job.times
             values, slopes = [fit.mean(at).ravel()], [fit.sensitivity(at).values]
             for time in self.judged:
-                values.insert(0, np.array([fit.bound(time)]))
+                values.insert(0, np.array([on_own_records(fit).bound(time)]))
                 slopes.insert(0, self._bound_slopes(fit, time))
             gradients = [np.concatenate([each[name].ravel() for each in slopes]) for name in self.box]
             self.seen[key] = np.concatenate(values), np.nan_to_num(np.stack(gradients, axis=1))

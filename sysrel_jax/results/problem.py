@@ -42,17 +42,18 @@ def _quantity(
 def _expected_failures(
     method: Drawing, cohorts: Sequence[Cohort], seed: int, records: Records, prior: Prior, values: dict[str, Any]
 ) -> Array:
-    """By node. The cohorts of one item run in one loop."""
+    """The failures expected of each node. Cohorts of one item and one form of steps run in one loop."""
     key, changed, structure = jax.random.key(seed), prior.with_parameters(values), method.structure
     raw = lax.stop_gradient(method.estimate(key, records, lax.stop_gradient(changed), jnp.ones(1)))
     logs = method.log_weights(key, records, changed, raw)
     expected = jnp.zeros((len(logs), len(structure.components)))
-    for item in {cohort.item for cohort in cohorts}:
+    for item, form in {(cohort.item, cohort.steps.shape) for cohort in cohorts}:
 
         def failures(cohort: Cohort, item: int = item) -> Array:
             return cohort.units * chances(structure, item, method.ahead(raw, cohort.age, cohort.stress, cohort.steps))
 
-        own = jax.tree.map(lambda *fields: np.stack(fields), *(cohort for cohort in cohorts if cohort.item == item))
+        alike = [cohort for cohort in cohorts if (cohort.item, cohort.steps.shape) == (item, form)]
+        own = jax.tree.map(lambda *fields: np.stack(fields), *alike)
         expected += lax.map(failures, own).sum(axis=0)
     return np.array(structure.membership, float) @ weighted_mean(expected, logs - lax.stop_gradient(logs))
 

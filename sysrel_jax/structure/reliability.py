@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -136,6 +137,13 @@ def birnbaum(structure: Structure, up: Rows, down: Rows, node: int | None = None
         alone = np.eye(len(up)).reshape(up.shape[:2] + (1,) * (up.ndim - 2)) * np.ones_like(up)
         return evaluate(structure, up, down, alone, nodes).change[0]
     return jax.grad(lambda density: evaluate(structure, up, down, density, nodes).change.sum())(each(jnp.ones_like, up))
+
+
+@lru_cache(maxsize=256)
+def units_in_series(structure: Structure) -> np.ndarray:
+    """For each component, the number of its units whose failure alone ends the system."""
+    perfect = np.ones(len(structure.components))
+    return birnbaum(structure, perfect, 0 * perfect)
 
 
 def drop(up: Array, down: Array, later_up: Array, later_down: Array) -> Array:

@@ -7,7 +7,7 @@ import sysrel_jax as sr
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, Records, Structure, distribution, simulate
 from sysrel_jax.inference.modes import Mode, ranked, share_among_chains
-from sysrel_jax.model.model import Parameters
+from sysrel_jax.model.parameters import Parameters
 from tests.helpers import brute_reliability
 
 BRIDGE = "parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))"

@@ -13,7 +13,8 @@ from sysrel_jax.lifetimes.gamma_prior import _from_range
 from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.model.lives import Lives
-from sysrel_jax.model.model import Model, Parameters
+from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import from_theta
 from tests.estimators.oracles import weibull_em
 from tests.helpers import records_of
 
@@ -160,7 +161,7 @@ def test_lives_of_blocks_of_every_family():
         return (1 - lives[0].sf(t) * lives[1].sf(t)) * lives[2].cdf(t) * lives[3].cdf(t)
 
     means = [life.mean() for life in lives] + [integrate.quad(lambda t: 1 - failed(t), 0, 90, points=[3])[0]]
-    found = Lives(Model.of(structure, kinds, Prior(), "fitted"), Parameters(theta[..., 0], theta[..., 1]))
+    found = Lives(Model.of(structure, kinds, Prior(), "fitted"), from_theta(theta))
     np.testing.assert_allclose(found.mean_life()[:, 0], means, rtol=1e-4)
     *parts, system = found.life(0.1)[:, 0]
     np.testing.assert_allclose([*parts, failed(system)], [*(life.ppf(0.1) for life in lives), 0.1], rtol=1e-8)

@@ -78,7 +78,7 @@ def test_importance_in_a_series():
     fit = sr.fit(data, prior_weight=0, at=[7])
     found = fit.to_dict()["nodes"]["a"]["importance"]
     assert [*found["birnbaum"], *found["gain_if_doubled"]] == pytest.approx([0.8, 0.8 * (5 / 6 - 5 / 12)])
-    assert "The part to improve first is a." in repr(fit)
+    assert fit.to_dict()["improve_first"] == ["a", "b"]  # three failures against two single out neither
 
 
 @pytest.mark.filterwarnings("error")

@@ -19,7 +19,7 @@ def tags(page):
 
 
 def test_the_report_is_self_contained_escaped_and_reproducible(tmp_path):
-    (tmp_path / "my records.csv").write_text(f"time,cause\n1,{HOSTILE}\n2,{HOSTILE}\n3,b\n4,\n")
+    (tmp_path / "my records.csv").write_text(f"time,cause,count\n1,{HOSTILE},1\n2,{HOSTILE},12\n3,b,1\n4,,9\n")
     result = sysrel_json(
         "fit", "my records.csv", "--require", "0.9@2", "--report", "r.html", "--out", "f.json", cwd=tmp_path
     )

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sysrel_jax.methods.stress import Law
+from sysrel_jax.methods.stress_laws import StressLaw
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.curves.stress import LifeStress
 from sysrel_jax.questions.summary_types import Summary
@@ -50,7 +50,7 @@ def with_conditions(figure: Figure, summary: Summary) -> Figure:
     return figure
 
 
-def _law_axis(ax: Axes, law: Law, levels: np.ndarray) -> None:
+def _law_axis(ax: Axes, law: StressLaw, levels: np.ndarray) -> None:
     ends = np.array([levels.min(), levels.max()])
     terms = law.term(ends)
     sign = np.sign(terms[1] - terms[0])

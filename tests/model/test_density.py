@@ -13,6 +13,7 @@ from sysrel_jax.evidence.records import compact, stack, take
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import from_theta
 from tests.helpers import records_of
 
 BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")
@@ -58,12 +59,13 @@ def test_order_padding_counts_and_the_time_unit_change_nothing(records, base_pri
 def test_condensed_terms_give_the_likelihood_of_all_rows_under_jit_and_vmap(records):
     model, full = Model.of(BRIDGE, FAMILIES, Prior(), "fitted"), evidence_of(BRIDGE, records)
     room = capacity_needed(full, 12)
-    exact = log_likelihood(model, full, [2, 5])(parameters())
+    by_name = from_theta(parameters().theta)
+    exact = log_likelihood(model, full, [2, 5])(by_name)
     batched = jax.jit(jax.vmap(lambda rows: condense(evidence_of(BRIDGE, rows), room)))
     on_device = jax.tree.map(lambda leaf: leaf[1], jax.device_get(batched(stack([take(records, slice(9)), records]))))
     for short, complete in (condense(full, room), on_device):
         assert complete and len(short.points.end) < len(records.time) / 10
-        np.testing.assert_allclose(log_likelihood(model, short, [2, 5])(parameters()), exact, atol=2e-3)
+        np.testing.assert_allclose(log_likelihood(model, short, [2, 5])(by_name), exact, atol=2e-3)
     assert not condense(full, room._replace(points=room.points - 1))[1]
 
 
@@ -84,7 +86,7 @@ def test_a_fit_condenses_less_when_its_check_fails():
     exact, condensed = (
         sr.fit(data, method="weibull", sampler=sampler, draws=400) for sampler in ("auto", "importance")
     )
-    assert condensed._posterior.method.how.room.order != 8
+    assert condensed._posterior.method.plan.capacity.order != 8
     assert condensed["system"].reliability(1.0) == pytest.approx(exact["system"].reliability(1.0), abs=0.003)
 
 

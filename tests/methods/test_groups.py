@@ -58,7 +58,9 @@ def test_a_comparison_of_exponential_groups_follows_fishers_distribution():
     shapes, exposures = [one["failed"].sum() + 0.5 for one in (a, b)], [one["time"].sum() for one in (a, b)]
     ratio = stats.f(2 * shapes[1], 2 * shapes[0], scale=shapes[1] / exposures[1] * exposures[0] / shapes[0])
     assert ratio.cdf(list(pair["b10_ratio"].values())) == pytest.approx([0.5, 0.025, 0.975], abs=0.012)
-    assert pair["a_is_better"][0] == pytest.approx(ratio.sf(1), abs=0.005) and "L1 lasts longer than L0" in repr(groups)
+    assert pair["a_is_better"][0] == pytest.approx(ratio.sf(1), abs=0.005) and "L1 is more reliable than L0" in repr(
+        groups
+    )
 
 
 @pytest.mark.xdist_group("groups")
@@ -73,10 +75,11 @@ def test_one_failure_against_none_tells_nothing_apart():
 
 
 def test_a_group_that_cannot_be_fitted_is_flagged_and_the_rest_go_on():
-    groups = sr.fit_groups(fleet([20, 5], [80, 1e5]), by="lot", method="weibull", require="0.5@10")
-    assert groups.to_dict()["data"]["units"] == 25 and "met by 1 of 2 groups" in repr(groups)
-    assert list(groups) == ["L0"] and "no failure" in groups.to_dict()["unfitted"]["L1"] and "L1" in repr(groups)
-    with pytest.raises(KeyError, match="no failure"):
+    data = {"time": [30, 50, 80, 100, 40, 60], "failed": [1, 1, 1, 0, 0, 1], "lot": ["L0"] * 4 + ["L1"] * 2}
+    groups = sr.fit_groups(data, by="lot", method="weibull", require="0.5@10")
+    assert groups.to_dict()["data"]["units"] == 6 and "met by 1 of 2 groups" in repr(groups)
+    assert list(groups) == ["L0"] and "no unit outlived" in groups.to_dict()["unfitted"]["L1"] and "L1" in repr(groups)
+    with pytest.raises(KeyError, match="no unit outlived"):
         groups["L1"]
 
 

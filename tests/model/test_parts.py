@@ -7,7 +7,8 @@ from scipy import integrate, stats
 import sysrel_jax as sr
 from sysrel_jax.estimators._density import Density
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.model.model import Model, Parameters
+from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import Parameters
 from sysrel_jax.structure.graph import Structure
 from tests.helpers import records_of
 

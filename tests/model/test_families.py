@@ -85,14 +85,14 @@ def test_a_blocks_mean_life_follows_a_heavy_tail():
     expected = {"series(a, b)": first, "parallel(a, b)": np.where(shapes > 1, 2 * part - first, np.inf)}
     for system, means in expected.items():
         model = Model.of(Structure.of(system), "loglogistic", Prior(), "calibrated")
-        found = Lives(model, Parameters(np.log([shapes, shapes]).T, np.zeros((5, 2)))).mean_life()[-1]
+        found = Lives(model, {"log_shape": np.log([shapes, shapes]).T, "log_scale": np.zeros((5, 2))}).mean_life()[-1]
         np.testing.assert_allclose(found, means, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("family", "shapes"), [("lognormal", [0.01, 1, 6, 10, 14]), ("loglogistic", [1.05, 30, 200])])
 def test_integrated_mean_lives_equal_the_closed_forms(family, shapes):
     model = Model.of(Structure.of("system"), family, Prior(), "calibrated")
-    lives = Lives(model, Parameters(np.log(shapes)[:, None], np.zeros((len(shapes), 1))))
+    lives = Lives(model, {"log_shape": np.log(shapes)[:, None], "log_scale": np.zeros((len(shapes), 1))})
     np.testing.assert_allclose(lives._replace(survived=1e-60).mean_life(), lives.mean_life(), rtol=5e-3)
 
 

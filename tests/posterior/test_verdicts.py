@@ -84,7 +84,8 @@ VALVES = [("valve", 2500, "F", None, 3), ("valve", 3500, "F", None, 2), ("valve"
 def test_the_bound_of_unfailed_like_units_counts_each_of_them(block, share_left):
     rows = [*VALVES, ("pump", 800, "S", None, 30), ("pump", 700, "S", None, 40_000)]
     asked = sr.fit(table(*rows), f"series(valve, {block})", method="weibull").require(0.995, 800)
-    assert asked["lower"] == pytest.approx(share_left(0.05 ** (1 / 30)), abs=1e-4) and not asked["met"]
+    assert asked["lower"] <= share_left(0.05 ** (1 / 30)) + 1e-4 and not asked["met"]
+    assert asked["lower"] == pytest.approx(share_left(0.05 ** (1 / 30)), rel=1e-3)  # the valve costs a little too
 
 
 def test_only_units_watched_at_the_required_age_bound_an_unfailed_part():
@@ -144,3 +145,30 @@ def test_advice_on_testing_follows_the_chance_that_the_requirement_holds():
         stats.gamma.cdf(-29.5 * np.log(0.955), 1.5), abs=1e-3
     )
     assert "unlikely" not in repr(likely) and "unlikely" in repr(unlikely)
+
+
+def test_the_unfailed_parts_of_a_redundant_block_may_wear_out_together():
+    rows = [*VALVES, *((part, age, "S", None, n) for part in "pq" for age, n in ((1000, 1), (900, 100)))]
+    fit = sr.fit(table(*rows), "series(valve, parallel(p, q))", method="weibull")
+    asked, each = fit.require(0.9, 1000), fit["p"].reliability(1000) * np.sqrt(0.05)  # both watched units survived
+    assert asked["lower"] == pytest.approx(1 - (1 - each) ** 2, abs=0.003) and not asked["met"]
+    unwatched = sr.fit(table(*rows[:3], rows[4], rows[6]), "series(valve, parallel(p, q))", method="weibull")
+    assert not unwatched.require(0.5, 1000)["met"]
+
+
+def test_one_masked_failure_does_not_prove_a_part():
+    rows = [*VALVES, ("p", 900, "S", None, 3000), ("system", 5, "F", "?", 1)]
+    assert not sr.fit(table(*rows), "series(valve, p)", method="weibull").require(0.9, 1000)["identified"]
+
+
+def test_conflicts_past_the_parts_tests_and_by_cause():
+    parts = [(part, age, "F", None, 1) for part in "ab" for age in np.linspace(250, 880, 9)]
+    late = [*parts, ("a", 900, "S", None, 591), ("b", 900, "S", None, 591), ("system", 1000, "S", None, 95)]
+    late += [("system", age, "F", None, 1) for age in np.linspace(920, 990, 5)]
+    by_cause = [*parts[:6], ("a", 1000, "S", None, 1994), ("system", 1000, "S", None, 96)]
+    by_cause += [("system", age, "F", "a", 1) for age in np.linspace(200, 900, 8)]
+    for rows, system in ((late, "parallel(a, b)"), (by_cause, "series(a, b)")):
+        fit = sr.fit(table(*rows), system, method="weibull")
+        assert "They conflict" in str(fit.warnings) and not fit.require(0.8, 1000)["met"]
+        with pytest.raises(sr.InputError, match="no plan can rest on them"):
+            fit.plan("0.8@1000", test="system:units=10")
