@@ -3,8 +3,8 @@
 import inspect
 import json
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 import typer.main
@@ -16,38 +16,52 @@ from sysrel_jax.io.tables.roles import READING_OPTIONS
 from sysrel_jax.methods.choice import choose
 from sysrel_jax.questions.registry import all_settings
 from sysrel_jax.results.fit import Node
+from sysrel_jax.results.groups import Groups
+from sysrel_jax.results.plan import Plan
 from sysrel_jax.results.problem import Problem
 from sysrel_jax.results.study import Study
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = json.loads((FIXTURES / "released_interface.json").read_text())
+RELEASES = [json.loads((FIXTURES / f"released_interface{number}.json").read_text()) for number in ("", "_2")]
+each_release = pytest.mark.parametrize("released", RELEASES, ids=["first", "second"])
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_arguments_keep_their_names_places_and_defaults(name):
-    module, _, function = name.rpartition(".")
-    now = inspect.signature(getattr(import_module(module), function)).parameters
-    for place, (argument, kind, default) in enumerate(RELEASED["functions"][name]):
-        assert now[argument].kind.name == kind and default in (None, repr(now[argument].default))
-        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
-    old = [argument for argument, *_ in RELEASED["functions"][name]]
-    assert all(argument in old or parameter.default is not parameter.empty for argument, parameter in now.items())
+@each_release
+def test_arguments_keep_their_names_places_and_defaults(released):
+    for name, old in released["functions"].items():
+        now = inspect.signature(resolve_name(name)).parameters
+        for place, (argument, kind, default) in enumerate(old):
+            if kind == "VAR_KEYWORD":  # the keywords that it took may since have been named
+                assert any(parameter.kind.name == kind for parameter in now.values()), name
+                continue
+            assert now[argument].kind.name == kind and default in (None, repr(now[argument].default)), name
+            assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument, name
+        added = [parameter for argument, parameter in now.items() if argument not in [one for one, *_ in old]]
+        assert all(one.default is not one.empty or one.kind.name.startswith("VAR") for one in added), name
 
 
-def test_attributes_statuses_and_fields():
-    classes = {"Fit": sr.Fit, "Node": Node, "Problem": Problem, "Study": Study}
-    for name, attributes in RELEASED["attributes"].items():
+@each_release
+def test_attributes_statuses_and_fields(released):
+    classes = {"Fit": sr.Fit, "Node": Node, "Problem": Problem, "Study": Study, "Groups": Groups, "Plan": Plan}
+    for name, attributes in released["attributes"].items():
         assert set(attributes) <= set(dir(classes.get(name) or getattr(estimators, name)))
-    assert RELEASED["status"].items() <= {status.name: status for status in estimators.Status}.items()
-    for name, fields in RELEASED["results"].items():
+    assert released["status"].items() <= {status.name: status for status in estimators.Status}.items()
+    for name, fields in released["results"].items():
         assert list(getattr(estimators, name)._fields[: len(fields)]) == fields
 
 
-def test_flags_and_keywords():
+def test_no_released_tuple_has_gained_a_field_since_the_last_release():
+    assert {name: list(getattr(estimators, name)._fields) for name in RELEASES[-1]["results"]} == RELEASES[-1][
+        "results"
+    ]
+
+
+@each_release
+def test_flags_and_keywords(released):
     commands = typer.main.get_command(app).commands
-    for name, flags in RELEASED["flags"].items():
+    for name, flags in released["flags"].items():
         assert set(flags) <= {flag for parameter in commands[name].params for flag in parameter.opts}
-    assert set(RELEASED["keywords"]) <= {*all_settings(), *READING_OPTIONS}
+    assert set(released["keywords"]) <= {*all_settings(), *READING_OPTIONS}
 
 
 def paths(value, prefix=""):
@@ -55,9 +69,9 @@ def paths(value, prefix=""):
     return {prefix} | {path for key, item in items for path in paths(item, f"{prefix}/{key}")}
 
 
-@pytest.mark.parametrize("name", ["dirichlet", "beta-stacy", "exponential", "weibull", "lognormal"])
-def test_a_default_fit_gives_every_released_json_key(name):
-    old = sr.load(FIXTURES / "format1" / f"{name}.json")
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format[12]/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}")
+def test_a_default_fit_gives_every_released_json_key(path):
+    old = sr.load(path)
     job = old._posterior.job
     job = replace(job, options=job.options.model_copy(update={"base_prior": None, "engine": "auto"}))
     assert paths(old.to_dict()) <= paths(sr.Fit(*choose(job), "").to_dict())
