@@ -13,6 +13,8 @@ TREE_FILES = 1000
 CUT_SETS = 10_000
 DIAGRAM_NODES = 1_000_000
 GROUPS = 100_000
+#: Nodes whose mean lives one --compare tests.
+COMPARED = 30
 TIMES = 10_000
 PERIODS = 240
 PLANNED_UNITS = 10**6

@@ -120,6 +120,6 @@ def density(
     prior = prior or Prior()
     records, _, invalid = checked(structure, records, prior, np.zeros(0))
     stresses = 0 if records.stress is None else records.stress.shape[1]
-    model = Model.of(structure, families, prior, base_prior, stresses, limited)
+    model = Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
     invalid |= jnp.any(records.failed & (records.last == 0) & (records.count > 0))
     return Density(model, records, prior, invalid)

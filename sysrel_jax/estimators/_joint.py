@@ -120,7 +120,7 @@ def joint(
     if sampler not in SAMPLERS:
         raise InputError(f"The sampler is {quote(sampler)}. {suggest(sampler, SAMPLERS)}")
     stresses = 0 if records.stress is None else jnp.shape(records.stress)[1]
-    model = Model.of(structure, families, prior, base_prior, stresses, limited)
+    model = Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
     nodes = structure.indices(items or structure.nodes)
     capacity = capacity_for_any_rows(model, records, nodes, condense)._replace(shares=integrals)
     plan = SamplingPlan(sampler, chains * draws, chains, warmup, nodes, capacity)

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.inputs import checked
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.prior import Prior
@@ -49,7 +50,7 @@ def parametric(
     key
         ``jax.random.key(seed)`` gives the draws of a fit with that seed.
     families : static
-        A registered family, ``one-shot`` or ``average``; one for all, or one per component.
+        A registered family, ``spline``, ``one-shot`` or ``average``; one for all, or one per component.
     draws : int, static, optional
         By default 4000.
     sampler : "auto", "importance" or "nuts", static
@@ -59,7 +60,7 @@ def parametric(
     like : Records, optional
         For traced records, untraced ones with every kind of row and cause that they may hold. The shortcuts are chosen
         for those, and a row that breaks one gives ``UNUSABLE_ROWS``. Without them, the traced records of several
-        units are sampled as a whole, which is slower.
+        units are sampled as a whole, which is slower, and a spline has as many knots as if every row were a failure.
 
     Examples
     --------
@@ -75,9 +76,11 @@ def parametric(
     model = Model.of(structure, families, prior, base_prior, stresses, limited)
     example = records if like is None else like
     if _is_traced(example):
+        model = model.sized(len(records.time))
         plan = plan_for_any_rows(model, records, sampler, draws)
     else:
         example, _, invalid = checked(structure, example, Prior(), np.zeros(0), np)
+        model = model.sized(0 if invalid else tally(structure, example).possible_failures.max())
         with np.errstate(all="ignore"), jax.ensure_compile_time_eval():
             usable = not invalid and example.count.any()
             plan = (

@@ -24,6 +24,8 @@ from sysrel_jax.structure.reliability import evaluate, units_in_series
 IMPLAUSIBLE = 0.0125
 #: The same for a fit to all the records. It has seen the failures, so it is surprised less often than this says.
 IMPLAUSIBLE_UNDER_FIT = 0.02
+#: A lone item can only conflict with the priors. Below this multiple of the fit's failures, the family is to blame.
+_MISFIT = 1.25
 #: The cells end at these shares of the age of the block's first failure, and then at so many ages up to its last.
 _EARLY_ENDS, _LATER_ENDS = np.array([0.125, 0.25, 0.5]), 12
 #: The doubt about the lower tests is averaged over this many evenly spread draws.
@@ -86,8 +88,9 @@ def conflicts_with_fit(structure: Structure, records: Records, unreliability: Va
     tail = special_functions(records, unreliability).betainc(
         xp.maximum(failures, 1.0)[:, None], (units - failures + 1)[:, None], xp.clip(unreliability, 0.0, 1.0)
     )
+    expected = units * unreliability.mean(axis=1)
     found = (failures > 0) & (tail.mean(axis=1) < IMPLAUSIBLE_UNDER_FIT)
-    return Conflicts(found, units, failures, units * unreliability.mean(axis=1))
+    return Conflicts(found & (((units > 0).sum() > 1) | (failures > _MISFIT * expected)), units, failures, expected)
 
 
 def oldest_ages(structure: Structure, records: Records) -> Values:

@@ -3,6 +3,8 @@
 Terms of one item, outcome, set of suspects and stress are one *class*: each adds the same smooth function of log age.
 A class is replaced by the Gauss rule of its own distribution of ages (Golub and Welsch 1969). Its oldest term is kept
 as it is, because that one decides the likelihood of a very large shape. Terms with two ages are merged if equal.
+Where the function has kinks, the ages between each two *cuts* are a class of their own. The kinks that matter are in
+the density of a failure's cause, so each possible suspect has its own row of cuts.
 """
 
 from typing import Any, NamedTuple
@@ -32,14 +34,23 @@ class Capacity(NamedTuple):
     shares: int | None = None
     order: int = 0
 
+    def split_by(self, cuts: Any) -> "Capacity":
+        """The capacity once some cuts have split each class. The pieces are short, so half as many terms will do."""
+        if cuts is None:
+            return self
+        points, entries = (classes and classes * (cuts.shape[1] + 1) for classes in self[:2])
+        return self._replace(points=points, entries=entries, order=self.order // 2)
 
-def class_keys(terms: Terms, with_ages: bool) -> Any:
+
+def class_keys(terms: Terms, with_ages: bool, cuts: Any = None) -> Any:
     """A 64-bit hash of what puts a term in its class. Padding gets the largest key."""
     xp = namespace(terms)
     columns = [terms.item * 3.0 + terms.outcome, *([] if terms.stress is None else terms.stress.T + 0.0)]
     for first in range(0, terms.suspects.shape[1], 48):  # 48 flags fit exactly in a float
         flags = terms.suspects[:, first : first + 48]
         columns.append(xp.where(flags, 2.0 ** np.arange(flags.shape[1]), 0.0).sum(axis=1))
+    if cuts is not None and not with_ages:
+        columns.append((terms.end[:, None] > cuts[terms.suspects.argmax(axis=1)]).sum(axis=1))
     keys = xp.zeros(len(terms.count), np.uint64)
     for column in columns + ([terms.start, terms.end] if with_ages else []):
         keys = mixed(keys ^ xp.asarray(column, float).view(np.uint64))
@@ -55,26 +66,26 @@ def capacity_needed(evidence: Evidence, order: int) -> Capacity:
     return Capacity(max(counts[0], 1), counts[1], counts[2], counts[3], order)
 
 
-def condense(evidence: Evidence, room: Capacity) -> tuple[Evidence, Any]:
+def condense(evidence: Evidence, capacity: Capacity, cuts: Any = None) -> tuple[Evidence, Any]:
     """Shorter evidence, and whether it holds every unit. A kind that would not shrink by a third is left alone."""
     found, complete = [], namespace(evidence).asarray(True)
-    for terms, classes, smooth in zip(evidence, room[:4], (True, True, False, False), strict=True):
+    for terms, classes, smooth in zip(evidence, capacity[:4], (True, True, False, False), strict=True):
         shorter = terms
         if terms is not None and classes == 0:
             shorter, complete = None, complete & ~(terms.count > 0).any()
         elif terms is not None and classes is not None:
-            length = classes * (room.order if smooth else 1)
+            length = classes * (capacity.order if smooth else 1)
             if 0 < 3 * length <= 2 * len(terms.count):
-                labels, typical = _classes(terms, classes, with_ages=not smooth)
+                labels, typical = _classes(terms, classes, not smooth, cuts)
                 complete &= ~((labels >= classes) & (terms.count > 0)).any()
-                shorter = _gauss_rules(terms, labels, typical, room.order) if smooth else typical
+                shorter = _gauss_rules(terms, labels, typical, capacity.order) if smooth else typical
         found.append(shorter)
     return Evidence(*found), complete  # type: ignore[arg-type]
 
 
-def _classes(terms: Terms, classes: int, with_ages: bool) -> tuple[Any, Terms]:
+def _classes(terms: Terms, classes: int, with_ages: bool, cuts: Any) -> tuple[Any, Terms]:
     """Each term's class, or ``classes`` if it has none; and a member of each class with the whole class's count."""
-    xp, keys = namespace(terms), class_keys(terms, with_ages)
+    xp, keys = namespace(terms), class_keys(terms, with_ages, cuts)
     ordered = xp.sort(keys)
     rank = xp.cumsum(xp.append(False, ordered[1:] != ordered[:-1]))
     distinct = ordered[xp.minimum(xp.searchsorted(rank, np.arange(classes)), len(keys) - 1)]

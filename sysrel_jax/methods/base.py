@@ -260,6 +260,14 @@ class Posterior(ABC):
     def mttf(self) -> Interval:
         """Each node's mean time to failure."""
 
+    def hazard(self, at: np.ndarray) -> Interval:
+        """Each node's hazard rate at some positive ages: the posterior median and limits, each (nodes, times)."""
+        raise InputError(f"The {self.method.name} method gives steps, which have no hazard rate. Use --method spline.")
+
+    def mean_life_draws(self) -> np.ndarray:
+        """Draws (nodes, draws) of the mean life, from a method that accepts ``--compare``."""
+        raise NotImplementedError
+
     def bound(self, time: float) -> float:
         """The system's one-sided lower bound at the job's level."""
         return float(self.curves(np.array([time]), 2 * self.options.level - 1).lower[-1, 0])

@@ -181,6 +181,17 @@ class RatePosterior(Posterior):
         return self.method.interval(self.state, self.method.unit_life(share), self.options.level)
 
     @quietly
+    def hazard(self, at: np.ndarray) -> Interval:
+        """A k-out-of-m block's rate is k times a part's, times the chance that it has no unit left to spare."""
+        k, m = self.method.sizes.T[..., None]
+        shares = np.array([1, 1 - self.options.level, 1 + self.options.level]) / 2
+        rates = (gamma_quantile(self.shape, shares) / self.rate)[:, None, None]
+        up = np.exp(-rates * at)
+        none_spare = special.comb(m, k) * up**k * (-np.expm1(-rates * at)) ** (m - k)
+        hazards = k * rates * np.where((k == m) | (up**k == 0), 1.0, none_spare / special.betainc(k, m - k + 1, up))
+        return Interval(*np.where(at < self.method.survived, 0.0, hazards))
+
+    @quietly
     def life_draws(self, share: float) -> np.ndarray:
         return self.method.survived + self.method.unit_life(share)[:, None] / self.method.rates(self.state)
 

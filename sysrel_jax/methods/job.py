@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, Self
@@ -53,6 +53,7 @@ SPECIAL_SETTINGS = {
     "--stress": "weibull",
     "--pool": "weibull",
     "--forecast": "weibull",
+    "--compare": "weibull",
     "--rule paper": "beta-stacy",
     "a known part": "beta-stacy or weibull",
     "a range for the shape": "weibull",
@@ -69,9 +70,10 @@ class Job:
     options: Options
     parts: Mapping[str, PartSpec] = field(default_factory=dict)
     questions: tuple[Demand, ...] = ()
-    edition = 2
     #: Values that replace some of the prior's parameters, by name.
     varied: Mapping[str, float] = field(default_factory=dict)
+    #: For a study, whose table holds only examples of rows: finds the most failures that a part typically has.
+    typical_failures: Callable[[], float] | None = None
 
     def __post_init__(self) -> None:
         for name in set(self.options.without) - set(self.structure.components):

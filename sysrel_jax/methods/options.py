@@ -21,6 +21,7 @@ def _known_law(name: str) -> str:
     return name
 
 
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Paired = BeforeValidator(as_pairs)
 
 
@@ -30,14 +31,13 @@ class Options(Settings):
     method: str = flag(
         "auto",
         "M",
-        "auto (default), dirichlet, beta-stacy, exponential, weibull, lognormal, loglogistic, gamma or average.",
+        "auto (default), dirichlet, beta-stacy, exponential, weibull, lognormal, loglogistic, gamma, average "
+        "or spline.",
     )
     at: Times | None = flag(None, "T,T,...", "Ages at which to report reliability.", asks=True)
     level: Share = flag(0.95, "0.95", "Two-sided for bands; one-sided for --require.", asks=True)
     survived: Positive | None = flag(None, "AGE", "Take each node as having worked to this age.", asks=True)
-    without: Annotated[tuple[str, ...], BeforeValidator(_as_names)] = flag(
-        (), "PART,...", "Take these parts as never failing.", asks=True
-    )
+    without: Names = flag((), "PART,...", "Take these parts as never failing.", asks=True)
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = flag(0, "N", "The seed of the posterior draws. Default: 0.")
     draws: Annotated[Whole, Field(ge=40, le=limits.DRAWS)] | None = flag(None, "N", "The number of posterior draws.")
     band: Literal["default", "quantile", "hpd"] = flag(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import PartPrior
 from sysrel_jax.model.exposure import Exposure
@@ -45,6 +46,8 @@ class Traits(NamedTuple):
         Whether the form of that curve is unknown, and the user has said nothing of it.
     limited
         Whether only a share of the units can fail, so that the others say nothing of the curve.
+    flexible
+        Whether its curve can follow any records, so that it has kinks, many unknowns, and no maximum likelihood.
     """
 
     family: Any
@@ -54,6 +57,7 @@ class Traits(NamedTuple):
     has_life: Any = False
     open_shape: Any = False
     limited: Any = False
+    flexible: Any = False
 
 
 class Law(ABC):
@@ -83,6 +87,17 @@ class Law(ABC):
 
     def beliefs(self, part: PartPrior, mean_log_age: Values) -> Beliefs:
         """The numbers in one part's prior, which may be traced. ``mean_log_age`` is that of all the records."""
+        return {}
+
+    def sized(self, failures: float, stressed: bool, redundant: bool) -> "Law":
+        """This law for records in which no part has more than so many failures, and for its place."""
+        return self
+
+    def layout(self, records: Records, units: Values, failures: Values) -> Beliefs:
+        """Vectors that a flexible law takes from the records, given one part's units and failures in each row.
+
+        They join its beliefs. The ``knots`` among them are the log ages at which its curve is not smooth.
+        """
         return {}
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:

@@ -40,6 +40,13 @@ class Lives(NamedTuple):
         alive = self._states(np.log([self.survived]), nodes).up
         return xp.where(at <= self.survived, 1.0, xp.minimum(ratio(up, alive), 1.0))
 
+    def hazard(self, at: Any) -> Values:
+        """The hazard rate at some positive ages, by node, the leading axes, and time. It is NaN where none survive."""
+        xp, states = namespace(self.values, at), part_states(self.model, self.values, Ages(log_time(at)))
+        anyone = np.ones((len(self.model.laws),) + (1,) * self.values["log_scale"].ndim, bool)
+        up, _, density = node_states(self.model.structure, states, None, anyone)
+        return xp.where(at < (self.survived or 0.0), 0.0, ratio(density, up, np.nan) / at)
+
     def life(self, share: Any) -> Values:
         """The age by which ``share`` has failed, by node and the leading axes. It is infinite if that is never."""
         return self._by_node(lambda law, own: law.log_life(own, share), lambda block: block._system_life(share))

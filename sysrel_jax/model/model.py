@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.errors import InputError, Obstacle, listing, quote
 from sysrel_jax.evidence.factors import Factor
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.lifetimes.prior import Prior
@@ -19,6 +19,7 @@ from sysrel_jax.model.laws.limited import Limited
 from sysrel_jax.model.laws.stressed import Stressed
 from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_side
 from sysrel_jax.structure.graph import SYSTEM, Structure
+from sysrel_jax.structure.reliability import units_in_series
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,12 @@ class Model:
         if base_prior not in ("calibrated", "fitted"):
             raise InputError(f"base_prior is {quote(base_prior)}. Give 'calibrated' or 'fitted'.")
         pairs = zip(structure.components, names, strict=True)
-        return Model(
-            structure, tuple(law_of(part, name, prior.of(part), base_prior) for part, name in pairs), stresses, limited
-        )
+        laws = tuple(law_of(part, name, prior.of(part), base_prior) for part, name in pairs)
+        for part, law in zip(structure.components, laws, strict=True):
+            if limited and law.traits.flexible:
+                reason = f"{quote(part)} is a {law.traits.family}, which cannot take --limited"
+                raise Obstacle(reason, "Its curve can level off by itself, so leave that out.")
+        return Model(structure, laws, stresses, limited)
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
@@ -94,8 +98,14 @@ class Model:
     @cached_property
     def size(self) -> int:
         """The number of continuous unknowns."""
-        sampled = (parameter for parameter in self.parameters.values() if parameter.sampled)
-        return sum(int(self.holders[parameter.name].sum()) * max(parameter.size, 1) for parameter in sampled)
+        return sum(max(parameter.size, 1) for law in self.laws for parameter in law.parameters if parameter.sampled)
+
+    @cached_property
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """Like :attr:`holders`, but only the components for which a parameter is a coordinate of the sampler."""
+        own = [{parameter.name for parameter in law.parameters if parameter.sampled} for law in self.laws]
+        found = {name: np.array([name in names for names in own]) for name in self.holders}
+        return {name: flags for name, flags in found.items() if flags.any()}
 
     @property
     def is_averaged(self) -> bool:
@@ -122,6 +132,17 @@ class Model:
         """The model in which one family takes the place of another."""
         laws = (law.with_family(family) if law.traits.family == instead_of else law for law in self.base_laws)
         return replace(self, base_laws=tuple(laws))
+
+    def sized(self, failures: float) -> "Model":
+        """The model for records in which no part has more than so many failures."""
+        places = zip(self.base_laws, (units_in_series(self.structure) == 0).tolist(), strict=True)
+        laws = (law.sized(failures, self.stresses > 0, redundant) for law, redundant in places)
+        return replace(self, base_laws=tuple(laws))
+
+    def with_plain_families(self) -> "Model":
+        """The model with a Weibull in place of each average and each flexible law, for checks that need one family."""
+        plain = (law.with_family("weibull") if law.traits.flexible else law for law in self.base_laws)
+        return replace(self, base_laws=tuple(plain)).with_family("weibull")
 
     def without(self, names: Sequence[str]) -> "Model":
         """The model in which some components never fail."""

@@ -24,7 +24,8 @@ class Parameter(NamedTuple):
     size
         Its length if it is a vector, and otherwise 0.
     sampled
-        False for a discrete choice, which is no coordinate of a sampler.
+        False for what is no coordinate of a sampler, such as a discrete choice. If the name starts with ``fixed_``,
+        the value is also the same in every draw.
     """
 
     name: str
@@ -93,7 +94,9 @@ def against_ages(values: Named, members: Any) -> Named:
     Each scalar gains a last axis of length 1. A vector keeps its own axis there.
     """
     xp, axis = namespace(values), len(leading_shape(values))
-    chosen = {name: xp.moveaxis(array, axis, 0)[members] for name, array in values.items()}
+    one_draw = (slice(1),) * axis  # enough for a fixed value, and what follows from it alone is then computed once
+    kept = {name: array[one_draw] if name.startswith("fixed_") else array for name, array in values.items()}
+    chosen = {name: xp.moveaxis(array, axis, 0)[members] for name, array in kept.items()}
     return {name: array if values[name].ndim > axis + 1 else array[..., None] for name, array in chosen.items()}
 
 

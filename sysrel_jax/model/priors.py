@@ -1,8 +1,10 @@
 """The prior of a whole model, and the coordinates in which it is sampled. Each law supplies its own share."""
 
+from functools import partial
+
 import numpy as np
 
-from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.causes import Tally, suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import Evidence
 from sysrel_jax.lifetimes.prior import Prior
@@ -10,7 +12,7 @@ from sysrel_jax.model.exposure import Exposure, exposure_of
 from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_components, side_by_side, with_shape_and_scale
-from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.arrays import Values, in_turn, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.cut_sets import redundancy_orders
@@ -36,7 +38,33 @@ def beliefs_of(model: Model, prior: Prior, records: Records, counts: Tally) -> B
     for i, members in enumerate(alike.values()):
         row_of[members] = i
     table = xp.array([[row.get(key, 0.0) for key in keys] for row in rows], float)[row_of]
-    return dict(zip(keys, table.T, strict=True)) | {"added_failures": added_failures(model, counts)}
+    found = dict(zip(keys, table.T, strict=True)) | {"added_failures": added_failures(model, counts)}
+    return found | _layouts(model, records) if model.traits.flexible.any() else found
+
+
+def _layouts(model: Model, records: Records) -> Beliefs:
+    """What the flexible laws take from the records. A masked failure is shared equally among its suspects."""
+    xp, (inside, suspected) = namespace(records), suspects(model.structure, records)
+    count = xp.where(records.last > 0, records.count, 0.0)
+    failures = count * records.failed / xp.maximum(suspected.sum(axis=1), 1)
+
+    def of_group(law: Law, members: np.ndarray) -> Beliefs:
+        if not law.traits.flexible:
+            return {}
+        own = model.base_laws[members[0]]
+        return in_turn(partial(own.layout, records), count * inside.T[members], failures * suspected.T[members])
+
+    return model.by_law(of_group, 0)
+
+
+def cuts_of(model: Model, beliefs: Beliefs, evidence: Evidence) -> Values | None:
+    """By possible suspect, the fixed log ages at which its curve is not smooth. A smooth part borrows another's."""
+    flexible = model.traits.flexible
+    if model.stresses or not flexible.any():
+        return None
+    owners = np.where(flexible, np.arange(len(flexible)), flexible.argmax())
+    by_unit = evidence.points.suspects.shape[1] > len(flexible)
+    return beliefs["knots"][owners[list(model.structure.units)] if by_unit else owners, 1:-2]
 
 
 def added_failures(model: Model, counts: Tally) -> Values:
@@ -108,8 +136,9 @@ def values_at(model: Model, seen: Exposure, beliefs: Beliefs | None, points: Val
 def _unpacked(model: Model, points: Values) -> Named:
     """Vectors of all the unknowns, laid out like the parameters."""
     leading, used, found = points.shape[:-1], 0, Named()
-    for name, parameter in model.parameters.items():
-        holders, own_axis = np.flatnonzero(model.holders[name]), (parameter.size,) if parameter.size else ()
+    for name, flags in model.coordinates.items():
+        parameter, holders = model.parameters[name], np.flatnonzero(flags)
+        own_axis = (parameter.size,) if parameter.size else ()
         count = len(holders) * max(parameter.size, 1)
         block = points[..., used : used + count].reshape(*leading, len(holders), *own_axis)
         found |= side_by_side([holders], [{name: block}], len(model.laws), len(leading))

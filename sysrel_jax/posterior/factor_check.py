@@ -24,7 +24,7 @@ def factors_multiply_to_whole(model: Model, plan: SamplingPlan, records: Records
 
     That must hold at any parameters, so a few arbitrary ones will do. Factors without unknowns add only a constant.
     """
-    structure, model = model.structure, model.with_family("weibull")
+    structure, model = model.structure, model.with_plain_families()
     if plan.factors == "whole" or len(structure.units) == 1:
         return True
     rows = _one_of_each_kind(records)

@@ -63,7 +63,8 @@ def plan_for_rows(
     plan = plan_by("whole" if whole else _finest_factoring(structure, records, sampler))
     if not factors_multiply_to_whole(model, plan, records):
         plan = plan_by("whole")
-    terms = min(len(records.time), (plan.capacity.points or SMALL) * plan.capacity.order)
+    condensed = (plan.capacity.points or SMALL) * plan.capacity.order
+    terms = len(records.time) if model.traits.flexible.any() else min(len(records.time), condensed)
     worth_rerunning = not (purpose.study or draws) and terms * _largest_factor(model, plan.factors) <= SMALL
     # Parts that no failure tells apart swap between chains, however long those are.
     plan = plan._replace(may_run_longer=worth_rerunning and not confusion(structure, records).any())
@@ -105,7 +106,9 @@ def check_sampler(name: str) -> None:
 
 def _sampler(model: Model, factoring: Factoring, asked: str) -> str:
     check_sampler(asked)
-    automatic = "importance" if _largest_factor(model, factoring) <= IMPORTANCE_SIZE else "nuts"
+    factors = (model.of_factor(factor) for factor in factors_of(model.structure, factoring))
+    # A flexible part on its own has many unknowns, but its posterior is nearly normal in them.
+    automatic = "importance" if all(one.size <= IMPORTANCE_SIZE or len(one.laws) == 1 for one in factors) else "nuts"
     return automatic if asked == "auto" else asked
 
 
@@ -115,7 +118,8 @@ def _largest_factor(model: Model, factoring: Factoring) -> int:
 
 def _with_draws(model: Model, plan: SamplingPlan, purpose: Purpose, draws: int | None) -> SamplingPlan:
     even = slowest_sampler(model, plan) == QUADRATURE and (len(model.laws) == 1 or not purpose.limits)
-    draws = draws or (purpose.even_draws if even else purpose.draws)
+    slow_to_mix = plan.sampler == "nuts" and model.traits.flexible.sum() > 1
+    draws = draws or (purpose.even_draws if even else 2 * purpose.draws if slow_to_mix else purpose.draws)
     return plan._replace(draws=-(-draws // CHAINS) * CHAINS, warmup=int(np.clip(draws // 10, 150, 400)))
 
 

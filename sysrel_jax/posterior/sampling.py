@@ -20,7 +20,7 @@ from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_draws, side_by_side
-from sysrel_jax.model.priors import exposure_in, log_prior, values_at
+from sysrel_jax.model.priors import cuts_of, exposure_in, log_prior, values_at
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, softmax
 from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.posterior.conjugate import conjugate_draws, is_conjugate
@@ -121,7 +121,8 @@ def _sample_factor(
         found = conjugate_draws(model, records, counts, beliefs, plan.draws)
         return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
-    evidence, faithful = condense(full, plan.capacity)
+    cuts = cuts_of(model, beliefs, full)
+    evidence, faithful = condense(full, plan.capacity.split_by(cuts), cuts)
     if model.is_averaged:
         variants = [model.with_family(family) for family in AVERAGED]
         each_family = [

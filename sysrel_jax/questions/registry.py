@@ -6,6 +6,7 @@ from typing import Any
 from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.methods.options import Options
 from sysrel_jax.questions.base import Question
+from sysrel_jax.questions.equal_lives import EqualLives
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.importance import Importance
 from sysrel_jax.questions.life import Life
@@ -13,7 +14,7 @@ from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.vary import Vary
 
-QUESTIONS: tuple[type[Question], ...] = (Life, Sensitivity, Importance, Requirement, Forecast, Vary)
+QUESTIONS: tuple[type[Question], ...] = (Life, EqualLives, Sensitivity, Importance, Requirement, Forecast, Vary)
 
 
 def all_settings() -> dict[str, Any]:

@@ -105,8 +105,8 @@ def _conflicts(posterior: Posterior) -> list[str]:
     """A warning for each item whose own tests failed far too often."""
     return [
         f"{failures:,.0f} of the {units:,.0f} tests of {name} failed, where the other tests and the priors allow about "
-        f"{expected:.2g}. They conflict: the parts may fail from a common cause, a part may be missing from the "
-        "structure, or the tests may differ in severity. Do not rely on the fit."
+        f"{expected:{',.0f' if expected >= 10 else '.2g'}}. They conflict: the parts may fail from a common cause, a "
+        "part may be missing from the structure, or the tests may differ in severity. Do not rely on the fit."
         for name, found, units, failures, expected in zip(posterior.structure.nodes, *posterior.conflicts, strict=True)
         if found
     ]

@@ -6,6 +6,7 @@ A key is ``NotRequired`` if only some methods or questions give it, or if a fit 
 from typing import NotRequired, TypedDict
 
 from sysrel_jax.questions.base import Estimate
+from sysrel_jax.questions.equal_lives import EqualLivesAnswer
 from sysrel_jax.questions.forecast import Count, ForecastAnswer
 from sysrel_jax.questions.importance import ImportanceAnswer
 from sysrel_jax.questions.requirement import RequirementAnswer
@@ -129,6 +130,7 @@ class Summary(TypedDict):
     maximum_likelihood: NotRequired[Likelihood]
     stress: NotRequired[dict[str, StressSummary]]
     stress_checks: NotRequired[list[StressCheckSummary]]
+    compare: NotRequired[EqualLivesAnswer]
     improve_first: NotRequired[list[str]]
     requirement: NotRequired[RequirementAnswer]
     forecast: NotRequired[ForecastAnswer]

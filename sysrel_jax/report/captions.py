@@ -6,6 +6,11 @@ CAPTIONS = {
         "The estimate with its limits, beside what the records say on their own. A part with tests of its own is "
         "shown against those alone. Past the end of the records, a curve rests on the model.",
     ),
+    "hazard": (
+        "Hazard rate",
+        "The failures per unit of age among the units that have lasted that long. A fall means early failures, and a "
+        "rise means wear-out. Both together are a bathtub.",
+    ),
     "forecast": ("Failures to come", "Among the units still running. Replacements are not counted."),
     "stress": (
         "Life against stress",

@@ -79,7 +79,7 @@ class Fit:
     def plot(self, kind: str = "reliability", nodes: list[str] | None = None) -> Figure:
         """A figure of some nodes, by default all.
 
-        ``kind`` is ``reliability``, ``probability``, ``stress``, ``forecast`` or ``sensitivity``.
+        ``kind`` is ``reliability``, ``probability``, ``hazard``, ``stress``, ``forecast`` or ``sensitivity``.
         """
         from sysrel_jax.results.pictures import fit_figure
 
@@ -251,6 +251,13 @@ class Node:
     def identified(self, at: ArrayLike) -> np.ndarray:
         """Whether the records determine the reliability at each age."""
         return self._posterior.curves(as_times(at)).identified[self._index].reshape(np.shape(at)).copy()
+
+    def hazard(self, at: ArrayLike) -> dict[str, np.ndarray]:
+        """The hazard rate at each age above 0: its median ``estimate``, with ``lower`` and ``upper`` limits."""
+        if not (times := as_times(at)).all():
+            raise InputError("A hazard rate at age 0 may be infinite. Give ages above 0.")
+        found = self._posterior.hazard(times)._asdict()
+        return {name: values[self._index].reshape(np.shape(at)) for name, values in found.items()}
 
     def b_life(self, percent: float = 10) -> Estimate:
         """The age by which ``percent`` have failed: ``estimate``, ``lower`` and ``upper``, or None if not reached."""

@@ -8,6 +8,7 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
+from sysrel_jax.questions.curves.hazard import hazard_data
 from sysrel_jax.questions.curves.paper import paper_nodes, probability_data
 from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end, reliability_data, sensitivity_data
 from sysrel_jax.questions.curves.stress import stress_data, stressed_parts
@@ -17,13 +18,14 @@ from sysrel_jax.report.figures import SERIES
 from sysrel_jax.report.html import Exhibit, exhibit
 from sysrel_jax.report.plots.forecast import forecast_plot
 from sysrel_jax.report.plots.groups import forest_plot, overlay_plot
+from sysrel_jax.report.plots.hazard import hazard_plot
 from sysrel_jax.report.plots.probability import probability_plot
 from sysrel_jax.report.plots.reliability import reliability_plot, sensitivity_plot
 from sysrel_jax.report.plots.stress import stress_plot, with_conditions
 from sysrel_jax.report.views.groups import compared_time, whole
 from sysrel_jax.report.views.importance import ranking
 
-FIT_KINDS = ("reliability", "probability", "stress", "forecast", "sensitivity")
+FIT_KINDS = ("reliability", "probability", "hazard", "stress", "forecast", "sensitivity")
 GROUP_KINDS = ("auto", "reliability", "probability", "forest")
 #: The most panels in one figure, and the most curves and probability plots in a report.
 PANELS, REPORTED, REPORTED_SHEETS = 60, 8, 6
@@ -40,6 +42,8 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
         raise InputError(f"A figure holds {PANELS} nodes at most, not {len(nodes)}. Choose some with nodes=[...].")
     if kind == "probability":
         return probability_plot(probability_data(posterior, summary, nodes), summary)
+    if kind == "hazard":
+        return with_conditions(hazard_plot(hazard_data(posterior, nodes, plot_end(summary)), summary), summary)
     if kind == "stress":
         return stress_plot(stress_data(posterior, nodes), summary)
     if kind == "sensitivity":
@@ -63,6 +67,8 @@ def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
         yield exhibit("stress", fit_figure(posterior, summary, "stress", stressed[:REPORTED_SHEETS]))
     estimated = [node for node in ageing if summary["nodes"][structure.nodes[node]].get("family") != "known"]
     if sheets := paper_nodes(posterior, estimated)[:REPORTED_SHEETS]:
+        if any(node.get("family") == "spline" for node in summary["nodes"].values()):
+            yield exhibit("hazard", fit_figure(posterior, summary, "hazard", sheets))
         yield exhibit("probability", fit_figure(posterior, summary, "probability", sheets))
     if summary["nodes"]["system"].get("sensitivity"):
         yield exhibit("sensitivity", fit_figure(posterior, summary, "sensitivity", nodes[:REPORTED_SHEETS]))

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import NO_CAUSE, Records
-from sysrel_jax.evidence.simulate import LifeTest
+from sysrel_jax.evidence.simulate import LifeTest, simulate
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.structure.graph import Structure
@@ -61,3 +62,16 @@ def pilot(structure: Structure, simulator: Callable[..., Records], seed: int) ->
     if not isinstance(records, Records):
         raise InputError(f"simulate returned a {type(records).__name__}. Return sysrel_jax.estimators.Records.")
     return Table(records, structure, Origin("simulate"))
+
+
+def most_failures(
+    structure: Structure, truth: Mapping[str, Distribution], tests: tuple[LifeTest, ...], slopes: Mapping[str, Any]
+) -> float:
+    """The mean number of failures of the part that fails most, over a few data sets that no replicate uses."""
+
+    def failures(key: Any) -> Any:
+        return tally(structure, simulate(key, structure, truth, tests, slopes)).possible_failures
+
+    return float(
+        jax.jit(lambda keys: jax.lax.map(failures, keys))(jax.random.split(jax.random.key(0), 8)).mean(axis=0).max()
+    )

@@ -1,5 +1,7 @@
 """From a scenario's settings to the simulation that runs it."""
 
+from functools import partial
+
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote
@@ -14,7 +16,7 @@ from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
 from sysrel_jax.questions.requirement import check_one_sided
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.studies.example_table import example_table, pilot
+from sysrel_jax.studies.example_table import example_table, most_failures, pilot
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.spec import Scenario, StudySpec, TestSpec
 from sysrel_jax.studies.truth import Estimand
@@ -23,6 +25,7 @@ from sysrel_jax.studies.truth import Estimand
 def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation, Inputs]:
     """Check a scenario against its method, and split it into its static and traced parts."""
     spec, structure = scenario.spec, scenario.structure
+    slopes = {part: np.array([own.get(name, 0.0) for name in spec.stress]) for part, own in spec.slopes.items()}
     try:
         check_use(spec)
         truth, tests = _lives(scenario), tuple(_life_test(spec, test) for test in spec.test)
@@ -40,14 +43,14 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
                 if table.records.stress is None:
                     raise InputError("simulate returned no stress, but the study has one. Fill in Records.stress.")
                 check_levels(table, spec)
-            job = Job(table, spec, scenario.parts)
+            typical = partial(most_failures, structure, truth, tests, slopes) if not user.simulate else None
+            job = Job(table, spec, scenario.parts, typical_failures=typical)
             effort, baseline = Effort.BANDS if spec.bands else Effort.POINT, BASELINES.get(spec.method)
             method = baseline.check(job, effort) if baseline else next(candidates(job, effort))[0]
             prior = method.prior(job)
     except InputError as error:
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
-    slopes = {part: np.array([own.get(name, 0.0) for name in spec.stress]) for part, own in spec.slopes.items()}
     target = Estimand(structure, _families(structure, method), spec.survived, spec.without)
     inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes, spec.require)
     return Simulation(target, method, rows, spec.level, user), inputs

@@ -14,6 +14,7 @@ from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
 from sysrel_jax.lifetimes.gamma_prior import LEAST_WEIGHT
 from sysrel_jax.methods.parametric.findings import Findings
+from sysrel_jax.methods.parametric.spline_checks import spline_weak_spots, spline_would_fit
 from sysrel_jax.methods.stress import describe_level
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.model.lives import Lives
@@ -254,5 +255,7 @@ CHECKS = (
     _limited,
     _misfit,
     _other_families,
+    spline_would_fit,
+    spline_weak_spots,
     _stopped,
 )

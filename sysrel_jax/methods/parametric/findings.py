@@ -39,9 +39,11 @@ class Findings:
         estimate, model = self.estimate, self.estimate.model
         total, parts = estimate.values["log_scale"].shape
         shape = estimate.plan.chains, total // estimate.plan.chains, parts, -1
-        sampled = {name: estimate.values[name].reshape(shape) for name, one in model.parameters.items() if one.sampled}
+        sampled = {name: estimate.values[name].reshape(shape) for name in model.coordinates}
         draws = np.concatenate(list(sampled.values()), axis=-1)
-        free = np.hstack([model.holders[name][:, None].repeat(own.shape[-1], axis=1) for name, own in sampled.items()])
+        free = np.hstack(
+            [model.coordinates[name][:, None].repeat(own.shape[-1], axis=1) for name, own in sampled.items()]
+        )
         effective = np.full(parts, np.fmin(estimate.diagnostics.effective, total))
         if self.method.runs_chains and not model.is_averaged:  # an average mixes its families' chains
             effective = np.fmin(

@@ -36,6 +36,11 @@ class FactorModel(NamedTuple):
     def items(self) -> tuple[int, ...]:
         return tuple(np.unique(self.records.item).tolist())
 
+    @property
+    def has_maximum(self) -> bool:
+        """An average has one for each of its families instead, and a flexible law follows the records too closely."""
+        return not (self.model.is_averaged or self.model.traits.flexible.any())
+
     def rivals(self, family: str) -> dict[str, "FactorModel"]:
         """This block with each other averaged family in place of this one, if it has such parts and is small."""
         present = family in self.model.traits.family
@@ -85,7 +90,7 @@ class MaximumLikelihood:
     def wanted(self, family: str) -> Iterator[FactorModel]:
         """The blocks whose maxima a summary needs, when the method is this family."""
         for block in self.blocks:
-            if not block.model.is_averaged:
+            if block.has_maximum:
                 yield from (block, *block.rivals(family).values())
 
     @cached_property
@@ -101,8 +106,8 @@ class MaximumLikelihood:
 
     @cached_property
     def maxima(self) -> list[Maximum | None]:
-        """By block; None under ``average``, which has a maximum for each family instead."""
-        return [None if block.model.is_averaged else self.maximum_of(block) for block in self.blocks]
+        """By block, its maximum, or None if it can have none."""
+        return [self.maximum_of(block) if block.has_maximum else None for block in self.blocks]
 
     @cached_property
     def values(self) -> Named:

@@ -80,8 +80,9 @@ class Parametric(Drawing):
         return None if plan is None else replace(self, plan=plan)
 
     def for_group(self, job: Job) -> Self:
-        """Whether a part with an exponential guess is exponential depends on the group's own failures."""
-        if job.base_prior == "fitted" or not np.isin(self.model.traits.prior, ("stated", "rate")).any():
+        """A spline's size, and whether a part with an exponential guess is exponential, follow the group's failures."""
+        guessed = job.base_prior == "calibrated" and np.isin(self.model.traits.prior, ("stated", "rate")).any()
+        if not (guessed or self.model.traits.flexible.any()):
             return self
         return replace(self, model=model_for(self.family, job))
 
@@ -192,7 +193,8 @@ class Parametric(Drawing):
     def _terms(self, rows: int) -> int:
         """Roughly at how many ages the likelihood evaluates each part."""
         points, _, spans, shares, order = self.plan.capacity
-        of_points = min(rows, (points or rows) * (order or rows))
+        stretches = 1 + self.model.size // 2 if self.model.traits.flexible.any() else 1
+        of_points = min(rows, (points or rows) * (order or rows) * stretches)
         return of_points + 2 * (spans or 0) + 2 * SHARE_POINTS * (rows if shares is None else shares)
 
     def footprint(self, rows: int, times: int) -> int:
@@ -212,12 +214,17 @@ def model_for(family: str, job: Job) -> Model:
     shape, and a vendor's MTBF speaks of a constant rate.
     """
     structure, records = job.structure, job.table.records
-    failed = tally(structure, take(records, records.failed)).possible_failures > 0 if records.failed.any() else None
+    failures = np.zeros(len(structure.components))
+    if records.failed.any():
+        failures = tally(structure, take(records, records.failed)).possible_failures
     names = []
     for j, name in enumerate(structure.components):
         part, stated = job.prior.of(name), name in job.parts and job.parts[name].family
         if stated and stated not in law_names():
             raise InputError(f"The family of {quote(name)} is {quote(stated)}. {suggest(stated, law_names())}")
         by_rate = isinstance(part.guess, Exponential) and part.shape is None and job.base_prior == "calibrated"
-        names.append(stated or ("exponential" if by_rate and (failed is None or not failed[j]) else family))
-    return Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)
+        names.append(stated or ("exponential" if by_rate and not failures[j] else family))
+    model = Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)
+    return model.sized(
+        job.typical_failures() if job.typical_failures and model.traits.flexible.any() else failures.max()
+    )

@@ -116,6 +116,7 @@ def _check(method: Method, job: Job, groups: int) -> None:
         "--stress": options.stress,
         "--limited": options.limited,
         "--method average": options.method == "average",
+        "a spline": isinstance(method, Parametric) and method.model.traits.flexible.any(),
         "--base-prior fitted": job.base_prior == "fitted",
         "--engine": options.engine != "auto",
     }.items():

@@ -125,6 +125,17 @@ class ParametricPosterior(Posterior):
     def mttf(self) -> Interval:
         return Interval(*map(np.asarray, self.estimate.mean_life(self.options.level)))
 
+    @quietly
+    def mean_life_draws(self) -> np.ndarray:
+        return np.asarray(self.estimate.lives.mean_life())
+
+    @quietly
+    def hazard(self, at: np.ndarray) -> Interval:
+        """A draw in which nothing survives to an age counts there as an infinite rate."""
+        rates = (np.asarray(one.lives.hazard(one.at)).swapaxes(0, 1) for one in self._in_blocks(at))
+        blocks = [self.estimate.interval(np.where(np.isnan(one), np.inf, one), self.options.level) for one in rates]
+        return Interval(*map(np.hstack, zip(*blocks, strict=True)))
+
     def sensitivity(self, at: np.ndarray) -> Slopes:
         draws = self.draws(at)
         return self.through_draws((draws - draws.mean(axis=0)) / len(draws))

@@ -26,8 +26,8 @@ class StressCheck(NamedTuple):
 
 
 def check_stress_model(maximum: MaximumLikelihood) -> list[StressCheck]:
-    """Under ``average`` the checks take the parts to be Weibull."""
-    blocks = (block._replace(model=block.model.with_family("weibull")) for block in maximum.blocks)
+    """The checks of each block. They take an averaged part, or a spline, to be Weibull."""
+    blocks = (block._replace(model=block.model.with_plain_families()) for block in maximum.blocks)
     return [_check_block(block) for block in blocks if block.model.traits.has_life.any() and block.records.failed.any()]
 
 

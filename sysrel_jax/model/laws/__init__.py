@@ -9,11 +9,13 @@ from sysrel_jax.model.laws.average import AVERAGE, average_law
 from sysrel_jax.model.laws.known import KNOWN, known_law
 from sysrel_jax.model.laws.lifetime import Lifetime
 from sysrel_jax.model.laws.one_shot import ONE_SHOT, one_shot_law
+from sysrel_jax.model.laws.spline import SPLINE, spline_law
 
 #: By name, the function that makes a law from a component's name, its prior, and the name of the default prior.
 LAWS: dict[str, Callable[[str, PartPrior, str], Law]] = {
     ONE_SHOT: one_shot_law,
     AVERAGE: average_law,
+    SPLINE: spline_law,
     KNOWN: known_law,
 }
 

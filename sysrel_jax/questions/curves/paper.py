@@ -107,6 +107,7 @@ def _paper(posterior: Posterior, summary: Summary, node: int) -> tuple[Paper, st
         "a block of parts": structure.same_as[node] >= len(structure.components) or altered_nodes(posterior.job)[node],
         "a mixture of families": "families" in members[0],
         "a family of more parameters": has_more,
+        "a spline": members[0].get("family") == "spline",
         "a known curve": members[0].get("family") == "known",
         "only a share can fail": "defective" in members[0],
         "survivors only": "survived" in summary,
