@@ -131,7 +131,7 @@ class Dirichlet(Nonparametric):
             return per_step * steps
         by_running_sums = self._unrolls and self.survived is None and not self.without
         sensitivities = 0 if by_running_sums else 48 * times * min(steps, GROUPS + times)
-        return 3 * per_step * steps + sensitivities
+        return 2 * per_step * steps + sensitivities
 
     def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
         return DirichletPosterior(self, job, saved)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +20,7 @@ from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
 from sysrel_jax.estimators.timeline import at_steps, chosen, last_true
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
-from sysrel_jax.numerics.scans import at_boundaries, compound, cumsum, with_edge
+from sysrel_jax.numerics.scans import at_boundaries, compound, one_at_a_time, with_edge
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int
@@ -54,17 +56,26 @@ def uncertainty(solution: Solution, with_areas: bool = False) -> Uncertainty:
     corrected first-order variance of ``links``. Once a curve has all but reached 0, the last size is kept; before it
     leaves 1, the size is the mass at risk.
     """
+    # One data set's arrays stay in a CPU's cache, and its running sums need no change of layout.
+    tree, arrays = solution.tree, solution[1:]
+    return one_at_a_time(lambda arrays: _uncertainty(Solution(tree, *arrays), with_areas), arrays)
+
+
+def _uncertainty(solution: Solution, with_areas: bool) -> Uncertainty:
     tree, slots, age = solution.tree, solution.slots, solution.age
     before_cell, before_atom, after_atom = at_risk(solution.masses)
     whole = before_cell[0] if age is None else after_atom[age]
-    last_alive = jnp.asarray(each(lambda up: last_true(up * whole > RESOLUTION), solution.up))
-    own_slots = jnp.minimum(slots, jnp.maximum(last_alive, 0)[:, None])
+    steps_alive = _by_row(lambda up: jnp.searchsorted(-up * whole, -RESOLUTION), solution.up)
+    own_slots = jnp.minimum(slots, jnp.maximum(steps_alive - 1, 0)[:, None])
     survival, failure = _pick(solution.up, own_slots), _pick(solution.down, own_slots)
     risk, outliving = before_atom[own_slots], jnp.broadcast_to(after_atom[slots], own_slots.shape)
 
     cells, atoms = (_counted(solution, own) for own in solution.masses[:2])
-    has_failed = _pick(each(cumsum, atoms), own_slots) > 0
+    has_failed = _by_row(_first_failure, atoms)[:, None] <= own_slots
     spread = each(lambda cell, atom: _relative_variance(cell + atom, before_cell), cells, atoms)
+    if solution.is_unrolled:  # so that the compiler can drop those that are not used
+        unused = jnp.zeros_like(before_cell)
+        spread = [own if exact else unused for own, exact in zip(spread, tree.has_exact_variance, strict=True)]
     size = ratio(failure, survival * _pick(spread, own_slots), risk + 1) - 1
     size = jnp.where(~has_failed & (risk < size), risk, size)
 
@@ -83,6 +94,17 @@ def uncertainty(solution: Solution, with_areas: bool = False) -> Uncertainty:
     certain = tree.never_fails[:, None] | (slots <= (-1 if age is None else age))
     size, outliving = jnp.where(certain, EXACT, jnp.maximum(size, LEAST_SIZE)), jnp.where(certain, EXACT, outliving)
     return Uncertainty(size, outliving, area_variance)
+
+
+def _by_row(function: Callable[[Array], Array], rows: Rows) -> Array:
+    """A function of each row, stacked."""
+    return jnp.stack([function(row) for row in rows]) if isinstance(rows, list) else jax.vmap(function)(rows)
+
+
+def _first_failure(atoms: Array) -> Array:
+    """The first step that holds a failure, or the number of steps. For one row, ``argmax`` is the fastest search."""
+    first = jnp.argmax(atoms > 0)
+    return jnp.where(atoms[first] > 0, first, len(atoms))
 
 
 def _pick(rows: Rows, steps: Int[Array, "nodes times"]) -> Float[Array, "nodes times"]:
