@@ -19,7 +19,9 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Raw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.numerics.arrays import constant
 from sysrel_jax.numerics.rows import LISTED
+from sysrel_jax.numerics.scans import one_at_a_time
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
@@ -91,6 +93,10 @@ class Dirichlet(Nonparametric):
     def _makes_draws(self) -> bool:
         return self.effort is not Effort.POINT and self.band != "default"
 
+    @property
+    def _has_variance(self) -> bool:
+        return self.effort is not Effort.POINT and self.band == "default"
+
     def _solve(self, records: Records, prior: Prior, at: Array) -> Solution:
         return solve(
             self.structure,
@@ -102,10 +108,16 @@ class Dirichlet(Nonparametric):
             unroll=self._unrolls and not self._makes_draws,
             survived=self.survived,
             without=self.without,
+            alone=self._has_variance,
         )
 
     def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
-        solution, is_full = self._solve(records, prior, at), self.effort is Effort.FULL
+        if self._has_variance:  # its many arrays stay in a CPU's cache only for one data set
+            return one_at_a_time(self._estimate, key, records, prior, at)
+        return self._estimate(key, records, prior, at)
+
+    def _estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
+        solution, is_full = self._solve(constant(records), prior, at), self.effort is Effort.FULL
         if is_full:
             found = point_estimate(solution)._asdict()
         else:
@@ -114,7 +126,7 @@ class Dirichlet(Nonparametric):
         if self._makes_draws:
             found["draws"] = draw(key, solution, Sampling(self.draws, None, self._unrolls))
             found["areas"], for_mean_life = recorded_areas(solution, found["draws"]), ["areas"]
-        elif self.effort is not Effort.POINT:
+        elif self._has_variance:
             found |= uncertainty(solution, with_areas=is_full)._asdict()
             for_mean_life = ["area_variance"]
         return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", *for_mean_life])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax.numpy as jnp
 
 from sysrel_jax.errors import Obstacle, quote
-from sysrel_jax.estimators._dirichlet.levels import looped_curves
+from sysrel_jax.estimators._dirichlet.levels import listed_curves, looped_curves
 from sysrel_jax.estimators._dirichlet.measure import posterior_measure
 from sysrel_jax.estimators._dirichlet.recursion import Masses, StepCurve, unrolled_curves
 from sysrel_jax.estimators._dirichlet.tree import Tree
@@ -93,8 +93,13 @@ def solve(
     unroll: bool,
     survived: ArrayLike | None,
     without: Sequence[str],
+    alone: bool = False,
 ) -> Solution:
-    """Check the inputs and run the recursion. The arguments are those of :func:`sysrel_jax.estimators.dirichlet`."""
+    """Check the inputs and run the recursion. The arguments are those of :func:`sysrel_jax.estimators.dirichlet`.
+
+    With ``alone``, an unrolled tree is laid out for one data set at a time: its arrays run along the steps, and not
+    across a batch.
+    """
     check_structure(structure)
     for name in (name for name, part in prior.parts.items() if part.known is not None):
         raise Obstacle(f"the dirichlet method cannot use the known part {quote(name)}", "Use beta-stacy or weibull.")
@@ -103,10 +108,14 @@ def solve(
     prior, asked = first_order((prior, asked))
     tree = Tree(structure, parts_named(structure, without))
     unroll = unroll and len(structure.components) <= LISTED
-    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll)
+    line, masses = posterior_measure(structure, records, prior, asked, cells, by_measure, unroll and not alone)
     slots, age = (line.slots, None) if survived is None else (line.slots[:-1], line.slots[-1])
 
-    vertices = (unrolled_curves if unroll else looped_curves)(structure, masses)
+    if unroll and alone:
+        masses = Masses(list(masses.cell), list(masses.atom), masses.gone)
+        vertices = listed_curves(structure, masses)
+    else:
+        vertices = (unrolled_curves if unroll else looped_curves)(structure, masses)
     overall = tree.nodes(vertices.up)
     overall_down = 1 - overall if without else chosen(vertices.down, structure.vertices)
     up, down = given_survival(overall, age), failed_since(overall, overall_down, age)
