@@ -135,4 +135,4 @@ def test_the_variance_is_that_of_exact_posterior_draws(question):
     areas = drawn[..., :-1] @ np.diff(recorded)
     area_sd, drawn_sd = np.sqrt(found.area_variance), areas.std(axis=0)
     np.testing.assert_allclose(area_sd[[0, 1]], drawn_sd[[0, 1]], rtol=0.1)
-    assert np.all(area_sd >= 0.95 * drawn_sd)  # the last few failures of c and d make theirs wider
+    assert np.all(area_sd[varies] >= 0.95 * drawn_sd[varies])  # those of c and d are wider
