@@ -13,7 +13,7 @@ from sysrel_jax.io.files import write_atomically
 
 TOPICS = ["dirichlet", "beta_stacy", "weibull", "joint", "commands", "groups", "scale", "reading"]
 MANUAL = HERE.parent / "docs" / "performance.md"
-HEADERS = ["Work", "sysrel_jax", "Compared with", "Ratio", "Estimand", "Compilation"]
+HEADERS = ["Work", "sysrel_jax", "Compared with", "Ratio", "Target", "Compilation"]
 
 
 def main() -> None:

@@ -77,7 +77,7 @@ def main() -> int:
         verdict = "" if before / now >= target else "missed"
         rows.append([name, f"{now:.3g} s", f"{before:.3g} s", f"{before / now:.1f}x", f"{target}x", verdict])
         print(*rows[-1], sep="  ", flush=True)
-    print(markdown(["Work", "This code", "The release", "Faster by", "Estimand", ""], rows))
+    print(markdown(["Work", "This code", "The release", "Faster by", "Target", ""], rows))
     return 1 if any(row[-1] for row in rows) else 0
 
 
