@@ -39,7 +39,10 @@ class Patient(Baseline):
             "retry": records.time[0] > self.draws / 2,
         }
 
-    def fallback(self, retry):
+    def retry(self, estimate):
+        return estimate["retry"]
+
+    def fallback(self, retry, estimate=None):
         return replace(self, draws=self.draws + 1) if self.draws < 3 else None
 
     def footprint(self, rows, times):
