@@ -65,7 +65,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         for node, own in enumerate(nodes):
             _extend(own, {key: values[node] for key, values in answer.nodes.items() if node in values})
     warnings = [*table.all_warnings, *(text for answer in answers for text in answer.warnings)]
-    notes = [*table.notes, *posterior.notes()]
+    notes = [*posterior.notes(), *table.notes]
     return plain(
         summary | {"nodes": dict(zip(job.structure.nodes, nodes, strict=True)), "notes": notes, "warnings": warnings}
     )
