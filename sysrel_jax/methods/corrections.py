@@ -12,7 +12,8 @@ import numpy as np
 from sysrel_jax.errors import listing, quote
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.factors import block_factors
-from sysrel_jax.methods.base import Method
+from sysrel_jax.methods.base import Effort, Method
+from sysrel_jax.methods.dirichlet import Dirichlet
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.parametric.method import Parametric
@@ -62,6 +63,13 @@ def wrong_draws(method: Method | None, made_in: int) -> list[str]:
 def has_older_prior(method: Method | None, made_in: int) -> bool:
     """Whether some redundant part of this set-up had a more hopeful default prior in a format."""
     return made_in < 3 and isinstance(method, Parametric) and _redundant_by_default(method.model)
+
+
+def has_older_limits(method: Method | None, made_in: int) -> bool:
+    """Whether a format took this set-up's limits from Dirichlet draws, which were too narrow for nested parts."""
+    return (
+        made_in < 3 and isinstance(method, Dirichlet) and method.effort is not Effort.POINT and method.band == "default"
+    )
 
 
 def _redundant_by_default(model: Model) -> bool:

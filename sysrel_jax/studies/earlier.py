@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysrel_jax.io.files import PathLike
-from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
+from sysrel_jax.methods.corrections import FORMAT, has_older_limits, has_older_prior, wrong_draws
 from sysrel_jax.studies.batches import chunks
 from sysrel_jax.studies.identity import digest
 from sysrel_jax.studies.moments import Totals
@@ -63,6 +63,8 @@ def open_earlier(
         warnings.append(f"This folder has format 1, so its results have that format's priors and limits. {again}")
     elif any(has_older_prior(one.method, made_in) for one in simulations):
         warnings.append(f"These results have an earlier prior for redundant parts, which was too hopeful. {again}")
+    elif any(has_older_limits(one.method, made_in) for one in simulations):
+        warnings.append(f"These results have Dirichlet's earlier limits, which came from draws. {again}")
     return EarlierStudy(found, list(dict.fromkeys(warnings)))
 
 
