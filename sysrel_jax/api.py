@@ -11,6 +11,7 @@ from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.models import read_model
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
+from sysrel_jax.methods.repaired import for_repaired_units
 from sysrel_jax.methods.stress import with_stress_terms
 from sysrel_jax.methods.temperatures import read_temperatures
 from sysrel_jax.questions.registry import all_settings, split_settings
@@ -134,10 +135,10 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     options, questions = split_settings(given)
     model = read_model(system, priors)
     table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
-    table = with_stress_terms(table, options)
+    table, options, parts = for_repaired_units(with_stress_terms(table, options), options, model.parts)
     from sysrel_jax.methods.job import Job
 
-    job = Job(replace(table, warnings=(*table.warnings, *model.warnings)), options, model.parts, questions=questions)
+    job = Job(replace(table, warnings=(*table.warnings, *model.warnings)), options, parts, questions=questions)
     for question in questions:
         question.check(job)
     return job

@@ -17,6 +17,10 @@ GROUPS = 100_000
 COMPARED = 30
 TIMES = 10_000
 PERIODS = 240
+#: The failures of one part of one unit that a forecast may expect within its horizon.
+RENEWALS = 200
+#: The minimal repairs of one part in a log. Its reliability as new is about exp(-repairs), which must not underflow.
+MENDINGS = 400
 PLANNED_UNITS = 10**6
 DRAWS = 100_000
 REPLICATES = 10**9

@@ -43,7 +43,7 @@ def kaplan_meier(records: Records, events: np.ndarray, backwards: bool = False) 
 def empirical_curves(table: Table) -> dict[int, Empirical]:
     """A curve for each node that has one: from its own tests, or else from those of a plain block around it."""
     structure, found = table.structure, {}
-    for item in table.items[::-1]:
+    for item in () if table.exposure else table.items[::-1]:
         rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
         if rows.interval.any() or (rows.stress is not None and rows.stress.any()):
             continue

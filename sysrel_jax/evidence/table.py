@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle
+from sysrel_jax.evidence.history import History
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.units import units_inside
@@ -58,6 +59,14 @@ class Table:
         Each row's level of each stress that was asked for, as written, by the name that the user gave.
     ageless
         Whether these are pass/fail tests with no age. They are then held as if examined at age 1.
+    in_service
+        How many units of each row are still in use, where that is not simply those that have not failed.
+    repair
+        What follows a failure, if the units are repaired: ``replace`` or ``minimal``.
+    history
+        The log whose spells the records are, in the order of :meth:`History.spells`.
+    exposure
+        Whether the rows stand for failures over running time. Their ages then mean nothing singly.
     """
 
     records: Records
@@ -70,6 +79,10 @@ class Table:
     groups: Labels | None = None
     stresses: dict[str, np.ndarray] = field(default_factory=dict)
     ageless: bool = False
+    in_service: np.ndarray | None = None
+    repair: str | None = None
+    history: History | None = None
+    exposure: bool = False
 
     def obstruct(self, rows: np.ndarray, reason: str, remedy: str) -> None:
         """Raise an :class:`Obstacle` if any row that counts is marked, naming the first."""
@@ -86,6 +99,25 @@ class Table:
     def units(self, rows: np.ndarray | bool = True) -> int:
         return int(self.records.count.sum(where=rows))
 
+    @property
+    def serving(self) -> np.ndarray:
+        """How many units of each row are still in use."""
+        if self.in_service is None:
+            return np.where(self.records.failed, 0.0, self.records.count)
+        return self.in_service
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The units, the failures and the units running, as a summary gives them. A log adds ``planned``."""
+        failed = self.units(self.records.failed)
+        if (log := self.history) is not None:
+            failed, running = int(log.events.failed.sum()), int(log.in_service.sum())
+            planned = len(log.events.failed) - failed
+            return {"units": len(log.names), "failed": failed, "running": running, "planned": planned}
+        if self.exposure:
+            return {"units": int(self.serving.sum()), "failed": failed, "running": int(self.serving.sum())}
+        return {"units": self.units(), "failed": failed, "running": self.units() - failed}
+
     @cached_property
     def end(self) -> float:
         """The age of the last record."""
@@ -101,7 +133,7 @@ class Table:
         """The warnings of reading, and those that follow from these rows, which may be one group of a table."""
         returns_only = not self.has(~self.records.failed) and self.items == (self.structure.system,)
         others = tuple(text for text in self.warnings if text != RETURNS_ONLY)
-        return (*others, RETURNS_ONLY) if returns_only else others
+        return (*others, RETURNS_ONLY) if returns_only and not self.exposure else others
 
     @property
     def blames(self) -> np.ndarray:

@@ -50,6 +50,10 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
     estimated = [j for j, name in enumerate(job.structure.components) if job.prior.of(name).known is None]
     if set(estimated) - set(job.table.items) and job.table.has(job.table.blames):
         order.append(order.pop(1))  # only the causes speak of some parts, and beta-stacy ignores them
+    first_reason = "it is the first method that can use every row"
+    if job.table.repair and job.table.has(job.table.records.failed):
+        order.insert(0, order.pop(order.index("weibull")))
+        first_reason = "spares, replacement and availability need a curve that goes past the records"
     refusals: list[InputError] = []
     for name in order:
         try:
@@ -57,7 +61,7 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
         except InputError as error:
             refusals.append(error)
             continue
-        yield method, "; ".join(map(_reason, refusals)) or "it is the first method that can use every row"
+        yield method, "; ".join(map(_reason, refusals)) or first_reason
     if len(refusals) == len(order):
         raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))
 

@@ -41,13 +41,17 @@ def split_by_group(job: Job) -> dict[str, Job]:
     assert job.table.groups is not None
     names, labels = job.table.groups
     order = np.argsort(labels, kind="stable")
-    found = {}
+    table, found = job.table, {}
+    histories = table.history.by_group(len(names)) if table.history else [None] * len(names)
     for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(labels, minlength=len(names)))[:-1])):
         if job.table.records.count[rows].any():
             options = job.options.model_copy(
                 update={"at": tuple(job.times.tolist()), "seed": (job.options.seed + i) % 2**63}
             )
-            found[names[i]] = replace(job.with_records(take(job.table.records, rows)), options=options)
+            in_service = None if table.in_service is None else table.in_service[rows]
+            own = job.with_records(take(table.records, rows)).table
+            own = replace(own, in_service=in_service, history=histories[i])
+            found[names[i]] = replace(job, table=own, options=options)
     return found
 
 

@@ -54,6 +54,8 @@ SPECIAL_SETTINGS = {
     "--pool": "weibull",
     "--forecast": "weibull",
     "--compare": "weibull",
+    "--replace": "weibull",
+    "--availability": "weibull",
     "--rule paper": "beta-stacy",
     "a known part": "beta-stacy or weibull",
     "a range for the shape": "weibull",
@@ -88,7 +90,9 @@ class Job:
     def with_records(self, records: Records) -> Self:
         """The same analysis of other rows, which have no line numbers."""
         origin = replace(self.table.origin, numbers=None)
-        return replace(self, table=replace(self.table, records=records, origin=origin, groups=None))
+        return replace(
+            self, table=replace(self.table, records=records, origin=origin, groups=None, in_service=None, history=None)
+        )
 
     @property
     def structure(self) -> Structure:

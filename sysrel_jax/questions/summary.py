@@ -35,7 +35,6 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
             answers.append(question.answer_again(posterior, earlier) if earlier else question.answer(posterior))
 
     sources = {"every component": options.prior} | {name: _source(part) for name, part in job.parts.items()}
-    failed = table.units(table.records.failed)
     summary: dict[str, Any] = {
         "format": FORMAT,
         "method": posterior.method.name,
@@ -47,9 +46,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         "at": at,
         "data": {
             "source": table.origin.name,
-            "units": table.units(),
-            "failed": failed,
-            "running": table.units() - failed,
+            **table.counts,
             "last": table.end,
             "columns": table.columns,
             "unused_columns": table.unused,

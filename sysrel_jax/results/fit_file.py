@@ -5,12 +5,14 @@ import hashlib
 import json
 import math
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.history import Events, History
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
@@ -24,6 +26,8 @@ from sysrel_jax.structure.graph import Gate, Structure
 
 KIND = "sysrel_jax fit"
 _TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
+#: The arrays of a history that have a value for each unit.
+_BY_UNIT = ("start", "end", "in_service", "group")
 
 
 def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: str, made_in: int) -> None:
@@ -39,6 +43,7 @@ def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: s
         "table_notes": table.notes,
         "table_warnings": table.warnings,
         "records": {name: _encode(values) for name, values in table.records._asdict().items() if values is not None},
+        "service": _service(table),
         "posterior": {name: _encode(values) for name, values in posterior.save().items()},
     }
     content = dict(summary) | {"format": FORMAT, "saved": saved}
@@ -84,9 +89,33 @@ def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> 
     unused, notes, warnings = map(tuple, (data["unused_columns"], table_notes, saved["table_warnings"]))
     origin, ageless = Origin(data["source"]), data.get("ageless", False)
     table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
+    table = _with_service(table, saved.get("service", {}))
     parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
     options, questions = split_settings(saved["options"])
     return Job(table, migrated_options(options, made_in, summary["method"], summary.get("engine")), parts, questions)
+
+
+def _service(table: Table) -> dict[str, Any]:
+    """What a table knows beside its records: the units in service, how they are repaired, and their log."""
+    found: dict[str, Any] = {"repair": table.repair, "exposure": table.exposure}
+    if table.in_service is not None:
+        found["in_service"] = _encode(table.in_service)
+    if (log := table.history) is not None:
+        found["names"] = log.names.tolist()
+        found["units"] = {name: _encode(getattr(log, name)) for name in _BY_UNIT}
+        found["events"] = {name: _encode(values) for name, values in log.events._asdict().items() if len(values)}
+    return found
+
+
+def _with_service(table: Table, stored: dict[str, Any]) -> Table:
+    """The inverse of :func:`_service`. Formats 1 and 2 hold none of it."""
+    in_service, history = _decode(stored["in_service"]) if "in_service" in stored else None, None
+    if "names" in stored:
+        no_events = Events(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, bool))
+        events = no_events._replace(**decoded(stored["events"]))
+        history = History(np.array(stored["names"], object), events=events, **decoded(stored["units"]))
+    repair, exposure = stored.get("repair"), stored.get("exposure", False)
+    return replace(table, in_service=in_service, repair=repair, history=history, exposure=exposure)
 
 
 def decoded(arrays: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -20,17 +20,24 @@ _NAMED = [
     for form in ("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y", "%d%b%Y")
 ]
 _FORMATS = [*_NUMERIC, *_NAMED, *(form.replace("%Y", "%y") for form in _NUMERIC + _NAMED)]
+#: A date is long ago if it precedes the cut-off by this share of the records' span, and by more than this many days.
+_LONG_SHARE, _LONG_DAYS = 0.1, 31
 _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
 class Service(NamedTuple):
-    """Each unit's age, whether it has an end date, whether it ended and started by the cut-off, and notes."""
+    """Each unit's age, whether it has an end date, whether it ended and started by the cut-off, and notes.
+
+    ``long_ago`` marks the end dates that lie well before the cut-off, or with none before the latest date.
+    """
 
     age: np.ndarray
     ended: np.ndarray
     in_time: np.ndarray
     started: np.ndarray
     notes: list[str]
+    long_ago: np.ndarray
+    age_at_cut_off: np.ndarray
 
 
 def _days(text: str, form: str | None) -> float:
@@ -71,8 +78,11 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
     return best[0] if best else None
 
 
-def read_service(found: dict[str, Column], reading: Reading) -> Service:
-    """Every age stops at the cut-off, so a failure after it counts as a unit still running."""
+def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | None = None) -> Service:
+    """Every age stops at the cut-off, so a failure after it counts as a unit still running.
+
+    With ``unit``, which is each row's unit, a start date need be given in only one of a unit's rows.
+    """
     if not {"start", "end"} <= found.keys() or {"time", "time_end"} & found.keys():
         raise InputError("Ages from dates need both --start and --end, and no time or time_end column beside them.")
     columns = [found["start"], found["end"]]
@@ -85,7 +95,16 @@ def read_service(found: dict[str, Column], reading: Reading) -> Service:
         style = f"in the format {form}" if form else "such as 2024-03-15"
         column.refuse(np.isnan(days[-1]) & ~blank, f"which is not a date {style}. Correct it, or give --date-format.")
     start, end = days
-    columns[0].refuse(np.isnan(start), "but every unit needs a start date. Fill it in, or remove the row.")
+    if unit is not None:
+        earliest = np.full(unit.max() + 1, np.nan)
+        np.fmin.at(earliest, unit, start)
+        columns[0].refuse(
+            start > earliest[unit], "but another row gives this unit an earlier date into service. Give it only one."
+        )
+        start = earliest[unit]
+    columns[0].refuse(
+        np.isnan(start), f"but every unit needs a start date. Fill it in, or remove the row.{_in_log(unit)}"
+    )
     columns[1].refuse(end < start, "which is before the start date. Correct one of the two.")
     if reading.as_of is None:
         columns[1].refuse(
@@ -105,6 +124,16 @@ def read_service(found: dict[str, Column], reading: Reading) -> Service:
         notes.append(f"{late:,} row(s) end after the cut-off, and count as running at it.")
     if (unborn := np.sum(start > cut)) > 0:
         notes.append(f"{unborn:,} row(s) start after the cut-off, so they were not yet in service and are not counted.")
-    # Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds.
-    age = np.round(np.maximum(np.fmin(end, cut) - start, 0.0) * 86_400_000) / 86_400_000
-    return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes)
+    latest = end.max() if reading.as_of is None else cut
+    long_ago = latest - end > max(_LONG_SHARE * (latest - start.min()), _LONG_DAYS)
+    age, at_cut_off = _age(start, np.fmin(end, cut)), _age(start, latest)
+    return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes, long_ago, at_cut_off)
+
+
+def _age(start: np.ndarray, end: np.ndarray | float) -> np.ndarray:
+    """Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds."""
+    return np.round(np.maximum(end - start, 0.0) * 86_400_000) / 86_400_000
+
+
+def _in_log(unit: np.ndarray | None) -> str:
+    return " If a unit has several rows, name its column with --unit." if unit is None else ""

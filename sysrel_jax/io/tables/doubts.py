@@ -105,6 +105,14 @@ def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
                         "the failures were found. Give --layout readout if the same units go on from row to row, or "
                         "--layout pass-fail if each row is of other units. If a row is one unit, name it with --ignore."
                     )
+                if role == "count" and vocabulary.tally_of(column.header) == "failed":
+                    raise InputError(
+                        f"{roles.name}: the column {quote(column.header)}, with values such as "
+                        f"{quote(column.sample[0])}, may count failures. Give --layout exposure if they came during "
+                        "the row's running time. Name it with --count only if that many units each failed at just that "
+                        "age, or with --ignore if it says nothing of them. If they were found among units tested or "
+                        "at risk, add a column of those, and give --layout pass-fail or readout."
+                    )
                 either = "--cause or --item" if role == "cause" else flag(role)
                 raise InputError(
                     f"{roles.name}: the column {quote(column.header)}, with values such as {quote(column.sample[0])}, "
@@ -138,7 +146,7 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     return [role for role in looks if looks[role]]
 
 
-def repairs(roles: Roles, records: Records, groups: Labels | None) -> list[str]:
+def repairs(roles: Roles, records: Records, groups: Labels | None) -> str | None:
     """A warning if one serial number fails and then has another row, as in the history of a repaired unit."""
     for column in roles.free:
         if not vocabulary.SERIALS.fullmatch(vocabulary.normal(column.header)) or not column.sample:
@@ -161,12 +169,12 @@ def repairs(roles: Roles, records: Records, groups: Labels | None) -> list[str]:
         repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over("serial", "item", "group"))
         if len(repeated):
             serial, place = quote(repeated["serial"][0]), column.sheet.origin.row(repeated["index"][0])
-            return [
+            return (
                 f"{quote(column.header)} {serial} ({place}) appears more than once, and again after a failure, as in "
-                "a repair history. Each row was taken as a new unit that is not repaired. Keep each unit's first "
-                "failure, or give the ages since it was renewed."
-            ]
-    return []
+                "a repair history. Each row was taken as a new unit that is not repaired. Unless the ages are those "
+                f"since each repair, give --unit {quote(column.header)} with --repair replace or --repair minimal."
+            )
+    return None
 
 
 def _all_differ(cells: pl.Series) -> bool:

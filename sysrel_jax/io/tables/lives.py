@@ -18,7 +18,8 @@ from sysrel_jax.numerics.tolerances import TIE
 class LifeColumns(NamedTuple):
     """Each row's age or interval, and whether it failed, if anything but its cause says so.
 
-    With dates, ``in_time`` and ``started`` say whether the row ended, and started, by the cut-off.
+    With dates, ``in_time`` and ``started`` say whether the row ended, and started, by the cut-off, and
+    ``long_ago`` whether it ended well before. ``planned`` and ``retired`` mark those statuses.
     """
 
     time: np.ndarray
@@ -26,6 +27,9 @@ class LifeColumns(NamedTuple):
     failed: np.ndarray | None
     in_time: np.ndarray | bool = True
     started: np.ndarray | bool = True
+    long_ago: np.ndarray | bool = False
+    planned: np.ndarray | bool = False
+    retired: np.ndarray | bool = False
 
 
 def read_lives(
@@ -46,6 +50,7 @@ def read_lives(
         columns["time"].refuse(np.isnan(lives.time), "but every row needs an age. Fill it in, or remove the row.")
     if status is None:
         return lives
+    lives = lives._replace(planned=status.planned & lives.in_time, retired=status.retired & lives.in_time)
     if "time_end" not in columns:
         columns["status"].refuse(status.interval, "but no column ends the interval. Name one with --time-end.")
     if status.left.any():
@@ -67,7 +72,31 @@ def _from_dates(
     columns["end"].refuse(
         failed & ~service.ended, "but the unit is marked as failed. Give the date, or correct the status."
     )
-    return LifeColumns(service.age, None, failed, service.in_time, service.started)
+    if status is not None:
+        columns["end"].refuse(
+            (status.planned | status.retired) & ~service.ended, "but the unit has left service. Give the date."
+        )
+    return LifeColumns(service.age, None, failed, service.in_time, service.started, service.long_ago)
+
+
+def read_in_service(lives: LifeColumns, failed: np.ndarray, count: np.ndarray, notes: list[str]) -> np.ndarray | None:
+    """How many units of each row are still in use; None if all those are that have not failed."""
+    left = ~failed & (lives.planned | lives.retired)
+    unseen = ~failed & ~left & lives.long_ago
+    if not (left | unseen).any():
+        return None
+    notes += left_service_notes(count[left], count[unseen])
+    return np.where(failed | left | unseen, 0.0, count)
+
+
+def left_service_notes(left: np.ndarray, unseen: np.ndarray) -> list[str]:
+    """Notes on the unfailed units that no forecast counts, given their numbers by row."""
+    reasons = {"left service unfailed": left.sum(), "were last seen running well before the cut-off": unseen.sum()}
+    return [
+        f"{units:,.0f} unit(s) {why}. Their running time counts, but they are not forecast."
+        for why, units in reasons.items()
+        if units
+    ]
 
 
 def read_ages(column: Column, style: Style, notes: list[str], star: float | None = None) -> np.ndarray:

@@ -10,6 +10,7 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import NO_CAUSE
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.roles import Roles
 from sysrel_jax.io.tables.summaries import TOTAL
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.blocks import Block, Part
@@ -99,6 +100,27 @@ class Causes:
         masked = ~single & (possible != allowed).any(axis=1)
         candidates = kinds if whole_kinds.all() else possible
         return cause.astype(np.int32), candidates[row_pair] if masked.any() else None
+
+
+def read_outcomes(
+    roles: Roles,
+    causes: Causes | None,
+    structure: Structure | None,
+    failed: np.ndarray,
+    counted: np.ndarray,
+    items: Column | None,
+) -> tuple[Structure, np.ndarray, np.ndarray, np.ndarray | None]:
+    """The structure, which is assumed if none is given, and each row's item, cause and candidates."""
+    if structure is None:
+        structure, assumed = assume_structure(causes.found(failed) if causes else [], items, counted)
+        roles.notes += assumed
+    item = np.full(len(failed), structure.system, np.int32) if items is None else read_items(items, structure, counted)
+    if causes is not None:
+        return structure, item, *causes.resolve(structure, failed, item)
+    # With no cause column, only an item of one component has a known cause.
+    members = [structure.members(vertex) for vertex in structure.vertices]
+    own = np.array([found[0] if len(found) == 1 else NO_CAUSE for found in members], np.int32)
+    return structure, item, np.where(failed, own[item], np.int32(NO_CAUSE)), None
 
 
 def _blamed_nodes(structure: Structure, names: list[str], item: int) -> tuple[list[int], str | None]:

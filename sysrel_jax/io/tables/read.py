@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.history import REPLACE
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.io.tables import conditions, doubts, layouts, outcomes
-from sysrel_jax.io.tables.lives import read_counts, read_entries, read_lives
+from sysrel_jax.io.tables import conditions, doubts, layouts, log_patterns, logs, outcomes
+from sysrel_jax.io.tables.lives import read_counts, read_entries, read_in_service, read_lives
 from sysrel_jax.io.tables.roles import Reading, Roles
 from sysrel_jax.io.tables.sources import read_sheet
 from sysrel_jax.structure.graph import Structure
@@ -27,10 +28,17 @@ def read_table(
     doubts.refuse_uncalculated(roles)
     standard = layouts.choose(roles).standard(roles)
     doubts.check_unused(roles)
+    if "unit" in standard.columns:
+        return logs.read_log(roles, structure, stresses)
     columns, style, notes = standard.columns, roles.style, roles.notes
     causes = outcomes.Causes(columns["cause"], structure) if "cause" in columns else None
     lives = read_lives(columns, causes, standard.reading or reading, style, notes)
-    failed = lives.failed if causes is None else causes.settle(lives.failed, structure)
+    failed = causes.settle(None, structure) if causes and lives.failed is None else lives.failed
+    doubt = None
+    if standard.reading is None and failed is not None:
+        doubt = log_patterns.check_for_history(roles, lives.time, (failed & lives.in_time) | lives.planned)
+    if causes is not None and lives.failed is not None:
+        causes.settle(lives.failed, structure)
     count = read_counts(columns["count"], style, notes) if "count" in columns else np.ones(len(lives.time))
     if not count.any():
         raise InputError(f"{roles.name}: every count is 0, so there are no records. Add some units.")
@@ -38,16 +46,8 @@ def read_table(
     counted = count > 0
     failed = counted if failed is None else failed & lives.in_time & counted
 
-    if structure is None:
-        structure, assumed = outcomes.assume_structure(
-            causes.found(failed) if causes else [], columns.get("item"), counted
-        )
-        notes += assumed
-    item = np.full(len(count), structure.system, np.int32)
-    if "item" in columns:
-        item = outcomes.read_items(columns["item"], structure, counted)
-    cause, candidates = (
-        causes.resolve(structure, failed, item) if causes else (_own_causes(structure, failed, item), None)
+    structure, item, cause, candidates = outcomes.read_outcomes(
+        roles, causes, structure, failed, counted, columns.get("item")
     )
     records = Records(lives.time, failed, cause, item, count, lives.time_end, None, candidates)
     if "entry" in columns:
@@ -55,7 +55,10 @@ def read_table(
     groups = conditions.read_groups(columns["by"]) if by is not None else None
     levels = {name: conditions.read_stress(columns[f"stress {name}"], style, notes) for name in stresses}
 
-    warnings = roles.warnings + (doubts.repairs(roles, records, groups) if standard.reading is None else [])
+    if standard.reading is None:
+        doubt = doubt or doubts.repairs(roles, records, groups)
+    exposure = standard.exposed is not None
+    in_service = read_in_service(lives, failed, count, notes) if standard.exposed is None else standard.exposed * 1.0
     notes += conditions.pooling_notes(roles.free)
     return Table(
         records,
@@ -64,15 +67,11 @@ def read_table(
         {role: column.header for role, column in roles.found.items()} | dict(standard.labels),
         roles.unused,
         tuple(dict.fromkeys(notes)),
-        tuple(warnings),
+        (*roles.warnings, *filter(None, [doubt])),
         groups,
         levels,
         standard.ageless,
+        in_service,
+        reading.repair or (REPLACE if exposure else None),  # at a constant rate the two kinds of repair are one
+        exposure=exposure,
     )
-
-
-def _own_causes(structure: Structure, failed: np.ndarray, item: np.ndarray) -> np.ndarray:
-    """With no cause column, only an item of one component has a known cause."""
-    members = [structure.members(vertex) for vertex in structure.vertices]
-    own = np.array([found[0] if len(found) == 1 else NO_CAUSE for found in members], np.int32)
-    return np.where(failed, own[item], np.int32(NO_CAUSE))

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, fields
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.evidence.history import REPAIRS
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column, Style, decimal_mark
 from sysrel_jax.io.tables.sheet import Sheet
 
-ROLES = ("time", "status", "cause", "item", "count", "time_end", "entry", "start", "end")
-_WORDED = ("status", "cause", "item", "start", "end", "by", "period")
+ROLES = ("time", "status", "cause", "item", "count", "time_end", "entry", "start", "end", "unit")
+_WORDED = ("unit", "status", "cause", "item", "start", "end", "by", "period")
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,14 @@ class Reading:
     decimal: str | None = None
     sheet: str | None = None
     layout: str | None = None
+    unit: str | None = None
+    repair: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {quote(self.decimal)}. Give . or ,")
+        if self.repair not in (None, *REPAIRS):
+            raise InputError(f"--repair is {quote(self.repair)}. {suggest(str(self.repair), REPAIRS)}")
         if self.date_format is not None and "%" not in self.date_format:
             raise InputError(
                 f"--date-format is {quote(self.date_format)}. Write it with percent codes, such as %d/%m/%Y."

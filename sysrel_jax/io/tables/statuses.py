@@ -25,17 +25,24 @@ _NEUTRAL = {"yes", "no", "y", "n", "true", "false", "or", "and", "if", "binary",
 RUNNING_HEADER = re.compile(rf"\b{_GOOD}")
 #: Codes that other programs use for left- and interval-censored failures.
 _INEXACT = {"l", "i", "lc", "ic", "il"}
+_UNFAILED = vocabulary.RUNNING | vocabulary.PLANNED | vocabulary.RETIRED | {vocabulary.END}
 
 
 class Statuses(NamedTuple):
-    """Whether each row is a failure; and whether it is said to lie before its age, or in an interval."""
+    """Whether each row is a failure; and whether it is said to lie before its age, or in an interval.
+
+    A row that is no failure may be a planned replacement, the end of a history, or a unit's retirement.
+    """
 
     failed: np.ndarray
     left: np.ndarray
     interval: np.ndarray
+    planned: np.ndarray
+    ended: np.ndarray
+    retired: np.ndarray
 
 
-def read_status(column: Column, failed_code: str | None) -> Statuses:
+def read_status(column: Column, failed_code: str | None, in_history: bool = False) -> Statuses:
     words, index = column.words()
     codes = [code(word) for word in words]
 
@@ -48,7 +55,9 @@ def read_status(column: Column, failed_code: str | None) -> Statuses:
     if failed_code is not None:
         failed = _declared(column, failed_code, present)
     else:
-        failed, running = set(vocabulary.FAILED | vocabulary.TRUE), vocabulary.RUNNING | vocabulary.FALSE
+        failed, running = set(vocabulary.FAILED | vocabulary.TRUE), _UNFAILED | vocabulary.FALSE
+        if not (in_history or present & vocabulary.FAILED):  # with no word for a failure, end may be the end of a life
+            running -= {vocabulary.END}
         if "t" in present:  # T/F, in which F is no failure
             failed, running = failed - {"f"}, running | {"f"}
         if _may_be_inverted(column.header) or _key_inverts(column.sheet.remarks):
@@ -64,7 +73,10 @@ def read_status(column: Column, failed_code: str | None) -> Statuses:
             "--failed CODE, and write Left or Interval for one found later. If the codes are causes, name the "
             f"column with --cause.{counts}",
         )
-    return Statuses(rows(failed), rows(vocabulary.LEFT), rows(vocabulary.INTERVAL))
+    planned, ended, retired = (
+        rows(words - failed) for words in (vocabulary.PLANNED, {vocabulary.END}, vocabulary.RETIRED)
+    )
+    return Statuses(rows(failed), rows(vocabulary.LEFT), rows(vocabulary.INTERVAL), planned, ended, retired)
 
 
 def _may_be_inverted(header: str) -> bool:
@@ -99,9 +111,7 @@ def _declared(column: Column, failed_code: str, present: set[str]) -> set[str]:
     chosen = {code(part) for part in failed_code.split(",")}
     for digit, word in (("1", "true"), ("0", "false")):
         chosen |= {digit, word} if chosen & {digit, word} else set()
-    if not chosen & present and (
-        len(present) > 1 or not present <= vocabulary.RUNNING | vocabulary.FALSE | vocabulary.TRUE
-    ):
+    if not chosen & present and (len(present) > 1 or not present <= _UNFAILED | vocabulary.FALSE | vocabulary.TRUE):
         held = listing(sorted(present))
         raise InputError(
             f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
@@ -113,7 +123,7 @@ def _declared(column: Column, failed_code: str, present: set[str]) -> set[str]:
         )
     chosen |= vocabulary.LEFT | vocabulary.INTERVAL
     rest = present - chosen
-    if (len(rest) > 1 and rest - vocabulary.RUNNING) or rest & (vocabulary.FAILED - {"f"} | _INEXACT):
+    if (len(rest) > 1 and rest - _UNFAILED) or rest & (vocabulary.FAILED - {"f"} | _INEXACT):
         raise InputError(
             f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not all "
             "mean running. List every code of an exact failure, as in --failed 1,2, and write Left or Interval for one "

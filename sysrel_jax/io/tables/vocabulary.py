@@ -99,7 +99,11 @@ RUNNING = (
         "end of study, test terminated"
     )
 )
-#: Those that cannot be a part's name, and so mark a running unit in a cause column.
+#: The statuses of a part that was replaced before it failed, and of a unit that left service unfailed.
+PLANNED, RETIRED = _words("planned, preventive, pm"), _words("retired, scrapped, sold")
+#: The status that closes a history.
+END = "end"
+#: The words for running that cannot be a part's name, and so mark a running unit in a cause column.
 RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass", "right"}
 #: A cause that may be a way of saying that the unit did not fail.
 PERHAPS_RUNNING = re.compile(

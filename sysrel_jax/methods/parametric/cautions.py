@@ -103,7 +103,7 @@ def _extrapolation(fit: Findings) -> Iterator[str]:
     """Ages asked about that lie past the records."""
     job, ages = fit.job, fit.estimate.model.traits.has_life
     beyond = job.table.end < np.max(job.needed_times) or "--forecast" in job.special_settings
-    if not (beyond and ages.any()) or fit.estimate.model.stresses:
+    if not (beyond and ages.any()) or fit.estimate.model.stresses or job.table.exposure:
         return
     yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
     thin = fit.estimate.model.traits.open_shape & (fit.estimate.counts.possible_failures < FEW_EACH)
@@ -199,6 +199,8 @@ def _stresses(fit: Findings) -> Iterator[str]:
 
 def _stopped(fit: Findings) -> Iterator[str]:
     """Failures that came early and then stopped, while most units ran on."""
+    if fit.job.table.exposure:
+        return
     for block, best in zip(fit.maximum.blocks, fit.maximum.maxima, strict=True):
         records, model = block.records, replace(block.model, limited=True)
         if best is None or not best.exists or block.model.limited or model.stresses or model.size > HOST_SIZE:

@@ -1,7 +1,7 @@
 """The forms that a table of records may have. A layout is one module here and one line in ``LAYOUTS``."""
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.io.tables.layouts import counts, lookalikes, nevada, pass_fail, readout, two_columns, units
+from sysrel_jax.io.tables.layouts import counts, exposure, lookalikes, nevada, pass_fail, readout, two_columns, units
 from sysrel_jax.io.tables.layouts.base import Layout, Match
 from sysrel_jax.io.tables.roles import Roles
 
@@ -12,6 +12,7 @@ LAYOUTS: dict[str, Layout] = {
     "pass-fail": pass_fail,
     "readout": readout,
     "nevada": nevada,
+    "exposure": exposure,
 }
 
 
@@ -21,13 +22,13 @@ def choose(roles: Roles) -> Layout:
     named = None if reading.layout is None else reading.layout.strip().lower().replace("_", "-")
     if named is not None and named not in LAYOUTS:
         raise InputError(f"--layout is {quote(reading.layout)}. {suggest(named, LAYOUTS)}")
-    if named not in ("nevada", "two-columns", "units"):
+    if named not in ("nevada", "two-columns", "units", "exposure"):
         lookalikes.refuse_running_total(roles, named)
     if named in (None, "counts"):
         lookalikes.refuse_life_table(roles)
     if named is not None:
         return LAYOUTS[named]
-    if reading.status or reading.failed or reading.start or reading.end or reading.time_end:
+    if reading.status or reading.failed or reading.start or reading.end or reading.time_end or reading.unit:
         return units
     matches = {name: match for name, layout in LAYOUTS.items() if (match := layout.match(roles)) is not Match.NO}
     if not matches or matches.get("units") is Match.CLEAR:

@@ -28,12 +28,14 @@ class Standard(NamedTuple):
     """The standard columns by role: one row is one unit, or ``count`` like units.
 
     ``reading`` replaces the user's where the columns were worked out. ``labels`` name roles that have no header.
+    ``exposed`` is given for failures over running time, and marks one row of each unit.
     """
 
     columns: dict[str, Column]
     reading: Reading | None = None
     labels: Mapping[str, str] = {}
     ageless: bool = False
+    exposed: np.ndarray | None = None
 
 
 class Layout(Protocol):

@@ -28,7 +28,7 @@ _ONE_WAY, _ORDERS = 0.9, 500
 
 def refuse_other_rows(roles: Roles) -> None:
     """Refuse intervals, counts and readings that would be taken for the ages at which single units failed."""
-    if "time" not in roles.found:
+    if "time" not in roles.found or "unit" in roles.found:
         return
     numeric = [column for column in roles.free if column.holds_numbers]
     measures = list(itertools.islice(filter(_may_be_measured, numeric), _COLUMNS))
@@ -126,7 +126,8 @@ def _counting_remedy(column: Column) -> str:
     if vocabulary.tally_of(column.header) not in (None, "failed"):
         return "Give the failures at each age a column 'failed', and give --layout readout or counts."
     return (
-        "If it counts failures, the number at risk is missing: head it 'failed', add a column 'at risk' of the units "
+        "If it counts the failures during each row's running time, give --layout exposure. If it counts those found "
+        "at each age, the number at risk is missing: head it 'failed', add a column 'at risk' of the units "
         f"that began each interval, and give --layout readout; or give --count {quote(column.header)} if every unit "
         "failed, at just those ages."
     )

@@ -40,6 +40,8 @@ def match(roles: Roles) -> Match:
 
 
 def standard(roles: Roles) -> Standard:
+    if {"unit", "start", "time"} <= roles.found.keys() and "end" not in roles.found and roles.found["time"].holds_dates:
+        roles.give("end", roles.found["time"])
     dated = bool({"start", "end"} & roles.found.keys())
     roles.recognise(*(role for role in vocabulary.HEADERS if not (dated and role == "time")))
     if not dated and not {"time", "time_end"} & roles.found.keys():

@@ -1,0 +1,81 @@
+"""Which part each failure and planned replacement of a log is about."""
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.evidence.history import Events
+from sysrel_jax.io.tables.log_rows import FAILED, PLANNED, LogRows
+from sysrel_jax.io.tables.outcomes import Causes, assume_structure, lookup
+from sysrel_jax.io.tables.vocabulary import code
+from sysrel_jax.structure.graph import SYSTEM, Structure
+
+
+def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, notes: list[str]) -> Structure:
+    """The structure that was given, which must be of distinct parts, or else the parts named in series."""
+    if given is None:
+        named = []
+        if causes is not None:
+            is_whole = np.array([code(word) == SYSTEM for word in causes.words])[causes.index]
+            named = causes.found((rows.kind == FAILED) | ((rows.kind == PLANNED) & ~is_whole))
+        given, assumed = assume_structure(named, None, np.ones(1, bool))
+        notes += assumed
+    if given.repeated:
+        raise InputError(
+            f"The structure has like units of {listing(map(quote, given.repeated))}, and a log does not say which of "
+            "them was repaired. Give each its own name, in the structure and in the log."
+        )
+    return given
+
+
+def read_events(rows: LogRows, causes: Causes | None, structure: Structure) -> tuple[Events, np.ndarray]:
+    """The events, and the row of each. A planned replacement of a block is an event of every part in it."""
+    source = rows.order[rows.kind[rows.order] <= PLANNED]
+    if causes is not None:
+        causes.settle(rows.kind <= PLANNED, structure)
+        word, inside = causes.index[source], _parts_named(rows, causes, structure)
+        sizes = inside.sum(axis=1)
+        if (sizes[word] == 1).all():
+            part = inside.argmax(axis=1)[word]
+        else:
+            repeated, part = np.nonzero(inside[word])
+            source = source[repeated]
+    elif len(structure.components) == 1 or not len(source):
+        part = np.zeros(len(source), int)
+    else:
+        raise InputError(
+            "The structure has several parts, but no column says which of them each failure was of. Name it with "
+            "--cause, or leave out --system to take each unit as one part."
+        )
+    by_part = np.argsort(part.astype(np.int16), kind="stable")
+    source = source[by_part]
+    return Events(
+        part[by_part].astype(np.int32), rows.unit[source], rows.age[source], rows.kind[source] == FAILED
+    ), source
+
+
+def _parts_named(rows: LogRows, causes: Causes, structure: Structure) -> np.ndarray:
+    """For each distinct cell, the parts that it names. A failure must name exactly one."""
+    inside = np.zeros((len(causes.words), len(structure.components)), bool)
+    failed, planned = rows.kind == FAILED, rows.kind == PLANNED
+    for i in np.flatnonzero(np.bincount(causes.index[failed | planned], minlength=len(inside))):
+        names = causes.names[i]
+        if len(names) == 1:
+            if (node := lookup(names[0], structure.nodes)) is None:
+                problem = f"which is no component of the system. {suggest(names[0], structure.components)}"
+                causes.column.refuse((failed | planned) & (causes.index == i), problem)
+            else:
+                inside[i] = structure.membership[node]
+        elif not names and len(structure.components) == 1:
+            inside[i] = True
+    sizes = inside.sum(axis=1)[causes.index]
+    causes.column.refuse(
+        failed & (sizes != 1),
+        "but each failure in a history must name the one part that was repaired. Name it; or, to take each unit as one "
+        "part, name the column with --ignore and leave out --system.",
+    )
+    causes.column.refuse(
+        planned & (sizes == 0),
+        "but a planned replacement must say what was replaced. Name one part or block in each row, or write system if "
+        "every part was renewed. If nothing was, remove the row.",
+    )
+    return inside

@@ -1,0 +1,171 @@
+"""Tables that hold several rows for each unit, though no flag says so. They are told by their pattern, not by a header.
+
+A lot or a site repeats a label too. What sets a history apart is that under each label the ages rise, and either the
+one running row is the last (repairs) or no failure comes before the last row (snapshots).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.tables.cells import Column, rough_numbers
+from sysrel_jax.io.tables.roles import Roles
+
+#: A pattern shows in the first unused columns, and in labels that hold about this many rows between them.
+_COLUMNS, _ROWS = 12, 20_000
+#: Fewer labels than this show a pattern by chance too often for a refusal, and get a warning.
+_LABELS = 5
+#: Real logs have slips, so a pattern holds if this share of the labels or steps follow it.
+_MOSTLY = 0.9
+#: A pattern that ordinary rows would show with less than the first chance is refused, and the second is warned of.
+_CERTAIN, _LIKELY = 1e-3, 0.02
+#: Snapshots are regular if there are this many steps, most of them within this share of the median, as months are.
+_STEPS, _EVEN = 8, 0.12
+#: Where some histories lack their closing row, the others must exceed chance by this many standard deviations.
+_DEVIATIONS = 4
+
+
+class Finding(NamedTuple):
+    """Whether the units seem to be repaired, and whether the pattern is beyond chance."""
+
+    repaired: bool
+    certain: bool
+
+
+class Labelled:
+    """Some rows in order of label and age. ``event`` marks failures and planned replacements."""
+
+    def __init__(self, key: np.ndarray, rows: np.ndarray, age: np.ndarray, event: np.ndarray) -> None:
+        self.rows = rows[np.lexsort((~event[rows], age[rows], key[rows]))]
+        self.age, self.event = age[self.rows], event[self.rows]
+        self.within = np.diff(key[self.rows]) == 0
+        self.label = np.cumsum(np.append(False, ~self.within))
+        self.sizes = np.bincount(self.label)
+        self.last = np.cumsum(self.sizes) - 1
+        self.running = np.bincount(self.label, ~self.event)
+        self.steps = np.diff(self.age)[self.within]
+
+
+def check_for_history(roles: Roles, age: np.ndarray, event: np.ndarray) -> str | None:
+    """Refuse a table that is clearly a log. Returns a warning if it may be one."""
+    columns, warning = roles.found, None
+    if roles.reading.layout is not None or "time_end" in columns:
+        return None
+    if "count" in columns and (rough_numbers(columns["count"].cells.head(_ROWS)) > 1).any():
+        return None
+    for column in roles.free[:_COLUMNS]:
+        if (labelled := _labelled(roles, column, age, event)) is None:
+            continue
+        if (found := _segments(labelled, roles) or _repairs(labelled, roles) or _snapshots(labelled)) is None:
+            continue
+        text = _advice(column, labelled, found.repaired)
+        if found.certain:
+            raise InputError(f"{roles.name}: {text}")
+        warning = warning or text
+    return warning
+
+
+def _labelled(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) -> Labelled | None:
+    """The rows by their value in a column, if it has several values and some of them repeat at different ages."""
+    if not column.sample:
+        return None
+    key = column.cells.hash().to_numpy()
+    for role in {"by", "item"} & roles.found.keys():
+        key = key ^ roles.found[role].cells.hash(len(role)).to_numpy()
+    # A hash picks whole labels at random, which the first rows of a log in order of date would not.
+    chosen = key % np.uint64(len(key) // _ROWS + 1) == 0
+    rows = np.flatnonzero(chosen & column.filled.to_numpy())
+    if not 2 < len(rows) <= 10 * _ROWS or 2 * len(rows) < chosen.sum():
+        return None
+    labelled = Labelled(key, rows, age, event)
+    rising = len(labelled.steps) and (labelled.steps > 0).mean() > 0.5
+    return labelled if rising and len(labelled.sizes) > 1 else None
+
+
+def _segments(rows: Labelled, roles: Roles) -> Finding | None:
+    """Each row enters observation where the one before left off."""
+    if "entry" not in roles.found or len(rows.steps) < _LABELS:
+        return None
+    entry = rough_numbers(roles.found["entry"].cells.gather(rows.rows))
+    if np.isclose(entry[1:], rows.age[:-1], rtol=1e-9, atol=0)[rows.within].mean() < _MOSTLY:
+        return None
+    return Finding(repaired=bool(rows.event[:-1][rows.within].any()), certain=True)
+
+
+def _repairs(rows: Labelled, roles: Roles) -> Finding | None:
+    """Each label has one running row, which is its last."""
+    closed, several = (rows.running == 1) & ~rows.event[rows.last], rows.sizes > 1
+    is_open = rows.running == 0
+    if not closed.any() or (closed | is_open)[several].mean() < _MOSTLY:
+        return None
+    if not is_open.any():
+        return Finding(repaired=True, certain=len(rows.sizes) >= _LABELS)
+    if "start" in roles.found and several.sum() >= _LABELS:  # with dates, a cut-off stands in for the closing rows
+        starts = roles.found["start"].cells.gather(rows.rows).hash().to_numpy()
+        if (np.diff(starts)[rows.within] == 0).all() and (closed | is_open).all():
+            return Finding(repaired=True, certain=True)
+    share = 1 - rows.event.mean()
+    chance = (rows.sizes * share * (1 - share) ** (rows.sizes - 1))[several]
+    excess, spread = closed[several].sum() - chance.sum(), math.sqrt(chance @ (1 - chance))
+    if closed[several].mean() > 0.5 and closed.mean() > 0.5 and excess > _DEVIATIONS * spread:
+        return Finding(repaired=True, certain=True)
+    return None
+
+
+def _snapshots(rows: Labelled) -> Finding | None:
+    """Each label is seen at different ages: on a schedule, in turn with the others, or until its one failure."""
+    if (rows.steps > 0).mean() < _MOSTLY:
+        return None
+    many, early = len(rows.sizes) >= _LABELS, rows.event[:-1][rows.within]
+    if early.sum() > (1 - _MOSTLY) * rows.event.sum():
+        return Finding(repaired=True, certain=True) if many and _on_schedule(rows) else None
+    if _on_schedule(rows) or _take_turns(rows):
+        return Finding(repaired=bool(early.any()), certain=many or bool(rows.event.any()))
+    log_chance = -np.log(rows.sizes[rows.event[rows.last]]).sum()
+    if log_chance > math.log(_LIKELY) or np.mean(rows.sizes > 1) < 0.5:
+        return None
+    return Finding(repaired=bool(early.any()), certain=many and log_chance < math.log(_CERTAIN))
+
+
+def _on_schedule(rows: Labelled) -> bool:
+    """Whether each label's running rows come at even steps, and these are not just steps of the table as a whole."""
+    age, label = rows.age[~rows.event], rows.label[~rows.event]
+    steps = np.diff(age)[np.diff(label) == 0]
+    if len(steps) < _STEPS or not _are_even(steps):
+        return False
+    return not _are_even(np.diff(np.sort(age)))
+
+
+def _are_even(steps: np.ndarray) -> bool:
+    middle = np.median(steps)
+    return bool(middle > 0 and np.isclose(steps, middle, rtol=_EVEN, atol=0).mean() >= _MOSTLY)
+
+
+def _take_turns(rows: Labelled) -> bool:
+    """Whether the labels are mingled in the file and each one's ages rise there, though the table's do not."""
+    moves = np.diff(rows.rows)[rows.within]
+    in_file_order = np.diff(rows.age[np.argsort(rows.rows)])
+    unsorted = min((in_file_order < 0).mean(), (in_file_order > 0).mean()) > 1 - _MOSTLY
+    beyond_chance = sum(math.lgamma(size + 1) for size in rows.sizes) > -math.log(_CERTAIN)
+    one_way = bool((moves > 0).all() or (moves < 0).all())
+    return one_way and beyond_chance and bool(unsorted and (np.abs(moves) > 1).mean() > 0.5)
+
+
+def _advice(column: Column, rows: Labelled, repaired: bool) -> str:
+    row = int(rows.rows[rows.label == rows.sizes.argmax()].min())
+    name, header = column.cells.cast(pl.String)[row], quote(column.header)
+    if repaired:
+        what = "a log of repairs"
+        flags = (
+            f"--unit {header} with --repair replace if a failed part is replaced, or --repair minimal if it is mended"
+        )
+    else:
+        what, flags = "snapshots of the same units", f"--unit {header}"
+    return (
+        f"{header} {quote(name)} ({column.sheet.origin.row(row)}) has {rows.sizes.max():,} rows at rising ages, and "
+        f"the table looks like {what}. As it stands, every row counts as another unit. Give {flags}. If each row is "
+        f"indeed a life of its own, such as the time between two failures, give --ignore {header}."
+    )

@@ -1,0 +1,227 @@
+"""A table with several rows for each unit, turned into ordinary rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import MINIMAL, REPLACE, Events, History
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.table import Labels, Origin, Table
+from sysrel_jax.io.tables import conditions, log_parts, outcomes
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.lives import left_service_notes
+from sysrel_jax.io.tables.log_rows import ENDED, FAILED, PLANNED, RETIRED, RUNNING, LogRows, read_log_rows, read_starts
+from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.structure.graph import Structure
+
+
+class Watched(NamedTuple):
+    """By unit: the ages between which it was watched, and whether it is still in service."""
+
+    start: np.ndarray
+    end: np.ndarray
+    in_service: np.ndarray
+
+
+def read_log(roles: Roles, structure: Structure | None, stresses: Sequence[str]) -> Table:
+    """The table of a log whose columns have their roles.
+
+    With a kind of repair, a row of the result is a spell of one part. Without one, the log must hold snapshots of
+    units that fail at most once, and a row of the result is a unit.
+    """
+    columns, reading, style, notes = roles.found, roles.reading, roles.style, roles.notes
+    named = _column_of_parts(roles) if reading.repair else columns.get("cause")
+    causes = None if named is None else outcomes.Causes(named, structure)
+    rows = read_log_rows(columns, causes if "cause" in columns else None, structure, reading, style, notes)
+    groups = conditions.read_groups(columns["by"]) if "by" in columns else None
+    levels = {name: conditions.read_stress(columns[f"stress {name}"], style, notes) for name in stresses}
+    if groups is not None:
+        rows.check_constant(columns["by"], groups.rows)
+    for name, values in levels.items():
+        rows.check_constant(columns[f"stress {name}"], values)
+    _check_sequence(roles, rows)
+    watched = _watched(roles, rows)
+
+    if reading.repair is None:
+        table, source = _last_rows(roles, rows, watched, causes, structure)
+    else:
+        group = np.zeros(len(rows.names), np.int32) if groups is None else groups.rows[rows.last]
+        table, source = _spells(roles, rows, watched, causes, structure, group)
+    origin = roles.sheet.origin
+    return replace(
+        table,
+        origin=replace(origin, numbers=source + 1 if origin.numbers is None else origin.numbers[source]),
+        columns={role: column.header for role, column in columns.items()},
+        unused=roles.unused,
+        notes=tuple(dict.fromkeys(notes + conditions.pooling_notes(roles.free))),
+        warnings=tuple(roles.warnings),
+        groups=None if groups is None else Labels(groups.names, groups.rows[source]),
+        stresses={name: values[source] for name, values in levels.items()},
+    )
+
+
+def _column_of_parts(roles: Roles) -> Column | None:
+    if {"cause", "item"} <= roles.found.keys():
+        raise InputError(
+            f"{roles.name}: both {quote(roles.found['cause'].header)} and {quote(roles.found['item'].header)} could "
+            "name the part that was repaired. Name that column with --cause, and the other with --ignore."
+        )
+    return roles.found.get("cause") or roles.found.get("item")
+
+
+def _check_sequence(roles: Roles, rows: LogRows) -> None:
+    """Refuse a row that comes after its unit's end. Running is an end, unless the log is of snapshots."""
+    origin, repaired = roles.sheet.origin, roles.reading.repair is not None
+    remedy = "Give --repair replace if a failed part is replaced by a new one, or --repair minimal if it is mended."
+    if not repaired:
+        origin.refuse(rows.kind == PLANNED, f"a part was replaced as planned, so the units are repaired. {remedy}")
+        place = np.empty(len(rows.order))
+        place[rows.order] = np.arange(len(place))
+        if found := rows.following(rows.kind == FAILED, np.where(rows.kind == FAILED, place, 0.0)) or rows.following(
+            rows.kind == FAILED, rows.age
+        ):
+            raise InputError(
+                f"{origin.place(found[0])}: {rows.name(found[0])} has another row after its failure "
+                f"({origin.row(found[1])}). {remedy} If it stayed failed, remove its later rows."
+            )
+    closing, sightings = rows.kind >= ENDED, np.bincount(rows.unit[rows.kind == RUNNING], minlength=len(rows.names))
+    of_snapshots = not repaired or 2 * np.sum(sightings > 1) > np.sum(sightings > 0)
+    if not of_snapshots:
+        closing |= rows.kind == RUNNING
+    if found := rows.following(closing, rows.age):
+        raise InputError(
+            f"{origin.place(found[0])}: this row of {rows.name(found[0])} comes after the one that ends its history "
+            f"({origin.row(found[1])}). Correct the age or the date of one of them, or remove the earlier end. Ages "
+            "count from the unit's entry into service, not from its last repair."
+        )
+
+
+def _watched(roles: Roles, rows: LogRows) -> Watched:
+    """A repaired unit whose last row is an event runs on to the cut-off, or else is watched no further."""
+    last, reading, service = rows.last, roles.reading, rows.service
+    end, kind = rows.age[last], rows.kind[last]
+    start = np.zeros(len(last))
+    if "entry" in roles.found:
+        start = read_starts(rows, roles.found["entry"], roles.style, roles.notes)
+    is_open = (kind <= PLANNED) & (reading.repair is not None)
+    unseen = np.zeros(len(last), bool) if service is None else service.long_ago[last]
+    if is_open.any() and service is not None and reading.as_of is not None:
+        end, unseen = np.where(is_open, service.age_at_cut_off[last], end), unseen & ~is_open
+        roles.notes.append(f"{is_open.sum():,} unit(s) have no closing row, and are taken to have run to the cut-off.")
+    elif is_open.any():
+        remedy = (
+            "Add a row for each with its present age" if service is None else "Give --as-of DATE, or add a row for each"
+        )
+        roles.warnings.append(
+            f"{is_open.sum():,} unit(s) have no closing row ({listing(map(quote, rows.names[is_open][:4]), 3)}), so "
+            "each counts only up to its last event. If it has run on since, the failure rate shown is too high. "
+            f"{remedy}, with the status running or retired. Units that never failed need such a row too."
+        )
+    unfailed, retired = is_open | (kind != FAILED), kind == RETIRED
+    started = True if service is None else service.started[last]
+    roles.notes += left_service_notes(retired & started, unseen & unfailed & ~retired)
+    return Watched(start, end, unfailed & ~retired & ~unseen & started)
+
+
+def _last_rows(
+    roles: Roles, rows: LogRows, watched: Watched, causes: outcomes.Causes | None, structure: Structure | None
+) -> tuple[Table, np.ndarray]:
+    """Each unit as its failure or its last snapshot says, and the sheet's row that says so."""
+    failed, source = rows.kind == FAILED, rows.last
+    source[rows.unit[failed]] = np.flatnonzero(failed)
+    if causes is not None:
+        causes.settle(failed, structure)
+    counted = np.ones(len(failed), bool) if rows.service is None else rows.service.started
+    structure, item, cause, candidates = outcomes.read_outcomes(
+        roles, causes, structure, failed, counted, roles.found.get("item")
+    )
+    if "item" in roles.found:
+        rows.check_constant(roles.found["item"], item)
+    time, failed = rows.age[source], failed[source]
+    roles.sheet.origin.refuse(
+        np.isin(np.arange(len(rows.age)), source[failed & (watched.start >= time) & (time > 0)]),
+        "the failure is at the age of entry, but entry must come before it. Correct one of the two.",
+    )
+    records = Records(
+        time,
+        failed,
+        cause[source],
+        item[source],
+        counted[source].astype(float),
+        entry=watched.start if watched.start.any() else None,
+        candidates=None if candidates is None else candidates[source],
+    )
+    if len(source) < len(rows.age):
+        roles.notes.append(f"The {len(rows.age):,} rows are of {len(source):,} units, each taken as it was last seen.")
+    in_service = (watched.in_service & ~failed).astype(float)
+    return Table(records, structure, roles.sheet.origin, in_service=in_service), source
+
+
+def _spells(
+    roles: Roles,
+    rows: LogRows,
+    watched: Watched,
+    causes: outcomes.Causes | None,
+    given: Structure | None,
+    group: np.ndarray,
+) -> tuple[Table, np.ndarray]:
+    """The spells of every part, and for each the sheet's row that ends it."""
+    repair, origin = str(roles.reading.repair), roles.sheet.origin
+    structure = log_parts.structure_of(rows, causes, given, roles.notes)
+    events, event_rows = log_parts.read_events(rows, causes, structure)
+    last, parts = rows.last, len(structure.components)
+    if len(last) * parts > limits.ROWS:
+        raise InputError(
+            f"{roles.name}: {len(last):,} units of {parts:,} parts are more than {limits.ROWS:,} lives. Fit some of "
+            "the parts at a time."
+        )
+    kept = np.ones(len(last), bool) if rows.service is None else rows.service.started[last]
+    events = events._replace(unit=(np.cumsum(kept, dtype=np.int32) - 1)[events.unit])
+    start, end, in_service = (column[kept] for column in watched)
+    history = History(rows.names[kept], start, end, in_service, group[kept], events)
+    spells = history.spells(parts, repair)
+    _check_repeats(origin, rows, events, event_rows, repair)
+    if repair == REPLACE and start.any():
+        roles.warnings.append(
+            f"{np.count_nonzero(start):,} unit(s) were not watched from new, and their parts are taken to have been "
+            "the originals when watching began. If some had been replaced by then, the lives shown are too long."
+        )
+    item = np.full(len(spells.part), structure.system, np.int32) if parts == 1 else spells.part
+    records = Records(
+        spells.time,
+        spells.failed,
+        np.where(spells.failed, spells.part, np.int32(NO_CAUSE)),
+        item,
+        np.ones(len(item)),
+        entry=spells.entry if spells.entry.any() else None,
+    )
+    serving = np.append(np.zeros(len(event_rows)), np.tile(in_service, parts))
+    table = Table(records, structure, origin, in_service=serving, repair=repair, history=history)
+    return table, np.append(event_rows, np.tile(last[kept], parts))
+
+
+def _check_repeats(origin: Origin, rows: LogRows, events: Events, source: np.ndarray, repair: str) -> None:
+    """Refuse a new part that failed on the spot, and more repairs of one part than a curve can describe."""
+    same_part = (np.diff(events.part) == 0) & (np.diff(events.unit) == 0)
+    twice = same_part & (np.diff(events.age) == 0) & events.failed[1:]
+    if repair == REPLACE and twice.any():
+        first, second = np.sort(source[twice.argmax() :][:2])
+        raise InputError(
+            f"{origin.place(second)}: the same part of {rows.name(second)} also failed at this age on "
+            f"{origin.row(first)}, so the new part would have had no life. If the row is a duplicate, remove it; if "
+            "not, give the ages more exactly. If failed parts are mended, give --repair minimal."
+        )
+    if repair == MINIMAL and len(source) > limits.MENDINGS:
+        renewed = np.append(True, ~same_part | ~events.failed[:-1])
+        index = np.arange(len(source))
+        if (many := index - np.maximum.accumulate(np.where(renewed, index, 0)) >= limits.MENDINGS).any():
+            row = source[many.argmax()]
+            raise InputError(
+                f"{origin.place(row)}: one part of {rows.name(row)} has been mended more than {limits.MENDINGS:,} "
+                "times, which is the limit. Divide its failures among parts with --cause, or give the failures and "
+                "the running time with --layout exposure."
+            )

@@ -1,0 +1,75 @@
+"""What a log, or failures over running time, asks of the method and of the parts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.table import Table
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.methods.options import Options
+
+EXPONENTIAL = "exponential"
+
+
+def for_repaired_units(
+    table: Table, options: Options, parts: Mapping[str, PartSpec]
+) -> tuple[Table, Options, Mapping[str, PartSpec]]:
+    """The table, the options and the parts as they are to be fitted. Those of an ordinary table are unchanged."""
+    if table.exposure:
+        return table, *_at_constant_rates(table, options, parts)
+    if table.history is not None:
+        return _without_spells_of_stated_parts(table, parts), options, parts
+    return table, options, parts
+
+
+def _without_spells_of_stated_parts(table: Table, parts: Mapping[str, PartSpec]) -> Table:
+    """A log has spells of every part, but none can change a known part's curve, nor test a one-shot part."""
+    names, records = table.structure.components, table.records
+    stated = [
+        j
+        for j, name in enumerate(names)
+        if name in parts and (parts[name].is_known or parts[name].family == "one-shot")
+    ]
+    unused = np.isin(records.item, stated)
+    if not unused.any():
+        return table
+    failed = [names[j] for j in np.unique(records.item[unused & records.failed])]
+    warnings = table.warnings
+    if failed:
+        warnings += (
+            f"The log holds failures of {listing(failed)}, which the model takes as known or one-shot, so they do not "
+            "change its curve. To learn from them, state its figure as a guess.",
+        )
+    return replace(table, records=records._replace(count=np.where(unused, 0.0, records.count)), warnings=warnings)
+
+
+def _at_constant_rates(
+    table: Table, options: Options, parts: Mapping[str, PartSpec]
+) -> tuple[Options, Mapping[str, PartSpec]]:
+    """One part takes the exponential method. That method would pool several, so they each get the exponential law."""
+    reason = "--layout exposure gives no ages at failure, so it can only fit a constant rate"
+    if options.method not in ("auto", EXPONENTIAL):
+        raise InputError(f"--method is {quote(options.method)}, but {reason}. Leave --method out.")
+    if options.limited:
+        raise InputError(f"{reason}. Leave --limited out.")
+    structure = table.structure
+    for name, part in parts.items():
+        if part.shape or part.family not in (None, EXPONENTIAL, "one-shot"):
+            raise InputError(f"[prior.{name}] states a shape or a family, but {reason}. Remove that line.")
+    has_redundancy = np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])
+    table.refuse(
+        has_redundancy[table.records.item],
+        "this row is about a redundant block, whose failure rate is not constant. Give each part its own row, and "
+        "name the column of parts with --item.",
+    )
+    is_plain = len(structure.units) == 1 and not options.stress and not any(part.family for part in parts.values())
+    if options.method == EXPONENTIAL or is_plain:
+        return options.model_copy(update={"method": EXPONENTIAL}), parts
+    found = dict(parts)
+    for name in structure.components:
+        part = parts.get(name, PartSpec())
+        if not part.is_known and part.family is None:
+            found[name] = part.model_copy(update={"family": EXPONENTIAL})
+    return options.model_copy(update={"method": "weibull"}), found
