@@ -1,0 +1,117 @@
+"""The lives of new parts under each draw of a posterior, for questions that follow a part through many lives."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sysrel_jax.lifetimes.family import log_time
+from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.exponential import ExponentialRate
+from sysrel_jax.model.law import Ages
+from sysrel_jax.model.parameters import against_ages, of_draws
+from sysrel_jax.numerics.roots import log_age_at
+from sysrel_jax.posterior.estimate import ParametricEstimate
+from sysrel_jax.structure.reliability import evaluate
+
+ALL = slice(None)
+
+
+class DrawnLives(ABC):
+    """Results are NumPy arrays with a row for each of the chosen ``draws``, which may repeat.
+
+    Ages are one row for all the draws, or a row for each. ``--survived`` plays no part. Call these under ``precise``.
+    """
+
+    def __init__(self, posterior: Posterior, draws: int) -> None:
+        self.structure, self.draws = posterior.structure, draws
+
+    @abstractmethod
+    def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
+        """A part's reliability and unreliability, each accurate where it is small."""
+
+    @abstractmethod
+    def age_at(self, part: int, hazard: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """For one value of each chosen draw, the age at which a part's cumulative hazard reaches it."""
+
+    @abstractmethod
+    def mean_lives(self) -> np.ndarray:
+        """By node and draw. It is NaN for what does not age."""
+
+    def hazard(self, part: int, ages: np.ndarray, draws: Any = ALL) -> np.ndarray:
+        """A part's cumulative hazard. It is infinite where its reliability underflows."""
+        return cumulative_hazard(*self.tails(part, ages, draws))
+
+    def age_in_use(self, part: int, age: float, stress: np.ndarray) -> np.ndarray:
+        """The age in use that wears a part as much as ``age`` does at some stress, as a column."""
+        return np.array([[age]])
+
+    def node_tails(self, node: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The reliability and unreliability of any node."""
+        if (same := self.structure.same_as[node]) < len(self.structure.components):
+            return self.tails(same, ages)
+        up, down = np.stack([self.tails(j, ages) for j in range(len(self.structure.components))], axis=1)
+        state = evaluate(self.structure, up, down, nodes=[node])
+        return np.asarray(state.up[0]), np.asarray(state.down[0])
+
+
+def cumulative_hazard(up: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Minus the log of reliability, from whichever tail is the more accurate."""
+    return np.where(down < 0.5, -np.log1p(-down), -np.log(up))
+
+
+def drawn_lives(posterior: Posterior) -> DrawnLives | None:
+    """The lives under a posterior's draws; None if its method has no curve past the records."""
+    if isinstance(posterior.state, ParametricEstimate):
+        return _ByLaw(posterior)
+    if isinstance(posterior.method, ExponentialRate):
+        return _AtOneRate(posterior, posterior.method)
+    return None
+
+
+class _ByLaw(DrawnLives):
+    def __init__(self, posterior: Posterior) -> None:
+        self.lives = posterior.state.lives._replace(survived=None)
+        super().__init__(posterior, len(self.lives.values["log_scale"]))
+
+    def _own(self, part: int, draws: Any) -> Any:
+        return of_draws(against_ages(self.lives.values, part), draws)
+
+    def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
+        state = self.lives.model.laws[part].state(self._own(part, draws), Ages(log_time(ages)))
+        return np.asarray(state.up), np.asarray(state.down)
+
+    def age_at(self, part: int, hazard: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        law, own = self.lives.model.laws[part], self._own(part, draws)
+        share = np.minimum(-np.expm1(-hazard), np.nextafter(1.0, 0.0))[:, None]
+        log_age = law.log_life(own, share)
+        if log_age is None:
+            log_age = log_age_at(lambda x: np.asarray(law.state(own, Ages(x)).down), share, steps=26)  # to 1e-5
+        return np.exp(np.asarray(log_age))[:, 0]
+
+    def mean_lives(self) -> np.ndarray:
+        return np.asarray(self.lives.mean_life())
+
+    def age_in_use(self, part: int, age: float, stress: np.ndarray) -> np.ndarray:
+        if "slopes" not in self.lives.values:
+            return super().age_in_use(part, age, stress)
+        return age * np.exp(-self.lives.values["slopes"][:, part] @ stress)[:, None]
+
+
+class _AtOneRate(DrawnLives):
+    def __init__(self, posterior: Posterior, method: ExponentialRate) -> None:
+        self.rates, self.unit_means = np.asarray(method.rates(posterior.state)), method.unit_mean_life
+        super().__init__(posterior, len(self.rates))
+
+    def hazard(self, part: int, ages: np.ndarray, draws: Any = ALL) -> np.ndarray:
+        return self.rates[draws, None] * ages
+
+    def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
+        hazard = self.hazard(part, ages, draws)
+        return np.exp(-hazard), -np.expm1(-hazard)
+
+    def age_at(self, part: int, hazard: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        return hazard / self.rates[draws]
+
+    def mean_lives(self) -> np.ndarray:
+        return self.unit_means[:, None] / self.rates

@@ -1,0 +1,149 @@
+"""What share of the time is it up, in the long run, and which part costs the most downtime?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.io.settings import flag
+from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.structure.graph import Structure
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
+
+#: A known life that has no formula for its mean is integrated over these ages, to about 1e-4 if it has atoms.
+_AGES = (1e-15, 1e15, 400_001)
+
+
+class Downtime(TypedDict):
+    """``shares`` holds, by part, the share of the system's downtime that would go if that part were never down.
+
+    They add up to more than 1 where parts are redundant. ``worst`` is None if the system is never down.
+    """
+
+    shares: dict[str, float]
+    worst: str | None
+
+
+class Availability(Question):
+    """Each node gains the interval ``availability``. Parts are repaired independently, as good as new."""
+
+    availability: bool = flag(False, "", "Long-run availability, from each part's repair_time in the model file.")
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("--availability",)
+
+    def check(self, job: Job) -> None:
+        exempt = job.ageless_parts | np.isin(job.structure.components, job.options.without)
+        ageing = [name for name, is_exempt in zip(job.structure.components, exempt, strict=True) if not is_exempt]
+        check_repair_times(ageing, job.parts, " A saved fit holds the times that it was fitted with.")
+        ages_on = [name for name in ageing if not _has_constant_rate(job.parts[name])]
+        if job.table.repair == MINIMAL and job.options.method != "exponential" and ages_on:
+            raise InputError(
+                "--availability is for the long run, but under --repair minimal the failure rate of "
+                f"{listing(ages_on)} "
+                'never settles. If there is no trend, state family = "exponential" for each in the model file.'
+            )
+
+    def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.methods.drawn_lives import drawn_lives
+        from sysrel_jax.methods.runtime import precise
+        from sysrel_jax.structure.reliability import evaluate
+
+        job, structure, level = posterior.job, posterior.structure, posterior.options.level
+        with precise():
+            lives = drawn_lives(posterior)
+            assert lives is not None
+            means, down = lives.mean_lives(), np.zeros((len(structure.components), lives.draws))
+            for j, name in enumerate(structure.components):
+                if np.isnan(means[j]).all():  # a part that does not age is down with its chance of not working
+                    down[j] = lives.tails(j, np.ones(1))[1][:, 0]
+                else:
+                    down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
+            up = np.asarray(evaluate(structure, 1 - down, down).up)
+            lost = downtime(structure, np.median(down, axis=1))
+        columns = np.quantile(up, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1).T
+        found = {node: dict(zip(("estimate", "lower", "upper"), row, strict=True)) for node, row in enumerate(columns)}
+        return Answer({"downtime": lost}, {"availability": found})
+
+
+def _has_constant_rate(part: PartSpec) -> bool:
+    return part.family == "exponential" or (part.known or "").strip().startswith("exponential")
+
+
+def _share_down(mean_life: Any, repair_time: float) -> Any:
+    return repair_time / (mean_life + repair_time) if repair_time else np.zeros_like(mean_life)
+
+
+def check_repair_times(names: list[str], parts: Mapping[str, PartSpec], remark: str = "") -> None:
+    """Refuse unless each of these parts has a time to repair."""
+    if missing := [name for name in names if name not in parts or parts[name].repair_time is None]:
+        raise InputError(
+            f"--availability needs a repair_time for {listing(map(quote, missing))}. In a model file, add a line such "
+            f"as repair_time = 8 under [prior.{missing[0]}], in the same unit as the ages.{remark}"
+        )
+
+
+def downtime(structure: Structure, down: np.ndarray) -> Downtime:
+    """Whose downtime matters, given the share of the time for which each component is down."""
+    from sysrel_jax.structure.reliability import evaluate
+
+    cases = down[:, None] * (1 - np.eye(len(down), len(down) + 1))  # each part perfect in turn, and then none
+    *rest, whole = np.asarray(evaluate(structure, 1 - cases, cases, nodes=[structure.system]).down[0])
+    shares = {
+        name: max(1 - left / whole, 0.0) if whole else 0.0
+        for name, left in zip(structure.components, rest, strict=True)
+    }
+    return {"shares": shares, "worst": max(shares, key=shares.__getitem__) if whole else None}
+
+
+def solve_availability(
+    structure: Structure, parts: Mapping[str, PartSpec], given: Mapping[str, tuple[float, float]]
+) -> dict[str, Any]:
+    """The availability of a structure of known parts. Those ``given`` as (up, down) need no time to repair."""
+    from sysrel_jax.methods.runtime import precise
+    from sysrel_jax.structure.reliability import evaluate
+
+    ageing = [name for name in structure.components if name not in given]
+    if unknown := [name for name in ageing if name not in parts or parts[name].known is None]:
+        raise InputError(
+            f"--availability needs the life and the repair_time of {listing(map(quote, unknown))}. In a model file, "
+            "add "
+            f'lines such as known = "exponential(mean=5000)" and repair_time = 8 under [prior.{unknown[0]}].'
+        )
+    check_repair_times(ageing, parts)
+    with precise():
+        shares = {name: _share_down(_mean_life(name, parts[name]), parts[name].repair_time or 0.0) for name in ageing}
+        down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
+        state, lost = evaluate(structure, 1 - down, down), downtime(structure, down)
+    return plain(
+        {
+            "availability": state.up[-1],
+            "unavailability": state.down[-1],
+            "availabilities": dict(zip(structure.nodes, state.up, strict=True)),
+            "downtime": lost,
+        }
+    )
+
+
+def _mean_life(name: str, part: PartSpec) -> float:
+    from sysrel_jax.lifetimes.family import Family
+    from sysrel_jax.lifetimes.text import distribution
+
+    try:
+        life = distribution(str(part.known))
+    except InputError as error:
+        raise InputError(f"[prior.{name}]: {error}") from None
+    if isinstance(life, Family):
+        return float(life.mean_life)
+    ages: Any = np.geomspace(*_AGES)
+    up = np.asarray(life.tails(ages)[0])
+    return float((up[1:] + up[:-1]) @ np.diff(ages) / 2)

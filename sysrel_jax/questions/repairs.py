@@ -1,0 +1,175 @@
+"""How often do repaired units fail as they age, and does the log bear out the kind of repair?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import MINIMAL, REPLACE, History
+from sysrel_jax.evidence.history_checks import check_history
+from sysrel_jax.io.settings import flag
+from sysrel_jax.questions import renewals
+from sysrel_jax.questions.base import Answer, Question
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
+
+#: A check speaks below this p-value, which is shared among the parts.
+SIGNIFICANT = 0.01
+#: The other kind of repair is clearly better if its likelihood is 20 times as high.
+CLEAR_GAIN = 3.0
+#: Times are evaluated this many at once, which bounds the memory.
+TIMES = 64
+
+
+class MeanCount(TypedDict):
+    """The failures of one unit from new, by each reported age. ``observed`` is Nelson's estimate, from a log."""
+
+    estimate: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+    observed: list[float | None]
+    observed_se: list[float | None]
+
+
+class TrendSummary(TypedDict):
+    """``found`` says whether the trend is beyond chance, allowing for the number of parts."""
+
+    worsening: bool
+    p_value: float
+    found: bool
+
+
+class RepairAnswer(TypedDict):
+    """The kind of repair, and the checks of a log. They are made for the parts that have failed five times."""
+
+    kind: str
+    trends: NotRequired[dict[str, TrendSummary]]
+    gain_of_other_kind: NotRequired[dict[str, float]]
+    units_alike_p_value: NotRequired[float]
+    worst_unit: NotRequired[str]
+
+
+class Repairs(Question):
+    """If the units are repaired, each node gains a :class:`MeanCount`.
+
+    The flag is kept as the table's ``repair``, where every question finds it, and so it lasts from one to the next.
+    """
+
+    repair: Literal["replace", "minimal"] | None = flag(
+        None, "replace|minimal", "What follows a failure: a new part, or a mend after which its age runs on."
+    )
+
+    @property
+    def asked(self) -> bool:
+        return True
+
+    def check(self, job: Job) -> None:
+        if self.repair and job.table.ageless:
+            raise InputError("--repair needs ages, and these pass/fail tests have none. Leave it out.")
+        if job.table.history is not None and self.repair not in (None, job.table.repair):
+            raise InputError(
+                f"--repair is {self.repair}, but this log was fitted with --repair {job.table.repair}, which decides "
+                "the lives of its parts. Fit the log again."
+            )
+
+    def answer(self, posterior: Posterior) -> Answer:
+        job = posterior.job
+        if (repair := job.table.repair) is None:
+            return Answer()
+        found: RepairAnswer = {"kind": repair}
+        if job.options.stress:  # units under different stresses neither share a count nor should be alike
+            return Answer({"repair": found})
+        counts = mean_counts(posterior, job.times, range(len(job.structure.nodes)))
+        warnings = [] if job.table.history is None else list(_checks(job, job.table.history, repair, found))
+        return Answer({"repair": found}, {"mean_count": counts}, warnings)
+
+
+def mean_counts(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, dict[str, np.ndarray]]:
+    """The keys of :class:`MeanCount`, by node. A method without a model gives Nelson's estimate and its limits."""
+    job, structure = posterior.job, posterior.structure
+    modelled, found = _modelled(posterior, at, nodes), {}
+    for node in nodes if modelled is not None or job.table.history is not None else ():
+        observed = error = np.full(len(at), np.nan)
+        if job.table.history is not None:
+            counted = np.array(structure.membership[node]) & ~np.isin(structure.components, job.options.without)
+            observed, error = job.table.history.mean_count(counted, at)
+        if modelled is None:
+            estimate, (lower, upper) = observed, nelson_limits(observed, error, job.options.level)
+        else:
+            estimate, lower, upper = modelled[node]
+        found[node] = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed, "observed_se": error}
+    return found
+
+
+def nelson_limits(observed: np.ndarray, error: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Normal limits for the log of Nelson's estimate. Before the first failure there are none: NaN."""
+    factor = np.exp(NormalDist().inv_cdf((1 + level) / 2) * error / np.where(observed > 0, observed, np.nan))
+    return observed / factor, observed * factor
+
+
+def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, np.ndarray] | None:
+    """By node, the median and the limits of the failures of all the parts in it."""
+    from sysrel_jax.methods.drawn_lives import drawn_lives
+    from sysrel_jax.methods.runtime import precise
+
+    structure, level, is_mended = posterior.structure, posterior.options.level, posterior.job.table.repair == MINIMAL
+    copies = np.zeros((len(nodes), len(structure.components)))
+    for row, node in zip(copies, nodes, strict=True):
+        units = [structure.units[v] for v in structure.beneath(structure.vertices[node]) if v < len(structure.units)]
+        row += np.bincount(units, minlength=len(row))
+    blocks = []
+    with precise():
+        if (lives := drawn_lives(posterior)) is None:
+            return None
+        for times in np.split(at, range(TIMES, len(at), TIMES)):
+            totals = np.zeros((len(nodes), lives.draws, len(times)))
+            for part in np.flatnonzero(copies.any(axis=0)).tolist():
+                if is_mended:
+                    own = lives.hazard(part, times) - lives.hazard(part, np.zeros(1))
+                else:
+                    own = renewals.mean_count(lives, part, times)
+                for i in np.flatnonzero(copies[:, part]):
+                    totals[i] += copies[i, part] * own
+            blocks.append(np.quantile(totals, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1, method="inverted_cdf"))
+    return dict(zip(nodes, np.concatenate(blocks, axis=-1).swapaxes(0, 1), strict=True))
+
+
+def _checks(job: Job, history: History, repair: str, found: Any) -> Iterator[str]:
+    """Add a log's checks to its answer, and yield the warnings that they call for."""
+    names = job.structure.components
+    trends, gains, spread = check_history(history, len(names), repair)
+    # Under minimal repair the trend is the shape's, so it is judged at the level of the shape's own limits.
+    significant = 1 - job.options.level if repair == MINIMAL else SIGNIFICANT
+    found["trends"] = {
+        names[j]: trend._asdict() | {"found": trend.p_value * len(trends) < significant} for j, trend in trends.items()
+    }
+    found["gain_of_other_kind"] = {names[j]: gain for j, gain in gains.items()}
+    for name, trend in found["trends"].items():
+        if trend["found"] and repair == REPLACE:
+            change, effect = ("sooner", "low") if trend["worsening"] else ("later", "high")
+            yield (
+                f"There is a trend in the lives of {name}: those fitted to older units fail {change} (p = "
+                f"{trend['p_value']:.1g}). A replacement is then not the same as the first part, and a forecast is "
+                f"likely to be too {effect}."
+            )
+    if better := {names[j]: gain for j, gain in gains.items() if gain > CLEAR_GAIN}:
+        other, meaning = (MINIMAL, "left it as old as it was") if repair == REPLACE else (REPLACE, "made it new")
+        yield (
+            f"--repair {other} fits the failures of {listing(better)} clearly better than --repair {repair}, as if "
+            f"each repair {meaning}: the log likelihood is {sum(better.values()):.1f} higher. Check what the repairs "
+            "do."
+        )
+    if spread is not None:
+        found["units_alike_p_value"], found["worst_unit"] = spread.p_value, history.names[spread.worst]
+        if spread.p_value < SIGNIFICANT:
+            yield (
+                f"The units differ by more than chance (p = {spread.p_value:.1g}). The worst is "
+                f"{quote(found['worst_unit'])}, with {spread.failures:,} failures where {spread.expected:,.1f} were "
+                "expected. The limits take the units as alike, and are too narrow: look for the reason, or use --by."
+            )

@@ -1,0 +1,203 @@
+"""At what age should a part be replaced, before it fails?"""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.io.settings import Positive, Settings, flag
+from sysrel_jax.questions.base import Answer, Estimate, Question, plain
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.drawn_lives import DrawnLives
+    from sysrel_jax.methods.job import Job
+
+#: The best age is first looked for at these multiples of the records' last age, and then at these of the best so far.
+COARSE, FINE = np.geomspace(1e-7, 1e5, 145), np.geomspace(0.4, 2.5, 121)
+#: The cost curve is given at these multiples of the best age.
+CURVE = np.geomspace(0.25, 4, 33)
+#: A smaller saving than this share of the cost is not worth a schedule.
+WORTHWHILE = 0.005
+#: Ages are evaluated this many at once, which bounds the memory.
+AGES = 32
+_FORM = "write it as NODE:planned=C,failure=C, such as seal:planned=100,failure=900"
+_ONE_NODE = re.compile(r"\s*(.+?)\s*[:=]\s*((?:(?:planned|failure)\s*=[^,;=:]*(?:[,;]\s*|$))+)")
+
+
+class Costs(Settings):
+    """The whole cost of one replacement as planned, and of one failure."""
+
+    planned: Positive
+    failure: Positive
+
+
+def _as_costs(value: Any) -> Any:
+    """Accept the flag's text, or a list of such texts, wherever a table of costs by node is wanted."""
+    if isinstance(value, list | tuple) and all(isinstance(text, str) for text in value):
+        value = ",".join(value)
+    if not isinstance(value, str):
+        return value
+    found: dict[str, dict[str, str]] = {}
+    while value:
+        if not (match := _ONE_NODE.match(value)) or "=" in match[1]:
+            raise ValueError(_FORM)
+        pairs = [[side.strip() for side in pair.split("=")] for pair in re.split("[,;]", match[2]) if pair.strip()]
+        if match[1] in found or sorted(key for key, _ in pairs) != ["failure", "planned"]:
+            raise ValueError(f"give each node once, with both its costs and no comma in a number; {_FORM}")
+        found[match[1]], value = dict(pairs), value[match.end() :]
+    return found
+
+
+class CostCurve(TypedDict):
+    """The cost per unit of time of replacing at each age."""
+
+    age: list[float]
+    estimate: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+
+
+class ReplacementAnswer(TypedDict):
+    """``age`` is None if the node should run to failure. Costs are per unit of time, and ``saving`` is a share.
+
+    ``cost_rate_without`` is the cost that the saving is measured from: that of running to failure, or under minimal
+    repair that of mending a part of the best age for as long again. ``chance_some_age_pays`` is the probability that
+    a planned replacement would pay at some age, if the curve were known.
+    """
+
+    planned: float
+    failure: float
+    age: float | None
+    cost_rate: Estimate
+    cost_rate_without: Estimate
+    saving: Estimate
+    chance_it_pays: float
+    chance_some_age_pays: float
+    curve: CostCurve
+
+
+class Policies(NamedTuple):
+    """By draw and age: the cost rate of replacing at that age, and the cost rate that it is held against."""
+
+    ages: np.ndarray
+    cost: np.ndarray
+    without: np.ndarray
+
+
+class Replacement(Question):
+    """Each node that is named gains a :class:`ReplacementAnswer`. Its age minimises the posterior mean cost rate."""
+
+    replace: Annotated[dict[str, Costs], BeforeValidator(_as_costs)] = flag(
+        {}, "NODE:planned=C,failure=C", "The best age at which to replace a node, given the two costs. Repeat it."
+    )
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("--replace",)
+
+    def check(self, job: Job) -> None:
+        structure, unchanging = (
+            job.structure,
+            job.ageless_parts | np.isin(job.structure.components, job.options.without),
+        )
+        for name in self.replace:
+            if name not in structure.nodes:
+                raise InputError(
+                    f"--replace names {quote(name)}, which is not in the structure. {suggest(name, structure.nodes)}"
+                )
+            if unchanging[list(structure.membership[structure.nodes.index(name)])].all():
+                raise InputError(f"--replace names {quote(name)}, which does not age. Name a part that does.")
+
+    def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.methods.drawn_lives import drawn_lives
+        from sysrel_jax.methods.runtime import precise
+
+        job, found, warnings = posterior.job, {}, []
+        with precise():
+            lives = drawn_lives(posterior)
+            assert lives is not None
+            mean_lives = None if job.table.repair == MINIMAL else lives.mean_lives()
+            for name, costs in self.replace.items():
+                node = job.structure.nodes.index(name)
+                found[node] = _best_policy(job, lives, node, costs, None if mean_lives is None else mean_lives[node])
+                if (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
+                    warnings.append(
+                        f"The best age to replace {name}, {age:,.6g}, lies past the records, which end at "
+                        f"{job.table.end:,.6g}. It rests on the model's form."
+                    )
+        return Answer(nodes={"replacement": found}, warnings=warnings)
+
+
+def _tails(lives: DrawnLives, node: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    up, down = np.concatenate(
+        [lives.node_tails(node, some) for some in np.split(ages, range(AGES, len(ages), AGES))], -1
+    )
+    return up, down
+
+
+def _policies(lives: DrawnLives, node: int, costs: Costs, ages: np.ndarray, mean_life: np.ndarray | None) -> Policies:
+    """``mean_life`` is the node's by draw, or None under minimal repair. The ages must rise in small steps."""
+    from sysrel_jax.methods.drawn_lives import cumulative_hazard
+
+    up, down = _tails(lives, node, ages)
+    if mean_life is None:
+        # Where reliability underflows the hazard is unknown but vast, and must neither be infinite nor level off.
+        vast = limits.MENDINGS * 2 * np.maximum(ages / ages[np.isfinite(np.log(up)).sum(axis=1) - 1, None], 1.0) ** 2
+        hazard, twice = cumulative_hazard(up, down), cumulative_hazard(*_tails(lives, node, 2 * ages))
+        hazard = np.where(np.isfinite(hazard), hazard, vast)
+        further = np.where(np.isfinite(twice), twice - hazard, 3 * vast)
+        return Policies(ages, (costs.planned + costs.failure * hazard) / ages, costs.failure * further / ages)
+    between = _tails(lives, node, (ages[1:] + ages[:-1]) / 2)[0]
+    areas = (up[:, :-1] + 4 * between + up[:, 1:]) * np.diff(ages) / 6  # Simpson's rule
+    used = np.cumsum(np.hstack([ages[0] * up[:, :1], areas]), axis=1)
+    cost = (costs.planned * up + costs.failure * down) / used
+    return Policies(ages, cost, np.broadcast_to(costs.failure / mean_life[:, None], cost.shape))
+
+
+def _best_policy(
+    job: Job, lives: DrawnLives, node: int, costs: Costs, mean_life: np.ndarray | None
+) -> ReplacementAnswer:
+    end, level = job.table.end or 1.0, job.options.level
+    rough = _policies(lives, node, costs, COARSE * end, mean_life)
+    near = [float(f"{age:.3g}") for age in FINE * rough.ages[rough.cost.mean(axis=0).argmin()]]
+    ages, cost, without = _policies(lives, node, costs, np.union1d(rough.ages, near), mean_life)
+    best = int(np.where(np.isin(ages, near), cost.mean(axis=0), np.inf).argmin())
+    savings = 1 - cost / without
+    if mean_life is None:
+        pays = np.median(savings[:, best]) > WORTHWHILE
+    else:
+        pays = cost[:, best].mean() < (1 - WORTHWHILE) * without[:, best].mean()
+
+    def interval(draws: np.ndarray) -> Any:
+        values = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+        return dict(zip(("estimate", "lower", "upper"), values, strict=True))
+
+    if pays:
+        chosen, otherwise, centre = cost[:, best], without[:, best], ages[best]
+    elif mean_life is None:  # with no replacement ever, the cost is that of mending over the ages of the records
+        last = np.abs(ages - end).argmin()
+        chosen = otherwise = cost[:, last] - costs.planned / ages[last]
+        centre = end
+    else:
+        chosen = otherwise = without[:, best]
+        centre = min(float(np.median(mean_life)), ages[-1])
+    shown = np.unique(np.minimum(np.searchsorted(ages, CURVE * centre * (1 - 1e-9)), len(ages) - 1))
+    return plain(
+        costs.model_dump()
+        | {
+            "age": ages[best] if pays else None,
+            "cost_rate": interval(chosen),
+            "cost_rate_without": interval(otherwise),
+            "saving": interval(savings[:, best] if pays else np.zeros(1)),
+            "chance_it_pays": np.mean(chosen < otherwise),
+            "chance_some_age_pays": np.mean((savings > WORTHWHILE).any(axis=1)),
+            "curve": {"age": ages[shown], **interval(cost[:, shown])},
+        }
+    )

@@ -1,0 +1,166 @@
+"""How many spares will the units in service need, when every failure is repaired?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.questions import renewals
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.drawn_lives import DrawnLives
+    from sysrel_jax.methods.job import Job
+
+#: A part's positions are put into at most so many groups of like age, and of like time left under warranty.
+AGES, REACHES = 48, 12
+#: The forecast is said to rest on the prior if this share of the draws expect more failures than the limit allows.
+WILD = 0.01
+#: A part is taken past what the records know if more than this share of new ones would outlive the records.
+OUTLIVING = 0.1
+
+
+class Fleet(NamedTuple):
+    """The rows that a forecast is for, how many units each holds, and the age of those units."""
+
+    rows: np.ndarray
+    number: np.ndarray
+    unit_age: np.ndarray
+
+    @staticmethod
+    def of(job: Job, warranty: float | None) -> Fleet:
+        """The rows in service and under warranty. If any are whole systems, parts on test are left out."""
+        table, serving = job.table, job.table.serving
+        chosen = serving > 0
+        if (whole := chosen & (table.records.item == job.structure.system)).any():
+            chosen = whole
+        rows = np.flatnonzero(chosen)
+        unit_age = table.records.time[rows]
+        if table.history is not None:  # the rows then list the units in service once for each part
+            unit_age = np.resize(table.history.end[table.history.in_service], len(rows))
+        covered = unit_age < (warranty or np.inf)
+        return Fleet(rows[covered], serving[rows[covered]], unit_age[covered])
+
+
+class SparesDemand(NamedTuple):
+    """By draw, component and period: the failures expected, and those of one future."""
+
+    expected: np.ndarray
+    simulated: np.ndarray
+    warnings: list[str]
+
+
+def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty: float | None) -> SparesDemand:
+    """The failures of every part in each period. ``ends`` bound the periods, from 0 to the horizon."""
+    from sysrel_jax.methods.drawn_lives import drawn_lives
+    from sysrel_jax.methods.runtime import precise
+
+    job, names = posterior.job, posterior.structure.components
+    fleet, rng = Fleet.of(job, warranty), np.random.default_rng([job.options.seed, 7])
+    with precise():
+        lives = drawn_lives(posterior)
+        assert lives is not None
+        expected, simulated = np.zeros((2, lives.draws, len(names), len(ends) - 1))
+        wild, far = [], []
+        for part, name in enumerate(names):
+            for reach, positions in _positions(job, lives, part, fleet, ends[-1], warranty):
+                own_ends = np.minimum(ends, reach)
+                if repair == MINIMAL:
+                    mean, future = _mendings(rng, lives, part, positions, own_ends)
+                else:
+                    _check_renewals(name, renewals.typical_renewals(lives, part, reach), ends[-1])
+                    mean, future = renewals.demand(rng, lives, part, positions, own_ends)
+                each = mean.sum(axis=1) / sum(one.number for one in positions)
+                _check_renewals(name, float(np.median(each)), ends[-1])
+                if np.mean(each > limits.RENEWALS) > WILD:
+                    wild.append(name)
+                if _goes_far(job, lives, part, repair, max(one.age.max() for one in positions) + reach):
+                    far.append(name)
+                expected[:, part] += mean
+                simulated[:, part] += future
+    return SparesDemand(expected, simulated, list(_warnings(job, wild, far)))
+
+
+def _positions(
+    job: Job, lives: DrawnLives, part: int, fleet: Fleet, horizon: float, warranty: float | None
+) -> Iterator[tuple[float, list[renewals.Positions]]]:
+    """The places that hold a part, in groups of like age, by the time for which their failures count."""
+    structure, records = job.structure, job.table.records
+    items, copies = records.item[fleet.rows], np.zeros(len(structure.nodes))
+    for item in np.flatnonzero(np.bincount(items)):
+        units = [v for v in structure.beneath(structure.vertices[item]) if v < len(structure.units)]
+        copies[item] = sum(structure.units[unit] == part for unit in units)
+    holds = copies[items] > 0
+    rows, number = fleet.rows[holds], (fleet.number * copies[items])[holds]
+    reaches = np.minimum((warranty or np.inf) - fleet.unit_age[holds], horizon)
+    stresses = np.zeros((len(rows), 0)) if records.stress is None else records.stress[rows]
+    for reach, alike in _like_values(reaches, number, REACHES):
+        found = []
+        for stress in np.unique(stresses[alike], axis=0) if stresses.size else [np.zeros(0)]:
+            same = alike[(stresses[alike] == stress).all(axis=1)]
+            ages = np.zeros(len(same)) if job.table.exposure else records.time[rows[same]]
+            for age, members in _like_values(ages, number[same], AGES):
+                found.append(renewals.Positions(lives.age_in_use(part, age, stress), number[same[members]].sum()))
+        yield reach, found
+
+
+def _like_values(values: np.ndarray, weights: np.ndarray, most: int) -> Iterator[tuple[float, np.ndarray]]:
+    """Groups of equal values, or of near ones if there would be too many: each group's mean, and its members."""
+    distinct, group = np.unique(values, return_inverse=True)
+    if len(distinct) > most:
+        group = (np.sqrt(values / distinct[-1]) * (most - 1)).astype(int)
+    for label in np.unique(group):
+        members = np.flatnonzero(group == label)
+        yield float(np.average(values[members], weights=weights[members])), members
+
+
+def _mendings(
+    rng: np.random.Generator, lives: DrawnLives, part: int, fleet: list[renewals.Positions], ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Under minimal repair the failures are Poisson, with the growth of the cumulative hazard as their mean."""
+    expected = np.zeros((lives.draws, len(ends) - 1))
+    for one in fleet:
+        hazard = lives.hazard(part, one.age + ends)
+        growth = np.nan_to_num(hazard[:, 1:] - hazard[:, :1], nan=np.inf)
+        expected += one.number * np.diff(np.clip(growth, 0.0, renewals.MOST_FAILURES), prepend=0.0)
+    return expected, rng.poisson(np.maximum(expected, 0.0)).astype(float)
+
+
+def _check_renewals(name: str, failures: float, horizon: float) -> None:
+    if failures > limits.RENEWALS:
+        raise InputError(
+            f"--forecast looks {horizon:,.6g} ahead, in which each {quote(name)} would fail more than "
+            f"{limits.RENEWALS:,} times, which is the limit. Give a shorter horizon, in the unit of the table's ages."
+        )
+
+
+def _goes_far(job: Job, lives: DrawnLives, part: int, repair: str, reached: float) -> bool:
+    """Whether a part is likely to be taken half as far again as the records go."""
+    if job.options.stress or job.table.exposure or reached <= 1.5 * job.table.end:
+        return False
+    return repair == MINIMAL or bool(lives.tails(part, np.array([job.table.end]))[0].mean() > OUTLIVING)
+
+
+def _warnings(job: Job, wild: list[str], far: list[str]) -> Iterator[str]:
+    if far:
+        yield (
+            f"The forecast takes {listing(dict.fromkeys(far))} to ages far past the records, which end at "
+            f"{job.table.end:,.6g}. Its range holds less often than stated there, and allows for no new cause of "
+            "failure."
+        )
+    if wild:
+        yield (
+            f"The records allow curves under which each {listing(dict.fromkeys(wild))} would fail over "
+            f"{limits.RENEWALS:,} times, and those sway the demand expected. State a range for the shape, or give a "
+            "shorter horizon."
+        )
+    if planned := job.table.counts.get("planned"):
+        yield (
+            f"The log holds {planned:,} planned replacement(s), but the forecast runs every part to failure. If they "
+            "go on, they need spares of their own, and parts that wear out will fail less often."
+        )
