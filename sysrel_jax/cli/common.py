@@ -42,8 +42,8 @@ def check_outputs(outputs: list[Path | None], inputs: list[Any], picture: Path |
         taken.add(os.path.realpath(path))
 
 
-def show(result: dict[str, Any], view: str, as_json: bool) -> None:
-    """Print a result as JSON, or through the terminal view of that name."""
+def show(result: dict[str, Any], view: str, as_json: bool, **settings: Any) -> None:
+    """Print a result as JSON, or through the terminal view of that name, which takes the ``settings``."""
     stop_waiting()
     if as_json:
         print(json.dumps(result, allow_nan=False))
@@ -54,7 +54,7 @@ def show(result: dict[str, Any], view: str, as_json: bool) -> None:
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    shown = getattr(terminal, view)(result)
+    shown = getattr(terminal, view)(result, **settings)
     if sys.stdout.isatty():
         Console().print(shown)
     else:

@@ -74,13 +74,16 @@ def ask(
     json: Json = False,
     **questions: Any,
 ) -> None:
-    """Put new questions to a saved fit, without fitting again."""
+    """Put new questions to a saved fit, without fitting again. Only their answers are printed."""
     configure_jax()
     check_outputs([out, report, plot], [saved], plot)
     from sysrel_jax.results.saved import load
 
     given = {name: value for name, value in questions.items() if value not in (None, False)}
-    deliver(load(saved).ask(**given) if given else load(saved), "fit_view", json, report, plot, out)
+    if given:
+        deliver(load(saved).ask(**given), "answers_view", json, report, plot, out, asked=given)
+    else:
+        deliver(load(saved), "fit_view", json, report, plot, out)
 
 
 def plan(
@@ -118,7 +121,7 @@ def plan(
 
 
 def deliver(
-    result: Any, view: str, json: bool, report: Path | None, plot: Path | None, out: Path | None = None
+    result: Any, view: str, json: bool, report: Path | None, plot: Path | None, out: Path | None = None, **settings: Any
 ) -> None:
     """Write the files that were asked for, and then print."""
     if out is not None:
@@ -129,4 +132,4 @@ def deliver(
         from sysrel_jax.report.figures import save
 
         save(result.plot(), plot)
-    show(result.to_dict(), view, json)
+    show(result.to_dict(), view, json, **settings)

@@ -2,7 +2,7 @@
 
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -34,6 +34,9 @@ def structure(
     cut_sets: Annotated[
         int, typer.Option(metavar="N", min=0, max=limits.CUT_SETS, help="How many minimal cut sets to list.")
     ] = 10,
+    availability: Annotated[
+        bool, typer.Option("--availability", help="Long-run availability, from each known part's repair_time.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Exact reliability, Birnbaum importance and the likeliest minimal cut sets of a structure."""
@@ -44,6 +47,10 @@ def structure(
     if model.structure is None:
         raise InputError(f'{system[0]} holds no system. Add a line such as system = "series(a, b)".')
     given, rest = _given(reliability, model.structure) if reliability else ({}, {})
+    long_run = _availability(model, model.structure, given, rest) if availability else {}
+    if availability and mission_time is None:
+        show({"format": 1, **long_run}, "structure_view", json)
+        return
     stated, notes = _stated(model, model.structure, mission_time, given)
     tails = rest | stated | given
     if missing := [name for name in model.structure.components if name not in tails]:
@@ -57,7 +64,17 @@ def structure(
         notes.append(f"The bare --reliability applies to {filled}; the others keep their stated values.")
     from sysrel_jax.questions.structure import solve
 
-    show(solve(model.structure, tails, cut_sets, mission_time, notes), "structure_view", json)
+    show(solve(model.structure, tails, cut_sets, mission_time, notes) | long_run, "structure_view", json)
+
+
+def _availability(model: "ModelFile", structure: Structure, given: Tails, rest: Tails) -> dict[str, Any]:
+    """A part with a plain reliability, in the file or in ``--reliability``, is up for that share of the time."""
+    from sysrel_jax.questions.availability import solve_availability
+    from sysrel_jax.questions.structure import known_tails
+
+    fixed = {name: known_tails(name, part, None) for name, part in model.parts.items() if part.reliability is not None}
+    others = {name: tails for name, tails in rest.items() if name not in model.parts or not model.parts[name].is_known}
+    return solve_availability(structure, model.parts, others | fixed | given)
 
 
 def _read(system: list[str], top: str | None) -> "ModelFile":

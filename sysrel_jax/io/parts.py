@@ -24,6 +24,7 @@ class PartSpec(Settings):
     reliability: Real | None = None
     beta: tuple[Positive, Positive] | None = None
     pooled: tuple[Positive, Positive, Positive, Positive, Positive] | None = None
+    repair_time: Time | None = None
 
     @property
     def is_known(self) -> bool:
@@ -32,7 +33,7 @@ class PartSpec(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        stated = sorted(self.model_dump(exclude_none=True))
+        stated = sorted(self.model_dump(exclude_none=True, exclude={"repair_time"}))
         if self.is_known and len(stated) > 1:
             raise ValueError(f"a known part is exact, so it cannot have both {' and '.join(stated[:2])}. Keep one")
         if self.reliability is not None and not 0 <= self.reliability <= 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, Self, TypedDict
@@ -10,11 +11,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sysrel_jax import limits
+from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
 from sysrel_jax.numerics.tolerances import TIE, TINY
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
+from sysrel_jax.questions.spares import Fleet, spares_demand
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -38,13 +41,22 @@ HOST_PARTS = 3
 
 
 class Count(TypedDict):
+    """If failures are repaired, ``stock`` is the number of spares that suffices with the chance ``level``."""
+
     expected: float
     lower: int
     upper: int
+    stock: NotRequired[int]
 
 
 class Period(Count):
     end: float
+
+
+class NodeForecast(Count):
+    """If failures are repaired, each node has its own periods."""
+
+    by_period: NotRequired[list[Period]]
 
 
 class ForecastAnswer(TypedDict):
@@ -55,6 +67,18 @@ class ForecastAnswer(TypedDict):
     oldest: float
     warranty: NotRequired[float | None]
     periods: NotRequired[list[Period]]
+    repair: NotRequired[str]
+
+
+class Futures(NamedTuple):
+    """By draw, the failures expected and a simulated count.
+
+    The columns are the nodes and then the periods: every node's in turn if failures are repaired, or else the system's.
+    """
+
+    expected: np.ndarray
+    simulated: np.ndarray
+    warnings: list[str]
 
 
 class Cohort(NamedTuple):
@@ -72,9 +96,14 @@ class Cohort(NamedTuple):
 
 
 class Forecast(Question):
-    """First failures among the running units. If any systems are running, parts on test are left out."""
+    """The failures among the units in service: each one's first, or all of them if they are repaired.
 
-    forecast: Positive | None = flag(None, "HORIZON", "Forecast failures among the running units.")
+    If any systems are in service, parts on test are left out.
+    """
+
+    forecast: Positive | None = flag(
+        None, "HORIZON", "Forecast failures among the units in service; with --repair, spares."
+    )
     periods: Annotated[Whole, Field(ge=1, le=limits.PERIODS)] | None = flag(
         None, "N", "Split the forecast into N equal periods."
     )
@@ -95,21 +124,19 @@ class Forecast(Question):
         """As shares of the horizon, from 0."""
         return np.arange((self.periods or 1) + 1) / (self.periods or 1)
 
-    def running(self, job: Job) -> np.ndarray:
-        records = job.table.records
-        running = ~records.failed & (records.count > 0)
-        if job.table.has(fleet := running & (records.item == job.structure.system)):
-            running = fleet
-        return running & (records.time < (self.warranty or np.inf))
+    def check(self, job: Job) -> None:
+        if self.warranty and job.table.exposure:
+            raise InputError("--warranty needs the units' ages, which --layout exposure does not give. Leave it out.")
 
     def horizon(self, job: Job) -> float:
-        youngest = job.table.records.time.min(where=self.running(job), initial=np.inf)
-        return self.forecast or (self.warranty or 0.0) - (youngest if youngest < np.inf else 0.0)
+        ages = Fleet.of(job, self.warranty).unit_age
+        return self.forecast or (self.warranty or 0.0) - (ages.min() if len(ages) else 0.0)
 
     def cohorts(self, posterior: Posterior) -> list[Cohort]:
         """The running units, in groups that have the same future."""
         job = posterior.job
-        rows, horizon = take(job.table.records, self.running(job)), self.horizon(job)
+        fleet, horizon = Fleet.of(job, self.warranty), self.horizon(job)
+        rows = take(job.table.records, fleet.rows)._replace(count=fleet.number)
         kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
         distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
         found = []
@@ -121,9 +148,15 @@ class Forecast(Question):
                 found.append(cohort._replace(steps=_steps(posterior, cohort)))
         return found
 
-    def simulate(self, posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
-        """By draw, the failures expected and a simulated count. The columns are the nodes, then the periods."""
+    def simulate(self, posterior: Posterior) -> Futures:
+        """The failures to come under each draw."""
         inside, periods = np.array(posterior.structure.membership), self.periods or 1
+        if repair := posterior.job.table.repair:
+            ends = self.period_ends * self.horizon(posterior.job)
+            mean, future, warnings = spares_demand(posterior, repair, ends, self.warranty)
+            by_node = [inside.astype(float) @ counts for counts in (mean, future)]
+            expected, simulated = (np.hstack([n.sum(axis=2), n.reshape(len(n), -1)]) for n in by_node)
+            return Futures(expected, simulated, warnings)
         rng = np.random.default_rng([posterior.options.seed, 1])
         expected = simulated = np.zeros((1, len(inside) + periods))
         for cohort in self.cohorts(posterior):
@@ -133,34 +166,45 @@ class Forecast(Question):
             timed = _counts(rng, counts.sum(axis=1), by_period, among_failures=True)
             expected = expected + cohort.units * np.hstack([by_cause @ inside.T, by_period])
             simulated = simulated + np.hstack([counts @ inside.T.astype(float), timed])
-        return expected, simulated
+        return Futures(expected, simulated, self._far_past_records(posterior.job, self.describe(posterior.job)))
 
     def describe(self, job: Job) -> ForecastAnswer:
         """What is forecast: the horizon, and the units."""
-        running = self.running(job)
-        oldest = job.table.records.time.max(where=running, initial=0.0)
-        return {
+        fleet, rows_per_unit = Fleet.of(job, self.warranty), len(job.structure.components) if job.table.history else 1
+        found: ForecastAnswer = {
             "horizon": self.horizon(job),
-            "units": job.table.units(running),
-            "oldest": oldest,
+            "units": int(fleet.number.sum()) // rows_per_unit,
+            "oldest": 0.0 if job.table.exposure else fleet.unit_age.max(initial=0.0),
             "warranty": self.warranty,
         }
+        if repair := job.table.repair:
+            found["repair"] = repair
+        return found
+
+    def counted(self, job: Job, futures: Futures) -> tuple[ForecastAnswer, list[NodeForecast]]:
+        """What is forecast, with the system's periods, and each node's failures."""
+        found, nodes = self.describe(job), len(job.structure.nodes)
+        counts = _counts_of(futures, job.options.level, with_stock="repair" in found)
+        by_node: list[NodeForecast] = [{**count} for count in counts[:nodes]]
+        if self.periods:
+            ends = itertools.cycle(self.period_ends[1:] * found["horizon"])
+            periods: list[Period] = [{"end": end, **count} for end, count in zip(ends, counts[nodes:], strict=False)]
+            found["periods"] = periods[-self.periods :]
+            for node, own in enumerate(by_node if "repair" in found else ()):
+                own["by_period"] = periods[node * self.periods : (node + 1) * self.periods]
+        return found, by_node
 
     def answer(self, posterior: Posterior) -> Answer:
-        job, nodes = posterior.job, len(posterior.structure.nodes)
-        expected, simulated = self.simulate(posterior)
-        totals, found = counts_of(expected, simulated, job.options.level), self.describe(job)
-        if self.periods:
-            ends = zip(self.period_ends[1:] * found["horizon"], totals[nodes:], strict=True)
-            found["periods"] = [{"end": end, **count} for end, count in ends]
-        results: dict[str, Any] = {"forecast": dict(enumerate(totals[:nodes]))}
+        job, nodes, futures = posterior.job, len(posterior.structure.nodes), self.simulate(posterior)
+        (found, by_node), expected = self.counted(job, futures), futures.expected
+        results: dict[str, Any] = {"forecast": dict(enumerate(by_node))}
         if not found["units"]:
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if Sensitivity.of(job) and posterior.prior.parameters():
             slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, :nodes, None] / len(expected))
             results |= derivatives_by_node({"forecast": slopes}, nodes)
-        return Answer({"forecast": found}, results, self._far_past_records(job, found))
+        return Answer({"forecast": found}, results, futures.warnings)
 
     def _far_past_records(self, job: Job, found: ForecastAnswer) -> list[str]:
         reached = min(found["oldest"] + found["horizon"], self.warranty or np.inf)
@@ -173,11 +217,15 @@ class Forecast(Question):
         ]
 
 
-def counts_of(expected: np.ndarray, simulated: np.ndarray, level: float) -> list[Count]:
-    """The mean and the range of each column of :meth:`Forecast.simulate`."""
-    lower, upper = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
-    columns = zip(expected.mean(axis=0), lower, upper, strict=True)
-    return [{"expected": mean, "lower": int(low), "upper": int(high)} for mean, low, high in columns]
+def _counts_of(futures: Futures, level: float, with_stock: bool) -> list[Count]:
+    """The mean and the range of each column."""
+    shares = [(1 - level) / 2, (1 + level) / 2, level]
+    lower, upper, stock = np.quantile(futures.simulated, shares, axis=0, method="inverted_cdf").astype(int).tolist()
+    columns = zip(futures.expected.mean(axis=0), lower, upper, strict=True)
+    found: list[Count] = [{"expected": mean, "lower": low, "upper": high} for mean, low, high in columns]
+    for count, enough in zip(found, stock if with_stock else (), strict=False):
+        count["stock"] = enough
+    return found
 
 
 def _parts_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)) -> np.ndarray:

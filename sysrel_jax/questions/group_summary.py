@@ -1,7 +1,7 @@
 """The typed results of many groups."""
 
 import math
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.parametric.pool import PartPool
 from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.comparison import Comparison, compare
-from sysrel_jax.questions.forecast import Count, Forecast, ForecastAnswer, counts_of
+from sysrel_jax.questions.forecast import Count, Forecast, ForecastAnswer, Futures, NodeForecast
 from sysrel_jax.questions.summary_types import Summary
 
 
@@ -27,12 +27,14 @@ class Counts(TypedDict):
     units: int
     failed: int
     running: int
+    planned: NotRequired[int]
 
 
 class FleetForecast(ForecastAnswer, Count):
     """The failures to come in all the groups: ``summed`` over their own forecasts, or else from one fit to them all."""
 
     summed: bool
+    nodes: NotRequired[dict[str, NodeForecast]]
 
 
 class GroupsSummary(TypedDict):
@@ -60,14 +62,13 @@ def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -
     posteriors = {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
     unfitted = {name: str(fit) for name, fit in grouped.fits.items() if name not in posteriors}
     first = next(iter(summaries.values()))
-    units, failed = grouped.table.units(), grouped.table.units(grouped.table.records.failed)
     found: GroupsSummary = {
         "format": first["format"],
         "by": by,
         "method": first["method"],
         "level": first["level"],
         "at": first["at"],
-        "data": {"units": units, "failed": failed, "running": units - failed},
+        "data": cast(Counts, grouped.table.counts),
         "groups": summaries,
         "unfitted": unfitted,
         "comparisons": compare(posteriors, grouped.job),
@@ -95,7 +96,7 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
     The prior adds about half a failure to each group, which must stay within half the standard error of the fleet's
     failures. Pooled groups are not independent, and a group without a failure has only a bound.
     """
-    job, table, system = grouped.job, grouped.table, grouped.job.structure.system
+    job, table = grouped.job, grouped.table
     summed = (
         grouped.pool is None
         and len(posteriors) == len(grouped.fits)
@@ -108,8 +109,10 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
         if fits[0].refusal():
             return None
     rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws
-    expected, simulated = np.zeros((2, draws, 1))
-    for own_expected, own_simulated in map(question.simulate, fits):
-        expected += own_expected[:, system].mean()
-        simulated[:, 0] += rng.permutation(np.resize(own_simulated[:, system], draws))
-    return plain(question.describe(job) | counts_of(expected, simulated, job.options.level)[0] | {"summed": summed})
+    expected = simulated = np.zeros((draws, 1))
+    for own in map(question.simulate, fits):
+        expected = expected + own.expected.mean(axis=0)
+        simulated = simulated + own.simulated[rng.permutation(draws) % len(own.simulated)]
+    found, by_node = question.counted(job, Futures(expected, simulated, []))
+    total = {key: value for key, value in by_node[-1].items() if key != "by_period"}
+    return plain({**found, **total, "summed": summed, "nodes": dict(zip(job.structure.nodes, by_node, strict=True))})

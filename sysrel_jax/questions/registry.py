@@ -5,16 +5,30 @@ from typing import Any
 
 from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.methods.options import Options
+from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.equal_lives import EqualLives
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.importance import Importance
 from sysrel_jax.questions.life import Life
+from sysrel_jax.questions.repairs import Repairs
+from sysrel_jax.questions.replacement import Replacement
 from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.vary import Vary
 
-QUESTIONS: tuple[type[Question], ...] = (Life, EqualLives, Sensitivity, Importance, Requirement, Forecast, Vary)
+QUESTIONS: tuple[type[Question], ...] = (
+    Life,
+    EqualLives,
+    Sensitivity,
+    Importance,
+    Requirement,
+    Repairs,
+    Forecast,
+    Replacement,
+    Availability,
+    Vary,
+)
 
 
 def all_settings() -> dict[str, Any]:

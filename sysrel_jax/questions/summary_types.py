@@ -5,10 +5,13 @@ A key is ``NotRequired`` if only some methods or questions give it, or if a fit 
 
 from typing import NotRequired, TypedDict
 
+from sysrel_jax.questions.availability import Downtime
 from sysrel_jax.questions.base import Estimate
 from sysrel_jax.questions.equal_lives import EqualLivesAnswer
-from sysrel_jax.questions.forecast import Count, ForecastAnswer
+from sysrel_jax.questions.forecast import ForecastAnswer, NodeForecast
 from sysrel_jax.questions.importance import ImportanceAnswer
+from sysrel_jax.questions.repairs import MeanCount, RepairAnswer
+from sysrel_jax.questions.replacement import ReplacementAnswer
 from sysrel_jax.questions.requirement import RequirementAnswer
 
 ByParameter = dict[str, list[float | None]]
@@ -58,7 +61,10 @@ class NodeSummary(TypedDict):
     mle: NotRequired[list[float | None]]
     mvue: NotRequired[list[float | None]]
     asymptotic_sd: NotRequired[list[float | None]]
-    forecast: NotRequired[Count]
+    forecast: NotRequired[NodeForecast]
+    mean_count: NotRequired[MeanCount]
+    replacement: NotRequired[ReplacementAnswer]
+    availability: NotRequired[Estimate]
     sensitivity: NotRequired[ByParameter]
     sensitivity_se: NotRequired[ByParameter]
     sensitivity_of: NotRequired[dict[str, ByParameter]]
@@ -76,6 +82,7 @@ class DataSummary(TypedDict):
     last: float
     columns: dict[str, str]
     unused_columns: list[str]
+    planned: NotRequired[int]
     ageless: NotRequired[bool]
 
 
@@ -134,4 +141,6 @@ class Summary(TypedDict):
     improve_first: NotRequired[list[str]]
     requirement: NotRequired[RequirementAnswer]
     forecast: NotRequired[ForecastAnswer]
+    repair: NotRequired[RepairAnswer]
+    downtime: NotRequired[Downtime]
     vary: NotRequired[dict[str, list[float]]]

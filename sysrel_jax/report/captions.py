@@ -12,6 +12,16 @@ CAPTIONS = {
         "rise means wear-out. Both together are a bathtub.",
     ),
     "forecast": ("Failures to come", "Among the units still running. Replacements are not counted."),
+    "spares": ("Spares", "The failures to come among the units in service, with those of the repaired parts."),
+    "mean_count": (
+        "Failures as the units age",
+        "The mean number of failures of one unit. Nelson's steps need no model: where they leave the band, the "
+        "family or the kind of repair is wrong, or planned replacements have kept the failures down.",
+    ),
+    "replacement": (
+        "The cost of replacing at each age",
+        "Where the curve is flat around its lowest point, any convenient age nearby does as well.",
+    ),
     "stress": (
         "Life against stress",
         "On these axes the law is a straight line. The further the value in use lies from the tests, the more the "

@@ -1,6 +1,6 @@
 """The words and tables of each kind of result, which the terminal, the notebook and the report all show."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from sysrel_jax.questions.group_summary import GroupsSummary
@@ -37,6 +37,14 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
     if planned:
         pieces = [requirement.verdict(summary) if getattr(piece, "met", None) is False else piece for piece in pieces]
     return _sorted(provenance(summary), pieces, summary["warnings"])
+
+
+def answers_content(summary: Summary, asked: Collection[str]) -> Content:
+    """The answers to some flags of ``sysrel ask``, with what they rest on and every warning."""
+    facts = [
+        line for line in provenance(summary) if line[0] in ("Records", "Repair", "Given", "Without", "Stress", "Note")
+    ]
+    return _sorted(facts, views.pieces(summary, asked), summary["warnings"])
 
 
 def groups_content(summary: GroupsSummary) -> Content:

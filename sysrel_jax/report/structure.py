@@ -6,9 +6,29 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from sysrel_jax.report.console import labelled, titled_table
+from sysrel_jax.report.views.availability import worst_part
 
 
 def structure_view(result: dict[str, Any]) -> RenderableType:
+    """A structure's reliability, its availability, or both."""
+    if "availability" not in result:
+        return _reliability(result)
+    if "reliability" not in result:
+        return _availability(result)
+    return Group(_reliability(result), Text(), _availability(result))
+
+
+def _availability(result: dict[str, Any]) -> RenderableType:
+    lines = [("Availability", f"{result['availability']:.15g}"), ("Unavailability", f"{result['unavailability']:.10g}")]
+    if worst := worst_part(result["downtime"]):
+        lines.append(("Downtime", worst))
+    shares = sorted(result["downtime"]["shares"].items(), key=lambda item: -item[1])
+    rows = [[name, f"{result['availabilities'][name]:.10g}", f"{share:.1%}"] for name, share in shares]
+    headers = ["", "availability", "downtime gone without it"]
+    return Group(labelled(lines), *titled_table("Components, by downtime", headers, rows))
+
+
+def _reliability(result: dict[str, Any]) -> RenderableType:
     """A solved structure, with the most important components and the likeliest cut sets first."""
     headers = ["", "reliability", "unreliability", "birnbaum"]
 

@@ -1,5 +1,6 @@
 """Results as tables and sentences for a terminal."""
 
+from collections.abc import Collection
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -9,7 +10,7 @@ from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.console import as_text as as_text
 from sysrel_jax.report.console import labelled, safe_text, titled_table
-from sysrel_jax.report.content import Content, fit_content, groups_content, plan_content
+from sysrel_jax.report.content import Content, answers_content, fit_content, groups_content, plan_content
 from sysrel_jax.report.structure import structure_view as structure_view
 from sysrel_jax.report.study import study_view as study_view
 
@@ -30,6 +31,10 @@ def _page(content: Content) -> RenderableType:
 
 def fit_view(summary: Summary) -> RenderableType:
     return _page(fit_content(summary))
+
+
+def answers_view(summary: Summary, asked: Collection[str]) -> RenderableType:
+    return _page(answers_content(summary, asked))
 
 
 def groups_view(summary: GroupsSummary) -> RenderableType:

@@ -16,9 +16,11 @@ from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
 from sysrel_jax.methods.runtime import as_times, checked_share
+from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
+from sysrel_jax.questions.replacement import Replacement, ReplacementAnswer
 from sysrel_jax.questions.requirement import Requirement, RequirementAnswer
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.summary import summarise
@@ -79,7 +81,8 @@ class Fit:
     def plot(self, kind: str = "reliability", nodes: list[str] | None = None) -> Figure:
         """A figure of some nodes, by default all.
 
-        ``kind`` is ``reliability``, ``probability``, ``hazard``, ``stress``, ``forecast`` or ``sensitivity``.
+        ``kind`` is ``reliability``, ``probability``, ``hazard``, ``stress``, ``forecast``, ``sensitivity``,
+        ``mean_count`` or ``replacement``.
         """
         from sysrel_jax.results.pictures import fit_figure
 
@@ -105,7 +108,7 @@ class Fit:
     def ask(self, **questions: Any) -> Fit:
         """The same fit with other answers: the flags of ``sysrel ask``, as keywords. Nothing is sampled again.
 
-        Earlier questions are dropped; ``at``, ``level``, ``survived`` and ``without`` stay unless they are given.
+        Earlier questions are dropped; ``at``, ``level``, ``survived``, ``without`` and ``repair`` stay unless given.
         A fit from an earlier release answers by the present methods, and is sampled again if its model was corrected.
 
         Examples
@@ -123,6 +126,7 @@ class Fit:
         job = replace(self._posterior.job, options=options, questions=asked)
         for question in asked:
             question.check(job)
+        job = replace(job, table=replace(job.table, repair=given.get("repair", job.table.repair)))
         command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
         method, current = set_up(self.method, job, Effort.FULL), self._made_in == FORMAT
         corrected = bool(wrong_draws(method, self._made_in)) or has_older_prior(method, self._made_in)
@@ -141,12 +145,30 @@ class Fit:
         return plain(self._answer(Requirement, require=(reliability, time), level=level).top["requirement"])
 
     def forecast(
-        self, horizon: float | None = None, periods: int | None = None, warranty: float | None = None
+        self,
+        horizon: float | None = None,
+        periods: int | None = None,
+        warranty: float | None = None,
+        repair: str | None = None,
     ) -> dict[str, Any]:
-        """The JSON's ``forecast``, with the system's ``expected``, ``lower`` and ``upper``, and all ``nodes``' too."""
-        answer = self._answer(Forecast, forecast=horizon, periods=periods, warranty=warranty)
+        """The JSON's ``forecast``, with the system's ``expected``, ``lower`` and ``upper``, and all ``nodes``' too.
+
+        If the units are repaired, as the table was read or as ``repair`` says, each also has its ``stock`` of spares.
+        """
+        answer = self._answer(Forecast, forecast=horizon, periods=periods, warranty=warranty, repair=repair)
         nodes = dict(zip(self, answer.nodes["forecast"].values(), strict=True))
         return plain(answer.top["forecast"] | nodes["system"] | {"nodes": nodes})
+
+    def replacement(self, node: str, planned: float, failure: float) -> ReplacementAnswer:
+        """The best age at which to replace a node, given the two costs: the JSON's ``replacement`` of that node."""
+        answer = self._answer(Replacement, replace={node: {"planned": planned, "failure": failure}})
+        return answer.nodes["replacement"][self[node]._index]
+
+    def availability(self) -> dict[str, Any]:
+        """The system's long-run availability as an interval, with all ``nodes``' and the JSON's ``downtime``."""
+        answer = self._answer(Availability, availability=True)
+        nodes = dict(zip(self, answer.nodes["availability"].values(), strict=True))
+        return plain(nodes["system"] | {"nodes": nodes, **answer.top})
 
     def sensitivity(self, at: ArrayLike | None = None) -> dict[str, dict[str, Any]]:
         """By node, the derivatives in the prior that ``--sensitivity`` adds."""

@@ -9,6 +9,7 @@ from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
 from sysrel_jax.questions.curves.hazard import hazard_data
+from sysrel_jax.questions.curves.mean_count import mean_count_data
 from sysrel_jax.questions.curves.paper import paper_nodes, probability_data
 from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end, reliability_data, sensitivity_data
 from sysrel_jax.questions.curves.stress import stress_data, stressed_parts
@@ -19,13 +20,14 @@ from sysrel_jax.report.html import Exhibit, exhibit
 from sysrel_jax.report.plots.forecast import forecast_plot
 from sysrel_jax.report.plots.groups import forest_plot, overlay_plot
 from sysrel_jax.report.plots.hazard import hazard_plot
+from sysrel_jax.report.plots.maintenance import mean_count_plot, replacement_plot
 from sysrel_jax.report.plots.probability import probability_plot
 from sysrel_jax.report.plots.reliability import reliability_plot, sensitivity_plot
 from sysrel_jax.report.plots.stress import stress_plot, with_conditions
 from sysrel_jax.report.views.groups import compared_time, whole
 from sysrel_jax.report.views.importance import ranking
 
-FIT_KINDS = ("reliability", "probability", "hazard", "stress", "forecast", "sensitivity")
+FIT_KINDS = ("reliability", "probability", "hazard", "stress", "forecast", "sensitivity", "mean_count", "replacement")
 GROUP_KINDS = ("auto", "reliability", "probability", "forest")
 #: The most panels in one figure, and the most curves and probability plots in a report.
 PANELS, REPORTED, REPORTED_SHEETS = 60, 8, 6
@@ -38,8 +40,12 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     nodes = sorted(nodes, key=lambda node: node != posterior.structure.system)
     if kind == "forecast":
         return with_conditions(forecast_plot(summary, [posterior.structure.nodes[node] for node in nodes]), summary)
+    if kind == "replacement":
+        return with_conditions(replacement_plot(summary, [posterior.structure.nodes[node] for node in nodes]), summary)
     if len(nodes) > PANELS:
         raise InputError(f"A figure holds {PANELS} nodes at most, not {len(nodes)}. Choose some with nodes=[...].")
+    if kind == "mean_count":
+        return mean_count_plot(mean_count_data(posterior, nodes), summary)
     if kind == "probability":
         return probability_plot(probability_data(posterior, summary, nodes), summary)
     if kind == "hazard":
@@ -61,8 +67,14 @@ def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
     ageing, ageless = [node for node in nodes if not flat[node]], [node for node in nodes if flat[node]]
     shown = ageing[: REPORTED + (not ageless)] + ageless[: 3 * REPORTED if not ageing else REPORTED]
     yield exhibit("reliability", fit_figure(posterior, summary, "reliability", shown), len(nodes) - len(shown))
+    if posterior.job.table.history is not None and "mean_count" in summary["nodes"]["system"]:
+        counted = ageing[:REPORTED_SHEETS]
+        yield exhibit("mean_count", fit_figure(posterior, summary, "mean_count", counted), len(ageing) - len(counted))
     if "forecast" in summary:
-        yield exhibit("forecast", fit_figure(posterior, summary, "forecast", nodes))
+        caption = "spares" if "repair" in summary["forecast"] else "forecast"
+        yield exhibit(caption, fit_figure(posterior, summary, "forecast", nodes))
+    if costed := [i for i, node in enumerate(summary["nodes"].values()) if "replacement" in node]:
+        yield exhibit("replacement", fit_figure(posterior, summary, "replacement", costed[:PANELS]))
     if stressed := stressed_parts(posterior, [*parts, structure.system]):
         yield exhibit("stress", fit_figure(posterior, summary, "stress", stressed[:REPORTED_SHEETS]))
     estimated = [node for node in ageing if summary["nodes"][structure.nodes[node]].get("family") != "known"]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sysrel_jax.errors import InputError
 from sysrel_jax.questions.forecast import Count
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.report.figures import INK, label, legend, panels
+from sysrel_jax.report.figures import ACCENT, INK, label, legend, panels
 from sysrel_jax.report.plots.reliability import age_ticks
 from sysrel_jax.report.wording import age, percent, time_label
 
@@ -49,3 +49,6 @@ def _bars(ax: Axes, places: np.ndarray, width: float, counts: Sequence[Count], l
     bar(places, [count["expected"] for count in counts], width, color=INK, alpha=0.45, label="expected")
     lower, upper = [count["lower"] for count in counts], [count["upper"] for count in counts]
     whisker(places, lower, upper, color="black", lw=1.2, label=f"{level} range")
+    if "stock" in counts[0]:
+        stock = [count["stock"] for count in counts]
+        ax.plot(*((places, stock) if upright else (stock, places)), "D", color=ACCENT, ms=4, label=f"{level} stock")

@@ -1,21 +1,60 @@
 """The registry of a fit's views, in the order in which they are shown. Each yields its tables and sentences."""
 
+from collections.abc import Collection
+
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views import (
+    availability,
     curves,
     equal_lives,
     forecast,
     importance,
     life,
     parameters,
+    repairs,
+    replacement,
     requirement,
     sensitivity,
     vary,
 )
 from sysrel_jax.report.views.base import Piece
 
-VIEWS = (curves, life, equal_lives, parameters, requirement, importance, forecast, sensitivity, vary)
+VIEWS = (
+    curves,
+    life,
+    equal_lives,
+    parameters,
+    requirement,
+    importance,
+    repairs,
+    forecast,
+    replacement,
+    availability,
+    sensitivity,
+    vary,
+)
+#: The views that answer each flag of ``sysrel ask``. The flags that only set a condition have none of their own.
+ANSWERS = {
+    "at": (curves, repairs),
+    "b_life": (life,),
+    "compare": (equal_lives,),
+    "require": (requirement,),
+    "repair": (repairs,),
+    "forecast": (forecast,),
+    "periods": (forecast,),
+    "warranty": (forecast,),
+    "replace": (replacement,),
+    "availability": (availability,),
+    "sensitivity": (sensitivity,),
+    "vary": (vary,),
+    "level": (),
+    "survived": (),
+    "without": (),
+}
 
 
-def pieces(summary: Summary) -> list[Piece]:
-    return [piece for view in VIEWS for piece in view.view(summary)]
+def pieces(summary: Summary, asked: Collection[str] = ()) -> list[Piece]:
+    """What the flags ``asked`` for; or everything, if they ask for nothing in particular."""
+    wanted = {view for name in asked for view in ANSWERS.get(name, VIEWS)}
+    found = [piece for view in VIEWS if view in wanted for piece in view.view(summary)]
+    return found or [piece for view in VIEWS for piece in view.view(summary)]

@@ -8,7 +8,7 @@ from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
-from sysrel_jax.report.wording import at_age, percent, probability, quantity, span, time_label
+from sysrel_jax.report.wording import at_age, chance_of, percent, probability, quantity, span, system_first, time_label
 
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
 IN_FULL, LISTED = 8, 60
@@ -58,6 +58,7 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
     ]
     yield Grid(f"The system's reliability, with two-sided {level} limits{cut}", headers, rows)
     yield _overview(summary)
+    yield _maintenance(summary)
     yield from _pool(summary)
     yield from _verdicts(summary)
     yield from _fleet_forecast(summary)
@@ -67,9 +68,11 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
         yield _extremes(summary)
 
 
-def _fleet_forecast(summary: GroupsSummary) -> Iterator[Sentence]:
+def _fleet_forecast(summary: GroupsSummary) -> Iterator[Piece]:
     if total := summary.get("forecast"):
-        found = forecast.sentence(whole(summary), total, total, " in all the groups")
+        *tables, found = forecast.pieces(whole(summary), total, total["nodes"], " in all the groups")
+        assert isinstance(found, Sentence)
+        yield from tables
         basis = "" if total["summed"] else " It comes from one fit to all the records, not from adding up the groups."
         yield found._replace(explanation=found.explanation + basis)
 
@@ -143,13 +146,44 @@ def _overview(summary: GroupsSummary) -> Grid:
         ]
         if "met_if_pooled" in asked[0]:
             columns["Bound if pooled"] = [probability(one["lower_if_pooled"]) for one in asked]
-    if "forecast" in groups[0]:
+    if "forecast" in groups[0] and "repair" not in groups[0]:
         columns["Forecast"] = [span(group["nodes"]["system"]["forecast"], "expected") for group in groups]
     return Grid(
         f"Each group{cut}",
         [summary["by"], *columns],
         [list(row) for row in zip(shown, *columns.values(), strict=True)],
     )
+
+
+def _maintenance(summary: GroupsSummary) -> Grid:
+    """Each group's spares, ages of replacement and availability: a row for each node of which any was asked."""
+    (shown, cut), rows = _shown(summary), []
+    headers: dict[str, None] = {}
+    for group in shown:
+        nodes = system_first(summary["groups"][group]["nodes"])
+        cells = {name: found for name, node in nodes if (found := _maintenance_cells(node))}
+        headers |= dict.fromkeys(header for found in cells.values() for header in found)
+        rows += [(group if i == 0 else "", name, found) for i, (name, found) in enumerate(cells.items())]
+    return Grid(
+        f"Maintenance in each group{cut}",
+        [summary["by"], "", *headers],
+        [[group, name, *(found.get(header, "") for header in headers)] for group, name, found in rows],
+    )
+
+
+def _maintenance_cells(node: NodeSummary) -> dict[str, str]:
+    cells: dict[str, str] = {}
+    if "forecast" in node and "stock" in node["forecast"]:
+        cells |= {"Failures": span(node["forecast"], "expected"), "Stock": f"{node['forecast']['stock']:,}"}
+    if up := node.get("availability"):
+        cells["Availability"] = (
+            f"{probability(up['estimate'])} ({probability(up['lower'])} to {probability(up['upper'])})"
+        )
+    if (policy := node.get("replacement")) and policy["age"] is None:
+        cells["Replace at"] = "failure"
+    elif policy:
+        cells |= {"Replace at": quantity(policy["age"]), "Chance it pays": chance_of(policy["chance_it_pays"])}
+    return cells
 
 
 def _pool(summary: GroupsSummary) -> Iterator[Piece]:

@@ -9,6 +9,10 @@ from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Sum
 from sysrel_jax.report.wording import age, quantity, span, with_error
 
 DEFAULT = "the method's default"
+REPAIRS = {
+    "replace": "a failed part is replaced by a new one; reliability and life are those of new parts",
+    "minimal": "a failed part is mended, and its age runs on; reliability and life are to the first failure",
+}
 
 
 def provenance(summary: Summary) -> list[tuple[str, str]]:
@@ -19,15 +23,14 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         columns += f"; not used: {', '.join(data['unused_columns'])}"
     method = summary["method"] + (f" ({summary['engine']} engine)" if "engine" in summary else "")
     lines = [
-        (
-            "Records",
-            f"{data['source']}: {data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running",
-        ),
+        ("Records", f"{data['source']}: {_counts(summary)}"),
         ("Columns", columns),
         ("System", summary["system"]),
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
         *_prior(summary),
     ]
+    if "planned" in data:
+        lines.append(("Repair", REPAIRS[summary["repair"]["kind"]]))
     for name, stress in summary.get("stress", {}).items():
         tested = f"{stress['lowest']:.6g} to {stress_level(stress, stress['highest'])}"
         use = stress_level(stress, stress["use"])
@@ -41,6 +44,15 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "diagnostics" in summary:
         lines.append(("Sampler", _sampler(summary["diagnostics"], summary.get("sampler", "nuts"))))
     return lines + [("Note", note) for note in summary["notes"]]
+
+
+def _counts(summary: Summary) -> str:
+    """Units that are repaired may have more failures than there are units."""
+    data = summary["data"]
+    if "planned" not in data and data["units"] == data["failed"] + data["running"]:
+        return f"{data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running"
+    planned = f", {data['planned']:,} planned replacements" if data.get("planned") else ""
+    return f"{data['units']:,} units, {data['failed']:,} failures{planned}, {data['running']:,} in service"
 
 
 def stress_unit(stress: StressSummary) -> str | None:
