@@ -11,7 +11,7 @@ from experiments.benchmarks.timing import Row, apart, attempt, describe
 from experiments.common import HERE, markdown
 from sysrel_jax.io.files import write_atomically
 
-TOPICS = ["dirichlet", "beta_stacy", "weibull", "joint", "commands", "groups", "scale", "reading"]
+TOPICS = ["dirichlet", "beta_stacy", "weibull", "joint", "commands", "groups", "scale", "reading", "histories"]
 MANUAL = HERE.parent / "docs" / "performance.md"
 HEADERS = ["Work", "sysrel_jax", "Compared with", "Ratio", "Target", "Compilation"]
 

@@ -1,0 +1,62 @@
+"""Reading a large log, and forecasting the spares of a large fleet. Times are CPU seconds."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.benchmarks.timing import Row, peak_gigabytes
+from experiments.fleets import Weibull, fleet_log
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int) -> float:
+    """The least CPU time of some calls."""
+    taken = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        taken.append(time.process_time() - start)
+    return min(taken)
+
+
+def million_row_log() -> list[Row]:
+    """The plain table has the log's own cells, but another serial number in every row."""
+    import polars as pl
+
+    from sysrel_jax.io.tables.read import read_table
+    from sysrel_jax.io.tables.roles import Reading
+
+    rng = np.random.default_rng(0)
+    parts = {"pump": Weibull(1.5, 900), "valve": Weibull(1, 1100), "seal": Weibull(2.5, 400)}
+    log = pl.DataFrame(fleet_log(rng, parts, "replace", rng.uniform(700, 1400, 200_000))[0])
+    log = log.with_columns(pl.col("days").round(4) + 1e-4)
+    plain = log.with_columns(machine=pl.format("M{}", pl.int_range(pl.len())))
+    with tempfile.TemporaryDirectory() as folder:
+        log.write_csv(of_log := Path(folder, "log.csv"))
+        plain.write_csv(of_plain := Path(folder, "plain.csv"))
+        ours = cpu_seconds(lambda: read_table(of_log, None, Reading(unit="machine", repair="replace")), 3)
+        peer = cpu_seconds(lambda: read_table(of_plain, None, Reading()), 3)
+    work = f"Reading a log of {len(log):.1e} rows, 200,000 machines"
+    return [Row(work, f"{ours:.2f} s", f"a plain table: {peer:.2f} s", f"{ours / peer:.1f}x the time", "3x")]
+
+
+def spares() -> list[Row]:
+    """The forecast alone is timed. The memory is the whole process's, with its fits."""
+    import sysrel_jax as sr
+
+    rng, seconds = np.random.default_rng(0), {}
+    parts = {f"part{j}": Weibull(rng.uniform(0.8, 3), rng.uniform(600, 4000)) for j in range(20)}
+    for machines in (1000, 10_000):
+        log = fleet_log(rng, parts, "replace", rng.uniform(700, 1400, machines))[0]
+        fit = sr.fit(log, unit="machine", repair="replace")
+        seconds[machines] = cpu_seconds(lambda fit=fit: fit.forecast(365, periods=4), 1)
+    fit.ask(forecast=365, periods=4).to_dict()
+    ours, peer = f"{seconds[10_000]:.1f} s, {peak_gigabytes():.2f} GB", f"1,000 machines: {seconds[1000]:.1f} s"
+    ratio = f"{seconds[10_000] / seconds[1000]:.1f}x the time"
+    return [Row("Spares for 10,000 machines of 20 parts", ours, peer, ratio, "12x, 1.5 GB")]
+
+
+BENCHMARKS = [million_row_log, spares]
