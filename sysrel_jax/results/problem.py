@@ -18,7 +18,8 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Drawing, Method, Posterior
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
-from sysrel_jax.questions.forecast import Cohort, Forecast, chances
+from sysrel_jax.questions.first_failures import Cohort, chances
+from sysrel_jax.questions.forecast import Forecast
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -106,6 +107,11 @@ class Problem:
 
     def forecast(self, prior: Mapping[str, Any]) -> dict[str, Array]:
         """The failures expected of each node, in the forecast that ``prepare`` was asked for."""
+        if self._posterior.job.table.repair:
+            raise InputError(
+                "This forecast counts first failures only, and these units are repaired. For the derivatives of their "
+                "demand, use fit.ask(forecast=HORIZON, sensitivity=True)."
+            )
         question = Forecast.of(self._job)
         if question is None or not isinstance(self._method, Drawing):
             raise InputError("No forecast was asked for. Give prepare forecast=HORIZON.")

@@ -220,6 +220,12 @@ def test_availability_needs_repair_times_and_a_long_run(mended):
         sr.fit({"time": [1, 2, 3]}, availability=True)
 
 
+def test_a_prepared_problem_does_not_pass_first_failures_off_as_spares():
+    problem = sr.prepare(log_of("replace"), unit="machine", repair="replace", forecast=300, draws=200)
+    with pytest.raises(InputError, match="first failures only"):
+        problem.forecast(problem.prior)
+
+
 def test_only_units_in_service_are_forecast():
     rows = {
         "days": [100, 200, 300, 400, 400],

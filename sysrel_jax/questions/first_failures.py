@@ -1,0 +1,179 @@
+"""The first failures to come among units that are not repaired, by cause and by period."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.tolerances import TIE, TINY
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.structure.graph import Structure
+
+#: Running units are put into at most this many groups of like age.
+AGES = 128
+#: Failures are shared among causes step by step. The steps end where these shares of the horizon's failures have come.
+STEP_SHARES = np.union1d(np.sin(np.linspace(0, np.pi / 2, 17)) ** 2, [0.999, 0.9999])
+#: Those ages are read off the mean of so many draws, at these shares of the horizon. Lives may be far shorter than it.
+SCOUT_DRAWS, SCOUT_SHARES = 32, np.union1d(np.geomspace(1e-15, 1, 61), np.linspace(0, 1, 17))
+#: If any of those draws fails this share of the units, each draw gets steps of its own.
+OWN_STEPS = 0.25
+#: At most about this many values, parts by draws by steps, are held at once.
+BLOCK = 2**22
+#: Up to this many parts, NumPy shares the failures out faster than a program could be compiled.
+HOST_PARTS = 3
+
+
+class Cohort(NamedTuple):
+    """Running units of one item, age and stress. ``steps`` and ``period_ends`` lie that far ahead of that age.
+
+    ``steps`` is one row for all draws, or a row for each.
+    """
+
+    item: int
+    age: float
+    stress: np.ndarray
+    units: int
+    steps: np.ndarray
+    period_ends: np.ndarray
+
+
+def simulate_first_failures(posterior: Posterior, cohorts: list[Cohort], periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """By draw, the failures expected among some cohorts, and a simulated count.
+
+    The columns are the nodes, then the periods.
+    """
+    inside = np.array(posterior.structure.membership)
+    rng = np.random.default_rng([posterior.options.seed, 1])
+    expected = simulated = np.zeros((1, len(inside) + periods))
+    for cohort in cohorts:
+        by_cause = _by_cause(posterior, cohort)
+        by_period = _by_period(posterior, cohort) if periods > 1 else by_cause.sum(axis=1, keepdims=True)
+        counts = _counts(rng, cohort.units, by_cause)
+        timed = _counts(rng, counts.sum(axis=1), by_period, among_failures=True)
+        expected = expected + cohort.units * np.hstack([by_cause @ inside.T, by_period])
+        simulated = simulated + np.hstack([counts @ inside.T.astype(float), timed])
+    return expected, simulated
+
+
+def cohorts_of(posterior: Posterior, rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
+    """Some running rows, in groups that have the same future. ``ends`` bound the periods, from 0 to the horizon."""
+    kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
+    distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
+    found = []
+    for i, (item, *stress) in enumerate(distinct):
+        for age, units in _age_groups(rows.time[kind.ravel() == i], rows.count[kind.ravel() == i]):
+            reach = min(ends[-1], (warranty or np.inf) - age)
+            cohort = Cohort(int(item), age, np.array(stress), units, np.array([0.0, reach]), np.minimum(ends, reach))
+            found.append(cohort._replace(steps=_steps(posterior, cohort)))
+    return found
+
+
+def _parts_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)) -> np.ndarray:
+    """The reliabilities (components, draws, steps) of a cohort's parts."""
+    from sysrel_jax.methods.base import Drawing
+    from sysrel_jax.methods.runtime import precise
+
+    assert isinstance(posterior.method, Drawing)
+    steps = steps if steps.ndim == 1 else steps[draws]
+    with precise():
+        return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
+
+
+def _blocks_of_draws(posterior: Posterior, steps: int) -> list[slice]:
+    """Equal runs of draws, each few enough to hold in memory."""
+    draws = posterior.method.draws
+    size = -(-draws // -(-draws * steps * len(posterior.structure.components) // BLOCK))
+    return [slice(start, start + size) for start in range(0, draws, size)]
+
+
+def _failed_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice) -> np.ndarray:
+    """By draw, the chance that a unit of the cohort fails between the first of some steps and each of them."""
+    from sysrel_jax.numerics.elementary import ratio
+    from sysrel_jax.structure.reliability import drop, evaluate
+
+    parts = _parts_ahead(posterior, cohort, steps, draws)
+    up, down, _ = evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item])
+    return np.asarray(ratio(drop(up[..., :1], down[..., :1], up, down), up[..., :1])[0])
+
+
+def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """Steps to the cohort's horizon, each of which holds a small share of its failures. One part needs only one."""
+    if len(posterior.structure.components) == 1:
+        return cohort.steps
+    ahead = SCOUT_SHARES * cohort.steps[-1]
+    failed = _failed_ahead(posterior, cohort, ahead, slice(None, None, posterior.method.draws // SCOUT_DRAWS))
+    if failed[:, -1].max() < OWN_STEPS:
+        return _at_shares(ahead, (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
+    blocks = _blocks_of_draws(posterior, len(ahead))
+    return np.concatenate([_at_shares(ahead, _failed_ahead(posterior, cohort, ahead, draws)) for draws in blocks])
+
+
+def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """For each rising row of ``failed``, which holds a value at each of ``ahead``: where it reaches ``STEP_SHARES``."""
+    failed = np.maximum.accumulate(failed, axis=1)
+    wanted = STEP_SHARES[1:-1] * failed[:, -1:]
+    after = np.maximum((failed[:, None] < wanted[..., None]).sum(axis=-1), 1)
+    low, high = (np.take_along_axis(failed, place, axis=1) for place in (after - 1, after))
+    inner = ahead[after - 1] + np.diff(ahead)[after - 1] * np.clip((wanted - low) / np.maximum(high - low, TINY), 0, 1)
+    return np.pad(inner, [(0, 0), (1, 1)], constant_values=(0.0, ahead[-1]))
+
+
+def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """By draw and cause, the chance that a unit of the cohort fails within the horizon."""
+    from sysrel_jax.methods.runtime import call
+
+    structure = posterior.structure
+    function = chances if len(structure.components) <= HOST_PARTS else _compiled()
+    blocks = (
+        _parts_ahead(posterior, cohort, cohort.steps, draws)
+        for draws in _blocks_of_draws(posterior, cohort.steps.shape[-1])
+    )
+    return np.concatenate([call(function, structure, cohort.item, up) for up in blocks])
+
+
+def _by_period(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+    """By draw and period, the chance that a unit of the cohort fails then."""
+    blocks = _blocks_of_draws(posterior, len(cohort.period_ends))
+    failed = np.concatenate([_failed_ahead(posterior, cohort, cohort.period_ends, draws) for draws in blocks])
+    return np.maximum(np.diff(failed, axis=1), 0.0)
+
+
+def chances(structure: Structure, item: int, up: Any) -> Any:
+    """By draw and cause, the chance that an item fails, given that it works at the first step.
+
+    ``up`` holds the components' reliabilities (components, draws, steps).
+    """
+    from sysrel_jax.numerics.elementary import ratio
+    from sysrel_jax.structure.reliability import drop_by_cause, evaluate
+
+    start, end = ((part, 1 - part) for part in (up[..., :-1], up[..., 1:]))
+    alive = evaluate(structure, up[..., :1], 1 - up[..., :1], nodes=[item]).up
+    return ratio(drop_by_cause(structure, start, end, item), alive).sum(axis=-1).T
+
+
+@cache
+def _compiled() -> Callable[..., Any]:
+    import jax
+
+    return jax.jit(chances, static_argnums=(0, 1))
+
+
+def _counts(rng: np.random.Generator, units: Any, chances: np.ndarray, among_failures: bool = False) -> np.ndarray:
+    """Multinomial counts for each draw. Rounding must not lift the chances' sum above 1."""
+    total = chances.sum(axis=1, keepdims=True) * (1 + TIE)
+    shares = chances / np.maximum(total, TINY if among_failures else 1.0)
+    return rng.multinomial(units, np.pad(shares, [(0, 0), (0, 1)]))[:, :-1]
+
+
+def _age_groups(ages: np.ndarray, counts: np.ndarray) -> list[tuple[float, int]]:
+    distinct, group = np.unique(ages, return_inverse=True)
+    if len(distinct) > AGES:
+        group = (np.sqrt(ages / ages.max()) * (AGES - 1)).astype(int)
+    units, total = np.bincount(group, counts), np.bincount(group, counts * ages)
+    return [(age / n, int(n)) for age, n in zip(total, units, strict=True) if n]
