@@ -9,7 +9,7 @@ from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.exponential import ExponentialRate
 from sysrel_jax.model.law import Ages
-from sysrel_jax.model.parameters import against_ages, of_draws
+from sysrel_jax.model.parameters import against_ages
 from sysrel_jax.numerics.roots import log_age_at
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.reliability import evaluate
@@ -75,7 +75,9 @@ class _ByLaw(DrawnLives):
         super().__init__(posterior, len(self.lives.values["log_scale"]))
 
     def _own(self, part: int, draws: Any) -> Any:
-        return of_draws(against_ages(self.lives.values, part), draws)
+        """One part's values. Those that are the same in every draw have a single row, which serves any of them."""
+        own = against_ages(self.lives.values, part)
+        return {name: values[draws] if len(values) > 1 else values for name, values in own.items()}
 
     def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
         state = self.lives.model.laws[part].state(self._own(part, draws), Ages(log_time(ages)))
