@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.structure.blocks import k_of_n, parallel, series
+from sysrel_jax.structure.blocks import k_of_n, k_of_n_standby, parallel, series, standby
 
 if TYPE_CHECKING:
     from sysrel_jax.api import fit, fit_groups, prepare, records
@@ -24,6 +24,7 @@ __all__ = [
     "fit",
     "fit_groups",
     "k_of_n",
+    "k_of_n_standby",
     "load",
     "parallel",
     "plan",
@@ -31,6 +32,7 @@ __all__ = [
     "prepare_study",
     "records",
     "series",
+    "standby",
     "study",
 ]
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, pad, stack
+from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
@@ -126,14 +127,15 @@ def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
 
 def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = None) -> Job:
     """Read and check everything. Most faults are found before JAX is imported."""
-    known = [*all_settings(), *READING_OPTIONS]
+    known = [*all_settings(), *READING_OPTIONS, *DEPENDENCE_TABLES]
     given = {name: value for name, value in given.items() if value is not None or name not in (*known, "by")}
     for name in given.keys() - known:
         raise InputError(f"{quote(name)} is no option. {suggest(name, known)}")
     reading = Reading(**{name: as_text(given[name]) for name in READING_OPTIONS if name in given})
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
     options, questions = split_settings(given)
-    model = read_model(system, priors)
+    tables = {name: given[name] for name in DEPENDENCE_TABLES if name in given}
+    model = read_model(system, priors).for_records(tables, options.common_cause)
     table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
     table, options, parts = for_repaired_units(with_stress_terms(table, options), options, model.parts)
     from sysrel_jax.methods.job import Job

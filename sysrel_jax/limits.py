@@ -13,6 +13,14 @@ TREE_FILES = 1000
 CUT_SETS = 10_000
 DIAGRAM_NODES = 1_000_000
 GROUPS = 100_000
+#: Common-cause groups and shared environments in one model.
+SHARED = 1000
+#: Shared environments whose members are so interwoven that they must be integrated over together.
+ENTWINED = 2
+#: Members of an Open-PSA group in which every subset has an event of its own.
+SUBSET_MEMBERS = 8
+#: Spares in one standby block.
+SPARES = 20
 #: Nodes whose mean lives one --compare tests.
 COMPARED = 30
 TIMES = 10_000

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sysrel_jax import limits
-from sysrel_jax.cli.common import Json, configure_jax, show
+from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
@@ -37,23 +37,62 @@ def structure(
     availability: Annotated[
         bool, typer.Option("--availability", help="Long-run availability, from each known part's repair_time.")
     ] = False,
+    at: Annotated[
+        str | None, typer.Option(metavar="T,T,...", help="Ages at which to give the curve. It adds the mean life.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the curves up to the last of --at.")] = None,
+    proof_test: Annotated[
+        float | None, typer.Option(metavar="T", help="The chance of failure on demand, with a proof test every T.")
+    ] = None,
+    common_cause: Annotated[
+        float | None, typer.Option(metavar="B", help="A beta factor on every redundant block of single parts.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Exact reliability, Birnbaum importance and the likeliest minimal cut sets of a structure."""
+    """A design from known parts: reliability, importance and minimal cut sets; its curve and its mean life."""
     configure_jax()
+    from sysrel_jax.cli.design import DesignOptions, over_time, read_design, solve_design
+    from sysrel_jax.io.dependence import with_flag
+    from sysrel_jax.io.settings import validated
+
     if mission_time is not None and not 0 <= mission_time <= limits.LARGEST_TIME:
         raise InputError(f"--mission-time is {mission_time:g}. Give an age from 0 to {limits.LARGEST_TIME:g}.")
+    asked = validated(DesignOptions, {"at": at, "proof_test": proof_test, "plot": plot}, "Options")
     model = _read(system, top)
+    check_outputs([plot], list(model.files), plot)
     if model.structure is None:
         raise InputError(f'{system[0]} holds no system. Add a line such as system = "series(a, b)".')
-    given, rest = _given(reliability, model.structure) if reliability else ({}, {})
-    long_run = _availability(model, model.structure, given, rest) if availability else {}
-    if availability and mission_time is None:
-        show({"format": 1, **long_run}, "structure_view", json)
-        return
-    stated, notes = _stated(model, model.structure, mission_time, given)
+    diagram = with_flag(model.structure, common_cause) or model.structure
+    given, rest = _given(reliability, diagram) if reliability else ({}, {})
+
+    result: dict[str, Any] = {"format": 1, "notes": []}
+    if mission_time is not None or not (availability or asked.at or asked.proof_test):
+        tails, notes = _tails(model, diagram, mission_time, given, rest)
+        if diagram.is_dependent:
+            result = solve_design(read_design(model, diagram, given, rest), cut_sets, mission_time, notes)
+        else:
+            from sysrel_jax.questions.structure import solve
+
+            result = solve(diagram, tails, cut_sets, mission_time, notes)
+    elif asked.at or asked.proof_test:
+        result["notes"] = _tails(model, diagram, max(asked.at or [asked.proof_test or 0.0]), given, rest)[1]
+    if asked.at or asked.proof_test:
+        found = over_time(read_design(model, diagram, given, rest), asked)
+        result |= found | {"notes": [*result["notes"], *found["notes"]]}
+    if availability:
+        from sysrel_jax.questions.availability import assumptions
+
+        result |= _availability(model, diagram, given, rest) | {"notes": [*result["notes"], *assumptions(diagram)]}
+    show(result, "structure_view", json)
+
+
+def _tails(
+    model: "ModelFile", structure: Structure, mission_time: float | None, given: Tails, rest: Tails
+) -> tuple[Tails, list[str]]:
+    """Every component's reliability and unreliability at the mission time, and notes. None may be missing."""
+    stated, notes = _stated(model, structure, mission_time, given)
     tails = rest | stated | given
-    if missing := [name for name in model.structure.components if name not in tails]:
+    if missing := [name for name in structure.components if name not in tails]:
         example = f"{syntax.spell(missing[0])}=0.9"
         other = "" if model.tree is None else ", or give the file that defines them too"
         raise InputError(
@@ -62,9 +101,7 @@ def structure(
     if rest and stated:
         filled = listing(name for name in rest if name not in stated and name not in given) or "no component"
         notes.append(f"The bare --reliability applies to {filled}; the others keep their stated values.")
-    from sysrel_jax.questions.structure import solve
-
-    show(solve(model.structure, tails, cut_sets, mission_time, notes) | long_run, "structure_view", json)
+    return tails, notes
 
 
 def _availability(model: "ModelFile", structure: Structure, given: Tails, rest: Tails) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.model.parameters import Parameters
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.sharing import with_shared
 
 # A structure holds no arrays, so it can be passed through jit like any other argument.
 jax.tree_util.register_static(Structure)
@@ -58,4 +59,5 @@ __all__ = [
     "simulate",
     "stack",
     "weibull",
+    "with_shared",
 ]

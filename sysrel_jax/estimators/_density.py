@@ -20,6 +20,7 @@ from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, Parameters
 from sysrel_jax.model.priors import beliefs_of, exposure_in, log_prior
+from sysrel_jax.model.shared import shared_beliefs, with_stated_factors
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.structure.graph import Structure
 
@@ -34,7 +35,8 @@ class Density(NamedTuple):
     """What :func:`density` returns. Every method takes :class:`Parameters` with any leading axes.
 
     They must hold what the model has, and no more. Their arrays broadcast, so that parts may share a value.
-    For a family with further parameters, give a dict by name instead, with ``log_NAME`` for each.
+    For a family with further parameters, give a dict by name instead, with ``log_NAME`` for each. The log odds
+    of a group's unknown factor are ``shared``, at the place of its first member.
     """
 
     model: Model
@@ -44,7 +46,7 @@ class Density(NamedTuple):
 
     def log_likelihood_by_row(self, parameters: Parameters | Named) -> Array:
         """Each row's log likelihood, times its count: (..., rows). Exact failures give densities of age."""
-        values = _conformed(self.model, parameters)
+        values = self._values(parameters)
         rows = log_likelihood_by_row(self.model, self.records, values)
         xp, invalid = namespace(rows, self.invalid), self.invalid
         if "family" in values:
@@ -66,8 +68,12 @@ class Density(NamedTuple):
 
     def reliability(self, parameters: Parameters | Named, at: ArrayLike) -> Array:
         """Every node's reliability: (..., nodes, times)."""
-        lives = Lives(self.model, _conformed(self.model, parameters))
+        lives = Lives(self.model, self._values(parameters))
         return jnp.moveaxis(lives.reliability(jnp.asarray(at, float)), 0, -2)
+
+    def _values(self, parameters: Parameters | Named) -> Named:
+        beliefs = shared_beliefs(self.model.structure, self.prior)
+        return with_stated_factors(self.model, beliefs, _conformed(self.model, parameters))
 
 
 def _conformed(model: Model, parameters: Parameters | Named) -> Named:
@@ -118,7 +124,7 @@ def density(
     if np.ndim(records.time) != 1:
         raise InputError(f"The records have the shape {np.shape(records.time)}. Give one data set, or use jax.vmap.")
     prior = prior or Prior()
-    records, _, invalid = checked(structure, records, prior, np.zeros(0))
+    records, _, invalid = checked(structure, records, prior, np.zeros(0), dependent=True)
     stresses = 0 if records.stress is None else records.stress.shape[1]
     model = Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
     invalid |= jnp.any(records.failed & (records.last == 0) & (records.count > 0))

@@ -79,7 +79,7 @@ def parametric(
         model = model.sized(len(records.time))
         plan = plan_for_any_rows(model, records, sampler, draws)
     else:
-        example, _, invalid = checked(structure, example, Prior(), np.zeros(0), np)
+        example, _, invalid = checked(structure, example, Prior(), np.zeros(0), np, dependent=True)
         model = model.sized(0 if invalid else tally(structure, example).possible_failures.max())
         with np.errstate(all="ignore"), jax.ensure_compile_time_eval():
             usable = not invalid and example.count.any()

@@ -5,20 +5,22 @@ lifetimes, so the check is the same under every method. Ages are cut into cells,
 predicted. Far more failures than that point to a common cause, a missing part, or tests of unlike severity.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from sysrel_jax.dependence.states import DependentSystem
+from sysrel_jax.evidence.factors import block_factor
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.numerics.arrays import Values, largest_by, namespace, special_functions, sum_by
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
-from sysrel_jax.structure.reliability import evaluate, units_in_series
+from sysrel_jax.structure.reliability import units_in_series
 
 #: Tests conflict if so many failures have less than this chance. The least chance over the cells is taken.
 IMPLAUSIBLE = 0.0125
@@ -61,18 +63,19 @@ def conflicts_between_levels(
     items: Sequence[int],
     known: Sequence[Distribution | None],
     ageless: np.ndarray,
+    factors: Mapping[str, Values] = {},
 ) -> Conflicts:
     """Check every tested block. ``items`` are the nodes that may have rows.
 
     By component, ``known`` holds the curve of a part that needs no test, and ``ageless`` says that a test of the part
-    at any age speaks for all ages.
+    at any age speaks for all ages. ``factors`` are those of the shared groups. Spares are taken to run.
     """
     xp, nodes = namespace(records), np.arange(len(structure.nodes))
     conflicts = Conflicts(xp.zeros(len(nodes), bool), *[xp.zeros(len(nodes))] * 3)
     timeless = ~(np.array(structure.membership) & ~ageless).any(axis=1)
     for item in items:
         for assembly in _assemblies(structure, item, tuple(items)):
-            found, *figures = _check(structure, records, item, assembly, known, timeless)
+            found, *figures = _check(structure, records, item, assembly, known, timeless, factors)
             conflicts = conflicts.joined(Conflicts(found & (nodes == item), *(value + 0 * nodes for value in figures)))
     return conflicts
 
@@ -106,9 +109,12 @@ def _assemblies(structure: Structure, item: int, items: tuple[int, ...]) -> tupl
     if structure.same_as[item] < count:
         return ()
     beneath = set(structure.beneath(top)) - {top}
+    tested = {structure.same_as[node] for node in items}
+    if any(beneath.intersection(group.units) for group in structure.groups):
+        block, members, _ = block_factor(structure, top)
+        return (_Assembly(block, tuple(members.tolist())),) if tested.intersection(members.tolist()) else ()
     subsystems = {structure.vertices[node]: node for node in items if structure.same_as[node] >= count}
     modules = {v: node for v, node in subsystems.items() if v in beneath and not structure.shared_outside([v], top)}
-    tested = {structure.same_as[node] for node in items}
     ways = dict.fromkeys([_assembly(structure, top, {}), _assembly(structure, top, modules)])
     return tuple(way for way in ways if tested.intersection(way.pieces))
 
@@ -133,6 +139,7 @@ def _check(
     assembly: _Assembly,
     known: Sequence[Distribution | None],
     timeless: np.ndarray,
+    factors: Mapping[str, Values],
 ) -> tuple[Any, ...]:
     """One block against its pieces: the fields of :class:`Conflicts`, up to the age at which they conflict most."""
     xp = namespace(records)
@@ -145,7 +152,7 @@ def _check(
         records = records._replace(count=records.count * (records.stress == records.stress[ages.argmin()]).all(axis=1))
 
     up = _piece_reliabilities(structure, records, assembly.pieces, ends, known, timeless)
-    whole = evaluate(assembly.structure, up, 1 - up, nodes=[assembly.structure.system]).up
+    whole = DependentSystem(assembly.structure, factors).at_one_age(up, 1 - up, [assembly.structure.system]).up
     # A part that stands wholly in series also predicts the failures that it causes, whatever the other parts do.
     copies = np.bincount(assembly.structure.units)
     alone = np.flatnonzero((units_in_series(assembly.structure) == copies) & (len(copies) > 1))
@@ -159,7 +166,7 @@ def _check(
     leaves = xp.searchsorted(ends * (1 + TIE), records.last)
     enters = 0 * leaves if records.entry is None else xp.searchsorted(ends, records.entry, side="right")
     at_risk = xp.cumsum(sum_by(enters, count, cells) - sum_by(leaves + 1, count, cells))
-    causes = len(structure.components) + 1  # the first stands for no known cause
+    causes = len(structure.causes) + 1  # the first stands for no known cause
     by_cause = sum_by((records.cause + 1) * (cells + 1) + leaves, count * records.failed, causes * (cells + 1))
     by_cause = xp.cumsum(by_cause.reshape(causes, -1)[:, :-1], axis=1)
     failures = xp.concatenate([by_cause.sum(axis=0)[None], by_cause[np.array(assembly.pieces)[alone] + 1]])

@@ -9,30 +9,30 @@ from sysrel_jax.numerics.arrays import namespace, sum_by
 from sysrel_jax.numerics.hashing import mixed
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.units import by_component, units_inside
+from sysrel_jax.structure.units import by_component, cause_of_column, causes_inside, is_by_unit
 
 
 def names_units(structure: Structure, records: Records) -> bool:
     """Whether the records' candidates tell like units apart, and so have one column for each unit."""
-    return records.candidates is not None and records.candidates.shape[-1] > len(structure.components)
+    return records.candidates is not None and is_by_unit(structure, records.candidates)
 
 
 def finest_suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
-    """Like :func:`suspects`, but by row and unit if the records tell like units apart."""
+    """Like :func:`suspects`, but by row and possible cause: by unit if the records tell like units apart."""
     xp = namespace(records)
-    if names_units(structure, records):
-        membership, component = units_inside(structure), np.array(structure.units)
-    else:
-        membership, component = np.array(structure.membership), np.arange(len(structure.components))
-    inside = xp.asarray(membership)[records.item]
+    by_unit = names_units(structure, records)
+    inside = xp.asarray(causes_inside(structure, by_unit))[records.item]
     unnamed = inside if records.candidates is None else inside & records.candidates
-    named = inside & (records.cause[:, None] == component)
+    named = inside & (records.cause[:, None] == cause_of_column(structure, by_unit))
     return inside, xp.where(records.cause[:, None] >= 0, named, unnamed)
 
 
 def suspects(structure: Structure, records: Records) -> tuple[Any, Any]:
     """By row and component: whether it is in the item tested, and whether it may be the cause of a failure."""
     inside, suspected = finest_suspects(structure, records)
+    if structure.shocks:  # a common cause fails only those of its members that are in the item
+        inside = namespace(records).asarray(np.array(structure.membership))[records.item]
+        return inside, inside & by_component(structure, suspected)
     return by_component(structure, inside), by_component(structure, suspected)
 
 

@@ -33,7 +33,7 @@ def part_factors(structure: Structure) -> tuple[Factor, ...]:
 
 @lru_cache(maxsize=64)
 def block_factors(structure: Structure) -> tuple[Factor, ...]:
-    """The units and blocks that stand in series to form the system; none if they share a component, or are one."""
+    """The units and blocks in series that form the system; none if they share a part or a group, or are one."""
     tops, pending = [], [structure.root]
     while pending and len(pending) <= len(structure.units):
         gate = structure.gate(vertex := pending.pop())
@@ -43,12 +43,18 @@ def block_factors(structure: Structure) -> tuple[Factor, ...]:
             tops.append(vertex)
     if pending or len(tops) == 1 or sum(len(structure.members(top)) for top in tops) > len(structure.components):
         return ()
+    under = [set(structure.units_under(top)) for top in tops]
+    if not all(any(units.issuperset(group.units) for units in under) for group in structure.groups):
+        return ()
     return tuple(block_factor(structure, top) for top in tops)
 
 
 @lru_cache(maxsize=1024)
 def block_factor(structure: Structure, top: int) -> Factor:
-    """What lies under a vertex. Its names say only where things are, so blocks of one form are equal structures."""
+    """What lies under a vertex. Its names say only where things are, so blocks of one form are equal structures.
+
+    A group keeps those of its members that are inside.
+    """
     members = structure.members(top)
     if structure.gate(top) is None:
         return part_factors(structure)[members[0]]
@@ -64,7 +70,10 @@ def block_factor(structure: Structure, top: int) -> Factor:
         for v in vertices
         if (gate := structure.gate(v))
     ]
-    own = Structure(tuple(map(str, range(len(members)))), units, tuple(gates))
+    inside = (group._replace(units=tuple(number[u] for u in group.units if u in number)) for group in structure.groups)
+    groups = tuple(group for group in inside if len(group.units) > 1)
+    standby = tuple(one._replace(vertex=number[one.vertex]) for one in structure.standby if one.vertex in number)
+    own = Structure(tuple(map(str, range(len(members)))), units, tuple(gates), groups=groups, standby=standby)
     items = np.where(np.array(structure.membership)[:, members].any(axis=1), own.system, -1)
     items[members] = range(len(members))
     for node, vertex in enumerate(structure.vertices[len(structure.components) :], len(structure.components)):
@@ -88,6 +97,8 @@ def separable(structure: Structure, records: Records) -> Values:
     """The rows whose likelihood is a product over :func:`part_factors`."""
     (series, parallel), blamed = _plain(structure, records), _blamed(records)
     splits = (series & parallel) | (series & (blamed | ~records.failed)) | (parallel & blamed & ~records.late)
+    if structure.repeated and structure.is_dependent:
+        return series & parallel
     return splits & (not structure.repeated)
 
 
@@ -98,6 +109,7 @@ def separable_by_block(structure: Structure, records: Records) -> Values:
     within_one = namespace(records).asarray(spanned == 1)[records.item]
     # A factor keeps its suspects by component, so it cannot take records that tell like units apart.
     applies = bool(factors) and not names_units(structure, records)
+    applies = applies and not (structure.shocks and records.candidates is not None)
     return (within_one | _blamed(records) | ~records.failed) & applies
 
 
@@ -108,11 +120,21 @@ def factor_records(structure: Structure, records: Records, members: Values, item
     inside = xp.asarray(np.array(structure.membership))
     wholly_inside = (inside[:, members].sum(axis=1) == inside.sum(axis=1))[records.item]
     named = records.cause[:, None] == members
+    cause = xp.where(named.any(axis=1) | (len(members) == 1), named.argmax(axis=1), NO_CAUSE)
+    if structure.shocks:
+        firsts = np.array([structure.units[group.units[0]] for group in structure.shocks])
+        within = (firsts[:, None] == members).any(axis=1)
+        shocked = (records.cause[:, None] == len(structure.components) + np.arange(len(firsts))) & within
+        cause = xp.where(shocked.any(axis=1), len(members) - 1 + xp.cumsum(within)[shocked.argmax(axis=1)], cause)
+        named = xp.column_stack([named, shocked])
+        if len(members) == 1:  # like units that are one factor may fail either way
+            vague = (records.cause < 0) & within.any() & (xp.asarray(items)[records.item] > 0)
+            cause = xp.where(vague, NO_CAUSE, cause)
     own = records.failed & (named.any(axis=1) | wholly_inside)
     item = xp.asarray(items)[records.item]
     alone = records._replace(
         failed=own,
-        cause=xp.where(named.any(axis=1) | (len(members) == 1), named.argmax(axis=1), NO_CAUSE),
+        cause=cause,
         item=xp.maximum(item, 0),
         count=records.count * (item >= 0),
         candidates=None if records.candidates is None or len(members) == 1 else records.candidates[:, members],

@@ -3,9 +3,9 @@
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import ArrayLike
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.distributions import Steps
@@ -14,6 +14,8 @@ from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.sharing import HIGHEST
+from sysrel_jax.structure.units import causes_inside
 
 _TYPES = Records(float, bool, jnp.int32, jnp.int32, float, float, float, bool, float)
 #: Parameters that may be negative, and those that may be 0, by the last word of their names.
@@ -21,13 +23,16 @@ _SIGNED, _MAY_BE_ZERO = ("meanlog",), ("prior_weight", "weight", "low")
 
 
 def checked(
-    structure: Structure, records: Records, prior: Prior, at: ArrayLike, xp: Any = jnp
+    structure: Structure, records: Records, prior: Prior, at: ArrayLike, xp: Any = jnp, dependent: bool = False
 ) -> tuple[Records, Values, Values]:
     """The records and the times in the types that the kernels use, and whether any value is impossible.
 
-    Names are static, so a prior for a part that does not exist raises at once.
+    Names are static, so a prior for a part that does not exist raises at once. So does a structure with groups or
+    standby blocks, unless the estimator takes ``dependent`` parts.
     """
     require_x64()
+    if structure.is_dependent and not dependent:
+        raise InputError("This estimator takes independent parts: no shared group or standby block. Use parametric.")
     prior.check_parts(structure.components)
     given = Records(*(None if values is None else xp.asarray(values) for values in records))
     cast = Records(*(None if v is None else v.astype(kind) for v, kind in zip(given, _TYPES, strict=True)))
@@ -43,8 +48,8 @@ def _possible_rows(structure: Structure, records: Records) -> Values:
     time, last = records.time, records.last
     possible = (records.count > 0) & (records.count < xp.inf) & (time >= 0) & (last >= time * (1 - TIE))
     possible &= (last < xp.inf) & (records.item >= 0) & (records.item < len(structure.nodes))
-    inside = xp.asarray(np.array(structure.membership))[records.item, records.cause]
-    named = (records.cause >= 0) & (records.cause < len(structure.components)) & inside
+    inside = xp.asarray(causes_inside(structure))[records.item, records.cause]
+    named = (records.cause >= 0) & (records.cause < len(structure.causes)) & inside
     possible &= ~records.failed | named | (records.cause == NO_CAUSE)
     if records.entry is not None:
         possible &= (records.entry >= 0) & (records.entry <= last * (1 + TIE))
@@ -60,7 +65,13 @@ def is_possible(prior: Prior) -> Any:
     for name, value in prior.parameters().items():
         word = name.rpartition(".")[2]
         may_be_zero = word in _MAY_BE_ZERO or word.isdecimal() or name.startswith("rate_prior.")
+        may_be_zero = may_be_zero or word in HIGHEST
         possible &= xp.isfinite(value) & (word in _SIGNED or (value >= 0 if may_be_zero else value > 0))
+    for kind, factor in (pair for group in prior.shared.values() for pair in group.items()):
+        if isinstance(factor, tuple | list):
+            possible &= (factor[0] > 0) & (factor[0] < factor[1]) & (factor[1] < 1)
+        else:
+            possible &= factor <= HIGHEST.get(kind, 1.0)
     for part in prior.parts.values():
         if part.shape is not None:
             possible &= part.shape[0] < part.shape[1]

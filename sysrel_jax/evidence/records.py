@@ -20,7 +20,7 @@ class Records(NamedTuple):
         Age at failure or age so far; with ``time_end``, the start of the interval.
     failed : bool, (rows,)
     cause : int, (rows,)
-        The failure's cause, as an index into ``Structure.components``; -1 if there is no single known one.
+        The failure's cause, as an index into ``Structure.causes``; -1 if there is no single known one.
     item : int, (rows,)
         What was tested, as an index into ``Structure.nodes``.
     count : float, (rows,)
@@ -29,9 +29,9 @@ class Records(NamedTuple):
         A failure lies in (``time``, ``time_end``]. Equal to ``time`` for exact failures and running units.
     entry : float, (rows,), optional
         Age at which observation began.
-    candidates : bool, (rows, components), optional
-        Where ``cause`` is -1, the components that may be the cause. Without it, any may. To suspect only some of a
-        component's like units, give one column for each of ``Structure.units`` instead.
+    candidates : bool, (rows, causes), optional
+        Where ``cause`` is -1, which may be the cause. Without it, any may. To suspect only some of a
+        component's like units, give one column for each of ``Structure.units`` in place of the components'.
     stress : float, (rows, stresses), optional
         The terms in which log life is linear, each 0 at the conditions of use.
     """

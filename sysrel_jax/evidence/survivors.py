@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, namespace, sum_by
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.roots import log_age_at
 from sysrel_jax.numerics.tolerances import TIE, TINY
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import evaluate
 
 #: The log of the sudden loss, as a cumulative hazard, is sought in this range: from 1e-15 to all but certain failure.
 _LOG_LOSSES = (-34.0, 4.0)
@@ -35,7 +35,7 @@ def watched_units(structure: Structure, records: Records, age: Any) -> Values:
 
 
 def survivors_caps(
-    structure: Structure, watched: Values, up: Values, unproven: Values, kept: np.ndarray, level: Any
+    system: DependentSystem, watched: Values, up: Values, unproven: Values, kept: np.ndarray, level: Any
 ) -> Values:
     """By node, the least share of its reliability that is left after a plausible sudden loss of ``unproven`` parts.
 
@@ -43,6 +43,7 @@ def survivors_caps(
     The components that are not ``kept`` are taken as perfect in the result, though not in the tests. For a part with
     k units in series, of which n were watched, the result is ``(1 - level) ** (k / n)``.
     """
+    structure = system.structure
     xp, fitted = namespace(watched, up, unproven, level), namespace(up).maximum(up, _LEAST_RELIABILITY)[:, None]
     # Each column is one way to lose: a part alone, or a redundant block's parts together. Those share the loss in
     # inverse proportion to their watched units, which does most harm for the least surprise.
@@ -53,7 +54,7 @@ def survivors_caps(
     def log_share_left(parts: Values, log_loss: Values) -> Values:
         """By node and by way."""
         lost = -parts * xp.expm1(-ways * xp.exp(log_loss))
-        before, after = evaluate(structure, parts, 1 - parts), evaluate(structure, parts - lost, 1 - parts + lost)
+        before, after = system.at_one_age(parts, 1 - parts), system.at_one_age(parts - lost, 1 - parts + lost)
         small = xp.log1p(-xp.clip(ratio(after.down - before.down, before.up), 0.0, 0.5))
         left = ratio(after.up, before.up, 1.0)
         return xp.where(left > 0.999, small, xp.log(xp.maximum(left, TINY)))

@@ -10,7 +10,7 @@ from sysrel_jax.errors import InputError, Obstacle
 from sysrel_jax.evidence.history import History
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.units import units_inside
+from sysrel_jax.structure.units import causes_inside, is_by_unit
 
 RETURNS_ONLY = (
     "No unit is still running. That is right for a test run to the end. If the table lists returns only, "
@@ -142,7 +142,6 @@ class Table:
         sizes = np.array([sum(row) for row in structure.membership], np.int16)[records.item]
         narrowed = records.cause >= 0
         if records.candidates is not None:
-            by_unit = records.candidates.shape[1] > len(structure.components)
-            inside = units_inside(structure) if by_unit else np.array(structure.membership)
+            inside = causes_inside(structure, is_by_unit(structure, records.candidates))
             narrowed = narrowed | (inside[records.item] & ~records.candidates).any(axis=1)
         return records.failed & (sizes > 1) & narrowed

@@ -15,7 +15,7 @@ RUNNING, EXACT, BEFORE = 0, 1, 2
 class Terms(NamedTuple):
     """Rows of one kind. A count of 0 marks padding.
 
-    ``suspects`` is (rows, components), or (rows, units) if the records tell like units apart.
+    ``suspects`` has a column for each possible cause: for each unit, if the records tell like units apart.
     """
 
     start: Any

@@ -108,8 +108,7 @@ def quantile_influence(values: Any, share: Any) -> Values:
     order = xp.argsort(values, axis=0)
     ordered = xp.take_along_axis(values, order, axis=0)
     ranks = (np.arange(1, count) / count).reshape((-1,) + (1,) * (values.ndim - 1))
-    distance = (ranks - share) / (_SMOOTHING * xp.minimum(xp.minimum(share, 1 - share), 0.15))
-    kernel = xp.maximum(1 - distance**2 / 5, 0.0)  # Epanechnikov's, of unit variance
+    kernel = _near(ranks, share)
     spacings = xp.where(kernel > 0, kernel * (ordered[1:] - ordered[:-1]), 0.0) / xp.maximum(kernel.sum(), TINY)
     # Raising a draw's weight raises the distribution function at every spacing above it.
     above = xp.concatenate([xp.cumsum(spacings[::-1], axis=0)[::-1], xp.zeros_like(spacings[:1])])
@@ -121,6 +120,24 @@ def quantile_change(values: Values, log_weights: Values, share: Any) -> Values:
     change = first_order(log_weights) - lax.stop_gradient(log_weights)
     influence = jnp.nan_to_num(quantile_influence(lax.stop_gradient(values), share), posinf=0.0, neginf=0.0)
     return jnp.tensordot(change, influence, axes=1)
+
+
+def quantile_drift(values: Values, share: Any) -> Values:
+    """A term that is 0, but has the derivative of a quantile over the first axis as the draws themselves move.
+
+    That is the mean derivative of the draws that lie near the quantile.
+    """
+    fixed = lax.stop_gradient(values)
+    ranks = (jnp.argsort(jnp.argsort(fixed, axis=0), axis=0) + 0.5) / len(values)
+    kernel = _near(ranks, share)
+    return (kernel * jnp.nan_to_num(first_order(values) - fixed)).sum(axis=0) / kernel.sum(axis=0)
+
+
+def _near(ranks: Values, share: Any) -> Values:
+    """Epanechnikov's kernel on the ranks around a share, narrower in the tails."""
+    xp = namespace(ranks, share)
+    distance = (ranks - share) / (_SMOOTHING * xp.minimum(xp.minimum(share, 1 - share), 0.15))
+    return xp.maximum(1 - distance**2 / 5, 0.0)
 
 
 def weighted_limits(

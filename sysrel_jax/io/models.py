@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.kaplan_meier import kaplan_meier
+from sysrel_jax.io.dependence import DEPENDENCE_TABLES, with_flag, with_tables
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.open_psa import FaultTree, read_fault_tree
 from sysrel_jax.io.parts import PartSpec
@@ -36,6 +37,15 @@ class ModelFile(NamedTuple):
     def tree(self) -> FaultTree | None:
         return self.sources.tree
 
+    def for_records(self, tables: Mapping[str, Any], common_cause: float | None) -> "ModelFile":
+        """The model that records are analysed by: with further ``[shared]`` and ``[standby]`` tables, and the flag."""
+        for group in self.tree.definitions.common_causes if self.tree else ():
+            raise group.definition.error(
+                "splits stated probabilities, which an analysis of records does not use. Write the system in a model "
+                "file, with the group as [shared.NAME]; or solve the tree with sysrel structure."
+            )
+        return self._replace(structure=with_flag(with_tables(self.structure, tables), common_cause))
+
     @property
     def warnings(self) -> list[str]:
         """What an analysis of records must say, since it takes only a fault tree's structure."""
@@ -51,6 +61,8 @@ class _ModelFile(Settings):
     format: Literal[1] = 1
     system: str | None = None
     prior: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    shared: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    standby: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
 
 def is_file(system: Any) -> bool:
@@ -73,6 +85,7 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         given = validated(_ModelFile, read_toml(path), str(path))
         try:
             structure = None if given.system is None else Structure.of(given.system)
+            structure = with_tables(structure, given.model_dump(include=set(DEPENDENCE_TABLES)))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         parts = _parts(given.prior, f"{path}, ", path.parent)

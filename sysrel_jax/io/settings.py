@@ -61,6 +61,7 @@ _FORMS = {
     "rate_prior": "Write it as SHAPE,RATE, such as 2,500",
     "stress": "Write it as COL=LAW, such as celsius=arrhenius",
     "vary": "Write it as NAME=LOW:HIGH, such as prior_weight=0.5:4",
+    "common_cause": "Write the beta factor as a number from 0 to 1: 0.05 for 5%",
     "level": "Write 0.95 for 95%",
 }
 

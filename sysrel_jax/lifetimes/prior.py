@@ -11,6 +11,7 @@ from jax.tree_util import register_dataclass
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.lifetimes.distributions import Distribution, Number, Steps
+from sysrel_jax.structure.graph import Structure
 
 
 class Range(NamedTuple):
@@ -98,6 +99,8 @@ class Prior:
         Exponential: the gamma prior of the failure rate.
     parts : dict of str to PartPrior
         Priors of single components, by name.
+    shared : dict
+        Numbers in place of those that the structure's groups state, as in ``{"flood": {"beta_factor": 0.05}}``.
     """
 
     guess: Distribution | None = None
@@ -105,6 +108,7 @@ class Prior:
     variance: Number | None = None
     rate: RatePrior | None = None
     parts: dict[str, PartPrior] = field(default_factory=dict)
+    shared: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def of(self, component: str) -> PartPrior:
         """A component's prior, with the common guess and weight filled in. A known part takes neither."""
@@ -137,7 +141,7 @@ class Prior:
         found = []
         for path, leaf in jax.tree.leaves_with_path(self, is_leaf=lambda node: isinstance(node, Steps)):
             first, *rest = (jax.tree_util.keystr((key,), simple=True) for key in path)
-            name = ".".join(rest if first == "parts" else [common[first], *rest])
+            name = ".".join(rest if first == "parts" else [common.get(first, first), *rest])
             if isinstance(leaf, Steps) and leaf.elicited:
                 found += [("", time) for time in leaf.times]
                 found += [(f"{name}.points.{i}", value) for i, value in enumerate(leaf.cdf)]
@@ -146,3 +150,11 @@ class Prior:
             else:
                 found.append((name, leaf))
         return found
+
+
+def shared_prior(structure: Structure) -> dict[str, dict[str, Any]]:
+    """The beta factors and correlations that a structure states, as ``Prior.shared`` holds them."""
+    return {
+        name: {kind: Range(*factor) if isinstance(factor, tuple) else factor}
+        for name, kind, _, factor in structure.groups
+    }

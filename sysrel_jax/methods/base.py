@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache, cached_property
@@ -337,10 +337,21 @@ class Posterior(ABC):
         """For a :class:`Drawing` method: how each draw's log weight moves with each parameter of the prior."""
         return {name: score - score.mean() for name, score in self.run("scores", self.state).items()}
 
-    def through_draws(self, influence: np.ndarray) -> Slopes:
-        """The derivatives of a quantity that moves by ``influence`` (draws, ...) with each draw's log weight."""
+    def through_draws(self, influence: np.ndarray, quantity: Callable[[Any], np.ndarray]) -> Slopes:
+        """The derivatives of a quantity that moves by ``influence`` (draws, ...) with each draw's log weight.
+
+        ``quantity`` computes it from a posterior, for the parameters that also move the draws' own curves.
+        """
         found = {name: sum_with_error((influence.T * score).T) for name, score in self.scores.items()}
-        return Slopes(*({name: pair[i] for name, pair in found.items()} for i in range(2)))
+        slopes, errors = ({name: pair[i] for name, pair in found.items()} for i in range(2))
+        for name, (step, below, above) in self.nudged.items():
+            slopes[name] = slopes[name] + (quantity(above) - quantity(below)) / step
+        return Slopes(slopes, errors)
+
+    @property
+    def nudged(self) -> dict[str, tuple[float, Posterior, Posterior]]:
+        """For each parameter of the prior that moves the draws' curves: a step, and the draws at its two ends."""
+        return {}
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:
         """Times at which to draw the curves, and whether the curves are steps."""

@@ -40,6 +40,7 @@ class Baseline(Method):
         options = job.options
         given = {
             "a known or one-shot part": any(part.is_known or part.family == ONE_SHOT for part in job.parts.values()),
+            "a shared group or a standby block": job.structure.is_dependent,
             "limited": options.limited,
             "survived": options.survived is not None,
             "without": options.without,

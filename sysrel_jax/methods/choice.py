@@ -18,7 +18,8 @@ METHODS = {
 
 def set_up(name: str, job: Job, effort: Effort) -> Method:
     """A method set up for a job. Raises ``InputError`` if it cannot use the rows or the prior."""
-    if name in METHODS:
+    # The exponential law serves dependent parts, which the closed form for one common rate cannot.
+    if name in METHODS and not (name == "exponential" and job.structure.is_dependent):
         module, method = METHODS[name]
         return getattr(import_module(f"{__package__}.{module}"), method).check(job, effort)
     from sysrel_jax.model.laws import ONE_SHOT, law_names
@@ -54,6 +55,8 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
     if job.table.repair and job.table.has(job.table.records.failed):
         order.insert(0, order.pop(order.index("weibull")))
         first_reason = "spares, replacement and availability need a curve that goes past the records"
+    if job.structure.is_dependent:
+        order, first_reason = ["weibull"], "only a parametric method can take a shared group or a standby block"
     refusals: list[InputError] = []
     for name in order:
         try:
@@ -62,6 +65,8 @@ def candidates(job: Job, effort: Effort) -> Iterator[tuple[Method, str | None]]:
             refusals.append(error)
             continue
         yield method, "; ".join(map(_reason, refusals)) or first_reason
+    if len(refusals) == len(order) == 1:
+        raise refusals[0]
     if len(refusals) == len(order):
         raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))
 

@@ -94,6 +94,12 @@ class _ByLaw(DrawnLives):
     def mean_lives(self) -> np.ndarray:
         return np.asarray(self.lives.mean_life())
 
+    def node_tails(self, node: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not self.structure.is_dependent:
+            return super().node_tails(node, ages)
+        state = self.lives.states(log_time(ages), [node])
+        return np.asarray(state.up[0]), np.asarray(state.down[0])
+
     def age_in_use(self, part: int, age: float, stress: np.ndarray) -> np.ndarray:
         if "slopes" not in self.lives.values:
             return super().age_in_use(part, age, stress)

@@ -59,7 +59,7 @@ class ExponentialRate(Drawing):
         if options.without or (options.survived and (k < m).any()):
             what = "--without, since all its parts are one" if options.without else "--survived on a redundant block"
             raise Obstacle(f"the exponential method cannot use {what}", remedy)
-        job.accept_only(cls.name, "--rate-prior", "--forecast", "--replace", "--availability")
+        job.accept_only(cls.name, "--rate-prior", "--forecast", "--replace", "--availability", "--proof-test")
         if job.prior.parts and len(structure.components) > 1:
             name = quote(next(iter(job.prior.parts)))
             raise InputError(

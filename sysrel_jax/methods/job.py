@@ -14,7 +14,7 @@ from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.evidence.records import Records, compact
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
-from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior
+from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior, shared_prior
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
@@ -39,6 +39,8 @@ class Demand(Protocol):
         """The ages at which it needs the curves."""
 
 
+#: What makes parts depend on each other.
+DEPENDENCE = ("a common cause or shared environment", "a standby block")
 #: The settings that only some methods can use, each with a method that can.
 SPECIAL_SETTINGS = {
     "--prior-variance": "weibull",
@@ -56,6 +58,8 @@ SPECIAL_SETTINGS = {
     "--compare": "weibull",
     "--replace": "weibull",
     "--availability": "weibull",
+    "--proof-test": "weibull",
+    **dict.fromkeys(DEPENDENCE, "weibull"),
     "--rule paper": "beta-stacy",
     "a known part": "beta-stacy or weibull",
     "a range for the shape": "weibull",
@@ -141,7 +145,7 @@ class Job:
         parts = {name: self._part(name, spec) for name, spec in self.parts.items()}
         rate = None if options.rate_prior is None else RatePrior(*options.rate_prior)
         stated = {name: part for name, part in parts.items() if part != PartPrior()}
-        return Prior(guess, options.prior_weight, options.prior_variance, rate, stated)
+        return Prior(guess, options.prior_weight, options.prior_variance, rate, stated, shared_prior(self.structure))
 
     @property
     def weighted_prior(self) -> Prior:
@@ -186,6 +190,7 @@ class Job:
             "--limited": options.limited,
             "--stress": options.stress,
             "--rule paper": options.rule == "paper",
+            **dict(zip(DEPENDENCE, (self.structure.groups, self.structure.standby), strict=True)),
             "a known part": any(spec.is_known for spec in specs),
             "a range for the shape": any(spec.shape for spec in specs),
             "a component's family": any(spec.family for spec in specs),
@@ -198,4 +203,6 @@ class Job:
         for name in self.special_settings:
             if name not in accepted:
                 remedy = f"Leave it out, or use --method {SPECIAL_SETTINGS[name]}."
+                if name in DEPENDENCE:  # leaving that out would flatter the system
+                    remedy = f"Use --method {SPECIAL_SETTINGS[name]} or spline."
                 raise Obstacle(f"the {method} method cannot use {name}", remedy)

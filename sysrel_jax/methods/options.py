@@ -63,6 +63,9 @@ class Options(Settings):
     )
     sampler: str = flag("auto", "auto|nuts", "auto (default) takes the fastest sampler whose own check passes.")
     limited: bool = flag(False, "", "Only a share of the units can fail.")
+    common_cause: Annotated[Real, Field(ge=0, le=1)] | None = flag(
+        None, "B", "A beta factor, such as 0.05, on every redundant block of single parts."
+    )
     stress: Annotated[dict[str, Annotated[str, AfterValidator(_known_law)]], Paired] = flag(
         {},
         "COL=LAW,...",

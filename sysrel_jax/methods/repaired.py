@@ -17,6 +17,11 @@ def for_repaired_units(
     table: Table, options: Options, parts: Mapping[str, PartSpec]
 ) -> tuple[Table, Options, Mapping[str, PartSpec]]:
     """The table, the options and the parts as they are to be fitted. Those of an ordinary table are unchanged."""
+    if table.history is not None and table.structure.standby:
+        raise InputError(
+            "A log takes every part to run whenever its machine does, so it cannot be combined with a standby block. "
+            "Give one row for each spell of each part, with its own running time and an item column."
+        )
     if table.exposure:
         return table, *_at_constant_rates(table, options, parts)
     if table.history is not None:

@@ -15,6 +15,7 @@ import numpy as np
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import EXACT, RUNNING, Evidence, Terms, evidence_of
 from sysrel_jax.lifetimes.family import LOG_ZERO
+from sysrel_jax.model.dependent import blame_on, part_at, system_of
 from sysrel_jax.model.law import Ages
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named
@@ -111,8 +112,13 @@ def log_terms(model: Model, evidence: Evidence, items: Sequence[int]) -> Callabl
 def _item_states(model: Model, values: Named, at: _Probes, items: Sequence[int], onset: bool) -> State:
     """The state of each probe's own item, with the density that is due to its suspects."""
     xp, spare_axes = namespace(values, at), tuple(range(1, values["log_scale"].ndim))
-    parts = part_states(model, values, Ages(at.x, at.stress, at.onset if onset else None))
-    found = node_states(model.structure, parts, items, xp.expand_dims(at.suspects.T, spare_axes))
+    ages = Ages(at.x, at.stress, at.onset if onset else None)
+    if model.structure.is_dependent:
+        system, now = system_of(model, values, part_at(model, values, at.stress)), part_at(model, values, *ages[1:])
+        found = system.states(lambda j: now(j, at.x), at.x, items, blame_on(model.structure, at.suspects, at.item))
+    else:
+        suspects = xp.expand_dims(at.suspects.T, spare_axes)
+        found = node_states(model.structure, part_states(model, values, ages), items, suspects)
     if len(items) == 1:
         return State(*(field[0] for field in found))
     own = xp.expand_dims(np.array(items)[:, None] == at.item, spare_axes)

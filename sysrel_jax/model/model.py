@@ -1,6 +1,6 @@
 """A parametric model: a structure, and a law for each of its components. It is static under ``jit``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,10 +16,15 @@ from sysrel_jax.model.laws import LAWS, law_names, law_of
 from sysrel_jax.model.laws.average import AVERAGE
 from sysrel_jax.model.laws.known import Known
 from sysrel_jax.model.laws.limited import Limited
+from sysrel_jax.model.laws.sharing import Sharing
 from sysrel_jax.model.laws.stressed import Stressed
 from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_side
 from sysrel_jax.structure.graph import SYSTEM, Structure
+from sysrel_jax.structure.groups import CORRELATION
 from sysrel_jax.structure.reliability import units_in_series
+
+#: The highest correlation at which the quadrature over an environment is accurate, at the resolution of a fit.
+HIGHEST_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,14 @@ class Model:
     """``base_laws`` are the components' laws as they were named.
 
     In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
+    If any group's beta factor or correlation is unknown, ``learns`` marks the components that carry one.
     """
 
     structure: Structure
     base_laws: tuple[Law, ...]
     stresses: int = 0
     limited: bool = False
+    learns: tuple[bool, ...] = ()
 
     @staticmethod
     def of(
@@ -55,7 +62,9 @@ class Model:
             if limited and law.traits.flexible:
                 reason = f"{quote(part)} is a {law.traits.family}, which cannot take --limited"
                 raise Obstacle(reason, "Its curve can level off by itself, so leave that out.")
-        return Model(structure, laws, stresses, limited)
+        _check_dependence(structure)
+        firsts = {structure.units[group.units[0]] for group in structure.groups if group.is_learned}
+        return Model(structure, laws, stresses, limited).learning(firsts)
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
@@ -66,7 +75,12 @@ class Model:
                 law = Stressed(law, self.stresses)
             return Limited(law) if self.limited and law.traits.has_life else law
 
-        return tuple(map(wrapped, self.base_laws))
+        laws = enumerate(map(wrapped, self.base_laws))
+        return tuple(Sharing(law) if self.learns and self.learns[j] else law for j, law in laws)
+
+    def learning(self, firsts: Collection[int]) -> "Model":
+        """The model in which just these components carry the unknown factor of a group."""
+        return replace(self, learns=tuple(j in firsts for j in range(len(self.base_laws))) if firsts else ())
 
     @cached_property
     def traits(self) -> Traits:
@@ -122,11 +136,12 @@ class Model:
 
     def alone(self, component: int) -> "Model":
         """One component as a system of its own."""
-        return replace(self, structure=Structure.of(SYSTEM), base_laws=(self.base_laws[component],))
+        return replace(self, structure=Structure.of(SYSTEM), base_laws=(self.base_laws[component],), learns=())
 
     def of_factor(self, factor: Factor) -> "Model":
         """The model of one factor of the likelihood."""
-        return replace(self, structure=factor.structure, base_laws=tuple(self.base_laws[j] for j in factor.members))
+        own = replace(self, structure=factor.structure, base_laws=tuple(self.base_laws[j] for j in factor.members))
+        return own.learning([i for i, j in enumerate(factor.members) if self.learns and self.learns[j]])
 
     def with_family(self, family: str, instead_of: str = AVERAGE) -> "Model":
         """The model in which one family takes the place of another."""
@@ -150,3 +165,16 @@ class Model:
             return self
         pairs = zip(self.structure.components, self.base_laws, strict=True)
         return replace(self, base_laws=tuple(Known(Fixed(1.0)) if name in names else law for name, law in pairs))
+
+
+def _check_dependence(structure: Structure) -> None:
+    """Refuse what can be evaluated for known parts, but is too costly for thousands of draws."""
+    blocks = {spares.vertex for spares in structure.standby}
+    for vertex in blocks:
+        if blocks.intersection(structure.beneath(vertex)[1:]):
+            reason = f"{structure.label(vertex)} is a standby block with another inside it, which cannot be fitted"
+            raise Obstacle(reason, "List the spares in one block, or make the inner one parallel.")
+    for group in structure.groups:
+        if group.kind == CORRELATION and np.max(group.factor) > HIGHEST_CORRELATION:
+            reason = f"[shared.{group.name}] has a correlation above {HIGHEST_CORRELATION}, which cannot be fitted"
+            raise Obstacle(reason, "Lower it, or take the parts as one.")

@@ -61,6 +61,11 @@ class Parameters(NamedTuple):
         """The log shapes and log scales as one array (..., components, 2)."""
         return namespace(self).stack([self.log_shape, self.log_scale], axis=-1)
 
+    def of(self, members: Any) -> "Parameters":
+        """One component's parameters, or those of an array of them on a new first axis, with an axis for ages."""
+        present = {name: values for name, values in self._asdict().items() if values is not None}
+        return as_parameters(against_ages(present, members))
+
 
 def as_parameters(values: Named) -> Parameters:
     """The released view of some values. It leaves out any parameter that it has no field for."""

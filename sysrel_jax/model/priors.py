@@ -12,10 +12,12 @@ from sysrel_jax.model.exposure import Exposure, exposure_of
 from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_components, side_by_side, with_shape_and_scale
+from sysrel_jax.model.shared import shared_beliefs
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.cut_sets import redundancy_orders
+from sysrel_jax.structure.units import cause_of_column, is_by_unit
 
 
 def exposure_in(model: Model, evidence: Evidence, counts: Tally) -> Exposure:
@@ -39,6 +41,7 @@ def beliefs_of(model: Model, prior: Prior, records: Records, counts: Tally) -> B
         row_of[members] = i
     table = xp.array([[row.get(key, 0.0) for key in keys] for row in rows], float)[row_of]
     found = dict(zip(keys, table.T, strict=True)) | {"added_failures": added_failures(model, counts)}
+    found |= shared_beliefs(model.structure, prior)
     return found | _layouts(model, records) if model.traits.flexible.any() else found
 
 
@@ -63,8 +66,10 @@ def cuts_of(model: Model, beliefs: Beliefs, evidence: Evidence) -> Values | None
     if model.stresses or not flexible.any():
         return None
     owners = np.where(flexible, np.arange(len(flexible)), flexible.argmax())
-    by_unit = evidence.points.suspects.shape[1] > len(flexible)
-    return beliefs["knots"][owners[list(model.structure.units)] if by_unit else owners, 1:-2]
+    structure = model.structure
+    of_cause = np.append(owners, [owners[structure.units[group.units[0]]] for group in structure.shocks]).astype(int)
+    columns = cause_of_column(structure, is_by_unit(structure, evidence.points.suspects))
+    return beliefs["knots"][of_cause[columns], 1:-2]
 
 
 def added_failures(model: Model, counts: Tally) -> Values:

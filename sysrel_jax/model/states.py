@@ -1,4 +1,4 @@
-"""From parameters to the states of the parts, from those to the diagram's variables, and from those to the nodes."""
+"""From parameters to the states of independent parts, and through the diagram's variables to those of the nodes."""
 
 from collections.abc import Sequence
 
@@ -23,10 +23,7 @@ def part_states(model: Model, values: Named, at: Ages) -> State:
 
 
 def variable_states(structure: Structure, parts: State) -> State:
-    """The states of the decision diagram's variables, as rows. This is the one place where parts become variables.
-
-    Each variable is a unit, and like units share their part's state.
-    """
+    """The states of the decision diagram's variables, as rows. Each is a unit; like units share their part's state."""
     up, down = _for_each_unit(structure, parts.up), _for_each_unit(structure, parts.down)
     return State(up, down, None if parts.change is None else _for_each_unit(structure, parts.change))
 

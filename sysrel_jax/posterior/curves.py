@@ -9,10 +9,11 @@ import jax
 import numpy as np
 
 from sysrel_jax.evidence.status import blanked, worst_status
-from sysrel_jax.inference.draws import Interval, weighted_interval, weighted_limits, weighted_mean
+from sysrel_jax.inference.draws import Interval, quantile_drift, weighted_interval, weighted_limits, weighted_mean
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, Parameters, as_parameters
+from sysrel_jax.model.shared import group_factors, has_stated_factors
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.posterior.sampling_plan import SamplingPlan
@@ -103,9 +104,7 @@ class PosteriorDraws:
         """The mean, the limits at any ``level``, and the sd, from one evaluation of the draws. The rest is None."""
         distinct = sorted(set(self.model.structure.same_as))
         draws = self._curve_draws(distinct)
-        limits = (
-            (None, None) if level is None else weighted_limits(draws, self.log_weights, level, self.conditions.band)
-        )
+        limits = (None, None) if level is None else self._limits_of(draws, level, self.conditions.band)
         found = self._mean_curves(draws, distinct), *limits, draws.std(axis=0) if with_sd else None
         to_nodes = np.searchsorted(distinct, self.model.structure.same_as)
         return jax.tree.map(lambda curves: self._usable(curves[to_nodes]), found)
@@ -122,10 +121,31 @@ class PosteriorDraws:
 
     def interval(self, draws: Values, level: float) -> Interval:
         """The median and the limits of any quantity, given its draws on the first axis."""
-        xp = namespace(self.values)
-        return Interval(
-            *map(self._usable, weighted_interval(xp.asarray(draws), self.log_weights, level, self.conditions.band))
-        )
+        draws = namespace(self.values).asarray(draws)
+        found = weighted_interval(draws, self.log_weights, level, self.conditions.band)
+        if self._draws_move:
+            shares = 0.5, (1 - level) / 2, (1 + level) / 2
+            found = Interval(
+                *(value + quantile_drift(draws, share) for value, share in zip(found, shares, strict=True))
+            )
+        return Interval(*map(self._usable, found))
+
+    @property
+    def factors(self) -> dict[str, Values]:
+        """The draws of each shared group's beta factor or correlation."""
+        zeros = namespace(self.values).zeros_like(self.values["log_scale"][..., :1])
+        return {name: (zeros + factor)[..., 0] for name, factor in group_factors(self.model, self.values).items()}
+
+    @property
+    def _draws_move(self) -> bool:
+        """Whether the draws carry a gradient of their own, in a stated factor."""
+        return self.log_weights is not None and has_stated_factors(self.model)
+
+    def _limits_of(self, draws: Values, level: float, band: str = "quantile") -> tuple[Values, Values]:
+        lower, upper = weighted_limits(draws, self.log_weights, level, band)
+        if not self._draws_move:
+            return lower, upper
+        return lower + quantile_drift(draws, (1 - level) / 2), upper + quantile_drift(draws, (1 + level) / 2)
 
     def _curve_draws(self, nodes: Sequence[int] | None) -> Values:
         """(draws, nodes, times), computed with the draws innermost, which is how they are then summed and sorted."""
@@ -136,10 +156,11 @@ class PosteriorDraws:
     def _mean_curves(self, draws: Values, nodes: list[int]) -> Values:
         """Independent parts give the blocks' means from their own, with no error from pairing their draws."""
         means, count = weighted_mean(draws, self.log_weights), len(self.model.laws)
-        independent = self.plan.factors == "parts" and not self.model.structure.repeated
+        structure = self.model.structure
+        independent = self.plan.factors == "parts" and not (structure.repeated or structure.is_dependent)
         if not independent or self.conditions.survived is not None or len(nodes) == count:
             return means
-        return evaluate(self.model.structure, means[:count], 1 - means[:count], nodes=nodes).up
+        return evaluate(structure, means[:count], 1 - means[:count], nodes=nodes).up
 
     def _usable(self, values: Values) -> Values:
         return blanked(values, worst_status(self.sampler_status))

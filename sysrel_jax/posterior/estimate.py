@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.condense import condense
 from sysrel_jax.evidence.factors import separable, separable_by_block
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records, take
@@ -19,16 +20,22 @@ from sysrel_jax.inference.draws import Diagnostics
 from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.laws.average import AVERAGED
+from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named
 from sysrel_jax.model.priors import beliefs_of, exposure_in, log_prior, prior_centres
+from sysrel_jax.model.shared import has_stated_factors, shared_beliefs, with_stated_factors
 from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.posterior.conjugate import breaks_conjugacy
+from sysrel_jax.posterior.planning import capacity_for_any_rows
 from sysrel_jax.posterior.sampling import Sampled, sample_posterior
-from sysrel_jax.posterior.sampling_plan import Fallback, SamplingPlan, factor_groups, factors_of
+from sysrel_jax.posterior.sampling_plan import ORDERS, Fallback, SamplingPlan, factor_groups, factors_of
 from sysrel_jax.posterior.support import SupportedDraws
+
+#: The likelihood of all the records is evaluated for this many draws at a time, which bounds the memory.
+_DRAWS_AT_ONCE = 50
 
 
 @jax.tree_util.register_dataclass
@@ -78,19 +85,24 @@ class ParametricEstimate(SupportedDraws):
         values = namespace(self.values).exp(self.parameters.theta)
         return values.mean(axis=0), values.std(axis=0)
 
-    def following(self, log_priors: Values) -> Self:
-        """This estimate with the gradient that the draws' log prior densities, such as :func:`log_priors_of`, carry."""
-        return replace(self, log_weights=log_priors - lax.stop_gradient(log_priors))
+    def following(self, log_priors: Values, prior: Prior) -> Self:
+        """This estimate with the gradient that the draws' log prior densities, such as :func:`log_priors_of`, carry.
+
+        A factor that the ``prior`` states for a group also moves each draw's curves.
+        """
+        values = with_stated_factors(self.model, shared_beliefs(self.model.structure, prior), self.values)
+        return replace(self, values=values, log_weights=log_priors - lax.stop_gradient(log_priors))
 
 
 def estimate_posterior(
     key: Values, model: Model, plan: SamplingPlan, records: Records, prior: Prior, at: Values, calibrated: bool
 ) -> ParametricEstimate:
     """The posterior on one data set, in NumPy for a :func:`host_key` and otherwise in JAX. It carries no gradient."""
-    records, at, invalid = checked(model.structure, records, prior, at, namespace(key))
+    records, at, invalid = checked(model.structure, records, prior, at, namespace(key), dependent=True)
     counts = tally(model.structure, records)
     beliefs = beliefs_of(model, constant(prior), records, counts)
     found = sample_posterior(key, model, plan, records, counts, beliefs)
+    found = found._replace(values=with_stated_factors(model, beliefs, found.values))
     status = unusable_if(records, _unsuited_rows(model, plan, records), _convergence(model, plan, records, found))
     return ParametricEstimate(
         model=model,
@@ -110,15 +122,21 @@ def differentiable_posterior(
 ) -> ParametricEstimate:
     """:func:`estimate_posterior` in JAX, with the gradient in the prior that reweighting its draws gives."""
     found = estimate_posterior(key, model, plan, records, prior, at, calibrated)
-    return found.following(log_priors_of(model, plan, found.records, prior, found.values))
+    return found.following(log_priors_of(model, plan, found.records, prior, found.values), prior)
 
 
 def log_priors_of(model: Model, plan: SamplingPlan, records: Records, prior: Prior, values: Named) -> Values:
-    """The draws' log prior densities. Their differences between two priors reweight one posterior into the other."""
+    """The draws' log prior densities. Their differences between two priors reweight one posterior into the other.
+
+    A stated beta factor or correlation is part of the prior but acts in the likelihood, which is then included.
+    """
     counts = tally(model.structure, records)
     # The factor in H does not depend on any stated number, so one age stands in for all the units'.
     seen = exposure_in(model, evidence_of(model.structure, take(records, slice(1)), shares=False), counts)
-    logs = log_prior(model, seen, beliefs_of(model, prior, records, counts), values)
+    beliefs = beliefs_of(model, prior, records, counts)
+    logs = log_prior(model, seen, beliefs, values)
+    if has_stated_factors(model):
+        logs = logs + _dependent_log_likelihood(model, plan, records, with_stated_factors(model, beliefs, values))
     if not model.is_averaged:
         return logs.sum(axis=-1)
     # The families' weights come from their likelihoods alone, so each keeps its share under any prior.
@@ -128,6 +146,18 @@ def log_priors_of(model: Model, plan: SamplingPlan, records: Records, prior: Pri
     change, own = logs - lax.stop_gradient(logs), jax.nn.one_hot(family, len(AVERAGED))
     means = ratio((own * jnp.exp(change)[..., None]).sum(axis=0), own.sum(axis=0), 1.0)
     return (logs - (own * jnp.log(means)).sum(axis=-1)).sum(axis=-1)
+
+
+def _dependent_log_likelihood(model: Model, plan: SamplingPlan, records: Records, values: Named) -> Values:
+    """By draw, the log likelihood of the rows about dependent blocks, shared evenly among the components."""
+    structure = model.structure
+    items = tuple(item for item in plan.items if structure.holds_dependence(structure.vertices[item]))
+    if not items:
+        return 0.0
+    rows = records._replace(count=records.count * jnp.isin(records.item, jnp.array(items)))
+    evidence = condense(evidence_of(structure, rows), capacity_for_any_rows(model, rows, items, ORDERS[1]))[0]
+    logs = lax.map(log_likelihood(model, evidence, items), values, batch_size=_DRAWS_AT_ONCE)
+    return logs[:, None] / len(model.laws)
 
 
 def _convergence(model: Model, plan: SamplingPlan, records: Records, found: Sampled) -> Values:

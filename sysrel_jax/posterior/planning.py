@@ -16,6 +16,7 @@ from sysrel_jax.posterior.conjugate import breaks_conjugacy
 from sysrel_jax.posterior.factor_check import factors_multiply_to_whole
 from sysrel_jax.posterior.sampling_plan import ORDERS, QUADRATURE, Factoring, SamplingPlan, factors_of, slowest_sampler
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.units import causes_inside
 
 #: Importance sampling is tried up to this many unknowns. With more, too few of its draws are effective.
 IMPORTANCE_SIZE = 12
@@ -95,7 +96,7 @@ def capacity_for_any_rows(model: Model, records: Records, items: tuple[int, ...]
     structure = model.structure
     if records.candidates is not None or model.stresses:
         return Capacity(order=order)
-    return Capacity(sum(sum(structure.membership[item]) + 3 for item in items), len(items), order=order)
+    return Capacity(int(causes_inside(structure)[list(items)].sum()) + 3 * len(items), len(items), order=order)
 
 
 def check_sampler(name: str) -> None:
@@ -168,7 +169,7 @@ def _capacity(
 
 def _for_any_cause(structure: Structure, records: Records, needed: Capacity, levels: int) -> Capacity:
     """The capacity for every cause that a study's kinds of row could have."""
-    sizes = [sum(structure.membership[item]) for item in np.unique(records.item[records.count > 0])]
+    sizes = causes_inside(structure)[np.unique(records.item[records.count > 0])].sum(axis=1).tolist()
     masked = _any(records, records.failed & (records.cause < 0))
     causes = sum(2 ** min(size, 20) - 1 if masked else size for size in sizes)
     intervals = len(np.unique(records.last[records.interval & (records.count > 0)]))

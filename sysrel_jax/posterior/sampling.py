@@ -21,6 +21,7 @@ from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_draws, side_by_side
 from sysrel_jax.model.priors import cuts_of, exposure_in, log_prior, values_at
+from sysrel_jax.model.shared import with_stated_factors
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, softmax
 from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.posterior.conjugate import conjugate_draws, is_conjugate
@@ -155,7 +156,12 @@ def _log_posterior(
     model: Model, evidence: Evidence, counts: Tally, beliefs: Beliefs, items: Sequence[int]
 ) -> Callable[[Named], Values]:
     seen, likelihood = exposure_in(model, evidence, counts), log_likelihood(model, evidence, items)
-    return lambda values: likelihood(values) + log_prior(model, seen, beliefs, values).sum(axis=-1)
+
+    def log_posterior(values: Named) -> Values:
+        of_records = likelihood(with_stated_factors(model, beliefs, values))
+        return of_records + log_prior(model, seen, beliefs, values).sum(axis=-1)
+
+    return log_posterior
 
 
 def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -> Sampled:

@@ -6,20 +6,20 @@ from typing import Any
 import jax
 import numpy as np
 
+from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
 from sysrel_jax.evidence.causes import Tally, confusion, tally
 from sysrel_jax.evidence.factors import block_factor
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.evidence.survivors import survivors_caps, watched_units
-from sysrel_jax.inference.draws import weighted_limits
 from sysrel_jax.model.exposure import range_of
 from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.laws.stressed import SLOPE_SD
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import of_components, of_draws
 from sysrel_jax.model.priors import own_beliefs
-from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, sum_by
+from sysrel_jax.numerics.arrays import Values, cached_on_host, constant, in_turn, namespace, sum_by
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.curves import STATIC, PosteriorDraws, for_each_data_set
 from sysrel_jax.structure.reliability import evaluate, units_in_series
@@ -96,7 +96,8 @@ class SupportedDraws(PosteriorDraws):
     @property
     def hopeless(self) -> Values:
         """Whether no part's curve can be fixed at all. The fitted prior can do so from any one failure."""
-        nothing = ((self.degenerate != Status.OK) | ~self.model.traits.estimated).all()
+        estimated = self.model.traits.estimated  # if there is none, a group's factor is all that is unknown
+        nothing = ((self.degenerate != Status.OK) | ~estimated).all() & estimated.any()
         return nothing if self.calibrated else nothing & (self.counts.possible_failures == 0).all()
 
     @cached_on_host
@@ -155,7 +156,9 @@ class SupportedDraws(PosteriorDraws):
         """The items whose tests failed far more often than the other tests, or the fit itself, allow."""
         model, records, items = self.model, self.records, self.plan.items
         known = [law.known_curve for law in model.laws]
-        found = conflicts_between_levels(model.structure, records, items, known, model.traits.ageless)
+        found = conflicts_between_levels(
+            model.structure, records, items, known, model.traits.ageless, self.at_one_age(0.95).factors
+        )
         if model.stresses:
             return found
         ages, xp = oldest_ages(model.structure, records), namespace(records, self.values)
@@ -168,10 +171,16 @@ class SupportedDraws(PosteriorDraws):
         """Enough draws to check the posterior against its records: of new units, with every part able to fail."""
         return Lives(self.model, of_draws(self.values, slice(None, None, THINNING)))
 
+    def at_one_age(self, share: float) -> DependentSystem:
+        """The structure, with each group's factor at some quantile of its draws and with every spare running."""
+        xp = namespace(self.values)
+        factors = {name: xp.quantile(constant(draws), share) for name, draws in self.factors.items()}
+        return DependentSystem(self.model.structure, factors)
+
     def bound_at(self, at: Values, level: float) -> Values:
         """:meth:`bound` at other times."""
         draws = self.at_times(at)._curve_draws(None)
-        from_draws = weighted_limits(draws, self.log_weights, 2 * level - 1)[0]
+        from_draws = self._limits_of(draws, 2 * level - 1)[0]
         return self._usable(namespace(from_draws).minimum(from_draws, self.caps_at(at, level)))
 
     def caps_at(self, at: Values, level: float) -> Values:
@@ -185,7 +194,7 @@ class SupportedDraws(PosteriorDraws):
             watched = watched_units(structure, self.records, age)
             # A part in series that nobody watched leaves the system unjudged, and its bound as the draws have it.
             capped = self.unproven & ((watched @ np.array(structure.membership) > 0) | ~self._in_series)
-            return survivors_caps(structure, watched, xp.asarray(up), capped, self._inside[-1], level)
+            return survivors_caps(self.at_one_age(0.5), watched, xp.asarray(up), capped, self._inside[-1], level)
 
         return in_turn(at_age, at).T
 

@@ -15,6 +15,7 @@ from sysrel_jax.questions.base import Answer, Question, plain
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
+    from sysrel_jax.dependence.states import DependentSystem
     from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
 
@@ -54,9 +55,9 @@ class Availability(Question):
             )
 
     def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.dependence.states import DependentSystem
         from sysrel_jax.methods.drawn_lives import drawn_lives
         from sysrel_jax.methods.runtime import precise
-        from sysrel_jax.structure.reliability import evaluate
 
         job, structure, level = posterior.job, posterior.structure, posterior.options.level
         with precise():
@@ -68,11 +69,13 @@ class Availability(Question):
                     down[j] = lives.tails(j, np.ones(1))[1][:, 0]
                 else:
                     down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
-            up = np.asarray(evaluate(structure, 1 - down, down).up)
-            lost = downtime(structure, np.median(down, axis=1))
+            factors = posterior.state.factors if structure.groups else {}
+            up = np.asarray(DependentSystem(structure, factors).at_one_age(1 - down, down).up)
+            typical = DependentSystem(structure, {name: np.median(draws) for name, draws in factors.items()})
+            lost = downtime(typical, np.median(down, axis=1))
         columns = np.quantile(up, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1).T
         found = {node: dict(zip(("estimate", "lower", "upper"), row, strict=True)) for node, row in enumerate(columns)}
-        return Answer({"downtime": lost}, {"availability": found})
+        return Answer({"downtime": lost}, {"availability": found}, assumptions(structure))
 
 
 def _has_constant_rate(part: PartSpec) -> bool:
@@ -92,12 +95,18 @@ def check_repair_times(names: list[str], parts: Mapping[str, PartSpec], remark: 
         )
 
 
-def downtime(structure: Structure, down: np.ndarray) -> Downtime:
-    """Whose downtime matters, given the share of the time for which each component is down."""
-    from sysrel_jax.structure.reliability import evaluate
+def assumptions(structure: Structure) -> list[str]:
+    """How availability treats a structure's dependence."""
+    of_groups = "Availability applies each shared group's factor to its members' being down at the same moment."
+    of_spares = "Availability takes every spare as running, which errs on the safe side."
+    return [of_groups] * bool(structure.groups) + [of_spares] * bool(structure.standby)
 
+
+def downtime(system: DependentSystem, down: np.ndarray) -> Downtime:
+    """Whose downtime matters, given the share of the time for which each component is down."""
+    structure = system.structure
     cases = down[:, None] * (1 - np.eye(len(down), len(down) + 1))  # each part perfect in turn, and then none
-    *rest, whole = np.asarray(evaluate(structure, 1 - cases, cases, nodes=[structure.system]).down[0])
+    *rest, whole = np.asarray(system.at_one_age(1 - cases, cases, [structure.system]).down[0])
     shares = {
         name: max(1 - left / whole, 0.0) if whole else 0.0
         for name, left in zip(structure.components, rest, strict=True)
@@ -109,8 +118,8 @@ def solve_availability(
     structure: Structure, parts: Mapping[str, PartSpec], given: Mapping[str, tuple[float, float]]
 ) -> dict[str, Any]:
     """The availability of a structure of known parts. Those ``given`` as (up, down) need no time to repair."""
+    from sysrel_jax.dependence.states import DependentSystem
     from sysrel_jax.methods.runtime import precise
-    from sysrel_jax.structure.reliability import evaluate
 
     ageing = [name for name in structure.components if name not in given]
     if unknown := [name for name in ageing if name not in parts or parts[name].known is None]:
@@ -123,7 +132,8 @@ def solve_availability(
     with precise():
         shares = {name: _share_down(_mean_life(name, parts[name]), parts[name].repair_time or 0.0) for name in ageing}
         down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
-        state, lost = evaluate(structure, 1 - down, down), downtime(structure, down)
+        system = DependentSystem(structure, {group.name: group.typical for group in structure.groups})
+        state, lost = system.at_one_age(1 - down, down), downtime(system, down)
     return plain(
         {
             "availability": state.up[-1],
@@ -136,12 +146,9 @@ def solve_availability(
 
 def _mean_life(name: str, part: PartSpec) -> float:
     from sysrel_jax.lifetimes.family import Family
-    from sysrel_jax.lifetimes.text import distribution
+    from sysrel_jax.questions.structure import known_curve
 
-    try:
-        life = distribution(str(part.known))
-    except InputError as error:
-        raise InputError(f"[prior.{name}]: {error}") from None
+    life = known_curve(name, part)
     if isinstance(life, Family):
         return float(life.mean_life)
     ages: Any = np.geomspace(*_AGES)

@@ -14,6 +14,7 @@ from sysrel_jax.numerics.tolerances import TIE, TINY
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
     from sysrel_jax.structure.graph import Structure
+    from sysrel_jax.structure.reliability import State
 
 #: Running units are put into at most this many groups of like age.
 AGES = 128
@@ -97,9 +98,41 @@ def _failed_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws
     from sysrel_jax.numerics.elementary import ratio
     from sysrel_jax.structure.reliability import drop, evaluate
 
-    parts = _parts_ahead(posterior, cohort, steps, draws)
-    up, down, _ = evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item])
-    return np.asarray(ratio(drop(up[..., :1], down[..., :1], up, down), up[..., :1])[0])
+    if posterior.structure.is_dependent:
+        up, down, _ = _dependent_ahead(posterior, cohort, steps, draws)
+    else:
+        parts = _parts_ahead(posterior, cohort, steps, draws)
+        (up,), (down,), _ = evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item])
+    return np.asarray(ratio(drop(up[..., :1], down[..., :1], up, down), up[..., :1]))
+
+
+def _dependent_ahead(
+    posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice, cause: int | None = None
+) -> State:
+    """The state (draws, steps) of a cohort's item, where its parts depend on each other."""
+    from sysrel_jax.methods.runtime import precise
+    from sysrel_jax.model.parameters import of_draws
+    from sysrel_jax.model.what_if import states_ahead
+
+    lives = posterior.state.lives._replace(values=of_draws(posterior.state.values, draws))
+    with precise():
+        return states_ahead(
+            lives, cohort.item, cohort.age, cohort.stress, steps if steps.ndim == 1 else steps[draws], cause
+        )
+
+
+def _dependent_by_cause(posterior: Posterior, cohort: Cohort, draws: slice) -> np.ndarray:
+    """:func:`_by_cause` for dependent parts. Each step's failures are shared by the causes' densities at its middle."""
+    from sysrel_jax.numerics.elementary import ratio
+
+    structure, steps = posterior.structure, cohort.steps
+    in_step = np.maximum(np.diff(_failed_ahead(posterior, cohort, steps, draws), axis=1), 0.0)
+    members = structure.members(structure.vertices[cohort.item])
+    densities = np.zeros((len(structure.components), *in_step.shape))
+    for j in members if len(members) > 1 else ():
+        densities[j] = _dependent_ahead(posterior, cohort, (steps[..., 1:] + steps[..., :-1]) / 2, draws, j).change
+    densities[members] += TINY * 1e10  # where every density has underflowed, the causes share equally
+    return (ratio(densities, densities.sum(axis=0)) * in_step).sum(axis=-1).T
 
 
 def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
@@ -129,6 +162,9 @@ def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
     from sysrel_jax.methods.runtime import call
 
     structure = posterior.structure
+    if structure.is_dependent:
+        runs = _blocks_of_draws(posterior, cohort.steps.shape[-1])
+        return np.concatenate([_dependent_by_cause(posterior, cohort, draws) for draws in runs])
     function = chances if len(structure.components) <= HOST_PARTS else _compiled()
     blocks = (
         _parts_ahead(posterior, cohort, cohort.steps, draws)

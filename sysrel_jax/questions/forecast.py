@@ -98,6 +98,17 @@ class Forecast(Question):
     def check(self, job: Job) -> None:
         if self.warranty and job.table.exposure:
             raise InputError("--warranty needs the units' ages, which --layout exposure does not give. Leave it out.")
+        if job.structure.is_dependent and job.table.repair:
+            raise InputError(
+                "A forecast under --repair renews each part on its own, so it cannot be combined with a shared group "
+                "or a standby block. Leave --repair out, to count first failures."
+            )
+        stress = job.table.records.stress
+        if job.structure.standby and stress is not None and stress[Fleet.of(job, self.warranty).rows].any():
+            raise InputError(
+                "--forecast cannot follow a standby block from a test under stress into use. Keep the running units "
+                "that are at the conditions of use, or leave --forecast out."
+            )
 
     def horizon(self, job: Job) -> float:
         ages = Fleet.of(job, self.warranty).unit_age
@@ -155,7 +166,10 @@ class Forecast(Question):
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if Sensitivity.of(job) and posterior.prior.parameters():
-            slopes = posterior.through_draws((expected - expected.mean(axis=0))[:, :nodes, None] / len(expected))
+            slopes = posterior.through_draws(
+                (expected - expected.mean(axis=0))[:, :nodes, None] / len(expected),
+                lambda other: self.simulate(other).expected.mean(axis=0)[:nodes, None],
+            )
             results |= derivatives_by_node({"forecast": slopes}, nodes)
         return Answer({"forecast": found}, results, futures.warnings)
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 SURE = 0.9
 #: The leader is found in this many draws, or in fewer if the draws times the square of the parts would pass the second.
 DRAWS, MOST_VALUES = 1000, 2 * 10**7
+#: The gains of dependent parts take the whole system's evaluation for each part, and so fewer draws.
+DEPENDENT_DRAWS = 400
 #: Gains that differ by less than this share are equal, but for rounding.
 SAME_GAIN = 1e-9
 
@@ -72,6 +74,12 @@ def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnsw
 
     structure, count = posterior.structure, len(posterior.structure.components)
     up = posterior.mean(at)[:count]
+    if structure.is_dependent:
+        slopes, gains = (
+            posterior.state.at_one_age(0.5).birnbaum(up, 1 - up),
+            _dependent_gains(posterior, at).mean(axis=1),
+        )
+        return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}
     improved = _improved(posterior, up, posterior.mean(_half_way(posterior, at))[:count])
     slopes = birnbaum(structure, up, 1 - up)
     gains = slopes * (improved - up)
@@ -88,13 +96,7 @@ def possibly_best(posterior: Posterior, time: float) -> list[str]:
     structure, count = posterior.structure, len(posterior.structure.components)
     if count == 1:
         return list(structure.components)
-    up, improved = _draws_of_parts(posterior, time)
-    if structure.is_pure(structure.root, "series"):  # the gains are in the same order as these logs
-        copies = np.bincount(structure.units)[:, None]
-        gains = copies * (np.log(np.maximum(improved, TINY)) - np.log(np.maximum(up, TINY)))
-    else:
-        kept = slice(max(MOST_VALUES // count**2, DRAWS // 10))
-        gains = np.array([_gain(structure, up[:, kept], improved[:, kept], j) for j in range(count)])
+    gains = _dependent_gains(posterior, np.array([time]))[..., 0] if structure.is_dependent else _gains(posterior, time)
     leading = (gains >= gains.max(axis=0) * (1 - SAME_GAIN)) & (gains > 0)
     if not leading.any():
         return []
@@ -102,6 +104,28 @@ def possibly_best(posterior: Posterior, time: float) -> list[str]:
     order = np.argsort(-leads, kind="stable")
     last = order[np.argmax(np.cumsum(leads[order]) >= SURE * leads.sum())]
     return [structure.components[j] for j in order if leads[j] >= leads[last]]
+
+
+def _gains(posterior: Posterior, time: float) -> np.ndarray:
+    """Draws (components, draws) of each independent part's gain, or of something in the same order."""
+    structure, count = posterior.structure, len(posterior.structure.components)
+    up, improved = _draws_of_parts(posterior, time)
+    if structure.is_pure(structure.root, "series"):
+        copies = np.bincount(structure.units)[:, None]
+        return copies * (np.log(np.maximum(improved, TINY)) - np.log(np.maximum(up, TINY)))
+    kept = slice(max(MOST_VALUES // count**2, DRAWS // 10))
+    return np.array([_gain(structure, up[:, kept], improved[:, kept], j) for j in range(count)])
+
+
+def _dependent_gains(posterior: Posterior, at: np.ndarray) -> np.ndarray:
+    """Draws (components, draws, times) of each part's gain, where the parts depend on each other."""
+    from sysrel_jax.methods.runtime import precise
+    from sysrel_jax.model.parameters import of_draws
+    from sysrel_jax.model.what_if import gains_if_doubled
+
+    some = of_draws(posterior.state.values, slice(None, None, max(posterior.method.draws // DEPENDENT_DRAWS, 1)))
+    with precise():
+        return gains_if_doubled(posterior.state.lives._replace(values=some), at)
 
 
 def _half_way(posterior: Posterior, at: np.ndarray) -> np.ndarray:

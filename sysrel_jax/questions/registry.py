@@ -11,6 +11,7 @@ from sysrel_jax.questions.equal_lives import EqualLives
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.importance import Importance
 from sysrel_jax.questions.life import Life
+from sysrel_jax.questions.proof_test import ProofTest
 from sysrel_jax.questions.repairs import Repairs
 from sysrel_jax.questions.replacement import Replacement
 from sysrel_jax.questions.requirement import Requirement
@@ -23,6 +24,7 @@ QUESTIONS: tuple[type[Question], ...] = (
     Sensitivity,
     Importance,
     Requirement,
+    ProofTest,
     Repairs,
     Forecast,
     Replacement,

@@ -13,7 +13,9 @@ from sysrel_jax.evidence.records import with_survivors
 from sysrel_jax.io.settings import Listed, Positive, Share, flag
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.questions.break_even import OutOfReach, break_even_beta, independent_blocks, shown_by_systems
 from sysrel_jax.questions.importance import importance
+from sysrel_jax.structure.sharing import open_blocks
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -47,6 +49,9 @@ class RequirementAnswer(TypedDict):
     ``chance_true`` is the probability that the requirement holds. ``bottleneck`` names the part whose few tests hold
     the bound down. A pooled group is judged on its own records, and only the keys ``*_if_pooled``, ``components`` and
     ``nodes`` use the other groups'. The last four keys come from ``--vary``.
+
+    Where "met" rests on redundancy with no stated dependence, ``break_even_beta`` is the most common cause that it can
+    bear, or None if it bears any. ``independent_blocks`` are redundant in a way that this figure does not cover.
     """
 
     reliability: float
@@ -59,6 +64,8 @@ class RequirementAnswer(TypedDict):
     more_units: int | None
     components: dict[str, PartGain]
     chance_true: NotRequired[float]
+    break_even_beta: NotRequired[float | None]
+    independent_blocks: NotRequired[list[str]]
     met_if_pooled: NotRequired[bool]
     lower_if_pooled: NotRequired[float]
     bottleneck: NotRequired[str | None]
@@ -124,7 +131,28 @@ class Requirement(Question):
         if own is not posterior:
             found["lower_if_pooled"] = posterior.bound(time)
             found["met_if_pooled"] = posterior.can_judge(time) and found["lower_if_pooled"] >= target
-        return Answer({"requirement": found})
+        warnings = _add_break_even(found, own) if met else []
+        return Answer({"requirement": found}, {}, warnings)
+
+
+def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]:
+    """Add to a met requirement how much it rests on independence. Returns a warning if that cannot be found."""
+    from sysrel_jax.methods.base import Drawing
+
+    structure, asked = posterior.structure, (found["reliability"], found["time"])
+    if all(gate.is_series for gate in structure.gates):
+        return []
+    # A curve without a family is the system's own, if only systems were tested.
+    direct = posterior.job.table.items == (structure.system,) and not isinstance(posterior.method, Drawing)
+    direct = direct or shown_by_systems(posterior, *asked)
+    if not direct and (blocks := independent_blocks(structure)):
+        found["independent_blocks"] = blocks
+    if open_blocks(structure):
+        try:
+            found["break_even_beta"] = None if direct else break_even_beta(posterior, *asked, found["lower"])
+        except OutOfReach:
+            return ["The verdict takes redundant parts as independent. To test that, add --common-cause 0.1."]
+    return []
 
 
 def on_own_records(posterior: Posterior) -> Posterior:

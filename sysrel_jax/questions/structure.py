@@ -14,6 +14,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.structure.cut_sets import minimal_cut_sets
@@ -29,14 +30,19 @@ def _solve(structure: Structure, up: Array, down: Array) -> tuple[Array, Array, 
     return *evaluate(structure, up, down)[:2], birnbaum(structure, up, down)
 
 
+def known_curve(name: str, part: PartSpec) -> Distribution:
+    """The curve of a known part that ages."""
+    try:
+        return distribution(str(part.known))
+    except InputError as error:
+        raise InputError(f"[prior.{name}]: {error}") from None
+
+
 def known_tails(name: str, part: PartSpec, mission_time: float | None) -> tuple[float, float]:
     """A known part's reliability and unreliability at the mission time."""
     if part.reliability is not None:
         return part.reliability, float(1 - Decimal(repr(part.reliability)))  # in decimal, to keep its digits
-    try:
-        life = distribution(str(part.known))
-    except InputError as error:
-        raise InputError(f"[prior.{name}]: {error}") from None
+    life = known_curve(name, part)
     if mission_time is None:
         raise InputError(f"The reliability of {quote(name)} depends on its age. Give it with --mission-time T.")
     up, down = call(_tails, life, np.float64(mission_time))
@@ -57,6 +63,14 @@ def solve(
 ) -> dict[str, Any]:
     """The system's and named blocks' probabilities, each component's importance, and the likeliest cut sets."""
     up, down, importance = call(_solve, structure, *np.array([tails[name] for name in structure.components]).T)
+    failed = [tails[structure.components[component]][1] for component in structure.units]
+    listed = cut_set_results(structure, failed, unit_names(structure), cut_sets)
+    results = node_results(structure, up, down, importance) | {"mission_time": mission_time}
+    return results | listed | {"notes": [*notes, *listed["notes"]]}
+
+
+def node_results(structure: Structure, up: np.ndarray, down: np.ndarray, importance: np.ndarray) -> dict[str, Any]:
+    """The nodes' probabilities and the components' importances, as the JSON holds them."""
     nodes = {
         name: {"reliability": r, "unreliability": f}
         for name, r, f in zip(structure.nodes, up.tolist(), down.tolist(), strict=True)
@@ -65,27 +79,23 @@ def solve(
         name: nodes[name] | {"birnbaum": b} for name, b in zip(structure.components, importance.tolist(), strict=True)
     }
     blocks = {name: nodes[name] for name in structure.nodes[len(components) : -1]}
-    failed = [tails[structure.components[component]][1] for component in structure.units]
-    found = minimal_cut_sets(structure, failed, cut_sets) if cut_sets else None
-    if cut_sets and found is None:
-        notes = [*notes, "The minimal cut sets are too many to list."]
-    names = _unit_names(structure)
+    return {"format": 1, **nodes[structure.nodes[-1]], "components": components, "blocks": blocks}
+
+
+def cut_set_results(structure: Structure, failed: Sequence[float], names: Sequence[str], most: int) -> dict[str, Any]:
+    """The number of minimal cut sets, the ``most`` likeliest, and notes; given each unit's chance and name."""
+    found = minimal_cut_sets(structure, failed, most) if most else None
     return {
-        "format": 1,
-        **nodes[structure.nodes[-1]],
-        "components": components,
-        "blocks": blocks,
-        "mission_time": mission_time,
         "cut_set_count": found.total if found else None,
         "cut_sets": [
             {"components": [names[unit] for unit in units], "probability": math.prod(failed[unit] for unit in units)}
             for units in (found.likeliest if found else ())
         ],
-        "notes": list(notes),
+        "notes": ["The minimal cut sets are too many to list."] if most and found is None else [],
     }
 
 
-def _unit_names(structure: Structure) -> list[str]:
+def unit_names(structure: Structure) -> list[str]:
     """Each unit's component, with its number where there are like units."""
     seen: Counter[str] = Counter()
     repeated, names = set(structure.repeated), []

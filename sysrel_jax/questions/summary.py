@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.errors import listing
+from sysrel_jax.evidence.coincidences import coincidences
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.base import Curves, Posterior
 from sysrel_jax.methods.job import Job
@@ -27,7 +28,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         Answer(
             posterior.facts(),
             columns | posterior.details(at),
-            [*_evidence(job, at, curves), *_conflicts(posterior), *posterior.warnings()],
+            [*_evidence(job, at, curves), *_conflicts(posterior), *_coincidences(job), *posterior.warnings()],
         )
     ]
     for question in job.questions:
@@ -107,3 +108,14 @@ def _conflicts(posterior: Posterior) -> list[str]:
         for name, found, units, failures, expected in zip(posterior.structure.nodes, *posterior.conflicts, strict=True)
         if found
     ]
+
+
+def _coincidences(job: Job) -> list[str]:
+    """A warning for redundant parts that fail at the same moment."""
+    names = job.structure.components
+    found = [] if job.table.exposure else list(coincidences(job.structure, job.table.records))
+    pairs = listing(f"{names[first]} and {names[second]} at {ages:,} ages" for first, second, ages in found)
+    return [
+        f"Redundant parts failed at the same moment: {pairs}. That points to a common cause, which makes the system "
+        "far less reliable than shown. Allow for it with --common-cause 0.1, or under [shared] in a model file."
+    ] * bool(found)

@@ -65,6 +65,7 @@ class NodeSummary(TypedDict):
     mean_count: NotRequired[MeanCount]
     replacement: NotRequired[ReplacementAnswer]
     availability: NotRequired[Estimate]
+    pfd: NotRequired[Estimate]
     sensitivity: NotRequired[ByParameter]
     sensitivity_se: NotRequired[ByParameter]
     sensitivity_of: NotRequired[dict[str, ByParameter]]
@@ -111,6 +112,15 @@ class StressCheckSummary(TypedDict):
     worst_level: str | None
 
 
+class SharedSummary(TypedDict):
+    """A shared group has one of the two factors. Its ``source`` is ``stated``, ``prior`` or ``records``."""
+
+    parts: list[str]
+    source: str
+    beta_factor: NotRequired[ParameterSummary]
+    correlation: NotRequired[ParameterSummary]
+
+
 class Summary(TypedDict):
     format: int
     method: str
@@ -137,6 +147,9 @@ class Summary(TypedDict):
     maximum_likelihood: NotRequired[Likelihood]
     stress: NotRequired[dict[str, StressSummary]]
     stress_checks: NotRequired[list[StressCheckSummary]]
+    shared: NotRequired[dict[str, SharedSummary]]
+    standby: NotRequired[dict[str, dict[str, float]]]
+    proof_test: NotRequired[float]
     compare: NotRequired[EqualLivesAnswer]
     improve_first: NotRequired[list[str]]
     requirement: NotRequired[RequirementAnswer]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.groups import COMMON_CAUSE
 
 #: The most boxes that are drawn.
 BOXES = 80
@@ -11,7 +12,7 @@ HEIGHT, GAP = 34, 14
 
 
 class Box(NamedTuple):
-    """``kind`` is ``part``, ``frame`` (a named block) or ``note``."""
+    """``kind`` is ``part``, ``frame`` (a named block), ``shared`` (around a member of a group) or ``note``."""
 
     kind: str
     name: str
@@ -46,10 +47,15 @@ def _vertex(structure: Structure, vertex: int) -> BlockDiagram:
     gate = structure.gate(vertex)
     if gate is None:
         width = max(56, 8 * min(len(structure.label(vertex)), 30) + 20)
-        return BlockDiagram(width, HEIGHT, [Box("part", structure.label(vertex), 0, 0, width, HEIGHT)], [])
+        box = BlockDiagram(width, HEIGHT, [Box("part", structure.label(vertex), 0, 0, width, HEIGHT)], [])
+        group = next((group for group in structure.groups if vertex in group.units), None)
+        return box if group is None else _framed(box, "shared", group.name.replace(COMMON_CAUSE, "common cause"))
     children = [_vertex(structure, child) for child in gate.inputs]
     found = _in_series(children) if gate.is_series else _side_by_side(children)
-    if not (gate.is_series or gate.is_parallel):
+    if (dormant := dict(structure.standby).get(vertex)) is not None:
+        kind = f"warm standby ({dormant:g})" if dormant else "cold standby"
+        found = _framed(found, "note", f"{kind}, {gate.k} running" if gate.k > 1 else f"{kind}, top first")
+    elif not (gate.is_series or gate.is_parallel):
         found = _framed(found, "note", f"{gate.k} of {len(children)} must work")
     return found if gate.name is None or vertex == structure.root else _framed(found, "frame", gate.name)
 

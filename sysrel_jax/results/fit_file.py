@@ -22,7 +22,7 @@ from sysrel_jax.methods.corrections import FORMAT, migrated_options
 from sysrel_jax.methods.job import Job
 from sysrel_jax.questions.registry import join_settings, split_settings
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.structure.graph import Gate, Structure
+from sysrel_jax.structure.graph import Structure
 
 KIND = "sysrel_jax fit"
 _TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
@@ -76,12 +76,7 @@ def damaged(path: PathLike, why: object) -> InputError:
 
 def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> Job:
     """The analysis that a saved fit made, in today's terms."""
-    lists, data = saved["structure"], summary["data"]
-    gates = tuple(Gate(k, tuple(inputs), name) for k, inputs, name in lists["gates"])
-    for vertex, gate in enumerate(gates, len(lists["units"])):
-        if not (1 <= gate.k <= len(gate.inputs) and all(0 <= child < vertex for child in gate.inputs)):
-            raise ValueError("its structure is impossible")
-    structure = Structure(tuple(lists["components"]), tuple(lists["units"]), gates, summary["system"])
+    structure, data = Structure.from_lists(saved["structure"], summary["system"]), summary["data"]
     records = Records(**decoded(saved["records"]))
     if list(structure.nodes) != list(summary["nodes"]) or len({len(v) for v in records if v is not None}) != 1:
         raise ValueError("its parts do not belong together")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import NamedTuple
 
 from sysrel_jax import limits
@@ -25,14 +25,20 @@ class Part:
 
 @dataclass(frozen=True)
 class Block:
-    """Works while ``k`` of its children's units work. ``str`` gives its text form."""
+    """Works while ``k`` of its children's units work. ``str`` gives its text form.
+
+    With ``dormant``, only ``k`` run. The others wait in their order, and meanwhile age at that rate.
+    """
 
     k: int
     children: tuple[Block | Part, ...]
     name: str | None = None
+    dormant: float | None = None
 
     def __str__(self) -> str:
         gate = "series(" if self.k == _width(self.children) else "parallel(" if self.k == 1 else f"k_of_n({self.k}, "
+        if self.dormant is not None:
+            gate = "standby(" if self.k == 1 else f"k_of_n_standby({self.k}, "
         label = "" if self.name is None else f"{syntax.spell(self.name)} = "
         return f"{label}{gate}{', '.join(map(str, self.children))})"
 
@@ -69,6 +75,32 @@ def k_of_n(k: int, *children: Child, name: str | None = None) -> Block:
     return _block(k, children, name)
 
 
+def standby(*children: Child, name: str | None = None, dormant: float = 0.0) -> Block:
+    """A block in which the first child runs, and each next one takes over when the one before it has failed.
+
+    A waiting spare ages at the rate ``dormant``: 0 if it is cold, and 1 if it is as good as running.
+
+    >>> print(standby("duty", series("switch", "spare")))
+    standby(duty, series(switch, spare))
+    """
+    return _with_spares(_block(1, children, name), dormant)
+
+
+def k_of_n_standby(k: int, *children: Child, name: str | None = None) -> Block:
+    """A block of like units, of which ``k`` run. The rest are one pool of cold spares.
+
+    >>> print(k_of_n_standby(2, "fan*3"))
+    k_of_n_standby(2, fan*3)
+    """
+    block = _block(k, children, name)
+    if k > 1 and not (len(block.children) == 1 and isinstance(block.children[0], Part)):
+        raise InputError(
+            f"{_place(name)} is k_of_n_standby of unlike parts, which is not supported. Write it for like units, as "
+            "in k_of_n_standby(2, pump*3); or use k_of_n, which errs on the safe side."
+        )
+    return _with_spares(block, 0.0)
+
+
 class BlockKind(NamedTuple):
     """``make(*children, name=...)`` builds a block of this kind. One that ``takes_count`` gets a whole number first."""
 
@@ -77,7 +109,13 @@ class BlockKind(NamedTuple):
 
 
 #: The kinds of block that structure text may name.
-BLOCK_KINDS = {"series": BlockKind(series), "parallel": BlockKind(parallel), "k_of_n": BlockKind(k_of_n, True)}
+BLOCK_KINDS = {
+    "series": BlockKind(series),
+    "parallel": BlockKind(parallel),
+    "k_of_n": BlockKind(k_of_n, takes_count=True),
+    "standby": BlockKind(standby),
+    "k_of_n_standby": BlockKind(k_of_n_standby, takes_count=True),
+}
 
 
 def parse_blocks(text: str) -> Block | Part:
@@ -110,9 +148,25 @@ def _part(name: str, copies: str | None) -> Part:
     return Part(name.strip(), int(copies))
 
 
+def _place(name: str | None) -> str:
+    return "A block" if name is None else f"The block {quote(name)}"
+
+
+def _with_spares(block: Block, dormant: float) -> Block:
+    spares, place = _width(block.children) - block.k, _place(block.name)
+    if not 1 <= spares <= limits.SPARES:
+        raise InputError(
+            f"{place} is a standby block with {spares} spares. Give it from 1 to {limits.SPARES}, as in "
+            "standby(duty, spare) or standby(pump*2)."
+        )
+    if not (isinstance(dormant, Real) and 0 <= dormant <= 1):
+        raise InputError(f"{place} has dormant = {quote(dormant)}. Give a rate from 0, for cold, to 1, for hot.")
+    return replace(block, dormant=float(dormant))
+
+
 def _block(k: int | None, given: tuple[Child, ...], name: str | None) -> Block:
     children = tuple(map(_child, given))
-    n, place = _width(children), "A block" if name is None else f"The block {quote(name)}"
+    n, place = _width(children), _place(name)
     if not children:
         raise InputError(f"{place} is empty. Name at least one component in it.")
     if name is not None and not str(name).strip():

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Container, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.structure.blocks import Block, Part, parse_blocks, series
+from sysrel_jax.structure.groups import Group, Standby
 
 SYSTEM = "system"
 
@@ -37,7 +38,8 @@ class Structure:
 
     A *vertex* is a unit or a gate: units are numbered first, then gates, each after its inputs, so the
     last vertex is the system. A *node* is something with a name and a curve: the components, then the
-    named blocks, then ``system``. Arrays of results follow ``nodes``.
+    named blocks, then ``system``. Arrays of results follow ``nodes``. Units fail independently, but for those in
+    ``groups`` and under the gates that are ``standby``.
 
     >>> structure = Structure.of("series(pump, backup = parallel(a, b))")
     >>> structure.nodes
@@ -48,6 +50,8 @@ class Structure:
     units: tuple[int, ...]
     gates: tuple[Gate, ...]
     text: str = field(default="", compare=False)
+    groups: tuple[Group, ...] = ()
+    standby: tuple[Standby, ...] = ()
 
     @staticmethod
     def of(system: Structure | Block | Part | str) -> Structure:
@@ -67,7 +71,53 @@ class Structure:
     def as_lists(self) -> dict[str, Any]:
         """The structure as JSON values."""
         gates = [[gate.k, list(gate.inputs), gate.name] for gate in self.gates]
-        return {"components": list(self.components), "units": list(self.units), "gates": gates}
+        found: dict[str, Any] = {"components": list(self.components), "units": list(self.units), "gates": gates}
+        if self.groups:
+            found["groups"] = [
+                [name, kind, list(units), list(factor) if isinstance(factor, tuple) else factor]
+                for name, kind, units, factor in self.groups
+            ]
+        if self.standby:
+            found["standby"] = list(map(list, self.standby))
+        return found
+
+    @staticmethod
+    def from_lists(lists: dict[str, Any], text: str) -> Structure:
+        """The inverse of :meth:`as_lists`. Raises ``ValueError`` if the gates are impossible."""
+        gates = tuple(Gate(k, tuple(inputs), name) for k, inputs, name in lists["gates"])
+        for vertex, gate in enumerate(gates, len(lists["units"])):
+            if not (1 <= gate.k <= len(gate.inputs) and all(0 <= child < vertex for child in gate.inputs)):
+                raise ValueError("its structure is impossible")
+        groups = tuple(
+            Group(name, kind, tuple(units), tuple(factor) if isinstance(factor, list) else factor)
+            for name, kind, units, factor in lists.get("groups", ())
+        )
+        standby = tuple(Standby(*fields) for fields in lists.get("standby", ()))
+        return Structure(tuple(lists["components"]), tuple(lists["units"]), gates, text, groups, standby)
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether any units share a cause or an environment, or stand by for each other."""
+        return bool(self.groups or self.standby)
+
+    @cached_property
+    def shocks(self) -> tuple[Group, ...]:
+        """The common-cause groups that records may name."""
+        return tuple(group for group in self.groups if group.is_cause)
+
+    @cached_property
+    def causes(self) -> tuple[str, ...]:
+        """What a failure can be blamed on: the components, and then the common-cause groups."""
+        return self.components + tuple(group.name for group in self.shocks)
+
+    def units_under(self, vertex: int) -> list[int]:
+        """The units under a vertex."""
+        return [v for v in self.beneath(vertex) if v < len(self.units)]
+
+    def holds_dependence(self, vertex: int) -> bool:
+        """Whether a vertex is a block of several units, with a standby block or a member of a group under it."""
+        marked = {spares.vertex for spares in self.standby}.union(*(group.units for group in self.groups))
+        return bool(marked) and len(self.units_under(vertex)) > 1 and not marked.isdisjoint(self.beneath(vertex))
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
@@ -83,7 +133,7 @@ class Structure:
     @cached_property
     def same_as(self) -> tuple[int, ...]:
         """For each node, itself; or, for a block that only wraps one unit, that unit's component."""
-        wrapped = ([v for v in self.beneath(vertex) if v < len(self.units)] for vertex in self.vertices)
+        wrapped = map(self.units_under, self.vertices)
         return tuple(self.units[units[0]] if len(units) == 1 else node for node, units in enumerate(wrapped))
 
     @cached_property
@@ -133,11 +183,11 @@ class Structure:
 
     def members(self, vertex: int) -> list[int]:
         """The components under a vertex."""
-        return sorted({self.units[v] for v in self.beneath(vertex) if v < len(self.units)})
+        return sorted({self.units[v] for v in self.units_under(vertex)})
 
     def shared_outside(self, blocks: Collection[int], top: int) -> list[int]:
         """The units of some gates that ``top`` also depends on by a way that passes through none of those gates."""
-        inside = {v for block in blocks for v in self.beneath(block) if v < len(self.units)}
+        inside = {unit for block in blocks for unit in self.units_under(block)}
         return sorted(inside.intersection(self.beneath(top, closed=blocks)))
 
     @cached_property
@@ -147,9 +197,10 @@ class Structure:
         return tuple(tuple(j in members for j in range(len(self.components))) for members in held)
 
     def is_pure(self, vertex: int, kind: str) -> bool:
-        """Whether a vertex is a plain ``series`` or ``parallel`` of units, however it is nested."""
+        """Whether a vertex is a plain ``series`` or ``parallel`` of independent units, however it is nested."""
         gates = filter(None, map(self.gate, self.beneath(vertex)))
-        return all(gate.is_series if kind == "series" else gate.k == 1 for gate in gates)
+        of_one_kind = all(gate.is_series if kind == "series" else gate.k == 1 for gate in gates)
+        return of_one_kind and not self.holds_dependence(vertex)
 
     @cached_property
     def shared(self) -> tuple[int, ...]:
@@ -175,6 +226,24 @@ class Structure:
         return gate.name or f"the block that holds {self.components[self.members(vertex)[0]]}"
 
 
+def _check_standby(structure: Structure) -> None:
+    """A standby block acts as one part, so nothing inside it may act anywhere else."""
+    blocks = {spares.vertex for spares in structure.standby}
+    for vertex in blocks:
+        inside = structure.beneath(vertex)[1:]
+        for shared in set(inside).intersection(structure.shared):
+            raise InputError(
+                f"Standby: {structure.label(vertex)} shares {quote(structure.label(shared))} with another block, or "
+                "between its spares, but a part cannot both wait and run. Name a part that serves them all once, in "
+                "series with the standby block; or give separate parts their own names."
+            )
+        if any(blocks.intersection(structure.beneath(inner)[1:]) for inner in blocks.intersection(inside)):
+            raise InputError(
+                f"Standby: {structure.label(vertex)} has standby blocks nested more than two deep. List the spares in "
+                "one block."
+            )
+
+
 class _Flattener:
     """Numbers units 0, 1, ... and gates -1, -2, ... until the number of units is known."""
 
@@ -184,9 +253,10 @@ class _Flattener:
         self.gates: list[Gate] = []
         self.single: dict[str, int] = {}
         self.named: dict[str, tuple[Block, int]] = {}
+        self.dormant: dict[int, float] = {}
 
     def finish(self, top: Block, text: str) -> Structure:
-        self.block(Block(top.k, top.children), depth=0)
+        self.block(replace(top, name=None), depth=0)
         self.gates[-1] = self.gates[-1]._replace(name=SYSTEM)
         if SYSTEM in self.components or SYSTEM in self.named:
             raise InputError("'system' is the name of the whole. Give the part or subsystem another name.")
@@ -197,7 +267,10 @@ class _Flattener:
             )
         count = len(self.units)
         gates = (g._replace(inputs=tuple(v if v >= 0 else count - 1 - v for v in g.inputs)) for g in self.gates)
-        return Structure(tuple(self.components), tuple(self.units), tuple(gates), text)
+        standby = tuple(Standby(count + gate, dormant) for gate, dormant in self.dormant.items())
+        structure = Structure(tuple(self.components), tuple(self.units), tuple(gates), text, standby=standby)
+        _check_standby(structure)
+        return structure
 
     def part(self, part: Part) -> list[int]:
         if part.copies is None and part.name in self.single:
@@ -220,6 +293,8 @@ class _Flattener:
             inputs += self.part(child) if isinstance(child, Part) else [self.block(child, depth + 1)]
         if block.name in self.named:
             raise InputError(f"Two different subsystems are named {quote(block.name)}. Rename one.")
+        if block.dormant is not None:
+            self.dormant[len(self.gates)] = block.dormant
         self.gates.append(Gate(block.k, tuple(inputs), block.name))
         if block.name is not None:
             self.named[block.name] = block, -len(self.gates)

@@ -21,7 +21,8 @@ class FaultTree(NamedTuple):
     def stated(self) -> list[str]:
         """The components whose probability the files state."""
         events = self.definitions.events
-        return [name for name in self.structure.components if name in events and events[name].body]
+        shared = {name for group in self.definitions.common_causes for name in group.events}
+        return [name for name in self.structure.components if name in shared or (name in events and events[name].body)]
 
     def _unused(self) -> list[str]:
         """The basic events with a probability that are not under the top gate."""
@@ -33,8 +34,11 @@ class FaultTree(NamedTuple):
     ) -> tuple[dict[str, tuple[float, float]], list[str]]:
         """Reliability and unreliability of each stated event that is not ``skipped``, and notes on them."""
         evaluator = Evaluator(self.definitions, mission_time)
-        found = {name: evaluator.tails(self.definitions.events[name]) for name in self.stated if name not in skipped}
-        notes = list(self.definitions.notes)
+        wanted = dict.fromkeys(name for name in self.stated if name not in skipped)
+        found, notes = self._common_causes(evaluator, wanted), list(self.definitions.notes)
+        if found:
+            notes.append("A member of a common-cause group is listed with its independent failures alone.")
+        found |= {name: evaluator.tails(self.definitions.events[name]) for name in wanted if name not in found}
         if evaluator.units - {"hours"}:
             notes.append(
                 f"The parameters are in {listing(sorted(evaluator.units))}. No unit was converted: --mission-time is "
@@ -48,6 +52,17 @@ class FaultTree(NamedTuple):
         if mission_time is not None and not evaluator.used_time:
             notes.append("No probability in the tree depends on the mission time.")
         return found, notes
+
+    def _common_causes(self, evaluator: Evaluator, wanted: Collection[str]) -> dict[str, tuple[float, float]]:
+        """The tails of those events of the common-cause groups that are ``wanted``."""
+        found = {}
+        for group in self.definitions.common_causes:
+            if sizes := {name: len(failed) for name, failed in group.events.items() if name in wanted}:
+                factors = [evaluator.number(factor, group.definition) for factor in group.factors]
+                up, down = evaluator.tails(group.definition)
+                shares = {name: group.share(factors, size) for name, size in sizes.items()}
+                found |= {name: (up + (1 - share) * down, share * down) for name, share in shares.items()}
+        return found
 
 
 def read_fault_tree(paths: Sequence[Path], top: str | None = None) -> FaultTree:

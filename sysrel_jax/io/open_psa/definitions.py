@@ -3,41 +3,23 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from defusedxml import ElementTree
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import read_bytes
+from sysrel_jax.io.open_psa.common_causes import CommonCause, read_common_cause
+from sysrel_jax.io.open_psa.elements import Definition, arguments
 
 _KINDS = ("gate", "basic-event", "house-event", "parameter")
 _CONTAINERS = ("define-fault-tree", "define-component")
-_REMARKS = ("label", "attributes")
 #: Each with its remedy.
 _UNSUPPORTED = {
-    "define-CCF-group": "Write each common cause as a basic event of its own, in an or gate with each member.",
     "define-substitution": "Write its effect into the gates.",
     "define-alignment": "Solve each phase as a model of its own, with its house events set.",
 }
-
-
-class Definition(NamedTuple):
-    """``name`` is the full path of a private definition, and ``scope`` the containers around it."""
-
-    kind: str
-    name: str
-    scope: tuple[str, ...]
-    body: list[Any]
-    unit: str | None
-    file: Path
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.file}: the {self.kind.replace('-', ' ')} {quote(self.name)} {problem}")
-
-
-def arguments(element: Any) -> list[Any]:
-    return [child for child in element if child.tag not in _REMARKS]
 
 
 class Definitions:
@@ -48,6 +30,7 @@ class Definitions:
         self.parameters: dict[str, Definition] = {}
         self.private_events: dict[str, str] = {}
         self.containers: set[str] = set()
+        self.common_causes: list[CommonCause] = []
         self.files: list[Path] = []
         self.notes: list[str] = []
         self._by_path: dict[tuple[bool, str], Definition] = {}
@@ -108,6 +91,13 @@ class Definitions:
                 name,
                 full,
             )
+        elif tag == "define-CCF-group":
+            prefix = "".join(f"{container}." for container in scope)
+            group = Definition("common-cause-group", name, scope, [], None, path)
+            self.common_causes.append(found := read_common_cause(element, group, prefix if private else ""))
+            for member in found.members:
+                own = member.removeprefix(prefix) if private else member
+                self._add(found.definition._replace(kind="basic-event", name=member), own, prefix + own)
         elif tag == "define-event-tree":
             self.notes.append(f"The event tree {quote(name)} was left out: only fault trees are solved.")
         else:

@@ -9,7 +9,8 @@ from typing import Any
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.io.open_psa.definitions import Definition, Definitions, arguments
+from sysrel_jax.io.open_psa.definitions import Definitions
+from sysrel_jax.io.open_psa.elements import Definition, arguments
 
 
 def _exponential(rate: float, time: float) -> float:
@@ -96,6 +97,11 @@ class Evaluator:
         if not 0 <= value <= 1:
             raise event.error(f"has the probability {quote(element.get('value', value))}. Give one from 0 to 1.")
         return 1 - value, value
+
+    def number(self, element: Any, owner: Definition) -> float:
+        """The value of an expression inside a definition."""
+        self._prepare(owner._replace(body=[element]))
+        return self._value(element, owner, depth=0)
 
     def _prepare(self, event: Definition) -> None:
         needed: dict[str, Definition] = {}

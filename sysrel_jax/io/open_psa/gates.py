@@ -5,7 +5,8 @@ from typing import Any
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
-from sysrel_jax.io.open_psa.definitions import Definition, Definitions, arguments
+from sysrel_jax.io.open_psa.definitions import Definitions
+from sysrel_jax.io.open_psa.elements import Definition, arguments
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
 
 _REFERENCES = ("gate", "basic-event", "house-event", "event")
@@ -75,6 +76,9 @@ class _Formulas:
         self.definitions = definitions
         self.votes: list[tuple[int, list[Term]]] = []
         self.terms: dict[str, Term] = {}
+        for group in definitions.common_causes:  # a member has occurred if any event that fails it has
+            for member in group.members:
+                self.terms[member] = self.vote(1, [name for name, failed in group.events.items() if member in failed])
 
     def vote(self, needed: int, inputs: list[Term]) -> Any:
         needed -= sum(term is True for term in inputs)
@@ -126,7 +130,7 @@ class _Formulas:
             return name
         if found.kind == "house-event":
             return bool(found.body) and _constant(found.body[0], found)  # false unless it is set
-        return self.terms[found.name] if found.kind == "gate" else found.name
+        return self.terms.get(found.name, found.name)
 
 
 def _constant(element: Any, owner: Definition) -> bool:

@@ -15,7 +15,7 @@ from sysrel_jax.io.tables.summaries import TOTAL
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.blocks import Block, Part
 from sysrel_jax.structure.graph import SYSTEM, Structure
-from sysrel_jax.structure.units import by_component, units_inside
+from sysrel_jax.structure.units import by_cause, cause_of_column, causes_inside
 
 
 class Causes:
@@ -24,7 +24,7 @@ class Causes:
     def __init__(self, column: Column, structure: Structure | None) -> None:
         self.column = column
         self.words, self.index = column.words()
-        known = set(structure.components if structure else ())
+        known = set(structure.causes if structure else ())
         codes = ["named" if word in known else code(word) for word in self.words]
         self.blank = np.isin(codes, list(vocabulary.BLANKS))[self.index]
         self.running = np.isin(codes, list(vocabulary.RUNNING_CAUSES))[self.index]
@@ -37,7 +37,7 @@ class Causes:
 
     def settle(self, failed: np.ndarray | None, structure: Structure | None) -> np.ndarray:
         """Whether each row failed, by the status if there is one, with which the cause must agree."""
-        column, known = self.column, structure.components if structure else ()
+        column, known = self.column, structure.causes if structure else ()
         codes = np.array([code(word) if word not in known else "" for word in self.words])
         unnamed = np.array([word not in known and word not in ("", "?") for word in self.words])
         if failed is None:
@@ -81,9 +81,9 @@ class Causes:
 
         A named block stands for its own units. If some of their like units lie outside it, the candidates are by unit.
         """
-        inside, component = units_inside(structure), np.array(structure.units)
-        stands_for = inside.copy()
-        stands_for[: len(structure.components)] = component == np.arange(len(structure.components))[:, None]
+        inside, component = causes_inside(structure, by_unit=True), cause_of_column(structure, by_unit=True)
+        count, of_cause = len(structure.components), component == np.arange(len(structure.causes))[:, None]
+        stands_for = np.vstack([of_cause[:count], inside[count:], of_cause[count:]])
         pairs, row_pair = _pairs(self.index, item, len(structure.nodes))
         allowed = inside[pairs[1]]
         possible = allowed.copy()
@@ -92,8 +92,9 @@ class Causes:
                 nodes, problem = _blamed_nodes(structure, names, pairs[1, pair])
                 if problem:
                     self.column.refuse(failed & (row_pair == pair), problem)
-                possible[pair] &= stands_for[nodes].any(axis=0)
-        kinds = by_component(structure, possible)
+                if allowed[pair].sum() > 1:  # a single part's failure is its own, whatever caused it
+                    possible[pair] &= stands_for[nodes].any(axis=0)
+        kinds = by_cause(structure, possible)
         whole_kinds = (possible == (allowed & kinds[:, component])).all(axis=1)
         single = whole_kinds & (kinds.sum(axis=1) == 1)
         cause = np.where(failed, np.where(single, kinds.argmax(axis=1), NO_CAUSE)[row_pair], NO_CAUSE)
@@ -117,20 +118,29 @@ def read_outcomes(
     item = np.full(len(failed), structure.system, np.int32) if items is None else read_items(items, structure, counted)
     if causes is not None:
         return structure, item, *causes.resolve(structure, failed, item)
-    # With no cause column, only an item of one component has a known cause.
-    members = [structure.members(vertex) for vertex in structure.vertices]
-    own = np.array([found[0] if len(found) == 1 else NO_CAUSE for found in members], np.int32)
+    # With no cause column, only an item that one thing can end has a known cause.
+    possible = causes_inside(structure)
+    own = np.where(possible.sum(axis=1) == 1, possible.argmax(axis=1), NO_CAUSE).astype(np.int32)
     return structure, item, np.where(failed, own[item], np.int32(NO_CAUSE)), None
 
 
 def _blamed_nodes(structure: Structure, names: list[str], item: int) -> tuple[list[int], str | None]:
-    """The nodes that one cell names as possible causes of an item's failure, or what is wrong with them."""
-    nodes = []
-    for name in names:
-        if (node := lookup(name, structure.nodes)) is None:
-            return [], f"which is no component of the system. {suggest(name, structure.components)}"
-        nodes.append(node)
+    """The nodes that one cell names as possible causes of an item's failure, or what is wrong with them.
+
+    The common causes are numbered after the nodes.
+    """
     top, count = structure.vertices[item], len(structure.components)
+    nodes, shocks = [], []
+    for name in names:
+        if (node := lookup(name, structure.nodes + structure.causes[count:])) is None:
+            return [], f"which is no component of the system. {suggest(name, structure.causes)}"
+        if node < len(structure.nodes):
+            nodes.append(node)
+            continue
+        shocks.append(node)
+        hit = {structure.units[unit] for unit in structure.shocks[node - len(structure.nodes)].units}
+        if hit.isdisjoint(structure.members(top)):
+            return [], "a common cause that acts on no part of the item tested. Correct the cause or the item."
     beneath = structure.beneath(top)
     blocks = [structure.vertices[node] for node in nodes if node >= count and structure.same_as[node] != item]
     members = {j for node in nodes for j in structure.members(structure.vertices[node])}
@@ -143,7 +153,7 @@ def _blamed_nodes(structure: Structure, names: list[str], item: int) -> tuple[li
                 f"a block that shares {quote(structure.label(unit))} with the rest of the system, so that its failure "
                 "does not say which parts may have ended the system. Name the part that failed last, or write ?."
             )
-    return nodes, None
+    return nodes + shocks, None
 
 
 def _pairs(first: np.ndarray, second: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.bands import beta_band
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT
 from sysrel_jax.lifetimes.gamma_prior import LEAST_WEIGHT
+from sysrel_jax.methods.parametric.dependence import dependence_warnings
 from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.parametric.spline_checks import spline_weak_spots, spline_would_fit
 from sysrel_jax.methods.stress import describe_level
@@ -252,6 +253,7 @@ CHECKS = (
     _sampler,
     _extrapolation,
     _redundancy,
+    dependence_warnings,
     _stresses,
     _rising_lives,
     _limited,

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from sysrel_jax.methods.parametric.dependence import describe_groups
 from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.stress import describe_level, stress_levels
 from sysrel_jax.methods.stress_laws import describe_law
 from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
 from sysrel_jax.model.parameters import Parameter
 from sysrel_jax.numerics.arrays import special_functions
+from sysrel_jax.structure.sharing import describe_standby
 
 #: These parameters are keys of a node. Any other is listed under its ``parameters``.
 OWN_KEYS = ("shape", "scale", "defective", "stress")
@@ -59,9 +61,13 @@ def describe_model(fit: Findings) -> dict[str, Any]:
     found: dict[str, Any] = {
         "maximum_likelihood": {
             "log_likelihood": best,
-            "aic": None if best is None else 2 * (fit.estimate.model.size - best),
+            "aic": None if best is None else 2 * (fit.maximum.model.size - best),
         }
     }
+    if fit.job.structure.groups:
+        found["shared"] = describe_groups(fit)
+    if fit.job.structure.standby:
+        found["standby"] = describe_standby(fit.job.structure)
     if options.stress:
         tested = stress_levels(options, fit.maximum.records.stress)
         found["stress"] = {

@@ -108,6 +108,7 @@ def suits_em(job: Job) -> bool:
     only_checked = set(records.cause[records.interval]) - set(np.unique(records.cause[exact]))
     other = any(spec.family not in (None, "weibull") or spec.is_known for spec in job.parts.values())
     special = options.stress or options.limited or options.sampler not in ("auto", "nuts")
+    special = special or job.structure.is_dependent
     return not (job.table.has(~usable(job.structure, records)) or only_checked or other or special)
 
 
@@ -122,6 +123,8 @@ class WeibullEM(Parametric):
         """The set-up for a job. Rows and options that EM cannot use are refused."""
         table, structure, options, records = job.table, job.structure, job.options, job.table.records
         remedy = "Leave out --engine and --prior-variance."
+        if structure.is_dependent:
+            raise Obstacle("the EM engine cannot use a shared group or a standby block", remedy)
         splits = (
             "the EM engine needs a likelihood that splits into exact, right and left censored rows of distinct parts"
         )

@@ -14,6 +14,7 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
 from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
 from sysrel_jax.posterior.estimate import ParametricEstimate
+from sysrel_jax.structure.groups import Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,18 @@ class Findings:
 
     @cached_property
     def maximum(self) -> MaximumLikelihood:
-        records = self.estimate.records
-        return MaximumLikelihood(self.estimate.model, take(records, records.count > 0), self.estimate.plan.factors)
+        """A group's factor is among the unknowns only if some item that was tested holds one of its members."""
+        records, model = self.estimate.records, self.estimate.model
+        structure = model.structure
+        seen = (group for group in structure.groups if group.is_learned and self.has_tests_of(group))
+        model = model.learning([structure.units[group.units[0]] for group in seen])
+        return MaximumLikelihood(model, take(records, records.count > 0), self.estimate.plan.factors)
+
+    def has_tests_of(self, group: Group) -> bool:
+        """Whether any rows could tell a group's factor: those of a block with two members, or with a named cause."""
+        structure = self.job.structure
+        tested = (set(structure.units_under(structure.vertices[item])) for item in self.job.table.items)
+        return any(len(units) > 1 and len(units.intersection(group.units)) > 1 - group.is_cause for units in tested)
 
     @cached_property
     def stress_checks(self) -> list[StressCheck]:

@@ -163,7 +163,7 @@ class Parametric(Drawing):
 
     def _differentiable(self, key: Values, records: Records, prior: Prior, at: Any) -> ParametricEstimate:
         found = constant(self.estimate(key, records, constant(prior), at))
-        return found.following(self.log_weights(key, records, prior, found))
+        return found.following(self.log_weights(key, records, prior, found), prior)
 
     def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
         return self._differentiable(key, records, prior, at).reliability

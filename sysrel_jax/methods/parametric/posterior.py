@@ -32,6 +32,8 @@ from sysrel_jax.structure.reliability import birnbaum
 TIMES = 32
 #: Reweighted draws stand in for a new run of NUTS while this many are effective.
 REWEIGHTED = 800
+#: The derivative in a stated factor is a difference over this share of it on either side.
+NUDGE = 0.02
 #: A part can be the bottleneck with at most this many failures, and this share of the best tested part's units.
 THIN_FAILURES, THIN_SHARE = 2, 0.5
 
@@ -138,15 +140,35 @@ class ParametricPosterior(Posterior):
 
     def sensitivity(self, at: np.ndarray) -> Slopes:
         draws = self.draws(at)
-        return self.through_draws((draws - draws.mean(axis=0)) / len(draws))
+        return self.through_draws((draws - draws.mean(axis=0)) / len(draws), lambda other: other.mean(at))
 
     @quietly
     def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
         draws, lives = self.draws(at), np.log(self.life_draws(0.1)).T[..., None]
         shares = {} if self.method.band == "hpd" else {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
-        influences = {side: quantile_influence(draws, share) for side, share in shares.items()}
-        influences["b10"] = quantile_influence(lives, 0.5) * np.exp(np.median(lives, axis=0))
-        return {name: self.through_draws(influence) for name, influence in influences.items()}
+
+        def limit(share: float) -> Slopes:
+            return self.through_draws(
+                quantile_influence(draws, share), lambda other: np.quantile(other.draws(at), share, axis=0)
+            )
+
+        of_b10 = quantile_influence(lives, 0.5) * np.exp(np.median(lives, axis=0))
+        b10 = self.through_draws(of_b10, lambda other: np.median(other.life_draws(0.1), axis=1)[:, None])
+        return {side: limit(share) for side, share in shares.items()} | {"b10": b10}
+
+    @cached_property
+    def nudged(self) -> dict[str, tuple[float, Posterior, Posterior]]:
+        """A stated beta factor or correlation moves every draw's curves."""
+        found = {}
+        for group in (group for group in self.structure.groups if not group.is_learned):
+            name = f"shared.{group.name}.{group.kind}"
+            value = self.prior.parameters()[name]
+            step = NUDGE * max(value, NUDGE)
+            ends = max(value - step, 0.0), min(value + step, 1.0)
+            jobs = (replace(self.job, varied={**self.job.varied, name: end}) for end in ends)
+            below, above = (self.method.restore(job, self.save()) for job in jobs)
+            found[name] = ends[1] - ends[0], below, above
+        return found
 
     @cached_property
     @quietly

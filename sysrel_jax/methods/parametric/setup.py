@@ -6,7 +6,7 @@ from sysrel_jax.errors import Obstacle
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.methods.base import Effort
-from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.job import DEPENDENCE, Job
 from sysrel_jax.methods.parametric.em import WeibullEM, suits_em
 from sysrel_jax.methods.parametric.method import Parametric, model_for
 from sysrel_jax.methods.runtime import precise
@@ -18,6 +18,7 @@ from sysrel_jax.structure.diagram import diagram
 ACCEPTED = (
     "--band hpd", "--band quantile", "--base-prior", "--sampler", "--limited", "--stress", "--pool", "--forecast",
     "--compare", "--replace", "--availability", "a known part", "a range for the shape", "a component's family",
+    "--proof-test", *DEPENDENCE,
 )  # fmt: skip
 PURPOSES = {Effort.FULL: FIT, Effort.BANDS: STUDY_WITH_BANDS, Effort.POINT: STUDY_OF_MEANS}
 
@@ -61,6 +62,14 @@ def _check_rows(job: Job, model: Model) -> None:
         "this row tests a known part, whose curve no test can change",
         "Remove the row, or state that part's figure as a guess.",
     )
+    for vertex, _ in structure.standby if model.stresses else ():
+        if len(structure.gates[vertex - len(structure.units)].inputs) > 2:
+            holds = np.array([vertex in structure.beneath(top) for top in structure.vertices])
+            table.obstruct(
+                holds[records.item],
+                "--stress cannot be combined with tests of a standby block of more than two units",
+                "Keep only the tests of its parts, or leave --stress out.",
+            )
     ages = ~model.traits.ageless
     if table.ageless:
         table.obstruct(
@@ -75,7 +84,9 @@ def _check_rows(job: Job, model: Model) -> None:
             & (np.where(records.interval, records.time, records.last) > 0)
             & ~(suspected & ages).any(axis=1),
             "this failure has an age, but its cause does not age: such a part fails from the start or never",
-            "Give it as a pass/fail test, with time 0 and the age as time_end.",
+            "Give it as a pass/fail test, with time 0 and the age as time_end."
+            + " For a switch that failed on demand, blame the part that called for the spare."
+            * bool(structure.standby),
         )
         never = np.array([law.known_curve == Fixed(1.0) for law in model.laws])
         table.obstruct(

@@ -11,6 +11,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import from_theta
 from sysrel_jax.model.priors import beliefs_of
+from sysrel_jax.model.shared import with_stated_factors
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.posterior.sampling_plan import SamplingPlan, factor_groups
 
@@ -42,15 +43,16 @@ def restored_fields(
         np.ones(len(factor_groups(model, plan)), bool),
         arrays["diverged"].reshape(theta[..., 0, 0].size, -1),
     )
+    beliefs = beliefs_of(model, prior, records, counts)
     return {
         "model": model,
         "plan": plan,
-        "values": from_theta(theta.reshape(-1, *theta.shape[2:])) | others,
+        "values": with_stated_factors(model, beliefs, from_theta(theta.reshape(-1, *theta.shape[2:])) | others),
         "at": np.ones(1),
         "sampler_status": arrays["status"],
         "records": records,
         "counts": counts,
-        "beliefs": beliefs_of(model, prior, records, counts),
+        "beliefs": beliefs,
         "diagnostics": Diagnostics(trusted, diverged, arrays.get("effective", np.nan), arrays.get("pareto_k", np.nan)),
         "family_fits": arrays.get("family_fits"),
     }

@@ -4,20 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysrel_jax.dependence.known import state_of
 from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, has_atoms
-from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import PartPrior
 from sysrel_jax.model.exposure import Exposure
 from sysrel_jax.model.law import Ages, Beliefs, Law, Traits
 from sysrel_jax.model.laws.one_shot import ageless_state
 from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
-from sysrel_jax.structure.reliability import State, drop
+from sysrel_jax.structure.reliability import State
 
 KNOWN = "known"
-#: A mixture has no density of its own. A central difference over this step in log age gives it to about 1e-10.
-_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,7 @@ class Known(Law):
         xp, curve = namespace(own, at), self.curve
         if isinstance(curve, Fixed):
             return ageless_state(curve.reliability, 1 - curve.reliability, own, at)
-        if isinstance(curve, Family):
-            state = curve.standard.state(curve.shape, xp.asarray(at.log_ages) - np.log(curve.scale))
-        else:
-            (up, down), early, late = (curve.tails(xp.exp(at.log_ages + shift)) for shift in (0, -_STEP, _STEP))
-            state = State(up, down, drop(*early, *late) / (2 * _STEP))
+        state = state_of(curve, xp.asarray(at.log_ages))
         zeros = xp.zeros(np.broadcast_shapes(own["log_scale"].shape, np.shape(at.log_ages)))
         return State(*(zeros + xp.asarray(values) for values in state))
 

@@ -6,7 +6,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
-from sysrel_jax.report.wording import age, quantity, span, with_error
+from sysrel_jax.report.wording import age, percent, quantity, span, with_error
 
 DEFAULT = "the method's default"
 REPAIRS = {
@@ -29,6 +29,7 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
         *_prior(summary),
     ]
+    lines += [("Standby", standby_line(name, block["dormant"])) for name, block in summary.get("standby", {}).items()]
     if "planned" in data:
         lines.append(("Repair", REPAIRS[summary["repair"]["kind"]]))
     for name, stress in summary.get("stress", {}).items():
@@ -44,6 +45,13 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "diagnostics" in summary:
         lines.append(("Sampler", _sampler(summary["diagnostics"], summary.get("sampler", "nuts"))))
     return lines + [("Note", note) for note in summary["notes"]]
+
+
+def standby_line(name: str, dormant: float) -> str:
+    """How the spares of a standby block wait."""
+    return f"in {name}, a waiting spare " + (
+        f"ages at {percent(dormant)} of the running rate" if dormant else "does not age"
+    )
 
 
 def _counts(summary: Summary) -> str:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from sysrel_jax.errors import listing
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Piece, Sentence
 from sysrel_jax.report.wording import age, at_age, chance_of, percent, probability
+from sysrel_jax.structure.sharing import USUAL_BETA
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -31,6 +33,14 @@ def verdict(summary: Summary) -> Sentence:
         if (chance := asked.get("chance_true", 1.0)) < 0.5 and not thinnest:
             why += f" The chance that the requirement holds is {chance_of(chance)}, "
             why += "so testing alone is unlikely to get there."
+    if (bearable := asked.get("break_even_beta")) is not None:
+        low, high = USUAL_BETA
+        why += (
+            f" That takes the redundant parts as independent. A common cause with a beta factor above {bearable:.2g} "
+            f"would undo it, and the usual range is {low:g} to {high:g}."
+        )
+    if blocks := asked.get("independent_blocks"):
+        why += f" No common cause is allowed for across {listing(blocks)}: state any under [shared] in a model file."
     if "met_if_pooled" in asked:
         why += " That is on this group's own records. With the pooled prior the bound would be "
         why += (

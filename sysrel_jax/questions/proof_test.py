@@ -1,0 +1,60 @@
+"""What is the chance of failure on demand, if failures stay hidden until the next proof test?"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.io.settings import Positive, flag
+from sysrel_jax.questions.base import Answer, Question
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.job import Job
+
+#: The mean over a test's interval takes this many ages, crowded towards 0 by this power, where a curve may be steep.
+POINTS, GRADING = 32, 2.0
+
+
+class ProofTest(Question):
+    """Each node gains the interval ``pfd``: its mean unreliability between two tests, which make all as new."""
+
+    proof_test: Positive | None = flag(None, "T", "The chance of failure on demand, with a proof test every T.")
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("--proof-test",)
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return (self.proof_test,) if self.proof_test else ()
+
+    def check(self, job: Job) -> None:
+        if job.options.survived:
+            raise InputError("A proof test makes every part as new, so it cannot be combined with --survived.")
+
+    def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.methods.drawn_lives import drawn_lives
+        from sysrel_jax.methods.runtime import precise
+        from sysrel_jax.numerics.quadrature import graded_rule
+
+        (interval,), level, (shares, weights) = self.times, posterior.options.level, graded_rule(POINTS, GRADING)
+        found = {}
+        with precise():
+            lives = drawn_lives(posterior)
+            assert lives is not None
+            for node, same in enumerate(posterior.structure.same_as):
+                if same == node:
+                    draws = lives.node_tails(node, interval * shares)[1] @ weights
+                    columns = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2])
+                    found[node] = dict(zip(("estimate", "lower", "upper"), columns, strict=True))
+                else:
+                    found[node] = found[same]
+        doubt = (
+            f"The records do not determine the system up to {interval:,.6g}, or they conflict, so its chance of "
+            "failure on demand rests on the prior. Do not claim an integrity level from it."
+        )
+        determined = posterior.can_judge(interval) and posterior.curves(np.array([interval])).identified[-1, 0]
+        return Answer({"proof_test": interval}, {"pfd": found}, [] if determined else [doubt])
