@@ -34,6 +34,8 @@ DRAWS = 100_000
 REPLICATES = 10**9
 #: Replicates times nodes times times, when every replicate is kept.
 KEPT = 50_000_000
+#: Up to this many, a study's folder holds every replicate's values unasked, to compare with estimators added later.
+STORED = 2_000_000
 SCENARIOS = 10_000
 #: Values that one estimate may hold in an array: rows times nodes.
 CELLS = 400_000_000

@@ -14,8 +14,9 @@ from sysrel_jax import estimators
 
 PACKAGE = Path(sysrel_jax.__file__).parent
 LAYERS = [
-    "errors", "limits", "waiting", "numerics", "structure", "lifetimes", "dependence", "evidence", "inference", "model",
-    "posterior", "estimators", "io", "datasets", "methods", "questions", "studies", "report", "results", "api", "cli",
+    "errors", "limits", "version", "waiting", "numerics", "structure", "lifetimes", "dependence", "evidence",
+    "inference", "model", "posterior", "estimators", "io", "datasets", "methods", "questions", "studies", "report",
+    "results", "keywords", "api", "cli",
 ]  # fmt: skip
 
 

@@ -77,13 +77,13 @@ def ask(
     """Put new questions to a saved fit, without fitting again. Only their answers are printed."""
     configure_jax()
     check_outputs([out, report, plot], [saved], plot)
-    from sysrel_jax.results.saved import load
+    from sysrel_jax.results.saved import load_fit
 
     given = {name: value for name, value in questions.items() if value not in (None, False)}
     if given:
-        deliver(load(saved).ask(**given), "answers_view", json, report, plot, out, asked=given)
+        deliver(load_fit(saved).ask(**given), "answers_view", json, report, plot, out, asked=given)
     else:
-        deliver(load(saved), "fit_view", json, report, plot, out)
+        deliver(load_fit(saved), "fit_view", json, report, plot, out)
 
 
 def plan(

@@ -17,19 +17,44 @@ T = TypeVar("T")
 
 
 class Status(IntEnum):
-    """The ``status`` of an estimate."""
+    """How an estimate ended. ``Status(int(result.status)).explanation`` puts it in words.
+
+    Attributes
+    ----------
+    OK
+        0. The estimate can be used.
+    UNUSABLE_ROWS
+        1. Some row is of a kind that this estimator cannot use, such as an interval or a masked cause. The estimate is
+        NaN. ``parametric`` takes every kind of row.
+    NO_FAILURE
+        2. No failure was seen, and no prior stands in for one. Give a guess, or a range for the shape.
+    UNBOUNDED_SHAPE
+        3. One failure time explains all the records, so the shape runs to infinity. Give a range for the shape.
+    NOT_CONVERGED
+        4. The search for a maximum, or the sampler, failed its check. Try more draws, NUTS or a firmer prior.
+    INVALID_INPUT
+        5. The records, the prior or the ages hold an impossible value, such as a NaN time or a negative weight. The
+        estimate is NaN.
+    """
 
     OK = 0
-    #: Some row is of a kind that the estimator cannot use. The estimate is NaN.
     UNUSABLE_ROWS = 1
-    #: No failure was seen and no prior stands in for one.
     NO_FAILURE = 2
-    #: One time explains all the records, so the shape runs to infinity.
     UNBOUNDED_SHAPE = 3
-    #: The optimisation or the sampler did not converge.
     NOT_CONVERGED = 4
-    #: The records or the prior hold an impossible value, such as a NaN time or a negative weight. The estimate is NaN.
     INVALID_INPUT = 5
+
+    @property
+    def explanation(self) -> str:
+        """What happened, as a clause."""
+        return {
+            Status.OK: "the estimate can be used",
+            Status.UNUSABLE_ROWS: "some row is of a kind that the estimator cannot use",
+            Status.NO_FAILURE: "no failure was seen, and no prior stands in for one",
+            Status.UNBOUNDED_SHAPE: "one failure time explains all the records, so the shape has no bound",
+            Status.NOT_CONVERGED: "the search for a maximum, or the sampler, did not converge",
+            Status.INVALID_INPUT: "the records, the prior or the ages hold an impossible value",
+        }[self]
 
 
 def unusable_if(records: Records, rows: Array, otherwise: ArrayLike = Status.OK) -> Array:

@@ -1,5 +1,6 @@
 """A study's results for a terminal."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import cast
 
@@ -7,38 +8,53 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from sysrel_jax.report.console import labelled, safe_text, titled_table
+from sysrel_jax.report.study_digest import digest, worst
 from sysrel_jax.report.wording import system_first, with_error
+from sysrel_jax.studies.labels import ESTIMATOR_KEYS, settings_text
 from sysrel_jax.studies.summary_types import QUANTITIES, GridSummary, ScenarioSummary, Scores, StudySummary, measured
 
+#: A grid of more than two scenarios is summarised if its tables would take more lines than this.
+MOST_LINES = 100
+#: The lines of a scenario's or a difference's tables beside their rows of scores.
+_HEADINGS = 8
 
-def study_view(result: StudySummary) -> RenderableType:
-    """Each scenario's scores and the differences between methods, with Monte Carlo errors in brackets."""
+
+def study_view(result: StudySummary, full: bool = False) -> RenderableType:
+    """Each scenario's scores and the differences between methods; of a large grid a summary, unless ``full``."""
     grid = cast(GridSummary, result) if "scenarios" in result else None
     scenarios = grid["scenarios"] if grid else [cast(ScenarioSummary, result)]
-    parts: list[RenderableType] = []
-    for scenario in scenarios:
-        counts = f"{scenario['replicates']:,} replicates, {scenario['unfitted']:,} unfitted"
-        title = f"{_estimator(scenario)}{_settings(scenario)}: {counts}"
-        parts += _curves(title, scenario, ("bias", "mae", "rmse", "coverage", "width"))
-        parts += [*_quantities(scenario), *_own_scores(scenario)]
-    for gap in grid["differences"] if grid else []:
-        a, b = scenarios[gap["a"]], scenarios[gap["b"]]
-        title = f"{_estimator(a)} minus {_estimator(b)}{_settings(a)}: {gap['replicates']:,} data sets that both fitted"
-        parts += [*_curves(title, gap, ("mae", "mse", "coverage", "width")), *_own_scores(gap)]
-    parts += [Text(), *map(safe_text, _notes(result))]
+    tables: list[Scores] = [*scenarios, *(grid["differences"] if grid else ())]
+    lines = sum(len(table["nodes"]) * len(table["at"]) + _HEADINGS for table in tables)
+    notes = list(_notes(result, scenarios))
+    if not full and len(scenarios) > 2 and lines > MOST_LINES:
+        parts = list(digest(scenarios))
+        notes.append("For every score, add --full, --table or --out. In Python, use table, plot or to_frame.")
+    else:
+        parts = list(_every_score(scenarios, grid))
+    parts += [Text(), *map(safe_text, notes)]
     if result["warnings"]:
         parts += [Text(), labelled([("Warning", text) for text in result["warnings"]], "bold yellow")]
     return Group(*parts)
 
 
+def _every_score(scenarios: list[ScenarioSummary], grid: GridSummary | None) -> Iterator[RenderableType]:
+    for scenario in scenarios:
+        counts = f"{scenario['replicates']:,} replicates, {scenario['unfitted']:,} unfitted"
+        title = f"{_estimator(scenario)}{_settings(scenario)}: {counts}"
+        yield from _curves(title, scenario, ("bias", "mae", "rmse", "coverage", "width"))
+        yield from (*_quantities(scenario), *_own_scores(scenario))
+    for gap in grid["differences"] if grid else []:
+        a, b = scenarios[gap["a"]], scenarios[gap["b"]]
+        title = f"{_estimator(a)} minus {_estimator(b)}{_settings(a)}: {gap['replicates']:,} data sets that both fitted"
+        yield from (*_curves(title, gap, ("mae", "mse", "coverage", "width")), *_own_scores(gap))
+
+
 def finished_line(scenario: ScenarioSummary) -> str:
     """A scenario's headline, for while the others still run: the system's worst error and coverage over the times."""
     facts = [f"{scenario['replicates']:,} replicates"]
-    system = scenario["nodes"].get("system", {})
-    for metric, worst, words in (("rmse", max, "rmse at most"), ("coverage", min, "coverage at least")):
-        values = [value for value in measured(system, metric)[0] if value is not None] if metric in system else []
-        if values:
-            facts.append(f"system {words} {worst(values):.3f}")
+    for metric, words in (("rmse", "rmse at most"), ("coverage", "coverage at least")):
+        if score := worst(scenario, metric):
+            facts.append(f"system {words} {score[0]:.3f}")
     return safe_text(f"Finished {_estimator(scenario)}{_settings(scenario)}: {', '.join(facts)}").plain
 
 
@@ -48,18 +64,20 @@ def _estimator(scenario: ScenarioSummary) -> str:
 
 def _settings(scenario: ScenarioSummary) -> str:
     settings = scenario.get("settings", {})
-    return "".join(f", {key} = {value}" for key, value in settings.items() if key not in ("method", "estimator"))
+    text = settings_text({key: value for key, value in settings.items() if key not in ESTIMATOR_KEYS})
+    return f", {text}" if text else ""
 
 
 def _curves(title: str, scores: Scores, metrics: Sequence[str]) -> list[RenderableType]:
     nodes = system_first(scores["nodes"])
-    if not nodes:
+    if all(value is None for _, node in nodes for value in node["bias"]):
         return [Text(), safe_text(title, "bold")]
     shown, truth = [metric for metric in metrics if metric in nodes[0][1]], "truth" in nodes[0][1]
     rows = [
         [name if i == 0 else "", f"{time:g}", *([f"{node['truth'][i]:.4f}"] if truth else [])]
         + [_cell(metric, *(column[i] for column in measured(node, metric))) for metric in shown]
         for name, node in nodes
+        if any(value is not None for value in node["bias"])
         for i, time in enumerate(scores["at"])
     ]
     headers = ["", "time", *["truth"] * truth, *shown]
@@ -86,8 +104,12 @@ def _own_scores(scores: Scores) -> Iterator[RenderableType]:
     return titled_table("Custom scores", ["", "mean", "Monte Carlo error"], rows)
 
 
-def _notes(result: StudySummary) -> Iterator[str]:
-    yield f"Monte Carlo errors are in brackets. Devices: {', '.join(result['devices'])}."
+def _notes(result: StudySummary, scenarios: Sequence[ScenarioSummary]) -> Iterator[str]:
+    reasons = sum((Counter(scenario.get("unfitted_reasons", {})) for scenario in scenarios), Counter[str]())
+    for reason, count in reasons.most_common():
+        yield f"{count:,} unfitted: {reason}."
+    devices = f" Devices: {', '.join(result['devices'])}." if result["devices"] else ""
+    yield f"Monte Carlo errors are in brackets.{devices}"
     if result["processes"] > 1:
         yield f"{result['processes']} processes shared the work."
     if result["resumed"]:

@@ -50,6 +50,6 @@ def plan(
             raise InputError("--test and --budget choose among tests by what is known so far. Give a saved fit first.")
         level, failures = options.level or 0.95, options.failures or 0
         return Plan(demonstration(*options.require, level, failures, options.shape, options.duration))
-    from sysrel_jax.results.saved import load
+    from sysrel_jax.results.saved import load_fit
 
-    return (load(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test, **numbers)
+    return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test, **numbers)

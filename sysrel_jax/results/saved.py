@@ -1,9 +1,10 @@
-"""Opening a saved fit, of this release or of an earlier one."""
+"""Opening a saved fit or a study's folder, of this release or of an earlier one."""
 
+import os
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from sysrel_jax.report.content import fit_content
 from sysrel_jax.results.fit import Fit
 from sysrel_jax.results.fit_file import damaged, decoded, read_fit, stored_job
 
+if TYPE_CHECKING:
+    from sysrel_jax.results.study import Study
+
 #: A stored curve and the one that its stored draws give again differ by no more than this, on any machine.
 REPRODUCED = 1e-7
 
@@ -29,8 +33,11 @@ class _UnknownFamily(InputError):
     """The one refusal of a stored fit that does not mean damage."""
 
 
-def load(path: PathLike) -> Fit:
-    """Open a fit that :meth:`Fit.save` or ``sysrel fit --out`` wrote. It gives the same numbers.
+def load(path: PathLike) -> "Fit | Study":
+    """Open a saved fit as a :class:`Fit`, or a study's folder as a :class:`Study`. It gives the same numbers.
+
+    A fit is written by :meth:`Fit.save` or ``sysrel fit --out``, and a folder by a study's ``out``. Nothing is run, so
+    an unfinished study gives the replicates that it has.
 
     Examples
     --------
@@ -40,6 +47,16 @@ def load(path: PathLike) -> Fit:
     >>> round(float(load(path)["system"].reliability(2.5)), 3)
     0.5
     """
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return load_fit(path)
+    from sysrel_jax.results.study import Study
+    from sysrel_jax.studies.opening import open_study
+
+    return Study(open_study(path))
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a saved fit, and nothing else."""
     content = read_fit(path)
     try:
         _check_families(path, content)

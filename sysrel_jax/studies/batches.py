@@ -9,14 +9,13 @@ import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.devices import lanes_for_all, power_of_two
+from sysrel_jax.methods.devices import lanes_for_all
 from sysrel_jax.methods.runner import Attempt, one_ahead, side_by_side, through_fallbacks, unstacked
 from sysrel_jax.studies.moments import Moments, Totals, merge
 from sysrel_jax.studies.replicate import Inputs, Simulation
+from sysrel_jax.studies.spans import LARGEST_SPAN
 from sysrel_jax.studies.steps import Batch, Step, lanes_for, rounds_for, truth_of
 
-#: The most replicates in one chunk.
-LARGEST_CHUNK = 2**16
 #: The most replicates side by side when a slower method takes over. They are few, and each size is compiled anew.
 CPU_RETRY_LANES, ACCELERATOR_RETRY_LANES = 2, 256
 #: Retries wait for others to fill a batch, but for no more than this many calls: their chunks are not yet saved.
@@ -29,12 +28,6 @@ class Chunk(NamedTuple):
 
     totals: Totals
     values: dict[str, np.ndarray]
-
-
-def chunks(replicates: int) -> list[range]:
-    """The units of work that are saved and shared out. They depend on nothing but the number of replicates."""
-    size = min(power_of_two(replicates / 32), LARGEST_CHUNK)
-    return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
 
 
 def run_chunks(
@@ -151,7 +144,7 @@ def _retried(step: Step, most_lanes: int, pieces: list[_Piece]) -> list[_Piece]:
 
     def attempt(simulation: Simulation, places: list[tuple[_Piece, int]]) -> Iterator[Attempt]:
         slower = step._replace(simulation=simulation)
-        guess = min(lanes_for(simulation, len(step.inputs.at), LARGEST_CHUNK, step.devices), most_lanes)
+        guess = min(lanes_for(simulation, len(step.inputs.at), LARGEST_SPAN, step.devices), most_lanes)
         lanes = slower.fitted_lanes(guess, most_lanes, 1)
 
         def launch(indices: list[int]) -> Batch:

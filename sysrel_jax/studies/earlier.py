@@ -1,62 +1,95 @@
 """Study folders that an earlier release began.
 
 A finished one is read as it is. Nothing is ever added to one, since the methods have been corrected since: an
-unfinished study is run afresh in a folder inside the old one.
+unfinished study, or one that has grown, is run afresh in a folder inside the old one.
 """
 
-import inspect
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT, has_older_limits, has_older_prior, wrong_draws
-from sysrel_jax.studies.batches import chunks
-from sysrel_jax.studies.identity import digest
+from sysrel_jax.studies.batches import Chunk
+from sysrel_jax.studies.identity import source_digests
+from sysrel_jax.studies.manifest import another_study, as_json, changes, fingerprint_of, read_json
 from sysrel_jax.studies.moments import Totals
-from sysrel_jax.studies.replicate import Simulation, UserFunctions
+from sysrel_jax.studies.replicate import Simulation
 from sysrel_jax.studies.scores import PARAMETER
-from sysrel_jax.studies.store import StoredChunks, check_same_study, fingerprint_of, read_manifest
+from sysrel_jax.studies.spans import span_size, spans_of
+from sysrel_jax.studies.spec import Scenario
+from sysrel_jax.studies.store import Store, chunk_of, read_arrays
+
+
+class EarlierChunks(Store):
+    """Chunks that are named by their scenario's place and their own number, and marked with the whole ``identity``."""
+
+    def __init__(self, folder: PathLike, identity: dict[str, Any]) -> None:
+        self.path, self.versions = Path(folder), []
+        self._fingerprint = fingerprint_of({key: value for key, value in identity.items() if key != "format"})
+        self._replicates = [scenario["replicates"] for scenario in identity["scenarios"]]
+        self.keys = [str(place) for place in range(len(self._replicates))]
+
+    def spans(self) -> list[list[range]]:
+        return list(map(spans_of, self._replicates))
+
+    def load(self, place: int, span: range) -> Chunk | None:
+        number = span.start // span_size(self._replicates[place])
+        if (arrays := read_arrays(self.path / "batches" / f"{place}-{number}.npz")) is None:
+            return None
+        if str(arrays["fingerprint"]) != self._fingerprint:
+            raise another_study(self.path, "the spec changed")
+        return chunk_of(arrays) if arrays.get("place", np.zeros(0)).tolist() == [place, number] else None
+
+    def save(self, place: int, span: range, chunk: Chunk) -> None:
+        raise InputError(f"{self.path} lost a file while it was being read. Run the study again.")
 
 
 class EarlierStudy(NamedTuple):
     """An earlier release's folder: its ``chunks`` if it is finished, and what must be said of it."""
 
-    chunks: StoredChunks | None
+    chunks: EarlierChunks | None
     warnings: list[str]
 
 
 def fresh_folder(folder: PathLike) -> Path:
-    """Where an unfinished earlier study is run afresh."""
+    """Where an earlier study is run afresh."""
     return Path(folder, f"format{FORMAT}")
 
 
+def is_finished(folder: PathLike, identity: dict[str, Any]) -> bool:
+    """Whether an earlier folder holds every chunk of its study, undamaged."""
+    found = EarlierChunks(folder, identity)
+    return all(found.load(place, span) for place, spans in enumerate(found.spans()) for span in spans)
+
+
 def open_earlier(
-    folder: PathLike, made_in: int, identity: dict[str, Any], simulations: list[Simulation]
+    folder: PathLike, made_in: int, scenarios: list[Scenario], simulations: list[Simulation], keep: bool
 ) -> EarlierStudy:
-    """``identity`` is the study's in the present format. A folder that holds another study is refused."""
+    """A folder that holds another study is refused. One that is asked for more is run afresh, as if unfinished."""
+    identity: dict[str, Any] = {"scenarios": [scenario.identity() for scenario in scenarios], "keep": keep}
     if made_in == 1:
-        custom = source_digests(simulations[0].user)
-        identity = {"scenarios": identity["scenarios"], "custom": custom, "keep": identity["keep"]}
-    stored, warnings = read_manifest(folder), []
-    if stored is not None:
+        identity["custom"] = source_digests(simulations[0].user)
+    else:
+        identity["functions"] = [dict(simulation.user.digests) for simulation in simulations]
+    stored, warnings = read_json(folder), []
+    moved = f"whose methods have been corrected since. Its files are kept, and the study is in {fresh_folder(folder)}."
+    if isinstance(stored, dict):
         stored = {key: value for key, value in stored.items() if key != "format"}
         wanted = _as_once_known(identity, stored)
-        check_same_study(folder, stored, wanted)
+        if stored != wanted and _has_grown(stored, wanted):
+            return EarlierStudy(None, [f"This folder holds a smaller study of format {made_in}, {moved}"])
+        if stored != wanted:
+            raise another_study(folder, f"{next((key for key, *_ in changes(stored, wanted)), 'the spec')} changed")
         if wanted.get("functions") != identity.get("functions"):
             warnings.append("Your functions do not compile to what they did then, so check that they are the same.")
-        if wanted["scenarios"] != _plain(identity["scenarios"]):
+        if wanted["scenarios"] != as_json(identity["scenarios"]):
             warnings.append("The release that made these results took every temperature for Celsius.")
         identity = stored
-    found = StoredChunks(folder, fingerprint_of(identity))
-    places = (
-        (i, number) for i, one in enumerate(identity["scenarios"]) for number in range(len(chunks(one["replicates"])))
-    )
-    if not all(found.load(*place) for place in places):
-        moved = f"This folder holds an unfinished study of format {made_in}, whose methods have been corrected since. "
-        return EarlierStudy(None, [f"{moved}Its files are kept, and the study is in {fresh_folder(folder)}."])
+    if not is_finished(folder, identity):
+        return EarlierStudy(None, [f"This folder holds an unfinished study of format {made_in}, {moved}"])
     again = "Run the study again in a new folder."
     warnings += [f"{text} {again}" for one in simulations for text in wrong_draws(one.method, made_in)]
     if made_in == 1:
@@ -65,11 +98,19 @@ def open_earlier(
         warnings.append(f"These results have an earlier prior for redundant parts, which was too hopeful. {again}")
     elif any(has_older_limits(one.method, made_in) for one in simulations):
         warnings.append(f"These results have Dirichlet's earlier limits, which came from draws. {again}")
-    return EarlierStudy(found, list(dict.fromkeys(warnings)))
+    return EarlierStudy(EarlierChunks(folder, identity), list(dict.fromkeys(warnings)))
 
 
-def _plain(value: Any) -> Any:
-    return json.loads(json.dumps(value))
+def _has_grown(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether every stored scenario is still wanted, with as many replicates or more, and something else is too."""
+    old, new = stored.get("scenarios", []), wanted["scenarios"]
+
+    def continues(one: dict[str, Any], other: dict[str, Any]) -> bool:
+        return one | {"replicates": other["replicates"]} == other and one["replicates"] <= other["replicates"]
+
+    sizes = [sum(one["replicates"] for one in study) for study in (old, new)]
+    asks_more = sizes[1] > sizes[0] or (wanted["keep"] and not stored.get("keep"))
+    return asks_more and all(any(continues(one, other) for other in new) for one in old)
 
 
 def _as_once_known(identity: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
@@ -77,7 +118,7 @@ def _as_once_known(identity: dict[str, Any], stored: dict[str, Any]) -> dict[str
 
     A function that calls this package traces to another program now, and a law of temperature now names its unit.
     """
-    wanted = _plain(identity)
+    wanted = as_json(identity)
     roles = [[sorted(own) for own in one.get("functions", ())] for one in (wanted, stored)]
     if "functions" in wanted and roles[0] == roles[1]:
         wanted["functions"] = stored["functions"]
@@ -90,14 +131,3 @@ def scored_truth(truth: dict[str, np.ndarray], totals: Totals) -> dict[str, np.n
     """The truth of a format 1 study, which scored the shapes and scales of Weibull parts only."""
     scored = {name: totals[PARAMETER + name].n > 0 for name in ("shape", "scale") if PARAMETER + name in totals}
     return truth | {name: np.where(kept, truth[name], np.nan) for name, kept in scored.items()}
-
-
-def source_digests(user: UserFunctions) -> dict[str, str]:
-    """The rule of format 1: a digest of each function's source, or else its name. What it closes over is not seen."""
-    found = {}
-    for role, function in user.given.items():
-        try:
-            found[role] = digest(inspect.getsource(function))
-        except (OSError, TypeError):
-            found[role] = getattr(function, "__qualname__", type(function).__name__)
-    return found

@@ -1,6 +1,7 @@
 """Telling one user's function from another, so that no stored or compiled result is taken for another's."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import jax
 import numpy as np
 
 from sysrel_jax.numerics.platforms import tracing_for
-from sysrel_jax.studies.replicate import Inputs, Simulation
+from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.scores import own_scores
 from sysrel_jax.studies.steps import truth_of
 
@@ -39,6 +40,17 @@ def _program(function: Callable[..., Any], *arguments: Any) -> str:
     """It is lowered for the CPU wherever it will run, so that a study may move between machines."""
     with tracing_for("cpu"):
         return jax.jit(lambda *given: function(*given)).trace(*arguments).lower(lowering_platforms=("cpu",)).as_text()
+
+
+def source_digests(user: UserFunctions) -> dict[str, str]:
+    """By role, a digest of each function's source, or else its name. What it closes over is not seen."""
+    found = {}
+    for role, function in user.given.items():
+        try:
+            found[role] = digest(inspect.getsource(function))
+        except (OSError, TypeError):
+            found[role] = getattr(function, "__qualname__", type(function).__name__)
+    return found
 
 
 def digest(text: str) -> str:

@@ -10,15 +10,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.simulate import LifeTest, simulate
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Method
+from sysrel_jax.methods.base import Effort, Method
+from sysrel_jax.methods.runtime import call
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.studies.scores import B10_COVERAGE, covers, curve_scores, own_scores, verdict_scores, with_rounding
+from sysrel_jax.studies.custom import as_curves, fields_of, has_answer
+from sysrel_jax.studies.reasons import reason_of
+from sysrel_jax.studies.scores import (
+    B10_COVERAGE,
+    covers,
+    curve_scores,
+    kept_values,
+    own_scores,
+    verdict_scores,
+    with_rounding,
+)
 from sysrel_jax.studies.truth import Estimand
 
 #: Each B10 that a replicate scores is one more time for every node. Past this many, nodes take turns.
@@ -61,11 +71,19 @@ class Inputs(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Whether a replicate was fitted, its scores, and a positive ``retry`` if a slower method might yet fit it."""
+    """A replicate's scores, and the estimates that are ``kept`` beside them.
 
-    fitted: Array
+    Its ``reason`` is 0 if it was fitted, and its ``retry`` is positive if a slower method might yet fit it.
+    """
+
+    reason: Array
     retry: Array
     scores: dict[str, Array]
+    kept: dict[str, Array]
+
+    @property
+    def fitted(self) -> Array:
+        return self.reason == 0
 
 
 @dataclass(frozen=True)
@@ -111,12 +129,16 @@ class Simulation:
         if self.user.score:
             scores |= own_scores(self.user.score, estimate, truth["reliability"], records)
             if self.user.estimate:
-                status = _fields(estimate).get("status", Status.OK)
-                return Outcome(jnp.all(jnp.asarray(status) == Status.OK), retry, scores)
-        curves = estimate if self.method else _as_curves(estimate, truth["reliability"].shape)
+                return Outcome(reason_of(fields_of(estimate).get("status", Status.OK), True, retry), retry, scores, {})
+        curves = estimate if self.method else as_curves(estimate, self.structure.nodes, len(inputs.at))
         scores |= curve_scores(curves, truth)
-        finite = jnp.isfinite(scores["error"] + scores.get("width", 0))[getattr(self.method, "estimated", ...)].all()
-        return Outcome(jnp.all(curves.status == Status.OK) & finite & (retry == 0), retry, scores)
+        if self.method:
+            finite = jnp.isfinite(scores["error"] + scores.get("width", 0))[
+                getattr(self.method, "estimated", ...)
+            ].all()
+        else:
+            finite = has_answer(curves)
+        return Outcome(reason_of(curves.status, finite, retry), retry, scores, kept_values(curves))
 
     def estimate(
         self, key: Array, records: Records, inputs: Inputs, truth: Mapping[str, Any], index: Any
@@ -173,18 +195,9 @@ def padded_records(structure: Structure, rows: int, inputs: Inputs, index: Any) 
     return filled._replace(count=jnp.where(np.arange(rows) < real, filled.count, 0.0))
 
 
-def _fields(estimate: Any) -> Mapping[str, Any]:
-    fields = estimate._asdict() if hasattr(estimate, "_asdict") else estimate
-    return fields if isinstance(fields, Mapping) else {"reliability": estimate}
+_data_set = jax.jit(Simulation.data_set, static_argnums=0)
 
 
-def _as_curves(estimate: Any, shape: tuple[int, ...]) -> Curves:
-    """A custom estimate: an array, or something that holds ``reliability`` and perhaps ``lower`` and ``upper``."""
-    fields = _fields(estimate)
-    found = getattr(fields.get("reliability"), "shape", None)
-    if found != shape:
-        raise InputError(
-            f"estimate returned reliability of shape {found}, but (nodes, times) is {shape}. "
-            "Return that shape, or pass your own score function."
-        )
-    return Curves(fields["reliability"], fields.get("status", 0), lower=fields.get("lower"), upper=fields.get("upper"))
+def records_of(simulation: Simulation, inputs: Inputs, index: int) -> Records:
+    """One replicate's records, in NumPy."""
+    return call(lambda: _data_set(simulation, inputs, np.uint32(index))[1])

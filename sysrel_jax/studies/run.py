@@ -1,33 +1,37 @@
 """Running a study, from its spec to its results and their files."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.methods.devices import ACCELERATOR_LANES
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.questions.base import plain
-from sysrel_jax.studies.batches import chunks
+from sysrel_jax.studies.batches import Chunk, run_chunks
+from sysrel_jax.studies.censoring import censoring_found
 from sysrel_jax.studies.earlier import fresh_folder, open_earlier, scored_truth
+from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard
 from sysrel_jax.studies.identity import with_digests
+from sysrel_jax.studies.manifest import read_manifest, stored_format
 from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.pairs import rivals
-from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
+from sysrel_jax.studies.replicate import UserFunctions, records_of
+from sysrel_jax.studies.results import Results, Scored, results_of
+from sysrel_jax.studies.resume import resume
 from sysrel_jax.studies.setup import set_up_scenario
+from sysrel_jax.studies.sharing import SetUp, share_code
+from sysrel_jax.studies.spans import span_size
 from sysrel_jax.studies.spec import Scenario, read_spec
 from sysrel_jax.studies.steps import truth_of
-from sysrel_jax.studies.store import Store, StoredChunks, stored_format
-from sysrel_jax.studies.summary import describe, describe_difference
-from sysrel_jax.studies.summary_types import Difference, RunFacts, ScenarioSummary
+from sysrel_jax.studies.store import Store
+from sysrel_jax.studies.summary_types import RunFacts, ScenarioSummary
+from sysrel_jax.version import present_versions
 from sysrel_jax.waiting import is_waiting
 
 #: One estimator, or several by name. A text stands for the built-in method of that name.
@@ -37,12 +41,13 @@ Estimators = Callable[..., Any] | Mapping[str, Callable[..., Any] | str]
 class RunOptions(NamedTuple):
     """How a study is run; see :func:`sysrel_jax.study`."""
 
-    out: PathLike | None
-    shard: str | tuple[int, int] | None
-    distributed: bool
-    keep: bool
-    batch: int | None
-    progress: bool
+    out: PathLike | None = None
+    shard: str | tuple[int, int] | None = None
+    distributed: bool = False
+    keep: bool = False
+    batch: int | None = None
+    progress: bool = False
+    writes_tables: bool = True
 
     def check(self, scenarios: list[Scenario]) -> None:
         if self.batch is not None and not (isinstance(self.batch, int) and 1 <= self.batch <= ACCELERATOR_LANES):
@@ -51,91 +56,25 @@ class RunOptions(NamedTuple):
             raise InputError(
                 "--distributed shares the work out by itself, through a folder. Give --out, and no --shard."
             )
-        if self.keep and sum(s.spec.replicates * s.cells for s in scenarios) > limits.KEPT:
+        if self.keep and _size(scenarios) > limits.KEPT:
             raise InputError(
                 f"--keep would hold more than {limits.KEPT:,} values of each kind. Ask for fewer replicates."
             )
 
 
-class Results(NamedTuple):
-    scenarios: list[ScenarioSummary]
-    differences: list[Difference]
-    values: list[dict[str, np.ndarray]]
+class Request(NamedTuple):
+    """A study as it was asked for: its scenarios, and the user's functions in each."""
+
+    scenarios: list[Scenario]
+    users: list[UserFunctions]
     has_grid: bool
-    facts: RunFacts
 
 
-def run_study(
-    spec: Any,
-    replicates: int | None,
-    user: UserFunctions,
-    estimate: Estimators | None,
-    options: RunOptions,
-    show: Callable[[ScenarioSummary], None],
-) -> Results:
-    """``show`` is given each scenario of a grid as it is finished, if progress is being shown on a terminal."""
+def read_request(spec: Any, replicates: int | None, user: UserFunctions, estimate: Estimators | None) -> Request:
+    """Each scenario of a spec, once for each named estimator."""
     scenarios, has_grid = read_spec(spec, replicates)
-    scenarios, users = _with_estimators(scenarios, user, estimate)
-    has_grid |= isinstance(estimate, Mapping)
-    options.check(scenarios)
-    share, processes = None if options.shard is None else parse_shard(options.shard), 1
-    if options.distributed:
-        share, wait_for_others = join()
-        processes = share.total
-
-    made_in = FORMAT if options.out is None else stored_format(options.out)
-    sets, warnings = _compared_sets(scenarios)
-    with precise():
-        simulations = [with_digests(*set_up_scenario(*pair)) for pair in zip(scenarios, users, strict=True)]
-        identity = _identity(scenarios, simulations, options.keep)
-        store: StoredChunks | None = None
-        folder = options.out
-        if folder is not None and made_in < FORMAT:
-            store, said = open_earlier(folder, made_in, identity, [simulation for simulation, _ in simulations])
-            folder, warnings = folder if store else fresh_folder(folder), said + warnings
-        first_format = store is not None and made_in == 1
-        if first_format:  # it compared no scenarios
-            sets = [[i] for i in range(len(scenarios))]
-        if folder is not None and store is None:
-            store = Store(folder, identity)
-        work = Work(simulations, [s.spec.replicates for s in scenarios], sets, store, options.keep, options.batch)
-
-        def summary_of(place: int, totals: Totals) -> ScenarioSummary:
-            scenario, (simulation, inputs) = scenarios[place], simulations[place]
-            method = simulation.method.name if simulation.method else scenario.settings.get("estimator", "custom")
-            truth = truth_of(simulation, inputs)
-            summary = describe(scenario, method, scored_truth(truth, totals) if first_format else truth, totals)
-            return {"settings": plain(scenario.settings), **summary} if has_grid else summary
-
-        def on_finished(place: int, totals: Totals) -> None:
-            if options.progress and has_grid and share is None and is_waiting():
-                show(summary_of(place, totals))
-
-        totals, values, resumed = work.gather(share, options.progress, on_finished)
-        devices = describe_devices()
-        if options.distributed:
-            wait_for_others()
-            if share and share.index == 0:
-                share = None
-                totals, values, _ = work.gather(None, options.progress, on_finished)
-        summaries = [summary_of(place, own) for place, own in enumerate(totals)]
-
-    gaps = [describe_difference(scenarios[a], a, b, totals[a]) for own in sets for a in own for b in own if b < a]
-    warnings += dict.fromkeys(text for scenario in scenarios for text in scenario.warnings)
-    shard = f"{share.index}/{share.total}" if share else None
-    facts = RunFacts(devices=devices, processes=processes, resumed=resumed, shard=shard, warnings=warnings)
-    results = Results(summaries, gaps, values, has_grid, facts)
-    if folder is not None and share is None:
-        _write_tables(Path(folder), results, replace_old=isinstance(store, Store))
-    return results
-
-
-def _with_estimators(
-    scenarios: list[Scenario], user: UserFunctions, estimate: Estimators | None
-) -> tuple[list[Scenario], list[UserFunctions]]:
-    """Each scenario once for each named estimator, with its functions."""
     if estimate is None or callable(estimate):
-        return scenarios, [user._replace(estimate=estimate)] * len(scenarios)
+        return Request(scenarios, [user._replace(estimate=estimate)] * len(scenarios), has_grid)
     named = isinstance(estimate, Mapping) and all(isinstance(name, str) for name in estimate)
     if not (named and estimate and all(callable(f) or isinstance(f, str) for f in estimate.values())):
         raise InputError(
@@ -147,7 +86,93 @@ def _with_estimators(
             spec = scenario.spec.model_copy(update={"method": how}) if isinstance(how, str) else scenario.spec
             expanded.append(replace(scenario, spec=spec, settings=scenario.settings | {"estimator": name}))
             users.append(user if isinstance(how, str) else user._replace(estimate=how))
-    return expanded, users
+    return Request(expanded, users, True)
+
+
+def run_study(request: Request, options: RunOptions, show: Callable[[ScenarioSummary], None] = print) -> Results:
+    """``show`` is given each scenario of a grid as it is finished, if progress is being shown on a terminal."""
+    scenarios, users, has_grid = request
+    options.check(scenarios)
+    share, processes = None if options.shard is None else parse_shard(options.shard), 1
+    if options.distributed:
+        share, wait_for_others = join()
+        processes = share.total
+
+    made_in = FORMAT if options.out is None else stored_format(options.out)
+    with precise():
+        set_ups = [with_digests(*set_up_scenario(*pair)) for pair in zip(scenarios, users, strict=True)]
+        scored = [_scored(*pair) for pair in zip(scenarios, set_ups, strict=True)]
+        work, warnings = _work(scored, set_ups, has_grid, options, made_in)
+
+        def on_finished(place: int, totals: Totals) -> None:
+            if options.progress and has_grid and share is None and is_waiting():
+                show(scored[place].summary(totals, has_grid))
+
+        gathered, devices = work.gather(share, options.progress, on_finished), describe_devices()
+        if options.distributed:
+            wait_for_others()
+            if share and share.index == 0:
+                share = None
+                gathered = work.gather(None, options.progress, on_finished)._replace(resumed=gathered.resumed)
+
+    store = work.store
+    if made_in == 1 and not isinstance(store, Folder):
+        pairs = zip(scored, gathered.totals, strict=True)
+        scored = [one._replace(truth=scored_truth(one.truth, totals)) for one, totals in pairs]
+    facts = RunFacts(
+        devices=devices,
+        processes=processes,
+        resumed=gathered.resumed,
+        shard=f"{share.index}/{share.total}" if share else None,
+        warnings=warnings,
+        versions=store.versions if store else [present_versions()],
+    )
+    results = results_of(scored, work, gathered, has_grid, facts, lambda place, i: records_of(*set_ups[place], i))
+    if store is not None and share is None and options.writes_tables:
+        from sysrel_jax.studies.tables import write_tables
+
+        write_tables(store.path, results, replace_old=isinstance(store, Folder))
+    return results
+
+
+def _size(scenarios: Sequence[Scenario]) -> int:
+    """The number of values of each kind that all the replicates have."""
+    return sum(scenario.spec.replicates * scenario.cells for scenario in scenarios)
+
+
+def _scored(scenario: Scenario, set_up: SetUp) -> Scored:
+    simulation, inputs = set_up
+    method = simulation.method.name if simulation.method else scenario.settings.get("estimator", "custom")
+    return Scored(scenario, method, truth_of(*set_up), censoring_found(scenario.spec.test, inputs.tests))
+
+
+def _work(
+    scored: list[Scored], set_ups: list[SetUp], has_grid: bool, options: RunOptions, made_in: int
+) -> tuple[Work, list[str]]:
+    """The work of a study, with its folder opened; and what must be said about it."""
+    scenarios, folder, keep = [one.scenario for one in scored], options.out, options.keep
+    sets, warnings = _compared_sets(scenarios)
+    store: Store | None = None
+    if folder is not None and made_in < FORMAT:
+        store, said = open_earlier(folder, made_in, scenarios, [simulation for simulation, _ in set_ups], keep)
+        folder, warnings = None if store else fresh_folder(folder), said + warnings
+        if store and made_in == 1:  # it compared no scenarios
+            sets = [[place] for place in range(len(scenarios))]
+    if folder is not None:
+        was_kept = (manifest := read_manifest(folder)) is not None and manifest["keep"]
+        keep = keep or (was_kept and _size(scenarios) <= limits.KEPT)
+        if not keep and Path(folder, "replicates.csv").exists():
+            warnings.append("replicates.csv is from an earlier run with --keep, and was not brought up to date.")
+        store, said = resume(folder, scored, set_ups, sets, has_grid, keep, options.batch)
+        warnings += said
+    replicates = [scenario.spec.replicates for scenario in scenarios]
+    shared = share_code(set_ups, replicates)
+
+    def run(place: int, spans: Sequence[range], with_values: bool) -> Iterator[tuple[int, Chunk | None]]:
+        return run_chunks(*shared[place], spans, with_values, options.batch)
+
+    stores_values = store is not None and (keep or _size(scenarios) <= limits.STORED)
+    return Work(replicates, sets, store, run, keep, stores_values), warnings
 
 
 def _compared_sets(scenarios: list[Scenario]) -> tuple[list[list[int]], list[str]]:
@@ -155,32 +180,9 @@ def _compared_sets(scenarios: list[Scenario]) -> tuple[list[list[int]], list[str
     sets, warnings = [], []
     for places in rivals([scenario.settings for scenario in scenarios]):
         first = scenarios[places[0]]
-        if len(places) > 1 and len(places) * len(chunks(first.spec.replicates)[0]) * first.cells > limits.KEPT:
+        if len(places) > 1 and len(places) * span_size(first.spec.replicates) * first.cells > limits.KEPT:
             sets += [[place] for place in places]
             warnings = ["Paired differences were left out, to save memory. Ask for fewer times or replicates."]
         else:
             sets.append(places)
     return sets, warnings
-
-
-def _identity(scenarios: list[Scenario], simulations: list[tuple[Simulation, Inputs]], keep: bool) -> dict[str, Any]:
-    """All that decides the results."""
-    specs = [scenario.identity() for scenario in scenarios]
-    functions = [dict(simulation.user.digests) for simulation, _ in simulations]
-    return {"scenarios": specs, "functions": functions, "keep": keep}
-
-
-def _write_tables(folder: Path, results: Results, replace_old: bool) -> None:
-    """A table that is already right is left as it is. Without ``replace_old``, so is any that exists."""
-    from sysrel_jax.studies import tables
-
-    frames = {
-        "results.csv": tables.results_table(results.scenarios),
-        "differences.csv": tables.differences_table(results.differences, results.scenarios),
-        "replicates.csv": tables.replicates_table(results.scenarios, results.values),
-    }
-    for name, frame in frames.items():
-        if frame is not None and (replace_old or not (folder / name).exists()):
-            content, path = tables.as_csv(frame).encode(), folder / name
-            if not (path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content):
-                write_atomically(path, content)

@@ -11,10 +11,10 @@ from sysrel_jax.methods.base import Curves
 
 #: Prefixes that keep the user's scores and the parameters' errors apart from the curves' scores.
 SCORE, PARAMETER = "score:", "parameter:"
+#: The prefix of a replicate's values that are kept for its row in a table, and never averaged.
+KEPT = "kept:"
 #: Whether the limits of a component's shape, and of a node's B10, hold the truth.
 SHAPE_COVERAGE, B10_COVERAGE = "shape_coverage", "b10_coverage"
-#: The scores of a band, by node and time.
-BAND_SCORES = ("coverage", "lower_coverage", "width")
 #: A band narrower than this is a known curve, which differs from its truth by rounding alone.
 ROUNDING = 1e-14
 
@@ -45,6 +45,14 @@ def curve_scores(curves: Curves, truth: Mapping[str, Array]) -> dict[str, Array]
     if curves.shape_limits is not None:
         scores[SHAPE_COVERAGE] = covers(curves.shape_limits[0], curves.shape_limits[1], truth["shape"])
     return scores
+
+
+def kept_values(curves: Curves) -> dict[str, Array]:
+    """The estimates themselves, with their limits and the components' parameters."""
+    found = {"estimate": curves.reliability, "lower": curves.lower, "upper": curves.upper, **(curves.parameters or {})}
+    if curves.shape_limits is not None:
+        found |= {"shape_lower": curves.shape_limits[0], "shape_upper": curves.shape_limits[1]}
+    return {KEPT + name: values for name, values in found.items() if values is not None}
 
 
 def verdict_scores(bound: Array, judged: Array, target: Array) -> dict[str, Array]:

@@ -16,6 +16,7 @@ from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
 from sysrel_jax.questions.requirement import check_one_sided
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.studies.censoring import with_censored_shares
 from sysrel_jax.studies.example_table import example_table, most_failures, pilot
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
 from sysrel_jax.studies.spec import Scenario, StudySpec, TestSpec
@@ -29,6 +30,9 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
     try:
         check_use(spec)
         truth, tests = _lives(scenario), tuple(_life_test(spec, test) for test in spec.test)
+        inputs = Inputs(spec.seed, truth, tests, None, np.array(spec.at), slopes, spec.require)
+        inputs = with_censored_shares(structure, spec.test, inputs)
+        tests = inputs.tests
         if user.simulate:
             table = pilot(structure, user.simulate, spec.seed)
         elif tests:
@@ -52,8 +56,7 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
     target = Estimand(structure, _families(structure, method), spec.survived, spec.without)
-    inputs = Inputs(spec.seed, truth, tests, prior, np.array(spec.at), slopes, spec.require)
-    return Simulation(target, method, rows, spec.level, user), inputs
+    return Simulation(target, method, rows, spec.level, user), inputs._replace(prior=prior)
 
 
 def _check_requirement(spec: StudySpec, user: UserFunctions) -> None:
@@ -95,7 +98,7 @@ def _life(text: str) -> Distribution:
 
 def _life_test(spec: StudySpec, test: TestSpec) -> LifeTest:
     return LifeTest(
-        **test.model_dump(exclude={"censor", "stress"}),
+        **test.model_dump(exclude={"censor", "censored", "censoring", "stress"}),
         censor=None if test.censor is None else distribution(test.censor),
         stress=stress_terms(spec, spec.use | test.stress) if spec.stress else None,
     )

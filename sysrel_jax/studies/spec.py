@@ -32,6 +32,8 @@ class TestSpec(Settings):
     stop: Positive | None = None
     stop_failures: Annotated[Whole, Field(ge=1)] | None = None
     censor: str | None = None
+    censored: Annotated[Real, Field(ge=0, lt=1)] | None = None
+    censoring: Literal["random", "time", "failures"] = "random"
     inspect: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TIMES)] | None = None
     watch_from: Positive | None = None
     masking: Annotated[Real, Field(ge=0, le=1)] | None = None
@@ -43,6 +45,13 @@ class TestSpec(Settings):
             raise ValueError(f"stop_failures is {self.stop_failures}, but only {self.units} units are tested. Lower it")
         if self.inspect and any(b <= a for a, b in itertools.pairwise(self.inspect)):
             raise ValueError(f"inspect is {quote(list(self.inspect))}. Give the times in rising order")
+        ends = [name for name in ("stop", "stop_failures", "censor", "inspect") if getattr(self, name)]
+        if self.censored is not None and ends:
+            raise ValueError(f"censored and {ends[0]} both say how the test ends. Keep one")
+        if self.censored is None and self.censoring != "random":
+            raise ValueError(f"censoring is {quote(self.censoring)}, but no share is given. Add, say, censored = 0.3")
+        if self.censoring == "failures" and self.watch_from:
+            raise ValueError('censoring = "failures" needs failures to be seen as they happen. Remove watch_from')
         if self.stop_failures and (self.inspect or self.watch_from):
             raise ValueError("stop_failures needs failures to be seen as they happen. Remove inspect and watch_from")
         return self
@@ -52,6 +61,7 @@ class StudySpec(Options):
     """The settings of one scenario."""
 
     format: Literal[1] = 1
+    name: Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)] | None = None
     system: str
     at: Times
     replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 1000
@@ -97,8 +107,16 @@ class Scenario:
     def identity(self) -> dict[str, Any]:
         """All that decides the results, with model files resolved and defaults left out."""
         parts = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in self.parts.items()}
-        spec = self.spec.model_dump(mode="json", exclude_defaults=True)
+        spec = self.spec.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
         return spec | {"system": self.structure.as_lists(), "replicates": self.spec.replicates, "parts": parts}
+
+    @staticmethod
+    def of(identity: Mapping[str, Any], system: str, settings: dict[str, Any], place: str) -> "Scenario":
+        """The inverse of :meth:`identity`. ``system`` is the structure as text."""
+        values = {key: value for key, value in identity.items() if key != "parts"} | {"system": system}
+        parts = {name: validated(PartSpec, part, place) for name, part in identity["parts"].items()}
+        spec = with_stated_units(validated(StudySpec, values, place))
+        return Scenario(spec, Structure.from_lists(identity["system"], system), parts, settings, place)
 
 
 def read_spec(spec: Any, replicates: int | None = None) -> tuple[list[Scenario], bool]:

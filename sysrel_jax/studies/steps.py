@@ -14,8 +14,9 @@ from sysrel_jax.methods.runtime import call
 from sysrel_jax.numerics.compilation import is_accepted, quick_compilation, quick_jit, quickest_compilation
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.studies.moments import Totals, moments
+from sysrel_jax.studies.reasons import REASONS, indicators
 from sysrel_jax.studies.replicate import Inputs, Simulation, Workload, padded_records
-from sysrel_jax.studies.scores import with_sizes
+from sysrel_jax.studies.scores import KEPT, with_sizes
 from sysrel_jax.studies.truth import Estimand
 
 #: The most rounds of replicates in one call on a CPU; by quadrature, whose rounds are short, the second number.
@@ -77,11 +78,14 @@ def batch_step(simulation: Simulation, devices: tuple[Any, ...], lanes: int, gro
 
     def step(shared: tuple[Inputs, dict[str, Array]], indices: Array, real: Array, records: Records | None) -> Batch:
         replicates = indices, records
-        fitted, retry, scores = jax.lax.map(lambda one: simulation.run(*shared, *one), replicates, batch_size=lanes)
-        counted = (real & fitted).reshape(-1, group)
+        outcome = jax.lax.map(lambda one: simulation.run(*shared, *one), replicates, batch_size=lanes)
+        fitted, retry, scores = outcome.fitted, outcome.retry, outcome.scores
+        counted, settled = (real & fitted).reshape(-1, group), (real & (retry == 0)).reshape(-1, group)
         totals = {name: moments(v.reshape(-1, group, *v.shape[1:]), counted) for name, v in with_sizes(scores).items()}
-        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), (real & (retry == 0)).reshape(-1, group))
-        return Batch(totals, scores | {"fitted": fitted} if keep else {}, retry * real)
+        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), settled)
+        totals[REASONS] = moments(indicators(outcome.reason.reshape(-1, group)), settled)
+        values = scores | outcome.kept | {"fitted": fitted, KEPT + "reason": outcome.reason}
+        return Batch(totals, values if keep else {}, retry * real)
 
     by_workload = {Workload.BRIEF: quickest_compilation(), Workload.SHORT: quick_compilation(), Workload.LONG: {}}
     options = dict(by_workload[simulation.workload])

@@ -7,10 +7,10 @@ import numpy as np
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import plain
 from sysrel_jax.studies.moments import Moments, Totals
-from sysrel_jax.studies.pairs import versus
-from sysrel_jax.studies.scores import B10_COVERAGE, BAND_SCORES, PARAMETER, SCORE, SHAPE_COVERAGE
+from sysrel_jax.studies.reasons import REASONS, count_reasons
+from sysrel_jax.studies.scores import B10_COVERAGE, PARAMETER, SCORE, SHAPE_COVERAGE
 from sysrel_jax.studies.spec import Scenario
-from sysrel_jax.studies.summary_types import DIFFERENCES, Difference, ScenarioSummary
+from sysrel_jax.studies.summary_types import BAND_SCORES, DIFFERENCES, Difference, ScenarioSummary
 
 Columns = dict[str, np.ndarray]
 
@@ -24,6 +24,8 @@ def describe(scenario: Scenario, method: str, truth: Columns, totals: Totals) ->
     if "error" in totals:
         columns = {"truth": truth["reliability"]} | _errors(totals, "error") | _means(totals, BAND_SCORES)
         nodes = {node: _entry(columns, i) for i, node in enumerate(structure.nodes)}
+        for node, answered in zip(nodes.values(), totals["error"].n.min(axis=1).astype(int), strict=True):
+            node["answered"] = answered
     for name in [name for name in ("shape", "scale", "mttf") if PARAMETER + name in totals]:
         columns = {"truth": truth[name]} | _errors(totals, PARAMETER + name)
         if name == "shape" and SHAPE_COVERAGE in totals:
@@ -35,15 +37,16 @@ def describe(scenario: Scenario, method: str, truth: Columns, totals: Totals) ->
         for i in np.flatnonzero(np.isfinite(truth["b10"])):
             nodes[structure.nodes[i]]["b10"] = _entry(columns, i)
     facts = {"method": method, "level": spec.level, "at": spec.at, "replicates": done, "unfitted": unfitted}
+    if unfitted and REASONS in totals:
+        facts["unfitted_reasons"] = count_reasons(totals, unfitted)
     return plain(facts | {"nodes": nodes} | _own_scores(totals))
 
 
-def describe_difference(scenario: Scenario, a: int, b: int, totals: Totals) -> Difference:
-    """Scenario ``a`` minus the earlier scenario ``b``, from the totals of ``a``."""
-    paired = {name.removeprefix(versus(b)): each for name, each in totals.items() if name.startswith(versus(b))}
+def describe_difference(scenario: Scenario, a: int, b: int, paired: Totals) -> Difference:
+    """Scenario ``a`` minus the earlier scenario ``b``, from the totals of their differences."""
     columns = _means(paired, DIFFERENCES)
     nodes = {node: _entry(columns, i) for i, node in enumerate(scenario.structure.nodes)} if columns else {}
-    both = int(paired["fitted"].n) if paired else 0
+    both = int(paired["fitted"].n)
     return plain({"a": a, "b": b, "at": scenario.spec.at, "replicates": both, "nodes": nodes} | _own_scores(paired))
 
 

@@ -4,9 +4,10 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 #: A score at each time; None where no replicate gave one.
 ByTime = list[float | None]
-#: The scores of a curve, those of a paired difference, and the quantities of a node that have scores of their own.
-METRICS = ("bias", "mae", "rmse", "coverage", "lower_coverage", "width")
-DIFFERENCES = ("bias", "mae", "mse", "coverage", "lower_coverage", "width")
+#: The scores of a band, of a curve and of a paired difference; and a node's quantities that have scores of their own.
+BAND_SCORES = ("coverage", "lower_coverage", "width")
+METRICS = ("bias", "mae", "rmse", *BAND_SCORES)
+DIFFERENCES = ("bias", "mae", "mse", *BAND_SCORES)
 QUANTITIES: tuple[Literal["shape", "scale", "mttf", "b10"], ...] = ("shape", "scale", "mttf", "b10")
 
 
@@ -24,6 +25,7 @@ class QuantityScores(TypedDict, total=False):
 
 class NodeScores(TypedDict, total=False):
     truth: list[float]
+    answered: int
     bias: ByTime
     bias_se: ByTime
     mae: ByTime
@@ -60,10 +62,13 @@ class Scores(TypedDict):
 
 
 class ScenarioSummary(Scores):
+    name: str
     settings: NotRequired[dict[str, Any]]
     method: str
     level: float
     unfitted: int
+    unfitted_reasons: NotRequired[dict[str, int]]
+    censoring: NotRequired[dict[str, Any]]
 
 
 class Difference(Scores):
@@ -79,6 +84,7 @@ class RunFacts(TypedDict):
     resumed: int
     shard: str | None
     warnings: list[str]
+    versions: list[dict[str, str]]
 
 
 class GridSummary(RunFacts):

@@ -89,17 +89,18 @@ def test_three_shards_then_damage(alone, spec, tmp_path):
     assert gathered["resumed"] == 12_000
     assert_same(gathered, alone)
 
-    for name in ("batches/0-3.npz", "study.json"):
-        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:200])
-    flipped = bytearray((tmp_path / "batches/1-0.npz").read_bytes())
+    cut, *_, altered = sorted((tmp_path / "batches").iterdir())
+    for path in (cut, tmp_path / "study.json"):
+        path.write_bytes(path.read_bytes()[:200])
+    flipped = bytearray(altered.read_bytes())
     flipped[1200] ^= 1
-    (tmp_path / "batches/1-0.npz").write_bytes(flipped)
+    altered.write_bytes(flipped)
     with pytest.raises(sr.InputError, match="different study"):
-        sr.study(spec, out=tmp_path, replicates=100)
+        sr.study(tomllib.loads(SPEC) | {"seed": 4}, out=tmp_path)
     mended = sr.study(spec, out=tmp_path).to_dict()
     assert mended["resumed"] < 12_000
     assert_same(mended, alone)
-    with pytest.raises(sr.InputError, match=r"scenarios\.0\.replicates changed"):
+    with pytest.raises(sr.InputError, match="more than the 100 asked for"):
         sr.study(spec, out=tmp_path, replicates=100)
 
     with (tmp_path / "results.csv").open() as file:
@@ -120,7 +121,7 @@ def test_a_full_disk(alone, spec, tmp_path, monkeypatch):
         sr.study(spec, out=tmp_path)
     assert len(list((tmp_path / "batches").iterdir())) == 19
     resumed = sr.study(spec, out=tmp_path).to_dict()
-    assert resumed["resumed"] == 18 * 64  # methods that are compared resume together
+    assert resumed["resumed"] == 19 * 64
     assert_same(resumed, alone)
 
 
@@ -147,7 +148,7 @@ def test_two_processes_of_which_one_is_killed(alone, spec, tmp_path):
     processes = start_job(spec, tmp_path)
     try:
         deadline = time.monotonic() + 200
-        while not (tmp_path / "batches/0-1.npz").exists() and time.monotonic() < deadline:
+        while not any(tmp_path.glob("batches/*-64-128.npz")) and time.monotonic() < deadline:
             time.sleep(0.005)
         processes[1].kill()
         processes[0].communicate(timeout=200)

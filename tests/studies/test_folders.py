@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
-from sysrel_jax.studies.earlier import source_digests
+from sysrel_jax.studies.identity import source_digests
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.spec import read_spec
 from tests.studies.compare import assert_close
@@ -75,7 +75,7 @@ def test_a_function_is_known_by_what_it_computes(tmp_path):
     assert sr.study(SPEC, estimate=partial(constant, np.full(5000, 0.5)), out=tmp_path).to_dict()["resumed"] == 2
     held["values"] = np.append(np.full(4999, 0.5), 0.75)
     for changed in (closure, partial(constant, held["values"])):
-        with pytest.raises(sr.InputError, match=r"functions\.0\.estimate changed"):
+        with pytest.raises(sr.InputError, match="the function estimate changed"):
             sr.study(SPEC, estimate=changed, out=tmp_path)
     second = sr.study(SPEC, estimate=closure).to_dict()
     assert second["nodes"]["a"]["bias"][0] - first["nodes"]["a"]["bias"][0] == pytest.approx(0.25)
@@ -86,7 +86,7 @@ def test_a_changed_score_is_noticed(tmp_path):
         return {"loss": (estimate.reliability - truth) ** power}
 
     sr.study(SPEC | {"method": "kaplan-meier"}, score=partial(score, 2), out=tmp_path)
-    with pytest.raises(sr.InputError, match=r"functions\.0\.score changed"):
+    with pytest.raises(sr.InputError, match="the function score changed"):
         sr.study(SPEC | {"method": "kaplan-meier"}, score=partial(score, 4), out=tmp_path)
 
 
