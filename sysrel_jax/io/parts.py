@@ -1,12 +1,21 @@
 """What a model file says of one component."""
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import ValidationError, WrapValidator, model_validator
 
 from sysrel_jax.errors import quote
 from sysrel_jax.io.settings import Positive, Real, Settings, Time, Weight
+
+
+def _one_fault(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """A shape has two forms, and would otherwise get a fault for each."""
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("give a positive number for a known shape, or [low, high] for a range") from None
 
 
 class PartSpec(Settings):
@@ -18,7 +27,7 @@ class PartSpec(Settings):
     curve: tuple[tuple[Time, Real], ...] | None = None
     time_scale: Positive | None = None
     weight: Weight | None = None
-    shape: tuple[Positive, Positive] | None = None
+    shape: Annotated[Positive | tuple[Positive, Positive], WrapValidator(_one_fault)] | None = None
     family: str | None = None
     known: str | None = None
     reliability: Real | None = None
@@ -44,7 +53,9 @@ class PartSpec(Settings):
             raise ValueError(f"a one-shot part does not age, so it takes no {min(extra)}. Give its prior as beta")
         if sum(given is not None for given in (self.guess, self.points, self.records)) > 1:
             raise ValueError("give only one of guess, points and records")
-        if self.shape and not 0.01 <= self.shape[0] < self.shape[1] <= 1000:
+        if isinstance(self.shape, float) and not 0.01 <= self.shape <= 1000:
+            raise ValueError(f"shape is {self.shape:g}; give a number from 0.01 to 1000")
+        if isinstance(self.shape, tuple) and not 0.01 <= self.shape[0] < self.shape[1] <= 1000:
             raise ValueError(f"shape is {list(self.shape)}; give [low, high] with 0.01 <= low < high <= 1000")
         for steps in (self.points, self.curve):
             if steps is not None and not _is_distribution(steps):

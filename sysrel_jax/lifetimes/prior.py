@@ -69,6 +69,8 @@ class PartPrior:
         The part's curve, taken as exact. Its numbers must be Python floats.
     pooled : optional
         The prior that pooling found for a set of groups.
+    known_shape : float, static, optional
+        A Weibull shape that is taken as exact, in place of a range.
     """
 
     guess: Distribution | None = None
@@ -78,6 +80,7 @@ class PartPrior:
     beta: BetaPrior | None = None
     known: Distribution | None = field(default=None, metadata={"static": True})
     pooled: PooledPrior | None = None
+    known_shape: float | None = field(default=None, metadata={"static": True})
 
     @property
     def stretch(self) -> Number:

@@ -63,6 +63,7 @@ SPECIAL_SETTINGS = {
     "--rule paper": "beta-stacy",
     "a known part": "beta-stacy or weibull",
     "a range for the shape": "weibull",
+    "a known shape": "weibull",
     "a component's family": "weibull",
     "a prior from points or records": "beta-stacy",
 }
@@ -171,9 +172,10 @@ class Job:
             guess = Steps(*np.array(spec.curve).T)
         if spec.time_scale is not None and guess is None and self.options.prior is None:
             raise InputError(f"The prior of {quote(name)} has a time_scale but nothing to scale. Add a guess.")
-        shape, beta = spec.shape and Range(*spec.shape), spec.beta and BetaPrior(*spec.beta)
+        shape, known_shape = (Range(*spec.shape), None) if isinstance(spec.shape, tuple) else (None, spec.shape)
+        beta = spec.beta and BetaPrior(*spec.beta)
         pooled = spec.pooled and PooledPrior(*spec.pooled)
-        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known, pooled)
+        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known, pooled, known_shape)
 
     @property
     def special_settings(self) -> list[str]:
@@ -192,7 +194,8 @@ class Job:
             "--rule paper": options.rule == "paper",
             **dict(zip(DEPENDENCE, (self.structure.groups, self.structure.standby), strict=True)),
             "a known part": any(spec.is_known for spec in specs),
-            "a range for the shape": any(spec.shape for spec in specs),
+            "a range for the shape": any(isinstance(spec.shape, tuple) for spec in specs),
+            "a known shape": any(isinstance(spec.shape, float) for spec in specs),
             "a component's family": any(spec.family for spec in specs),
             "a prior from points or records": any(spec.points or spec.records for spec in specs),
         }

@@ -49,6 +49,6 @@ def maximise(model: Model, evidence: Evidence, counts: Tally, items: Sequence[in
     modes = one_by_one(search, xp.asarray(starts))
     best = jax.tree.map(lambda leaf: leaf[xp.argmin(modes.potential)], modes)
     curved = xp.sum(best.axes**2, axis=0).max() < 1 / FLATTEST
-    degenerate = (counts.unbounded & model.holders.get("log_shape", False)).any()
+    degenerate = (counts.unbounded & model.coordinates.get("log_shape", False)).any()
     exists = curved & (best.decrement < ACCEPTED) & ~degenerate
     return Maximum(values_at(model, seen, None, best.place)[0], -best.potential, exists)

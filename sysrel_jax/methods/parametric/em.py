@@ -107,6 +107,7 @@ def suits_em(job: Job) -> bool:
     exact = ~records.interval & (records.count > 0)
     only_checked = set(records.cause[records.interval]) - set(np.unique(records.cause[exact]))
     other = any(spec.family not in (None, "weibull") or spec.is_known for spec in job.parts.values())
+    other |= any(part.known_shape for part in job.prior.parts.values())
     special = options.stress or options.limited or options.sampler not in ("auto", "nuts")
     special = special or job.structure.is_dependent
     return not (job.table.has(~usable(job.structure, records)) or only_checked or other or special)
@@ -135,6 +136,8 @@ class WeibullEM(Parametric):
         if options.stress or options.limited or options.sampler not in ("auto", "nuts"):
             raise Obstacle("the EM engine takes no --stress, no --limited and no sampler but NUTS", remedy)
         parts = [job.prior.of(name) for name in structure.components]
+        if any(part.known_shape for part in parts):
+            raise Obstacle("the EM engine estimates every shape, so it cannot use a known one", remedy)
         weighted = all(part.guess for part in parts) or any(
             not part.guess and part.weight is not None for part in parts
         )

@@ -150,7 +150,8 @@ class Parametric(Drawing):
         # As a / (1 + a) the shapes lie in (0, 1), where bands are found fastest.
         log_shape = estimate.values["log_shape"]
         limits = draw_band(special_functions(log_shape).expit(log_shape), level, 0)
-        return tuple(namespace(limit).where(self._reports_shape, limit / (1 - limit), np.nan) for limit in limits)
+        is_estimated = self._reports_shape & self.model.coordinates.get("log_shape", False)
+        return tuple(namespace(limit).where(is_estimated, limit / (1 - limit), np.nan) for limit in limits)
 
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
         records = Records(*(None if column is None else jnp.asarray(column) for column in records))
@@ -222,7 +223,11 @@ def model_for(family: str, job: Job) -> Model:
         part, stated = job.prior.of(name), name in job.parts and job.parts[name].family
         if stated and stated not in law_names():
             raise InputError(f"The family of {quote(name)} is {quote(stated)}. {suggest(stated, law_names())}")
-        by_rate = isinstance(part.guess, Exponential) and part.shape is None and job.base_prior == "calibrated"
+        by_rate = (
+            isinstance(part.guess, Exponential)
+            and not (part.shape or part.known_shape)
+            and job.base_prior == "calibrated"
+        )
         names.append(stated or ("exponential" if by_rate and not failures[j] else family))
     model = Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)
     return model.sized(

@@ -18,7 +18,7 @@ from sysrel_jax.structure.diagram import diagram
 ACCEPTED = (
     "--band hpd", "--band quantile", "--base-prior", "--sampler", "--limited", "--stress", "--pool", "--forecast",
     "--compare", "--replace", "--availability", "a known part", "a range for the shape", "a component's family",
-    "--proof-test", *DEPENDENCE,
+    "a known shape", "--proof-test", *DEPENDENCE,
 )  # fmt: skip
 PURPOSES = {Effort.FULL: FIT, Effort.BANDS: STUDY_WITH_BANDS, Effort.POINT: STUDY_OF_MEANS}
 

@@ -59,6 +59,6 @@ def _check_block(block: FactorModel) -> StressCheck:
         shape = p_value(
             sum(alone[i].log_likelihood for i in fitted),
             common,
-            int(np.sum(holders.get("log_shape", 0))) * (len(fitted) - 1),
+            int(np.sum(block.model.coordinates.get("log_shape", 0))) * (len(fitted) - 1),
         )
     return StressCheck(block.members, law, shape, departs)
