@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.structure.blocks import k_of_n, k_of_n_standby, parallel, series, standby
+from sysrel_jax.version import VERSION
 
 if TYPE_CHECKING:
     from sysrel_jax.api import fit, fit_groups, prepare, records
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sysrel_jax.results.study import study
     from sysrel_jax.results.study_problem import prepare_study
 
+__version__ = VERSION
 __all__ = [
     "Fit",
     "InputError",
@@ -52,4 +54,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, pad, stack
@@ -12,6 +12,7 @@ from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
+from sysrel_jax.keywords import FitKeywords, showing_keywords
 from sysrel_jax.methods.repaired import for_repaired_units
 from sysrel_jax.methods.stress import with_stress_terms
 from sysrel_jax.methods.temperatures import read_temperatures
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     from sysrel_jax.results.problem import Problem
 
 
-def fit(data: Any, system: Any = None, **options: Any) -> Fit:
+@showing_keywords
+def fit(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Fit:
     """Estimate the reliability of every component and of the system.
 
     Parameters
@@ -36,8 +38,12 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     system : str, block or path, optional
         The block diagram, or a model file. By default the causes found are in series.
     **options
-        The options of ``sysrel fit``, with underscores: ``method``, ``at``, ``prior_weight``, ``time``, ...
+        The flags of ``sysrel fit``, with underscores, as listed below. Lists, pairs and dicts may stand for their text.
         ``prior`` may also be a dict that holds a model file's table for each component.
+
+    Other Parameters
+    ----------------
+    {keywords}
 
     Raises
     ------
@@ -59,7 +65,8 @@ def fit(data: Any, system: Any = None, **options: Any) -> Fit:
     return Fit(*choose(job), repeating_command("fit", data, system, options))
 
 
-def fit_groups(data: Any, system: Any = None, *, by: str, pool: bool = False, **options: Any) -> Groups:
+@showing_keywords
+def fit_groups(data: Any, system: Any = None, *, by: str, pool: bool = False, **options: Unpack[FitKeywords]) -> Groups:
     """One fit for each value of the column ``by``, in batches over all devices. The rest is as in :func:`fit`.
 
     With ``pool`` the groups share a prior, which is fitted to them all.
@@ -104,7 +111,8 @@ def records(
     return job.structure, stack([group.table.records for group in groups.values()]), tuple(groups)
 
 
-def prepare(data: Any, system: Any = None, **options: Any) -> Problem:
+@showing_keywords
+def prepare(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Problem:
     """The analysis that :func:`fit` would do, as a differentiable function of its prior.
 
     Examples

@@ -2,13 +2,15 @@
 
 import gc
 import sys
+from typing import Annotated
 
 import typer
 
-from sysrel_jax.cli import fit, structure, study
+from sysrel_jax.cli import demo, fit, structure, study
 from sysrel_jax.cli.interrupt import exit_on_interrupt
 from sysrel_jax.errors import InputError
 from sysrel_jax.report.wording import printable
+from sysrel_jax.version import present_versions
 from sysrel_jax.waiting import waiting
 
 app = typer.Typer(
@@ -18,7 +20,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(fit.demo)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        own, *others = (f"{name} {version}" for name, version in present_versions().items())
+        print(f"{own} ({', '.join(others)})")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the versions in use.")
+    ] = False,
+) -> None:
+    """Take the flags that come before any command."""
+
+
+app.command()(demo.demo)
 app.command()(fit.fit)
 app.command()(fit.ask)
 app.command()(fit.plan)

@@ -1,4 +1,4 @@
-"""``sysrel fit`` and ``sysrel demo``, and the commands that take a saved fit: ``ask`` and ``plan``."""
+"""``sysrel fit``, and the commands that take a saved fit: ``ask`` and ``plan``."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,28 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
-from sysrel_jax.cli.flags import READING_FLAGS, described, option, with_flags
+from sysrel_jax.cli.flags import described, option, with_flags
 from sysrel_jax.errors import InputError
+from sysrel_jax.keywords import READING_FLAGS
 from sysrel_jax.questions.registry import all_settings, asking_settings
 
 Text = str | None
 Out = Annotated[Path | None, option("FILE", "Save the fit, for sysrel ask, sysrel plan and sysrel_jax.load.")]
 Report = Annotated[Path | None, option("FILE.html", "Write a self-contained report.")]
 Plot = Annotated[Path | None, option("FILE", "Also draw the result: png, svg or pdf.")]
-
-
-def demo(json: Json = False) -> None:
-    """Fit a bundled sample: 100 failures of a system of two redundant pairs."""
-    from sysrel_jax.datasets import SAMPLES
-
-    sample = SAMPLES["series_parallel_2013"]
-    if not json:
-        print(f"The sample of {sample.source}. For your own records, run:\n")
-        print(f'    sysrel fit failures.csv --system "{sample.system}" --at 2,4,6\n')
-    configure_jax()
-    from sysrel_jax import api
-
-    show(api.fit(sample.path, sample.system, at=[2, 4, 6]).to_dict(), "fit_view", json)
 
 
 @with_flags(described(all_settings()) | READING_FLAGS)

@@ -6,26 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-#: How to read a table: each flag's placeholder and help.
-READING_FLAGS = {
-    "layout": ("FORM", "units, counts, two-columns, pass-fail, readout, nevada or exposure."),
-    "time": ("COL", "The column of ages."),
-    "status": ("COL", "The column that says failed or running."),
-    "cause": ("COL", "The column that names the part that ended the unit."),
-    "item": ("COL", "The column that says what was tested."),
-    "count": ("COL", "The column of numbers of like units."),
-    "time_end": ("COL", "The column that ends each failure's interval."),
-    "entry": ("COL", "The column of ages at which observation began."),
-    "unit": ("COL", "The column of units' names, where a unit has several rows."),
-    "ignore": ("COL,...", "Columns to leave out, whatever they look like."),
-    "failed": ("CODE", "The status code, or codes, of a failure."),
-    "start": ("COL", "The column of dates into service."),
-    "end": ("COL", "The column of dates of failure, or of a log's events; blank means running."),
-    "as_of": ("DATE", "The cut-off, at which every age stops."),
-    "date_format": ("F", "The dates' format, such as %d/%m/%Y."),
-    "sheet": ("NAME", "The workbook's sheet."),
-    "decimal": (".|,", "The decimal mark, where the numbers do not settle it."),
-}
 #: The flags that may be given several times.
 REPEATED = ("replace",)
 

@@ -1,7 +1,11 @@
-"""The simulated samples printed in the two Dirichlet papers."""
+"""Bundled records: the samples printed in the two Dirichlet papers, and the demo's. All are simulated."""
 
 from pathlib import Path
 from typing import NamedTuple
+
+#: The demo's field records, and their block diagram.
+CHILLERS = Path(__file__).with_name("chillers.csv")
+CHILLERS_SYSTEM = "series(controller, seal, parallel(pump_a, pump_b))"
 
 
 class PaperSample(NamedTuple):

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.inputs import checked
 from sysrel_jax.evidence.records import Records
@@ -121,6 +122,7 @@ def density(
     >>> [round(value, 6) for value in density(one, records).log_likelihood_by_row(unit).tolist()]
     [-2.0, -3.0]
     """
+    check_arguments(structure, records, prior or Prior())
     if np.ndim(records.time) != 1:
         raise InputError(f"The records have the shape {np.shape(records.time)}. Give one data set, or use jax.vmap.")
     prior = prior or Prior()

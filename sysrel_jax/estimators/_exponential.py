@@ -9,6 +9,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._k_of_m import KOfMEstimate, k_of_m
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, blanked, unusable_if
@@ -135,6 +136,7 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     >>> round(float(found.reliability[0, 0]), 6)  # (4/5)^3
     0.512
     """
+    check_arguments(structure, records, prior, at, any_ages=True)
     records, at, invalid = checked(structure, records, prior, at)
     if records.stress is not None or any(part.known is not None for part in prior.parts.values()):
         raise InputError("exponential takes neither stresses nor known parts. Use joint.")

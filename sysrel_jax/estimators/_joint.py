@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
@@ -117,6 +118,7 @@ def joint(
     >>> round(float(mean(jax.random.key(0))[0, 0]), 2)  # (210 / 220)^20
     0.39
     """
+    check_arguments(structure, records, prior, at)
     if sampler not in SAMPLERS:
         raise InputError(f"The sampler is {quote(sampler)}. {suggest(sampler, SAMPLERS)}")
     stresses = 0 if records.stress is None else jnp.shape(records.stress)[1]

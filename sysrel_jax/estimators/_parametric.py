@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.inputs import checked
 from sysrel_jax.evidence.records import Records
@@ -72,6 +73,7 @@ def parametric(
     >>> round(float(verdict(jax.random.key(0))[0, 0]), 3)
     0.905
     """
+    check_arguments(structure, records, prior, at)
     stresses = 0 if records.stress is None else np.shape(records.stress)[1]
     model = Model.of(structure, families, prior, base_prior, stresses, limited)
     example = records if like is None else like

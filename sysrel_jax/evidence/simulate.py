@@ -11,15 +11,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
+from sysrel_jax.evidence.arguments import check_life_tests
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.lifetimes.distributions import Distribution, Number
 from sysrel_jax.numerics import variates
+from sysrel_jax.numerics.derivatives import refusing_derivative
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
+
+_NO_DERIVATIVE = (
+    "simulate has no derivative in the truth or in a test's settings: which units fail, and of what, jumps as they "
+    "change. Take differences of a mean over many data sets with the same keys, or wrap them in jax.lax.stop_gradient."
+)
 
 
 @register_dataclass
@@ -68,6 +75,9 @@ def simulate(
     ``truth`` holds each component's lifetime distribution at use conditions. ``slopes`` holds, for the components that
     stress affects, the change in log life per unit of each term.
 
+    These and the tests' settings may be traced. Differentiating in them raises ``NotImplementedError``, since the
+    derivative of one data set would miss the failures that turn into survivals, and the causes that change.
+
     Examples
     --------
     >>> from sysrel_jax.estimators import distribution
@@ -77,7 +87,9 @@ def simulate(
     ([5.0, 5.0, 5.0], [False, False, False])
     """
     require_x64()
-    tables = [_run(jax.random.fold_in(key, i), structure, truth, test, slopes or {}) for i, test in enumerate(tests)]
+    check_life_tests(structure, truth, tests, slopes)
+    truth, tests, slopes = refusing_derivative((dict(truth), tests, dict(slopes or {})), _NO_DERIVATIVE)
+    tables = [_run(jax.random.fold_in(key, i), structure, truth, test, slopes) for i, test in enumerate(tests)]
     records = jax.tree.map(lambda *columns: jnp.concatenate(columns), *tables)
     if all(test.inspect is None and test.watch_from is None for test in tests):
         records = records._replace(time_end=None)
@@ -88,7 +100,7 @@ def simulate(
             jnp.zeros((test.units, terms)) + jnp.asarray(0 if test.stress is None else test.stress) for test in tests
         ]
         records = records._replace(stress=jnp.concatenate(levels))
-    return records
+    return refusing_derivative(records, _NO_DERIVATIVE)  # a distribution that is no pytree hides its tracers
 
 
 def _run(

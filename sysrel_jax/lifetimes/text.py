@@ -41,7 +41,7 @@ def _by_keywords(name: str, parameters: dict[str, Any]) -> Distribution:
     """Plain numbers are checked as text is. Traced ones cannot be, and suit only a family's own parameters."""
     if not any(isinstance(value, jax.Array) for value in parameters.values()):
         return distribution(f"{name}({', '.join(f'{key}={value}' for key, value in parameters.items())})")
-    own, make = next(iter(_forms(name).items()))
+    own, make = next(iter(_forms(name.lower()).items()))
     if set(own) != parameters.keys():
         raise InputError(f"With JAX values, the {name} family takes the keywords {listing(own)}, and no others.")
     return make(*map(parameters.get, own))

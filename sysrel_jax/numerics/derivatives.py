@@ -1,5 +1,6 @@
 """Guards that turn a derivative which would be wrong into an error."""
 
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -32,6 +33,21 @@ _first_order.defjvp(lambda primals, tangents: (_differentiated_once(primals[0]),
 def first_order(tree: T) -> T:
     """The same values. Whatever is computed from them raises ``NotImplementedError`` if differentiated twice."""
     return jax.tree.map(lambda leaf: _first_order(leaf) if isinstance(leaf, jax.core.Tracer) else leaf, tree)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _refusing(value: Array, reason: str) -> Array:
+    return value
+
+
+@_refusing.defjvp
+def _refuse(reason: str, primals: Any, tangents: Any) -> Any:
+    raise NotImplementedError(reason)
+
+
+def refusing_derivative(tree: T, reason: str) -> T:
+    """The same values. Differentiating in any of them raises ``NotImplementedError`` with this reason."""
+    return jax.tree.map(lambda leaf: _refusing(leaf, reason) if isinstance(leaf, jax.core.Tracer) else leaf, tree)
 
 
 def _not_a_number(tangent: Array) -> Array:

@@ -33,6 +33,18 @@ def fit_view(summary: Summary) -> RenderableType:
     return _page(fit_content(summary))
 
 
+def demo_view(summary: Summary) -> RenderableType:
+    """The curves and the answers of the demo's fit, in one screen."""
+    content, data = fit_content(summary, planned=True), summary["data"]
+    opening = (
+        f"Of {data['units']:.0f} simulated chillers, {data['failed']:.0f} have stopped. A record gives only the age "
+        "and the part that stopped the chiller, so a pump that fails while the other runs is never seen. Even so, "
+        "every part gets an estimate and limits."
+    )
+    page = _page(content._replace(provenance=[], tables=content.tables[:1]))
+    return Group(labelled([("System", summary["system"]), ("Records", opening)]), page)
+
+
 def answers_view(summary: Summary, asked: Collection[str]) -> RenderableType:
     return _page(answers_content(summary, asked))
 

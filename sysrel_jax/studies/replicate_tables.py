@@ -7,6 +7,7 @@ import polars as pl
 
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.methods.stress import stress_levels
+from sysrel_jax.structure.units import cause_of_column, is_by_unit
 from sysrel_jax.studies.reasons import WORDS
 from sysrel_jax.studies.results import Scored
 from sysrel_jax.studies.scores import KEPT, SCORE
@@ -60,10 +61,11 @@ def _own_scores(
 def records_table(scenario: Scenario, records: Records) -> pl.DataFrame:
     """Records with the columns that ``fit`` reads. A failure's suspects are joined by ``|``."""
     structure, failed = scenario.structure, np.asarray(records.failed, bool)
-    causes = np.array([*structure.components, "?"], object)[records.cause]
+    causes = np.array([*structure.causes, "?"], object)[records.cause]
     if records.candidates is not None:
-        by_unit = records.candidates.shape[1] > len(structure.components)
-        names = np.array(structure.components, object)[list(structure.units) if by_unit else slice(None)]
+        names = np.array(structure.causes, object)[
+            cause_of_column(structure, is_by_unit(structure, records.candidates))
+        ]
         for row in np.flatnonzero(failed & (records.cause == NO_CAUSE)):
             causes[row] = "|".join(dict.fromkeys(names[np.asarray(records.candidates[row], bool)]))
     columns = {

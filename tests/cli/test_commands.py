@@ -1,11 +1,25 @@
+import shlex
+
 import pytest
 
-from tests.helpers import sysrel, sysrel_json
+import sysrel_jax as sr
+from tests.helpers import printed_by, sysrel, sysrel_json
 
 
 def test_demo_runs_outside_the_checkout(tmp_path):
     result = sysrel_json("demo", cwd=tmp_path)
-    assert result["data"]["units"] == 100 and list(result["nodes"]) == ["1", "2", "3", "4", "system"]
+    assert list(result["nodes"]) == ["controller", "seal", "pump_a", "pump_b", "system"] and result["warnings"] == []
+
+
+def test_the_demo_fills_one_screen_and_its_next_commands_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = printed_by("demo").splitlines()
+    fit, plan = (printed_by(*shlex.split(line)[1:]) for line in lines[-2:])
+    assert len(lines) <= 24 and "The part to improve first is seal." in fit and "of seal to 2,000" in plan
+
+
+def test_version():
+    assert printed_by("--version").startswith(f"sysrel_jax {sr.__version__} (")
 
 
 def test_users_text_stays_text(tmp_path):

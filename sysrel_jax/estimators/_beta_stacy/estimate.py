@@ -18,6 +18,7 @@ from sysrel_jax.estimators._beta_stacy.process import CurveMoments, Weakest, mat
 from sysrel_jax.estimators._beta_stacy.uncertainty import conditional, effective_size, outliving_mass
 from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE, curve_limits
 from sysrel_jax.estimators.timeline import Path, at_steps, first_true, parts_named, timeline
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import blanked, unusable_if
@@ -149,6 +150,7 @@ def beta_stacy(
     >>> jax.jit(lambda rows: beta_stacy(pair, rows, Prior(), [2.0], items=["a", "b"]).reliability[:, 0])(tests).tolist()
     [0.5, 0.5, 0.75]
     """
+    check_arguments(structure, records, prior, at)
     if rule not in ("balanced", "paper"):
         raise InputError(f"The rule is {quote(rule)}. Give 'balanced' or 'paper'.")
     if items is None:

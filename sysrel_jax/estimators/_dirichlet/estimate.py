@@ -15,6 +15,7 @@ from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators._dirichlet.uncertainty import uncertainty
 from sysrel_jax.estimators.curve_limits import curve_limits
 from sysrel_jax.estimators.timeline import Path, areas_under, given_survival, last_true
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import blanked
 from sysrel_jax.lifetimes.prior import Prior
@@ -137,6 +138,7 @@ def dirichlet(
     >>> [round(value, 4) for value in reliability[:, 0].tolist()]
     [0.75, 0.6667, 0.5]
     """
+    check_arguments(structure, records, prior, at)
     unroll = unroll and len(structure.components) <= LISTED
     solution = solve(
         structure,

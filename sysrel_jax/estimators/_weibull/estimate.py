@@ -12,6 +12,7 @@ from jax import lax
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
+from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.factors import has_parallel_item
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
@@ -132,6 +133,9 @@ def weibull(
     >>> [round(value, 1) for value in found.mean[0].tolist()]
     [1.7, 11.9]
     """
+    check_arguments(structure, records, prior, at, any_ages=True)
+    if any(part.known_shape for part in prior.parts.values()):
+        raise InputError("weibull estimates every shape, so it cannot use a known one. Use parametric.")
     if monte_carlo and key is None:
         raise ValueError("monte_carlo=True needs a key.")
     records, at, invalid = checked(structure, records, prior, at)
