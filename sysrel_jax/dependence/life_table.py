@@ -6,21 +6,20 @@ age 0, is a cubic with the right slopes. Beyond them it is straight, as a Weibul
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from sysrel_jax.dependence.shared import cumulative_hazard
-from sysrel_jax.dependence.standby import Curve, Life
+from sysrel_jax.dependence.standby import Curve, Life, last_log_age
 from sysrel_jax.lifetimes.family import LOG_ZERO
 from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.elementary import from_hazard, log, ratio
 from sysrel_jax.numerics.roots import FARTHEST_LOG, log_age_at
 from sysrel_jax.structure.reliability import LEAST_CHANCE, State
 
-#: A table ends where all but this share of each unit's failures have come.
-_LAST_SHARE = 1e-12
-#: It starts no earlier than where the failures are this share of those at age 0, which would drown them.
+#: A table starts no earlier than where the failures are this share of those at age 0, which would drown them.
 _ABOVE_ATOM = 1e-7
 #: The log of a cumulative hazard is held to this range.
 _LOG_HAZARDS = (-690.0, 7.0)
@@ -64,12 +63,9 @@ def tabulate(curve: Curve, units: Mapping[Curve, int], shape: tuple[int, ...], a
     def all_failed(x: Values) -> Values:
         return math.prod(unit(x).down ** copies for unit, copies in units.items())
 
-    def surviving(x: Values) -> Values:
-        return sum(unit(x).up for unit in units)
-
     at_once = all_failed(zeros + LOG_ZERO)
     start = constant(log_age_at(all_failed, constant(at_once * (1 + _ABOVE_ATOM) + rarest)))
-    end = constant(log_age_at(lambda x: -surviving(x), constant(-surviving(zeros + FARTHEST_LOG) - _LAST_SHARE)))
+    end = reduce(xp.maximum, (last_log_age(unit, steps=48) for unit in units))
     step = (xp.maximum(end, start) + math.log(sum(units.values())) - start) / (ages - 1)
 
     life = curve(start + step * np.arange(ages).reshape(-1, *(1,) * len(shape)))

@@ -27,7 +27,7 @@ class Resolution(NamedTuple):
 
 
 #: For thousands of posterior draws, and for one set of known curves.
-FOR_DRAWS, FOR_ONE = Resolution(32, 48, 48, 1e-9), Resolution(128, 256, 2048, 1e-40)
+FOR_DRAWS, FOR_ONE = Resolution(20, 48, 64, 1e-9), Resolution(96, 256, 2048, 1e-40)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysrel_jax.lifetimes.family import LOG_ZERO
-from sysrel_jax.numerics.arrays import Values, namespace
-from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.arrays import Values, constant, namespace
+from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.quadrature import graded_rule, sum_over
+from sysrel_jax.numerics.roots import FARTHEST_LOG, log_age_at
 from sysrel_jax.structure.reliability import drop
 
 #: The nodes of each half of a convolution crowd towards its end by this power.
-_GRADING = 3.0
+_GRADING = 2.0
+#: A unit's failures are taken to have ended when all but this share of them have come.
+_LAST_SHARE = 1e-12
+#: The nodes reach at least this log of a share of the age, so that they can be divided by.
+_LEAST_LOG_REACH = -100.0
 
 
 class Life(NamedTuple):
@@ -26,6 +31,12 @@ class Life(NamedTuple):
 
 #: A life as a function of log ages, which may have further leading axes.
 Curve = Callable[[Values], Life]
+
+
+def last_log_age(unit: Curve, steps: int = 20) -> Values:
+    """By draw, the log age by which a unit has failed, if it ever does. It carries no gradient."""
+    lasting = constant(unit(np.full(1, FARTHEST_LOG)).up)
+    return constant(log_age_at(lambda x: -constant(unit(x).up), -lasting - _LAST_SHARE, steps))
 
 
 def with_spare(first: Curve, spare: Curve, dormant: float, x: Values, points: int, now: Life | None = None) -> Life:
@@ -42,15 +53,23 @@ def with_spare(first: Curve, spare: Curve, dormant: float, x: Values, points: in
     b, like = 1 - dormant, first is spare and dormant == 0
     now, first_halfway = now or first(x), first(x + np.log(0.5))
     spare_now, spare_halfway = spare(x), first_halfway if like else spare(x + np.log(1 - b / 2))
-    waited = spare(x + (np.log(dormant) if dormant else LOG_ZERO))
-    xp = namespace(now, spare_now)
+    waited, xp = spare(x + (np.log(dormant) if dormant else LOG_ZERO)), namespace(now, spare_now)
 
-    def terms(s: Values, weight: Values) -> dict[str, Values]:
-        young, old = first(x + xp.log(s)), first(x + xp.log(1 - s))
-        young_spare = young if like else spare(x + xp.log(dormant + b * s))
-        old_spare = old if like else spare(x + xp.log(1 - b * s))
-        of_young, of_young_spare = young.density * (weight / s), weight / (dormant + b * s)
-        of_old, of_old_spare = old.density * (weight / (1 - s)), old_spare.density * (b * weight / (1 - b * s))
+    # The nodes of a half reach only to the share of t by which its young unit has failed, if it ever does.
+    first_reach = xp.exp(xp.clip(last_log_age(first) - x, _LEAST_LOG_REACH, np.log(0.5)))
+    spare_reach = first_reach
+    if not like:
+        spare_reach = xp.exp(xp.clip(last_log_age(spare) - x, _LEAST_LOG_REACH, 0.0))
+        spare_reach = xp.clip((spare_reach - dormant) / b, np.exp(_LEAST_LOG_REACH), 0.5)
+
+    def terms(node: Values, weight: Values) -> dict[str, Values]:
+        u, v = first_reach * node, spare_reach * node
+        young, old = first(x + xp.log(first_reach) + xp.log(node)), first(x + log(1 - v))
+        young_spare = young if like else spare(x + log(dormant + b * v))
+        old_spare = old if like else spare(x + log(1 - b * u))
+        of_young, of_young_spare = young.density * (weight / node), spare_reach * weight / (dormant + b * v)
+        of_old = old.density * spare_reach * weight / (1 - v)
+        of_old_spare = old_spare.density * first_reach * (b * weight) / (1 - b * u)
         found = {
             "down": young.down * of_old_spare + young_spare.down * of_old,
             "up": drop(*young[:2], *first_halfway[:2]) * of_old_spare + young_spare.up * of_old,
@@ -58,14 +77,16 @@ def with_spare(first: Curve, spare: Curve, dormant: float, x: Values, points: in
         }
         for name in ("density", "blamed") if spare_now.blamed is not None else ("density",):
             early = getattr(young_spare, name) * of_young_spare
-            found[name] = of_young / (1 - b * s) * getattr(old_spare, name) + old.density / (1 - s) * early
+            found[name] = of_young / (1 - b * u) * getattr(old_spare, name) + old.density / (1 - v) * early
             found[f"spare {name}"] = early
         return found
 
-    nodes, weights = graded_rule(points, _GRADING)
-    sums = sum_over(xp, terms, (nodes / 2, weights / 2), np.broadcast_shapes(now.up.shape, spare_now.up.shape))
-    down = first_halfway.down * spare_halfway.down + sums["down"]
-    up = now.up + first_halfway.down * spare_now.up + sums["up"]
+    sums = sum_over(xp, terms, graded_rule(points, _GRADING), np.broadcast_shapes(now.up.shape, spare_now.up.shape))
+    past_reach = drop(*first_halfway[:2], *first(x + log(1 - spare_reach))[:2])
+    down = (
+        first_halfway.down * spare(x + log(1 - b * first_reach)).down + past_reach * spare_halfway.down + sums["down"]
+    )
+    up = now.up + first_halfway.down * spare_now.up + past_reach * spare_halfway.up + sums["up"]
     missed_first = first_halfway.down - sums["first mass"]
     missed_spare = drop(*waited[:2], *spare_halfway[:2]) / b - sums["spare density"]
 
