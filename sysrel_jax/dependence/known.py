@@ -30,13 +30,14 @@ class KnownSystem:
         self, structure: Structure, curves: Sequence[Distribution], factors: Mapping[str, Values] | None = None
     ) -> None:
         self.curves = curves
-        spares = StandbyBlocks(structure, self._part, [isinstance(curve, Fixed) for curve in curves], FOR_ONE)
+        spares = StandbyBlocks(structure, self.part, [isinstance(curve, Fixed) for curve in curves], FOR_ONE)
         typical = {group.name: group.typical for group in structure.groups}
         self.system = DependentSystem(structure, typical | dict(factors or {}), spares)
 
-    def _part(self, component: int, log_ages: Values) -> State:
+    def part(self, component: int, log_ages: Values) -> State:
+        """A component's state, with its density."""
         return state_of(self.curves[component], log_ages)
 
     def states(self, log_ages: Values, nodes: Sequence[int] | None = None) -> State:
         """The stacked states of some nodes, or of all."""
-        return self.system.states(lambda j: self._part(j, log_ages), log_ages, nodes)
+        return self.system.states(lambda j: self.part(j, log_ages), log_ages, nodes)

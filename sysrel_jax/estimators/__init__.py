@@ -4,8 +4,6 @@ Each handles one data set, takes a static :class:`Structure` and a traced :class
 pytree with a :class:`Status`. Apply ``jit``, ``vmap`` and ``grad`` yourself, with float64 enabled.
 """
 
-import jax
-
 from sysrel_jax.estimators._beta_stacy.estimate import BetaStacyEstimate, beta_stacy
 from sysrel_jax.estimators._density import Density, density
 from sysrel_jax.estimators._dirichlet.estimate import DirichletEstimate, dirichlet
@@ -25,9 +23,6 @@ from sysrel_jax.model.parameters import Parameters
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import with_shared
-
-# A structure holds no arrays, so it can be passed through jit like any other argument.
-jax.tree_util.register_static(Structure)
 
 __all__ = [
     "BetaStacyEstimate",

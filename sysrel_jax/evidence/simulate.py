@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
+from sysrel_jax.dependence.draws import group_lives, standby_life
 from sysrel_jax.evidence.arguments import check_life_tests
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.lifetimes.distributions import Distribution, Number
@@ -19,6 +20,7 @@ from sysrel_jax.numerics.derivatives import refusing_derivative
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
+from sysrel_jax.structure.units import causes_inside
 
 if TYPE_CHECKING:
     from jaxtyping import Array, PRNGKeyArray
@@ -69,11 +71,14 @@ def simulate(
     truth: Mapping[str, Distribution],
     tests: Sequence[LifeTest],
     slopes: Mapping[str, Any] | None = None,
+    actual: Structure | None = None,
 ) -> Records:
     """One data set, with one row per unit tested.
 
     ``truth`` holds each component's lifetime distribution at use conditions. ``slopes`` holds, for the components that
-    stress affects, the change in log life per unit of each term.
+    stress affects, the change in log life per unit of each term. A shared group has its stated factor, or the middle
+    of its range. ``actual`` is the same structure with other groups, if the lives are to follow those. A common cause
+    that ``structure`` does not name is then logged under a member.
 
     These and the tests' settings may be traced. Differentiating in them raises ``NotImplementedError``, since the
     derivative of one data set would miss the failures that turn into survivals, and the causes that change.
@@ -89,7 +94,10 @@ def simulate(
     require_x64()
     check_life_tests(structure, truth, tests, slopes)
     truth, tests, slopes = refusing_derivative((dict(truth), tests, dict(slopes or {})), _NO_DERIVATIVE)
-    tables = [_run(jax.random.fold_in(key, i), structure, truth, test, slopes) for i, test in enumerate(tests)]
+    tables = [
+        _run(jax.random.fold_in(key, i), structure, actual or structure, truth, test, slopes)
+        for i, test in enumerate(tests)
+    ]
     records = jax.tree.map(lambda *columns: jnp.concatenate(columns), *tables)
     if all(test.inspect is None and test.watch_from is None for test in tests):
         records = records._replace(time_end=None)
@@ -106,6 +114,7 @@ def simulate(
 def _run(
     key: PRNGKeyArray,
     structure: Structure,
+    actual: Structure,
     truth: Mapping[str, Distribution],
     test: LifeTest,
     slopes: Mapping[str, Any],
@@ -117,7 +126,7 @@ def _run(
         if test.stress is None
         else {n: jnp.exp(jnp.dot(jnp.asarray(s), jnp.asarray(test.stress))) for n, s in slopes.items()}
     )
-    life, cause = _lifetimes(keys, structure, truth, stretch, structure.vertices[node], test.units)
+    life, cause = _lifetimes(keys, actual, structure.causes, truth, stretch, structure.vertices[node], test.units)
 
     end = jnp.full(test.units, jnp.inf if test.stop is None else test.stop, float)
     if test.censor is not None:
@@ -136,10 +145,9 @@ def _run(
         early = failed & (time_end <= test.watch_from)
         time, time_end = jnp.where(early, 0.0, time), jnp.where(early, jnp.minimum(test.watch_from, end), time_end)
 
-    components = np.arange(len(structure.components))
-    candidates = cause[:, None] == components
+    candidates = cause[:, None] == np.arange(len(structure.causes))
     if test.masking is not None:
-        inside = np.isin(components, structure.members(structure.vertices[node]))
+        inside = causes_inside(structure)[node]
         candidates |= (variates.uniform(keys[-2], candidates.shape) < test.masking) & inside
         cause = jnp.where(candidates.sum(axis=1) > 1, NO_CAUSE, cause)
     item = jnp.full(test.units, node, jnp.int32)
@@ -150,12 +158,13 @@ def _run(
 def _lifetimes(
     keys: PRNGKeyArray,
     structure: Structure,
+    causes: Sequence[str],
     truth: Mapping[str, Distribution],
     stretch: Mapping[str, Array],
     top: int,
     count: int,
 ) -> tuple[Array, Array]:
-    """The lifetimes of a vertex, and the components that ended them. ``stretch`` multiplies some parts' lives."""
+    """The lifetimes of a vertex, and which of the ``causes`` ended them. ``stretch`` multiplies some parts' lives."""
     vertices = sorted(structure.beneath(top))
     found: dict[int, tuple[Array, Array]] = {}
     for component in structure.members(top):
@@ -164,9 +173,22 @@ def _lifetimes(
         lives = truth[name].sample(keys[component], len(units) * count) * stretch.get(name, 1.0)
         cause = jnp.full(count, component, jnp.int32)
         found |= {unit: (life, cause) for unit, life in zip(units, lives.reshape(-1, count), strict=True)}
+    for place, group in enumerate(structure.groups if len(found) > 1 else ()):
+        if units := [unit for unit in group.units if unit in found]:
+            names = {structure.units[unit]: structure.label(unit) for unit in group.units}
+            members = {j: (truth[name], stretch.get(name, 1.0)) for j, name in names.items()}
+            key = jax.random.fold_in(keys[structure.units[units[0]]], place + 1)
+            lives, shocked = group_lives(key, group, members, [structure.units[unit] for unit in units], count)
+            for unit, life, by_shock in zip(units, lives, shocked, strict=True):
+                shock = causes.index(group.name) if group.name in causes else structure.units[unit]
+                found[unit] = life, jnp.where(by_shock, shock, found[unit][1])
+    dormant = dict(structure.standby)
     for vertex in vertices:
         if gate := structure.gate(vertex):
-            found[vertex] = _decide(gate, [found[child] for child in gate.inputs])
+            children = [found[child] for child in gate.inputs]
+            found[vertex] = (
+                standby_life(children, gate.k, dormant[vertex]) if vertex in dormant else _decide(gate, children)
+            )
     return found[top]
 
 

@@ -1,6 +1,7 @@
 """The ``[shared]`` and ``[standby]`` tables of a model file, and ``--common-cause``."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -8,7 +9,7 @@ from pydantic import Field
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Real, Settings, validated
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.sharing import open_blocks, with_common_cause, with_dormant, with_shared
+from sysrel_jax.structure.sharing import open_blocks, parts_of, with_common_cause, with_dormant, with_shared
 
 #: The names of these tables. They are also keywords of a fit, and tables of a study.
 DEPENDENCE_TABLES = ("shared", "standby")
@@ -43,6 +44,33 @@ def with_tables(structure: Structure | None, tables: Mapping[str, Any]) -> Struc
     for name, table in given.shared.items():
         structure = with_shared(structure, name, **dict(validated(SharedSpec, table, f"[shared.{name}]")))
     return structure
+
+
+def with_true_groups(structure: Structure, tables: Mapping[str, Mapping[str, Any]]) -> Structure:
+    """The structure that a study simulates. Each ``[true_shared]`` table adds a group.
+
+    It replaces the model's groups that have its name or any of its parts. With that name, it needs no ``parts``.
+    """
+    own = {group.name: {"parts": parts_of(structure, group.name)} for group in structure.groups}
+    specs = {
+        name: validated(SharedSpec, own.get(name, {}) | dict(table), f"[true_shared.{name}]")
+        for name, table in tables.items()
+    }
+    named = {part for spec in specs.values() for part in spec.parts}
+    kept = (
+        group
+        for group in structure.groups
+        if group.name not in specs and named.isdisjoint(map(structure.label, group.units))
+    )
+    found = replace(structure, groups=tuple(kept))
+    for name, spec in specs.items():
+        try:
+            found = with_shared(found, name, **dict(spec))
+        except InputError as error:
+            raise InputError(str(error).replace("[shared.", "[true_shared.", 1)) from None
+        if found.groups[-1].is_learned:
+            raise InputError(f"[true_shared.{name}] is the truth. Give its beta_factor or correlation as one number.")
+    return found
 
 
 def with_flag(structure: Structure | None, beta_factor: float | None) -> Structure | None:

@@ -22,6 +22,9 @@ from sysrel_jax.structure.program import Program, rows
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+# A structure holds no arrays, so it can be passed through jit like any other argument.
+jax.tree_util.register_static(Structure)
+
 #: Each round of pairwise joins is compiled apart, so a tree that needs more runs as its diagram's one loop.
 _MOST_ROUNDS = 16
 #: A chance is never taken to be less than this, so that its log and its gradient stay finite.

@@ -15,6 +15,7 @@ from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import evaluate
+from sysrel_jax.structure.units import causes_inside
 
 
 def example_table(structure: Structure, tests: tuple[LifeTest, ...], truth: Mapping[str, Distribution]) -> Table:
@@ -47,13 +48,29 @@ def _failures(
     spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(1.0, 1.0)]
     spans += [(0.0, test.watch_from)] if test.watch_from else []
     at_once = [span for span in spans if span[0] == 0] or [(0.0, 0.0)]
-    members = structure.members(structure.vertices[structure.nodes.index(test.item)])
-    for cause in members:
-        life = truth[structure.components[cause]]
-        for start, end in (at_once if life.reliability < 1 else []) if isinstance(life, Fixed) else spans:
+    causes = np.flatnonzero(causes_inside(structure)[item := structure.nodes.index(test.item)]).tolist()
+    spares = _never_blamed(structure, structure.vertices[item], truth)
+    for cause in causes:
+        life, possible = truth.get(structure.causes[cause]), spans
+        if isinstance(life, Fixed):
+            possible = at_once if life.reliability < 1 and cause not in spares else []
+        for start, end in possible:
             yield start, end, cause
-            if test.masking and len(members) > 1:
+            if test.masking and len(causes) > 1:
                 yield start, end, NO_CAUSE
+
+
+def _never_blamed(structure: Structure, top: int, truth: Mapping[str, Distribution]) -> set[int]:
+    """The parts under a vertex that only wait behind one that ages. Had they failed already, that one is blamed."""
+    waiting: set[int] = set()
+    for vertex in set(structure.beneath(top)).intersection(dict(structure.standby)):
+        first, *spares = structure.gates[vertex - len(structure.units)].inputs
+        if not any(isinstance(truth[structure.components[j]], Fixed) for j in structure.members(first)):
+            waiting.update(spares)
+    running = {
+        structure.units[v] for v in structure.beneath(top, waiting) if v < len(structure.units) and v not in waiting
+    }
+    return set(structure.members(top)) - running
 
 
 def pilot(structure: Structure, simulator: Callable[..., Records], seed: int) -> Table:

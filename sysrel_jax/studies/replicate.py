@@ -68,6 +68,8 @@ class Inputs(NamedTuple):
     at: Any
     slopes: dict[str, Any] | None = None
     requirement: tuple[Any, Any] | None = None
+    #: The structure with the shared groups that are simulated, where those are not the model's.
+    actual: Structure | None = None
 
 
 class Outcome(NamedTuple):
@@ -120,7 +122,7 @@ class Simulation:
         data_key, key = _keys(inputs.seed, index)
         if self.user.simulate:
             return key, self.user.simulate(data_key)
-        return key, simulate(data_key, self.structure, inputs.truth, inputs.tests, inputs.slopes)
+        return key, simulate(data_key, self.structure, inputs.truth, inputs.tests, inputs.slopes, inputs.actual)
 
     def run(self, inputs: Inputs, truth: Mapping[str, Any], index: Any, records: Records | None = None) -> Outcome:
         """Score a replicate. Its ``records`` are simulated here unless they are given."""
@@ -189,7 +191,9 @@ def _keys(seed: Any, index: Any) -> Array:
 
 def padded_records(structure: Structure, rows: int, inputs: Inputs, index: Any) -> Records:
     """The records of :meth:`Simulation.data_set`, filled to so many rows with ones that count for nothing."""
-    records = simulate(_keys(inputs.seed, index)[0], structure, inputs.truth, inputs.tests, inputs.slopes)
+    records = simulate(
+        _keys(inputs.seed, index)[0], structure, inputs.truth, inputs.tests, inputs.slopes, inputs.actual
+    )
     real = len(records.time)
     filled = jax.tree.map(lambda column: column[np.minimum(np.arange(rows), real - 1)], records)
     return filled._replace(count=jnp.where(np.arange(rows) < real, filled.count, 0.0))

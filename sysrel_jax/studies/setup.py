@@ -30,7 +30,7 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
     try:
         check_use(spec)
         truth, tests = _lives(scenario), tuple(_life_test(spec, test) for test in spec.test)
-        inputs = Inputs(spec.seed, truth, tests, None, np.array(spec.at), slopes, spec.require)
+        inputs = Inputs(spec.seed, truth, tests, None, np.array(spec.at), slopes, spec.require, scenario.actual)
         inputs = with_censored_shares(structure, spec.test, inputs)
         tests = inputs.tests
         if user.simulate:
@@ -55,7 +55,7 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
     except InputError as error:
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
-    target = Estimand(structure, _families(structure, method), spec.survived, spec.without)
+    target = Estimand(structure, _families(structure, method), spec.survived, spec.without, scenario.actual)
     return Simulation(target, method, rows, spec.level, user), inputs._replace(prior=prior)
 
 

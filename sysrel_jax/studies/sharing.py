@@ -34,7 +34,8 @@ def share_code(set_ups: Sequence[SetUp], replicates: Sequence[int]) -> list[SetU
             members = [p for p in places if work(p, rows) - work(p, set_ups[p][0].rows) <= PADDING_WORK]
             places = [place for place in places if place not in members]
             sources = {
-                _form((inputs.truth, inputs.tests, inputs.slopes)) for _, inputs in (set_ups[p] for p in members)
+                _form((inputs.truth, inputs.tests, inputs.slopes, inputs.actual))
+                for _, inputs in (set_ups[p] for p in members)
             }
             workload = _workload(set_ups[members[0]][0], sum(work(place, rows) for place in members))
             for place in members:

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.io.dependence import DEPENDENCE_TABLES, with_true_groups
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.models import is_file, read_model
 from sysrel_jax.io.parts import PartSpec
@@ -21,6 +22,7 @@ from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.methods.temperatures import with_stated_units
 from sysrel_jax.questions.registry import QUESTIONS
+from sysrel_jax.structure.blocks import Block
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
 
@@ -69,6 +71,7 @@ class StudySpec(Options):
     require: Annotated[tuple[Share, Positive], Listed] | None = None
     truth: dict[str, str]
     slopes: dict[str, dict[str, Real]] = {}  # noqa: RUF012
+    true_shared: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     test: tuple[TestSpec, ...] = ()
 
     @model_validator(mode="after")
@@ -103,6 +106,11 @@ class Scenario:
     def cells(self) -> int:
         """The number of values in one score of one replicate."""
         return len(self.spec.at) * len(self.structure.nodes)
+
+    @property
+    def actual(self) -> Structure | None:
+        """The structure with the groups that ``true_shared`` adds or replaces; None if the model's are simulated."""
+        return with_true_groups(self.structure, self.spec.true_shared) if self.spec.true_shared else None
 
     def identity(self) -> dict[str, Any]:
         """All that decides the results, with model files resolved and defaults left out."""
@@ -182,6 +190,7 @@ def _assign(values: Any, path: str, value: Any, place: str) -> None:
 
 def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, folder: Path) -> Scenario:
     priors = values.pop("prior") if isinstance(values.get("prior"), Mapping) else None
+    tables = {name: values.pop(name) for name in DEPENDENCE_TABLES if name in values}
     system = values.get("system")
     if system is not None and not isinstance(system, str):
         values["system"] = system.text if isinstance(system, Structure) else str(system)
@@ -189,8 +198,12 @@ def _scenario(values: dict[str, Any], settings: dict[str, Any], place: str, fold
         if values.pop(name, None):
             raise InputError(f"{place}: {name} is a question for one fit, which a study does not score. Remove it.")
     spec = with_stated_units(validated(StudySpec, values, place))
+    given = system if isinstance(system, Structure | Block) else spec.system  # their text would lose any dependence
     try:
-        model = read_model(Path(spec.system) if is_file(spec.system) else spec.system, priors, folder)
+        model = read_model(Path(spec.system) if is_file(spec.system) else given, priors, folder)
+        model = model.for_records(tables, spec.common_cause)
+        if model.structure is not None:
+            with_true_groups(model.structure, spec.true_shared)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     structure, parts = model.structure, model.parts

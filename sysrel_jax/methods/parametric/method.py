@@ -7,6 +7,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
+from sysrel_jax.dependence.spares import FOR_DRAWS
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, take
@@ -202,6 +203,7 @@ class Parametric(Drawing):
         """Chains side by side on a CPU gain nothing and wait for each other, so for them this errs high."""
         structure, draws = self.structure, self.plan.draws
         drawn = 8 * draws * (times * len(set(structure.same_as)) + 8 * len(structure.units))
+        drawn += 64 * draws * FOR_DRAWS.table * len(structure.standby)
         if self.sampler == QUADRATURE:
             return drawn + 8 * SHAPE_NODES * rows
         of_part = 64 * rows + self._terms(rows) * (2**15 if self.runs_chains else 32 * draws)
