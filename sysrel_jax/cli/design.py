@@ -52,7 +52,7 @@ def solve_design(design: Design, cut_sets: int, mission_time: float | None, note
 
 def over_time(design: Design, asked: DesignOptions) -> dict[str, Any]:
     """The results of ``--at`` and ``--proof-test``. The plot is drawn too."""
-    found = describe_dependence(design) | {"notes": []}
+    found: dict[str, Any] = describe_dependence(design) | {"notes": []}
     if at := asked.at:
         found |= design.over_time(at)
         what = f"the unreliability at {max(at):g}"

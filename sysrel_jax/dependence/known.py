@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from sysrel_jax.dependence.spares import FOR_ONE, StandbyBlocks
+from sysrel_jax.dependence.resolution import FOR_ONE
+from sysrel_jax.dependence.spares import StandbyBlocks
 from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.family import Family

@@ -21,6 +21,8 @@ from sysrel_jax.structure.reliability import LEAST_CHANCE, State
 
 #: A table starts no earlier than where the failures are this share of those at age 0, which would drown them.
 _ABOVE_ATOM = 1e-7
+#: Past this cumulative hazard, which one unit in 1e13 outlives, the values of a life are not relied on.
+_SOUND_HAZARD = 30.0
 #: The log of a cumulative hazard is held to this range.
 _LOG_HAZARDS = (-690.0, 7.0)
 
@@ -75,5 +77,10 @@ def tabulate(curve: Curve, units: Mapping[Curve, int], shape: tuple[int, ...], a
     rise = xp.maximum(xp.diff(logs, axis=0), 0.0)
     # Slopes within three times the rise keep each cubic rising (Fritsch and Carlson 1980).
     left, right = xp.minimum(slopes[:-1], 3 * rise), xp.minimum(slopes[1:], 3 * rise)
-    cubics = xp.stack([logs[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
+    # Far in the tail the convolution misses most of what little is left, so the last sound slope goes on there.
+    unsound = xp.cumsum(hazard[:-1] > _SOUND_HAZARD, axis=0)
+    last = xp.where(xp.cumsum(unsound > 0, axis=0) == 1, left, 0.0).sum(axis=0)
+    left, right, rise = (xp.where(unsound > 0, last, values) for values in (left, right, rise))
+    logs = logs[0] + xp.cumsum(rise, axis=0) - rise
+    cubics = xp.stack([logs, left, 3 * rise - 2 * left - right, left + right - 2 * rise])
     return LifeTable(start.ravel(), step.ravel(), at_zero.ravel(), cubics.reshape(4, -1))

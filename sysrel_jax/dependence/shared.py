@@ -1,16 +1,20 @@
 """Common causes by the beta factor, and shared environments by a Gaussian copula. Both keep each part's own curve."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 
-from sysrel_jax.numerics.arrays import Values, namespace, special_functions
+from sysrel_jax.dependence.resolution import Resolution
+from sysrel_jax.numerics.arrays import Values, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import from_hazard, log, log1p, ratio
 from sysrel_jax.structure.reliability import LEAST_CHANCE, State
 
 #: The environment's standard normal is integrated over this distance from 0.
 _FARTHEST = 8.0
+#: More members than this hardly narrow the integrand further, where the chances are not negligible.
+_MOST_TOGETHER = 20
 #: A correlation is held within these, so that its roots and their gradients are finite.
 _CORRELATIONS = (1e-12, 0.999)
 
@@ -45,11 +49,21 @@ def split_off_shock(members: Sequence[State], beta_factor: Values) -> tuple[Stat
     return state(shock, shock_rate), [state(hazard, rate - shock_rate) for hazard, rate in zip(own, rates, strict=True)]
 
 
-def environment_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """The trapezoid rule for the mean over a standard normal."""
-    nodes = np.linspace(-_FARTHEST, _FARTHEST, points)
-    weights = np.exp(-(nodes**2) / 2)
-    return nodes, weights / weights.sum()
+def environment_rule(correlations: Sequence[Values], sizes: Sequence[int], resolution: Resolution) -> list[np.ndarray]:
+    """The trapezoid rule for the mean over some groups' standard normals: a column of each, and the weights.
+
+    The chance that n members all fail is a bump whose width is 1 / sqrt(1 + n r / (1 - r)) for the correlation r. A
+    traced correlation is taken at its highest.
+    """
+    axes = []
+    for correlation, size in zip(correlations, sizes, strict=True):
+        highest = resolution.highest_correlation
+        highest = highest if on_device(correlation) else np.fmin(np.quantile(correlation, 0.99), highest)
+        step = resolution.environment_step / np.sqrt(1 + min(size, _MOST_TOGETHER) * highest / (1 - highest))
+        axes.append(np.linspace(-_FARTHEST, _FARTHEST, 4 * math.ceil(_FARTHEST / step / 2 + 1 / 4)))
+    nodes = [column.ravel() for column in np.meshgrid(*axes)]
+    weights = np.exp(-sum(column**2 for column in nodes) / 2)
+    return [*nodes, weights / weights.sum()]
 
 
 def normal_score(state: State) -> Values:

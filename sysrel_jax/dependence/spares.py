@@ -4,30 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sysrel_jax.dependence.life_table import LifeTable, tabulate
+from sysrel_jax.dependence.resolution import FOR_DRAWS, Resolution
 from sysrel_jax.dependence.standby import Curve, Life, side_by_side, with_pool, with_spare
 from sysrel_jax.lifetimes.family import LOG_ZERO
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.layers import cut_out
 from sysrel_jax.structure.reliability import State, evaluate
-
-
-class Resolution(NamedTuple):
-    """The nodes in each half of a convolution and over an environment; a table's ages, and its rarest failures."""
-
-    convolution: int
-    environment: int
-    table: int
-    rarest: float
-
-
-#: For thousands of posterior draws, and for one set of known curves.
-FOR_DRAWS, FOR_ONE = Resolution(20, 48, 64, 1e-9), Resolution(96, 256, 2048, 1e-40)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +106,8 @@ class StandbyBlocks:
         plain, dormant, points = self._curves(vertex, None), self.dormant[vertex], self.resolution.convolution
         inputs = self._inputs(vertex)
         if len(set(plain)) == 1 and dormant == 0:
-            life = self._of_like_units(vertex, plain[0], x)
-            return life._replace(blamed=None if flags is None else life.density * flags[inputs[0]])
+            whole = self._of_like_units(vertex, plain[0], x)
+            return whole._replace(blamed=None if flags is None else whole.density * flags[inputs[0]])
         blamed = self._curves(vertex, flags)
         earlier, life = plain[0], None if flags is None else blamed[0](x)
         for count in range(2, len(inputs) + 1):

@@ -1,15 +1,16 @@
 """The states of a dependent structure's nodes, from the states of its parts."""
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from sysrel_jax.dependence.resolution import FOR_DRAWS, Resolution
 from sysrel_jax.dependence.shared import environment_rule, in_environment, normal_score, split_off_shock
-from sysrel_jax.dependence.spares import FOR_DRAWS, Resolution, StandbyBlocks
+from sysrel_jax.dependence.spares import StandbyBlocks
 from sysrel_jax.dependence.standby import Curve
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
@@ -26,7 +27,7 @@ class Blame(NamedTuple):
     groups: Mapping[int, Values]
 
     @staticmethod
-    def shared_out(structure: Structure, suspected: Sequence[Values], inside: Sequence[Values]) -> "Blame":
+    def shared_out(structure: Structure, suspected: Values, inside: Values) -> "Blame":
         """The blame on some ``suspected`` units, of those ``inside`` an item.
 
         A failure by a common cause is shared equally among the members that the item holds.
@@ -83,8 +84,7 @@ class DependentSystem:
         states = walk.states(list(blocks.values()))
         found |= {vertex: states[place] for vertex, place in blocks.items()}
         xp = namespace(found)
-        rows = _as_rows([found[vertex] for vertex in wanted])
-        return State(*(None if values is None else xp.stack(values) for values in rows))
+        return _as_rows([found[vertex] for vertex in wanted]).map(xp.stack)
 
     def at_one_age(self, up: Values, down: Values, nodes: Sequence[int] | None = None) -> State:
         """:meth:`states` from the components' stacked chances alone, and so with every spare taken to run."""
@@ -194,7 +194,7 @@ class _Walk:
         diagram, leaves, nodes = cut_out(self.layers.whole, wanted, closed)
         rows = _as_rows([given[leaf] if leaf in given else self._leaf(leaf) for leaf in leaves])
         states = evaluate(diagram, *rows, nodes=nodes)
-        return {vertex: State(*(v if v is None else v[i] for v in states)) for i, vertex in enumerate(wanted)}
+        return {vertex: states.map(itemgetter(i)) for i, vertex in enumerate(wanted)}
 
     def _in_module(self, module: int, wanted: tuple[int, ...]) -> dict[int, State]:
         """The mean over a module's environments, given which its variables are independent."""
@@ -210,21 +210,19 @@ class _Walk:
 
         def terms(*columns: Values) -> dict[int, State]:
             *environments, weight = columns
-            given = {}
+            given: dict[int, State] = {}
             for group, own, score, environment in zip(groups, parts, scores, environments, strict=True):
                 correlation = self.system.factors[group.name]
                 states = {j: in_environment(score[j], own[j].change, correlation, environment) for j in own}
                 given |= {unit: self.blamed(unit, states[structure.units[unit]]) for unit in group.units}
             found = self._joined(wanted, given, module)
-            return {v: State(*(part if part is None else part * weight for part in found[v])) for v in found}
+            return {vertex: state.map(lambda values: values * weight) for vertex, state in found.items()}
 
-        nodes, weights = environment_rule(self.system.resolution.environment)
-        places = np.array(list(itertools.product(range(len(nodes)), repeat=len(groups)))).T
         factors = [self.system.factors[group.name] for group in groups]
-        shape = np.broadcast_shapes(*map(np.shape, [*factors, *(v for leaf in leaves for v in leaf if v is not None)]))
-        return apart | sum_over(
-            namespace(leaves, factors), terms, [*nodes[places], weights[places].prod(axis=0)], shape
-        )
+        sizes = [len(group.units) for group in groups]
+        rule = environment_rule(factors, sizes, self.system.resolution)
+        shape = np.broadcast_shapes(*map(np.shape, [*factors, *(leaf.up for leaf in leaves)]))
+        return apart | sum_over(namespace(leaves, factors), terms, rule, shape)
 
 
 def _as_rows(states: Sequence[State]) -> State:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, Obstacle, listing, quote
 from sysrel_jax.evidence.factors import Factor
 from sysrel_jax.lifetimes.distributions import Fixed
@@ -22,9 +23,6 @@ from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_si
 from sysrel_jax.structure.graph import SYSTEM, Structure
 from sysrel_jax.structure.groups import CORRELATION
 from sysrel_jax.structure.reliability import units_in_series
-
-#: The highest correlation at which the quadrature over an environment is accurate, at the resolution of a fit.
-HIGHEST_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
@@ -175,6 +173,6 @@ def _check_dependence(structure: Structure) -> None:
             reason = f"{structure.label(vertex)} is a standby block with another inside it, which cannot be fitted"
             raise Obstacle(reason, "List the spares in one block, or make the inner one parallel.")
     for group in structure.groups:
-        if group.kind == CORRELATION and np.max(group.factor) > HIGHEST_CORRELATION:
-            reason = f"[shared.{group.name}] has a correlation above {HIGHEST_CORRELATION}, which cannot be fitted"
+        if group.kind == CORRELATION and np.max(group.factor) > (highest := FOR_DRAWS.highest_correlation):
+            reason = f"[shared.{group.name}] has a correlation above {highest}, which cannot be fitted"
             raise Obstacle(reason, "Lower it, or take the parts as one.")

@@ -1,5 +1,6 @@
 """A dependent system's draws with a part improved, and its future by cause."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,8 @@ def gains_if_doubled(lives: Lives, at: np.ndarray) -> np.ndarray:
 
         return part
 
-    def failed(part: PartAt | None) -> np.ndarray:
-        up, down, _ = (tail if tail is None else tail[0] for tail in lives.dependent_states(ages, [-1], None, part))
+    def failed(part: PartAt | None) -> Values:
+        up, down, _ = lives.dependent_states(ages, [-1], None, part).map(itemgetter(0))
         return ratio(drop(up[:, :1], down[:, :1], up, down), up[:, :1])[:, 1:] if survived else down[:, 1:]
 
     before = failed(None)
@@ -63,5 +64,4 @@ def states_ahead(
     blame = None
     if cause is not None:
         blame = Blame.shared_out(structure, np.equal(structure.units, cause), units_inside(structure)[item])
-    found = lives.dependent_states(log_time(age + steps), [item], blame, part)
-    return State(*(values if values is None else values[0] for values in found))
+    return lives.dependent_states(log_time(age + steps), [item], blame, part).map(itemgetter(0))

@@ -77,7 +77,7 @@ class Design:
             return {"mttf": np.nan, "b10": np.nan}
 
         def curve(log_ages: np.ndarray) -> State:
-            return State(*(np.asarray(tail[0]) for tail in self.known.states(log_ages, [node])[:2]))
+            return self.known.states(log_ages, [node]).map(lambda tails: np.asarray(tails[0]))
 
         search = LifeSearch(curve, np.zeros(1))
         return {"mttf": float(search.mean()), "b10": float(search.life(0.1))}

@@ -132,7 +132,7 @@ def _dependent_by_cause(posterior: Posterior, cohort: Cohort, draws: slice) -> n
     for j in members if len(members) > 1 else ():
         densities[j] = _dependent_ahead(posterior, cohort, (steps[..., 1:] + steps[..., :-1]) / 2, draws, j).change
     densities[members] += TINY * 1e10  # where every density has underflowed, the causes share equally
-    return (ratio(densities, densities.sum(axis=0)) * in_step).sum(axis=-1).T
+    return np.asarray(ratio(densities, densities.sum(axis=0)) * in_step).sum(axis=-1).T
 
 
 def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:

@@ -43,6 +43,10 @@ class State(NamedTuple):
     down: Array
     change: Any = None
 
+    def map(self, function: Callable[[Any], Any]) -> State:
+        """A function of each field that is present."""
+        return State(function(self.up), function(self.down), None if self.change is None else function(self.change))
+
 
 def log_chance(chance: Array) -> Array:
     """The log of a probability that may have underflowed."""

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import sysrel_jax as sr
 from sysrel_jax.cli import app
 from sysrel_jax.dependence.known import KnownSystem
-from sysrel_jax.dependence.spares import FOR_DRAWS
+from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.dependence.states import Blame
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators import LifeTest, Structure, distribution, simulate, with_shared

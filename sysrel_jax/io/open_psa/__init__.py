@@ -55,7 +55,7 @@ class FaultTree(NamedTuple):
 
     def _common_causes(self, evaluator: Evaluator, wanted: Collection[str]) -> dict[str, tuple[float, float]]:
         """The tails of those events of the common-cause groups that are ``wanted``."""
-        found = {}
+        found: dict[str, tuple[float, float]] = {}
         for group in self.definitions.common_causes:
             if sizes := {name: len(failed) for name, failed in group.events.items() if name in wanted}:
                 factors = [evaluator.number(factor, group.definition) for factor in group.factors]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from sysrel_jax.dependence.spares import FOR_DRAWS
+from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, take

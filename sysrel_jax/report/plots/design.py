@@ -1,5 +1,7 @@
 """The curves of a design whose parts are known."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -19,7 +21,7 @@ def design_figure(design: Design, end: float) -> Figure:
     others.sort(key=lambda node: (node < count, -down[node, -1]))
     figure, (left, right) = panels(2)
     for node, colour in zip([structure.system, *others], SERIES, strict=False):
-        style = {"color": colour, "linewidth": 2.5 if node == structure.system else 1.2}
+        style: dict[str, Any] = {"color": colour, "linewidth": 2.5 if node == structure.system else 1.2}
         left.plot(ages, up[node], label=label(structure.nodes[node]), **style)
         right.plot(ages[1:], np.where(down[node, 1:] > 0, down[node, 1:], np.nan), **style)
     left.set(xlabel="Age", ylabel="Reliability", xlim=(0, end))
