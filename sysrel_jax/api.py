@@ -100,7 +100,7 @@ def records(
     >>> names, stacked.count.sum(axis=1).tolist()
     (('A', 'B'), [1.0, 2.0])
     """
-    for name in options.keys() - {*READING_OPTIONS, "stress", "use"}:
+    for name in options.keys() - {*READING_OPTIONS, "stress", "use", "common_cause", *DEPENDENCE_TABLES}:
         raise InputError(f"{quote(name)} says nothing of how to read a table. {suggest(name, READING_OPTIONS)}")
     job = read_job(data, system, options, by)
     if by is None:

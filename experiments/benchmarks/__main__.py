@@ -11,7 +11,18 @@ from experiments.benchmarks.timing import Row, apart, attempt, describe
 from experiments.common import HERE, markdown
 from sysrel_jax.io.files import write_atomically
 
-TOPICS = ["dirichlet", "beta_stacy", "weibull", "joint", "commands", "groups", "scale", "reading", "histories"]
+TOPICS = [
+    "dirichlet",
+    "beta_stacy",
+    "weibull",
+    "joint",
+    "commands",
+    "groups",
+    "scale",
+    "reading",
+    "histories",
+    "dependence",
+]
 MANUAL = HERE.parent / "docs" / "performance.md"
 HEADERS = ["Work", "sysrel_jax", "Compared with", "Ratio", "Target", "Compilation"]
 

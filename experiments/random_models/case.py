@@ -43,13 +43,18 @@ class Case:
         """The options of every fit. The choice of engine and sampler is left to the package."""
         return {"method": "weibull", "prior": self.model.priors(), "draws": DRAWS}
 
+    @property
+    def system(self) -> Any:
+        """The block diagram, as the package is given it."""
+        return self.model.text
+
     def fit(self, **more: Any) -> sr.Fit:
         """The fit that a user would get from the table."""
-        return sr.fit(table_of(self.rows), self.model.text, **self.options, **more)
+        return sr.fit(table_of(self.rows), self.system, **self.options, **more)
 
     @cached_property
     def _read(self) -> tuple[estimators.Structure, estimators.Records]:
-        return sr.records(table_of(self.rows), self.model.text)[:2]
+        return sr.records(table_of(self.rows), self.system)[:2]
 
     @property
     def components(self) -> tuple[str, ...]:

@@ -114,7 +114,7 @@ def ended_by(block: Block, unit: Unit, laws: Laws, start: float, end: float, poi
 
     The parts that do not age fail, if at all, in random order before age 0. An interval from 0 includes that spell.
     """
-    nodes, weights = _quadrature(points)
+    nodes, weights = quadrature(points)
     law = laws[unit.part]
     if law.family in AGELESS:
         if start > 0:
@@ -130,7 +130,7 @@ def ended_by(block: Block, unit: Unit, laws: Laws, start: float, end: float, poi
 
 
 @lru_cache
-def _quadrature(points: int) -> tuple[np.ndarray, np.ndarray]:
+def quadrature(points: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Legendre nodes and weights on (0, 1), crowded towards both ends, where the integrands are steep."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     angles = (nodes + 1) * np.pi / 4

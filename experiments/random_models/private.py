@@ -20,6 +20,11 @@ def parameter_draws(fit: sr.Fit) -> Parameters:
     return fit._posterior.estimate.parameters
 
 
+def shared_draws(fit: sr.Fit) -> Any:
+    """The draws (draws, components) of the log odds of the unknown beta factors and correlations; None without any."""
+    return fit._posterior.estimate.values.get("shared")
+
+
 def fixed_curve(reliability: float) -> Any:
     """The curve of a part whose reliability is known, and the same at every age. It has no public name."""
     return Fixed(reliability)

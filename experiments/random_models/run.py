@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 import sysrel_jax as sr
+from experiments.random_models import dependent
 from experiments.random_models.case import Case, Mismatch
 from experiments.random_models.check_density import check_curves, check_likelihood, check_posterior
 from experiments.random_models.check_groups import check_groups
 from experiments.random_models.check_questions import check_forecast, check_importance, check_requirement
 from experiments.random_models.generate import random_model, random_rows
-from experiments.random_models.private import NeedsChains, without_chains
+from experiments.random_models.private import NeedsChains, shared_draws, without_chains
 
 #: The checks that cost several fits or a compilation run on one seed in so many.
 SELDOM = 8
+#: One seed in so many also stands for a model whose parts depend on each other.
+DEPENDENT = 4
 #: The package compiles the forecast of a model with more parts than this.
 UNCOMPILED_PARTS = 3
 
@@ -55,6 +59,8 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
                 outcome.faults.append(f"{name}: {error!r}")
 
     with jax.enable_x64(True), nullcontext() if chains else without_chains():
+        if seed % DEPENDENT == DEPENDENT - 1:
+            _check_dependent(dependent.random_dependent_case(np.random.default_rng([seed, 1])), attempt)
         attempt("likelihood", lambda rng: check_likelihood(case, rng))
         attempt("fit", lambda _: fits.append(case.fit()))
         if not fits:
@@ -69,3 +75,13 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
         if seed % SELDOM == 2:
             attempt("groups", lambda rng: check_groups(case, rng))
     return outcome
+
+
+def _check_dependent(case: dependent.DependentCase, attempt: Callable[[str, Callable[..., object]], None]) -> None:
+    fits: list[sr.Fit] = []
+    attempt("dependent likelihood", lambda rng: dependent.check_likelihood(case, rng))
+    attempt("dependent fit", lambda _: fits.append(case.fit()))
+    for fit in fits:
+        drawn = replace(case, log_odds=shared_draws(fit))
+        attempt("dependent curves", lambda _, fit=fit: dependent.check_curves(case, fit))
+        attempt("dependent posterior", lambda _, fit=fit, drawn=drawn: check_posterior(drawn, fit))

@@ -37,16 +37,18 @@ def block_factors(structure: Structure) -> tuple[Factor, ...]:
     tops, pending = [], [structure.root]
     while pending and len(pending) <= len(structure.units):
         gate = structure.gate(vertex := pending.pop())
-        if gate and gate.is_series:
+        if gate and gate.is_series and not _joins_a_group(structure, gate):
             pending += reversed(gate.inputs)
         else:
             tops.append(vertex)
     if pending or len(tops) == 1 or sum(len(structure.members(top)) for top in tops) > len(structure.components):
         return ()
-    under = [set(structure.units_under(top)) for top in tops]
-    if not all(any(units.issuperset(group.units) for units in under) for group in structure.groups):
-        return ()
     return tuple(block_factor(structure, top) for top in tops)
+
+
+def _joins_a_group(structure: Structure, gate: Gate) -> bool:
+    """Whether the members of some group lie under more than one of a gate's inputs."""
+    return any(structure.spans(gate, group.units) for group in structure.groups)
 
 
 @lru_cache(maxsize=1024)

@@ -126,7 +126,7 @@ def _run(
         if test.stress is None
         else {n: jnp.exp(jnp.dot(jnp.asarray(s), jnp.asarray(test.stress))) for n, s in slopes.items()}
     )
-    life, cause = _lifetimes(keys, actual, structure.causes, truth, stretch, structure.vertices[node], test.units)
+    life, cause = _lifetimes(keys, actual, structure.causes, truth, stretch, actual.vertices[node], test.units)
 
     end = jnp.full(test.units, jnp.inf if test.stop is None else test.stop, float)
     if test.censor is not None:

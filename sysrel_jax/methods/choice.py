@@ -6,7 +6,7 @@ from importlib import import_module
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.methods.base import Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_one
-from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.job import DEPENDENCE, Job
 
 #: Each method's module and class, imported when it is used. Every law is a parametric method.
 METHODS = {
@@ -20,6 +20,8 @@ def set_up(name: str, job: Job, effort: Effort) -> Method:
     """A method set up for a job. Raises ``InputError`` if it cannot use the rows or the prior."""
     # The exponential law serves dependent parts, which the closed form for one common rate cannot.
     if name in METHODS and not (name == "exponential" and job.structure.is_dependent):
+        for what in (what for what in DEPENDENCE if what in job.special_settings):
+            raise Obstacle(f"the {name} method cannot use {what}", "Use --method weibull or spline.")
         module, method = METHODS[name]
         return getattr(import_module(f"{__package__}.{module}"), method).check(job, effort)
     from sysrel_jax.model.laws import ONE_SHOT, law_names

@@ -206,6 +206,4 @@ class Job:
         for name in self.special_settings:
             if name not in accepted:
                 remedy = f"Leave it out, or use --method {SPECIAL_SETTINGS[name]}."
-                if name in DEPENDENCE:  # leaving that out would flatter the system
-                    remedy = f"Use --method {SPECIAL_SETTINGS[name]} or spline."
                 raise Obstacle(f"the {method} method cannot use {name}", remedy)

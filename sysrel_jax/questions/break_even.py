@@ -33,15 +33,8 @@ def independent_blocks(structure: Structure) -> list[str]:
     return [
         structure.label(vertex)
         for vertex, gate in enumerate(structure.gates, len(structure.units))
-        if not gate.is_series
-        and vertex not in waiting
-        and not any(_spans(structure, gate.inputs, units) for units in groups)
+        if not gate.is_series and vertex not in waiting and not any(structure.spans(gate, units) for units in groups)
     ]
-
-
-def _spans(structure: Structure, inputs: tuple[int, ...], units: tuple[int, ...]) -> bool:
-    """Whether some units lie under more than one of a gate's inputs."""
-    return sum(not set(units).isdisjoint(structure.beneath(child)) for child in inputs) > 1
 
 
 def shown_by_systems(posterior: Posterior, target: float, time: float) -> bool:

@@ -14,7 +14,9 @@ from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.laws.one_shot import shares
+from sysrel_jax.model.laws.sharing import SHARED
 from sysrel_jax.model.likelihood import SHARE_POINTS
+from sysrel_jax.model.shared import STATED
 
 #: The most log likelihoods that are exported: 400 MB of them.
 MOST_VALUES = 50_000_000
@@ -42,6 +44,8 @@ def to_arviz(posterior: Posterior) -> Any:
             }
         elif name == "log_odds":
             chosen["failing_share"] = shares(values)[1], present
+        elif name == SHARED:
+            chosen["shared_factor"] = shares(values)[1], present
         elif values.ndim == 2:
             chosen[name.removeprefix("log_")] = np.exp(values) if name.startswith("log_") else values, present
     draws, dims = {}, {}
@@ -89,7 +93,8 @@ def _log_likelihoods(posterior: ParametricPosterior) -> tuple[str, np.ndarray, n
 
 def _by_row(posterior: ParametricPosterior, records: Records) -> np.ndarray:
     """In blocks of draws. An interval needs the curves at many ages, which is why such rows come apart from others."""
-    parameters, density = posterior.estimate.values, Density(posterior.estimate.model, records, posterior.prior)
+    parameters = {name: draws for name, draws in posterior.estimate.values.items() if name != STATED}
+    density = Density(posterior.estimate.model, records, posterior.prior)
     draws, ages = (
         len(parameters["log_scale"]),
         len(records.time) * (1 if records.time_end is None else 2 * SHARE_POINTS),

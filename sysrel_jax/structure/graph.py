@@ -114,6 +114,10 @@ class Structure:
         """The units under a vertex."""
         return [v for v in self.beneath(vertex) if v < len(self.units)]
 
+    def spans(self, gate: Gate, units: Collection[int]) -> bool:
+        """Whether some units lie under more than one of a gate's inputs."""
+        return sum(not set(units).isdisjoint(self.beneath(child)) for child in gate.inputs) > 1
+
     def holds_dependence(self, vertex: int) -> bool:
         """Whether a vertex is a block of several units, with a standby block or a member of a group under it."""
         marked = {spares.vertex for spares in self.standby}.union(*(group.units for group in self.groups))

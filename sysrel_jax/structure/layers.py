@@ -87,7 +87,7 @@ def _merged(structure: Structure, whole: Structure, modules: dict[int, tuple[int
         if len(own) > limits.ENTWINED:
             raise InputError(
                 f"The environments {listing(structure.groups[i].name for i in own)} lie in one block, and the limit is "
-                f"{limits.ENTWINED}. Join some; or put each one's parts in a block of their own, such as series(a, b)."
+                f"{limits.ENTWINED}. Join some; or put each one's parts in a block of their own."
             )
         found[module] = own
     return found

@@ -7,7 +7,7 @@ from typing import Any
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.graph import Gate, Structure
 from sysrel_jax.structure.groups import BETA_FACTOR, COMMON_CAUSE, CORRELATION, Group, Kind, Standby
 from sysrel_jax.structure.layers import layers_of
 
@@ -42,7 +42,8 @@ def with_shared(
         raise InputError(f"{place} has both a beta_factor and a correlation. Keep one.")
     kind, given = (CORRELATION, correlation) if correlation is not None else (BETA_FACTOR, beta_factor)
     factor = USUAL_BETA if given is None else _checked_factor(place, kind, given)
-    return _with_groups(structure, [Group(name, kind, _units_of(structure, place, parts), factor)])
+    units = _units_of(structure, place, parts)
+    return _with_groups(_gathered(structure, units), [Group(name, kind, units, factor)])
 
 
 def with_common_cause(structure: Structure, beta_factor: float) -> Structure:
@@ -130,6 +131,24 @@ def _units_of(structure: Structure, place: str, parts: Sequence[str]) -> tuple[i
                 "in one only. Join the groups, or state one cause as a part of its own."
             )
     return units
+
+
+def _gathered(structure: Structure, units: Sequence[int]) -> Structure:
+    """The same structure, in which the inputs of a series gate that hold some units form a block of their own.
+
+    The other inputs can then be fitted apart from them, and stay outside the integral over an environment.
+    """
+    gates = enumerate(structure.gates, len(structure.units))
+    vertex, gate = next((v, gate) for v, gate in gates if set(units) <= set(structure.beneath(v)))
+    inner = tuple(child for child in gate.inputs if not set(units).isdisjoint(structure.beneath(child)))
+    if not gate.is_series or len(inner) in (1, len(gate.inputs)):
+        return structure
+    outer = tuple(dict.fromkeys(vertex if child in inner else child for child in gate.inputs))
+    place = vertex - len(structure.units)
+    later = (g._replace(inputs=tuple(v + (v >= vertex) for v in g.inputs)) for g in structure.gates[place + 1 :])
+    regrouped = (*structure.gates[:place], Gate(len(inner), inner), Gate(len(outer), outer, gate.name), *later)
+    standby = tuple(one._replace(vertex=one.vertex + (one.vertex >= vertex)) for one in structure.standby)
+    return replace(structure, gates=regrouped, standby=standby)
 
 
 def _with_groups(structure: Structure, groups: Sequence[Group]) -> Structure:

@@ -174,7 +174,7 @@ def test_open_psa_groups_by_inclusion_and_exclusion(tmp_path, model, factors, si
         ('system = "p = parallel(a, b)"\n[standby.p]\ndormant = 0.1', r"standby\.p. is no standby"),
         ('system = "p = standby(a, b)"\n[standby.p]\ndormant = 2', "dormant is 2"),
         (
-            'system = "series(a*2, b*2, c*2)"'
+            'system = "parallel(a*2, b*2, c*2)"'
             + "".join(f'\n[shared.{p}x]\nparts = ["{p}"]\ncorrelation = 0.1' for p in "abc"),
             "the limit is 2",
         ),
