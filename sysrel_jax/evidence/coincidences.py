@@ -1,6 +1,7 @@
 """Redundant parts whose failures fall at the same age more often than rounding explains."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from sysrel_jax.structure.graph import Structure
 
 #: So many shared ages must have less than this chance among independent parts, over all the pairs that are compared.
 UNLIKELY = 0.002
+#: A part is left out if this share of its ages of failure each hold more units than one system has.
+_CROWDED = 0.25
 #: Each age's neighbourhood holds this many failures on either side.
 _NEIGHBOURS = 3
 #: A step of rounding is sought down to this fraction of the least gap. A multiple of it is whole to within the second.
@@ -26,29 +29,43 @@ class Coincidence(NamedTuple):
 
 
 def coincidences(structure: Structure, records: Records) -> Iterator[Coincidence]:
-    """The pairs of redundant parts, in no shared group, whose own exact failures coincide too often."""
+    """The pairs of redundant parts, in no shared group, whose own exact failures coincide too often.
+
+    Like units are a pair with themselves. A part of which more units failed at some age than one system holds was
+    probably only looked at from time to time, so unless that is rare it is left out.
+    """
     from scipy.special import gammainc
 
+    if all(gate.is_series for gate in structure.gates):
+        return
     exact = records.failed & ~records.interval & (records.count > 0)
-    part = np.array(structure.same_as)[records.item]
-    tested = [j for j in np.unique(part[exact]) if j < len(structure.components)]
-    pairs = _redundant_pairs(structure, set(tested)) if len(tested) > 1 else []
-    ages = {j: np.unique(records.time[exact & (part == j)]) for j in set(itertools.chain(*pairs))}
+    part, copies = np.array(structure.same_as)[records.item], np.bincount(structure.units)
+    ages, repeats = {}, {}
+    for j in (j for j in np.unique(part[exact]).tolist() if j < len(copies)):
+        distinct, place = np.unique(records.time[exact & (part == j)], return_inverse=True)
+        failures = np.bincount(place, records.count[exact & (part == j)])
+        if np.mean(failures > copies[j]) < _CROWDED:
+            ages[j], repeats[j] = distinct, int(np.sum(failures > 1))
+    pairs = _redundant_pairs(structure, set(ages))
     for first, second in pairs:
-        shared = len(np.intersect1d(ages[first], ages[second], assume_unique=True))
-        if shared > 1 and gammainc(shared, _by_chance(ages[first], ages[second])) * len(pairs) < UNLIKELY:
+        shared = len(np.intersect1d(ages[first], ages[second])) if first != second else repeats[first]
+        if shared < 2 or (first == second and shared > len(ages[first]) / 2):
+            continue
+        if gammainc(shared, _by_chance(ages[first], ages[second])) * len(pairs) < UNLIKELY:
             yield Coincidence(first, second, shared)
 
 
 def _redundant_pairs(structure: Structure, tested: set[int]) -> list[tuple[int, int]]:
-    """The pairs of tested components that lie under different inputs of a gate that is not series."""
-    pairs = set()
+    """The pairs of tested components that have units under different inputs of a gate that is not series."""
+    pairs, shared = set(), {structure.units[vertex] for vertex in structure.shared if vertex < len(structure.units)}
     for gate in (gate for gate in structure.gates if not gate.is_series):
-        sides = {frozenset(tested.intersection(structure.members(child))) for child in gate.inputs}
-        for one, other in itertools.combinations(sides, 2):
-            pairs |= {(min(pair), max(pair)) for pair in itertools.product(one, other) if pair[0] != pair[1]}
+        sides = Counter(frozenset(tested.intersection(structure.members(child))) for child in gate.inputs)
+        for one, other in itertools.combinations_with_replacement(sides, 2):
+            if one != other or sides[one] > 1:
+                pairs |= {(min(pair), max(pair)) for pair in itertools.product(one, other)}
     grouped = [{structure.units[unit] for unit in group.units} for group in structure.groups]
-    return sorted(pair for pair in pairs if not any(members.issuperset(pair) for members in grouped))
+    alone = {(j, j) for j in shared}  # one unit under several inputs is no pair
+    return sorted(pair for pair in pairs - alone if not any(members.issuperset(pair) for members in grouped))
 
 
 def _by_chance(first: np.ndarray, second: np.ndarray) -> float:

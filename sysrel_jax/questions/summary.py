@@ -114,7 +114,9 @@ def _coincidences(job: Job) -> list[str]:
     """A warning for redundant parts that fail at the same moment."""
     names = job.structure.components
     found = [] if job.table.exposure else list(coincidences(job.structure, job.table.records))
-    pairs = listing(f"{names[first]} and {names[second]} at {ages:,} ages" for first, second, ages in found)
+    pairs = listing(
+        f"{f'units of {names[a]}' if a == b else f'{names[a]} and {names[b]}'} at {ages:,} ages" for a, b, ages in found
+    )
     return [
         f"Redundant parts failed at the same moment: {pairs}. That points to a common cause, which makes the system "
         "far less reliable than shown. Allow for it with --common-cause 0.1, or under [shared] in a model file."

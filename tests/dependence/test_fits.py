@@ -193,3 +193,13 @@ def test_the_reports_diagram_shows_groups_and_spares(pump_tests, tmp_path):
     assert page.count('class="shared"') == 2
     assert "cold standby" in page
     assert "<b>" not in page.replace("&lt;b&gt;", "").partition("<svg")[2].partition("</svg>")[0]
+
+
+def test_like_units_that_fail_together_are_found_but_inspections_are_not():
+    def found(system, **table):
+        return list(coincidences(*sr.records(table, system)[:2]))
+
+    ages = [137.2, 301.8, 366.3, 455.1, 612.9, 731.4, 770.6]
+    assert found(PAIR, item=["pump"] * 7, time=ages, count=[2, 1, 1, 2, 2, 1, 1]) == [(0, 0, 3)]
+    assert not found("series(pump*2)", item=["pump"] * 7, time=ages, count=[2, 1, 1, 2, 2, 1, 1])
+    assert not found("parallel(a, b)", item=list("aaabbb"), time=[168, 500, 1000] * 2, count=[1, 2, 4, 2, 1, 3])
