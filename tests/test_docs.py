@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -23,7 +24,8 @@ def examples(page):
             yield pytest.param(language, code, shown * (language == "sh"), id=f"{page.stem}-{i}")
 
 
-BLOCKS = [block for page in PAGES for block in examples(page)]
+COMPARISON = ROOT / "docs/comparison.md"
+BLOCKS = [block for page in PAGES if page != COMPARISON for block in examples(page)]
 
 
 @pytest.mark.xdist_group("manual")
@@ -47,6 +49,24 @@ def test_example(language, code, shown, tmp_path, monkeypatch):
 
 def test_the_answers_of_the_readme_and_the_worked_example_are_checked():
     assert {block.id.partition("-")[0] for block in BLOCKS if block.values[2]} >= {"README", "example", "groups"}
+
+
+@pytest.mark.slow
+def test_the_comparison_study_gives_its_table_and_figure(tmp_path, monkeypatch, capsys):
+    """A replicate that needs a sampler may differ between processors, so a score may move by part of its error."""
+    (block,), cells = examples(COMPARISON), r"([0-9.]+) \(([0-9.]+)\)"
+    assert len(block.values[1].splitlines()) <= 25
+    monkeypatch.chdir(tmp_path)
+    exec(block.values[1], {})
+    printed, shown = re.findall(cells, capsys.readouterr().out), re.findall(cells, COMPARISON.read_text())
+    assert len(shown) == 16 and (tmp_path / "comparison.png").is_file()
+    for (found, _), (value, error) in zip(printed, shown, strict=True):
+        assert float(found) == pytest.approx(float(value), abs=float(error) / 4)
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    made = runpy.run_path(str(ROOT / "docs/make_api.py"))["page"]()
+    assert made == (ROOT / "docs/api.md").read_text(encoding="utf-8"), "Run python docs/make_api.py"
 
 
 def test_links():

@@ -55,6 +55,7 @@ class Density(NamedTuple):
         return xp.where(invalid, np.nan, rows)
 
     def log_likelihood(self, parameters: Parameters | Named) -> Array:
+        """The log likelihood of all the records, for each set of parameters."""
         return self.log_likelihood_by_row(parameters).sum(axis=-1)
 
     def log_prior(self, parameters: Parameters | Named) -> Array:
@@ -65,6 +66,7 @@ class Density(NamedTuple):
         return log_prior(self.model, seen, beliefs, _conformed(self.model, parameters)).sum(axis=-1)
 
     def log_posterior(self, parameters: Parameters | Named) -> Array:
+        """The log likelihood plus the log prior."""
         return self.log_likelihood(parameters) + self.log_prior(parameters)
 
     def reliability(self, parameters: Parameters | Named, at: ArrayLike) -> Array:

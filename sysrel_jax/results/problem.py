@@ -74,10 +74,12 @@ class Problem:
 
     @property
     def method(self) -> str:
+        """The method that a fit would choose."""
         return self._method.name
 
     @property
     def at(self) -> np.ndarray:
+        """The ages at which the curves are given."""
         return self._at.copy()
 
     @property

@@ -170,7 +170,7 @@ class Study:
         where: Mapping[str, Any] | None = None,
         quantity: str = "reliability",
     ) -> Figure:
-        """A node's scores against the key ``x``, with two Monte Carlo errors each way. By default that is the time.
+        """A node's scores against the key ``x``, with two Monte Carlo errors each way. The default is the time.
 
         Each value of the keys in ``panels`` gets its own panels, and the other keys make the lines. ``metrics``,
         ``where`` and ``quantity`` are as in :meth:`table`.
