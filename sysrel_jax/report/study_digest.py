@@ -11,12 +11,16 @@ from sysrel_jax.studies.summary_types import ScenarioSummary, measured
 
 #: Up to this many scenarios get a row each. With more, each value of each key does, up to the second number for a key.
 MOST_SCENARIOS, MOST_VALUES = 24, 8
+MOST_METRICS = 4
 #: For each metric, the function that picks its worst value.
 WORST: dict[str, Callable[..., tuple[float, float | None]]] = {"rmse": max, "coverage": min}
 
 
 def worst(scenario: ScenarioSummary, metric: str) -> tuple[float, float | None] | None:
-    """The system's worst score over the times, and its Monte Carlo error; None if it has no such score."""
+    """The system's worst score over the times, or a user's single number, with its Monte Carlo error; or None."""
+    if metric not in WORST:
+        own = scenario.get("scores", {}).get(metric)
+        return (own["mean"], own["se"]) if own and isinstance(own["mean"], float) else None
     values, errors = measured(scenario["nodes"].get("system", {}), metric)
     pairs = [pair for pair in zip(values or (), errors or (), strict=True) if pair[0] is not None]
     return WORST[metric](pairs, key=lambda pair: pair[0]) if pairs else None
@@ -26,8 +30,10 @@ def digest(scenarios: Sequence[ScenarioSummary]) -> Iterator[RenderableType]:
     """A table by scenario, or by each key's values."""
     settings = [scenario.get("settings", {}) for scenario in scenarios]
     keys, total = telling_keys(settings), sum(scenario["replicates"] for scenario in scenarios)
-    metrics = [metric for metric in WORST if any(worst(scenario, metric) for scenario in scenarios)]
-    title = f"{len(scenarios):,} scenarios, {total:,} replicates. The system's scores at its worst time"
+    named = dict.fromkeys([*WORST, *(name for scenario in scenarios for name in scenario.get("scores", {}))])
+    metrics = [metric for metric in named if any(worst(scenario, metric) for scenario in scenarios)][:MOST_METRICS]
+    title = f"{len(scenarios):,} scenarios, {total:,} replicates. "
+    title += "The system's scores at its worst time" if WORST.keys() & metrics else "Mean scores"
     if len(scenarios) <= MOST_SCENARIOS:
         rows = [
             [settings_text({key: own.get(key) for key in keys}) or scenario["name"]]

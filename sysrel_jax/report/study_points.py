@@ -73,7 +73,7 @@ def grouped(points: Sequence[Point], keys: Sequence[str]) -> dict[tuple[str, ...
 def select(
     scenarios: Sequence[ScenarioSummary], node: str, quantity: str, metrics: Names, where: Mapping[str, Any] | None
 ) -> Selection:
-    """The points of one node's reliability, parameter or life, as far as ``where`` allows them."""
+    """The points of one node's reliability, parameter or life, as far as ``where`` allows."""
     nodes = dict.fromkeys(name for scenario in scenarios for name in scenario["nodes"])
     if nodes and node not in nodes:
         raise InputError(f"No scenario scores {quote(node)}. {suggest(node, nodes)}")
@@ -90,11 +90,10 @@ def select(
 
     keys = list(dict.fromkeys(key for point in points for key in point.settings))
     keys.sort(key=lambda key: key == TIME)
-    points = matching([point for point in points if point.scores.keys() & wanted], keys, where or {})
+    points = [point for point in points if point.scores.keys() & wanted or point.scenario["unfitted"]]
+    points = matching(points, keys, where or {})
     telling = sorted(telling_keys([point.settings for point in points]), key=lambda key: key == TIME)
-    if len(grouped(points, telling)) < len(points):  # a scenario or a time is listed twice
-        points = [point._replace(settings=point.settings | {"row": i}) for i, point in enumerate(points)]
-        keys, telling = [*keys, "row"], [*telling, "row"]
+    points = [own[0] for own in grouped(points, telling).values()]  # a scenario or a time may be listed twice
     return Selection(subject, wanted, points, keys, telling)
 
 
