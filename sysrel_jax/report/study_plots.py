@@ -17,7 +17,7 @@ from sysrel_jax.studies.labels import ESTIMATOR_KEYS, short_key, shown
 TITLES = {"mae": "mean absolute error", "rmse": "root mean squared error", "lower_coverage": "lower limit's coverage"}
 MARKERS, DASHES = "os^vD", ("-", "--", ":", "-.")
 #: With more lines than this there is no legend, and with more panels no figure.
-MOST_LINES, MOST_PANELS = 40, 72
+MOST_LINES, MOST_PANELS = 40, 60
 #: The characters in one line of a panel's title, of a legend's entry, and of a tick's label.
 TITLE_WIDTH, ENTRY_WIDTH, TICK_WIDTH = 36, 70, 16
 #: Positive values on the axis get a log scale if there are three or more, and the largest is this many times the least.
