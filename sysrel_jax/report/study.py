@@ -45,7 +45,8 @@ def _every_score(scenarios: list[ScenarioSummary], grid: GridSummary | None) -> 
         yield from (*_quantities(scenario), *_own_scores(scenario))
     for gap in grid["differences"] if grid else []:
         a, b = scenarios[gap["a"]], scenarios[gap["b"]]
-        title = f"{_estimator(a)} minus {_estimator(b)}{_settings(a)}: {gap['replicates']:,} data sets that both fitted"
+        shared = _settings(a) if a["name"] == b["name"] else _settings(a, "name")
+        title = f"{_estimator(a)} minus {_estimator(b)}{shared}: {gap['replicates']:,} data sets that both fitted"
         yield from (*_curves(title, gap, ("mae", "mse", "coverage", "width")), *_own_scores(gap))
 
 
@@ -62,9 +63,9 @@ def _estimator(scenario: ScenarioSummary) -> str:
     return scenario.get("settings", {}).get("estimator", scenario["method"])
 
 
-def _settings(scenario: ScenarioSummary) -> str:
+def _settings(scenario: ScenarioSummary, *left_out: str) -> str:
     settings = scenario.get("settings", {})
-    text = settings_text({key: value for key, value in settings.items() if key not in ESTIMATOR_KEYS})
+    text = settings_text({key: value for key, value in settings.items() if key not in (*ESTIMATOR_KEYS, *left_out)})
     return f", {text}" if text else ""
 
 

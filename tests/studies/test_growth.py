@@ -6,6 +6,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import polars as pl
 import pytest
 
 import sysrel_jax as sr
@@ -185,6 +186,14 @@ def test_an_earlier_folder_is_loaded_and_grows_beside_its_files(form, tmp_path):
         grown = sr.study(source / "study.toml", out=old, replicates=3).to_dict()
         assert grown["resumed"] == 0 and "smaller study of format 2" in grown["warnings"][0]
         assert before.items() <= files(old).items() and sr.load(old).to_dict()["scenarios"][0]["replicates"] == 3
+
+
+def test_a_stored_folder_of_format_3_is_loaded_and_resumed(tmp_path):
+    source, folder = FIXTURES / "format3", tmp_path / "study"
+    shutil.copytree(source / "study", folder)
+    stored = pl.read_csv(folder / "replicates.csv")
+    assert_close(sr.load(folder).to_frame("replicates").select(stored.columns).rows(), stored.rows())
+    assert sr.study(source / "study.toml", out=folder).to_dict()["resumed"] == 4
 
 
 def test_a_folder_without_a_study(tmp_path):
