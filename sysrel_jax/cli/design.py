@@ -11,7 +11,7 @@ from sysrel_jax.io.models import ModelFile
 from sysrel_jax.io.settings import Positive, Settings, Times
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.questions.dependent_structure import describe_dependence, range_notes, solve_dependent
-from sysrel_jax.questions.design import Design, Event, Stated
+from sysrel_jax.questions.design import Design, Event, StatedChance
 from sysrel_jax.questions.structure import known_curve, known_tails
 from sysrel_jax.structure.graph import Structure
 
@@ -34,14 +34,14 @@ class DesignOptions(Settings):
 
 def read_design(model: ModelFile, structure: Structure, given: Tails, rest: Tails) -> Design:
     """Each part has the reliability ``given`` for it, or else what the files say, or else that of the ``rest``."""
-    curves: dict[str, Distribution] = {name: Stated(*tails) for name, tails in rest.items()}
+    curves: dict[str, Distribution] = {name: StatedChance(*tails) for name, tails in rest.items()}
     if (tree := model.tree) is not None:
         tails_at = lru_cache(_KEPT_TIMES)(lambda time: tree.tails(time, given)[0])
         curves |= {name: Event(name, tails_at) for name in tree.stated}
     for name, part in model.parts.items():
         if part.is_known and name not in given:
-            curves[name] = known_curve(name, part) if part.known else Stated(*known_tails(name, part, None))
-    return Design(structure, curves | {name: Stated(*tails) for name, tails in given.items()})
+            curves[name] = known_curve(name, part) if part.known else StatedChance(*known_tails(name, part, None))
+    return Design(structure, curves | {name: StatedChance(*tails) for name, tails in given.items()})
 
 
 def solve_design(design: Design, cut_sets: int, mission_time: float | None, notes: Sequence[str]) -> dict[str, Any]:

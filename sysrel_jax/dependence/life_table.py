@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.dependence.shared import cumulative_hazard
-from sysrel_jax.dependence.standby import Curve, Life, last_log_age
+from sysrel_jax.dependence.standby import Curve, LifeState, last_log_age
 from sysrel_jax.lifetimes.family import LOG_ZERO
 from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.elementary import from_hazard, log, ratio
@@ -41,7 +41,7 @@ class LifeTable(NamedTuple):
         start, step, at_zero, draw = (values.reshape(shape) for values in (*self[:3], np.arange(draws)))
         pieces = self.cubics.shape[1] // draws
 
-        def life(x: Values) -> Life:
+        def life(x: Values) -> LifeState:
             place = (xp.maximum(x, -2 * FARTHEST_LOG) - start) / step
             within = xp.clip(place, 0.0, pieces)
             piece = xp.minimum(within.astype(int), pieces - 1)
@@ -49,7 +49,7 @@ class LifeTable(NamedTuple):
             slope = c1 + s * (2 * c2 + 3 * s * c3)
             hazard = xp.exp(xp.clip(c0 + s * (c1 + s * (c2 + s * c3)) + slope * (place - within), *_LOG_HAZARDS))
             up, down = from_hazard(at_zero + hazard)
-            return Life(up, down, slope / step * hazard * up)
+            return LifeState(up, down, slope / step * hazard * up)
 
         return life
 

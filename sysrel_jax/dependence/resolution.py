@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Resolution(NamedTuple):
+class Fineness(NamedTuple):
     """Settings of the quadrature rules.
 
     Attributes
@@ -24,6 +24,6 @@ class Resolution(NamedTuple):
 
 
 #: For thousands of posterior draws.
-FOR_DRAWS = Resolution(20, 64, 1e-9, 1.4, 0.9)
+FOR_DRAWS = Fineness(20, 64, 1e-9, 1.4, 0.9)
 #: For one set of known curves.
-FOR_ONE = Resolution(96, 2048, 1e-40, 0.9, 0.99)
+FOR_ONE = Fineness(96, 2048, 1e-40, 0.9, 0.99)

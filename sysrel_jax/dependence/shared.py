@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from sysrel_jax.dependence.resolution import Resolution
+from sysrel_jax.dependence.resolution import Fineness
 from sysrel_jax.numerics.arrays import Values, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import from_hazard, log, log1p, ratio
 from sysrel_jax.structure.reliability import LEAST_CHANCE, State
@@ -49,7 +49,7 @@ def split_off_shock(members: Sequence[State], beta_factor: Values) -> tuple[Stat
     return state(shock, shock_rate), [state(hazard, rate - shock_rate) for hazard, rate in zip(own, rates, strict=True)]
 
 
-def environment_rule(correlations: Sequence[Values], sizes: Sequence[int], resolution: Resolution) -> list[np.ndarray]:
+def environment_rule(correlations: Sequence[Values], sizes: Sequence[int], resolution: Fineness) -> list[np.ndarray]:
     """The trapezoid rule for the mean over some groups' standard normals: a column of each, and the weights.
 
     The chance that n members all fail is a bump whose width is 1 / sqrt(1 + n r / (1 - r)) for the correlation r. A

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.dependence.life_table import LifeTable, tabulate
-from sysrel_jax.dependence.resolution import FOR_DRAWS, Resolution
-from sysrel_jax.dependence.standby import Curve, Life, side_by_side, with_pool, with_spare
+from sysrel_jax.dependence.resolution import FOR_DRAWS, Fineness
+from sysrel_jax.dependence.standby import Curve, LifeState, side_by_side, with_pool, with_spare
 from sysrel_jax.lifetimes.family import LOG_ZERO
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.graph import Structure
@@ -33,7 +33,7 @@ class StandbyBlocks:
     structure: Structure
     part: Callable[[int, Values], State]
     ageless: Sequence[bool]
-    resolution: Resolution = FOR_DRAWS
+    resolution: Fineness = FOR_DRAWS
     tables: dict[Any, LifeTable] = field(default_factory=dict)
 
     @property
@@ -56,7 +56,9 @@ class StandbyBlocks:
             xp, inputs = namespace(life), self._inputs(vertex)
             at_zero = reduce(side_by_side, (self._running(v, lambda j, _: now(j), flags, x, hot=True) for v in inputs))
             pairs = zip(at_zero, life, strict=True)
-            life = Life(*(None if later is None else xp.where(x <= LOG_ZERO, early, later) for early, later in pairs))
+            life = LifeState(
+                *(None if later is None else xp.where(x <= LOG_ZERO, early, later) for early, later in pairs)
+            )
         return State(life.up, life.down, life.blamed)
 
     def tabulated(self, vertex: int) -> Curve:
@@ -82,26 +84,26 @@ class StandbyBlocks:
         flags: Sequence[Values] | None,
         x: Values,
         hot: bool = False,
-    ) -> Life:
+    ) -> LifeState:
         """The life of a unit or a block inside a standby block. If it is ``hot``, none of its own spares wait."""
 
-        def leaf(vertex: int) -> Life:
+        def leaf(vertex: int) -> LifeState:
             if vertex >= len(self.structure.units):
                 return self._life(vertex, x, flags)
             state = part(self.structure.units[vertex], x)
-            return Life(*state, None if flags is None else state.change * flags[vertex])
+            return LifeState(*state, None if flags is None else state.change * flags[vertex])
 
         diagram, leaves, nodes = cut_out(self.structure, (top,), frozenset(() if hot else self.dormant))
         lives = list(map(leaf, leaves))
         if len(lives) == 1:
             return lives[0]
-        xp, fields = namespace(lives), len(Life._fields) - (flags is None)
+        xp, fields = namespace(lives), len(LifeState._fields) - (flags is None)
         shape = np.broadcast_shapes(*(np.shape(values) for life in lives for values in life[:fields]))
         up, down, *densities = ([xp.broadcast_to(life[i], shape) for life in lives] for i in range(fields))
         states = [evaluate(diagram, up, down, density, nodes) for density in densities]
-        return Life(states[0].up[0], states[0].down[0], *(state.change[0] for state in states))
+        return LifeState(states[0].up[0], states[0].down[0], *(state.change[0] for state in states))
 
-    def _life(self, vertex: int, x: Values, flags: Sequence[Values] | None) -> Life:
+    def _life(self, vertex: int, x: Values, flags: Sequence[Values] | None) -> LifeState:
         """A block's life at some log ages."""
         plain, dormant, points = self._curves(vertex, None), self.dormant[vertex], self.resolution.convolution
         inputs = self._inputs(vertex)
@@ -119,10 +121,10 @@ class StandbyBlocks:
         assert life is not None
         return life
 
-    def _of_like_units(self, vertex: int, unit: Curve, x: Values) -> Life:
+    def _of_like_units(self, vertex: int, unit: Curve, x: Values) -> LifeState:
         """Like cold units add their lives in any order, so n of them need only about log n tables."""
 
-        def in_turn(count: int, x: Values) -> Life:
+        def in_turn(count: int, x: Values) -> LifeState:
             if count == 1:
                 return unit(x)
             return with_spare(kept(count // 2), kept(count - count // 2), 0.0, x, self.resolution.convolution)

@@ -20,7 +20,7 @@ _LAST_SHARE = 1e-12
 _LEAST_LOG_REACH = -100.0
 
 
-class Life(NamedTuple):
+class LifeState(NamedTuple):
     """Reliability, unreliability, the density of log life, and the part of that density that some suspects cause."""
 
     up: Values
@@ -30,7 +30,7 @@ class Life(NamedTuple):
 
 
 #: A life as a function of log ages, which may have further leading axes.
-Curve = Callable[[Values], Life]
+Curve = Callable[[Values], LifeState]
 
 
 def last_log_age(unit: Curve, steps: int = 20) -> Values:
@@ -39,7 +39,9 @@ def last_log_age(unit: Curve, steps: int = 20) -> Values:
     return constant(log_age_at(lambda x: -constant(unit(x).up), -lasting - _LAST_SHARE, steps))
 
 
-def with_spare(first: Curve, spare: Curve, dormant: float, x: Values, points: int, now: Life | None = None) -> Life:
+def with_spare(
+    first: Curve, spare: Curve, dormant: float, x: Values, points: int, now: LifeState | None = None
+) -> LifeState:
     """The life at the log ages ``x`` of one unit, and of a spare that ages at the rate ``dormant`` while it waits.
 
     With X and Y their own lives and b = 1 - dormant, the pair has failed by t if X <= t and Y <= t - b X. That region
@@ -97,20 +99,20 @@ def with_spare(first: Curve, spare: Curve, dormant: float, x: Values, points: in
     blamed = None
     if spare_now.blamed is not None:
         blamed = density("blamed", ratio(sums["spare blamed"], sums["spare density"]))
-    return Life(up / (up + down), down / (up + down), density("density", 1.0), blamed)
+    return LifeState(up / (up + down), down / (up + down), density("density", 1.0), blamed)
 
 
-def side_by_side(first: Life, second: Life) -> Life:
+def side_by_side(first: LifeState, second: LifeState) -> LifeState:
     """The life of two units that both run from the start."""
 
     def density(name: str) -> Values:
         own, other = getattr(first, name), getattr(second, name)
         return None if own is None else own * second.down + other * first.down
 
-    return Life(first.up + first.down * second.up, first.down * second.down, density("density"), density("blamed"))
+    return LifeState(first.up + first.down * second.up, first.down * second.down, density("density"), density("blamed"))
 
 
-def with_pool(sums: Sequence[Life], running: int) -> Life:
+def with_pool(sums: Sequence[LifeState], running: int) -> LifeState:
     """The life of like ``running`` units with a pool of spares, given those of one position with 0, 1, ... spares.
 
     The block works while the positions' counts of failures add up to no more than the spares.
@@ -120,7 +122,7 @@ def with_pool(sums: Sequence[Life], running: int) -> Life:
     one = _Counts(xp.concatenate([up[:1], drop(up[1:], down[1:], up[:-1], down[:-1])]), down)
     others = _times(one, running - 1)
     whole = _plus(one, others)
-    return Life(whole.exactly.sum(axis=0), whole.more[-1], running * (density * others.exactly[::-1]).sum(axis=0))
+    return LifeState(whole.exactly.sum(axis=0), whole.more[-1], running * (density * others.exactly[::-1]).sum(axis=0))
 
 
 class _Counts(NamedTuple):

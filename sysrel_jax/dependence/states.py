@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.dependence.resolution import FOR_DRAWS, Resolution
+from sysrel_jax.dependence.resolution import FOR_DRAWS, Fineness
 from sysrel_jax.dependence.shared import environment_rule, in_environment, normal_score, split_off_shock
 from sysrel_jax.dependence.spares import StandbyBlocks
 from sysrel_jax.dependence.standby import Curve
@@ -58,7 +58,7 @@ class DependentSystem:
     tabulated: Mapping[int, Curve] = field(default_factory=dict)
 
     @property
-    def resolution(self) -> Resolution:
+    def resolution(self) -> Fineness:
         return self.spares.resolution if self.spares else FOR_DRAWS
 
     def for_search(self, node: int) -> "DependentSystem":

@@ -87,9 +87,9 @@ def _steps(ages: np.ndarray, near: np.ndarray) -> np.ndarray:
     fraction of the least gap.
     """
     gaps = np.diff(ages)
-    nearby = gaps[
-        np.clip(np.searchsorted(ages, near)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS), 0, len(gaps) - 1)
-    ]
+    count = min(2 * _NEIGHBOURS, len(gaps))
+    starts = np.clip(np.searchsorted(ages, near) - _NEIGHBOURS, 0, len(gaps) - count)
+    nearby = gaps[starts[:, None] + np.arange(count)]
     least = nearby.min(axis=1)
     steps = least / _FINEST
     for divisor in range(_FINEST, 0, -1):

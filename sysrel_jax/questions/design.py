@@ -24,7 +24,7 @@ _AGES = 256
 
 
 @dataclass(frozen=True)
-class Stated(Fixed):
+class StatedChance(Fixed):
     """A part that does not age, with its unreliability stated apart, so that a small one keeps its digits."""
 
     unreliability: float
