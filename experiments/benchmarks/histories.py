@@ -1,4 +1,4 @@
-"""Reading a large log, and forecasting the spares of a large fleet. Times are CPU seconds."""
+"""Reading a large log, and forecasting for large fleets. Times are CPU seconds."""
 
 import tempfile
 import time
@@ -59,4 +59,19 @@ def spares() -> list[Row]:
     return [Row("Spares for 10,000 machines of 20 parts", ours, peer, ratio, "12x, 1.5 GB")]
 
 
-BENCHMARKS = [million_row_log, spares]
+def long_forecast() -> list[Row]:
+    """First failures of 2,000 units of mixed ages. The memory is the whole process's."""
+    import sysrel_jax as sr
+
+    rng = np.random.default_rng(0)
+    lives, ages = 20_000 * rng.weibull(1.5, (120, 2000)), rng.choice(np.linspace(300, 1200, 10), 2000)
+    cause = np.where(lives.min(axis=0) < ages, np.char.add("part", lives.argmin(axis=0).astype(str)), "")
+    system = sr.series(*(f"part{j}" for j in range(120)))
+    fit = sr.fit({"time": np.minimum(lives.min(axis=0), ages), "cause": cause}, system, method="weibull")
+    seconds = cpu_seconds(lambda: fit.forecast(500, periods=240), 1)
+    return [
+        Row("Forecast for 120 parts over 240 periods", f"{seconds:.0f} s, {peak_gigabytes():.2f} GB", "", "", "1.5 GB")
+    ]
+
+
+BENCHMARKS = [million_row_log, spares, long_forecast]

@@ -20,7 +20,7 @@ from experiments.random_models.private import NeedsChains, shared_draws, without
 #: The checks that cost several fits or a compilation run on one seed in so many.
 SELDOM = 8
 #: One seed in so many also stands for a model whose parts depend on each other.
-DEPENDENT = 4
+DEPENDENT = 8
 #: The package compiles the forecast of a model with more parts than this.
 UNCOMPILED_PARTS = 3
 

@@ -203,3 +203,13 @@ def test_like_units_that_fail_together_are_found_but_inspections_are_not():
     assert found(PAIR, item=["pump"] * 7, time=ages, count=[2, 1, 1, 2, 2, 1, 1]) == [(0, 0, 3)]
     assert not found("series(pump*2)", item=["pump"] * 7, time=ages, count=[2, 1, 1, 2, 2, 1, 1])
     assert not found("parallel(a, b)", item=list("aaabbb"), time=[168, 500, 1000] * 2, count=[1, 2, 4, 2, 1, 3])
+
+
+def test_a_group_without_the_system_tests_of_the_others_has_its_own_break_even(pump_tests):
+    table = {
+        key: [*column] * 2 + [last]
+        for (key, column), last in zip(pump_tests.items(), ("system", 300, False), strict=True)
+    }
+    groups = sr.fit_groups(table | {"lot": ["A"] * 400 + ["B"] * 401}, PAIR, by="lot")
+    alone = sr.fit(pump_tests, PAIR).require(0.96, 300)["break_even_beta"]
+    assert groups["A"].require(0.96, 300)["break_even_beta"] == pytest.approx(alone, rel=0.05)

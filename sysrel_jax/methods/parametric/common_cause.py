@@ -47,7 +47,8 @@ class UnderCommonCause:
         self.model = replace(estimate.model, structure=self.structure)
         self.refits = REFITS_OF_CHAINS if posterior.method.runs_chains else REFITS
         blocks = {unit for units in open_blocks(posterior.structure) for unit in units}
-        under = {item: self.structure.units_under(self.structure.vertices[item]) for item in estimate.plan.items}
+        tested = posterior.job.table.items  # the plan's may be those of other groups too
+        under = {item: self.structure.units_under(self.structure.vertices[item]) for item in tested}
         self.items = [item for item, units in under.items() if len(blocks.intersection(units)) > 1]
         if self.items:
             rows = take(estimate.records, np.isin(estimate.records.item, self.items))
