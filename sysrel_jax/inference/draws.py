@@ -31,11 +31,15 @@ class Interval(NamedTuple):
 
 
 class Target(NamedTuple):
-    """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin."""
+    """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin.
+
+    With ``like_modes``, any modes are expected to have much the same form, so that chains can jump between them.
+    """
 
     log_density: Callable[[Values], Values]
     size: int
     may_have_several_modes: bool
+    like_modes: bool = False
 
 
 class Length(NamedTuple):

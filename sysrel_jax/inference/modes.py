@@ -22,6 +22,8 @@ MOST_STEPS, LEAST_RADIUS = 100, 1e-9
 STENCIL_SIZE = 16
 #: A density that may have several modes is searched from this many starts.
 STARTS = 8
+#: No direction is taken to be flatter than this, unless the caller says so.
+LEAST_CURVATURE = 0.1
 
 
 class Mode(NamedTuple):
@@ -39,6 +41,12 @@ class Mode(NamedTuple):
     def log_mass(self) -> Values:
         xp = namespace(self)
         return xp.log(xp.linalg.norm(self.axes, axis=-2)).sum(axis=-1) - self.potential
+
+    @property
+    def symmetric_root(self) -> Values:
+        """The axes, turned so that one z means much the same departure from any mode."""
+        xp = namespace(self)
+        return self.axes @ xp.swapaxes(self.axes / xp.linalg.norm(self.axes, axis=-2, keepdims=True), -1, -2)
 
 
 def by_stencil(potential: Callable[[Any], Any], size: int, step: float = 1e-3) -> Expansion:
@@ -80,7 +88,7 @@ class _Search(NamedTuple):
     move: Any
 
 
-def descend(expand: Expansion, start: Any, least_curvature: float = 0.1, tolerance: float = 1e-2) -> Mode:
+def descend(expand: Expansion, start: Any, least_curvature: float = LEAST_CURVATURE, tolerance: float = 1e-2) -> Mode:
     """Newton's method in a trust region. No direction is taken to be flatter than ``least_curvature``."""
     xp, size = namespace(start), len(start)
 
@@ -113,6 +121,11 @@ def one_by_one(function: Callable[..., Any], *inputs: Any) -> Any:
 def dispersed_starts(size: int, several: bool) -> np.ndarray:
     """The origin, and if several modes are possible, points around it. Large problems can afford only a few."""
     count = 1 if not several else STARTS if size <= 2 * STENCIL_SIZE else STARTS // 4
+    return around_origin(size, count)
+
+
+def around_origin(size: int, count: int) -> np.ndarray:
+    """The origin, and fixed points around it that make up the count."""
     return np.vstack([np.zeros(size), np.random.default_rng(size).uniform(-1, 1, (count - 1, size))])
 
 
@@ -138,11 +151,15 @@ def ranked(modes: Mode) -> tuple[Mode, Values]:
 
 
 def share_among_chains(modes: Mode, shares: Values, chains: int) -> Mode:
-    """One mode for each chain, in proportion to their masses.
+    """The :func:`modes_for_chains` themselves."""
+    return jax.tree.map(lambda leaf: leaf[modes_for_chains(shares, chains)], modes)
+
+
+def modes_for_chains(shares: Values, chains: int) -> Values:
+    """The place of one mode for each chain, in proportion to their masses.
 
     The last chain goes to a minor mode if those hold a twentieth of the mass, so that the disagreement shows.
     """
     marks = (np.arange(chains) + 0.5) / chains
     marks[-1] = 0.95 if chains > 1 else 0.5
-    chosen = jnp.searchsorted(jnp.cumsum(shares), marks)
-    return jax.tree.map(lambda leaf: leaf[chosen], modes)
+    return jnp.searchsorted(jnp.cumsum(shares), marks)

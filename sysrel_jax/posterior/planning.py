@@ -119,8 +119,7 @@ def _largest_factor(model: Model, factoring: Factoring) -> int:
 
 def _with_draws(model: Model, plan: SamplingPlan, purpose: Purpose, draws: int | None) -> SamplingPlan:
     even = slowest_sampler(model, plan) == QUADRATURE and (len(model.laws) == 1 or not purpose.limits)
-    slow_to_mix = plan.sampler == "nuts" and model.traits.flexible.sum() > 1
-    draws = draws or (purpose.even_draws if even else 2 * purpose.draws if slow_to_mix else purpose.draws)
+    draws = draws or (purpose.even_draws if even else purpose.draws)
     return plan._replace(draws=-(-draws // CHAINS) * CHAINS, warmup=int(np.clip(draws // 10, 150, 400)))
 
 

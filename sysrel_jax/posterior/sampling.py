@@ -138,7 +138,9 @@ def _sample_factor(
         values, log_jacobian = values_at(model, seen, beliefs, points)
         return log_posterior(values) + log_jacobian
 
-    target = Target(log_density if xp is np else jax.jit(log_density), model.size, len(model.laws) > 1)
+    several = len(model.laws) > 1
+    flexible = several and bool(model.traits.flexible.any())
+    target = Target(log_density if xp is np else jax.jit(log_density), model.size, several, flexible)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer)
     found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws)
     values = values_at(model, seen, beliefs, found.values)[0]

@@ -1,5 +1,6 @@
 """NumPyro's NUTS, started at the modes and whitened by their curvature."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,9 @@ from jax import Array, lax
 
 from sysrel_jax.inference.chains import EFFECTIVE, RHAT, Chain, rhat, rough_effective_draws, run_chain
 from sysrel_jax.inference.draws import Diagnostics, Draws, Length, Target
-from sysrel_jax.inference.modes import Mode, find_modes, one_by_one, share_among_chains
+from sysrel_jax.inference.jumps import Charts, run_jumping_chain
+from sysrel_jax.inference.modes import Mode, find_modes, modes_for_chains, one_by_one, share_among_chains
+from sysrel_jax.inference.survey import survey_modes
 from sysrel_jax.numerics.hashing import shifts
 
 #: Up to this many dimensions, the warm-up is long enough to learn a dense mass matrix.
@@ -20,6 +23,8 @@ LONGER = 3
 LARGEST_FORCE = 1e8
 #: Whitened, the posterior is about a standard normal, which these steps cross. A tree has at most 255 of them.
 SETTINGS = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
+#: Chains that jump are whitened by the mean curvature, which a short warm-up would not improve on.
+JUMPING = SETTINGS | {"adapt_mass_matrix": False}
 
 
 @jax.custom_vjp
@@ -37,19 +42,40 @@ _bounded_force.defvjp(
 )
 
 
-def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
-    """A run that fails its check is made once more, thinned, if it may. That needs no second compilation."""
+def _staying_chains(target: Target, length: Length) -> tuple[Callable[..., Chain], Any]:
+    """A chain that is whitened at one mode, as a function of its thinning, key and mode; and each chain's mode."""
     settings: dict[str, Any] = SETTINGS | {"dense_mass": target.size <= DENSE_SIZE}
-    draws, chains, warmup, may_run_longer = length
-    modes = share_among_chains(*find_modes(target), chains)
 
     def chain(thinning: Any, key: Array, mode: Mode) -> Chain:
         def potential(whitened: Array) -> Array:
             return -target.log_density(mode.place + mode.axes @ _bounded_force(whitened))
 
         start = 2 * shifts(key, (target.size,)) - 1
-        found = run_chain(key, potential, start, warmup, draws // chains, thinning, **settings)
+        found = run_chain(key, potential, start, length.warmup, length.draws // length.chains, thinning, **settings)
         return Chain(mode.place + found.draws @ mode.axes.T, found.diverged)
+
+    return chain, share_among_chains(*find_modes(target), length.chains)
+
+
+def _jumping_chains(target: Target, length: Length) -> tuple[Callable[..., Chain], Any]:
+    """A chain that jumps between modes, as a function of its thinning, key and first mode; and each one's first."""
+    modes, shares = survey_modes(target)
+    charts, draws = Charts.of(modes), length.draws // length.chains
+
+    def log_density(point: Array) -> Array:
+        return target.log_density(_bounded_force(point))
+
+    def chain(thinning: Any, key: Array, mode: Array) -> Chain:
+        start = mode, 2 * shifts(key, (target.size,)) - 1
+        return run_jumping_chain(key, log_density, charts, start, length.warmup, draws, thinning, **JUMPING)
+
+    return chain, modes_for_chains(shares, length.chains)
+
+
+def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
+    """A run that fails its check is made once more, thinned, if it may. That needs no second compilation."""
+    draws, chains, _, may_run_longer = length
+    chain, modes = (_jumping_chains if target.like_modes else _staying_chains)(target, length)
 
     def run(thinning: Any) -> Chain:
         return one_by_one(partial(chain, thinning), jax.random.split(key, chains), modes)
