@@ -41,7 +41,7 @@ def test_curve_life_and_mean_life_agree_with_integrals_of_the_local_shape(seed):
     assert state.change == pytest.approx(np.interp(x, knots, shapes) * hazards * np.exp(-hazards), rel=1e-9)
     assert hazard(law.log_life(own, 0.1).item()) == pytest.approx(-np.log(0.9))
     mean = integrate.quad(lambda x: np.exp(x - hazard(x)), -20, 9, points=knots, limit=200)[0]
-    assert np.exp(law.log_mean_life(own)).item() == pytest.approx(mean, rel=2e-3)
+    assert np.exp(law.log_mean_life(own)).item() == pytest.approx(mean, rel=1e-5)
 
 
 def test_a_bathtub_is_followed_where_a_weibull_misses_and_says_so(fit):
@@ -56,8 +56,8 @@ def test_a_bathtub_is_followed_where_a_weibull_misses_and_says_so(fit):
 def test_the_hazard_rate_of_a_bathtub_falls_and_rises(fit):
     ages = np.array([5.0, 200, 1000])
     truth, found = 0.5 / np.sqrt(30_000 * ages) + 5 * ages**4 / 1e15, fit["system"].hazard(ages)
-    assert found.estimate[0] > found.estimate[1] < found.estimate[2]
-    assert found.estimate == pytest.approx(truth, rel=0.4)
+    assert found["estimate"][0] > found["estimate"][1] < found["estimate"][2]
+    assert found["estimate"] == pytest.approx(truth, rel=0.4)
     assert fit.plot("hazard").axes
 
 
@@ -66,7 +66,7 @@ def test_the_hazard_rate_of_a_series_of_known_rates_is_their_sum():
     lives = rng.exponential([100, 300], (20_000, 2))
     table = {"time": lives.min(axis=1), "cause": np.array(["a", "b"])[lives.argmin(axis=1)]}
     found = sr.fit(table, "series(a, b)", method="weibull")["system"].hazard([20, 100])
-    assert found.estimate == pytest.approx(1 / 100 + 1 / 300, rel=0.03)
+    assert found["estimate"] == pytest.approx(1 / 100 + 1 / 300, rel=0.03)
 
 
 def test_a_saved_spline_answers_as_before(fit, tmp_path):
@@ -80,16 +80,29 @@ def test_one_inspection_gives_about_the_binomial_limits():
     assert np.ravel(band) == pytest.approx(stats.beta.ppf([0.025, 0.975], 170.5, 30.5), abs=0.01)
 
 
+@pytest.mark.slow
 def test_condensed_rows_give_the_empirical_curve_of_a_large_fleet():
     lives, ages = bathtub(30_000), np.array([10, 300, 800, 1100])
     found = sr.fit({"time": lives}, method="spline", draws=1000)["system"].reliability(ages)
     assert found == pytest.approx((lives[:, None] > ages).mean(axis=0), abs=0.003)
 
 
-def test_no_failure_gives_no_more_than_the_binomial_bound():
-    asked = sr.fit({"time": [500], "failed": [0], "count": [30]}, method="spline", require=(0.92, 500)).to_dict()
-    assert asked["requirement"]["lower"] <= 0.05 ** (1 / 30) + 1e-9
-    assert not asked["requirement"]["met"]
+@pytest.mark.parametrize("failures", [0, 3])
+def test_no_failure_or_one_age_is_refused_with_a_remedy_that_works(failures):
+    table = {"time": [500, 500], "failed": [1, 0], "count": [failures, 30]}
+    with pytest.raises(sr.InputError, match="--method auto"):
+        sr.fit(table, method="spline", draws=1000)
+    bound = sr.fit(table, require=(0.92, 499)).to_dict()["requirement"]["lower"]
+    assert 0.85 < bound < 0.92
+
+
+def test_the_mean_life_of_a_curve_with_a_plateau_and_a_cliff():
+    shapes = np.array([3, 3, 1e-3, 1e-3, 60, 60])
+    own = {"log_hazard": np.array([-0.5]), "log_shapes": np.log(shapes), "outer_steps": np.zeros(2)}
+    own |= {"fixed_knots": np.array([-1, 0, 0.5, 1, 5, 5.1, 6, 7, 3]), "log_scale": np.zeros(1)}
+    x = np.linspace(-15, 7, 200_001)
+    area = integrate.trapezoid(Spline(6).state(own, Ages(x)).up * np.exp(x), x)
+    assert np.exp(Spline(6).log_mean_life(own)).item() == pytest.approx(area, rel=1e-4)
 
 
 def test_rounded_ages_and_few_failures_are_warned_of():

@@ -41,6 +41,11 @@ LEVELLED = 0.7
 FALSE_RISES = 0.025
 
 
+def _a_guess(fit: Findings, parts: np.ndarray) -> str:
+    """What would help some parts that the records say too little of. A spline takes no guess."""
+    return "a family and a guess" if (parts & fit.estimate.model.traits.flexible).any() else "a guess"
+
+
 def _evidence(fit: Findings) -> Iterator[str]:
     """Parts of which the records say too little."""
     estimate, names, base = fit.estimate, fit.job.structure.components, fit.job.base_prior
@@ -55,7 +60,7 @@ def _evidence(fit: Findings) -> Iterator[str]:
         if (marked := estimate.by_prior & (estimate.degenerate == status)).any():
             yield (
                 f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
-                "give a guess."
+                f"give {_a_guess(fit, marked)}."
             )
     if (marked := estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
         yield (
@@ -64,7 +69,7 @@ def _evidence(fit: Findings) -> Iterator[str]:
             "until units fail there."
         )
     if (marked := estimate.by_prior & ~estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
-        yield f"The default prior decides the curve of {fit.named(marked)}. Give a guess, or add tests."
+        yield f"The default prior decides the curve of {fit.named(marked)}. Give {_a_guess(fit, marked)}, or add tests."
     estimated = traits.estimated & ~np.isin(traits.prior, ("rate", "pooled"))
     if (few := estimated & (counts.possible_failures < FEW[base]) & ~estimate.by_prior).any():
         yield f"Fewer than {FEW[base]} failures were seen of {fit.named(few)}, so the prior has a large say."
@@ -85,8 +90,10 @@ def _evidence(fit: Findings) -> Iterator[str]:
 def _sampler(fit: Findings) -> Iterator[str]:
     """Draws that cannot be trusted, or are too few."""
     rhat, effective = fit.mixing
+    splines = fit.estimate.model.traits.flexible.any()
     if not fit.estimate.converged:
-        yield "The fit did not converge, so do not rely on it. Give a guess with --prior, or more --draws."
+        remedy = "Give some splines a family" if splines else "Give a guess with --prior"
+        yield f"The fit did not converge, so do not rely on it. {remedy}, or more --draws."
     if fit.method.runs_chains and (rhat > RHAT).any():
         yield (
             f"The chains disagree about {fit.named(rhat > RHAT)} (R-hat up to {rhat.max():.3f}): several "
@@ -95,7 +102,8 @@ def _sampler(fit: Findings) -> Iterator[str]:
     elif effective.min() < EFFECTIVE:
         yield f"Only {effective.min():.0f} draws are effective, so the limits are rough. Raise --draws."
     if (diverged := fit.estimate.diagnostics.diverged.mean(axis=0).max()) > 0.002:
-        yield f"{diverged:.1%} of the sampler's steps diverged, so the limits may be off. Add a prior."
+        remedy = "Give some splines a family." if splines else "Add a prior."
+        yield f"{diverged:.1%} of the sampler's steps diverged, so the limits may be off. {remedy}"
     if any(fit.job.prior.of(name).weight == 0 for name in fit.job.structure.components):
         yield f"A parametric posterior needs a proper prior, so weight 0 was taken as {LEAST_WEIGHT}."
 

@@ -51,11 +51,14 @@ class ParametricPosterior(Posterior):
     def refusal(self) -> InputError | None:
         if not self.estimate.hopeless:
             return None
-        return InputError(
-            f"The records cannot fix a {self.method.name} curve: "
-            f"{cautions.WHY_DEGENERATE[self.estimate.degenerate.max()]}. Give a "
-            "prior: a guess, as in --prior 'weibull(shape=2, scale=900)', or a range for the shape in a model file."
+        remedy = (
+            "Give a prior: a guess, as in --prior 'weibull(shape=2, scale=900)', "
+            "or a range for the shape in a model file."
         )
+        if self.estimate.model.traits.flexible.any():
+            remedy = "Use --method auto, with no spline, for the bound that the survivors give."
+        why = cautions.WHY_DEGENERATE[self.estimate.degenerate.max()]
+        return InputError(f"The records cannot fix a {self.method.name} curve: {why}. {remedy}")
 
     def save(self) -> dict[str, np.ndarray]:
         return stored_arrays(self.estimate)

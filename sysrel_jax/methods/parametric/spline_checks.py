@@ -100,7 +100,9 @@ def spline_weak_spots(fit: Findings) -> Iterator[str]:
         )
     log_shapes = estimate.values["log_shapes"]
     last, typical = np.median(log_shapes[..., -1], axis=0), np.median(log_shapes.mean(axis=-1), axis=0)
-    mostly_running = estimate.counts.possible_failures < estimate.counts.units / 2
+    last_knots = np.exp(estimate.values["fixed_knots"][0, :, -3] + np.median(estimate.values["log_scale"], axis=0))
+    lives = estimate.as_recorded
+    mostly_running = np.array([lives.reliability(age[None], [j]).mean() > 0.5 for j, age in enumerate(last_knots)])
     if (late := splines & mostly_running & (last > np.maximum(typical + math.log(STEEPER), math.log(2)))).any():
         yield (
             f"Wear-out of {fit.named(late)} seems to begin as the records end. A spline follows it late, so near and "

@@ -49,8 +49,9 @@ STEP, EARLY_STEP, LATE_STEP = 0.7, 2.0, 0.7
 FIRST_FAILURE_POWER = 0.25
 #: exp(-exp(7)) underflows, so a larger log hazard changes nothing but could overflow.
 _LOG_HAZARDS = -800, 7
-#: A mean life is integrated over these values of log H. The last ones matter only under a heavy tail.
-_MEAN_GRID, _MEAN_STEP = np.linspace(-16, 7, 70, retstep=True)
+#: A mean life is integrated piecewise, between the knots and these values of log H, by Gauss's rule.
+_MEAN_GRID = np.concatenate([[-12, -8, -5, -3.5, -2.5, -1.75], np.arange(-1, 7.5, 0.5)])
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,20 @@ class Spline(Law):
         return own["log_scale"] + _log_ages(own, xp.log(-xp.log1p(-share)) + 0.0 * own["log_hazard"])
 
     def log_mean_life(self, own: Named) -> Values:
-        """A unit's cumulative hazard at its death is a standard exponential, which the mean is taken over."""
-        log_terms = _log_ages(own, _MEAN_GRID + 0.0 * own["log_hazard"]) + _MEAN_GRID - np.exp(_MEAN_GRID)
-        return own["log_scale"] + log_sum_exp(log_terms, np.full(len(_MEAN_GRID), _MEAN_STEP))[..., None]
+        """The area under the curve. The knots follow a plateau, and the grid of hazards follows a cliff or a tail."""
+        xp, at_grid = namespace(own), _log_ages(own, _MEAN_GRID + 0.0 * own["log_hazard"])
+        knots = own["fixed_knots"][..., :-1] + 0.0 * own["log_hazard"]
+        ends = xp.sort(xp.concatenate([knots, at_grid], axis=-1), axis=-1)
+        halves = xp.diff(ends, axis=-1) / 2
+        middles = ends[..., :-1] + halves
+        start, height, shape, slope = (v[..., None] for v in _quadratics(own, middles, by_hazard=False))
+        x = middles[..., None] + halves[..., None] * _GAUSS_POINTS
+        log_hazard = height + (x - start) * (shape + slope * xp.maximum(x - start, 0.0) / 2)
+        log_terms, weights = x - xp.exp(xp.clip(log_hazard, *_LOG_HAZARDS)), halves[..., None] * _GAUSS_WEIGHTS
+        log_area = log_sum_exp(
+            *(v.reshape(*v.shape[:-2], -1) for v in (log_terms, weights * (log_hazard < _LOG_HAZARDS[1])))
+        )
+        return own["log_scale"] + xp.logaddexp(ends[..., :1], log_area[..., None])
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:
         """The level is measured by the log of the mean cumulative hazard, which the records fix whatever the shapes.
@@ -201,15 +213,21 @@ def _curve(own: Named, level: Values, log_ages: Values) -> tuple[Values, Values]
     return level + from_centre, xp.maximum(shapes[..., :1] + summed(ramps), shapes.min(axis=-1, keepdims=True))
 
 
-def _log_ages(own: Named, log_hazards: Values) -> Values:
-    """The inverse of :func:`_curve`. Between two knots log H is a quadratic, and outside them it is a line."""
-    xp, shapes = namespace(own, log_hazards), _shapes(own)
+def _quadratics(own: Named, places: Values, by_hazard: bool) -> tuple[Values, ...]:
+    """For some log ages, or values of log H: the knot before each, and there log H, the shape and the shape's slope.
+
+    Between two knots log H is a quadratic. Before the first knot it is a line, though that knot's slope is given.
+    """
+    xp, shapes = namespace(own, places), _shapes(own)
     knots = own["fixed_knots"][..., :-1]
     at_knots = _curve(own, own["log_hazard"], knots)[0]
     slopes = xp.concatenate([xp.diff(shapes, axis=-1) / xp.diff(knots, axis=-1), 0.0 * shapes[..., :1]], axis=-1)
-    piece = (log_hazards[..., None] > at_knots[..., None, 1:]).sum(axis=-1)
-    start, height, shape, slope = (
-        xp.take_along_axis(v + 0.0 * shapes, piece, -1) for v in (knots, at_knots, shapes, slopes)
-    )
+    piece = (places[..., None] > (at_knots if by_hazard else knots)[..., None, 1:]).sum(axis=-1)
+    return tuple(xp.take_along_axis(v + 0.0 * shapes, piece, -1) for v in (knots, at_knots, shapes, slopes))
+
+
+def _log_ages(own: Named, log_hazards: Values) -> Values:
+    """The inverse of :func:`_curve`."""
+    xp, (start, height, shape, slope) = namespace(own, log_hazards), _quadratics(own, log_hazards, by_hazard=True)
     rise = log_hazards - height
     return start + 2 * rise / (shape + xp.sqrt(xp.maximum(shape**2 + 2 * slope * xp.maximum(rise, 0.0), 0.0)))
