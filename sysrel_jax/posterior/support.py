@@ -70,7 +70,7 @@ class SupportedDraws(PosteriorDraws):
     def bound(self, level: float = 0.95) -> Values:
         """The one-sided lower bound by which ``--require`` judges: (nodes, times).
 
-        It is the draws' own quantile, or less where a part that never failed has few units that reached the age.
+        It is the draws' own quantile, or less where few units of a spline, or of an unfailed part, reached the age.
         """
         return self.bound_at(self.at, level)
 
@@ -151,6 +151,11 @@ class SupportedDraws(PosteriorDraws):
         only_together = self.confused.any(axis=1) & (self.counts.possible_failures >= FEW_FAILURES)
         return (self.counts.own_failures == 0) & ~only_together & self._may_be_unproven
 
+    @property
+    def may_wear_out_sharply(self) -> Values:
+        """Whether only the units that reached an age speak for a part there: it is unproven, or may take any shape."""
+        return self.unproven | (self.model.traits.flexible & self._may_be_unproven)
+
     @cached_on_host
     def conflicts(self) -> Conflicts:
         """The items whose tests failed far more often than the other tests, or the fit itself, allow."""
@@ -184,16 +189,16 @@ class SupportedDraws(PosteriorDraws):
         return self._usable(namespace(from_draws).minimum(from_draws, self.caps_at(at, level)))
 
     def caps_at(self, at: Values, level: float) -> Values:
-        """The most that the survivors of the unproven parts allow each node's bound to be: (nodes, times)."""
+        """By node and time, the highest bound that the survivors of the parts that may wear out sharply allow."""
         xp, structure = namespace(self.values, at), self.model.structure
-        if not (self.unproven if xp is np else self._may_be_unproven).any():
+        if not (self.may_wear_out_sharply if xp is np else self._may_be_unproven).any():
             return xp.ones((len(structure.nodes), len(at)))
 
         def at_age(age: Values) -> Values:
             up = self.as_recorded.reliability(age[None], range(len(self.model.laws))).mean(axis=(1, 2))
             watched = watched_units(structure, self.records, age)
             # A part in series that nobody watched leaves the system unjudged, and its bound as the draws have it.
-            capped = self.unproven & ((watched @ np.array(structure.membership) > 0) | ~self._in_series)
+            capped = self.may_wear_out_sharply & ((watched @ np.array(structure.membership) > 0) | ~self._in_series)
             return survivors_caps(self.at_one_age(0.5), watched, xp.asarray(up), capped, self._inside[-1], level)
 
         return in_turn(at_age, at).T
@@ -207,10 +212,11 @@ class SupportedDraws(PosteriorDraws):
 
         def at_age(age: Values) -> Values:
             watched = watched_units(structure, self.records, age) @ np.array(structure.membership) > 0
-            reached = xp.where(self.unproven, watched, age <= counts.oldest * (1 + TIE))
+            sharp = self.may_wear_out_sharply
+            reached = xp.where(sharp, watched, age <= counts.oldest * (1 + TIE))
             bounded = (counts.units > 0) & (reached | ~self.model.traits.open_shape) & ~self.open_slopes
-            unbounded = (self.by_prior | self.unproven) & ~(bounded & ~counts.unbounded)
-            return ~(self._undetermined(unbounded)[-1] | (unbounded & self.unproven & self._in_series).any())
+            unbounded = (self.by_prior | sharp) & ~(bounded & ~counts.unbounded)
+            return ~(self._undetermined(unbounded)[-1] | (unbounded & sharp & self._in_series).any())
 
         return sound & in_turn(at_age, at) & ~self.worn_out_at(at).any(axis=0)
 

@@ -105,6 +105,26 @@ def test_the_mean_life_of_a_curve_with_a_plateau_and_a_cliff():
     assert np.exp(Spline(6).log_mean_life(own)).item() == pytest.approx(area, rel=1e-4)
 
 
+def test_a_requirement_rests_only_on_the_units_that_reached_its_age():
+    """Wear-out comes after all the units but six were stopped. The early failures alone would promise too much."""
+    lives, stopped = bathtub(3000), np.append(np.full(2994, 300.0), np.full(6, 500.0))
+    table = {"time": np.minimum(lives, stopped), "failed": lives < stopped}
+    reached = (table["time"] >= 500).sum()
+    within, past = (sr.fit(table, method="spline", require=(0.5, age)).to_dict() for age in (500, 1100))
+    assert within["requirement"]["lower"] == pytest.approx(0.05 ** (1 / reached))
+    assert "wear out sharply" in str(within["warnings"])
+    assert bathtub_reliability(1100) < 0.5 and not past["requirement"]["met"]
+    assert "no requirement is judged" in str(past["warnings"])
+
+
+def test_wear_out_is_said_to_begin_only_while_most_units_still_run():
+    lives = bathtub(1000)
+    assert "Wear-out" in str(sr.fit({"time": np.minimum(lives, 750), "failed": lives < 750}, method="spline").warnings)
+    parts = np.column_stack([lives, bathtub(1000, 1), bathtub(1000, 2)])
+    table = {"time": parts.min(axis=1), "cause": np.array(list("abc"))[parts.argmin(axis=1)]}
+    assert "Wear-out" not in str(sr.fit(table, "series(a, b, c)", method="spline").warnings)
+
+
 def test_rounded_ages_and_few_failures_are_warned_of():
     assert "rounded" in str(sr.fit({"time": np.ceil(bathtub(200) / 200) * 200}, method="spline", draws=1000).warnings)
     few = {"time": [40, 70, 100], "failed": [1, 1, 0], "count": [1, 1, 500]}
