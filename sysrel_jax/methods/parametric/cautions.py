@@ -186,15 +186,18 @@ def _stresses(fit: Findings) -> Iterator[str]:
     options = fit.job.options
     for check in fit.stress_checks:
         whose = listing(fit.job.structure.components[j] for j in check.members)
+        doubt = ""
+        if fit.estimate.model.traits.flexible[list(check.members)].any():
+            doubt = " This check takes a spline to be Weibull, so a curve that is far from one can also set it off."
         if check.law < SIGNIFICANT and check.departs is not None:
             yield (
                 f"The lives of {whose} do not follow the stress law (p = {check.law:.1g}). The level that departs most "
-                f"is {describe_level(options, check.departs)}: another failure mechanism may act there."
+                f"is {describe_level(options, check.departs)}: another failure mechanism may act there.{doubt}"
             )
         if check.shape < SIGNIFICANT:
             yield (
                 f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one "
-                "shape was fitted."
+                f"shape was fitted.{doubt}"
             )
     for i, name in enumerate(options.stress):
         terms = fit.maximum.records.stress[:, i]

@@ -128,6 +128,8 @@ def _unwatched(fit: Findings, splines: np.ndarray) -> Iterator[str]:
                 f"No unit of {fit.named(unwatched)} was watched at the age of {time:,.6g}. A spline may take any shape "
                 "there, so no requirement is judged. Test to that age, or state a family."
             )
+        elif (estimate.unproven & ~splines).any():  # then a cap on the bound need not be a spline's
+            continue
         elif estimate.caps_at(at, level)[-1, 0] < estimate.at_times(at).limits(2 * level - 1)[0][-1, 0]:
             yield (
                 f"A spline may wear out sharply, so the bound at {time:,.6g} is no higher than the units that reached "
