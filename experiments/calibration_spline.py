@@ -1,7 +1,7 @@
 """The coverage of a spline's 95% limits within the records, beside a Weibull's, for one part and for systems.
 
 A false "met" is the one-sided 95% bound lying above the truth. The alarm is the Weibull fit's, so it is false where the
-truth is a Weibull. Systems have half as many replicates.
+truth is a Weibull. Systems and the largest test have half as many replicates.
 """
 
 from collections.abc import Callable, Sequence
@@ -61,11 +61,12 @@ def entering_late(rng: np.random.Generator, truth: np.ndarray) -> Table:
     return {"time": lives[lives > entry], "entry": entry[lives > entry]}
 
 
+LARGEST = "2,000 complete"
 #: Each design, and the shares failed at the ages scored.
 DESIGNS = {
     "15 complete": (stopped(15, 1.0), [0.1, 0.5, 0.8]),
     "100, 40% censored": (stopped(100, 0.6), [0.05, 0.2, 0.55]),
-    "2,000 complete": (stopped(2000, 1.0), [0.01, 0.1, 0.5, 0.9]),
+    LARGEST: (stopped(2000, 1.0), [0.01, 0.1, 0.5, 0.9]),
     "10 failures in 5,000": (stopped(5000, 0.002), [0.0005, 0.001, 0.0019]),
     "eight inspections": (inspected, [0.2, 0.4, 0.65]),
     "late entry": (entering_late, [0.1, 0.5, 0.9]),
@@ -102,11 +103,11 @@ def scores(tables: Sequence[Table], system: str | None, truths: dict[str, np.nda
 
 def one_part(experiment: Experiment, rng: np.random.Generator) -> None:
     for design, (simulate, shares) in DESIGNS.items():
-        rows = []
+        rows, replicates = [], max(experiment.replicates // (2 if design == LARGEST else 1), 1)
         for name, truth in TRUTHS.items():
-            tables = [simulate(rng, truth) for _ in range(experiment.replicates)]
+            tables = [simulate(rng, truth) for _ in range(replicates)]
             rows.append([name, *scores(tables, None, {"system": truth}, ages_at(truth, shares))])
-        experiment.table(f"{design}: {experiment.replicates} replicates", ["truth", *SCORES], rows)
+        experiment.table(f"{design}: {replicates} replicates", ["truth", *SCORES], rows)
 
 
 def systems(experiment: Experiment, rng: np.random.Generator) -> None:

@@ -16,6 +16,7 @@ TOPICS = [
     "beta_stacy",
     "weibull",
     "joint",
+    "spline",
     "commands",
     "groups",
     "scale",

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 from unittest import mock
+
+import numpy as np
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import Parameters
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.distributions import Fixed
+from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
+from sysrel_jax.model.likelihood import log_likelihood_by_row
 
 
 class NeedsChains(Exception):
@@ -39,3 +44,18 @@ def without_chains() -> Iterator[None]:
 
     with mock.patch.dict(SAMPLERS, nuts=SAMPLERS["nuts"]._replace(draw=refuse)):
         yield
+
+
+def spline_log_likelihood_by_row(density: Any, others: Parameters, splines: dict[str, Any]) -> np.ndarray:
+    """A plain density's rows, with some parts made the oracle's splines, and one draw of the others' parameters."""
+    names, size = density.model.structure.components, len(next(iter(splines.values())).knots) - 2
+    laws = [Spline(size) if name in splines else law for name, law in zip(names, density.model.base_laws, strict=True)]
+    own = [splines.get(name, next(iter(splines.values()))) for name in names]
+    logs = np.log([one.shapes for one in own])[None]
+    values = {name: array for name, array in others._asdict().items() if array is not None} | {
+        "log_hazard": 0 * others.log_scale,
+        "log_shapes": logs[..., 1:-1],
+        "outer_steps": (logs[..., [0, -1]] - logs[..., [1, -2]]) / [EARLY_STEP, LATE_STEP],
+        "fixed_knots": np.array([[[*one.knots, one.centre] for one in own]]),
+    }
+    return log_likelihood_by_row(replace(density.model, base_laws=tuple(laws)), density.records, values)

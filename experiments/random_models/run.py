@@ -14,6 +14,7 @@ from experiments.random_models.case import Case, Mismatch
 from experiments.random_models.check_density import check_curves, check_likelihood, check_posterior
 from experiments.random_models.check_groups import check_groups
 from experiments.random_models.check_questions import check_forecast, check_importance, check_requirement
+from experiments.random_models.check_spline import check_spline
 from experiments.random_models.generate import random_model, random_rows
 from experiments.random_models.private import NeedsChains, shared_draws, without_chains
 
@@ -62,6 +63,7 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
         if seed % DEPENDENT == DEPENDENT - 1:
             _check_dependent(dependent.random_dependent_case(np.random.default_rng([seed, 1])), attempt)
         attempt("likelihood", lambda rng: check_likelihood(case, rng))
+        attempt("spline", lambda rng: check_spline(case, rng))
         attempt("fit", lambda _: fits.append(case.fit()))
         if not fits:
             return outcome

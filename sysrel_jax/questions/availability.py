@@ -12,11 +12,13 @@ from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
 from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.dependence.states import DependentSystem
     from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
 
 #: A known life that has no formula for its mean is integrated over these ages, to about 1e-4 if it has atoms.
@@ -73,9 +75,28 @@ class Availability(Question):
             up = np.asarray(DependentSystem(structure, factors).at_one_age(1 - down, down).up)
             typical = DependentSystem(structure, {name: np.median(draws) for name, draws in factors.items()})
             lost = downtime(typical, np.median(down, axis=1))
+            warnings = assumptions(structure) + _past_the_records(job, lives, down)
         columns = np.quantile(up, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1).T
         found = {node: dict(zip(("estimate", "lower", "upper"), row, strict=True)) for node, row in enumerate(columns)}
-        return Answer({"downtime": lost}, {"availability": found}, assumptions(structure))
+        return Answer({"downtime": lost}, {"availability": found}, warnings)
+
+
+def _past_the_records(job: Job, lives: DrawnLives, down: np.ndarray) -> list[str]:
+    """A warning if some part's estimated mean life, and so its share of time ``down``, lies in a tail nobody saw."""
+    if job.options.method == "exponential" or job.options.stress:
+        return []
+    unseen = [
+        name
+        for j, name in enumerate(job.structure.components)
+        if down[j].any()
+        and not (job.ageless_parts[j] or job.parts[name].is_known or _has_constant_rate(job.parts[name]))
+        and lives.tails(j, np.array([job.table.end]))[0].mean() > OUTLIVING
+    ]
+    warning = (
+        f"Many units of {listing(unseen)} outlive the records, which end at {job.table.end:,.6g}. Availability "
+        "rests on the mean life, and so on the model's form: wear-out that starts later would lower it."
+    )
+    return [warning] if unseen else []
 
 
 def _has_constant_rate(part: PartSpec) -> bool:

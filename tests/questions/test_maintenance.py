@@ -220,6 +220,15 @@ def test_availability_needs_repair_times_and_a_long_run(mended):
         sr.fit({"time": [1, 2, 3]}, availability=True)
 
 
+def test_availability_says_when_a_mean_life_lies_past_the_records():
+    def warned(fit):
+        return "rests on the mean life" in str(fit.ask(availability=True).warnings)
+
+    young = log_of("replace", 200, {"seal": PARTS["seal"], "motor": Weibull(0.7, 30_000)})
+    assert warned(sr.fit(young, "series(seal, motor)", unit="machine", repair="replace", prior=TIMES))
+    assert not warned(sr.fit({"time": np.arange(1, 30)}, prior={"system": {"repair_time": 1}}, method="weibull"))
+
+
 def test_a_prepared_problem_does_not_pass_first_failures_off_as_spares():
     problem = sr.prepare(log_of("replace"), unit="machine", repair="replace", forecast=300, draws=200)
     with pytest.raises(InputError, match="first failures only"):

@@ -1,0 +1,68 @@
+"""A spline against a Weibull on the same records, at default settings. Times are CPU seconds."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sysrel_jax as sr
+from experiments.any_shape import BRIDGE, MIXED, TRUTHS, Table, ages_at, structure_of, system_lives
+from experiments.benchmarks.timing import SYSREL, Row, process
+from experiments.common import write_columns
+from sysrel_jax.api import read_job
+from sysrel_jax.methods.choice import choose
+
+METHODS = "spline", "weibull"
+
+
+def _second_run(*arguments: Any) -> float:
+    """The CPU time of a whole command, once any compilation is cached."""
+    run = process(*SYSREL, *arguments)
+    run()
+    before = os.times()
+    run()
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def _commands(table: Table, *more: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_columns(Path(folder, "records.csv"), table)
+        ours, peer = (_second_run("fit", path, "--method", name, *more) for name in METHODS)
+    return ours, peer
+
+
+def one_part() -> list[Row]:
+    ours, peer = _commands({"time": ages_at(TRUTHS["bathtub"], np.random.default_rng(0).uniform(size=500))})
+    work = "`sysrel fit --method spline`, 500 records, second run"
+    return [Row(work, f"{ours:.1f} s", f"a Weibull: {peer:.1f} s", f"{ours / peer:.1f}x the time", "3x")]
+
+
+def _warm_fit(table: Table, method: str) -> tuple[float, float]:
+    """The CPU time of a second fit, with its summary but without its reading, and its R-hat."""
+    for seed in range(2):
+        job = read_job(table, structure_of(BRIDGE), {"method": method, "seed": seed})
+        start = time.process_time()
+        rhat = sr.Fit(*choose(job), "").to_dict()["diagnostics"]["rhat"]
+    return time.process_time() - start, rhat
+
+
+def bridge() -> list[Row]:
+    """None of the five parts is Weibull."""
+    table = system_lives(np.random.default_rng(0), BRIDGE, MIXED, 1500)
+    (ours, rhat), (peer, _) = (_warm_fit(table, name) for name in METHODS)
+    cells = f"{ours:.0f} s, R-hat {rhat:.3f}", f"a Weibull: {peer:.1f} s", f"{ours / peer:.1f}x the time"
+    return [Row("Spline fit of a bridge, 1500 records", *cells, "5x, R-hat 1.02")]
+
+
+def million() -> list[Row]:
+    rng = np.random.default_rng(0)
+    (small, _), (ours, rhat) = (_warm_fit(system_lives(rng, BRIDGE, MIXED, n), "spline") for n in (1500, 10**6))
+    cells = f"{ours:.0f} s, R-hat {rhat:.3f}", f"1500 records: {small:.0f} s", f"{ours / small:.1f}x the time"
+    return [Row("Spline fit of a bridge, 1e6 records", *cells, "3x")]
+
+
+BENCHMARKS = [one_part, bridge, million]
