@@ -98,7 +98,7 @@ class History:
         """Nelson's mean cumulative number of failures of the parts marked as ``counted``, and its standard error.
 
         The error is the robust one of Lawless and Nadeau (1995), which holds whatever the repairs do and however the
-        units differ. Both are NaN past the oldest unit, and the error is NaN for a single unit.
+        units differ. Both are NaN outside the ages watched, and the error is NaN for a single unit.
         """
         chosen = np.flatnonzero(self.events.failed & counted[self.events.part])
         chosen = chosen[np.argsort(self.events.age[chosen])]
@@ -110,7 +110,7 @@ class History:
         for i, seen in enumerate(reached if units > 1 else ()):
             own = np.bincount(unit[:seen], 1 / watched[:seen], units)
             error[i] = np.linalg.norm(own - shared[np.minimum(last, seen)] + shared[np.minimum(first, seen)])
-        within = at <= self.end.max()
+        within = (at >= self.start.min()) & (at <= self.end.max())
         return np.where(within, total[reached], np.nan), np.where(within, error, np.nan)
 
 

@@ -77,7 +77,10 @@ class ExponentialRate(Drawing):
         part = job.prior.of(self.structure.components[0])
         if part.guess is not None:
             return job.weighted_prior
-        return Prior(rate=job.prior.rate or (RatePrior(0.0, 0.0) if part.weight == 0 else DEFAULT_RATE))
+        default = DEFAULT_RATE
+        if job.table.exposure and not job.table.has(job.table.records.failed):
+            default = RatePrior(1.0, 0.0)  # the classical bound; Jeffreys' would be too high up to 0.15 of the time
+        return Prior(rate=job.prior.rate or (RatePrior(0.0, 0.0) if part.weight == 0 else default))
 
     @property
     def sizes(self) -> np.ndarray:

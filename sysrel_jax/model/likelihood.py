@@ -50,21 +50,26 @@ def _probes(terms: Terms, x: Any, onset: Any = 1.0) -> _Probes:
     return _Probes(x.ravel(), xp.broadcast_to(onset, x.shape).ravel(), *tiled)
 
 
+def share_points(model: Model) -> int:
+    """The points of an interval's quadrature. A flexible law's density has kinks, which need three times as many."""
+    return 3 * SHARE_POINTS if model.traits.flexible.any() else SHARE_POINTS
+
+
 def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
     """Log ages, onsets and weights that integrate a density over each term's interval."""
-    xp = namespace(terms)
-    points, weights = (values[:, None] for values in np.polynomial.legendre.leggauss(SHARE_POINTS))
+    xp, count = namespace(terms), share_points(model)
+    points, weights = (values[:, None] for values in np.polynomial.legendre.leggauss(count))
     u, from_zero = (points + 1) / 2, terms.start <= LOG_ZERO
     width = xp.where(from_zero, 0.0, terms.end - terms.start)
     # An interval from 0 takes t = end * u^3, which tames the density's pole.
     x = terms.end + xp.where(from_zero, 3 * np.log(u), (u - 1) * width)
     weights = weights / 2 * xp.where(from_zero, 3 / u, width)
-    onset = np.ones((SHARE_POINTS, 1))
+    onset = np.ones((count, 1))
     if model.traits.ageless.any():
         points, early = (values[:, None] for values in np.polynomial.legendre.leggauss(ONSET_POINTS))
         x = xp.concatenate([x, xp.full((ONSET_POINTS, len(width)), LOG_ZERO)])
         onset, weights = np.vstack([onset, (points + 1) / 2]), xp.concatenate([weights, early / 2 * from_zero])
-    needed = slice(SHARE_POINTS if model.traits.ageless.all() else 0, None)
+    needed = slice(count if model.traits.ageless.all() else 0, None)
     return x[needed], onset[needed], weights[needed]
 
 

@@ -143,6 +143,8 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
 def _checks(job: Job, history: History, repair: str, found: Any) -> Iterator[str]:
     """Add a log's checks to its answer, and yield the warnings that they call for."""
     names = job.structure.components
+    if (first := history.start.min()) > 0:
+        yield f"No unit was watched before the age of {first:,.6g}, so the observed count leaves out earlier failures."
     trends, gains, spread = check_history(history, len(names), repair)
     # Under minimal repair the trend is the shape's, so it is judged at the level of the shape's own limits.
     significant = 1 - job.options.level if repair == MINIMAL else SIGNIFICANT

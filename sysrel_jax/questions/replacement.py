@@ -120,6 +120,7 @@ class Replacement(Question):
         from sysrel_jax.methods.runtime import precise
 
         job, found, warnings = posterior.job, {}, []
+        identified = posterior.curves(job.times).identified.any(axis=1)
         with precise():
             lives = drawn_lives(posterior)
             assert lives is not None
@@ -127,7 +128,12 @@ class Replacement(Question):
             for name, costs in self.replace.items():
                 node = job.structure.nodes.index(name)
                 found[node] = _best_policy(job, lives, node, costs, None if mean_lives is None else mean_lives[node])
-                if (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
+                if not identified[node]:
+                    warnings.append(
+                        f"The records do not determine the curve of {name}, so the advice on replacing it comes from "
+                        "the prior. Do not act on it."
+                    )
+                elif (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
                     warnings.append(
                         f"The best age to replace {name}, {age:,.6g}, lies past the records, which end at "
                         f"{job.table.end:,.6g}. It rests on the model's form."

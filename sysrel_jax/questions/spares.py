@@ -159,6 +159,12 @@ def _warnings(job: Job, wild: list[str], far: list[str]) -> Iterator[str]:
             f"{limits.RENEWALS:,} times, and those sway the demand expected. State a range for the shape, or give a "
             "shorter horizon."
         )
+    table = job.table
+    if table.history is None and not table.exposure and table.has(table.records.failed):
+        yield (
+            "The forecast is for the running rows alone. If the units that failed were repaired and run on, add a "
+            "running row for each, or give their histories with --unit: without them the stock is too low."
+        )
     if planned := job.table.counts.get("planned"):
         yield (
             f"The log holds {planned:,} planned replacement(s), but the forecast runs every part to failure. If they "

@@ -229,6 +229,34 @@ def test_availability_says_when_a_mean_life_lies_past_the_records():
     assert not warned(sr.fit({"time": np.arange(1, 30)}, prior={"system": {"repair_time": 1}}, method="weibull"))
 
 
+def test_running_time_without_a_failure_gives_the_classical_bound():
+    table = {"hours": [20_000, 40_000, 30_000], "failures": [0, 0, 2], "site": ["x", "x", "y"]}
+    asked = {"layout": "exposure", "require": (0.96, 1000)}
+    alone = sr.fit({name: column[:2] for name, column in table.items()}, **asked)
+    for fit in (alone, sr.fit_groups(table, by="site", **asked)["x"]):
+        found = fit.to_dict()["requirement"]
+        assert found["lower"] == pytest.approx(0.05 ** (1000 / 60_000)) and not found["met"]
+
+
+def test_advice_on_a_part_that_never_failed_is_disowned():
+    log = log_of("replace", parts={"seal": PARTS["seal"]})
+    fit = sr.fit(log, "series(seal, motor)", unit="machine", repair="replace")
+    for part, disowned in {"seal": False, "motor": True}.items():
+        assert ("Do not act" in str(fit.ask(replace=f"{part}:planned=1,failure=50").warnings)) == disowned
+
+
+def test_nothing_is_observed_before_the_units_were_watched():
+    log = {"machine": list("aabb"), "days": [400, 900, 700, 800], "status": ["failed", "running"] * 2}
+    fit = sr.fit(log | {"entry": [300] * 4}, unit="machine", repair="minimal", at=[200, 750], draws=1000).to_dict()
+    assert fit["nodes"]["system"]["mean_count"]["observed"] == [None, 1.0]
+    assert "leaves out earlier failures" in str(fit["warnings"])
+
+
+def test_spares_for_a_plain_table_say_that_its_failed_units_are_left_out():
+    table = {"time": [100, 200, 300], "failed": [1, 1, 0], "count": [4, 5, 20]}
+    assert "running rows alone" in str(sr.fit(table, repair="replace", forecast=50).warnings)
+
+
 def test_a_prepared_problem_does_not_pass_first_failures_off_as_spares():
     problem = sr.prepare(log_of("replace"), unit="machine", repair="replace", forecast=300, draws=200)
     with pytest.raises(InputError, match="first failures only"):

@@ -23,7 +23,7 @@ from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.parametric.stored import restored_fields
 from sysrel_jax.model.laws import law_names
 from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
-from sysrel_jax.model.likelihood import SHARE_POINTS
+from sysrel_jax.model.likelihood import share_points
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import of_draws
 from sysrel_jax.numerics.arrays import Values, constant, namespace, special_functions
@@ -197,7 +197,7 @@ class Parametric(Drawing):
         points, _, spans, shares, order = self.plan.capacity
         stretches = 1 + self.model.size // 2 if self.model.traits.flexible.any() else 1
         of_points = min(rows, (points or rows) * (order or rows) * stretches)
-        return of_points + 2 * (spans or 0) + 2 * SHARE_POINTS * (rows if shares is None else shares)
+        return of_points + 2 * (spans or 0) + 2 * share_points(self.model) * (rows if shares is None else shares)
 
     def footprint(self, rows: int, times: int) -> int:
         """Chains side by side on a CPU gain nothing and wait for each other, so for them this errs high."""

@@ -51,10 +51,15 @@ def _check_rows(job: Job, model: Model) -> None:
     table, structure, records = job.table, job.structure, job.table.records
     if not model.size:
         raise Obstacle("every part is known, so there is nothing to estimate", "Use sysrel structure --mission-time T.")
+    at_once = "Give an interval that ends at the first check (time 0, time_end), or use --method dirichlet."
+    if table.history is not None:  # a log has no intervals
+        at_once = (
+            "Give the age more exactly, such as half a day; or remove the row if the part never went into service."
+        )
     table.obstruct(
         records.failed & (records.last == 0),
         "a failure at time 0 has no likelihood under a parametric model",
-        "Give an interval that ends at the first check (time 0, time_end), or use --method dirichlet.",
+        at_once,
     )
     known = np.flatnonzero(~model.traits.estimated)
     table.obstruct(
