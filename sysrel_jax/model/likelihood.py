@@ -51,8 +51,8 @@ def _probes(terms: Terms, x: Any, onset: Any = 1.0) -> _Probes:
 
 
 def share_points(model: Model) -> int:
-    """The points of an interval's quadrature. A flexible law's density has kinks, which need three times as many."""
-    return 3 * SHARE_POINTS if model.traits.flexible.any() else SHARE_POINTS
+    """The points of an interval's quadrature. A flexible law's density has kinks, which need four times as many."""
+    return 4 * SHARE_POINTS if model.traits.flexible.any() else SHARE_POINTS
 
 
 def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
