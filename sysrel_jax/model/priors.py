@@ -76,7 +76,7 @@ def added_failures(model: Model, counts: Tally) -> Values:
     """c, the failures that the calibrated prior adds to each part: one while none can be its own, and then about half.
 
     The chances of failure of parts in series add up, so B of them share the added failure, as 1 / sqrt(B) each. Those
-    of k redundant parts multiply, and so does their bias, so after a failure each gets 1 - 1 / (2k) in place of a half.
+    of k redundant parts multiply, and so does their bias, so after a failure each gets (1 - 1 / k) / 2 more.
     """
     xp, order = namespace(counts), np.array(redundancy_orders(model.structure, tuple(model.traits.estimated.tolist())))
     # The k parts of a redundant block together count as one thing in series.

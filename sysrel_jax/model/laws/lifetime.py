@@ -175,7 +175,8 @@ class Lifetime(Law):
         return self._mean_hazard(own, seen)[0]
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
-        return (1 - failed_share(counts)) * (1 - 0.5 / order)
+        """Up to a half for censoring, and up to a half for redundancy, which complete data need no less."""
+        return (1 - failed_share(counts)) / 2 + (1 - 1 / order) / 2
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:
         """In (log shape, log scale), thin records leave a long, bent ridge: they fix the hazard at their own ages.

@@ -52,7 +52,8 @@ class Limited(Wrapper):
         return own | {"log_odds": point["log_odds"] + observed_log_odds(seen.counts)}, log_jacobian
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
-        return self.base.failures_added(_complete(counts), order)
+        """The defective share, and not the curve, says how many fail, so redundancy adds nothing here."""
+        return self.base.failures_added(_complete(counts), 1 + 0 * order)
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
         return self.base.log_level(own, seen)
