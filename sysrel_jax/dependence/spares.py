@@ -88,8 +88,8 @@ class StandbyBlocks:
         """The life of a unit or a block inside a standby block. If it is ``hot``, none of its own spares wait."""
 
         def leaf(vertex: int) -> LifeState:
-            if vertex >= len(self.structure.units):
-                return self._life(vertex, x, flags)
+            if vertex >= len(self.structure.units):  # without a table, each level would multiply the cost by hundreds
+                return self.tabulated(vertex)(x) if flags is None else self._life(vertex, x, flags)
             state = part(self.structure.units[vertex], x)
             return LifeState(*state, None if flags is None else state.change * flags[vertex])
 

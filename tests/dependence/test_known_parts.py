@@ -186,3 +186,10 @@ def test_open_psa_groups_by_inclusion_and_exclusion(tmp_path, model, factors, si
 def test_refusals_name_the_place(tmp_path, model, message):
     with pytest.raises(InputError, match=message):
         solved(tmp_path, model, name="t.xml" if model.startswith("<") else "m.toml")
+
+
+def test_a_standby_block_inside_another_adds_all_the_lives():
+    curves = [distribution("gamma", shape=k, scale=2.0) for k in (0.5, 3.0, 1.5)]
+    at = np.array([0.5, 4.0, 12.0])
+    found = failed("standby(a, series(standby(b, c), sure))", [*curves, Fixed(1.0)], at)
+    np.testing.assert_allclose(found, stats.gamma(5.0, scale=2.0).cdf(at), rtol=1e-5)
