@@ -21,10 +21,14 @@ from sysrel_jax.structure.reliability import State, birnbaum, evaluate
 
 
 class Blame(NamedTuple):
-    """The weight with which each unit's failures count as due to the suspects, and by place each common cause's."""
+    """The weight with which each unit's failures count as due to the suspects, and by place each common cause's.
+
+    If the common causes are ``held`` as they are, all of the change in a member is its own.
+    """
 
     units: Sequence[Values]
     groups: Mapping[int, Values]
+    held: bool = False
 
     @staticmethod
     def shared_out(structure: Structure, suspected: Values, inside: Values) -> "Blame":
@@ -101,9 +105,8 @@ class DependentSystem:
             return np.asarray(birnbaum(self.structure, up, down))
         structure, hot, found = self.structure, replace(self, spares=None), []
         for j in range(len(structure.components)):
-            only = Blame(
-                [1.0 * (own == j) for own in structure.units], dict.fromkeys(range(len(structure.groups)), 0.0)
-            )
+            flags = [1.0 * (own == j) for own in structure.units]
+            only = Blame(flags, dict.fromkeys(range(len(structure.groups)), 0.0), held=True)
             rises = [State(up[i], down[i], np.ones_like(up[i])) for i in range(len(up))]
             found.append(hot.states(rises.__getitem__, 0.0, [structure.system], only).change[0])
         return np.array(found)
@@ -183,6 +186,8 @@ class _Walk:
         first = {structure.units[unit]: unit for unit in group.units}
         shock, own = split_off_shock([self.marginal(unit) for unit in first.values()], self.system.factors[group.name])
         of_component = dict(zip(first, own, strict=True))
+        if self.blame is not None and self.blame.held:
+            of_component = {j: of_component[j]._replace(change=ratio(self.now(j).change, shock.up)) for j in first}
         self.found.update({unit: self.blamed(unit, of_component[structure.units[unit]]) for unit in group.units})
         if self.blame is not None:
             shock = shock._replace(change=shock.change * self.blame.groups[place])

@@ -193,3 +193,10 @@ def test_a_standby_block_inside_another_adds_all_the_lives():
     at = np.array([0.5, 4.0, 12.0])
     found = failed("standby(a, series(standby(b, c), sure))", [*curves, Fixed(1.0)], at)
     np.testing.assert_allclose(found, stats.gamma(5.0, scale=2.0).cdf(at), rtol=1e-5)
+
+
+def test_a_members_birnbaum_importance_is_a_derivative_with_the_common_cause_held(tmp_path):
+    found = solved(tmp_path, 'system = "parallel(a, b)"', "--reliability", "a=0.9,b=0.8", "--common-cause", "0.3")
+    spared = 0.9**0.3  # the system's reliability is a + b - a b / spared
+    slopes = [found["components"][name]["birnbaum"] for name in "ab"]
+    assert slopes == pytest.approx([1 - 0.8 / spared, 1 - 0.9 / spared], rel=1e-12)
