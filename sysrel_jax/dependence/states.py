@@ -1,6 +1,6 @@
 """The states of a dependent structure's nodes, from the states of its parts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from operator import itemgetter
@@ -18,6 +18,7 @@ from sysrel_jax.numerics.quadrature import sum_over
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.layers import Layers, cut_out, layers_of
 from sysrel_jax.structure.reliability import State, birnbaum, evaluate
+from sysrel_jax.structure.sharing import sparing
 
 
 class Blame(NamedTuple):
@@ -64,6 +65,10 @@ class DependentSystem:
     @property
     def resolution(self) -> Fineness:
         return self.spares.resolution if self.spares else FOR_DRAWS
+
+    def sparing(self, names: Collection[str]) -> "DependentSystem":
+        """This system with common causes that pass over some components, which are taken as never failing."""
+        return replace(self, structure=sparing(self.structure, names))
 
     def for_search(self, node: int) -> "DependentSystem":
         """This system with a table for each standby block of a node, for a search that asks about many ages."""

@@ -51,7 +51,7 @@ def survivors_caps(
     ways = _ways_to_lose(structure) * unproven[:, None] / xp.maximum(units, _UNWATCHED)[:, None]
     ways = ratio(ways, xp.where(ways > 0, ways, np.inf).min(axis=0))
 
-    def log_share_left(parts: Values, log_loss: Values) -> Values:
+    def log_share_left(system: DependentSystem, parts: Values, log_loss: Values) -> Values:
         """By node and by way."""
         lost = -parts * xp.expm1(-ways * xp.exp(log_loss))
         before, after = system.at_one_age(parts, 1 - parts), system.at_one_age(parts - lost, 1 - parts + lost)
@@ -60,10 +60,11 @@ def survivors_caps(
         return xp.where(left > 0.999, small, xp.log(xp.maximum(left, TINY)))
 
     def surprise(log_loss: Values) -> Values:
-        return -watched @ log_share_left(fitted, log_loss)
+        return -watched @ log_share_left(system, fitted, log_loss)
 
     log_loss = log_age_at(surprise, xp.zeros(ways.shape[1]) - xp.log1p(-level), 36, _LOG_LOSSES)
-    return xp.exp(log_share_left(xp.where(kept[:, None], fitted, 1.0), log_loss).min(axis=1))
+    left = system.sparing([name for name, is_kept in zip(structure.components, kept, strict=True) if not is_kept])
+    return xp.exp(log_share_left(left, xp.where(kept[:, None], fitted, 1.0), log_loss).min(axis=1))
 
 
 @lru_cache(maxsize=64)

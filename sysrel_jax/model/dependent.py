@@ -44,7 +44,7 @@ def system_of(model: Model, values: Named, part: PartAt | None = None) -> Depend
         tables = _tables_of(model, hashlib.sha256(b"".join(array.tobytes() for array in values.values())).digest())
     ageless = model.traits.ageless.tolist()
     spares = StandbyBlocks(model.structure, part or part_at(model, values), ageless, tables=tables)
-    return DependentSystem(model.structure, group_factors(model, values), spares)
+    return DependentSystem(model.acting, group_factors(model, values), spares)
 
 
 @lru_cache(maxsize=4)

@@ -23,6 +23,7 @@ from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_si
 from sysrel_jax.structure.graph import SYSTEM, Structure
 from sysrel_jax.structure.groups import CORRELATION
 from sysrel_jax.structure.reliability import units_in_series
+from sysrel_jax.structure.sharing import sparing
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Model:
 
     In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
     If any group's beta factor or correlation is unknown, ``learns`` marks the components that carry one.
+    The ``perfect`` components are those that :meth:`without` has taken out.
     """
 
     structure: Structure
@@ -38,6 +40,7 @@ class Model:
     stresses: int = 0
     limited: bool = False
     learns: tuple[bool, ...] = ()
+    perfect: tuple[str, ...] = ()
 
     @staticmethod
     def of(
@@ -162,7 +165,13 @@ class Model:
         if not names:
             return self
         pairs = zip(self.structure.components, self.base_laws, strict=True)
-        return replace(self, base_laws=tuple(Known(Fixed(1.0)) if name in names else law for name, law in pairs))
+        laws = tuple(Known(Fixed(1.0)) if name in names else law for name, law in pairs)
+        return replace(self, base_laws=laws, perfect=(*self.perfect, *names))
+
+    @cached_property
+    def acting(self) -> Structure:
+        """The structure whose common causes pass over the ``perfect`` components."""
+        return sparing(self.structure, self.perfect)
 
 
 def _check_dependence(structure: Structure) -> None:

@@ -52,7 +52,7 @@ def states_ahead(
     With a component as the ``cause``, ``change`` is the density of the failures that are its own, or its share of those
     by a common cause. No standby block may have run under stress.
     """
-    model, structure, part = lives.model, lives.model.structure, None
+    model, structure, part = lives.model, lives.model.acting, None
     if np.any(stress):
         in_use, worn = part_at(model, lives.values), age * np.exp(-lives.values["slopes"] @ stress)
 

@@ -72,8 +72,9 @@ class Availability(Question):
                 else:
                     down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
             factors = posterior.state.factors if structure.groups else {}
-            up = np.asarray(DependentSystem(structure, factors).at_one_age(1 - down, down).up)
-            typical = DependentSystem(structure, {name: np.median(draws) for name, draws in factors.items()})
+            system = DependentSystem(structure, factors).sparing(job.options.without)
+            up = np.asarray(system.at_one_age(1 - down, down).up)
+            typical = DependentSystem(system.structure, {name: np.median(draws) for name, draws in factors.items()})
             lost = downtime(typical, np.median(down, axis=1))
             warnings = assumptions(structure) + _past_the_records(job, lives, down)
         columns = np.quantile(up, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1).T

@@ -101,7 +101,8 @@ def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[fl
 
     def failed(beta_factor: float) -> float:
         with precise():
-            state = DependentSystem(structure, {COMMON_CAUSE: beta_factor}).at_one_age(up, 1 - up, [structure.system])
+            system = DependentSystem(structure, {COMMON_CAUSE: beta_factor}).sparing(posterior.options.without)
+            state = system.at_one_age(up, 1 - up, [structure.system])
         return float(np.quantile(state.down[0], posterior.options.level))
 
     independent = failed(0.0)

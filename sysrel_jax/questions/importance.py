@@ -76,7 +76,7 @@ def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnsw
     up = posterior.mean(at)[:count]
     if structure.is_dependent:
         slopes, gains = (
-            posterior.state.at_one_age(0.5).birnbaum(up, 1 - up),
+            posterior.state.at_one_age(0.5).sparing(posterior.options.without).birnbaum(up, 1 - up),
             _dependent_gains(posterior, at).mean(axis=1),
         )
         return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}

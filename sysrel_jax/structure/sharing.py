@@ -1,6 +1,6 @@
 """Adding dependence to a structure: groups that share a cause or an environment, and warm spares."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -49,6 +49,19 @@ def with_shared(
 def with_common_cause(structure: Structure, beta_factor: float) -> Structure:
     """The structure with one beta factor on each of its :func:`open_blocks`."""
     return _with_groups(structure, [Group(COMMON_CAUSE, BETA_FACTOR, u, beta_factor) for u in open_blocks(structure)])
+
+
+def sparing(structure: Structure, names: Collection[str]) -> Structure:
+    """The structure in which common causes pass over some components, and go on failing their other members.
+
+    A part that never fails would otherwise be its group's least member, and so take the common cause away from all.
+    """
+
+    def spared(group: Group) -> Group:
+        left = tuple(unit for unit in group.units if structure.components[structure.units[unit]] not in names)
+        return group._replace(units=left) if left and group.kind == BETA_FACTOR else group
+
+    return replace(structure, groups=tuple(map(spared, structure.groups))) if names and structure.groups else structure
 
 
 def open_blocks(structure: Structure) -> list[tuple[int, ...]]:

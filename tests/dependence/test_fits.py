@@ -213,3 +213,16 @@ def test_a_group_without_the_system_tests_of_the_others_has_its_own_break_even(p
     groups = sr.fit_groups(table | {"lot": ["A"] * 400 + ["B"] * 401}, PAIR, by="lot")
     alone = sr.fit(pump_tests, PAIR).require(0.96, 300)["break_even_beta"]
     assert groups["A"].require(0.96, 300)["break_even_beta"] == pytest.approx(alone, rel=0.05)
+
+
+def test_a_common_cause_still_fails_the_other_members_of_a_part_that_is_taken_out(pump_tests):
+    model = {"prior": {name: {"reliability": 0.9} for name in "ab"}, "without": ["pump"], "method": "exponential"}
+    shared = {"flood": {"parts": ["pump", "a", "b"], "beta_factor": 0.2}}
+    fit = sr.fit(pump_tests, "k_of_n(2, pump, a, b)", shared=shared, **model)
+
+    def pair(beta):
+        return 0.9**beta * (1 - (1 - 0.9 ** (1 - beta)) ** 2)
+
+    assert fit.require(0.5, 300)["lower"] == pytest.approx(pair(0.2))
+    verdict = sr.fit(pump_tests, "k_of_n(2, pump, a, b)", **model).require(pair(0.1), 300)
+    assert verdict["break_even_beta"] == pytest.approx(0.1, rel=0.02)
