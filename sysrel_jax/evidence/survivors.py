@@ -63,8 +63,8 @@ def survivors_caps(
         return -watched @ log_share_left(system, fitted, log_loss)
 
     log_loss = log_age_at(surprise, xp.zeros(ways.shape[1]) - xp.log1p(-level), 36, _LOG_LOSSES)
-    left = system.sparing([name for name, is_kept in zip(structure.components, kept, strict=True) if not is_kept])
-    return xp.exp(log_share_left(left, xp.where(kept[:, None], fitted, 1.0), log_loss).min(axis=1))
+    spared = system.sparing([name for name, is_kept in zip(structure.components, kept, strict=True) if not is_kept])
+    return xp.exp(log_share_left(spared, xp.where(kept[:, None], fitted, 1.0), log_loss).min(axis=1))
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
 
 #: The beta factors that are tried in turn. The first that fails the requirement is then narrowed down, to this share.
-TRIED, PRECISION = (0.02, 0.2, 1.0), 0.01
+TRIED, PRECISION = (0.02, 0.06, 0.2, 0.5, 1.0), 0.01
+#: The lowest point of a dip in the bound is sought to this share of the beta factors around it.
+DIP_PRECISION = 0.1
 #: A nonparametric fit's parts are paired in this many draws.
 PAIRED = 8000
 
@@ -56,9 +59,11 @@ def shown_by_systems(posterior: Posterior, target: float, time: float) -> bool:
 def break_even_beta(posterior: Posterior, target: float, time: float, lower: float) -> float | None:
     """The least beta factor, on every open redundant block, that takes the bound from ``lower`` to below the target.
 
+    The bound need not keep falling. Where a block has records of its own, it dips and then comes back.
+
     It is None if none does. Raises :class:`OutOfReach` if it cannot be found.
     """
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq, minimize_scalar
 
     bound = _bound_under_common_cause(posterior, time, lower)
 
@@ -68,10 +73,20 @@ def break_even_beta(posterior: Posterior, target: float, time: float, lower: flo
             raise OutOfReach
         return found - target
 
-    for low, high in zip((0.0, *TRIED), TRIED, strict=False):
+    def between(low: float, high: float) -> float:
+        return float(brentq(margin, low, high, xtol=1e-6, rtol=PRECISION))
+
+    tried = (0.0, *TRIED)
+    for low, high in pairwise(tried):
         if margin(high) < 0:
-            return float(brentq(margin, low, high, xtol=1e-6, rtol=PRECISION))
-    return None
+            return between(low, high)
+    margins = list(map(margin, tried))
+    least = int(np.argmin(margins))
+    if least in (0, len(TRIED)) or margins[least] > margins[0] - margins[least]:  # no dip, or one far too shallow
+        return None
+    low, high = tried[least - 1], tried[least + 1]
+    dip = minimize_scalar(margin, bounds=(low, high), options={"xatol": DIP_PRECISION * high})
+    return between(low, dip.x) if dip.fun < 0 else None
 
 
 def _bound_under_common_cause(posterior: Posterior, time: float, lower: float) -> Callable[[float], float]:

@@ -216,7 +216,7 @@ def test_a_group_without_the_system_tests_of_the_others_has_its_own_break_even(p
 
 
 def test_a_common_cause_still_fails_the_other_members_of_a_part_that_is_taken_out(pump_tests):
-    model = {"prior": {name: {"reliability": 0.9} for name in "ab"}, "without": ["pump"], "method": "exponential"}
+    model = {"prior": {name: {"reliability": 0.9} for name in "ab"}, "without": ["pump"], "method": "weibull"}
     shared = {"flood": {"parts": ["pump", "a", "b"], "beta_factor": 0.2}}
     fit = sr.fit(pump_tests, "k_of_n(2, pump, a, b)", shared=shared, **model)
 
@@ -226,3 +226,16 @@ def test_a_common_cause_still_fails_the_other_members_of_a_part_that_is_taken_ou
     assert fit.require(0.5, 300)["lower"] == pytest.approx(pair(0.2))
     verdict = sr.fit(pump_tests, "k_of_n(2, pump, a, b)", **model).require(pair(0.1), 300)
     assert verdict["break_even_beta"] == pytest.approx(0.1, rel=0.02)
+
+
+def test_the_break_even_factor_is_found_where_the_bound_dips_and_comes_back():
+    life = 2000 * np.random.default_rng(2).weibull(2.5, (2, 1000)).max(axis=0)
+    table, options = {"time": np.minimum(life, 1500), "failed": life < 1500}, {"method": "weibull", "draws": 1000}
+
+    def unreliability(beta):
+        return 1 - sr.fit(table, PAIR, common_cause=beta, **options).require(0.5, 50)["lower"]
+
+    most = 0.9 * unreliability(0.07)
+    assert max(map(unreliability, (0.02, 0.2, 1.0))) < most
+    beta = sr.fit(table, PAIR, **options).require(1 - most, 50)["break_even_beta"]
+    assert beta < 0.07 and unreliability(beta) == pytest.approx(most, rel=0.15)

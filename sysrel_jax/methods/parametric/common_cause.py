@@ -25,7 +25,7 @@ from sysrel_jax.structure.sharing import open_blocks, with_common_cause
 #: Reweighted draws stand in for a new fit while this share of them is effective; once no more fits may be made, this.
 EVEN, USABLE = 0.1, 0.01
 #: The most new fits, without chains and with them.
-REFITS, REFITS_OF_CHAINS = 6, 2
+REFITS, REFITS_OF_CHAINS = 10, 2
 #: The likelihood is evaluated for this many draws at a time.
 _DRAWS_AT_ONCE = 500
 
