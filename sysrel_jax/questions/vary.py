@@ -14,6 +14,7 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, as_pairs, flag
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.requirement import Requirement, on_own_records
+from sysrel_jax.structure.groups import CORRELATION
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -65,6 +66,7 @@ class Vary(Question):
         return Answer(top, nodes, [cut_short] * (len(points) >= MOST_FITS))
 
     def _check_box(self, posterior: Posterior) -> None:
+        from sysrel_jax.dependence.resolution import FOR_DRAWS
         from sysrel_jax.evidence.inputs import is_possible
 
         known = posterior.prior.parameters()
@@ -79,6 +81,12 @@ class Vary(Question):
             for end in (low, high):
                 if not is_possible(posterior.prior.with_parameters({name: end})):
                     raise InputError(f"--vary takes {name} to {end:g}, which no prior can have. Narrow its range.")
+            is_correlation = name.startswith("shared.") and CORRELATION in name.split(".")[2:]
+            if is_correlation and high > (highest := FOR_DRAWS.highest_correlation):
+                raise InputError(
+                    f"--vary takes {name} to {high:g}, and a correlation above {highest} cannot be fitted. Narrow its "
+                    "range, or take the parts as one."
+                )
 
 
 class _BoxSearch:

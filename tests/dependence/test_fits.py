@@ -239,3 +239,8 @@ def test_the_break_even_factor_is_found_where_the_bound_dips_and_comes_back():
     assert max(map(unreliability, (0.02, 0.2, 1.0))) < most
     beta = sr.fit(table, PAIR, **options).require(1 - most, 50)["break_even_beta"]
     assert beta < 0.07 and unreliability(beta) == pytest.approx(most, rel=0.15)
+
+
+def test_vary_keeps_to_the_correlations_that_can_be_fitted(pump_tests):
+    with pytest.raises(sr.InputError, match=r"to 0.99, and a correlation above 0.9 cannot be fitted"):
+        sr.fit(pump_tests, PAIR, shared=flood(correlation=0.3), draws=500, vary="shared.flood.correlation=0:0.99")
