@@ -30,9 +30,9 @@ class OutOfReach(Exception):
 
 
 def independent_blocks(structure: Structure) -> list[str]:
-    """The redundant blocks that no stated dependence reaches, nor ``--common-cause`` would."""
+    """The redundant blocks that no shared group reaches, nor ``--common-cause`` would. A standby block counts whole."""
     groups = [*(group.units for group in structure.groups), *open_blocks(structure)]
-    waiting = {vertex for spares in structure.standby for vertex in structure.beneath(spares.vertex)}
+    waiting = {vertex for spares in structure.standby for vertex in structure.beneath(spares.vertex)[1:]}
     return [
         structure.label(vertex)
         for vertex, gate in enumerate(structure.gates, len(structure.units))

@@ -243,4 +243,10 @@ def test_the_break_even_factor_is_found_where_the_bound_dips_and_comes_back():
 
 def test_vary_keeps_to_the_correlations_that_can_be_fitted(pump_tests):
     with pytest.raises(sr.InputError, match=r"to 0.99, and a correlation above 0.9 cannot be fitted"):
-        sr.fit(pump_tests, PAIR, shared=flood(correlation=0.3), draws=500, vary="shared.flood.correlation=0:0.99")
+        sr.fit(pump_tests, PAIR, shared=flood(correlation=0.3), vary="shared.flood.correlation=0:0.99").to_dict()
+
+
+def test_a_verdict_that_rests_on_a_spare_says_that_no_common_cause_is_allowed_for(pump_tests):
+    fit = sr.fit(pump_tests, "pumps = standby(pump*2)", draws=500, require=(0.95, 300))
+    assert fit.to_dict()["requirement"]["independent_blocks"] == ["pumps"]
+    assert "The spares in pumps are taken to share no cause" in " ".join(str(fit).split())

@@ -39,8 +39,14 @@ def verdict(summary: Summary) -> Sentence:
             f" That takes the redundant parts as independent. A common cause with a beta factor above {bearable:.2g} "
             f"would undo it, and the usual range is {low:g} to {high:g}."
         )
-    if blocks := asked.get("independent_blocks"):
-        why += f" No common cause is allowed for across {listing(blocks)}: state any under [shared] in a model file."
+    blocks, standby = asked.get("independent_blocks", []), summary.get("standby", {})
+    if running := [block for block in blocks if block not in standby]:
+        why += f" No common cause is allowed for across {listing(running)}: state any under [shared] in a model file."
+    if waiting := [block for block in blocks if block in standby]:
+        why += (
+            f" The spares in {listing(waiting)} are taken to share no cause with the units that they replace: put any "
+            "in series, as a part of its own."
+        )
     if "met_if_pooled" in asked:
         why += " That is on this group's own records. With the pooled prior the bound would be "
         why += (
