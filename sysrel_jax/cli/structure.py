@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from sysrel_jax.io.models import ModelFile
 
 Tails = dict[str, tuple[float, float]]
+_SPLIT_PROBABILITIES = (
+    "A tree's common-cause group splits a probability, so it holds only while its members seldom fail. At great ages "
+    "it overstates their reliability, and so the lives. For those, use [shared.NAME] in a model file."
+)
 
 
 def structure(
@@ -79,6 +83,8 @@ def structure(
     if asked.at or asked.proof_test:
         found = over_time(read_design(model, diagram, given, rest), asked)
         result |= found | {"notes": [*result["notes"], *found["notes"]]}
+    if asked.at and model.tree is not None and model.tree.definitions.common_causes:
+        result["notes"].append(_SPLIT_PROBABILITIES)
     if availability:
         from sysrel_jax.questions.availability import assumptions
 

@@ -200,3 +200,25 @@ def test_a_members_birnbaum_importance_is_a_derivative_with_the_common_cause_hel
     spared = 0.9**0.3  # the system's reliability is a + b - a b / spared
     slopes = [found["components"][name]["birnbaum"] for name in "ab"]
     assert slopes == pytest.approx([1 - 0.8 / spared, 1 - 0.9 / spared], rel=1e-12)
+
+
+def test_private_open_psa_groups_of_one_name_share_no_event(tmp_path):
+    def train(name, role, beta):
+        events = f'<basic-event name="{name}1"/><basic-event name="{name}2"/>'
+        return (
+            f'<define-component name="{name}" role="{role}"><define-gate name="{name}s" role="public">'
+            f'<and>{events}</and></define-gate><define-CCF-group name="g" model="beta-factor"><members>{events}'
+            f'</members><distribution><float value="0.1"/></distribution><factor><float value="{beta}"/></factor>'
+            "</define-CCF-group></define-component>"
+        )
+
+    def plant(role):
+        top = '<define-gate name="top"><or><gate name="as"/><gate name="bs"/></or></define-gate>'
+        return solved(
+            tmp_path, f"<opsa-mef>{top}{train('a', role, 0.3)}{train('b', role, 0.1)}</opsa-mef>", name="t.xml"
+        )
+
+    up = [(1 - 0.1 * beta) * (1 - (0.1 * (1 - beta)) ** 2) for beta in (0.3, 0.1)]
+    assert plant("private")["reliability"] == pytest.approx(np.prod(up), rel=1e-12)
+    with pytest.raises(InputError, match="group 'g' has a name that is empty or used twice"):
+        plant("public")

@@ -93,10 +93,17 @@ class Definitions:
             )
         elif tag == "define-CCF-group":
             prefix = "".join(f"{container}." for container in scope)
-            group = Definition("common-cause-group", name, scope, [], None, path)
+            group = Definition("common-cause-group", prefix + name if private else name, scope, [], None, path)
+            if not name or any(other.definition.name == group.name for other in self.common_causes):
+                raise group.error("has a name that is empty or used twice. Rename it.")
             self.common_causes.append(found := read_common_cause(element, group, prefix if private else ""))
             for member in found.members:
                 own = member.removeprefix(prefix) if private else member
+                if member in self.events:
+                    raise group.error(
+                        f"has the member {quote(member)}, which is defined elsewhere or is in another group. A group "
+                        "defines its members: remove the other definition, or join the groups."
+                    )
                 self._add(found.definition._replace(kind="basic-event", name=member), own, prefix + own)
         elif tag == "define-event-tree":
             self.notes.append(f"The event tree {quote(name)} was left out: only fault trees are solved.")
