@@ -250,3 +250,11 @@ def test_a_verdict_that_rests_on_a_spare_says_that_no_common_cause_is_allowed_fo
     fit = sr.fit(pump_tests, "pumps = standby(pump*2)", draws=500, require=(0.95, 300))
     assert fit.to_dict()["requirement"]["independent_blocks"] == ["pumps"]
     assert "The spares in pumps are taken to share no cause" in " ".join(str(fit).split())
+
+
+def test_each_groups_verdict_is_printed_with_its_break_even_and_its_chance_of_failure_on_demand(pump_tests):
+    table = pump_tests | {"site": ["north"] * 300 + ["south"] * 100}
+    found = sr.fit_groups(table, PAIR, by="site", draws=500, require=(0.9, 300), proof_test=300)
+    south, printed = found.to_dict()["groups"]["south"], " ".join(str(found).split())
+    assert f"above {south['requirement']['break_even_beta']:.2g} would undo it for south" in printed
+    assert f"{south['nodes']['system']['pfd']['upper']:.3g})" in printed

@@ -8,6 +8,7 @@ from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
+from sysrel_jax.report.views.requirement import break_even, uncovered
 from sysrel_jax.report.wording import at_age, chance_of, percent, probability, quantity, span, system_first, time_label
 
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
@@ -106,7 +107,18 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
             if_pooled
         )
         reasons[f"It cannot be judged for {listing(unfitted)}, which could not be fitted."] = list(unfitted)
-        yield Sentence(headline, " ".join(text for text, names in reasons.items() if names), not (short or unfitted))
+        why = " ".join(text for text, names in reasons.items() if names) + _independence(summary)
+        yield Sentence(headline, why.strip(), not (short or unfitted))
+
+
+def _independence(summary: GroupsSummary) -> str:
+    """How far the met requirements rest on independence, by the group that can bear the least common cause."""
+    asked = {name: group["requirement"] for name, group in summary["groups"].items()}
+    bearable = {name: beta for name, one in asked.items() if (beta := one.get("break_even_beta")) is not None}
+    blocks = list(dict.fromkeys(block for one in asked.values() for block in one.get("independent_blocks", ())))
+    weakest = min(bearable, key=bearable.__getitem__, default=None)
+    least = "" if weakest is None else break_even(bearable[weakest], f" for {weakest}")
+    return least + uncovered(whole(summary), blocks)
 
 
 def _shown(summary: GroupsSummary) -> tuple[list[str], str]:
@@ -144,8 +156,14 @@ def _overview(summary: GroupsSummary) -> Grid:
         columns[f"Requirement of {required}"] = [
             f"{verdict} (bound {probability(one['lower'])})" for verdict, one in zip(verdicts, asked, strict=True)
         ]
+        if any(one.get("break_even_beta") is not None for one in asked):
+            bearable = (one.get("break_even_beta") for one in asked)
+            columns["Break-even beta"] = ["-" if beta is None else f"{beta:.2g}" for beta in bearable]
         if "met_if_pooled" in asked[0]:
             columns["Bound if pooled"] = [probability(one["lower_if_pooled"]) for one in asked]
+    if "proof_test" in groups[0]:
+        chances = (group["nodes"]["system"]["pfd"] for group in groups)
+        columns["Failure on demand"] = ["{estimate:.3g} ({lower:.3g} to {upper:.3g})".format(**pfd) for pfd in chances]
     if "forecast" in groups[0] and "repair" not in groups[0]:
         columns["Forecast"] = [span(group["nodes"]["system"]["forecast"], "expected") for group in groups]
     return Grid(

@@ -34,19 +34,8 @@ def verdict(summary: Summary) -> Sentence:
             why += f" The chance that the requirement holds is {chance_of(chance)}, "
             why += "so testing alone is unlikely to get there."
     if (bearable := asked.get("break_even_beta")) is not None:
-        low, high = USUAL_BETA
-        why += (
-            f" That takes the redundant parts as independent. A common cause with a beta factor above {bearable:.2g} "
-            f"would undo it, and the usual range is {low:g} to {high:g}."
-        )
-    blocks, standby = asked.get("independent_blocks", []), summary.get("standby", {})
-    if running := [block for block in blocks if block not in standby]:
-        why += f" No common cause is allowed for across {listing(running)}: state any under [shared] in a model file."
-    if waiting := [block for block in blocks if block in standby]:
-        why += (
-            f" The spares in {listing(waiting)} are taken to share no cause with the units that they replace: put any "
-            "in series, as a part of its own."
-        )
+        why += break_even(bearable)
+    why += uncovered(summary, asked.get("independent_blocks", []))
     if "met_if_pooled" in asked:
         why += " That is on this group's own records. With the pooled prior the bound would be "
         why += (
@@ -55,3 +44,25 @@ def verdict(summary: Summary) -> Sentence:
     return Sentence(
         f"The requirement of {asked['reliability']:.10g}{at_age(summary, asked['time'])} {outcome}.", why, asked["met"]
     )
+
+
+def break_even(beta_factor: float, for_whom: str = "") -> str:
+    """The words that follow a met requirement which rests on independence."""
+    low, high = USUAL_BETA
+    return (
+        f" That takes the redundant parts as independent. A common cause with a beta factor above {beta_factor:.2g} "
+        f"would undo it{for_whom}, and the usual range is {low:g} to {high:g}."
+    )
+
+
+def uncovered(summary: Summary, blocks: list[str]) -> str:
+    """The same for the redundant blocks that the break-even beta factor does not cover."""
+    why, standby = "", summary.get("standby", {})
+    if running := [block for block in blocks if block not in standby]:
+        why += f" No common cause is allowed for across {listing(running)}: state any under [shared] in a model file."
+    if waiting := [block for block in blocks if block in standby]:
+        why += (
+            f" The spares in {listing(waiting)} are taken to share no cause with the units that they replace: put any "
+            "in series, as a part of its own."
+        )
+    return why
