@@ -138,3 +138,11 @@ def test_a_young_lot_stands_out_at_its_own_age():
 def test_pooling_refusals(sizes, options, message):
     with pytest.raises(sr.InputError, match=message):
         sr.fit_groups(fleet(sizes, [80] * len(sizes)), by="lot", pool=True, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("pooling")
+def test_tests_of_a_part_are_pooled_however_many_like_units_the_system_has():
+    data = fleet([30] * 5, [80, 90, 100, 120, 150]) | {"item": ["pump"] * 150}
+    alone, pair = (sr.fit_groups(data, one, by="lot", pool=True, draws=200) for one in ("pump", "parallel(pump*2)"))
+    assert pair.to_dict()["pool"] == alone.to_dict()["pool"]

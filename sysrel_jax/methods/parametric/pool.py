@@ -122,8 +122,9 @@ def _check(method: Method, job: Job, groups: int) -> None:
     }.items():
         if given:
             raise InputError(f"--pool cannot be combined with {name}. Leave one of the two out.")
+    of_one_part = np.array(job.structure.same_as)[job.table.records.item] < len(job.structure.components)
     job.table.refuse(
-        ~separable(job.structure, job.table.records),
+        ~(separable(job.structure, job.table.records) | of_one_part),
         "--pool fits each part alone, so it needs tests of parts, or of plain series or parallel blocks with exact "
         "times and known causes. This row is neither. Leave --pool out.",
     )
