@@ -151,9 +151,11 @@ class WeibullMaximum(Baseline):
             "scale": best.values["log_scale"],
             "mttf": lives.log_mean_lives_of_parts(),
         }
+        no_maximum = jnp.where(counts.unbounded.any(), Status.UNBOUNDED_SHAPE, Status.NOT_CONVERGED)
+        status = jnp.where(best.exists, Status.OK, no_maximum)
         raw = {
             "reliability": lives.reliability(at),
-            "status": jnp.where(best.exists & (counts.possible_failures > 0).all(), Status.OK, Status.NOT_CONVERGED),
+            "status": jnp.where((counts.possible_failures > 0).all(), status, Status.NO_FAILURE),
             "parameters": jax.tree.map(jnp.exp, logs),
         }
         if self.effort is Effort.POINT:

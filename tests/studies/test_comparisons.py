@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import sysrel_jax as sr
+from sysrel_jax.evidence.status import Status
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
@@ -110,3 +111,12 @@ def test_a_status_counts_beside_a_score():
 
     result = sr.study(ONE, estimate=estimate, score=lambda found, *_: {"late": found["first"] > 2}).to_dict()
     assert result["unfitted"] / 500 == pytest.approx(np.exp(-1), abs=0.07) and result["scores"]["late"]["mean"] == 0
+
+
+@pytest.mark.slow
+def test_a_data_set_without_a_maximum_is_counted_under_its_own_reason():
+    spec = {"system": "a", "at": [1], "truth": {"a": "exponential(mean=2)"}, "test": [{"units": 1, "stop": 1}]}
+    study = sr.study(spec | {"method": "weibull-mle", "bands": False, "replicates": 20})
+    failed = sum(int(study.records(i).failed.any()) for i in range(20))
+    reasons = {Status.NO_FAILURE.explanation: 20 - failed, Status.UNBOUNDED_SHAPE.explanation: failed}
+    assert study.to_dict()["unfitted_reasons"] == reasons
