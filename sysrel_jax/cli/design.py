@@ -12,6 +12,7 @@ from sysrel_jax.io.settings import Positive, Settings, Times
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.questions.dependent_structure import describe_dependence, range_notes, solve_dependent
 from sysrel_jax.questions.design import Design, Event, StatedChance
+from sysrel_jax.questions.proof_test import independence_caveat
 from sysrel_jax.questions.structure import known_curve, known_tails
 from sysrel_jax.structure.graph import Structure
 
@@ -60,6 +61,7 @@ def over_time(design: Design, asked: DesignOptions) -> dict[str, Any]:
     if interval := asked.proof_test:
         chances = dict(zip(design.structure.nodes, design.pfd(interval).tolist(), strict=True))
         found |= {"proof_test": interval, "pfd": chances[design.structure.nodes[-1]], "pfds": chances}
+        found["notes"] += independence_caveat(design.structure)
         found["notes"] += range_notes(design, "the chance of failure on demand", lambda other: other.pfd(interval)[-1])
     if asked.plot and at:
         from sysrel_jax.report.figures import save

@@ -9,6 +9,8 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, flag
 from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.sharing import open_blocks
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -57,4 +59,15 @@ class ProofTest(Question):
             "failure on demand rests on the prior. Do not claim an integrity level from it."
         )
         determined = posterior.can_judge(interval) and posterior.curves(np.array([interval])).identified[-1, 0]
-        return Answer({"proof_test": interval}, {"pfd": found}, [] if determined else [doubt])
+        warnings = [doubt] * (not determined) + independence_caveat(posterior.structure)
+        return Answer({"proof_test": interval}, {"pfd": found}, warnings)
+
+
+def independence_caveat(structure: Structure) -> list[str]:
+    """A sentence for a structure with redundant single parts that have no stated dependence; otherwise none."""
+    if not open_blocks(structure):
+        return []
+    return [
+        "The chance of failure on demand takes redundant parts as independent, but a common cause usually makes up "
+        "most of it. Add --common-cause 0.1, or your own beta factor."
+    ]

@@ -222,3 +222,10 @@ def test_private_open_psa_groups_of_one_name_share_no_event(tmp_path):
     assert plant("private")["reliability"] == pytest.approx(np.prod(up), rel=1e-12)
     with pytest.raises(InputError, match="group 'g' has a name that is empty or used twice"):
         plant("public")
+
+
+def test_a_chance_of_failure_on_demand_says_when_it_assumes_independence(tmp_path):
+    model = 'system = "parallel(s*2)"\n[prior.s]\nknown = "exponential(rate=1e-6)"\n'
+    plain, shared = (solved(tmp_path, model, "--proof-test", "1000", *flag) for flag in ([], ["--common-cause", "0.1"]))
+    assert (plain["pfd"], shared["pfd"]) == pytest.approx((1e-6 / 3, 0.81e-6 / 3 + 1e-4 / 2), rel=1e-3)
+    assert ["independent" in str(found["notes"]) for found in (plain, shared)] == [True, False]
