@@ -69,7 +69,7 @@ def studied_verdicts(replicates: int) -> Rows:
             truth = 1 - (1 - math.exp(-hazard)) ** len(names)
             cells.append(
                 (
-                    f"{units * hazard:g} failures each",
+                    f"{-units * math.expm1(-hazard):.0f} failures each",
                     f"parallel({', '.join(names)})",
                     dict.fromkeys(names, hazard),
                     part_tests(names, units),
