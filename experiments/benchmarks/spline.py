@@ -10,7 +10,7 @@ import numpy as np
 
 import sysrel_jax as sr
 from experiments.any_shape import BRIDGE, MIXED, TRUTHS, Table, ages_at, structure_of, system_lives
-from experiments.benchmarks.timing import SYSREL, Row, process
+from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process
 from experiments.common import write_columns
 from sysrel_jax.api import read_job
 from sysrel_jax.methods.choice import choose
@@ -41,28 +41,27 @@ def one_part() -> list[Row]:
     return [Row(work, f"{ours:.1f} s", f"a Weibull: {peer:.1f} s", f"{ours / peer:.1f}x the time", "3x")]
 
 
-def _warm_fit(table: Table, method: str) -> tuple[float, float]:
-    """The CPU time of a second fit, with its summary but without its reading, and its R-hat."""
-    for seed in range(2):
-        job = read_job(table, structure_of(BRIDGE), {"method": method, "seed": seed})
-        start = time.process_time()
-        rhat = sr.Fit(*choose(job), "").to_dict()["diagnostics"]["rhat"]
+def _fit(table: Table, method: str, seed: int) -> tuple[float, float]:
+    """The CPU time of a bridge's fit, with its summary but without its reading, and its R-hat."""
+    job = read_job(table, structure_of(BRIDGE), {"method": method, "seed": seed})
+    start = time.process_time()
+    rhat = sr.Fit(*choose(job), "").to_dict()["diagnostics"]["rhat"]
     return time.process_time() - start, rhat
 
 
 def bridge() -> list[Row]:
-    """None of the five parts is Weibull."""
+    """None of the five parts is Weibull. Each side's second fit counts."""
     table = system_lives(np.random.default_rng(0), BRIDGE, MIXED, 1500)
-    (ours, rhat), (peer, _) = (_warm_fit(table, name) for name in METHODS)
+    (first, _), (ours, rhat), _, (peer, _) = (_fit(table, name, seed) for name in METHODS for seed in range(2))
     cells = f"{ours:.0f} s, R-hat {rhat:.3f}", f"a Weibull: {peer:.1f} s", f"{ours / peer:.1f}x the time"
-    return [Row("Spline fit of a bridge, 1500 records", *cells, "5x, R-hat 1.02")]
+    return [Row("Spline fit of a bridge, 1500 records", *cells, "5x, R-hat 1.02", f"{max(first - ours, 0):.0f} s")]
 
 
 def million() -> list[Row]:
-    rng = np.random.default_rng(0)
-    (small, _), (ours, rhat) = (_warm_fit(system_lives(rng, BRIDGE, MIXED, n), "spline") for n in (1500, 10**6))
-    cells = f"{ours:.0f} s, R-hat {rhat:.3f}", f"1500 records: {small:.0f} s", f"{ours / small:.1f}x the time"
-    return [Row("Spline fit of a bridge, 1e6 records", *cells, "3x")]
+    """It takes minutes, so it is fitted once."""
+    seconds, rhat = _fit(system_lives(np.random.default_rng(0), BRIDGE, MIXED, 10**6), "spline", 0)
+    cost = f"{seconds:.0f} s, {peak_gigabytes():.1f} GB, R-hat {rhat:.3f}"
+    return [Row("Spline fit of a bridge, 1e6 records", cost, "", "", "3x the row above", "included")]
 
 
 BENCHMARKS = [one_part, bridge, million]

@@ -23,6 +23,8 @@ IMPORTANCE_SIZE = 12
 #: Slowly mixing chains are run again only up to this many terms times unknowns.
 SMALL = 40_000
 CHAINS = 4
+#: With more rows than this, the kinks of splines need the finer condensing, so no chains are spent on the coarser.
+KINKED_ROWS = 100_000
 
 
 class Purpose(NamedTuple):
@@ -64,6 +66,8 @@ def plan_for_rows(
     plan = plan_by("whole" if whole else _finest_factoring(structure, records, sampler))
     if not factors_multiply_to_whole(model, plan, records):
         plan = plan_by("whole")
+    if plan.sampler == "nuts" and model.traits.flexible.any() and len(records.time) > KINKED_ROWS:
+        plan = plan._replace(capacity=plan.capacity._replace(order=ORDERS[1]))
     condensed = (plan.capacity.points or SMALL) * plan.capacity.order
     terms = len(records.time) if model.traits.flexible.any() else min(len(records.time), condensed)
     worth_rerunning = not (purpose.study or draws) and terms * _largest_factor(model, plan.factors) <= SMALL

@@ -25,6 +25,8 @@ LARGEST_FORCE = 1e8
 SETTINGS = {"step_size": 0.5, "target_accept_prob": 0.85, "max_tree_depth": 8}
 #: Chains that jump are whitened by the mean curvature, which a short warm-up would not improve on.
 JUMPING = SETTINGS | {"adapt_mass_matrix": False}
+#: Their warm-up has only the step size to learn, so it is no longer than this.
+JUMPING_WARMUP = 150
 
 
 @jax.custom_vjp
@@ -60,14 +62,14 @@ def _staying_chains(target: Target, length: Length) -> tuple[Callable[..., Chain
 def _jumping_chains(target: Target, length: Length) -> tuple[Callable[..., Chain], Any]:
     """A chain that jumps between modes, as a function of its thinning, key and first mode; and each one's first."""
     modes, shares = survey_modes(target)
-    charts, draws = Charts.of(modes), length.draws // length.chains
+    charts, warmup, draws = Charts.of(modes), min(length.warmup, JUMPING_WARMUP), length.draws // length.chains
 
     def log_density(point: Array) -> Array:
         return target.log_density(_bounded_force(point))
 
     def chain(thinning: Any, key: Array, mode: Array) -> Chain:
         start = mode, 2 * shifts(key, (target.size,)) - 1
-        return run_jumping_chain(key, log_density, charts, start, length.warmup, draws, thinning, **JUMPING)
+        return run_jumping_chain(key, log_density, charts, start, warmup, draws, thinning, **JUMPING)
 
     return chain, modes_for_chains(shares, length.chains)
 
