@@ -91,7 +91,7 @@ def run_jumping_chain(
         )
         return mode, sample(state._replace(potential_energy=energy, z_grad=force, rng_key=key), (mode,))
 
-    def step(carried: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Chain]:
+    def step(carried: tuple[Array, Any], index: Any) -> tuple[tuple[Array, Any], Chain]:
         if thinning is None:
             mode, state = move(0, carried)
         else:
