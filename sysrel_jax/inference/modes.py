@@ -151,7 +151,7 @@ def ranked(modes: Mode) -> tuple[Mode, Values]:
 
 
 def share_among_chains(modes: Mode, shares: Values, chains: int) -> Mode:
-    """The :func:`modes_for_chains` themselves."""
+    """The mode at which each chain starts, as :func:`modes_for_chains` chooses them."""
     return jax.tree.map(lambda leaf: leaf[modes_for_chains(shares, chains)], modes)
 
 
