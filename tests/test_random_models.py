@@ -48,3 +48,10 @@ def test_a_fits_own_check_of_its_factors_makes_up_for_a_wrong_shortcut(blocks_ta
 def test_redundancy_that_counts_twice_is_found(blocks_taken_for_units, monkeypatch):
     monkeypatch.setattr("sysrel_jax.posterior.planning.factors_multiply_to_whole", lambda *_: True)
     assert [fault.partition(":")[0] for fault in check_seed(LIKE_UNITS).faults] == ["posterior"]
+
+
+def test_a_long_forecast_finds_a_part_that_wears_out_all_at_once():
+    """The shape of this model's redundant part runs into the thousands."""
+    outcome = check_seed(303)
+    assert outcome.faults == []
+    assert "forecast" in outcome.passed

@@ -57,13 +57,23 @@ class ExponentialEstimate(NamedTuple):
         return blanked(rate_limits(self.sizes, self.shape, self.rate, self.at, level), self.status[..., None, None])
 
     def bound(self, level: float = 0.95) -> Array:
-        """The one-sided lower bound by node and time, as ``--require`` uses it."""
-        return self.limits(2 * level - 1)[0]
+        """The one-sided lower bound by node and time, as ``--require`` uses it. See :func:`verdict_shape`."""
+        improper = jnp.isnan(self.estimates.prior_mean).all(axis=(-2, -1))
+        return self._replace(shape=verdict_shape(self.shape, improper)).limits(2 * level - 1)[0]
 
     @property
     def identified(self) -> Array:
         """Whether the records determine each value. One rate serves every age, so they do wherever it is proper."""
         return jnp.broadcast_to((self.status == Status.OK)[..., None, None], self.reliability.shape)
+
+
+def verdict_shape(shape: Values, improper: Values) -> Values:
+    """The shape of the rate's gamma posterior by which a requirement is judged.
+
+    Under the default prior, which is ``improper``, it is 1/2 before any failure. It is then taken as 1, which gives the
+    classical bound. Jeffreys' own would be too high up to 0.15 of the time.
+    """
+    return namespace(shape, improper).where(improper & (shape == DEFAULT_RATE.shape), 1.0, shape)
 
 
 def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Values:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import jax.numpy as jnp
@@ -18,13 +18,14 @@ from sysrel_jax.estimators._exponential import (
     rate_prior,
     reliability_at_rate,
     sizes,
+    verdict_shape,
 )
 from sysrel_jax.evidence.agreement import Conflicts, conflicts_with_fit, oldest_ages
 from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.draws import Interval, shuffled
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
-from sysrel_jax.methods.base import Curves, Drawing, Effort, Posterior, Raw
+from sysrel_jax.methods.base import Curves, Drawing, Effort, Posterior, Raw, Verdict
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import Values, constant, namespace
@@ -99,6 +100,19 @@ class ExponentialRate(Drawing):
     def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
         return rate_limits(self.sizes, raw["shape"], raw["rate"], raw["at"], level)
 
+    def verdict(self, raw: Raw, key: Values, records: Records, prior: Prior, at: Values, level: float) -> Verdict:
+        raw = replace(self, effort=Effort.BANDS).estimate(key, records, prior, at)
+        judged = ~self.conflicts(raw, records, prior, range(len(self.structure.nodes))).found.any()
+        return Verdict(self.bound(raw, prior, level), judged)
+
+    def bound(self, raw: Raw, prior: Prior, level: float) -> Values:
+        """By time, the system's one-sided lower bound."""
+        return self.limits(raw | {"shape": self.shape_for_verdict(raw, prior)}, 2 * level - 1)[0][-1]
+
+    def shape_for_verdict(self, raw: Raw, prior: Prior) -> Values:
+        """The shape of the rate's posterior by which a requirement is judged."""
+        return verdict_shape(raw["shape"], prior.rate is not None and prior.rate.rate == 0)
+
     def conflicts(self, raw: Raw, records: Records, prior: Prior, items: Sequence[int]) -> Conflicts:
         """One rate serves every age, so a block is also checked against it where its parts' tests end sooner."""
         found = super().conflicts(raw, records, prior, items)
@@ -166,6 +180,9 @@ class RatePosterior(Posterior):
         curves = self.method.finish(self.raw(at), level or self.options.level)
         return curves._replace(identified=np.ones(curves.reliability.shape, bool))
 
+    def bound(self, time: float) -> float:
+        return float(self.method.bound(self.raw(np.array([time])), self.prior, self.options.level)[0])
+
     def _at_rates(self, rates: np.ndarray, at: np.ndarray) -> np.ndarray:
         return reliability_at_rate(self.method.sizes, rates, np.maximum(at - self.method.survived, 0.0))
 
@@ -174,9 +191,10 @@ class RatePosterior(Posterior):
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""
-        top = np.log(special.gammainccinv(self.shape, EDGE))
+        shape = float(self.method.shape_for_verdict(self.state, self.prior))
+        top = np.log(special.gammainccinv(shape, EDGE))
         logs = top - np.linspace(0, np.sqrt(LAW_DEPTH), LAW_NODES) ** 2
-        log_masses = self.shape * logs - np.exp(logs) + np.log(-np.gradient(logs))
+        log_masses = shape * logs - np.exp(logs) + np.log(-np.gradient(logs))
         return self._at_rates(np.exp(logs) / self.rate, np.array([time]))[:, -1, 0], log_masses
 
     @quietly

@@ -22,8 +22,10 @@ AGES = 128
 STEP_SHARES = np.union1d(np.sin(np.linspace(0, np.pi / 2, 17)) ** 2, [0.999, 0.9999])
 #: Those ages are read off the mean of so many draws, at these shares of the horizon. Lives may be far shorter than it.
 SCOUT_DRAWS, SCOUT_SHARES = 32, np.union1d(np.geomspace(1e-15, 1, 61), np.linspace(0, 1, 17))
-#: If any of those draws fails this share of the units, each draw gets steps of its own.
+#: If any of those draws fails this share of the units, each draw gets steps of its own, in two passes.
 OWN_STEPS = 0.25
+#: The second pass looks at this many ages in each step of the first.
+SPLIT = 3
 #: At most about this many values, parts by draws by steps, are held at once.
 BLOCK = 2**22
 #: Up to this many parts, NumPy shares the failures out faster than a program could be compiled.
@@ -142,19 +144,28 @@ def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
     ahead = SCOUT_SHARES * cohort.steps[-1]
     failed = _failed_ahead(posterior, cohort, ahead, slice(None, None, posterior.method.draws // SCOUT_DRAWS))
     if failed[:, -1].max() < OWN_STEPS:
-        return _at_shares(ahead, (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
+        return _at_shares(ahead[None], (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
     blocks = _blocks_of_draws(posterior, len(ahead))
-    return np.concatenate([_at_shares(ahead, _failed_ahead(posterior, cohort, ahead, draws)) for draws in blocks])
+
+    def placed(ahead: np.ndarray) -> np.ndarray:
+        rows = np.broadcast_to(ahead, (posterior.method.draws, ahead.shape[-1]))
+        return np.concatenate([_at_shares(rows[run], _failed_ahead(posterior, cohort, ahead, run)) for run in blocks])
+
+    # A part that wears out all at once falls between two of those ages, so the steps are split and placed again.
+    steps = placed(ahead)
+    split = steps[:, :-1, None] + np.diff(steps)[..., None] * np.arange(SPLIT) / SPLIT
+    return placed(np.column_stack([split.reshape(len(steps), -1), steps[:, -1]]))
 
 
 def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
-    """For each rising row of ``failed``, which holds a value at each of ``ahead``: where it reaches ``STEP_SHARES``."""
+    """Where each row of ``failed``, which rises over the same row of ``ahead``, reaches ``STEP_SHARES``."""
     failed = np.maximum.accumulate(failed, axis=1)
     wanted = STEP_SHARES[1:-1] * failed[:, -1:]
     after = np.maximum((failed[:, None] < wanted[..., None]).sum(axis=-1), 1)
     low, high = (np.take_along_axis(failed, place, axis=1) for place in (after - 1, after))
-    inner = ahead[after - 1] + np.diff(ahead)[after - 1] * np.clip((wanted - low) / np.maximum(high - low, TINY), 0, 1)
-    return np.pad(inner, [(0, 0), (1, 1)], constant_values=(0.0, ahead[-1]))
+    early, late = (np.take_along_axis(ahead, place, axis=1) for place in (after - 1, after))
+    inner = early + (late - early) * np.clip((wanted - low) / np.maximum(high - low, TINY), 0, 1)
+    return np.column_stack([ahead[:, 0], inner, ahead[:, -1]])
 
 
 def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:

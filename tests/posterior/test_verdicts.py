@@ -172,3 +172,15 @@ def test_conflicts_past_the_parts_tests_and_by_cause():
         assert "They conflict" in str(fit.warnings) and not fit.require(0.8, 1000)["met"]
         with pytest.raises(sr.InputError, match="no plan can rest on them"):
             fit.plan("0.8@1000", test="system:units=10")
+
+
+def test_an_unfailed_exponential_part_is_judged_by_the_classical_bound_unless_its_prior_is_stated():
+    rows = {"time": [100.0], "status": ["running"], "count": [30]}
+    asked = sr.fit(rows, method="exponential").require(0.92, 100)
+    assert (asked["lower"], asked["more_units"]) == (pytest.approx(0.05 ** (1 / 30)), 6)
+    stated = sr.fit(rows, method="exponential", rate_prior=(0.5, 1000)).require(0.92, 100)
+    assert stated["lower"] == pytest.approx(np.exp(-100 * stats.gamma(0.5, scale=1 / 4000).ppf(0.95)))
+    for prior, wanted in (estimators.Prior(), asked), (estimators.Prior(rate=(0.5, 1000.0)), stated):
+        assert estimators.exponential(*sr.records(rows)[:2], prior, [100.0]).bound()[0, 0] == pytest.approx(
+            wanted["lower"]
+        )
