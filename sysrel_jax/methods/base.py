@@ -276,6 +276,10 @@ class Posterior(ABC):
         """The bound at this age cannot pass that of so many unfailed units. Infinite if :meth:`system_law` says all."""
         return np.inf
 
+    def cap_after(self, survivors: Sequence[tuple[int, float, int]], time: float) -> float:
+        """The most that the bound at this age could be once some tests (item, age, units) had all been passed."""
+        return 1.0
+
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray | None]:
         """The system's reliability as draws; or as quadrature nodes, with the logs of their weights."""
         return self.draws(np.array([time]))[:, -1, 0], None

@@ -131,6 +131,13 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
 
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
     warnings = list(_cautions(posterior, judged, ceiling, final(best).effective if any(best) else np.inf))
+    passed = [(candidate.item, candidate.duration, n) for candidate, n in zip(candidates, best, strict=True)]
+    if any(best) and (cap := posterior.cap_after(passed, time)) < target:
+        warnings.append(
+            f"Do not rely on this assurance. Even if every test is passed, so few units will have reached {time:,.6g} "
+            f"that the bound cannot pass {cap:.3g}, since a part may wear out sharply before then. Test more units "
+            "to that age, or state a range for the part's shape."
+        )
     thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
     answer: PlanAnswer = {

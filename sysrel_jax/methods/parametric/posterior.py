@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.agreement import Conflicts
 from sysrel_jax.evidence.condense import capacity_needed, condense
-from sysrel_jax.evidence.records import pad
+from sysrel_jax.evidence.records import pad, with_survivors
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Interval, quantile_influence
 from sysrel_jax.methods.base import Curves, Method, Posterior, Slopes, prior_for, run_method
@@ -107,6 +107,13 @@ class ParametricPosterior(Posterior):
         level = self.options.level
         cap = self.estimate.caps_at(np.array([time]), level)[-1, 0]
         return float(np.log1p(-level) / np.log(cap)) if cap < 1 else np.inf
+
+    @quietly
+    def cap_after(self, survivors: Sequence[tuple[int, float, int]], time: float) -> float:
+        records = self.estimate.records
+        for item, age, units in survivors:
+            records = with_survivors(records, item, age, units)
+        return float(replace(self.estimate, records=records).caps_at(np.array([time]), self.options.level)[-1, 0])
 
     @quietly
     def bottleneck(self, time: float) -> int | None:
