@@ -1,17 +1,21 @@
 """A table's levels of stress as the terms of their laws, and back."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
+
+if TYPE_CHECKING:  # a method runs without pydantic
+    from sysrel_jax.methods.options import Options
 
 
 def stress_terms(options: Options, stresses: Mapping[str, Any]) -> np.ndarray:

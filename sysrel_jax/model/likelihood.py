@@ -51,8 +51,8 @@ def _probes(terms: Terms, x: Any, onset: Any = 1.0) -> _Probes:
 
 
 def share_points(model: Model) -> int:
-    """The points of an interval's quadrature. A flexible law's density has kinks, which need four times as many."""
-    return 4 * SHARE_POINTS if model.traits.flexible.any() else SHARE_POINTS
+    """The points of an interval's quadrature. A flexible law's density has kinks, which need six times as many."""
+    return 6 * SHARE_POINTS if model.traits.flexible.any() else SHARE_POINTS
 
 
 def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
@@ -61,9 +61,11 @@ def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
     points, weights = (values[:, None] for values in np.polynomial.legendre.leggauss(count))
     u, from_zero = (points + 1) / 2, terms.start <= LOG_ZERO
     width = xp.where(from_zero, 0.0, terms.end - terms.start)
-    # An interval from 0 takes t = end * u^3, which tames the density's pole.
-    x = terms.end + xp.where(from_zero, 3 * np.log(u), (u - 1) * width)
-    weights = weights / 2 * xp.where(from_zero, 3 / u, width)
+    # An interval from 0 takes t = end * u^3, which tames the density's pole. The longer rule needs only a square for
+    # that, which leaves more of its points among the kinks.
+    power = 3 if count == SHARE_POINTS else 2
+    x = terms.end + xp.where(from_zero, power * np.log(u), (u - 1) * width)
+    weights = weights / 2 * xp.where(from_zero, power / u, width)
     onset = np.ones((count, 1))
     if model.traits.ageless.any():
         points, early = (values[:, None] for values in np.polynomial.legendre.leggauss(ONSET_POINTS))

@@ -45,7 +45,7 @@ def test_results_found_side_by_side_equal_those_of_each_group(monkeypatch):
     alone = sr.fit_groups(data, **options).to_dict()
     for name in ("batched.FEWEST_SEARCHES", "posterior.FEWEST_CURVES"):
         monkeypatch.setattr(f"sysrel_jax.methods.parametric.{name}", 1)
-    monkeypatch.setattr("sysrel_jax.methods.parametric.maximum.Block.maximum", None)
+    monkeypatch.setattr("sysrel_jax.methods.parametric.maximum.FactorModel.maximum", None)
     (found, layout), (expected, same) = map(jax.tree.flatten, (sr.fit_groups(data, **options).to_dict(), alone))
     assert layout == same
     assert found == [pytest.approx(value, rel=1e-5) if isinstance(value, float) else value for value in expected]
