@@ -15,7 +15,8 @@ def test_the_demo_fills_one_screen_and_its_next_commands_work(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     lines = printed_by("demo").splitlines()
     fit, plan = (printed_by(*shlex.split(line)[1:]) for line in lines[-2:])
-    assert len(lines) <= 24 and "The part to improve first is seal." in fit and "of seal to 2,000" in plan
+    assert len(lines) <= 24 and "The part to improve first is seal." in fit
+    assert "all on seal" in plan and "the chance that 0.9 at 2,000 is then met" in " ".join(plan.split())
 
 
 def test_version():

@@ -117,7 +117,7 @@ def test_what_the_records_cannot_tell():
 )
 def test_structures_that_are_refused(text, why):
     with pytest.raises(InputError, match=why):
-        partial(dirichlet, Structure.of(text))(None, Prior(), [1.0])
+        dirichlet(Structure.of(text), Records([1.0], [True], [0], [0], [1.0]), Prior(), [1.0])
 
 
 @pytest.mark.slow
