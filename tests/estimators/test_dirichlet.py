@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from sysrel_jax import InputError
 from sysrel_jax.datasets import SAMPLES
-from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Status, Structure, dirichlet, simulate
+from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Records, Status, Structure, dirichlet, simulate
 from sysrel_jax.evidence.records import pad
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull
