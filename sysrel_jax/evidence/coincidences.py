@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.structure.graph import Structure
 
 #: So many shared ages must have less than this chance among independent parts, over all the pairs that are compared.
 UNLIKELY = 0.002
 #: A part is left out if this share of its ages of failure each hold more units than one system has.
 _CROWDED = 0.25
+#: Only this many of the earliest failures are compared. They show a common cause as well as all would.
+_MOST_FAILURES = 20_000
 #: Each age's neighbourhood holds this many failures on either side.
 _NEIGHBOURS = 3
 #: A step of rounding is sought down to this fraction of the least gap. A multiple of it is whole to within the second.
@@ -39,6 +41,10 @@ def coincidences(structure: Structure, records: Records) -> Iterator[Coincidence
     if all(gate.is_series for gate in structure.gates):
         return
     exact = records.failed & ~records.interval & (records.count > 0)
+    if exact.sum() > _MOST_FAILURES:
+        last = np.partition(records.time[exact], _MOST_FAILURES)[_MOST_FAILURES]
+        records = take(records, np.flatnonzero(exact & (records.time <= last)))
+        exact = records.failed
     part, copies = np.array(structure.same_as)[records.item], np.bincount(structure.units)
     ages, repeats = {}, {}
     for j in (j for j in np.unique(part[exact]).tolist() if j < len(copies)):

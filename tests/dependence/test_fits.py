@@ -258,3 +258,10 @@ def test_each_groups_verdict_is_printed_with_its_break_even_and_its_chance_of_fa
     south, printed = found.to_dict()["groups"]["south"], " ".join(str(found).split())
     assert f"above {south['requirement']['break_even_beta']:.2g} would undo it for south" in printed
     assert f"{south['nodes']['system']['pfd']['upper']:.3g})" in printed
+
+
+def test_a_large_table_is_judged_by_its_earliest_failures():
+    ages, item = np.random.default_rng(3).weibull(2, (2, 30_000)), np.repeat(["a", "b"], 30_000)
+    assert not list(coincidences(*sr.records({"item": item, "time": ages.ravel()}, "parallel(a, b)")[:2]))
+    ages[1, :3000] = ages[0, :3000]
+    assert list(coincidences(*sr.records({"item": item, "time": ages.ravel()}, "parallel(a, b)")[:2]))
