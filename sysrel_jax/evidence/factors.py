@@ -14,6 +14,7 @@ from sysrel_jax.evidence.causes import names_units
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
+from sysrel_jax.structure.sharing import first_member
 
 
 class Factor(NamedTuple):
@@ -124,7 +125,7 @@ def factor_records(structure: Structure, records: Records, members: Values, item
     named = records.cause[:, None] == members
     cause = xp.where(named.any(axis=1) | (len(members) == 1), named.argmax(axis=1), NO_CAUSE)
     if structure.shocks:
-        firsts = np.array([structure.units[group.units[0]] for group in structure.shocks])
+        firsts = np.array([first_member(structure, group) for group in structure.shocks])
         within = (firsts[:, None] == members).any(axis=1)
         shocked = (records.cause[:, None] == len(structure.components) + np.arange(len(firsts))) & within
         cause = xp.where(shocked.any(axis=1), len(members) - 1 + xp.cumsum(within)[shocked.argmax(axis=1)], cause)

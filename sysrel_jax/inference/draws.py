@@ -174,6 +174,11 @@ def weighted_interval(values: Values, log_weights: Values | None, level: Any, ki
     return Interval(*found)
 
 
+def systematic_sample(weights: np.ndarray) -> np.ndarray:
+    """The places of as many draws as there are weights, each repeated by its weight. The weights add up to 1."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(len(weights)) + 0.5) / len(weights))
+
+
 def sum_with_error(terms: np.ndarray, stretches: int = 20) -> tuple[np.ndarray, np.ndarray]:
     """The sum over draws on the first axis, and its Monte Carlo error from the sums over stretches of them."""
     sums = np.array([stretch.sum(axis=0) for stretch in np.array_split(terms, stretches)])

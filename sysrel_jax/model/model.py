@@ -23,7 +23,7 @@ from sysrel_jax.model.parameters import Named, Parameter, Parameters, side_by_si
 from sysrel_jax.structure.graph import SYSTEM, Structure
 from sysrel_jax.structure.groups import CORRELATION
 from sysrel_jax.structure.reliability import units_in_series
-from sysrel_jax.structure.sharing import sparing
+from sysrel_jax.structure.sharing import first_member, sparing
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Model:
                 reason = f"{quote(part)} is a {law.traits.family}, which cannot take --limited"
                 raise Obstacle(reason, "Its curve can level off by itself, so leave that out.")
         _check_dependence(structure)
-        firsts = {structure.units[group.units[0]] for group in structure.groups if group.is_learned}
+        firsts = {first_member(structure, group) for group in structure.groups if group.is_learned}
         return Model(structure, laws, stresses, limited).learning(firsts)
 
     @cached_property

@@ -17,6 +17,7 @@ from sysrel_jax.numerics.arrays import Values, in_turn, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.cut_sets import redundancy_orders
+from sysrel_jax.structure.sharing import first_member
 from sysrel_jax.structure.units import cause_of_column, is_by_unit
 
 
@@ -67,7 +68,7 @@ def cuts_of(model: Model, beliefs: Beliefs, evidence: Evidence) -> Values | None
         return None
     owners = np.where(flexible, np.arange(len(flexible)), flexible.argmax())
     structure = model.structure
-    of_cause = np.append(owners, [owners[structure.units[group.units[0]]] for group in structure.shocks]).astype(int)
+    of_cause = np.append(owners, [owners[first_member(structure, group)] for group in structure.shocks]).astype(int)
     columns = cause_of_column(structure, is_by_unit(structure, evidence.points.suspects))
     return beliefs["knots"][of_cause[columns], 1:-2]
 

@@ -10,6 +10,7 @@ from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, against_ages
 from sysrel_jax.numerics.arrays import Values, namespace, special_functions
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.sharing import first_member
 
 #: The name, among the values and among the beliefs, of the stated factors. Each stands at its group's first member.
 STATED = "fixed_shared"
@@ -34,9 +35,9 @@ def shared_beliefs(structure: Structure, prior: Prior) -> Beliefs:
             )
         if isinstance(factor, tuple | list):
             low, high = (xp.log(end / (1 - end)) for end in factor)
-            rows[structure.units[group.units[0]]] = 0.0, (low + high) / 2, (high - low) / _RANGE_WIDTH
+            rows[first_member(structure, group)] = 0.0, (low + high) / 2, (high - low) / _RANGE_WIDTH
         else:
-            rows[structure.units[group.units[0]]] = factor, 0.0, 1.0
+            rows[first_member(structure, group)] = factor, 0.0, 1.0
     return dict(zip((STATED, "shared_centre", "shared_spread"), xp.array(rows, float).T, strict=True))
 
 
@@ -56,7 +57,7 @@ def group_factors(model: Model, values: Named) -> dict[str, Values]:
     """Each group's factor, ready to broadcast against ages. One that the values lack is the structure's own."""
     found = {}
     for group in model.structure.groups:
-        first = model.structure.units[group.units[0]]
+        first = first_member(model.structure, group)
         if model.learns and model.learns[first]:
             found[group.name] = special_functions(values).expit(against_ages(values, first)[SHARED])
         elif STATED in values and not group.is_learned:

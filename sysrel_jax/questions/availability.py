@@ -11,7 +11,7 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
-from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
 
@@ -77,8 +77,7 @@ class Availability(Question):
             typical = DependentSystem(system.structure, {name: np.median(draws) for name, draws in factors.items()})
             lost = downtime(typical, np.median(down, axis=1))
             warnings = assumptions(structure) + _past_the_records(job, lives, down)
-        columns = np.quantile(up, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1).T
-        found = {node: dict(zip(("estimate", "lower", "upper"), row, strict=True)) for node, row in enumerate(columns)}
+        found = dict(enumerate(map(as_estimate, median_and_limits(up, level, axis=1).T)))
         return Answer({"downtime": lost}, {"availability": found}, warnings)
 
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, TypeVar
 
+import numpy as np
+
 from sysrel_jax.io.settings import Settings
 
 if TYPE_CHECKING:
@@ -80,3 +82,13 @@ def plain(value: Any) -> Any:
 def estimate_of(interval: Any, node: int) -> Estimate:
     """One node's entry in an :class:`Interval`."""
     return plain({name: column[node] for name, column in interval._asdict().items()})
+
+
+def median_and_limits(draws: np.ndarray, level: float, axis: int = 0, method: Any = "linear") -> np.ndarray:
+    """The median and the two central limits of some draws, on a new first axis. ``method`` is NumPy's quantile rule."""
+    return np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=axis, method=method)
+
+
+def as_estimate(values: np.ndarray) -> dict[str, Any]:
+    """A median and two limits, under their keys in the JSON."""
+    return dict(zip(("estimate", "lower", "upper"), values, strict=True))

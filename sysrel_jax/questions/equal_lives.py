@@ -11,7 +11,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.options import Names
-from sysrel_jax.questions.base import Answer, Estimate, Question
+from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -76,8 +76,7 @@ class EqualLives(Question):
             return Answer({"compare": {"nodes": self.compare, "p_equal": None, "pairs": []}}, {}, [warning])
         logs, pairs = np.log(lives[:, finite]), []
         for i, j in itertools.combinations(range(len(nodes)), 2):
-            ratios = np.exp(np.quantile(logs[i] - logs[j], [0.5, (1 - level) / 2, (1 + level) / 2]))
-            ratio = dict(zip(("estimate", "lower", "upper"), ratios, strict=True))
+            ratio = as_estimate(np.exp(median_and_limits(logs[i] - logs[j], level)))
             pairs.append({"a": self.compare[i], "b": self.compare[j], "mttf_ratio": ratio})
         found = {"nodes": self.compare, "p_equal": share_beyond_zero(logs[1:] - logs[0]), "pairs": pairs}
         left = posterior.mean(np.array([posterior.job.table.end]))[nodes, 0]

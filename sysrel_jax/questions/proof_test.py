@@ -8,7 +8,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, flag
-from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import open_blocks
 
@@ -50,8 +50,7 @@ class ProofTest(Question):
             for node, same in enumerate(posterior.structure.same_as):
                 if same == node:
                     draws = lives.node_tails(node, interval * shares)[1] @ weights
-                    columns = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2])
-                    found[node] = dict(zip(("estimate", "lower", "upper"), columns, strict=True))
+                    found[node] = as_estimate(median_and_limits(draws, level))
                 else:
                     found[node] = found[same]
         doubt = (

@@ -13,7 +13,7 @@ from sysrel_jax.evidence.history import MINIMAL, REPLACE, History
 from sysrel_jax.evidence.history_checks import check_history
 from sysrel_jax.io.settings import flag
 from sysrel_jax.questions import renewals
-from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.questions.base import Answer, Question, median_and_limits
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -121,7 +121,7 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
     structure, level, is_mended = posterior.structure, posterior.options.level, posterior.job.table.repair == MINIMAL
     copies = np.zeros((len(nodes), len(structure.components)))
     for row, node in zip(copies, nodes, strict=True):
-        units = [structure.units[v] for v in structure.beneath(structure.vertices[node]) if v < len(structure.units)]
+        units = [structure.units[unit] for unit in structure.units_under(structure.vertices[node])]
         row += np.bincount(units, minlength=len(row))
     blocks = []
     with precise():
@@ -136,7 +136,7 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
                     own = renewals.mean_count(lives, part, times)
                 for i in np.flatnonzero(copies[:, part]):
                     totals[i] += copies[i, part] * own
-            blocks.append(np.quantile(totals, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1, method="inverted_cdf"))
+            blocks.append(median_and_limits(totals, level, axis=1, method="inverted_cdf"))
     return dict(zip(nodes, np.concatenate(blocks, axis=-1).swapaxes(0, 1), strict=True))
 
 

@@ -12,7 +12,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.settings import Positive, Settings, flag
-from sysrel_jax.questions.base import Answer, Estimate, Question, plain
+from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits, plain
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.base import Posterior
@@ -182,8 +182,7 @@ def _best_policy(
         pays = cost[:, best].mean() < (1 - WORTHWHILE) * without[:, best].mean()
 
     def interval(draws: np.ndarray) -> Any:
-        values = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
-        return dict(zip(("estimate", "lower", "upper"), values, strict=True))
+        return as_estimate(median_and_limits(draws, level, method="inverted_cdf"))
 
     if pays:
         chosen, otherwise, centre = cost[:, best], without[:, best], ages[best]

@@ -93,7 +93,7 @@ def _positions(
     structure, records = job.structure, job.table.records
     items, copies = records.item[fleet.rows], np.zeros(len(structure.nodes))
     for item in np.flatnonzero(np.bincount(items)):
-        units = [v for v in structure.beneath(structure.vertices[item]) if v < len(structure.units)]
+        units = structure.units_under(structure.vertices[item])
         copies[item] = sum(structure.units[unit] == part for unit in units)
     holds = copies[items] > 0
     rows, number = fleet.rows[holds], (fleet.number * copies[items])[holds]

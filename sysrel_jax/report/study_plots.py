@@ -133,7 +133,7 @@ def _mark_axis(ax: Axes, selection: Selection, axis: str, places: dict[str, floa
 
 def _caption(figure: Figure, selection: Selection, entries: list[str]) -> None:
     """The title, and the legend with room made for it."""
-    title = f"{selection.subject} ({selection.fixed})" if selection.fixed else selection.subject
+    title = selection.title
     if len(entries) > MOST_LINES:
         title += f". Too many lines to name ({len(entries)}): choose panels, or fewer scenarios"
     figure.suptitle(_wrapped(title, round(10 * figure.get_figwidth())))

@@ -52,9 +52,10 @@ class Selection(NamedTuple):
         return settings_text({key: point.settings.get(key) for key in keys}, self.keys)
 
     @property
-    def fixed(self) -> str:
-        """The settings that all the points share, in words."""
-        return self.text(self.points[0], [key for key in self.keys if len(grouped(self.points, [key])) == 1])
+    def title(self) -> str:
+        """The subject, and in brackets any settings that all the points share."""
+        fixed = self.text(self.points[0], [key for key in self.keys if len(grouped(self.points, [key])) == 1])
+        return f"{self.subject} ({fixed})" if fixed else self.subject
 
 
 def as_names(given: Names) -> list[str]:

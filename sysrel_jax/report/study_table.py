@@ -56,8 +56,7 @@ def _caption(selection: Selection) -> str:
     counts = sorted({scenario["replicates"] for scenario in scenarios})
     replicates = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     replicates += " replicate" if counts == [1] else " replicates"
-    subject = f"{selection.subject} ({selection.fixed})" if selection.fixed else selection.subject
-    sentences = [f"Scores of {subject} over {replicates}, with Monte Carlo standard errors in brackets."]
+    sentences = [f"Scores of {selection.title} over {replicates}, with Monte Carlo standard errors in brackets."]
     if set(selection.metrics) & set(BAND_SCORES) and len({scenario["level"] for scenario in scenarios}) == 1:
         sentences.append(f"The limits are {percent(scenarios[0]['level'])}.")
     if any(scenario["unfitted"] for scenario in scenarios):

@@ -81,3 +81,8 @@ def system_first(nodes: Mapping[str, T]) -> list[tuple[str, T]]:
 def chance_of(value: float) -> str:
     """A probability found from draws, which cannot tell very small chances apart."""
     return "above 99.9%" if value > 0.999 else "below 0.1%" if value < 0.001 else f"{value:.1%}"
+
+
+def is_mended(summary: Summary) -> bool:
+    """Whether repairs are minimal: a failed part is mended, and its age runs on."""
+    return "repair" in summary and summary["repair"]["kind"] == "minimal"

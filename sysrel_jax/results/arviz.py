@@ -15,7 +15,7 @@ from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.laws.one_shot import shares
 from sysrel_jax.model.laws.sharing import SHARED
-from sysrel_jax.model.likelihood import SHARE_POINTS
+from sysrel_jax.model.likelihood import share_points
 from sysrel_jax.model.shared import STATED
 
 #: The most log likelihoods that are exported: 400 MB of them.
@@ -95,10 +95,8 @@ def _by_row(posterior: ParametricPosterior, records: Records) -> np.ndarray:
     """In blocks of draws. An interval needs the curves at many ages, which is why such rows come apart from others."""
     parameters = {name: draws for name, draws in posterior.estimate.values.items() if name != STATED}
     density = Density(posterior.estimate.model, records, posterior.prior)
-    draws, ages = (
-        len(parameters["log_scale"]),
-        len(records.time) * (1 if records.time_end is None else 2 * SHARE_POINTS),
-    )
+    draws = len(parameters["log_scale"])
+    ages = len(records.time) * (1 if records.time_end is None else 2 * share_points(posterior.estimate.model))
     if not ages:
         return np.empty((draws, 0))
     size = max(BLOCK // (ages * (posterior.structure.root + 1)), 1)

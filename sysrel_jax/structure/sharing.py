@@ -99,6 +99,11 @@ def describe_standby(structure: Structure) -> dict[str, dict[str, float]]:
     return {structure.label(vertex): {"dormant": dormant} for vertex, dormant in structure.standby}
 
 
+def first_member(structure: Structure, group: Group) -> int:
+    """The component of a group's first unit. Arrays by component hold the group's factor in that place."""
+    return structure.units[group.units[0]]
+
+
 def parts_of(structure: Structure, name: str) -> list[str]:
     """The components in the groups of some name."""
     members = {structure.units[unit] for group in structure.groups if group.name == name for unit in group.units}

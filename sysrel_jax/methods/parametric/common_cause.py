@@ -8,6 +8,7 @@ import numpy as np
 from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.terms import evidence_of
+from sysrel_jax.inference.draws import systematic_sample
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.parametric.setup import set_up_parametric
@@ -71,7 +72,7 @@ class UnderCommonCause:
             return self.bound(beta_factor, time)
         if not even >= USABLE:
             return np.nan
-        chosen = np.searchsorted(np.cumsum(weights), (np.arange(len(weights)) + 0.5) / len(weights))
+        chosen = systematic_sample(weights)
         moved = replace(anchor.estimate, model=self.model, values=of_draws(values, chosen))
         return float(moved.bound_at(np.array([time]), self.posterior.options.level)[-1, 0])
 

@@ -11,7 +11,7 @@ from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.model.laws.sharing import SHARED
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.structure.groups import Group
-from sysrel_jax.structure.sharing import parts_of
+from sysrel_jax.structure.sharing import first_member, parts_of
 from sysrel_jax.structure.units import causes_inside
 
 #: The records add nothing to a range if the posterior keeps this share of its sd, and moves by less than the rest.
@@ -26,7 +26,7 @@ def describe_groups(fit: Findings) -> dict[str, dict[str, Any]]:
     for group in structure.groups:
         draws = fit.estimate.factors[group.name]
         factor = fit.estimate.interval(draws, fit.job.options.level)._asdict()
-        first = structure.units[group.units[0]]
+        first = first_member(structure, group)
         if fit.maximum.model.learns and fit.maximum.model.learns[first]:
             factor["mle"] = special_functions().expit(fit.maximum.values[SHARED][first])
         found[group.name] = {
@@ -40,7 +40,7 @@ def describe_groups(fit: Findings) -> dict[str, dict[str, Any]]:
 def _source(fit: Findings, group: Group) -> str:
     if not group.is_learned:
         return "stated"
-    first, beliefs = fit.job.structure.units[group.units[0]], fit.estimate.beliefs
+    first, beliefs = first_member(fit.job.structure, group), fit.estimate.beliefs
     scores = (fit.estimate.values[SHARED][:, first] - beliefs["shared_centre"][first]) / beliefs["shared_spread"][first]
     return "prior" if scores.std() > KEPT and abs(scores.mean()) < 2 * (1 - KEPT) else "records"
 

@@ -15,6 +15,7 @@ from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
 from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.groups import Group
+from sysrel_jax.structure.sharing import first_member
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Findings:
         records, model = self.estimate.records, self.estimate.model
         structure = model.structure
         seen = (group for group in structure.groups if group.is_learned and self.has_tests_of(group))
-        model = model.learning([structure.units[group.units[0]] for group in seen])
+        model = model.learning([first_member(structure, group) for group in seen])
         return MaximumLikelihood(model, take(records, records.count > 0), self.estimate.plan.factors)
 
     def has_tests_of(self, group: Group) -> bool:

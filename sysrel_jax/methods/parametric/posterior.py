@@ -12,7 +12,7 @@ from sysrel_jax.evidence.agreement import Conflicts
 from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import pad, with_survivors
 from sysrel_jax.evidence.terms import evidence_of
-from sysrel_jax.inference.draws import Interval, quantile_influence
+from sysrel_jax.inference.draws import Interval, quantile_influence, systematic_sample
 from sysrel_jax.methods.base import Curves, Method, Posterior, Slopes, prior_for, run_method
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric import cautions
@@ -207,7 +207,7 @@ class ParametricPosterior(Posterior):
         weights = special_functions().softmax(new - old)
         if not 1 / (weights @ weights) >= REWEIGHTED:
             return None
-        chosen = np.searchsorted(np.cumsum(weights), (np.arange(len(weights)) + 0.5) / len(weights))
+        chosen = systematic_sample(weights)
         return self.method.restore(
             job, stored_arrays(replace(self.estimate, values=of_draws(self.estimate.values, chosen)))
         )

@@ -10,7 +10,7 @@ from sysrel_jax.questions.curves.mean_count import CountPanel
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, label, legend, panels
 from sysrel_jax.report.plots.reliability import age_ticks
-from sysrel_jax.report.wording import percent, quantity, time_label
+from sysrel_jax.report.wording import is_mended, percent, quantity, time_label
 
 
 def mean_count_plot(curves: Sequence[CountPanel], summary: Summary) -> Figure:
@@ -37,7 +37,6 @@ def replacement_plot(summary: Summary, nodes: Sequence[str]) -> Figure:
     if not answers:
         raise InputError("This fit has no costs to plot. Ask for them: fit.ask(replace='NODE:planned=C,failure=C').")
     figure, axes = panels(len(answers))
-    is_mended = "repair" in summary and summary["repair"]["kind"] == "minimal"
     for ax, (name, answer) in zip(axes, answers.items(), strict=True):
         curve = answer["curve"]
         ages, (middle, lower, upper) = (
@@ -46,7 +45,7 @@ def replacement_plot(summary: Summary, nodes: Sequence[str]) -> Figure:
         )
         ax.plot(ages, middle, color=INK, label="replaced at this age")
         ax.fill_between(ages, lower, upper, color=INK, alpha=0.2, lw=0, label=f"{percent(summary['level'])} limits")
-        if not is_mended and (without := answer["cost_rate_without"]["estimate"]) is not None:
+        if not is_mended(summary) and (without := answer["cost_rate_without"]["estimate"]) is not None:
             ax.axhline(without, color=ACCENT, ls="--", lw=1.2, label="run to failure")
         title = f"{label(name, 24)}: run to failure"
         if answer["age"] is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sysrel_jax.errors import listing
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import percent, system_first, time_label
+from sysrel_jax.report.wording import is_mended, percent, system_first, time_label
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -28,7 +28,7 @@ def view(summary: Summary) -> Iterator[Piece]:
 def _trends(summary: Summary) -> Iterator[Sentence]:
     """Under minimal repair a trend is a finding. Under replacement it is a fault of the model, and so a warning."""
     trends = summary["repair"].get("trends", {})
-    if not trends or summary["repair"]["kind"] != "minimal":
+    if not trends or not is_mended(summary):
         return
     for worsening, change in ((True, "more"), (False, "less")):
         if found := {name: t for name, t in trends.items() if t["found"] and t["worsening"] == worsening}:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sysrel_jax.questions.replacement import ReplacementAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import age, chance_of, percent, quantity, span, time_label
+from sysrel_jax.report.wording import age, chance_of, is_mended, percent, quantity, span, time_label
 
 #: Below this chance of paying, a replacement is called doubtful. Above the second, a run to failure is.
 SURE, OPEN = 0.9, 0.2
@@ -20,10 +20,6 @@ def view(summary: Summary) -> Iterator[Piece]:
             yield _run_to_failure(summary, name, answer) if answer["age"] is None else _replace(summary, name, answer)
 
 
-def _is_mended(summary: Summary) -> bool:
-    return "repair" in summary and summary["repair"]["kind"] == "minimal"
-
-
 def _curve(summary: Summary, name: str, answer: ReplacementAnswer) -> Grid:
     curve, rows = answer["curve"], []
     stride = max(len(curve["age"]) // ROWS, 1)
@@ -32,7 +28,7 @@ def _curve(summary: Summary, name: str, answer: ReplacementAnswer) -> Grid:
     ):
         if time == answer["age"] or i % stride == 0:
             rows.append([quantity(time) + (" (best)" if time == answer["age"] else ""), *map(quantity, costs)])
-    if not _is_mended(summary):
+    if not is_mended(summary):
         without = answer["cost_rate_without"]
         rows.append(["at failure only", *map(quantity, (without["estimate"], without["lower"], without["upper"]))])
     title = f"Cost per unit of time of replacing {name}, with {percent(summary['level'])} limits"
@@ -44,26 +40,26 @@ def _replace(summary: Summary, name: str, answer: ReplacementAnswer) -> Sentence
     middle, lower, upper = (
         "-" if v is None else f"{v:.0%}" for v in (saving["estimate"], saving["lower"], saving["upper"])
     )
-    otherwise = "mending it for as long again" if _is_mended(summary) else "replacing it at failure only"
+    otherwise = "mending it for as long again" if is_mended(summary) else "replacing it at failure only"
     why = f"That costs {span(answer['cost_rate'])} per unit of time, and saves {middle} ({lower} to {upper}) against "
     why += f"{otherwise}. The chance that it pays is {chance_of(chance)}."
-    if "importance" not in summary["nodes"][name] and len(summary["nodes"]) > 2 and not _is_mended(summary):
+    if "importance" not in summary["nodes"][name] and len(summary["nodes"]) > 2 and not is_mended(summary):
         why += " Both costs take a failure to renew every part of it."
     if chance < SURE:
         why += " The records are too thin to be sure of it."
-    sooner = "and mend it until then" if _is_mended(summary) else "or when it fails"
+    sooner = "and mend it until then" if is_mended(summary) else "or when it fails"
     return Sentence(f"Replace {name} at the age of {age(summary, answer['age'] or 0.0)}, {sooner}.", why)
 
 
 def _run_to_failure(summary: Summary, name: str, answer: ReplacementAnswer) -> Sentence:
-    if answer["planned"] >= answer["failure"] and not _is_mended(summary):
+    if answer["planned"] >= answer["failure"] and not is_mended(summary):
         why = "A planned replacement costs no less than a failure."
     elif answer["chance_some_age_pays"] > OPEN:
         why = "No age of replacement is expected to pay, but more records could change that: the chance that some "
         why += f"age would is {chance_of(answer['chance_some_age_pays'])}."
     else:
         why = "It does not wear out enough for a planned replacement to pay, at any age."
-    if _is_mended(summary):
+    if is_mended(summary):
         why += f" Over the ages of the records, mending costs {span(answer['cost_rate'])} per unit of time."
         return Sentence(f"Run {name} to failure, and go on mending it.", why)
     return Sentence(f"Run {name} to failure.", f"{why} Failures cost {span(answer['cost_rate'])} per unit of time.")
