@@ -192,6 +192,7 @@ def test_the_reports_diagram_shows_groups_and_spares(pump_tests, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count('class="shared"') == 2
     assert "cold standby" in page
+    assert "except where this report names a shared group" in page
     assert "<b>" not in page.replace("&lt;b&gt;", "").partition("<svg")[2].partition("</svg>")[0]
 
 
