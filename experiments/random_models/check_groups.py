@@ -9,9 +9,6 @@ from experiments.random_models.check_questions import MODEST
 from experiments.random_models.generate import TYPICAL_AGE, pick, random_rows
 from experiments.random_models.model import table_of
 
-#: The opening words of the warnings that follow from the rows alone, and so cannot differ by the luck of the draws.
-SURE_WARNINGS = ("No unit is still running",)
-
 
 def check_groups(case: Case, rng: np.random.Generator) -> None:
     """Beside a second lot, which may hold only returns or only survivors, each lot gets what it would get alone."""
@@ -45,6 +42,3 @@ def _compare(grouped: sr.Fit, alone: sr.Fit, age: float) -> None:
     bounds = [fit.require(MODEST, age)["lower"] for fit in (grouped, alone)]
     ranks = [np.mean(alone.draws([age])["system"] < bound) for bound in bounds]
     expect_close("groups: rank of the bound", *ranks, STANDARD_ERRORS * np.sqrt(2 * 0.05 / (EFFECTIVE_SHARE * DRAWS)))
-    for opening in SURE_WARNINGS:
-        if len({any(text.startswith(opening) for text in fit.warnings) for fit in (grouped, alone)}) > 1:
-            raise Mismatch(f"groups: only one of the two fits warns {opening!r}")

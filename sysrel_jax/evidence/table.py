@@ -67,6 +67,8 @@ class Table:
         The log whose spells the records are, in the order of :meth:`History.spells`.
     exposure
         Whether the rows stand for failures over running time. Their ages then mean nothing singly.
+    others_run
+        Whether the rows are one group of a table in which some units are still running.
     """
 
     records: Records
@@ -83,6 +85,7 @@ class Table:
     repair: str | None = None
     history: History | None = None
     exposure: bool = False
+    others_run: bool = False
 
     def obstruct(self, rows: np.ndarray, reason: str, remedy: str) -> None:
         """Raise an :class:`Obstacle` if any row that counts is marked, naming the first."""
@@ -130,10 +133,15 @@ class Table:
 
     @property
     def all_warnings(self) -> tuple[str, ...]:
-        """The warnings of reading, and those that follow from these rows, which may be one group of a table."""
-        returns_only = not self.has(~self.records.failed) and self.items == (self.structure.system,)
-        others = tuple(text for text in self.warnings if text != RETURNS_ONLY)
-        return (*others, RETURNS_ONLY) if returns_only and not self.exposure else others
+        """The warnings of reading, and one for rows that may be a list of returns.
+
+        Ages that all end in failure are a complete test, unless they come from dates or other groups have survivors.
+        """
+        all_failed = not self.has(~self.records.failed) and self.items == (self.structure.system,)
+        survivors_expected = "start" in self.columns or self.others_run
+        if all_failed and survivors_expected and not self.exposure and RETURNS_ONLY not in self.warnings:
+            return (*self.warnings, RETURNS_ONLY)
+        return self.warnings
 
     @property
     def blames(self) -> np.ndarray:

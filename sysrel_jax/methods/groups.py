@@ -21,6 +21,9 @@ class Pooling(NamedTuple):
     needs: tuple[str, ...] = ("--pool",)
     times: tuple[float, ...] = ()
 
+    def oldest_age(self, job: Job) -> float:
+        return 0.0
+
 
 class Grouped(NamedTuple):
     """By group, its posterior or why it has none. With pooling: the shared priors, and the fits without them."""
@@ -42,6 +45,7 @@ def split_by_group(job: Job) -> dict[str, Job]:
     names, labels = job.table.groups
     order = np.argsort(labels, kind="stable")
     table, found = job.table, {}
+    some_run = table.has(~table.records.failed)
     histories = table.history.by_group(len(names)) if table.history else [None] * len(names)
     for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(labels, minlength=len(names)))[:-1])):
         if job.table.records.count[rows].any():
@@ -50,7 +54,7 @@ def split_by_group(job: Job) -> dict[str, Job]:
             )
             in_service = None if table.in_service is None else table.in_service[rows]
             own = job.with_records(take(table.records, rows)).table
-            own = replace(own, in_service=in_service, history=histories[i])
+            own = replace(own, in_service=in_service, history=histories[i], others_run=some_run)
             found[names[i]] = replace(job, table=own, options=options)
     return found
 

@@ -38,6 +38,9 @@ class Demand(Protocol):
     def times(self) -> tuple[float, ...]:
         """The ages at which it needs the curves."""
 
+    def oldest_age(self, job: Job) -> float:
+        """The greatest age of a unit on which its answer depends."""
+
 
 #: What makes parts depend on each other.
 DEPENDENCE = ("a common cause or shared environment", "a standby block")

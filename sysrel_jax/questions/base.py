@@ -42,6 +42,10 @@ class Question(Settings):
         """The ages at which the method must be able to judge the system."""
         return ()
 
+    def oldest_age(self, job: Job) -> float:
+        """The greatest age of a unit on which the answer depends."""
+        return max(self.times, default=0.0)
+
     def check(self, job: Job) -> None:
         """Refuse, before any fitting, what could not be answered."""
 

@@ -114,6 +114,12 @@ class Forecast(Question):
         ages = Fleet.of(job, self.warranty).unit_age
         return self.forecast or (self.warranty or 0.0) - (ages.min() if len(ages) else 0.0)
 
+    def oldest_age(self, job: Job) -> float:
+        """The greatest age that a unit, or a part of a logged unit, can reach within the horizon and the warranty."""
+        fleet = Fleet.of(job, self.warranty)
+        ahead = np.minimum(self.horizon(job), (self.warranty or np.inf) - fleet.unit_age)
+        return float((job.table.records.time[fleet.rows] + ahead).max(initial=0.0))
+
     def cohorts(self, posterior: Posterior) -> list[Cohort]:
         """The units in service, in groups whose first failures have the same future."""
         fleet, horizon = Fleet.of(posterior.job, self.warranty), self.horizon(posterior.job)

@@ -106,3 +106,7 @@ def test_a_date_format_settles_the_order_and_returns_alone_are_warned_of():
     data = {"Installed": ["01/02/2023"], "Returned": ["02/03/2023"]}
     tables = [read_table(data, None, Reading(**DATES, date_format=form)) for form in ("%d/%m/%Y", "%m/%d/%Y")]
     assert [table.records.time[0] for table in tables] == [29, 32] and "returns only" in tables[0].all_warnings[0]
+
+
+def test_a_complete_test_is_not_taken_for_a_list_of_returns():
+    assert not read_table({"hours": [90, 300, 450]}, None, Reading()).all_warnings

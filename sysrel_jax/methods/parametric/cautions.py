@@ -19,6 +19,7 @@ from sysrel_jax.methods.parametric.spline_checks import spline_weak_spots, splin
 from sysrel_jax.methods.stress import describe_level
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.model.lives import Lives
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.maximum import HOST_SIZE
 
 WHY_DEGENERATE = {
@@ -111,7 +112,8 @@ def _sampler(fit: Findings) -> Iterator[str]:
 def _extrapolation(fit: Findings) -> Iterator[str]:
     """Ages asked about that lie past the records."""
     job, ages = fit.job, fit.estimate.model.traits.has_life
-    beyond = job.table.end < np.max(job.needed_times) or "--forecast" in job.special_settings
+    asked = [*(job.options.at or ()), *(question.oldest_age(job) for question in job.questions)]
+    beyond = max(asked, default=0.0) > job.table.end * (1 + TIE)
     if not (beyond and ages.any()) or fit.estimate.model.stresses or job.table.exposure:
         return
     yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
