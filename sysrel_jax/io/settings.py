@@ -80,7 +80,9 @@ def validated(model: type[M], values: Any, place: str) -> M:
             message = f"{path}: {message}" if path else message
         else:
             remedy = f". {_FORMS[key]}" if (key := path.split(".")[0]) in _FORMS else ""
-            message = f"{path or 'the value'} is {quote(fault['input'])}: {message}{remedy}"
+            given = fault["input"]
+            typed = ",".join(map(str, given)) if isinstance(given, list | tuple) else given
+            message = f"{path or 'the value'} is {quote(typed)}: {message}{remedy}"
         raise InputError(f"{place}: {message}.") from None
 
 

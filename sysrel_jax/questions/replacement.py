@@ -46,7 +46,7 @@ def _as_costs(value: Any) -> Any:
         return value
     found: dict[str, dict[str, str]] = {}
     while value:
-        if not (match := _ONE_NODE.match(value)) or "=" in match[1]:
+        if not (match := _ONE_NODE.match(value)):
             raise ValueError(_FORM)
         pairs = [[side.strip() for side in pair.split("=")] for pair in re.split("[,;]", match[2]) if pair.strip()]
         if match[1] in found or sorted(key for key, _ in pairs) != ["failure", "planned"]:
