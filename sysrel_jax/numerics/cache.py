@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import stat
 import sys
 import threading
 import warnings
@@ -77,15 +78,46 @@ def _lend(to_undo: ExitStack) -> None:
 
 @cache
 def _own_folder() -> Path | None:
-    """The package's cache, made and pruned once for each process; None if it cannot be written."""
+    """The package's cache, made and pruned once for each process; None unless only this user can write to it."""
     with suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sysrel_jax" / _machine()
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        if os.access(folder, os.W_OK):
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder = (home / "sysrel_jax" / _machine()).resolve()
+        for level in (home, folder.parent, folder):
+            level.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if exposed := next(filter(_others_can_change, (folder, *folder.parents)), None):
+            warnings.warn(
+                f"Compiled code is not kept, since other users can change {exposed} and JAX runs what it finds in its "
+                "cache. Set XDG_CACHE_HOME to a folder that is yours alone.",
+                stacklevel=1,
+            )
+        elif os.access(folder, os.W_OK):
             with suppress(OSError):  # another process may be pruning too
                 prune(folder, CACHE_BYTES)
             return folder
     return None
+
+
+def _others_can_change(folder: Path) -> bool:
+    """Whether a user other than this one and root could add an entry to the cache through a folder on its path."""
+    if sys.platform == "win32":  # modes say nothing there, and a profile's folders are private
+        return False
+    status = folder.stat()
+    if status.st_uid not in (0, os.getuid()):
+        return True
+    if status.st_mode & stat.S_ISVTX and folder.name != _machine():  # as in /tmp, none can move another's folder
+        return False
+    return bool(status.st_mode & stat.S_IWOTH or (status.st_mode & stat.S_IWGRP and not _is_own_group(status.st_gid)))
+
+
+def _is_own_group(group_id: int) -> bool:
+    """Whether a group is this user's private one, which many systems let write to every new folder."""
+    import grp
+    import pwd
+
+    with suppress(KeyError):
+        user, group = pwd.getpwuid(os.getuid()).pw_name, grp.getgrgid(group_id)
+        return group.gr_name == user and set(group.gr_mem) <= {user}
+    return False
 
 
 def prune(folder: Path, limit: int) -> None:
@@ -123,9 +155,12 @@ def _remove_damaged(folder: Path, function: str) -> bool:
 
 
 def _decompresses(path: Path) -> bool:
+    """JAX's own reader is asked, since it compresses with Zstandard or zlib, according to what is installed."""
     try:
-        zlib.decompress(path.read_bytes())
-    except zlib.error:
+        from jax._src.compilation_cache import decompress_executable
+
+        decompress_executable(path.read_bytes())
+    except Exception:  # each library has its own error
         return False
     return True
 

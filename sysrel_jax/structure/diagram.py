@@ -1,5 +1,6 @@
 """Structures compiled to binary decision diagrams (Bryant 1986)."""
 
+import os
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,6 +13,9 @@ from sysrel_jax.structure.graph import Gate, Structure
 from sysrel_jax.structure.program import Program
 
 FAILED, WORKS = 0, 1
+#: The stack of oxidd's worker thread. Its default of 1 GiB cannot be had under a cluster's limit on address space.
+#: The recursion is one call deep for each unit, so this leaves over 6 KiB a call at the limit on units.
+_STACK_BYTES = 64 * 2**20
 
 
 class Diagram(NamedTuple):
@@ -59,6 +63,7 @@ def _reduce(structure: Structure, vertices: Sequence[int]) -> tuple[list[tuple[i
         "List parts that work together next to each other, or split the system into independent subsystems."
     )
     order = [vertex for vertex in structure.beneath(structure.root) if vertex < len(structure.units)]
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK_BYTES))
     manager = BDDManager(4 * limits.DIAGRAM_NODES, 2**18, 1)
     functions = dict(zip(order, map(manager.var, manager.add_vars(len(order))), strict=True))
     try:

@@ -41,6 +41,7 @@ def join() -> tuple[Shard, Callable[[], None]]:
         settings: dict[str, Any] = {key: int(os.environ[name]) for key, name in names.items() if name in os.environ}
         if {"num_processes", "process_id"} <= settings.keys():
             settings["cluster_detection_method"] = "deactivate"
+        settings["local_device_ids"] = _own_cards()
         jax.config.update("jax_cpu_collectives_implementation", None)  # none is used, so none need listen
         jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
         # Shutting down is the only meeting point, and the first process may wait long for the last.
@@ -52,6 +53,19 @@ def join() -> tuple[Shard, Callable[[], None]]:
             "or set JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
         ) from None
     return Shard(jax.process_index(), jax.process_count()), jax.distributed.shutdown
+
+
+def _own_cards() -> list[int] | None:
+    """The GPUs that the scheduler has set aside for this task, or None to leave the choice to JAX.
+
+    JAX takes the card whose number is the task's rank on its host. A task that sees only its own cards numbers them
+    from 0, whatever its rank.
+    """
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES") or os.environ.get("ROCR_VISIBLE_DEVICES")
+    if not visible or os.environ.get("JAX_LOCAL_DEVICE_IDS"):
+        return None
+    cards = len(visible.split(","))
+    return list(range(cards)) if cards == 1 or "SLURM_GPUS_PER_TASK" in os.environ else None
 
 
 def describe_devices() -> list[str]:

@@ -1,12 +1,15 @@
 """Signals, the terminal, and the cache of compiled code."""
 
+import lzma
 import os
 import signal
 import subprocess
 import sys
 
 import pytest
+from jax._src import compilation_cache
 
+from sysrel_jax.numerics import cache
 from sysrel_jax.numerics.cache import prune
 from tests.helpers import sysrel
 
@@ -84,6 +87,40 @@ def test_a_damaged_cache_entry_heals(tmp_path):
     entry.write_bytes(damaged := entry.read_bytes()[:50])
     run()
     assert len(entry.read_bytes()) > len(damaged)
+
+
+def test_healing_spares_sound_entries_under_any_compression(tmp_path, monkeypatch):
+    monkeypatch.setattr(compilation_cache, "zstd", lzma)  # it has the two functions that JAX calls of Zstandard
+    sound = compilation_cache.compress_executable(bytes(100))
+    (tmp_path / "jit_f-1-cache").write_bytes(sound)
+    (tmp_path / "jit_f-2-cache").write_bytes(sound[:20])
+    assert cache._remove_damaged(tmp_path, "jit_f")
+    assert [path.name for path in tmp_path.iterdir()] == ["jit_f-1-cache"]
+
+
+@pytest.mark.parametrize(("level", "mode"), [(0, 0o777), (0, 0o1777), (1, 0o777), (2, 0o707)])
+def test_a_cache_that_others_can_change_is_not_used(tmp_path, monkeypatch, level, mode):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    own_folder = cache._own_folder.__wrapped__
+    folder = own_folder()
+    [folder, *folder.parents][level].chmod(mode)
+    with pytest.warns(UserWarning, match="other users can change"):
+        assert own_folder() is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit on address space is Linux's")
+def test_a_diagram_is_built_in_little_address_space():
+    code = """
+import resource
+from sysrel_jax.structure.diagram import diagram
+from sysrel_jax.structure.graph import Structure
+structure = Structure.of("k_of_n(2, a*3000)")
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 900 * 2**20,) * 2)
+print(len(diagram(structure, (structure.root,)).program.inputs))
+"""
+    settings = {name: value for name, value in os.environ.items() if name != "OXIDD_STACK_SIZE"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=settings, timeout=120) == b"5998\n"
 
 
 def test_the_cache_keeps_what_was_used_last(tmp_path):
