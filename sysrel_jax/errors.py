@@ -1,6 +1,7 @@
 """The one error that bad input raises, and helpers for wording it."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -25,6 +26,12 @@ def quote(value: object, longest: int = 60) -> str:
     """A user's value, shortened and with control characters escaped."""
     text = str(value)
     return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot act on a terminal or a page."""
+    hidden = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+    return "".join(ascii(c)[1:-1] if c in hidden or unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

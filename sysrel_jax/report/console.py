@@ -7,7 +7,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sysrel_jax.report.wording import printable
+from sysrel_jax.errors import printable
 
 
 def as_text(view: RenderableType) -> str:

@@ -13,8 +13,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from sysrel_jax.errors import printable
 from sysrel_jax.io.files import PathLike, picture_format, write_atomically
-from sysrel_jax.report.wording import printable, quantity
+from sysrel_jax.report.wording import quantity
 
 INK, ACCENT, MUTED, GOAL = "#1f5fa8", "#c2452d", "#777777", "#24793d"
 #: The colours of curves that share a panel.

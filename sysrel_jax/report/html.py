@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from sysrel_jax.errors import printable
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.report import wording
 from sysrel_jax.report.captions import CAPTIONS
 from sysrel_jax.report.content import Content
 from sysrel_jax.report.diagram import draw
@@ -46,7 +46,7 @@ def exhibit(kind: str, figure: Figure, omitted: int = 0) -> Exhibit:
 @cache
 def _templates() -> jinja2.Environment:
     def safe(value: Any) -> Any:
-        return wording.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+        return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
     loader = jinja2.PackageLoader("sysrel_jax.report")
     return jinja2.Environment(

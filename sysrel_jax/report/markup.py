@@ -1,22 +1,9 @@
-"""A table as Markdown or LaTeX, in which users' text stays text."""
+"""A table for a paper, and its Markdown, in which users' text stays text."""
 
 import re
-from collections.abc import Callable
-from itertools import groupby
 from typing import NamedTuple
 
-from sysrel_jax.report.wording import printable
-
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{sign: "{" + sign + "}" for sign in "[]*`-"},  # they would join the line break before them, or a neighbour
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
+from sysrel_jax.errors import printable
 
 
 class PaperTable(NamedTuple):
@@ -37,10 +24,6 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$#@^]|:(?=\S)|(?<=www)\.", r"\\\g<0>", printable(text))
 
 
-def latex_text(text: str) -> str:
-    return re.sub(r"[][&%$#_{}*`\\~^<>|]|-(?=-)", lambda found: _LATEX[found[0]], printable(text))
-
-
 def as_markdown(table: PaperTable) -> str:
     """A pipe table, aligned so that it can be read as plain text, and then its caption."""
     headers = [*table.label_headers, *(f"{group}: {name}" if group else name for group, name in table.number_headers)]
@@ -50,32 +33,3 @@ def as_markdown(table: PaperTable) -> str:
     rows.insert(1, ["-" * width if i < left else "-" * (width - 1) + ":" for i, width in enumerate(widths)])
     cells = ([cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(r)] for r in rows)
     return "".join(f"| {' | '.join(row)} |\n" for row in cells) + f"\n{markdown_text(table.caption)}\n"
-
-
-def as_latex(table: PaperTable) -> str:
-    """A ``table`` environment that needs no package."""
-    left = len(table.label_headers)
-    head = [[latex_text(name) for name in (*table.label_headers, *(name for _, name in table.number_headers))]]
-    if any(group for group, _ in table.number_headers):
-        groups = groupby(group for group, _ in table.number_headers)
-        head.insert(
-            0, [""] * left + [rf"\multicolumn{{{len(list(own))}}}{{c}}{{{latex_text(g)}}}" for g, own in groups]
-        )
-    body = [
-        [*map(latex_text, own), *(re.sub(r"^-(?=[0-9])", "$-$", number) for number in numbers)]
-        for own, numbers in zip(table.labels, table.numbers, strict=True)
-    ]
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{latex_text(table.caption)}}}",
-        rf"\begin{{tabular}}{{{'l' * left}{'r' * len(table.number_headers)}}}",
-        *(line for rows in (head, body) for line in (r"\hline", *(" & ".join(row) + r" \\" for row in rows))),
-        r"\hline",
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-MARKUPS: dict[str, Callable[[PaperTable], str]] = {"markdown": as_markdown, "latex": as_latex}

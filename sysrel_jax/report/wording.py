@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,12 +10,6 @@ if TYPE_CHECKING:
     from sysrel_jax.questions.summary_types import Summary
 
 T = TypeVar("T")
-
-
-def printable(text: str) -> str:
-    """Users' text with control characters spelt out, so that it cannot act on a terminal or a page."""
-    hidden = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-    return "".join(ascii(c)[1:-1] if c in hidden or unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def probability(value: float | None) -> str:

@@ -14,7 +14,8 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.questions.summary import FORMAT
-from sysrel_jax.report.markup import MARKUPS
+from sysrel_jax.report.latex import as_latex
+from sysrel_jax.report.markup import as_markdown
 from sysrel_jax.report.study_points import find_scenario, select
 from sysrel_jax.report.study_table import study_table
 from sysrel_jax.studies.replicate import UserFunctions
@@ -155,9 +156,10 @@ class Study:
         quantity
             ``reliability``, ``shape``, ``scale``, ``mttf`` or ``b10``.
         """
-        if format not in MARKUPS:
-            raise InputError(f"format is {quote(format)}. {suggest(str(format), MARKUPS)}")
-        return MARKUPS[format](
+        markups = {"markdown": as_markdown, "latex": as_latex}
+        if format not in markups:
+            raise InputError(f"format is {quote(format)}. {suggest(str(format), markups)}")
+        return markups[format](
             study_table(select(self._results.scenarios, str(node), quantity, metrics, where), columns)
         )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from sysrel_jax.errors import printable
 from sysrel_jax.io.files import write_atomically
 from sysrel_jax.studies.labels import ESTIMATOR_KEYS
 from sysrel_jax.studies.replicate_tables import replicate_rows
@@ -101,6 +102,12 @@ def _rows(scenario: Scores, metrics: tuple[str, ...]) -> list[tuple[Any, ...]]:
 
 
 def as_csv(frame: pl.DataFrame) -> str:
-    """CSV in which no user's text can be taken for a formula by a spreadsheet."""
-    guarded = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}"))
-    return guarded.rename(lambda name: f"'{name}" if name[:1] in "=+-@\t\r" else name).write_csv()
+    """CSV in which no user's text can act on a terminal, or be taken for a formula by a spreadsheet."""
+    texts = frame.select(pl.col(pl.String)).get_columns()
+    guarded = [column.replace({text: _inert(text) for text in column.drop_nulls().unique()}) for column in texts]
+    return frame.with_columns(guarded).rename(_inert).write_csv()
+
+
+def _inert(text: str) -> str:
+    shown = printable(text)
+    return f"'{shown}" if shown.startswith(tuple("=+-@")) else shown

@@ -11,12 +11,14 @@ from scipy import integrate, stats
 
 import sysrel_jax as sr
 from sysrel_jax.estimators import Status
-from sysrel_jax.report.markup import latex_text
+from sysrel_jax.report.latex import PAGE_LINES, as_latex, latex_text
+from sysrel_jax.report.markup import PaperTable
 from sysrel_jax.report.study import study_view
 from sysrel_jax.report.terminal import as_text
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.setup import set_up_scenario
 from sysrel_jax.studies.spec import read_spec
+from sysrel_jax.studies.tables import as_csv
 from tests.helpers import printed_by
 
 pytestmark = pytest.mark.xdist_group("publishing")
@@ -113,10 +115,30 @@ def test_a_markdown_table_keeps_its_errors_and_the_users_text(study):
 def test_a_latex_table(study):
     assert latex_text(r"50%_$x$ & \c{d} <--") == r"50\%\_\$x\$ \& \textbackslash{}c\{d\} \textless{}{-}-"
     text = study.table(columns="estimator", format="latex")
-    rows = [line for line in text.splitlines() if line.endswith(r"\\")]
-    width = len(re.search(r"tabular\}\{(\w+)\}", text)[1])
-    assert len(rows) == 2 + 36 and {len(re.findall(r"(?<!\\)&", row)) + 1 for row in rows[1:]} == {width}
-    assert r"\input" not in text and r"\multicolumn" in rows[0]
+    for tabular in text.split(r"\begin{tabular}{")[1:]:
+        rows = [line for line in tabular.splitlines() if line.endswith(r"\\") and "multicolumn" not in line]
+        assert {len(re.findall(r"(?<!\\)&", row)) + 1 for row in rows} == {tabular.index("}")}
+    assert r"\input" not in text and r"\multicolumn" in text
+
+
+def test_latex_is_ascii_whatever_the_names():
+    assert latex_text("Müller β≤2 泵") == r"M\"{u}ller $\beta$$\le$2 {[}U+6CF5{]}"
+    assert latex_text("".join(map(chr, range(0x3000)))).isascii()
+
+
+def test_a_large_latex_table_is_divided_and_keeps_every_number():
+    numbers = [[f"0.{row:03}{column} (0.0012)" for column in range(9)] for row in range(60)]
+    headers = [(f"method {column // 3}", "bias") for column in range(9)]
+    text = as_latex(PaperTable("Scores.", ["name"], headers, [[LONG[0]]] * 60, numbers))
+    assert sorted(re.findall(r"0\.[0-9]+ \(0.0012\)", text)) == sorted(np.ravel(numbers))
+    for tabular in text.split(r"\begin{tabular}")[1:]:
+        rows = [line for line in tabular.splitlines() if line.endswith(r"\\")]
+        assert tabular.startswith("{lr") and len(rows) <= PAGE_LINES and max(map(len, rows)) < 100
+
+
+def test_a_csv_file_holds_no_control_character():
+    frame = pl.DataFrame({"na\x1bme": ["a\x1b[31m", "=1", None, "\t=1"], "value": [1, -2, 3, 4]})
+    assert as_csv(frame).splitlines() == [r"na\x1bme,value", r"a\x1b[31m,1", "'=1,-2", ",3", r"\t=1,4"]
 
 
 def test_a_plot_takes_any_key_and_merges_no_entries(study):
