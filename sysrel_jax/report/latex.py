@@ -59,7 +59,7 @@ def _spelt(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SIGNS:
         return _SIGNS[character]
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if not (letter.isalpha() and all(mark in _ACCENTS for mark in marks)):
         return character
     for mark in marks:
