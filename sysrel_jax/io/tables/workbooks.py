@@ -1,14 +1,14 @@
-"""Excel workbooks and Parquet files as sheets."""
+"""Workbooks and Parquet files as sheets."""
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import polars as pl
@@ -21,16 +21,11 @@ from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.grid import from_grid
 from sysrel_jax.io.tables.header import PREAMBLE, find_header
 from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.workbook_marks import is_ods, open_archive, read_marks
 
-_MARKS = re.compile(rb' (t="e"|hidden="(1|true)")')
-
-
-class Marks(NamedTuple):
-    """What the reader of values does not give: error cells' text by row and column, hidden rows, and bare formulas."""
-
-    errors: dict[tuple[int, int], str]
-    hidden: list[int]
-    uncalculated: list[formulas.Formula]
+#: How an ods file gives a duration of a day or more.
+_ISO_DURATION = re.compile(r"PT(\d+)H(\d\d)M(\d\d(?:\.\d+)?)S")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, RuntimeError, ValueError, LookupError, OSError)
 
 
 def read_parquet(content: bytes, name: str) -> Sheet:
@@ -43,28 +38,30 @@ def read_parquet(content: bytes, name: str) -> Sheet:
 
 def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str | None) -> Sheet:
     """The sheet ``wanted``, or the only one that holds a table of records."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, CellError
 
     try:
-        marked = _may_be_marked(content, name)
+        archive = open_archive(content, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if wanted is not None and wanted not in book.sheet_names:
-            raise InputError(f"{name}: there is no sheet {quote(wanted)}. {suggest(wanted, book.sheet_names)}")
+            raise InputError(f"{name}: there is no sheet {quote(wanted)}. {suggest(wanted, _worksheets(book))}")
         title = _only_table(book, name, named) if wanted is None else wanted
-        source = book.get_sheet_by_name(title)
-        cells: list[list[Any]] = source.to_python(skip_empty_area=False)
-        read_marks = _xlsx_marks if content.startswith(b"PK") else _xls_marks
-        errors, hidden, uncalculated = read_marks(content, title) if marked else Marks({}, [], [])
+        source = book.get_sheet_by_name(title, load_merged_cells=not is_ods(archive))
+        cells: list[list[Any]] = source.to_python(skip_empty_area=False, preserve_errors=True)
+        marks = read_marks(content, archive, source)
     except InputError:
         raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, LookupError, OSError) as error:
+    except (CalamineError, *_DAMAGE) as error:
         reason = quote(str(error).partition("\n")[0], 100)
         raise InputError(f"{name}: this workbook cannot be read ({reason}). Save it again as xlsx or CSV.") from None
-    blanks = {(formula.row, formula.column): "" for formula in uncalculated}
-    for (row, column), text in (errors | blanks).items():
+    errors = [(row, i, cell.value) for row in cells for i, cell in enumerate(row) if type(cell) is CellError]
+    for values, column, text in errors:  # an error in another language must not pass for a name
+        values[column] = text if text.lower() in (*vocabulary.ERRORS, "#n/a") else "#ERROR!"
+    uncalculated = formulas.find_uncalculated(marks, cells)
+    for row, column, *_ in uncalculated:
         if row < len(cells) and column < len(cells[row]):
-            cells[row][column] = text
-    merged = _fill_merged(cells, source.merged_cell_ranges or [])
+            cells[row][column] = ""
+    merged = _fill_merged(cells, marks.merged)
     rows = [[_text(cell) for cell in row] for row in cells]
     grid = pl.DataFrame(rows, {str(i): pl.String for i in range(len(rows[0]) if rows else 0)}, orient="row")
     sheet = from_grid(grid, Origin(f"{name} [{title}]", "row", np.arange(1, len(rows) + 1)), None, named)
@@ -73,23 +70,31 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
     sheet = replace(sheet, columns=[_typed(column, cells, numbers) for column in sheet.columns])
     if np.isin(numbers, [row + 1 for row, _ in merged]).any():
         sheet = sheet.noting("A cell that is merged over several rows was read in each of them.")
-    if len(unseen := numbers[np.isin(numbers, hidden)]):
+    if len(unseen := numbers[np.isin(numbers - 1, marks.hidden)]):
         sheet = sheet.noting(f"{len(unseen):,} hidden row(s) were read like the others, starting with row {unseen[0]}.")
-    if "#N/A" in errors.values():
+    if any(text == "#N/A" for _, _, text in errors):
         sheet = replace(
             sheet, warnings=("The sheet has #N/A errors, which are read as blanks. Check the columns used.",)
         )
     return formulas.with_uncalculated(sheet, uncalculated, cells, named)
 
 
-def _only_table(book: Any, name: str, named: Collection[str]) -> str:
-    from python_calamine import SheetTypeEnum
+def _worksheets(book: Any) -> list[str]:
+    """The sheets of cells that a user can see or unhide. A very hidden one belongs to a macro or an add-in."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
+    return [
+        about.name
+        for about in book.sheets_metadata
+        if about.typ == SheetTypeEnum.WorkSheet and about.visible != SheetVisibleEnum.VeryHidden
+    ]
+
+
+def _only_table(book: Any, name: str, named: Collection[str]) -> str:
     headers = {}
-    for about in book.sheets_metadata:
-        if about.typ == SheetTypeEnum.WorkSheet:
-            top = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False, nrows=PREAMBLE)
-            headers[about.name] = find_header([[_text(cell) for cell in row] for row in top], named)
+    for title in _worksheets(book):
+        top = book.get_sheet_by_name(title, load_merged_cells=False).to_python(skip_empty_area=False, nrows=PREAMBLE)
+        headers[title] = find_header([[_text(cell) for cell in row] for row in top], named)
     tables = [title for title, header in headers.items() if header and header.known]
     tables = tables or [title for title, header in headers.items() if header]
     if not tables:
@@ -105,6 +110,8 @@ def _text(cell: Any) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(cell, str) and cell.startswith("PT") and (duration := _ISO_DURATION.fullmatch(cell)):
+        return ":".join(duration.groups())
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
 
 
@@ -116,11 +123,11 @@ def _typed(column: pl.Series, cells: list[list[Any]], numbers: np.ndarray) -> pl
     return column.cast(pl.Float64, strict=False) if numeric else column
 
 
-def _fill_merged(cells: list[list[Any]], ranges: Sequence[Any]) -> list[tuple[int, int]]:
+def _fill_merged(cells: list[list[Any]], ranges: Sequence[tuple[int, int, int]]) -> list[tuple[int, int]]:
     """Copy each merged cell down the rows that it covers and that hold anything. Returns the cells filled."""
     filled = [
         (row, left, cells[top][left])
-        for (top, left), (bottom, _) in ranges
+        for top, left, bottom in ranges
         for row in range(top + 1, min(bottom + 1, len(cells)))
         if left < len(cells[row]) and cells[top][left] != "" and any(cell != "" for cell in cells[row])
     ]
@@ -144,52 +151,3 @@ def _refuse_merged_tallies(sheet: Sheet, merged: list[tuple[int, int]]) -> None:
                 np.isin(np.asarray(sheet.origin.numbers), rows),
                 "merged with the row above, so it may count each row or all. Unmerge it, and give each row its own.",
             )
-
-
-def _may_be_marked(content: bytes, name: str) -> bool:
-    """Whether there may be errors, bare formulas or hidden rows, which take a slower reader. Refuses huge files."""
-    if not content.startswith(b"PK"):
-        return True
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
-            raise InputError(
-                f"{name}: the workbook unpacks to more than {limits.FILE_BYTES // 2**20:,} MiB. Save it as CSV."
-            )
-        sheets = [part for part in archive.namelist() if "worksheets/" in part and part.endswith(".xml")]
-        stale = _is_stale(archive)
-        return any(_MARKS.search(xml) or formulas.may_lack_values(xml, stale) for xml in map(archive.read, sheets))
-
-
-def _is_stale(archive: zipfile.ZipFile) -> bool:
-    return any(formulas.is_stale(archive.read(part)) for part in archive.namelist() if part.endswith("workbook.xml"))
-
-
-def _xlsx_marks(content: bytes, title: str) -> Marks:
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):  # it remarks on styles and extensions, which play no part here
-        sheet = openpyxl.load_workbook(io.BytesIO(content), data_only=True)[title]
-        written = openpyxl.load_workbook(io.BytesIO(content))[title]
-    cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "e")
-    errors = {(cell.row - 1, cell.column - 1): str(cell.value) for cell in cells}
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        uncalculated = formulas.find_uncalculated(written, sheet, _is_stale(archive))
-    return Marks(errors, [number for number, row in sheet.row_dimensions.items() if row.hidden], uncalculated)
-
-
-def _xls_marks(content: bytes, title: str) -> Marks:
-    import xlrd
-
-    try:
-        sheet = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO()).sheet_by_name(
-            title
-        )
-    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError) as error:
-        raise ValueError(error) from None
-    errors = {
-        (row, column): xlrd.error_text_from_code.get(cell.value, "#ERROR!")
-        for row in range(sheet.nrows)
-        for column, cell in enumerate(sheet.row(row))
-        if cell.ctype == xlrd.XL_CELL_ERROR
-    }
-    return Marks(errors, [row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden], [])
