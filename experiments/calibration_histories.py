@@ -77,22 +77,37 @@ def random_log(rng: np.random.Generator, kind: str) -> dict[str, np.ndarray]:
     machines = int(np.exp(rng.uniform(np.log(5), np.log(101))))
     if kind == "snapshots":
         return snapshots(rng, machines)
+    if kind == "failures":
+        log = random_log(rng, "minimal")
+        order = np.lexsort((log["days"], log["machine"]))
+        listed = {name: log[name][order[log["status"][order] == "failed"]] for name in ("machine", "days")}
+        return listed if len(set(listed["machine"])) < len(listed["days"]) else random_log(rng, kind)
     life = Weibull(rng.uniform(0.7, 3), np.exp(rng.uniform(np.log(200), np.log(2000))))
     ends = rng.uniform(*AGES, machines) if rng.random() < 0.7 else np.full(machines, AGES[1])
     log = fleet_log(rng, {"part": life}, kind, ends)[0]
     return log if len(log["days"]) > machines else random_log(rng, kind)
 
 
+def random_plain(rng: np.random.Generator, complete: bool) -> dict[str, np.ndarray]:
+    """A plain table with some units running, or a complete one, which may look just like a list of failures."""
+    while True:
+        table = plain_table(rng)
+        if (table["status"] == "failed").all() == complete:
+            return table
+
+
 def recognition(kind: str, tables: int) -> list[object]:
     rng = np.random.default_rng(1)
-    found = [verdict(plain_table(rng) if kind == "plain" else random_log(rng, kind)) for _ in range(tables)]
+    plain = kind in ("plain", "complete")
+    found = [verdict(random_plain(rng, kind == "complete") if plain else random_log(rng, kind)) for _ in range(tables)]
     return [kind, tables, *(f"{found.count(word) / tables:.3f}" for word in ("refused", "warned", "read"))]
 
 
 def main() -> None:
     experiment = Experiment("calibration_histories", __doc__, replicates=150)
     tables = TABLES_PER_FLEET * experiment.replicates
-    rows = [recognition(kind, tables) for kind in ("replace", "minimal", "snapshots", "plain")]
+    kinds = "replace", "minimal", "snapshots", "failures", "plain", "complete"
+    rows = [recognition(kind, tables) for kind in kinds]
     experiment.table("Tables read without a flag", ["Table", "Tables", "Refused as a log", "Warned", "Read"], rows)
     rows = [
         coverage(repair, shape, expected, experiment.replicates)

@@ -16,7 +16,7 @@ READING_FLAGS = {
     "layout": ("FORM", "units, counts, two-columns, pass-fail, readout, nevada or exposure."),
     "time": ("COL", "The column of ages."),
     "status": ("COL", "The column that says failed or running."),
-    "cause": ("COL", "The column that names the part that ended the unit."),
+    "cause": ("COL", "The column that names the part that ended the unit; or a,b,c for a column of 0 and 1 for each."),
     "item": ("COL", "The column that says what was tested."),
     "count": ("COL", "The column of numbers of like units."),
     "time_end": ("COL", "The column that ends each failure's interval."),

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.records import NO_CAUSE, Records, refuse_masked
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.distributions import Steps
 from sysrel_jax.lifetimes.prior import Prior
@@ -34,6 +34,7 @@ def checked(
     if structure.is_dependent and not dependent:
         raise InputError("This estimator takes independent parts: no shared group or standby block. Use parametric.")
     prior.check_parts(structure.components)
+    refuse_masked(records)
     given = Records(*(None if values is None else xp.asarray(values) for values in records))
     cast = Records(*(None if v is None else v.astype(kind) for v, kind in zip(given, _TYPES, strict=True)))
     at = xp.asarray(at, float)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.numerics.tolerances import TIE
 
 #: ``cause`` of a running unit, and of a failure whose cause is masked or unknown.
@@ -70,12 +71,20 @@ def bucket(size: int) -> int:
     return -(-size // step) * step
 
 
+def refuse_masked(records: Records) -> None:
+    """Refuse a NumPy array with masked values, which any conversion would take for data."""
+    for name, values in zip(Records._fields, records, strict=False):
+        if np.ma.is_masked(values):
+            raise InputError(f"records.{name} has masked values. Fill them in, or give those rows a count of 0.")
+
+
 def pad(records: Records, size: int | None = None) -> Records:
     """Host records lengthened to ``size`` rows with counts of 0; by default to one of a few common lengths.
 
     >>> pad(Records(time=[5.0], failed=[True], cause=[0], item=[0], count=[2.0]), 3).count.tolist()
     [2.0, 0.0, 0.0]
     """
+    refuse_masked(records)
     if np.ndim(records.time) != 1:
         raise ValueError("These records are stacked already. Give their length to stack, as its size.")
     extra = (size or bucket(len(records.time))) - len(records.time)

@@ -1,11 +1,14 @@
 """Logs with several rows for each unit, and failures over running time."""
 
 import numpy as np
+import polars as pl
 import pytest
 
-from experiments.calibration_histories import random_log, verdict
-from experiments.fleets import plain_table
+from experiments.calibration_histories import random_log, random_plain, verdict
+from experiments.fleets import Weibull, failures
 from sysrel_jax.errors import InputError
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
 from tests.io.tables import read, units
 
 HEAD = "pump,days,status,cause\n"
@@ -97,7 +100,21 @@ def test_an_ordinary_table_knows_who_has_left_service(tmp_path):
         (HEAD + "A,5,failed,seal\nA,9,running,\n", {"repair": None}, "line 3: .*after its failure.*--repair"),
         ("pump,days,status,entry\nA,50,failed,\nA,200,running,80\n", {}, "line 2: .*watched only from 80"),
         ("pump,days,status,entry\nA,50,failed,0\nA,200,running,80\n", {}, "line 3: .*no gap"),
-        ("pump,days,status,qty\nA,50,failed,2\n", {}, "line 2: .*one event"),
+        ("pump,days,status,qty\nA,50,failed,2\n", {}, "line 2: .*only once.*--repair minimal"),
+        ("pump,days,status,qty\nA,50,failed,0\n", {}, "line 2: .*status says failed"),
+        ("pump,days,status,qty\nA,50,failed,\n", {}, "line 2: .*needs its count"),
+        ("pump,days,status,qty\nA,50,end,3\n", {"repair": "minimal"}, "line 2: .*no failure"),
+        ("pump,days,qty\nA,5,1\nA,7,2\nA,8,4\nB,3,2\nB,9,3\n", {"repair": "minimal"}, "running total"),
+        ("pump,days,failed\nA,5,2\nA,7,0\n", {"repair": "minimal"}, "line 2: .*--count"),
+        (HEAD + "A,3,PM,\nA,4,failed,valve\nA,9,end,\n", {}, "line 2: .*system, which renews them all"),
+        (HEAD + "A,3,PM,?\nA,4,failed,valve\nA,9,end,\n", {"system": "valve"}, "line 2: .*system, which renews"),
+        (HEAD + "A,3,PM,filter\nA,4,failed,\nA,9,end,\n", {}, "line 3: .*the one part"),
+        (
+            "pump,installed,date,cause\nA,2024-01-01,2024-02-01,seal\nA,2024-01-01,2024-03-01,\n",
+            BY_DATES,
+            "line 3: .*status column",
+        ),
+        ("pump,days,status,kV\nA,5,S,20\nA,9,F,30\n", {"stresses": ["kV"], "repair": None}, "line 2: .*first step"),
         ("pump,days,status,site\nA,5,failed,N\nA,9,running,S\n", {"by": "site"}, "line 2: 'site'"),
         (DATED + "A,2024-03-01,2024-02-01,failed\n", BY_DATES, "line 2: .*before the start"),
         (DATED + "A,2024-01-01,2024-05-01,F\nA,2024-02-01,2024-06-01,S\n", BY_DATES, "line 3: .*earlier date"),
@@ -114,7 +131,7 @@ def test_logs_are_known_by_their_pattern_and_plain_tables_are_not():
     rng = np.random.default_rng(5)
     for kind in ("replace", "minimal", "snapshots"):
         assert {verdict(random_log(rng, kind)) for _ in range(20)} == {"refused"}
-    assert {verdict(plain_table(rng)) for _ in range(100)} == {"read"}
+    assert {verdict(random_plain(rng, complete=False)) for _ in range(100)} == {"read"}
 
 
 def test_the_refusal_of_a_log_names_flags_that_work(tmp_path):
@@ -140,3 +157,132 @@ def test_exposure_keeps_the_failures_and_the_running_time(tmp_path):
     assert "worst is line 5" in read(tmp_path, text + "C,3000,30\n", layout="exposure").warnings[0]
     with pytest.raises(InputError, match=r"line 5: .*need some running time"):
         read(tmp_path, text + "C,0,3\n", layout="exposure")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pump,days,status,count\nA,5,failed,2\nA,7,failed,1\nA,9,end,0\nB,6,failed,3\nB,9,end,1\nC,8,end,\n",
+        "pump,days,qty\nA,5,2\nA,7,1\nA,9,0\nB,6,3\nB,9,0\nC,8,0\n",
+    ],
+)
+def test_a_count_is_so_many_failures_at_that_age(tmp_path, text):
+    table = read(tmp_path, text, unit="pump", repair="minimal")
+    assert table.counts == {"units": 3, "failed": 6, "running": 3, "planned": 0}
+    assert table.history.mean_count(np.ones(1, bool), np.array([5, 6, 9]))[0] == pytest.approx([2 / 3, 5 / 3, 2])
+
+
+def test_counts_are_not_overlooked(tmp_path):
+    rows = "".join(f"E{i},{50 + i},F,{1 + (i == 2)}\nE{i},{400 + i},S,0\n" for i in range(6))
+    with pytest.raises(InputError, match="--unit 'engine'"):
+        read(tmp_path, "engine,days,status,count\n" + rows)
+    flags = {"unit": "engine", "repair": "minimal"}
+    with pytest.raises(InputError, match="--count 'valves'"):
+        read(tmp_path, "engine,days,status,valves\n" + rows, **flags)
+    assert read(tmp_path, "engine,days,status,valves\n" + rows, **flags, count="valves").counts["failed"] == 7
+    assert read(tmp_path, "engine,days,status,cost\n" + rows.replace("F,", "F,5"), **flags).counts["failed"] == 6
+
+
+def test_a_planned_replacement_needs_no_name_where_none_is_given(tmp_path):
+    table = read(tmp_path, HEAD + "A,3,PM,\nA,4,failed,\nA,7,PM,system\nA,9,end,\n", unit="pump", repair="replace")
+    assert units(table) == {("S", 3): 2, ("F", 1): 1, ("S", 2): 1}
+
+
+@pytest.mark.parametrize("repair", ["replace", "minimal"])
+def test_a_log_as_of_an_earlier_day_is_the_log_as_it_was_then(repair):
+    log, day = pl.read_csv("examples/maintenance.csv"), "2024-12-31"
+    reading = Reading(unit="Pump", repair=repair, start="Installed", end="Date", as_of=day)
+    later = pl.col("Date") > day
+    closing = log.filter(later).unique("Pump").with_columns(pl.lit(None, pl.String).alias("Failed part"))
+    then = pl.concat([log.filter(~later), closing.with_columns(Date=pl.lit(day), Event=pl.lit("running"))])
+    cut, expected = read_table(log, None, reading), read_table(then, None, reading)
+    assert cut.counts == expected.counts and cut.counts["failed"] == len(log.filter(~later, Event="failed")) < 92
+    assert all(spells(cut, part) == spells(expected, part) for part in ("seal", "bearing", "motor"))
+
+
+def test_snapshots_as_of_a_day_before_the_failure(tmp_path):
+    text = "pump,installed,date,status,cause\nA,2024-01-01,2024-01-05,S,\nA,2024-01-01,2024-03-01,F,seal\n"
+    assert units(read(tmp_path, text, **BY_DATES | {"repair": None}, as_of="2024-01-11")) == {("S", 10): 1}
+
+
+def two_spellings(first, second):
+    return f"pump,days,status\n{first},3,failed\n{second},6,failed\n{first},9,running\n"
+
+
+@pytest.mark.parametrize(
+    "names", [("Pr\u00e9", "Pre\u0301"), ("P1", "P\u200b1"), ("P1", "\ufeffP1\u200e"), ("P 1", "P\u00a01")]
+)
+def test_names_that_look_the_same_are_one_unit(tmp_path, names):
+    table = read(tmp_path, two_spellings(*names), unit="pump", repair="replace")
+    assert units(table) == {("F", 3): 2, ("S", 3): 1}
+    assert read(tmp_path, two_spellings(*names), by="pump").groups.names == names[:1]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("00101", "101"), ("P-07", "P-7"), ("P-7", "P7"), ("P 7", "P\u20137"), ("7", "7.0"), ("7", "\uff17"), ("0", "00")],
+)
+def test_names_that_may_be_one_unit_are_refused(tmp_path, names):
+    with pytest.raises(InputError, match="line 3: 'pump' is '{1}', which differs from '{0}'".format(*names)):
+        read(tmp_path, two_spellings(*names), unit="pump", repair="replace")
+
+
+def test_different_names_stay_apart(tmp_path):
+    names = ["1-11", "11-1", "111", "10", "100", "1", "01a1", "1a01", "1.1", "1.01", "A+", "A-", "A"]
+    table = read(tmp_path, "pump,days,status\n" + "".join(f"{name},5,S\n" for name in names), unit="pump")
+    assert table.units() == len(names)
+
+
+def failures_alone(machines, seed=0):
+    rng = np.random.default_rng(seed)
+    machine, age = failures(rng, Weibull(1.3, 1000), "minimal", rng.uniform(800, 2500, machines))
+    return pl.DataFrame({"System": machine + 1, "Time": age.round(1)})
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        failures_alone(12).sort("System", "Time"),
+        failures_alone(12).sort("System", "Time", descending=True).select("Time", Loco=pl.format("L{}", "System")),
+        failures_alone(60).sort("Time"),
+        failures_alone(60).sample(fraction=1, shuffle=True, seed=0).with_columns(status=pl.lit("failed")),
+    ],
+)
+def test_a_list_of_failures_is_not_taken_for_lives(log):
+    label = next(name for name in log.columns if name in ("System", "Loco"))
+    with pytest.raises(InputError, match=f"--unit '{label}'"):
+        read_table(log, None, Reading())
+    assert read_table(log, None, Reading(unit=label, repair="minimal")).counts["units"] == log[label].n_unique()
+
+
+@pytest.mark.parametrize(("header", "sizes"), [("oven", [8] * 4), ("lot", [3, 9, 7, 8, 12, 6]), ("lot", [3] * 30)])
+def test_the_lots_of_a_complete_test_are_lives(header, sizes):
+    label = np.repeat(np.arange(len(sizes)), sizes)
+    test = pl.DataFrame({header: label, "hours": np.random.default_rng(0).weibull(2, len(label))})
+    for order in ([header, "hours"], ["hours"], [header]):
+        table = read_table(test.sort(order), None, Reading())
+        assert table.units() == len(label) and not table.all_warnings
+
+
+STEPS = "0,500,100,S\n500,731.125,125,F\n0,500,100,S\n500,1000,125,S\n1000,1113.9,150,F\n0,434.1,100,F\n"
+
+
+@pytest.mark.parametrize("flags", [{"stresses": ["celsius"]}, {"by": "celsius"}, {}])
+def test_steps_of_stress_are_not_separate_units(tmp_path, flags):
+    named = "".join(f"{unit},{row}\n" for unit, row in zip("AABBBC", STEPS.split(), strict=True))
+    head = "entry,hours,celsius,status\n"
+    for text, ignore in ((head + STEPS, None), (f"id,{head}{named}", None), (f"id,{head}{named}", "id")):
+        with pytest.raises(InputError, match=r"line 3: 'celsius' is '125'.*--unit"):
+            read(tmp_path, text, ignore=ignore, **flags)
+
+
+def test_late_entry_at_a_constant_stress_is_read(tmp_path):
+    rows = "0,500,100,S\n500,700,100,F\n0,500,125,S\n500,600,125,F\n200,300,125,F\n"
+    assert read(tmp_path, "entry,hours,celsius,status\n" + rows, stresses=["celsius"]).units() == 5
+
+
+def test_specimens_that_are_numbered_afresh_in_each_lot_are_lives():
+    sizes = [25, 31, 28]
+    hours = np.concatenate([np.sort(np.random.default_rng(n).weibull(2, n)) / 3**i for i, n in enumerate(sizes)])
+    data = {"piece": [f"S{i}" for size in sizes for i in range(size)], "hours": hours}
+    assert not read_table(data, None, Reading()).all_warnings

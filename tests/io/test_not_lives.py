@@ -82,6 +82,9 @@ def test_flags_settle_counts(tmp_path):
         ("tyre,km,depth\n" + readings("{tyre},{km},{depth}", lambda tyre, i: 4100 * i + 7 * ord(tyre)), None),
         ("tyre,km,depth,status\n" + readings("{tyre},{km},{depth},ok"), None),
         ("unit,km,vibration\n" + readings("{tyre},{km},{depth}", depths={1: (3, 2.5, 4, 6), 2: (2, 4, 3.5)}), None),
+        ("tyre,km,percent\n" + readings("{tyre},{km},{depth}"), None),
+        ("km,depth\n" + readings("{km},{depth}"), None),
+        ("tyre,km,depth\n" + "".join(f"T{i},0,8.{i}\nT{i},5000,6.{9 - i}\n" for i in range(5)), None),
         ("km,depth\n1000,7.4\n2000,6.9\n3000,6.3\n4000,5.8\n5000,5.2\n", None),
         ("km,A,B\n1000,7.4,7.3\n2000,6.9,6.6\n3000,6.3,5.9\n4000,5.8,5.1\n5000,5.2,4.4\n", None),
     ],
@@ -90,6 +93,13 @@ def test_readings_of_wear(tmp_path, text, by):
     with pytest.raises(InputError, match=r"readings of wear.*--layout units"):
         read(tmp_path, text, by=by)
     assert read(tmp_path, text, by=by, layout="units").units() == len(text.split()) - 1
+
+
+def test_readings_are_not_repairs_and_the_remedy_gives_their_lives(tmp_path):
+    with pytest.raises(InputError, match=r"readings of wear.*status column.*--unit"):
+        read(tmp_path, "tyre,km,depth\n" + readings("{tyre},{km},{depth}"), unit="tyre", repair="minimal")
+    text = "tyre,km,depth,status\n" + readings("{tyre},{km},{depth},running").replace("5.1,running", "5.1,failed")
+    assert units(read(tmp_path, text, unit="tyre")) == {("F", 20000): 1, ("S", 20000): 2}
 
 
 @pytest.mark.parametrize("in_order", [False, True])

@@ -2,11 +2,14 @@
 
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
 
 from sysrel_jax import InputError
+from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import Reading
 
@@ -110,3 +113,48 @@ def test_a_date_format_settles_the_order_and_returns_alone_are_warned_of():
 
 def test_a_complete_test_is_not_taken_for_a_list_of_returns():
     assert not read_table({"hours": [90, 300, 450]}, None, Reading()).all_warnings
+
+
+def test_a_year_of_two_digits_is_not_in_the_future():
+    reading = Reading(**DATES, date_format="%d/%m/%y")
+    table = read_table({"Installed": ["13/06/65", "14/02/05"], "Returned": ["", "15/02/05"]}, None, reading)
+    assert table.units() == 2 and table.records.time.tolist() == [(date(2024, 1, 1) - date(1965, 6, 13)).days, 1]
+    with pytest.raises(InputError, match=r"row 1: .*century"):
+        read_table({"Installed": [f"13/06/{(date.today().year + 3) % 100}"], "Returned": [""]}, None, reading)
+
+
+@pytest.mark.parametrize("zone", ["Australia/Sydney", "America/Los_Angeles", "+05:30"])
+@pytest.mark.parametrize("kind", ["pandas", "dict", "text", "start without a zone"])
+def test_the_cut_off_is_midnight_where_the_dates_are(zone, kind):
+    local = {"Installed": ["2023-12-22 00:00"] * 3, "Returned": ["2023-12-31 21:00", "2024-01-01 03:00", None]}
+    data = pd.DataFrame({name: pd.to_datetime(texts).tz_localize(zone) for name, texts in local.items()})
+    if kind == "dict":
+        data = {name: data[name] for name in data}
+    elif kind != "pandas":
+        data = data.astype(str).to_dict("list") | ({} if kind == "text" else {"Installed": local["Installed"]})
+    records = read_table(data, None, Reading(**DATES)).records
+    assert records.time.tolist() == [9.875, 10, 10] and records.failed.tolist() == [True, False, False]
+
+
+def test_a_cut_off_among_several_zones_needs_its_own():
+    data = {"Installed": ["2023-12-22T00:00Z"] * 2, "Returned": ["2023-12-31T23:00-08:00", "2024-01-01T03:00+09:00"]}
+    with pytest.raises(InputError, match=r"row 2: .*--as-of with its zone"):
+        read_table(data, None, Reading(**DATES))
+    records = read_table(data, None, Reading(**DATES | {"as_of": "2024-01-01T00:00Z"})).records
+    assert records.time.tolist() == [10, 9.75] and records.failed.tolist() == [False, True]
+
+
+def test_a_masked_value_is_a_blank():
+    causes = np.ma.array(["seal", "seal", "seal"], mask=[0, 1, 0])
+    assert read_table({"hours": [1, 2, 3], "cause": causes}, None, Reading()).records.failed.tolist() == [1, 0, 1]
+    for hours in ([5, 999, 7], [5.0, 999.0, 7.0]):
+        with pytest.raises(InputError, match="row 2: 'hours' is blank"):
+            read_table({"hours": np.ma.masked_equal(hours, 999)}, None, Reading())
+    days = np.array(["2023-12-22", "2023-12-25"], "datetime64[ns]")
+    data = {"Installed": days, "Returned": np.ma.array(days + np.timedelta64(1, "D"), mask=[1, 0])}
+    assert read_table(data, None, Reading(**DATES)).records.time.tolist() == [10, 1]
+
+
+def test_records_made_by_hand_take_no_mask():
+    with pytest.raises(InputError, match=r"records\.time has masked"):
+        pad(Records(np.ma.masked_equal([5.0, 999.0], 999), [True] * 2, [0] * 2, [0] * 2, [1.0] * 2))

@@ -81,7 +81,7 @@ class Column:
         text = cells.cast(pl.String).fill_null("")
         distinct = text.unique(maintain_order=True)
         index = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
-        words = [word.strip() for word in distinct]
+        words = list(map(vocabulary.visible, distinct))
         if errors := [i for i, word in enumerate(words) if word[:1] == "#" and word.lower() in vocabulary.ERRORS]:
             self.refuse(
                 np.isin(index, errors), "which is a spreadsheet's error. Repair the formula, or type the value."

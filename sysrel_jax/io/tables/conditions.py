@@ -14,6 +14,11 @@ from sysrel_jax.io.tables.sheet import Sheet
 
 #: An unused column is judged on about this many rows, and may be a group if it has at most this many values.
 _SAMPLED, _LEVELS = 2000, 12
+#: The remedy for steps of stress. Leaving out only the units that changed would keep just those that failed early.
+ONE_STEP = (
+    "A stress that changes within a life cannot be fitted. Keep each unit's first step only, as running at its end if "
+    "the unit went on."
+)
 
 
 def locate(sheet: Sheet, by: str | None, stresses: Sequence[str]) -> dict[str, int]:

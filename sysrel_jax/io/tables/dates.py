@@ -1,7 +1,7 @@
 """Ages in days, from dates of entering and leaving service."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _NAMED = [
 _FORMATS = [*_NUMERIC, *_NAMED, *(form.replace("%Y", "%y") for form in _NUMERIC + _NAMED)]
 #: A date is long ago if it precedes the cut-off by this share of the records' span, and by more than this many days.
 _LONG_SHARE, _LONG_DAYS = 0.1, 31
+#: A year of two digits that would lie more than this many years ahead is of the century before.
+_AHEAD = 20
 _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
@@ -40,8 +42,8 @@ class Service(NamedTuple):
     age_at_cut_off: np.ndarray
 
 
-def _days(text: str, form: str | None) -> float:
-    """Days since 1970, or NaN. ISO 8601 is understood under any format, and a time of day may follow."""
+def _moment(text: str, form: str | None) -> datetime | None:
+    """The date in some text, if it is one. ISO 8601 is understood under any format, and a time of day may follow."""
     attempts = [] if form is None else [(text, form)]
     if form and (clock := _CLOCK.fullmatch(text)):
         attempts.append(
@@ -52,11 +54,60 @@ def _days(text: str, form: str | None) -> float:
         )
     for attempt in [*attempts, None]:
         try:
-            moment = datetime.strptime(*attempt) if attempt else datetime.fromisoformat(text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86_400
+            return datetime.strptime(*attempt) if attempt else datetime.fromisoformat(text)
         except (ValueError, OverflowError, re.error):
             continue
-    return np.nan
+    return None
+
+
+def _clock_days(moment: datetime | None) -> float:
+    """Days since 1970 by a date's own clock, whatever its time zone; NaN for no date."""
+    return np.nan if moment is None else moment.replace(tzinfo=UTC).timestamp() / 86_400
+
+
+def _days(text: str, form: str | None) -> float:
+    return _clock_days(_moment(text, form))
+
+
+class _Dates(NamedTuple):
+    """Days since 1970 by the local clock, and the days by which that clock is ahead of UTC. NaN where not given."""
+
+    clock: np.ndarray
+    zone: np.ndarray
+
+    @staticmethod
+    def of(moments: list[datetime | None]) -> "_Dates":
+        offsets = [moment.utcoffset() if moment else None for moment in moments]
+        zones = [np.nan if offset is None else offset / timedelta(days=1) for offset in offsets]
+        return _Dates(np.array(list(map(_clock_days, moments))), np.array(zones))
+
+
+def _read_dates(column: Column, words: tuple[list[str], np.ndarray], form: str | None, present: datetime) -> _Dates:
+    """A column's dates. Records are of the past, so a year of two digits is not long after ``present``."""
+    distinct, index = words
+    moments = [_moment(word, form) for word in distinct]
+    unread = np.array([moment is None for moment in moments])
+    unread &= [word.lower() not in vocabulary.BLANKS for word in distinct]
+    style = f"in the format {form}" if form else "such as 2024-03-15"
+    column.refuse(unread[index], f"which is not a date {style}. Correct it, or give --date-format.")
+    for i, moment in enumerate(moments):
+        if moment and moment.year > present.year + 1 and str(moment.year) not in distinct[i]:
+            if moment.year <= present.year + _AHEAD:
+                column.refuse(index == i, "whose century is not clear. Write every year with four digits.")
+            moments[i] = moment.replace(year=moment.year - 100)
+    clock, zone = _Dates.of(moments)
+    return _Dates(clock[index], zone[index])
+
+
+def _zones(*dates: _Dates) -> list[np.ndarray]:
+    """Each date's time zone. One that states none has that of the nearest date that does, summer time included."""
+    clock, zone = map(np.concatenate, zip(*dates, strict=True))
+    stated = np.flatnonzero(~np.isnan(zone))
+    if not len(stated):
+        return [np.zeros(len(own.clock)) for own in dates]
+    stated = stated[np.argsort(clock[stated])]
+    halfway = (clock[stated][1:] + clock[stated][:-1]) / 2
+    return [np.where(np.isnan(own.zone), zone[stated][np.searchsorted(halfway, own.clock)], own.zone) for own in dates]
 
 
 def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarray]]) -> str | None:
@@ -78,6 +129,33 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
     return best[0] if best else None
 
 
+def _instants(columns: list[Column], reading: Reading) -> tuple[np.ndarray, np.ndarray, float, list[str]]:
+    """The starts, the ends and the cut-off in days since 1970 UTC, and a note of how they were read."""
+    words = [column.words() for column in columns]
+    form = reading.date_format or _settle_format(columns, words)
+    as_of = None if reading.as_of is None else _moment(reading.as_of.strip(), form)
+    today = datetime.now()
+    no_century = as_of and as_of.year > today.year and str(as_of.year) not in str(reading.as_of)
+    if reading.as_of is not None and (as_of is None or no_century):
+        raise InputError(f"--as-of is {quote(reading.as_of)}, which is not a clear date. Write it as 2024-03-15.")
+    present = as_of if as_of and as_of.year > today.year else today
+    dates = [_read_dates(column, own, form, present) for column, own in zip(columns, words, strict=True)]
+    cut_off = _Dates.of([as_of])
+    start_zone, end_zone, (cut_zone,) = _zones(*dates, cut_off)
+    start, end = dates[0].clock - start_zone, dates[1].clock - end_zone
+    cut = np.inf if as_of is None else float(cut_off.clock[0] - cut_zone)
+    note = "Ages are in days" if as_of is None else f"Ages are in days, up to {reading.as_of}"
+    if as_of and as_of.tzinfo is None and cut_zone:
+        note += f" at {timezone(timedelta(days=cut_zone))}"
+    if as_of and as_of.tzinfo is None:
+        columns[1].refuse(
+            (_age(cut, end) > 0) != (_age(cut_off.clock[0], dates[1].clock) > 0),
+            "which is before the cut-off in one of the table's time zones and after it in another. Give --as-of "
+            "with its zone, as in 2024-03-15T00:00+01:00.",
+        )
+    return start, end, cut, [f"{note}; dates were read as {form}." if form else f"{note}."]
+
+
 def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | None = None) -> Service:
     """Every age stops at the cut-off, so a failure after it counts as a unit still running.
 
@@ -86,15 +164,7 @@ def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | 
     if not {"start", "end"} <= found.keys() or {"time", "time_end"} & found.keys():
         raise InputError("Ages from dates need both --start and --end, and no time or time_end column beside them.")
     columns = [found["start"], found["end"]]
-    words = [column.words() for column in columns]
-    form = reading.date_format or _settle_format(columns, words)
-    days = []
-    for column, (distinct, index) in zip(columns, words, strict=True):
-        days.append(np.array([_days(word, form) for word in distinct])[index])
-        blank = np.array([word.lower() in {*vocabulary.BLANKS, "nat"} for word in distinct])[index]
-        style = f"in the format {form}" if form else "such as 2024-03-15"
-        column.refuse(np.isnan(days[-1]) & ~blank, f"which is not a date {style}. Correct it, or give --date-format.")
-    start, end = days
+    start, end, cut, notes = _instants(columns, reading)
     if unit is not None:
         earliest = np.full(unit.max() + 1, np.nan)
         np.fmin.at(earliest, unit, start)
@@ -110,16 +180,8 @@ def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | 
         columns[1].refuse(
             np.isnan(end), "so the unit is still running. Give the date to which it is known to have run: --as-of DATE."
         )
-    cut = np.inf if reading.as_of is None else _days(reading.as_of.strip(), form)
-    if np.isnan(cut):
-        raise InputError(f"--as-of is {quote(reading.as_of)}, which is not a date. Write it as 2024-03-15.")
     if cut < start.min():
         raise InputError(f"--as-of is {quote(reading.as_of)}, before every start date. Give the date of the export.")
-    notes = [
-        "Ages are in days"
-        + (f", up to {reading.as_of}" if reading.as_of else "")
-        + (f"; dates were read as {form}." if form else ".")
-    ]
     if (late := np.sum(end > cut)) > 0:
         notes.append(f"{late:,} row(s) end after the cut-off, and count as running at it.")
     if (unborn := np.sum(start > cut)) > 0:
@@ -130,7 +192,7 @@ def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | 
     return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes, long_ago, at_cut_off)
 
 
-def _age(start: np.ndarray, end: np.ndarray | float) -> np.ndarray:
+def _age(start: np.ndarray | float, end: np.ndarray | float) -> np.ndarray:
     """Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds."""
     return np.round(np.maximum(end - start, 0.0) * 86_400_000) / 86_400_000
 

@@ -99,34 +99,50 @@ def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
     for column in roles.free:
         for role in _resembled(column, set(roles.found)):
             if role in wanted and role not in roles.found and column.sample:
-                if role == "count" and vocabulary.tally_of(column.header) in ("tested", "at risk"):
-                    raise InputError(
-                        f"{roles.name}: the column {quote(column.header)} looks like the number of units among which "
-                        "the failures were found. Give --layout readout if the same units go on from row to row, or "
-                        "--layout pass-fail if each row is of other units. If a row is one unit, name it with --ignore."
-                    )
-                if role == "count" and vocabulary.tally_of(column.header) == "failed":
-                    raise InputError(
-                        f"{roles.name}: the column {quote(column.header)}, with values such as "
-                        f"{quote(column.sample[0])}, may count failures. Give --layout exposure if they came during "
-                        "the row's running time. Name it with --count only if that many units each failed at just that "
-                        "age, or with --ignore if it says nothing of them. If they were found among units tested or "
-                        "at risk, add a column of those, and give --layout pass-fail or readout."
-                    )
-                either = "--cause or --item" if role == "cause" else flag(role)
-                raise InputError(
-                    f"{roles.name}: the column {quote(column.header)}, with values such as {quote(column.sample[0])}, "
-                    f"may be the {role} column. Name it with {either} if it is, or with --ignore if it says nothing of "
-                    f"{'how many units there are, or of ' * (role == 'count')}when or how they failed or ran."
-                    + " If it counts the units tested or at risk, give --layout pass-fail or readout."
-                    * (role == "count")
-                )
+                about = f"the column {quote(column.header)}, with values such as {quote(column.sample[0])}"
+                raise InputError(f"{roles.name}: {about}, {_what_it_may_be(column, role, 'unit' in roles.found)}")
+
+
+def _what_it_may_be(column: Column, role: str, in_log: bool) -> str:
+    """The end of a sentence on a column that resembles a role, and the flags that settle it."""
+    if role != "count":
+        either = "--cause or --item" if role == "cause" else flag(role)
+        return (
+            f"may be the {role} column. Name it with {either} if it is, or with --ignore if it says nothing of when "
+            "or how they failed or ran."
+        )
+    if in_log:
+        return (
+            "may count failures. Name it with --count if so many came at the row's age, or with --ignore if it says "
+            "nothing of how many there were. If each row holds a running time and the failures in it, and not the "
+            "unit's age, give --layout exposure."
+        )
+    if vocabulary.tally_of(column.header) in ("tested", "at risk"):
+        return (
+            "looks like the number of units among which the failures were found. Give --layout readout if the same "
+            "units go on from row to row, or --layout pass-fail if each row is of other units. If a row is one unit, "
+            "name it with --ignore."
+        )
+    if vocabulary.tally_of(column.header) == "failed":
+        return (
+            "may count failures. Give --layout exposure if they came during the row's running time. Name it with "
+            "--count only if that many units each failed at just that age, or with --ignore if it says nothing of "
+            "them. If they were found among units tested or at risk, add a column of those, and give --layout "
+            "pass-fail or readout."
+        )
+    return (
+        "may be the count column. Name it with --count if it is, or with --ignore if it says nothing of how many "
+        "units there are, or of when or how they failed or ran. If it counts the units tested or at risk, give "
+        "--layout pass-fail or readout."
+    )
 
 
 def _resembled(column: Column, found: set[str]) -> list[str]:
     name = vocabulary.normal(column.header)
     codes = set(map(vocabulary.code, column.sample))
     words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
+    if len(codes) == 1 and codes <= flags:  # a rare failure may lie far down the column
+        codes = set(map(vocabulary.code, column.words()[0])) - vocabulary.BLANKS
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
     looks["count"] |= vocabulary.tally_of(column.header) in ("tested", "at risk") and not looks["entry"]
     looks["count"] |= vocabulary.tally_of(column.header) == "units" and not (
@@ -140,6 +156,8 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     # Any two-valued column could be a status, unless causes or dates already say who failed.
     sides = codes <= {"left", "right"} and not looks["status"] and bool({"cause", "end"} & found)
     two_valued = len(codes) > 1 and codes <= words | flags and not {"cause", "end"} & found
+    sparse = len(codes) == 1 and codes <= vocabulary.TRUE | {"x"} and not column.filled.all()
+    two_valued |= sparse and not {"cause", "end"} & found
     spelt = (any(len(code) > 1 for code in codes & words) and not sides) or codes == {"f", "s"}
     ticked = bool(RUNNING_HEADER.search(name)) and codes <= flags | {"x"}
     looks["status"] = (looks["status"] or two_valued or spelt or ticked) and len(codes) <= 5 and not column.holds_dates

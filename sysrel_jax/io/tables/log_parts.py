@@ -9,14 +9,20 @@ from sysrel_jax.io.tables.outcomes import Causes, assume_structure, lookup
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
+_NAME_THE_PART = (
+    "but each failure in a history must name the one part that was repaired. Name it. Or, to take each unit as one "
+    "part, remove the planned replacements of single parts, name the column with --ignore and leave out --system."
+)
+
 
 def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, notes: list[str]) -> Structure:
     """The structure that was given, which must be of distinct parts, or else the parts named in series."""
     if given is None:
         named = []
         if causes is not None:
-            is_whole = np.array([code(word) == SYSTEM for word in causes.words])[causes.index]
-            named = causes.found((rows.kind == FAILED) | ((rows.kind == PLANNED) & ~is_whole))
+            named = causes.found((rows.kind == FAILED) | ((rows.kind == PLANNED) & _names_part(causes)))
+            if named and not causes.found(rows.written == FAILED):
+                causes.column.refuse(rows.kind == FAILED, _NAME_THE_PART)
         given, assumed = assume_structure(named, None, np.ones(1, bool))
         notes += assumed
     if given.repeated:
@@ -30,8 +36,9 @@ def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, 
 def read_events(rows: LogRows, causes: Causes | None, structure: Structure) -> tuple[Events, np.ndarray]:
     """The events, and the row of each. A planned replacement of a block is an event of every part in it."""
     source = rows.order[rows.kind[rows.order] <= PLANNED]
+    source = source.repeat(rows.events[source])
     if causes is not None:
-        causes.settle(rows.kind <= PLANNED, structure)
+        causes.settle(rows.written <= PLANNED, structure)
         word, inside = causes.index[source], _parts_named(rows, causes, structure)
         sizes = inside.sum(axis=1)
         if (sizes[word] == 1).all():
@@ -68,14 +75,18 @@ def _parts_named(rows: LogRows, causes: Causes, structure: Structure) -> np.ndar
         elif not names and len(structure.components) == 1:
             inside[i] = True
     sizes = inside.sum(axis=1)[causes.index]
+    causes.column.refuse(failed & (sizes != 1), _NAME_THE_PART)
+    vague = sizes == 0
+    if _names_part(causes)[rows.written <= PLANNED].any():  # then a blank may be of a part that has never failed
+        vague |= np.array([not names for names in causes.names])[causes.index]
     causes.column.refuse(
-        failed & (sizes != 1),
-        "but each failure in a history must name the one part that was repaired. Name it; or, to take each unit as one "
-        "part, name the column with --ignore and leave out --system.",
-    )
-    causes.column.refuse(
-        planned & (sizes == 0),
-        "but a planned replacement must say what was replaced. Name one part or block in each row, or write system if "
-        "every part was renewed. If nothing was, remove the row.",
+        planned & vague,
+        "but a planned replacement must say what was replaced. Name one part or block in each row, or write system, "
+        "which renews them all. If nothing was replaced, remove the row.",
     )
     return inside
+
+
+def _names_part(causes: Causes) -> np.ndarray:
+    """Whether each row names anything less than the whole system."""
+    return np.array([any(code(name) != SYSTEM for name in names) for names in causes.names])[causes.index]

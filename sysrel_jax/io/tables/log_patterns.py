@@ -1,7 +1,8 @@
 """Tables that hold several rows for each unit, though no flag says so. They are told by their pattern, not by a header.
 
 A lot or a site repeats a label too. What sets a history apart is that under each label the ages rise, and either the
-one running row is the last (repairs) or no failure comes before the last row (snapshots).
+one running row is the last (repairs), or no failure comes before the last row (snapshots), or many labels have a
+few failures each and nothing else (a list of failures).
 """
 
 import math
@@ -11,7 +12,10 @@ import numpy as np
 import polars as pl
 
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.records import Records
+from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column, rough_numbers
+from sysrel_jax.io.tables.conditions import ONE_STEP
 from sysrel_jax.io.tables.roles import Roles
 
 #: A pattern shows in the first unused columns, and in labels that hold about this many rows between them.
@@ -26,6 +30,10 @@ _CERTAIN, _LIKELY = 1e-3, 0.02
 _STEPS, _EVEN = 8, 0.12
 #: Where some histories lack their closing row, the others must exceed chance by this many standard deviations.
 _DEVIATIONS = 4
+#: Machines in a list of failures have at most this median number of rows.
+_FEW_ROWS = 5
+#: Where neither the order of the rows nor their numbers tell, it takes so many labels to tell machines from lots.
+_FLEET = 20
 
 
 class Finding(NamedTuple):
@@ -49,17 +57,18 @@ class Labelled:
         self.steps = np.diff(self.age)[self.within]
 
 
-def check_for_history(roles: Roles, age: np.ndarray, event: np.ndarray) -> str | None:
+def check_for_history(roles: Roles, records: Records, event: np.ndarray) -> str | None:
     """Refuse a table that is clearly a log. Returns a warning if it may be one."""
-    columns, warning = roles.found, None
-    if roles.reading.layout is not None or "time_end" in columns:
+    age, warning = records.time, None
+    if roles.reading.layout is not None or "time_end" in roles.found:
         return None
-    if "count" in columns and (rough_numbers(columns["count"].cells.head(_ROWS)) > 1).any():
+    if (records.count[~event] > 1).any() or (event.all() and (records.count > 1).any()):
         return None
     for column in roles.free[:_COLUMNS]:
         if (labelled := _labelled(roles, column, age, event)) is None:
             continue
-        if (found := _segments(labelled, roles) or _repairs(labelled, roles) or _snapshots(labelled)) is None:
+        found = _segments(labelled, records) or _repairs(labelled, roles) or _snapshots(labelled)
+        if (found := found or _failures_alone(labelled, column, roles)) is None:
             continue
         text = _advice(column, labelled, found.repaired)
         if found.certain:
@@ -73,7 +82,7 @@ def _labelled(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) 
     if not column.sample:
         return None
     key = column.cells.hash().to_numpy()
-    for role in {"by", "item"} & roles.found.keys():
+    for role in (role for role in roles.found if role.split()[0] in ("by", "item", "stress")):
         key = key ^ roles.found[role].cells.hash(len(role)).to_numpy()
     # A hash picks whole labels at random, which the first rows of a log in order of date would not.
     chosen = key % np.uint64(len(key) // _ROWS + 1) == 0
@@ -85,11 +94,11 @@ def _labelled(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) 
     return labelled if rising and len(labelled.sizes) > 1 else None
 
 
-def _segments(rows: Labelled, roles: Roles) -> Finding | None:
+def _segments(rows: Labelled, records: Records) -> Finding | None:
     """Each row enters observation where the one before left off."""
-    if "entry" not in roles.found or len(rows.steps) < _LABELS:
+    if records.entry is None or len(rows.steps) < _LABELS:
         return None
-    entry = rough_numbers(roles.found["entry"].cells.gather(rows.rows))
+    entry = records.entry[rows.rows]
     if np.isclose(entry[1:], rows.age[:-1], rtol=1e-9, atol=0)[rows.within].mean() < _MOSTLY:
         return None
     return Finding(repaired=bool(rows.event[:-1][rows.within].any()), certain=True)
@@ -130,6 +139,53 @@ def _snapshots(rows: Labelled) -> Finding | None:
     return Finding(repaired=bool(early.any()), certain=many and log_chance < math.log(_CERTAIN))
 
 
+def _failures_alone(rows: Labelled, column: Column, roles: Roles) -> Finding | None:
+    """Labels with several failures each and no closing row, which the lots of a complete life test have too.
+
+    A test has few lots, often of one size and in any order. A fleet has many machines with unequal numbers of
+    failures, and lists each one's in order of age.
+    """
+    if rows.running[rows.sizes > 1].any() or (rows.steps > 0).mean() < _MOSTLY:
+        return None
+    labels, in_file = len(rows.sizes), np.argsort(rows.rows)
+    together = bool(np.count_nonzero(np.diff(rows.label[in_file])) < labels)
+    if not _may_name_machines(column, together):
+        return None
+    moves, steps = np.diff(rows.rows)[rows.within], np.diff(rows.age[in_file])
+    in_order = max((moves > 0).mean(), (moves < 0).mean()) >= _MOSTLY
+    sorted_by_age = (steps >= 0).all() or (steps <= 0).all()
+    log_chance = -sum(math.lgamma(size + 1) for size in rows.sizes) if in_order and not sorted_by_age else 0.0
+    unequal, few_each = np.ptp(rows.sizes) > 0, np.median(rows.sizes) <= _FEW_ROWS
+    listed = log_chance < math.log(_CERTAIN) and labels >= (_LABELS if unequal else _FLEET)
+    if vocabulary.GROUPS.fullmatch(vocabulary.normal(column.header)):
+        return Finding(repaired=True, certain=False) if listed and unequal and few_each else None
+    # Machines are numbered with few gaps, which the levels of a stress seldom are.
+    if listed and (few_each or not column.holds_numbers or np.ptp(rough_numbers(column.cells)) < 1.5 * labels):
+        return Finding(repaired=True, certain=True)
+    # Where the order tells nothing, numbers to the right of the ages are more likely measures than names.
+    ages = roles.found.get("time") or roles.found["end"]
+    is_name = not column.holds_numbers or roles.columns.index(column) < roles.columns.index(ages)
+    like_fleet = is_name and unequal and few_each and labels > 2
+    if like_fleet and not together and np.sum(rows.sizes > 1) >= _FLEET:
+        return Finding(repaired=True, certain=True)
+    if (like_fleet and in_order) or (log_chance < math.log(_LIKELY) and (unequal or labels >= _LABELS)):
+        return Finding(repaired=True, certain=False)
+    return None
+
+
+def _may_name_machines(column: Column, together: bool) -> bool:
+    """Whether a column is no date, measure or stress, and does not number the specimens of each lot afresh.
+
+    ``together`` says that the rows of each of its values follow one another.
+    """
+    if column.holds_dates or vocabulary.STRESSES.fullmatch(vocabulary.normal(column.header)):
+        return False
+    if column.holds_numbers and not all(vocabulary.code(cell).isdecimal() for cell in column.sample):
+        return False
+    numbers = rough_numbers(pl.Series(column.sample).str.extract("([0-9]+)"))
+    return together or bool(np.mean(np.diff(numbers, prepend=np.nan) == 1) < 0.5)
+
+
 def _on_schedule(rows: Labelled) -> bool:
     """Whether each label's running rows come at even steps, and these are not just steps of the table as a whole."""
     age, label = rows.age[~rows.event], rows.label[~rows.event]
@@ -167,5 +223,32 @@ def _advice(column: Column, rows: Labelled, repaired: bool) -> str:
     return (
         f"{header} {quote(name)} ({column.sheet.origin.row(row)}) has {rows.sizes.max():,} rows at rising ages, and "
         f"the table looks like {what}. As it stands, every row counts as another unit. Give {flags}. If each row is "
-        f"indeed a life of its own, such as the time between two failures, give --ignore {header}."
+        f"indeed a life of its own, such as the time between two failures or of one specimen of a lot, give "
+        f"--ignore {header}, or --by {header} to fit each lot apart."
     )
+
+
+def refuse_steps(roles: Roles, records: Records, columns: dict[str, Column]) -> None:
+    """Refuse rows that enter observation where running rows left off, at another stress. No label is needed."""
+    candidates = [*filter(None, [columns.get("by")]), *(roles.free if columns is roles.found else ())]
+    stresses = [column for role, column in columns.items() if role.startswith("stress")]
+    stresses += [column for column in candidates if vocabulary.STRESSES.fullmatch(vocabulary.normal(column.header))]
+    if records.entry is None or not stresses:
+        return
+    entering, leaving = records.count * (records.entry > 0), records.count * ~records.failed
+    ages, place = np.unique(np.append(records.entry, records.time), return_inverse=True)
+    entry, end = np.split(place, 2)
+    going_on = np.minimum(np.bincount(entry, entering, len(ages)), np.bincount(end, leaving, len(ages))).sum()
+    if not going_on or going_on < _MOSTLY * entering.sum():
+        return
+    for column in stresses:
+        level = column.words()[1].astype(np.int64)
+        pairs, pair = np.unique(place + len(ages) * np.tile(level, 2), return_inverse=True)
+        at_entry, at_end = np.split(pair, 2)
+        spare = np.bincount(at_end, leaving, len(pairs)) - np.bincount(at_entry, entering, len(pairs))
+        column.refuse(
+            (entering > 0) & (spare[at_entry] < 0),
+            "and the row enters where others left off at another level, as the steps of one unit do. Without --unit, "
+            f"each step would be read as a new unit that had always been at its level. {ONE_STEP} If every row is "
+            "indeed another unit, give --layout units.",
+        )

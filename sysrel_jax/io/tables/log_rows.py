@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables import log_counts
 from sysrel_jax.io.tables.cells import Column, Style
 from sysrel_jax.io.tables.dates import Service, read_service
-from sysrel_jax.io.tables.lives import read_ages, read_counts
+from sysrel_jax.io.tables.lives import read_ages
 from sysrel_jax.io.tables.outcomes import Causes
 from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.io.tables.statuses import read_status
+from sysrel_jax.io.tables.unit_names import read_names
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 
@@ -21,7 +21,11 @@ FAILED, PLANNED, RUNNING, ENDED, RETIRED = range(5)
 
 
 class LogRows(NamedTuple):
-    """By row of the sheet: its unit, the unit's age then, and what it says. ``order`` sorts by those three."""
+    """By row of the sheet: its unit, the unit's age then, and what it says. ``order`` sorts by those three.
+
+    ``written`` is what a row says in the sheet, where ``kind`` makes one after the cut-off a running row.
+    ``events`` is the number of failures that a failure's row stands for, and 1 in any other row.
+    """
 
     names: np.ndarray
     unit: np.ndarray
@@ -29,6 +33,8 @@ class LogRows(NamedTuple):
     kind: np.ndarray
     order: np.ndarray
     service: Service | None
+    written: np.ndarray
+    events: np.ndarray
 
     @property
     def last(self) -> np.ndarray:
@@ -52,31 +58,9 @@ class LogRows(NamedTuple):
         """Refuse a column whose value is not the same in all of a unit's rows."""
         column.refuse(
             values != values[self.last][self.unit],
-            "but it is otherwise in this unit's last row. Give each unit one value, and different units different "
-            "names.",
+            "but it is otherwise in this unit's last row. Correct it, or rename one if two different units share a "
+            "name. A unit that was moved is still one unit.",
         )
-
-
-def read_names(column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """The units' names in order of appearance, and each row's index among them."""
-    text = column.cells.cast(pl.String).fill_null("").str.strip_chars()
-    if column.cells.dtype.is_float():
-        text = text.str.strip_suffix(".0")
-    # Sorting hashes is several times faster than looking text up. Two of a million names share one once in 4e7 logs.
-    by_hash = np.unique(text.hash().to_numpy(), return_inverse=True)[1]
-    first = np.full(by_hash.max() + 1, len(text))
-    np.minimum.at(first, by_hash, np.arange(len(text)))
-    names, unit = text.gather(np.sort(first)), np.argsort(np.argsort(first)).astype(np.int32)[by_hash]
-    lowered = names.str.to_lowercase()
-    unnamed = lowered.is_in([*vocabulary.BLANKS, *vocabulary.UNKNOWN, *vocabulary.ERRORS]).to_numpy()
-    column.refuse(unnamed[unit], "but every row needs the name of its unit. Fill it in.")
-    if not np.diff(np.sort(lowered.hash().to_numpy())).all():
-        column.refuse(
-            ~lowered.is_first_distinct().to_numpy()[unit],
-            "which differs from an earlier unit's name only in its capitals. Spell each unit in one way, and different "
-            "units differently.",
-        )
-    return names.to_numpy(), unit
 
 
 def read_log_rows(
@@ -88,7 +72,7 @@ def read_log_rows(
     notes: list[str],
 ) -> LogRows:
     """A log's rows. With dates, ages stop at the cut-off, and a later row only shows that its unit ran until then."""
-    _check_columns(columns, reading, style, notes)
+    _check_columns(columns, reading)
     names, unit = read_names(columns["unit"])
     service = None
     if "time" not in columns or {"start", "end"} & columns.keys():
@@ -102,26 +86,25 @@ def read_log_rows(
         columns["time"].refuse(np.isnan(age), "but every row needs an age. Fill it in, or remove the row.")
 
     kind = _kinds(columns, causes, structure, reading, service)
+    count = np.ones(len(kind), np.int32)
+    if "count" in columns:
+        failed, count = log_counts.read(columns, kind == FAILED, reading.repair, style, notes)
+        kind = np.where((kind == FAILED) & ~failed, np.int8(RUNNING), kind)
+    written = kind
     if service is not None:
         columns["end"].refuse(
             ~service.ended & (kind != RUNNING) & (kind != ENDED), "but this event needs its date. Fill it in."
         )
         kind = np.where(service.ended & ~service.in_time, np.int8(RUNNING), kind)
-    return LogRows(names, unit, age, kind, _order(unit, age, kind), service)
+    return LogRows(names, unit, age, kind, _order(unit, age, kind), service, written, count)
 
 
-def _check_columns(columns: dict[str, Column], reading: Reading, style: Style, notes: list[str]) -> None:
+def _check_columns(columns: dict[str, Column], reading: Reading) -> None:
     source = columns["unit"].sheet.origin.name
     if "time_end" in columns:
         raise InputError(
             f"{source}: {quote(columns['time_end'].header)} ends an interval, but each row of a history has one age. "
             "If a row is a stretch of running, name its start with --entry and its end with --time."
-        )
-    if "count" in columns:
-        columns["count"].refuse(
-            read_counts(columns["count"], style, notes) != 1,
-            "but a row of a history is one event of one unit. Give each event a row of its own; or, if the column "
-            "counts something else, name it with --ignore. For failures over running time, give --layout exposure.",
         )
     if reading.failed is not None and "status" not in columns:
         raise InputError(f"{source}: --failed is given, but there is no status column. Name it with --status.")
@@ -144,6 +127,11 @@ def _kinds(
         kind[status.planned], kind[status.ended], kind[status.retired] = PLANNED, ENDED, RETIRED
         kind[status.failed] = FAILED
     elif service is not None:
+        if causes and reading.repair and "count" not in columns and any(causes.names):
+            causes.column.refuse(
+                service.ended & causes.blank,
+                "which may close the unit's history or be a failure of an unknown part. Add a status column.",
+            )
         kind[service.ended & ~causes.running if causes else service.ended] = FAILED
     else:
         kind[causes.settle(None, structure) if causes else slice(None)] = FAILED

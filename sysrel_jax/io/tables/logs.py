@@ -11,7 +11,7 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL, REPLACE, Events, History
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.table import Labels, Origin, Table
-from sysrel_jax.io.tables import conditions, log_parts, outcomes
+from sysrel_jax.io.tables import cause_flags, conditions, log_counts, log_parts, outcomes
 from sysrel_jax.io.tables.cells import Column
 from sysrel_jax.io.tables.lives import left_service_notes
 from sysrel_jax.io.tables.log_rows import ENDED, FAILED, PLANNED, RETIRED, RUNNING, LogRows, read_log_rows, read_starts
@@ -42,7 +42,10 @@ def read_log(roles: Roles, structure: Structure | None, stresses: Sequence[str])
     if groups is not None:
         rows.check_constant(columns["by"], groups.rows)
     for name, values in levels.items():
-        rows.check_constant(columns[f"stress {name}"], values)
+        changed = values != values[rows.last][rows.unit]
+        columns[f"stress {name}"].refuse(changed, f"but the last row of this --unit has another. {conditions.ONE_STEP}")
+    cause_flags.check_unused(roles, rows.written == FAILED)
+    log_counts.check(roles, rows.order, rows.unit, rows.written == FAILED, rows.events)
     _check_sequence(roles, rows)
     watched = _watched(roles, rows)
 
@@ -88,15 +91,15 @@ def _check_sequence(roles: Roles, rows: LogRows) -> None:
                 f"{origin.place(found[0])}: {rows.name(found[0])} has another row after its failure "
                 f"({origin.row(found[1])}). {remedy} If it stayed failed, remove its later rows."
             )
-    closing, sightings = rows.kind >= ENDED, np.bincount(rows.unit[rows.kind == RUNNING], minlength=len(rows.names))
+    closing, sightings = rows.kind >= ENDED, np.bincount(rows.unit[rows.written == RUNNING], minlength=len(rows.names))
     of_snapshots = not repaired or 2 * np.sum(sightings > 1) > np.sum(sightings > 0)
     if not of_snapshots:
         closing |= rows.kind == RUNNING
     if found := rows.following(closing, rows.age):
         raise InputError(
             f"{origin.place(found[0])}: this row of {rows.name(found[0])} comes after the one that ends its history "
-            f"({origin.row(found[1])}). Correct the age or the date of one of them, or remove the earlier end. Ages "
-            "count from the unit's entry into service, not from its last repair."
+            f"({origin.row(found[1])}). Correct the age or the date of one of them, or remove the earlier end if "
+            "the unit was watched all along. Ages count from its entry into service, not from its last repair."
         )
 
 
@@ -134,7 +137,7 @@ def _last_rows(
     failed, source = rows.kind == FAILED, rows.last
     source[rows.unit[failed]] = np.flatnonzero(failed)
     if causes is not None:
-        causes.settle(failed, structure)
+        causes.settle(rows.written <= PLANNED, structure)
     counted = np.ones(len(failed), bool) if rows.service is None else rows.service.started
     structure, item, cause, candidates = outcomes.read_outcomes(
         roles, causes, structure, failed, counted, roles.found.get("item")

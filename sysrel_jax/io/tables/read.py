@@ -9,7 +9,7 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.history import REPLACE
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.io.tables import conditions, doubts, layouts, log_patterns, logs, outcomes
+from sysrel_jax.io.tables import cause_flags, conditions, doubts, layouts, log_patterns, logs, outcomes
 from sysrel_jax.io.tables.lives import read_counts, read_entries, read_in_service, read_lives
 from sysrel_jax.io.tables.roles import Reading, Roles
 from sysrel_jax.io.tables.sources import read_sheet
@@ -23,7 +23,8 @@ def read_table(
 
     ``by`` is the header of a column of groups, and ``stresses`` are the headers of columns of stresses.
     """
-    sheet = read_sheet(data, [*reading.named.values(), *filter(None, [by]), *stresses], reading.sheet)
+    named = [*reading.named.values(), *reading.headers_of_cause, *filter(None, [by]), *stresses]
+    sheet = cause_flags.joined(read_sheet(data, named, reading.sheet), reading)
     roles = Roles(sheet, reading, conditions.locate(sheet, by, stresses))
     doubts.refuse_uncalculated(roles)
     standard = layouts.choose(roles).standard(roles)
@@ -34,14 +35,14 @@ def read_table(
     causes = outcomes.Causes(columns["cause"], structure) if "cause" in columns else None
     lives = read_lives(columns, causes, standard.reading or reading, style, notes)
     failed = causes.settle(None, structure) if causes and lives.failed is None else lives.failed
-    doubt = None
-    if standard.reading is None and failed is not None:
-        doubt = log_patterns.check_for_history(roles, lives.time, (failed & lives.in_time) | lives.planned)
     if causes is not None and lives.failed is not None:
         causes.settle(lives.failed, structure)
     count = read_counts(columns["count"], style, notes) if "count" in columns else np.ones(len(lives.time))
     if not count.any():
         raise InputError(f"{roles.name}: every count is 0, so there are no records. Add some units.")
+    if standard.reading is None and failed is not None:
+        cause_flags.check_unused(roles, failed)
+    event = (count > 0 if failed is None else failed & lives.in_time) | lives.planned
     count = count * lives.started
     counted = count > 0
     failed = counted if failed is None else failed & lives.in_time & counted
@@ -55,8 +56,11 @@ def read_table(
     groups = conditions.read_groups(columns["by"]) if by is not None else None
     levels = {name: conditions.read_stress(columns[f"stress {name}"], style, notes) for name in stresses}
 
+    doubt = None
+    if reading.layout != "units":
+        log_patterns.refuse_steps(roles, records, standard.columns)
     if standard.reading is None:
-        doubt = doubt or doubts.repairs(roles, records, groups)
+        doubt = log_patterns.check_for_history(roles, records, event) or doubts.repairs(roles, records, groups)
     exposure = standard.exposed is not None
     in_service = read_in_service(lives, failed, count, notes) if standard.exposed is None else standard.exposed * 1.0
     notes += conditions.pooling_notes(roles.free)

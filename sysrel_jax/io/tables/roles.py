@@ -50,6 +50,11 @@ class Reading:
         """The headers that the user gave, by role."""
         return {role: header for role in ROLES if (header := getattr(self, role)) is not None}
 
+    @property
+    def headers_of_cause(self) -> list[str]:
+        """The headers in ``cause``, if it is taken as a list of one for each cause."""
+        return [header for header in (self.cause or "").split(",") if header.strip()]
+
 
 READING_OPTIONS = tuple(field.name for field in fields(Reading))
 

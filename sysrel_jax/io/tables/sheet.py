@@ -1,6 +1,7 @@
 """A table as named columns of cells, and tables in memory. Nothing is interpreted yet."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -81,14 +82,17 @@ def _series(name: str, values: Any) -> pl.Series:
         raise InputError(f"The column {quote(name)} is {quote(values)}. Give a list or an array, one value per row.")
     if isinstance(values, pl.Series):
         return values.alias(name)
+    if isinstance(values, np.ma.MaskedArray):
+        return _series(name, values.data).set(pl.Series(np.ma.getmaskarray(values)), None)
     values = np.asarray(values) if hasattr(values, "__array__") else values
     if isinstance(values, np.ndarray) and values.dtype.kind == "m":
         values = values.astype("timedelta64[us]")  # Polars takes no coarser unit than milliseconds
     if isinstance(values, np.ndarray) and values.dtype.kind == "U":
         return pl.Series(name, values.tolist(), pl.String)  # three times as fast as from the array
-    try:
-        if getattr(values, "dtype", np.dtype(object)).kind != "O":
-            return pl.Series(name, values)
-        return pl.Series(name, list(values))
-    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):  # mixed kinds: read them as text
-        return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)
+    with suppress(TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        typed = getattr(values, "dtype", np.dtype(object)).kind != "O"
+        series = pl.Series(name, values if typed else list(values))
+        if not (series.dtype == pl.Datetime and not typed and any(getattr(value, "tzinfo", None) for value in values)):
+            return series
+    # Mixed kinds are read as text. So are dates with time zones, which Polars would move to one zone.
+    return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)

@@ -66,7 +66,11 @@ def read_status(column: Column, failed_code: str | None, in_history: bool = Fals
                 "which may mean failed or running under this header or its key. "
                 "Give the code of a failure with --failed CODE.",
             )
-        counts = " If they are numbers of units, give --layout counts." * bool(vocabulary.tally_of(column.header))
+        counts = ""
+        if in_history and column.holds_numbers:
+            counts = " If they are numbers of failures, name it with --count instead."
+        elif vocabulary.tally_of(column.header):
+            counts = " If they are numbers of units, give --layout counts."
         column.refuse(
             rows(present - failed - running),
             "which does not clearly mean failed or running. Say which code is a failure at that very age with "

@@ -143,11 +143,19 @@ DERIVED = re.compile(r"%|\b(cum\w*|percent\w*|pct|rate|fraction|proportion|share
 _AGE_WORDS = _words("time, times, age, ages, life, lives") | TIME_UNITS.keys() - {"s", "d", "h", "starts"}
 
 
+def visible(text: str) -> str:
+    """Text as it looks: in one Unicode form, with plain spaces, and without padding or characters of no width."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", "".join(one for one in text if unicodedata.category(one) != "Cf"))
+        text = re.sub(r"\s", " ", text)
+    return text.strip()
+
+
 @lru_cache(maxsize=1024)
 def normal(header: str) -> str:
     """A header without its unit, case, or choice of separators."""
-    bare = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]))
-    return " ".join(re.sub(r"[_.\-:,?*﻿]", " ", bare).lower().split())
+    bare = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", visible(header[:200])))
+    return " ".join(re.sub(r"[_.\-:,?*]", " ", bare).lower().split())
 
 
 @lru_cache(maxsize=1024)
@@ -200,5 +208,5 @@ def speaks_of_age(header: str) -> bool:
 
 def code(value: str) -> str:
     """A cell as a code to look up: plain lower-case letters, no full stop after a word, and ``1.0`` as ``1``."""
-    plain = " ".join(unicodedata.normalize("NFKC", value).lower().split())
+    plain = " ".join(unicodedata.normalize("NFKC", visible(value)).lower().split())
     return re.sub(r"(?<=\w)\.$", "", re.sub(r"^(-?\d+)[.,]0+$", r"\1", plain))

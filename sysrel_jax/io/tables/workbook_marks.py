@@ -102,7 +102,8 @@ def _xlsx_marks(archive: zipfile.ZipFile, book_path: str, title: str, last: tupl
     )
     (entry,) = (sheet for sheet in book.iter(space + "sheet") if sheet.get("name") == title)
     (link,) = (value for key, value in entry.items() if key.endswith("}id"))
-    hidden, formulas, row = [], [], -1
+    hidden, row = [], -1
+    formulas: list[Formula] = []
     shared: dict[str | None, bool] = {}
     for element in _elements(archive, _related(archive, book_path)[link][1], space + "row"):
         row = int(element.get("r", row + 2)) - 1

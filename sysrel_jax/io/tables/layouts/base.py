@@ -89,7 +89,15 @@ def expand(roles: Roles, kinds: Sequence[Units]) -> Standard:
 
 
 def _refuse_other_tallies(roles: Roles) -> None:
+    """Where the failures stand under a header such as a part's name, its neighbours may count other parts'."""
+    failed = roles.found.get("failed")
+    of_one_cause = failed is not None and vocabulary.tally_of(failed.header) != "failed"
     for column in roles.free:
+        if of_one_cause and "0" in (codes := set(map(vocabulary.code, column.sample))) and "".join(codes).isdecimal():
+            raise InputError(
+                f"{roles.name}: {quote(column.header)} may count the failures from another cause, which would be "
+                "lost. If so, add them all up in one column. If it counts no failures, name it with --ignore."
+            )
         counts = re.search(r"\b(fail|susp|censor|surviv|withdr|remov|running)", vocabulary.normal(column.header))
         if (
             column.holds_numbers

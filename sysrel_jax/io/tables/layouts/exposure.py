@@ -5,8 +5,8 @@ import numpy as np
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.layouts.base import Match, Standard, Units, ages, allow_flags, expand, missing, numbers, tally
-from sysrel_jax.io.tables.log_rows import read_names
 from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables.unit_names import read_names
 
 ROW = "a time of operation, and the number of failures in it"
 #: Rows are said to differ below this p-value. The test takes only those that expect at least a failure.

@@ -28,17 +28,22 @@ _ONE_WAY, _ORDERS = 0.9, 500
 
 def refuse_other_rows(roles: Roles) -> None:
     """Refuse intervals, counts and readings that would be taken for the ages at which single units failed."""
-    if "time" not in roles.found or "unit" in roles.found:
+    if "time" not in roles.found:
         return
     numeric = [column for column in roles.free if column.holds_numbers]
+    readings = [column for column in numeric[:_COLUMNS] if not _numbers_rows(column)]
+    if "unit" in roles.found:
+        if roles.reading.layout is None and not roles.found.keys() & {"status", "cause", "count"}:
+            _refuse_readings(roles, readings)
+        return
     measures = list(itertools.islice(filter(_may_be_measured, numeric), _COLUMNS))
     if "time_end" not in roles.found:
-        _refuse_intervals(roles, measures)
+        _refuse_intervals(roles, [c for c in measures if not vocabulary.DERIVED.search(c.header)])
     if roles.reading.layout is not None or roles.found.keys() & {"count", "entry", "time_end"}:
         return
     if "status" not in roles.found:
         _refuse_tallies(roles, numeric)
-    _refuse_readings(roles, [column for column in numeric[:_COLUMNS] if not _numbers_rows(column)])
+    _refuse_readings(roles, readings)
     if "status" not in roles.found:
         _refuse_schedule(roles, measures)
 
@@ -55,8 +60,8 @@ def _values(column: Column) -> np.ndarray:
 
 
 def _numbers_rows(column: Column) -> bool:
-    """Whether a column names the rows, counts them off one by one, or is worked out from their ranks."""
-    if vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header)) or vocabulary.DERIVED.search(column.header):
+    """Whether a column names the rows, or counts them off one by one."""
+    if vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header)):
         return True
     values = _values(column)
     if len(values) <= 2 or not np.isfinite(values).all():
@@ -71,7 +76,7 @@ def _is_condition(column: Column) -> bool:
 
 
 def _may_be_measured(column: Column) -> bool:
-    """Whether a column of numbers varies, and is no label, rank, group or stress."""
+    """Whether a column of numbers varies, and is no label, group or stress."""
     return not (_is_condition(column) or _numbers_rows(column)) and len(np.unique(_values(column))) > 1
 
 
@@ -107,7 +112,7 @@ def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
 def _refuse_tallies(roles: Roles, numeric: list[Column]) -> None:
     """With no status, a column whose header counts failed or running units says that a row is not one failure."""
     for column in numeric:
-        kind = vocabulary.tally_of(column.header)
+        kind = None if vocabulary.DERIVED.search(column.header) else vocabulary.tally_of(column.header)
         if kind in ("failed", "running", "surviving", "passed") and _are_counts(column) and not _numbers_rows(column):
             raise InputError(
                 f"{roles.name}: {quote(column.header)}, with values such as {quote(column.sample[0])}, looks like "
@@ -155,8 +160,9 @@ def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
 
 
 _WEAR_REMEDY = (
-    "give each unit one row, with a status: failed at the age when it reached its limit, or running at its last "
-    "reading. If each row is already one unit's life, give --layout units."
+    "add a status column: running at each reading within the limit, and failed at the age when a unit reached it, "
+    "which must be its last row. Then name the column of units with --unit. If each row is already one unit's "
+    "life, give --layout units."
 )
 
 
@@ -169,8 +175,10 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
         return
     age = _values(roles.found["time"])
     labels = [*(roles.found[role] for role in ("by", "item") if role in roles.found), *roles.free[:_COLUMNS]]
-    for label in labels:
-        if (visits := _visits(label, age)) is None:
+    labels = [roles.found["unit"]] if "unit" in roles.found else labels
+    for label in [*labels, None]:
+        visits = _visits(_runs(age) if label is None else _ranks(label), age)
+        if visits is None or not (visits.shared or (label and "unit" not in roles.found)):
             continue
         for column in (column for column in numeric if column is not label):
             values = _values(column)
@@ -180,14 +188,15 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
             elif visits.shared:
                 measured = bool((np.abs(visits.steps(values)) > 0).any())
             else:  # within a lot, a load or a second measure of age also goes with the life
-                explained = _is_condition(label) or _is_condition(column) or vocabulary.speaks_of_age(column.header)
+                in_lots = label is not None and _is_condition(label)
+                explained = in_lots or _is_condition(column) or vocabulary.speaks_of_age(column.header)
                 measured = drifts and not (explained or _are_ranks(visits.steps(values)))
             if measured:
                 counting = f" {_counting_remedy(column)}" if _are_counts(column) and not drifts else ""
+                seen = f"each {quote(label.header)} has rows at several ages" if label else "the same ages recur"
                 raise InputError(
-                    f"{roles.name}: each {quote(label.header)} has rows at several ages, and {quote(column.header)} "
-                    f"looks like what was found at each, but every row would be read as another unit's life.{counting}"
-                    f" If it holds readings of wear, {_WEAR_REMEDY}"
+                    f"{roles.name}: {seen}, and {quote(column.header)} looks like what was found at each, but every "
+                    f"row would be read as the end of a life.{counting} If it holds readings of wear, {_WEAR_REMEDY}"
                 )
 
 
@@ -215,13 +224,23 @@ class _Visits(NamedTuple):
         return telling and bool(max((steps > 0).mean(), (steps < 0).mean()) >= _ONE_WAY)
 
 
-def _visits(label: Column, age: np.ndarray) -> _Visits | None:
-    """The rows by unit, if a column could name several units that were each seen at several different ages."""
-    names = label.cells.head(_ROWS)
-    if not 1 < names.n_unique() <= len(age) / _READINGS:
+def _ranks(label: Column) -> np.ndarray:
+    """A number for each distinct value of a column."""
+    return label.cells.head(_ROWS).to_physical().cast(pl.String).rank("dense").fill_null(0).to_numpy().astype(int)
+
+
+def _runs(age: np.ndarray) -> np.ndarray:
+    """A number for each run of rising ages, which tells units apart where no column does."""
+    return np.cumsum(np.diff(age, prepend=-np.inf) <= 0)
+
+
+def _visits(unit: np.ndarray, age: np.ndarray) -> _Visits | None:
+    """The rows by unit, if there are several units that were each seen at several different ages."""
+    sizes = np.unique(unit, return_counts=True)[1]
+    before_and_after = len(sizes) > _STEPS and (sizes == 2).all() and len(np.unique(age)) == 2
+    if not (1 < len(sizes) <= len(age) / _READINGS or before_and_after):
         return None
-    unit = names.to_physical().cast(pl.String).rank("dense").fill_null(0).to_numpy().astype(int)
-    order, sizes = np.lexsort((age, unit)), np.unique(unit, return_counts=True)[1]
+    order = np.lexsort((age, unit))
     shared = len(age) / len(np.unique(age)) >= max(_SHARED * len(sizes), _PER_AGE)
     visits = _Visits(order, np.diff(unit[order]) == 0, sizes, shared)
     return visits if (visits.steps(age) > 0).all() else None

@@ -2,7 +2,7 @@
 
 import re
 
-from sysrel_jax.io.tables import doubts, vocabulary
+from sysrel_jax.io.tables import cause_flags, doubts, vocabulary
 from sysrel_jax.io.tables.layouts import lookalikes, not_lives
 from sysrel_jax.io.tables.layouts.base import Match, Standard, glance, likely_times
 from sysrel_jax.io.tables.roles import Roles
@@ -50,6 +50,7 @@ def standard(roles: Roles) -> Standard:
         roles.time()
     if roles.reading.layout is None:
         lookalikes.refuse_flags_that_count(roles)
+    cause_flags.refuse_unnamed(roles)
     doubts.refuse_overlooked(roles, tuple(vocabulary.DOUBTFUL))
     not_lives.refuse_other_rows(roles)
     return Standard(roles.found)

@@ -1,0 +1,150 @@
+"""Causes that are given as one column of 0 and 1 for each."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.roles import Reading, Roles, find
+from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.statuses import RUNNING_HEADER
+
+_YES = (vocabulary.TRUE | vocabulary.FAILED | {"x"}) - vocabulary.LEFT - vocabulary.INTERVAL
+_NO = vocabulary.FALSE | vocabulary.RUNNING
+_MARKS = _YES | _NO | vocabulary.BLANKS
+#: Two columns exclude each other if they share less than this part of the rows that they would share by chance.
+_OVERLAP = 1 / 3
+
+
+def joined(sheet: Sheet, reading: Reading) -> Sheet:
+    """The sheet with the columns that ``--cause a,b,c`` lists as one column of names, headed by that list.
+
+    A row that marks several causes failed from one of them. One that marks none is running, unless it has a status.
+    """
+    text = reading.cause
+    if text is None or "," not in text or vocabulary.normal(text) in map(vocabulary.normal, sheet.headers):
+        return sheet
+    indices = list(dict.fromkeys(find(sheet, header, "--cause") for header in reading.headers_of_cause))
+    columns = [Column(sheet, index) for index in indices]
+    marked = _read_marks(columns)
+    rest = sheet.select([index for index in range(len(sheet.headers)) if index not in indices])
+    ignored = set(map(vocabulary.normal, (reading.ignore or "").split(",")))
+    has_status = reading.status is not None or any(
+        vocabulary.role_of(header) == "status" and vocabulary.normal(header) not in ignored for header in rest.headers
+    )
+    several = marked.sum(axis=1) > 1
+    if several.any() and marked.any(axis=1).all() and not has_status:
+        raise InputError(
+            f"{sheet.origin.place(int(several.argmax()))}: several of {quote(text)} are marked, and every row marks "
+            "some, so a mark may mean that the part did not fail. Mark only the parts that may have ended the unit, "
+            "and give a status column with --status."
+        )
+    names = [pl.when(pl.Series(own)).then(pl.lit(c.header)) for c, own in zip(columns, marked.T, strict=True)]
+    cells = pl.select(pl.concat_str(names, separator="|", ignore_nulls=True)).to_series()
+    cells = cells if has_status else cells.replace("", "running")
+    sheet = replace(rest, headers=[*rest.headers, text.strip()], columns=[*rest.columns, cells])
+    if several.any():
+        return sheet.noting(f"{several.sum():,} row(s) mark several causes, and were read as a failure of one of them.")
+    return sheet
+
+
+def _read_marks(columns: list[Column]) -> np.ndarray:
+    """By row and column, whether the cause is marked. A blank is no mark, unless other cells spell that out."""
+    coded = [(np.array(list(map(vocabulary.code, words))), index) for words, index in (c.words() for c in columns)]
+    present = {code for codes, index in coded for code in codes[np.unique(index)]}
+    yes, no = (_YES - {"f"}, _NO | {"f"}) if "t" in present else (_YES, _NO)
+    allowed = yes | (no if present & no else vocabulary.BLANKS)
+    for column, (codes, index) in zip(columns, coded, strict=True):
+        column.refuse(
+            ~np.isin(codes, list(allowed))[index],
+            "but a cause's column holds 1 if it ended the unit, and 0 if not. Write one of the two. Give units that "
+            "failed alike a row of their own, with their number in a count column.",
+        )
+    return np.column_stack([np.isin(codes, list(yes))[index] for codes, index in coded])
+
+
+def marks_of(column: Column) -> np.ndarray | None:
+    """The rows that a column marks, if it holds nothing but 0 and 1 or words for them, and may be a cause's."""
+    if not set(map(vocabulary.code, column.sample)) <= _MARKS or RUNNING_HEADER.search(column.header.lower()):
+        return None
+    words, index = column.words()
+    codes = list(map(vocabulary.code, words))
+    if not set(codes) <= _MARKS:
+        return None
+    marked = np.isin(codes, list(_YES - {"f"} if "t" in codes else _YES))[index]
+    return marked if marked.any() and not marked.all() else None
+
+
+def unused_marks(roles: Roles) -> dict[Column, np.ndarray]:
+    """The rows that each unused column of 0 and 1 marks."""
+    return {column: marked for column in roles.free if column.sample and (marked := marks_of(column)) is not None}
+
+
+def flag_for(columns: list[Column]) -> str:
+    """The option that reads these columns as causes."""
+    return f"--cause {quote(','.join(column.header for column in columns), 1000)}"
+
+
+def refuse_unnamed(roles: Roles) -> None:
+    """Where nothing says which units failed, several columns of 0 and 1 may say it together. One would lose some."""
+    cause = roles.found.get("cause")
+    if roles.found.keys() & {"status", "end"} or (cause is not None and marks_of(cause) is None):
+        return
+    columns = [*filter(None, [cause]), *unused_marks(roles)]
+    if len(columns) > 1 and not (cause is not None and "," in cause.header):
+        raise InputError(
+            f"{roles.name}: each of {listing(quote(column.header) for column in columns)} holds only 0 and 1, or the "
+            f"like. If each marks the failures from one cause, give {flag_for(columns)}. If one marks every failure, "
+            "whatever its cause, name it with --status. Name with --ignore any that says nothing of failures."
+        )
+
+
+def check_unused(roles: Roles, failed: np.ndarray) -> None:
+    """Refuse unused columns of 0 and 1 that seem to mark causes, where the failures read would then be wrong.
+
+    Such columns that change no failure are set aside, with a note.
+    """
+    unused = unused_marks(roles)
+    source = roles.found.get("status") or roles.found.get("cause")
+    causes = [column for column, marked in unused.items() if not (marked & ~failed).any()]
+    if source is None and len(causes) > 1 and (failed & ~np.any([unused[c] for c in causes], axis=0)).any():
+        raise InputError(
+            f"{roles.name}: every row with an end date would be a failure, but only some are marked in "
+            f"{listing(quote(column.header) for column in causes)}. If each marks the failures from one cause, give "
+            f"{flag_for(causes)}. If they say nothing of failures, name them with --ignore."
+        )
+    if len(causes) > 1 and not failed.all():  # groups made by these would be chosen by their outcome
+        roles.free, roles.ignored = [c for c in roles.free if c not in causes], [*roles.ignored, *causes]
+        roles.notes.append(f"Some columns mark failed units only. If they are causes, give {flag_for(causes)}.")
+    if source is None or not unused or not failed.any():
+        return
+    listed = source is roles.found.get("cause") and "," in source.header
+    if not (listed or (source is roles.found.get("status") and source.holds_flags) or marks_of(source) is not None):
+        return
+    lost = [column for column, marked in unused.items() if (marked & ~failed).any()]
+    if _is_whole_outcome(source):
+        lost = [column for column in lost if "fail" in column.header.lower()]
+    if not lost:
+        return
+    text = (
+        f"only {quote(source.header)} says which units failed, but other rows are marked in "
+        f"{listing(quote(column.header) for column in lost)}. If each column marks the failures from one cause, give "
+        f"{flag_for([source, *lost])} instead, or those are lost. If the marks are no failures, give --ignore."
+    )
+    if any((unused[c] & failed).sum() <= _OVERLAP * unused[c].sum() * failed.mean() for c in lost):
+        raise InputError(f"{roles.name}: {text}")
+    roles.warnings.append(text[0].upper() + text[1:])
+
+
+def _is_whole_outcome(column: Column) -> bool:
+    """Whether a header says that its column tells of every failure, as "status" does and "seal failed" does not."""
+    name = vocabulary.normal(column.header)
+    return bool(
+        vocabulary.role_of(column.header) == "status"
+        or vocabulary.tally_of(column.header) == "failed"
+        or RUNNING_HEADER.search(name)
+        or (name.isalpha() and vocabulary.DOUBTFUL["status"].fullmatch(name))
+    )

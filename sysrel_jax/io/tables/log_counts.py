@@ -1,0 +1,83 @@
+"""A log's column of counts: so many failures at that age, and perhaps 0 on any other row."""
+
+import numpy as np
+
+from sysrel_jax import limits
+from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.io.tables.cells import Column, Style, rough_numbers
+from sysrel_jax.io.tables.lives import read_counts
+from sysrel_jax.io.tables.roles import Roles
+
+#: Counts that rise from each of a unit's failures to its next, so many times in all, do not do so by chance.
+_RISES = 3
+#: An unused column may hold the counts if it is 0 on at least so many closing rows.
+_CLOSED = 3
+
+
+def read(
+    columns: dict[str, Column], failed: np.ndarray, repair: str | None, style: Style, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each row is a failure, and its number of events. With no status, a count of 0 is a running row."""
+    column = columns["count"]
+    column.refuse(failed & ~column.filled.to_numpy(), "but a failure needs its count. Fill it in.")
+    count = read_counts(column, style, notes, blank=0)
+    column.refuse(
+        ~failed & (count > 1),
+        "but this row is no failure, and in a log the count is of failures. Write 0 or 1. If the row stands for "
+        "several units, give each its own name and rows.",
+    )
+    if "status" in columns:
+        column.refuse(
+            failed & (count == 0), "but the status says failed. Correct one of the two, or remove the row if none did."
+        )
+    if repair != MINIMAL:
+        column.refuse(
+            count > 1,
+            "but a part that is replaced, or is not repaired, fails only once at one age. To count the failures of "
+            "each unit as a whole, give --repair minimal. For the lives of like parts, give each a name and its rows.",
+        )
+    column.refuse(
+        (count > limits.MENDINGS) | (np.cumsum(count) > limits.ROWS),
+        f"which is more than a log may hold: {limits.MENDINGS:,} failures of one part, and {limits.ROWS:,} in all.",
+    )
+    return failed & (count > 0), np.maximum(count, 1).astype(np.int32)
+
+
+def check(roles: Roles, order: np.ndarray, unit: np.ndarray, failed: np.ndarray, count: np.ndarray) -> None:
+    """Refuse counts that are running totals, and counts that were not used. ``order`` sorts by unit and age."""
+    if "count" in roles.found:
+        rows = order[failed[order]]
+        steps = np.diff(count[rows])[np.diff(unit[rows]) == 0]
+        if len(steps) >= _RISES and (steps > 0).all():
+            header = quote(roles.found["count"].header)
+            raise InputError(
+                f"{roles.name}: {header} rises with each failure of a unit, as a running total does. Write each row's "
+                f"own failures in it; or, if it numbers the failures one by one, give --ignore {header}."
+            )
+    elif roles.reading.repair:
+        closing = np.zeros(len(unit), bool)
+        closing[order[np.diff(unit[order], append=-1) != 0]] = True
+        for column in roles.free:
+            if column.holds_numbers and _counts_failures(column, failed, closing):
+                header = quote(column.header)
+                raise InputError(
+                    f"{roles.name}: {header} is 0 on closing rows and mostly 1 on the others, as a number of failures "
+                    f"is. If it is, give --count {header}. If it measures anything else, give --ignore {header}."
+                )
+
+
+def _counts_failures(column: Column, failed: np.ndarray, closing: np.ndarray) -> bool:
+    """Whether a column has the pattern of counts, and would change the number of failures."""
+    if "1" not in column.sample and "1.0" not in column.sample:
+        return False
+    values = rough_numbers(column.cells)
+    none, events = (values == 0) & column.filled.to_numpy(), values[values != 0]
+    return bool(
+        (none & closing).sum() >= _CLOSED
+        and not (none & failed & ~closing).any()
+        and not values[~failed].any()
+        and (events == np.round(events)).all()
+        and 2 * np.sum(events == 1) >= len(events)
+        and (values[failed] != 1).any()
+    )
