@@ -159,3 +159,17 @@ def test_a_very_hidden_sheet_is_no_choice(tmp_path):
     assert units(read_table(tmp_path / "d.xlsx", None, Reading())) == {("F", 90): 1}
     with pytest.raises(InputError, match=r"The choices are: Sheet\.$"):
         read_table(tmp_path / "d.xlsx", None, Reading(sheet="Data"))
+
+
+def test_a_point_in_a_number_stored_as_text_may_mark_thousands(tmp_path):
+    def hours(*cells, **reading):
+        book = openpyxl.Workbook()
+        for cell in ("hours", *cells):
+            book.active.append([cell])
+        book.save(tmp_path / "d.xlsx")
+        return read_table(tmp_path / "d.xlsx", None, Reading(**reading)).records.time.tolist()
+
+    with pytest.raises(InputError, match=r"row 2: .*thousands mark"):
+        hours("1.476", "870")
+    assert hours(1.476, 870) == hours("1.476", "870", decimal=".") == [1.476, 870]
+    assert hours("1.476", "0.25") == [1.476, 0.25]

@@ -26,8 +26,6 @@ _DATE = (
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
 )
 _DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$".replace(r"\d", "[0-9]")
-#: Separators that are used where the point marks thousands, as well as where it marks decimals.
-_OPEN_SEPARATORS = (";", "\t", "|")
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]
 
 
@@ -102,7 +100,7 @@ class Column:
         text = cells.cast(pl.String).fill_null("")
         decimal = style.stated or style.shown
         plain = text.cast(pl.Float64, strict=False)
-        point_is_decimal = decimal == "." or (decimal is None and self.sheet.separator not in _OPEN_SEPARATORS)
+        point_is_decimal = decimal == "." or (decimal is None and not self.sheet.points_may_group)
         if plain.null_count() == (text == "").sum() and (
             point_is_decimal or not text.str.contains(".", literal=True).any()
         ):
@@ -185,9 +183,8 @@ class Column:
             return max(".,", key=lambda mark: fits[mark].sum())
         comma, point = (text.str.contains(mark, literal=True).to_numpy() for mark in ",.")
         separator = self.sheet.separator
-        if (comma.any() and (point.any() or separator not in (",", ";"))) or (
-            point.any() and separator in _OPEN_SEPARATORS
-        ):
+        open_comma = comma.any() and (point.any() or separator not in (",", ";"))
+        if open_comma or (point.any() and self.sheet.points_may_group):
             self.refuse(
                 comma | point, "where the mark may be a decimal or a thousands mark. Say --decimal . or --decimal ,"
             )

@@ -20,9 +20,9 @@ def from_grid(grid: pl.DataFrame, origin: Origin, separator: str | None, named: 
     if header is None:
         raise InputError(f"{origin.name}: no header was found. Name the columns above the records.")
     numbers = np.asarray(origin.numbers)[header.last + 1 :]
-    sheet = Sheet(
-        header.cells, grid[header.last + 1 :].get_columns(), Origin(origin.name, origin.word, numbers), separator
-    )
+    columns = grid[header.last + 1 :].get_columns()
+    origin = Origin(origin.name, origin.word, numbers)
+    sheet = Sheet(header.cells, columns, origin, separator, points_may_group=separator not in (",", ""))
     if titles := [" ".join(filter(None, row)) for row in top[: header.first] if any(row)]:
         sheet = sheet.remarking(titles)
         sheet = sheet.noting(f"Skipped {len(titles)} line(s) above the header, starting with {quote(titles[0])}.")

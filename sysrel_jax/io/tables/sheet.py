@@ -17,7 +17,8 @@ class Sheet:
     """Columns of text, or of the numbers, flags and dates that a typed source held.
 
     ``separator`` is None unless the source is text, and empty for text of one column. ``remarks`` are the lines
-    around the table, which may hold a key to its codes.
+    around the table, which may hold a key to its codes. ``points_may_group`` says that the source is of a kind in
+    which text such as 1.476 may be a whole number, as it is in much of Europe.
     """
 
     headers: list[str]
@@ -27,6 +28,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    points_may_group: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
