@@ -49,6 +49,12 @@ def test_some_of_the_columns_would_lose_failures(tmp_path, flags):
         read(tmp_path, HEAD + ROWS, **flags)
 
 
+def test_a_cause_that_never_struck_is_no_status(tmp_path):
+    with pytest.raises(InputError, match="--cause 'seal,bearing'"):
+        read(tmp_path, "weeks,seal,bearing\n5,0,1\n7,0,0\n", status="seal")
+    assert not read(tmp_path, "weeks,stand,coated\n5,failed,0\n7,running,1\n", status="stand").warnings
+
+
 def test_a_rare_cause_is_seen_far_down_the_table(tmp_path):
     rows = "".join(f"{7 * i % 311 + 1},0,0,0\n" for i in range(300)) + ROWS
     with pytest.raises(InputError, match=f"--cause '{ALL}'"):
@@ -88,3 +94,21 @@ def test_no_note_offers_groups_that_are_chosen_by_their_outcome(tmp_path):
     rows = "".join(f"{row},{'F' if ',1' in row else 'S'}\n" for row in ROWS.split())
     (note,) = read(tmp_path, "weeks,seal,bearing,shaft,status\n" + rows).notes
     assert f"--cause '{ALL}'" in note
+
+
+def test_a_part_whose_name_suggests_running_is_not_lost(tmp_path):
+    with pytest.raises(InputError, match="--cause 'seal,runner,shaft'"):
+        read(tmp_path, HEAD.replace("bearing", "runner") + ROWS, status="seal")
+    with pytest.raises(InputError, match=r"line 4: 'suspension'.*Rename"):
+        read(tmp_path, HEAD.replace("bearing", "suspension") + ROWS, cause="seal,suspension,shaft")
+    table = read(tmp_path, "weeks,broke,still going,ok\n5,1,x,0\n7,0,y,1\n9,0,z,1\n", status="broke")
+    assert table.counts["failed"] == 1 and not table.warnings
+
+
+def test_marks_that_overlap_or_stand_beside_a_plain_status(tmp_path):
+    rows = "5,1,1\n7,0,1\n8,1,0\n12,0,0\n"
+    with pytest.raises(InputError, match="--cause 'x1,x2'"):
+        read(tmp_path, "weeks,x1,x2\n" + rows, status="x1")
+    assert "--cause 'seal,shaft'" in read(tmp_path, "weeks,seal,shaft\n" + rows, status="seal").warnings[0]
+    rows = "".join(f"{7 * i % 61 + 1},{int(i % 3 == 0)},{int(i % 3 == 1)}\n" for i in range(60))
+    assert "--cause 'failed,leak'" in read(tmp_path, "weeks,failed,leak\n" + rows).warnings[0]

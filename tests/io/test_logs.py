@@ -106,6 +106,7 @@ def test_an_ordinary_table_knows_who_has_left_service(tmp_path):
         ("pump,days,status,qty\nA,50,end,3\n", {"repair": "minimal"}, "line 2: .*no failure"),
         ("pump,days,qty\nA,5,1\nA,7,2\nA,8,4\nB,3,2\nB,9,3\n", {"repair": "minimal"}, "running total"),
         ("pump,days,failed\nA,5,2\nA,7,0\n", {"repair": "minimal"}, "line 2: .*--count"),
+        ("pump,days,cause\nA,5,seal\nA,7,End\n", {}, "line 3: .*may be a part or mean running"),
         (HEAD + "A,3,PM,\nA,4,failed,valve\nA,9,end,\n", {}, "line 2: .*system, which renews them all"),
         (HEAD + "A,3,PM,?\nA,4,failed,valve\nA,9,end,\n", {"system": "valve"}, "line 2: .*system, which renews"),
         (HEAD + "A,3,PM,filter\nA,4,failed,\nA,9,end,\n", {}, "line 3: .*the one part"),
@@ -177,6 +178,7 @@ def test_counts_are_not_overlooked(tmp_path):
     with pytest.raises(InputError, match="--unit 'engine'"):
         read(tmp_path, "engine,days,status,count\n" + rows)
     flags = {"unit": "engine", "repair": "minimal"}
+    assert "too low" in read(tmp_path, "engine,days,status,count\n" + rows, **flags, ignore="count").warnings[0]
     with pytest.raises(InputError, match="--count 'valves'"):
         read(tmp_path, "engine,days,status,valves\n" + rows, **flags)
     assert read(tmp_path, "engine,days,status,valves\n" + rows, **flags, count="valves").counts["failed"] == 7

@@ -1,5 +1,6 @@
 """Causes that are given as one column of 0 and 1 for each."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ _NO = vocabulary.FALSE | vocabulary.RUNNING
 _MARKS = _YES | _NO | vocabulary.BLANKS
 #: Two columns exclude each other if they share less than this part of the rows that they would share by chance.
 _OVERLAP = 1 / 3
+#: Two columns that share no row, where chance would have them share this many, are not unrelated.
+_EXPECTED = 5
 
 
 def joined(sheet: Sheet, reading: Reading) -> Sheet:
@@ -35,6 +38,9 @@ def joined(sheet: Sheet, reading: Reading) -> Sheet:
     has_status = reading.status is not None or any(
         vocabulary.role_of(header) == "status" and vocabulary.normal(header) not in ignored for header in rest.headers
     )
+    for column, own in zip(columns, marked.T, strict=True):
+        if vocabulary.code(column.header) in vocabulary.RUNNING_CAUSES and not marked.any(axis=1).all():
+            column.refuse(own, "under a header that may mean running. Rename it if it is a part, or else --ignore it.")
     several = marked.sum(axis=1) > 1
     if several.any() and marked.any(axis=1).all() and not has_status:
         raise InputError(
@@ -67,8 +73,8 @@ def _read_marks(columns: list[Column]) -> np.ndarray:
 
 
 def marks_of(column: Column) -> np.ndarray | None:
-    """The rows that a column marks, if it holds nothing but 0 and 1 or words for them, and may be a cause's."""
-    if not set(map(vocabulary.code, column.sample)) <= _MARKS or RUNNING_HEADER.search(column.header.lower()):
+    """The rows that a column marks, if it holds nothing but 0 and 1 or words for them."""
+    if not set(map(vocabulary.code, column.sample)) <= _MARKS:
         return None
     words, index = column.words()
     codes = list(map(vocabulary.code, words))
@@ -96,47 +102,76 @@ def refuse_unnamed(roles: Roles) -> None:
     columns = [*filter(None, [cause]), *unused_marks(roles)]
     if len(columns) > 1 and not (cause is not None and "," in cause.header):
         raise InputError(
-            f"{roles.name}: each of {listing(quote(column.header) for column in columns)} holds only 0 and 1, or the "
+            f"{roles.name}: each of {_headers(columns)} holds only 0 and 1, or the "
             f"like. If each marks the failures from one cause, give {flag_for(columns)}. If one marks every failure, "
             "whatever its cause, name it with --status. Name with --ignore any that says nothing of failures."
         )
 
 
 def check_unused(roles: Roles, failed: np.ndarray) -> None:
-    """Refuse unused columns of 0 and 1 that seem to mark causes, where the failures read would then be wrong.
-
-    Such columns that change no failure are set aside, with a note.
-    """
+    """Refuse, warn of or note the unused columns of 0 and 1 that seem to mark causes, given the failures as read."""
     unused = unused_marks(roles)
+    within = [column for column, marked in unused.items() if not (marked & ~failed).any()]
     source = roles.found.get("status") or roles.found.get("cause")
-    causes = [column for column, marked in unused.items() if not (marked & ~failed).any()]
-    if source is None and len(causes) > 1 and (failed & ~np.any([unused[c] for c in causes], axis=0)).any():
-        raise InputError(
-            f"{roles.name}: every row with an end date would be a failure, but only some are marked in "
-            f"{listing(quote(column.header) for column in causes)}. If each marks the failures from one cause, give "
-            f"{flag_for(causes)}. If they say nothing of failures, name them with --ignore."
-        )
-    if len(causes) > 1 and not failed.all():  # groups made by these would be chosen by their outcome
-        roles.free, roles.ignored = [c for c in roles.free if c not in causes], [*roles.ignored, *causes]
-        roles.notes.append(f"Some columns mark failed units only. If they are causes, give {flag_for(causes)}.")
-    if source is None or not unused or not failed.any():
+    if len(within) > 1:
+        unmarked = failed & ~np.any([unused[column] for column in within], axis=0)
+        if source is None and unmarked.any():
+            raise InputError(
+                f"{roles.name}: every row that has ended would be a failure, but only some are marked in "
+                f"{_headers(within)}. If each marks the failures from one cause, give {flag_for(within)}. If they say "
+                "nothing of failures, name them with --ignore."
+            )
+        if not (failed.all() and unmarked.any()):  # so that no note offers groups that are chosen by their outcome
+            roles.free, roles.ignored = [c for c in roles.free if c not in within], [*roles.ignored, *within]
+            roles.notes.append(
+                f"{_headers(within)} mark failed units only, and were not used. If they are causes, give "
+                f"{flag_for(within)}. If they are conditions that were set beforehand, give --by one of them."
+            )
+    beyond = {
+        column: marked
+        for column, marked in unused.items()
+        if column not in within and not (RUNNING_HEADER.search(column.header.lower()) and (marked == ~failed).all())
+    }
+    if not beyond or source is None:
         return
-    listed = source is roles.found.get("cause") and "," in source.header
-    if not (listed or (source is roles.found.get("status") and source.holds_flags) or marks_of(source) is not None):
-        return
-    lost = [column for column, marked in unused.items() if (marked & ~failed).any()]
+    if source is roles.found.get("cause") and "," in source.header:
+        _check_lost(roles, source, failed, beyond)
+    elif set(map(vocabulary.code, source.sample)) <= _MARKS:
+        coded_alike = {column: own for column, own in beyond.items() if column.holds_flags == source.holds_flags}
+        _check_lost(roles, source, failed, coded_alike)
+
+
+def _check_lost(roles: Roles, source: Column, failed: np.ndarray, others: dict[Column, np.ndarray]) -> None:
+    """The failures were read from ``source``, and other columns mark rows that did not fail by it.
+
+    Those are further causes if they exclude its failures or are named like it, unless it is plainly the whole status.
+    """
+    shared = {column: (marked & failed).sum() for column, marked in others.items()}
+    by_chance = {column: marked.sum() * failed.mean() for column, marked in others.items()}
+    kin = [column for column in others if _stems(column) & _stems(source)]
     if _is_whole_outcome(source):
-        lost = [column for column in lost if "fail" in column.header.lower()]
-    if not lost:
-        return
+        lost, certain = [c for c in others if shared[c] == 0 and (c in kin or by_chance[c] >= _EXPECTED)], False
+        lost = [column for column in lost if column in kin or not RUNNING_HEADER.search(column.header.lower())]
+    else:
+        lost, certain = list(others), bool(kin) or any(shared[c] <= _OVERLAP * by_chance[c] for c in others)
     text = (
-        f"only {quote(source.header)} says which units failed, but other rows are marked in "
-        f"{listing(quote(column.header) for column in lost)}. If each column marks the failures from one cause, give "
-        f"{flag_for([source, *lost])} instead, or those are lost. If the marks are no failures, give --ignore."
+        f"Only {quote(source.header)} says which units failed, but other rows are marked in {_headers(lost)}. If each "
+        f"column marks the failures from one cause, give {flag_for([source, *lost])} instead, or those are lost. If "
+        "the marks are no failures, give --ignore."
     )
-    if any((unused[c] & failed).sum() <= _OVERLAP * unused[c].sum() * failed.mean() for c in lost):
+    if certain:
         raise InputError(f"{roles.name}: {text}")
-    roles.warnings.append(text[0].upper() + text[1:])
+    if lost:
+        roles.warnings.append(text)
+
+
+def _stems(column: Column) -> set[str]:
+    """The first letters of each word in a header."""
+    return {word[:4] for word in re.findall(r"[^\W\d]+", vocabulary.normal(column.header))}
+
+
+def _headers(columns: list[Column]) -> str:
+    return listing(quote(column.header) for column in columns)
 
 
 def _is_whole_outcome(column: Column) -> bool:
@@ -145,6 +180,6 @@ def _is_whole_outcome(column: Column) -> bool:
     return bool(
         vocabulary.role_of(column.header) == "status"
         or vocabulary.tally_of(column.header) == "failed"
-        or RUNNING_HEADER.search(name)
+        or name in vocabulary.RUNNING
         or (name.isalpha() and vocabulary.DOUBTFUL["status"].fullmatch(name))
     )

@@ -5,6 +5,7 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column, Style, rough_numbers
 from sysrel_jax.io.tables.lives import read_counts
 from sysrel_jax.io.tables.roles import Roles
@@ -58,6 +59,12 @@ def check(roles: Roles, order: np.ndarray, unit: np.ndarray, failed: np.ndarray,
     elif roles.reading.repair:
         closing = np.zeros(len(unit), bool)
         closing[order[np.diff(unit[order], append=-1) != 0]] = True
+        for column in roles.ignored:
+            if vocabulary.role_of(column.header) == "count" and _counts_failures(column, failed, closing):
+                roles.warnings.append(
+                    f"{quote(column.header)} was ignored, so each row is one failure. If it counts the failures at "
+                    "the row's age, the rate shown is too low: leave it out of --ignore."
+                )
         for column in roles.free:
             if column.holds_numbers and _counts_failures(column, failed, closing):
                 header = quote(column.header)

@@ -48,7 +48,7 @@ class Causes:
             )
             letters = ["0", "s"] if structure is None and set(codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
             column.refuse(
-                np.isin(codes, letters)[self.index],
+                np.isin(codes, [*letters, vocabulary.END])[self.index],
                 "which may be a part or mean running. Add a status column, or leave running units' causes blank.",
             )
             return ~(self.blank | self.running)

@@ -42,7 +42,9 @@ def read_table(
         raise InputError(f"{roles.name}: every count is 0, so there are no records. Add some units.")
     if standard.reading is None and failed is not None:
         cause_flags.check_unused(roles, failed)
-    event = (count > 0 if failed is None else failed & lives.in_time) | lives.planned
+    event = np.ones(len(count), bool) if failed is None else (failed & lives.in_time) | lives.planned
+    if "status" not in columns:  # a log may close its histories with a count of 0
+        event &= count > 0
     count = count * lives.started
     counted = count > 0
     failed = counted if failed is None else failed & lives.in_time & counted
