@@ -83,7 +83,7 @@ def warnings_at(spot: Spot) -> tuple[str, str, str]:
     import jax
 
     from sysrel_jax.evidence.table import Origin, Table
-    from sysrel_jax.methods.choice import choose
+    from sysrel_jax.methods.default import choose
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.options import Options
     from sysrel_jax.studies.setup import UserFunctions, set_up_scenario

@@ -59,7 +59,7 @@ def fit(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Fit:
     if options.get("by") is not None:
         raise InputError("by gives one fit for each group. Use sysrel_jax.fit_groups.")
     job = read_job(data, system, options)
-    from sysrel_jax.methods.choice import choose
+    from sysrel_jax.methods.default import choose
     from sysrel_jax.results.fit import Fit
 
     return Fit(*choose(job), repeating_command("fit", data, system, options))
@@ -127,7 +127,7 @@ def prepare(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Pr
     """
     job = read_job(data, system, options)
     from sysrel_jax.methods.batches import fit_on_demand
-    from sysrel_jax.methods.choice import choose
+    from sysrel_jax.methods.default import choose
     from sysrel_jax.results.problem import Problem
 
     return Problem(choose(job, fit_on_demand)[0])

@@ -15,8 +15,8 @@ from sysrel_jax import estimators
 PACKAGE = Path(sysrel_jax.__file__).parent
 LAYERS = [
     "errors", "limits", "version", "waiting", "numerics", "structure", "lifetimes", "dependence", "evidence",
-    "counting", "inference", "model", "posterior", "estimators", "io", "datasets", "methods", "questions", "studies", "report",
-    "results", "keywords", "api", "cli",
+    "counting", "inference", "model", "posterior", "estimators", "io", "datasets", "methods", "questions", "studies",
+    "report", "results", "keywords", "api", "cli",
 ]  # fmt: skip
 
 

@@ -13,7 +13,7 @@ import sysrel_jax as sr
 from sysrel_jax import estimators
 from sysrel_jax.cli import app
 from sysrel_jax.io.tables.roles import READING_OPTIONS
-from sysrel_jax.methods.choice import choose
+from sysrel_jax.methods.default import choose
 from sysrel_jax.questions.registry import all_settings
 from sysrel_jax.results.fit import Node
 from sysrel_jax.results.groups import Groups

@@ -17,7 +17,7 @@ from sysrel_jax.api import read_job
 from sysrel_jax.estimators import LifeTest, Records, Structure, simulate
 from sysrel_jax.inference.chains import effective_draws
 from sysrel_jax.lifetimes.families.weibull import Weibull
-from sysrel_jax.methods.choice import choose
+from sysrel_jax.methods.default import choose
 
 BRIDGE = Structure.of("parallel(series(a, d), series(b, e), series(a, c, e), series(b, c, d))")
 

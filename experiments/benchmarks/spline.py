@@ -13,7 +13,7 @@ from experiments.any_shape import BRIDGE, MIXED, TRUTHS, Table, ages_at, structu
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process
 from experiments.common import write_columns
 from sysrel_jax.api import read_job
-from sysrel_jax.methods.choice import choose
+from sysrel_jax.methods.default import choose
 
 METHODS = "spline", "weibull"
 

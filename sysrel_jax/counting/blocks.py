@@ -18,13 +18,14 @@ CELLS = 32
 
 
 def waiting_parts(block: Structure) -> set[int]:
-    """The components inside standby blocks. Their hazards are needed at the end of each cell, and not only of the last."""
+    """The components inside standby blocks, whose hazards are needed at the end of every cell."""
     return {j for spares in block.standby for j in block.members(spares.vertex)}
 
 
 def unreliability(block: Structure, hazards: Sequence[Values], factors: Mapping[str, Values], cautious: bool) -> Values:
-    """``hazards`` holds an array (..., cells) for each component, with one cell unless it is among :func:`waiting_parts`.
+    """A block's chance of failure, given each component's cumulative hazard as an array (..., cells).
 
+    A component has one cell unless it is among the :func:`waiting_parts`.
     ``factors`` are those of the shared groups. Lives are rounded down if ``cautious``, and otherwise up.
     """
     xp = namespace(hazards)

@@ -5,9 +5,9 @@ of its own as well adds the two kinds of evidence, each as the pass/fail test th
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import jax
@@ -22,6 +22,7 @@ from sysrel_jax.counting.product_limit import ALL_UNITS, NO_UNITS, ProductLimit,
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.tolerances import EDGE
 from sysrel_jax.structure.graph import Structure
 
 #: The draws of a block, and how many of them must lie beyond its limit: a higher level takes more, up to the last.
@@ -62,7 +63,7 @@ class Assumed:
 
 
 class _Ages(NamedTuple):
-    """By case and cell: the ages at which stated curves are read, and the same or later ones at which rows are counted."""
+    """By case and cell: the ages at which stated curves are read, and those, no earlier, at which rows are counted."""
 
     stated: Values
     counted: Values
@@ -77,7 +78,7 @@ class Counting:
     records: Records
     level: float
     survived: float | None = None
-    assumed: Assumed = Assumed()  # noqa: RUF009
+    assumed: Assumed = Assumed()
 
     def limits(self, age: Values) -> Limits:
         """The limits at one age. Neither rises with the age.
@@ -154,32 +155,36 @@ class Counting:
     def _drawn(self, piece: Piece, sides: list[Sides], ages: list[Values]) -> tuple[Limits, Limits]:
         """:meth:`_of_block` for some cases. Hazards are (cases, draws, cells)."""
         assert piece.block is not None
-        xp, block, draws = namespace(sides), piece.block, self._draws
-        exponential, scores = _variates(len(piece.inner), draws)
-        own = list(zip(piece.inner, sides, ages, scores, strict=True))
-        cautious = [self._hazards(inner, one.cautious, at, z, inner.in_series) for inner, one, at, z in own]
-        hopeful = [self._hazards(inner, one.hopeful, at, z, True)[0] for inner, one, at, z in own]
-        factors = {name: _resampled(xp.asarray(value), draws) for name, value in self.assumed.factors.items()}
+        xp, block = namespace(sides), piece.block
+        exponential, scores = _variates(len(piece.inner), self._draws)
+        inner = list(zip(piece.inner, sides, ages, scores, strict=True))
+        hazards, per_failure = zip(
+            *(self._hazards(part, own.cautious, at, z, part.in_series) for part, own, at, z in inner), strict=True
+        )
+        factors = {name: _resampled(xp.asarray(value), self._draws) for name, value in self.assumed.factors.items()}
         typical = {name: value.mean() for name, value in factors.items()}
-        means = [hazard.mean(axis=1, keepdims=True) for hazard, _ in cautious]
+        means = [hazard.mean(axis=1, keepdims=True) for hazard in hazards]
 
-        def failing(hazards: list[Values], added: Values, factors: Mapping[str, Values]) -> Values:
-            charged = [own + added[..., j, None] * cautious[j][1] for j, own in enumerate(hazards)]
+        def failing(hazards: Sequence[Values], factors: Mapping[str, Values], added: Values) -> Values:
+            charged = [own + added[..., j, None] * per_failure[j] for j, own in enumerate(hazards)]
             return unreliability(block, charged, factors, cautious=True)
 
-        loss, per_failure = (xp.stack([v[:, 0, -1] for v in values], -1) for values in (means, [c[1] for c in cautious]))
-        charge = worst_charge(block, loss, per_failure, lambda added: failing(means, added, typical), self.level)
-        bases = [hazard for hazard, _ in cautious]
-        worst = failing(bases, charge.shares * exponential[:, None] + charge.fixed, factors)
+        def at_the_age(by_part: Sequence[Values]) -> Values:
+            return xp.stack([values[:, 0, -1] for values in by_part], axis=-1)
+
+        trying = partial(failing, means, typical)
+        charge = worst_charge(block, at_the_age(means), at_the_age(per_failure), trying, self.level)
+        worst = failing(hazards, factors, charge.shares * exponential[:, None] + charge.fixed)
+        hopeful = [self._hazards(part, own.hopeful, at, z, True)[0] for part, own, at, z in inner]
         best = unreliability(block, hopeful, factors, cautious=False) + 0 * worst
 
-        beyond = math.floor(draws * (1 - self.level) - 0.5)  # the draws that lie wholly past a limit
-        lower = 1 - xp.partition(worst, draws - 1 - beyond, axis=1)[:, draws - 1 - beyond] if beyond >= 0 else 0 * loss[:, 0]
-        upper = 1 - xp.partition(best, beyond, axis=1)[:, beyond] if beyond >= 0 else 1 + 0 * lower
-        seen = [xp.where(mean < FAILED, mean, one.cautious.loss[:, None]) for mean, one in zip(means, sides, strict=True)]
-        counted = unreliability(block, seen, typical, cautious=True)
-        losses = (-xp.log1p(-xp.minimum(down.mean(axis=1), 1 - 1e-9)) for down in (counted, best))
-        return Limits(xp.clip(lower, 0.0, 1.0), xp.clip(upper, 0.0, 1.0)), Limits(*losses)
+        # The mean is that of the failures seen, even of a part that counts as failed.
+        seen = [
+            xp.where(mean < FAILED, mean, own.cautious.loss[:, None]) for mean, own in zip(means, sides, strict=True)
+        ]
+        chances = unreliability(block, seen, typical, cautious=True), best
+        losses = Limits(*(-xp.log1p(-xp.minimum(down.mean(axis=1), 1 - EDGE)) for down in chances))
+        return Limits(1 - _upper_limit(worst, self.level), _upper_limit(1 - best, self.level)), losses
 
     def _hazards(
         self, piece: Piece, limit: ProductLimit, ages: Values, scores: np.ndarray, is_conditional: bool
@@ -205,6 +210,14 @@ class Counting:
     @property
     def _draws(self) -> int:
         return min(max(DRAWS, 2 ** math.ceil(math.log2(IN_TAIL / (1 - self.level)))), MOST_DRAWS)
+
+
+def _upper_limit(chances: Values, level: float) -> Values:
+    """By case, the least of some draws (cases, draws) that has no more than ``1 - level`` of them beyond it."""
+    xp, draws = namespace(chances), chances.shape[1]
+    if (place := math.ceil(draws * level - 0.5)) >= draws:
+        return xp.ones(len(chances))
+    return xp.clip(xp.partition(chances, place, axis=1)[:, place], 0.0, 1.0)
 
 
 def _gamma_draws(limit: ProductLimit, scores: np.ndarray) -> Values:

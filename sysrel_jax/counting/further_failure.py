@@ -17,7 +17,7 @@ from sysrel_jax.structure.graph import Structure
 class Charge(NamedTuple):
     """The failures added to each part, on the last axis: ``shares * E + fixed``, for one standard exponential E.
 
-    A product of k uncertain chances is biased low k times over. The ``fixed`` part, (k - 1) / 2 in all, makes up for that.
+    A product of k uncertain chances is biased low k times over. ``fixed``, (k - 1) / 2 in all, makes up for that.
     """
 
     shares: Values

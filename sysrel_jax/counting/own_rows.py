@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-
 import numpy as np
 
 from sysrel_jax.counting.overlaps import has_overlaps, likelihood_limit
@@ -36,7 +35,7 @@ class Sides(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Draws (draws, components, stresses) of the slopes in stress, and by component whether the records leave them open."""
+    """Draws (draws, components, stresses) of the slopes in stress, and whether each component's are left open."""
 
     draws: Values
     open: Values
@@ -65,9 +64,11 @@ def rows_of(structure: Structure, piece: Piece, records: Records) -> Records:
 
 
 def _by_row(function: Callable[..., Values], *tables: Records) -> Records:
-    """``function(axis, *columns)`` of each column. The rows are the last axis of ``count``, and the first of the rest."""
+    """``function(axis, *columns)`` of each column. Rows are the last axis of ``count``, and the first of the rest."""
     columns = zip(Records._fields, *tables, strict=True)
-    return Records(*(None if own[0] is None else function(-(name == "count"), *own) for name, *own in columns))
+    return Records(
+        *(None if own[0] is None else function(-1 if name == "count" else 0, *own) for name, *own in columns)
+    )
 
 
 def own_limits(
@@ -102,7 +103,9 @@ def _under_stress(
 
     def given(draw: Values) -> Sides:
         paces = xp.exp(xp.clip(-draw @ rows.stress.T, -200.0, 200.0))
-        return Sides(cautious_limit(in_use(paces.min(0)), ages, start), hopeful_limit(in_use(paces.max(0)), ages, start))
+        return Sides(
+            cautious_limit(in_use(paces.min(0)), ages, start), hopeful_limit(in_use(paces.max(0)), ages, start)
+        )
 
     draws = slopes.draws[:, members]
     order = xp.argsort(draws.sum(axis=1) @ rows.stress.mean(axis=0))

@@ -1,4 +1,4 @@
-"""Which rows count as tests of which part or block. This depends on the kinds of rows alone, and is static under jit."""
+"""Which rows count as tests of which part or block. That follows from the kinds of rows alone: it is static."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -102,7 +102,7 @@ class _Builder:
         return list(dict.fromkeys(link for child in gate.inputs for link in self._chain(child)))
 
     def _links(self, item: int, top: int) -> Counter[int]:
-        """The places in series that an item's rows are shared among by cause; none if that cannot be, or gains nothing."""
+        """The places in series that share an item's rows by cause; none if they cannot, or would gain nothing."""
         structure, chain = self.structure, self._chain(top)
         if len(chain) == 1 or not self._has_evidence_inside(top):
             return Counter()
@@ -158,7 +158,7 @@ class _Builder:
 
 
 def _cut(structure: Structure, top: int, closed: set[int]) -> tuple[Structure, list[list[int]]]:
-    """What lies under a gate as a structure, and the vertices behind each of its components: like units, or one gate."""
+    """What lies under a gate as a structure, and the vertices behind each component: like units, or one gate."""
     vertices = sorted(structure.beneath(top, closed))
     leaves = [v for v in vertices if v in closed or structure.gate(v) is None]
     gates = {v: gate for v in vertices if v not in closed and (gate := structure.gate(v))}

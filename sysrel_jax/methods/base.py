@@ -89,6 +89,10 @@ class Method(ABC):
         """The job's prior with this method's defaults filled in."""
         return job.weighted_prior
 
+    def bound_uses_guesses(self, prior: Prior) -> bool:
+        """Whether the user's guesses count towards this method's own bound."""
+        return any(prior.of(name).guess is not None for name in self.structure.components)
+
     @abstractmethod
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Any:
         """Everything numerical, on one data set: a pytree, which the method's other functions take."""
@@ -228,12 +232,12 @@ class Posterior(ABC):
     estimates_prior: ClassVar[bool] = False
     #: For a :class:`Drawing` method, its estimate.
     state: Any = None
-    #: For a group whose prior was pooled, its fit without pooling, if that is at hand.
-    unpooled: Posterior | None = None
 
     def __init__(self, method: Method, job: Job, records: Records) -> None:
         self.method, self.job, self.records = method, job, records
         self.prior, self.structure, self.options = prior_for(method, job), job.structure, job.options
+        #: Other fits of the same records that are at hand, by their role: a default fit's companion, for example.
+        self.related: dict[str, Posterior] = {}
 
     def run(self, function: str, *arguments: Any, records: Records | None = None) -> Any:
         """Call one of the method's pure functions, compiled, on this job's key, records and prior."""
@@ -297,6 +301,10 @@ class Posterior(ABC):
     def refusal(self) -> InputError | None:
         """Why the records are too thin for any curve to be reported, if they are."""
         return None
+
+    def clear_misfits(self) -> list[int]:
+        """The components whose records a spline would follow so much better that the default takes one."""
+        return []
 
     def comparable_curves(self, at: np.ndarray, node: int = -1) -> np.ndarray:
         """Curves (draws, times) of a node, by default the system, that are spread as its limits are."""

@@ -10,16 +10,16 @@ import numpy as np
 from sysrel_jax.errors import Obstacle, listing, quote
 from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, Sampling, draw, lanes
 from sysrel_jax.estimators._dirichlet.estimate import point_estimate, recorded_areas
-from sysrel_jax.estimators._dirichlet.measure import is_symmetric
+from sysrel_jax.estimators._dirichlet.measure import is_stated, is_symmetric, prior_for_bound
 from sysrel_jax.estimators._dirichlet.solution import Solution, check_structure, solve
 from sysrel_jax.estimators._dirichlet.uncertainty import GROUPS, uncertainty
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Raw
+from sysrel_jax.methods.base import Effort, Raw, Verdict
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
-from sysrel_jax.numerics.arrays import constant
+from sysrel_jax.numerics.arrays import Values, constant
 from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.numerics.scans import one_at_a_time
 
@@ -83,6 +83,12 @@ class Dirichlet(Nonparametric):
             return prior
         parts = {name: replace(part, weight=None) for name, part in prior.parts.items()}
         return replace(prior, weight=prior.of(self.structure.components[0]).weight, parts=parts)
+
+    def bound_uses_guesses(self, prior: Prior) -> bool:
+        return is_stated(self.structure, prior)
+
+    def verdict(self, estimate: Any, key: Values, records: Records, prior: Prior, at: Values, level: float) -> Verdict:
+        return super().verdict(estimate, key, records, prior_for_bound(self.structure, prior), at, level)
 
     @property
     def _unrolls(self) -> bool:
@@ -150,6 +156,13 @@ class Dirichlet(Nonparametric):
 
 
 class DirichletPosterior(CurvePosterior):
+    def bound(self, time: float) -> float:
+        if is_stated(self.structure, self.prior):
+            return super().bound(time)
+        weightless = DirichletPosterior(self.method, self.job)
+        weightless.prior = prior_for_bound(self.structure, self.prior)
+        return CurvePosterior.bound(weightless, time)
+
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         raw = self.raw(at)
         return super().details(at) | {

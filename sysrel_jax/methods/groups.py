@@ -10,19 +10,14 @@ from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_all, fit_one
-from sysrel_jax.methods.choice import candidates, set_up
+from sysrel_jax.methods.choice import first_usable, set_up
+from sysrel_jax.methods.default import following_records
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.stress import check_levels
+from sysrel_jax.methods.verdicts import is_family_free
 
-
-class Pooling(NamedTuple):
-    """Only a parametric method can share a prior among groups."""
-
-    needs: tuple[str, ...] = ("--pool",)
-    times: tuple[float, ...] = ()
-
-    def oldest_age(self, job: Job) -> float:
-        return 0.0
+#: The key of ``Posterior.related`` for a pooled group's fit without pooling.
+UNPOOLED = "unpooled"
 
 
 class Grouped(NamedTuple):
@@ -55,17 +50,18 @@ def split_by_group(job: Job) -> dict[str, Job]:
             in_service = None if table.in_service is None else table.in_service[rows]
             own = job.with_records(take(table.records, rows)).table
             own = replace(own, in_service=in_service, history=histories[i], others_run=some_run)
-            found[names[i]] = replace(job, table=own, options=options)
+            found[names[i]] = replace(job, table=own, options=options, is_group=True)
     return found
 
 
 def fit_by_group(job: Job, pool: bool) -> Grouped:
-    """The method is the first that can use every row; or, for an age past all the records, that can look past them."""
-    usable = list(candidates(replace(job, questions=(*job.questions, *[Pooling()] * pool)), Effort.FULL))
-    method, reason = usable[0]
-    beyond = any(time > job.table.end for question in job.questions for time in question.times)
-    if beyond and not isinstance(method, Drawing) and (later := [m for m, _ in usable if isinstance(m, Drawing)]):
-        method, reason = later[0], f"the {method.name} method cannot judge the requirement at that age"
+    """The method is the first that can use every row. Only a parametric one can ``pool``, and it is then assumed."""
+    reason: str | None
+    if pool and job.options.method == "auto" and job.prior.rate is None:
+        job = replace(job, options=job.options.model_copy(update={"method": "weibull"}))
+        method, reason = set_up("weibull", job, Effort.FULL), "only a parametric method can pool the groups"
+    else:
+        method, reason = first_usable(job, Effort.FULL)
     jobs = split_by_group(job)
     shared = None
     if pool:
@@ -79,7 +75,7 @@ def fit_by_group(job: Job, pool: bool) -> Grouped:
     pooled = _fit_each(method, {name: replace(group, parts=parts) for name, group in jobs.items()})
     for own, shared_fit in zip(alone.values(), pooled.values(), strict=True):
         if isinstance(own, Posterior) and isinstance(shared_fit, Posterior):
-            shared_fit.unpooled = own
+            shared_fit.related[UNPOOLED] = own
     return Grouped(job, pooled, reason, shared, {name: _unless_refused(fit) for name, fit in alone.items()})
 
 
@@ -113,7 +109,7 @@ def _by_survivors(method: Method, job: Job) -> Posterior:
 
 
 def _unless_refused(fit: Posterior | InputError) -> Posterior | InputError:
-    """A group without a failure is kept, though a single fit is not: its survivors give a bound."""
+    """A group without a failure is kept, though a single fit by a named method is not: its survivors give a bound."""
     if isinstance(fit, InputError) or not fit.job.table.has(fit.job.table.records.failed):
         return fit
-    return fit.refusal() or fit
+    return following_records(fit) if is_family_free(fit.method, fit.job) else fit.refusal() or fit

@@ -56,7 +56,6 @@ SPECIAL_SETTINGS = {
     "--sampler": "weibull",
     "--limited": "weibull",
     "--stress": "weibull",
-    "--pool": "weibull",
     "--forecast": "weibull",
     "--compare": "weibull",
     "--replace": "weibull",
@@ -84,6 +83,10 @@ class Job:
     varied: Mapping[str, float] = field(default_factory=dict)
     #: For a study, whose table holds only examples of rows: finds the most failures that a part typically has.
     typical_failures: Callable[[], float] | None = None
+    #: The components that a default fit gave a spline, since Weibull misfits them.
+    splines: tuple[str, ...] = ()
+    #: Whether these are the rows of one group among others, which is kept even if they fix no curve.
+    is_group: bool = False
 
     def __post_init__(self) -> None:
         for name in set(self.options.without) - set(self.structure.components):
@@ -205,7 +208,9 @@ class Job:
         return [name for name, given in present.items() if given] + [n for asked in self.questions for n in asked.needs]
 
     def accept_only(self, method: str, *accepted: str) -> None:
-        """Refuse each special setting that is in use and not ``accepted``."""
+        """Refuse each special setting that is in use and not ``accepted``. Under ``auto`` no question is refused."""
+        if self.options.method == "auto":
+            accepted += tuple(name for question in self.questions for name in question.needs)
         for name in self.special_settings:
             if name not in accepted:
                 remedy = f"Leave it out, or use --method {SPECIAL_SETTINGS[name]}."

@@ -39,8 +39,12 @@ class Question(Settings):
 
     @property
     def times(self) -> tuple[float, ...]:
-        """The ages at which the method must be able to judge the system."""
+        """The ages that the question is about."""
         return ()
+
+    def looks_past_records(self, job: Job) -> bool:
+        """Whether a default fit's companion answers it, since it needs a curve with no end."""
+        return bool(self.needs)
 
     def oldest_age(self, job: Job) -> float:
         """The greatest age of a unit on which the answer depends."""

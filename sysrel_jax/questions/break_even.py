@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -92,11 +93,26 @@ def break_even_beta(posterior: Posterior, target: float, time: float, lower: flo
 def _bound_under_common_cause(posterior: Posterior, time: float, lower: float) -> Callable[[float], float]:
     from sysrel_jax.methods.parametric.common_cause import UnderCommonCause
     from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+    from sysrel_jax.methods.verdicts import is_family_free
 
+    if is_family_free(posterior.method, posterior.job):
+        return partial(_by_counting, posterior, time)
     if not isinstance(posterior, ParametricPosterior):
         return _from_parts(posterior, time, lower)
     fits = UnderCommonCause(posterior)
     return lambda beta_factor: fits.bound(beta_factor, time)
+
+
+def _by_counting(posterior: Posterior, time: float, beta_factor: float) -> float:
+    """The bound that a default fit would give with ``--common-cause``."""
+    from sysrel_jax.methods.runtime import precise
+    from sysrel_jax.methods.verdicts import counting_of
+
+    table = replace(posterior.job.table, structure=with_common_cause(posterior.structure, beta_factor))
+    counting = counting_of(posterior, replace(posterior.job, table=table))
+    assert counting is not None
+    with precise():
+        return float(counting.at_age_alone(time).lower[0])
 
 
 def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[float], float]:

@@ -1,13 +1,16 @@
 """The classical demonstration test: how many units show a reliability, with no prior at all."""
 
 import math
+from collections.abc import Callable
 from typing import TypedDict, cast
 
 import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.numerics.tolerances import TIE
-from sysrel_jax.questions.requirement import MOST_UNITS, least_enough
+
+#: No more further tests than this are looked for.
+MOST_UNITS = 2**30
 
 
 class Demonstration(TypedDict):
@@ -42,3 +45,16 @@ def demonstration(
         raise InputError(f"That would take more than {MOST_UNITS:,} units. Test for longer, or lower the requirement.")
     asked = {"reliability": target, "time": time, "level": level, "failures": failures, "shape": shape}
     return cast(Demonstration, {"format": 1, **asked, "duration": duration or time, "units": units})
+
+
+def least_enough(enough: Callable[[int], bool]) -> int | None:
+    """The least positive number that is enough."""
+    low, high = 0, 1
+    while not enough(high):
+        low, high = high, 4 * high
+        if high > MOST_UNITS:
+            return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high

@@ -9,6 +9,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.methods.base import Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.default import companion_of, following_records
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.parametric.pool import PartPool
 from sysrel_jax.questions.base import plain
@@ -97,15 +98,16 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
     failures. Pooled groups are not independent, and a group without a failure has only a bound.
     """
     job, table = grouped.job, grouped.table
+    fits = [companion_of(fit) for fit in posteriors.values()]
     summed = (
         grouped.pool is None
         and len(posteriors) == len(grouped.fits)
         and len(posteriors) <= math.sqrt(table.units(table.records.failed))
-        and not any(fit.refusal() for fit in posteriors.values())
+        and not any(fit.refusal() for fit in fits)
     )
-    fits = list(posteriors.values())
     if not summed:
-        fits = [fit_one(set_up(fits[0].method.name, job, Effort.FULL), job)]
+        name = "weibull" if fits[0].job.splines else fits[0].method.name
+        fits = [following_records(fit_one(set_up(name, job, Effort.FULL), job))]
         if fits[0].refusal():
             return None
     rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws

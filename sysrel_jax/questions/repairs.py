@@ -69,6 +69,9 @@ class Repairs(Question):
     def asked(self) -> bool:
         return True
 
+    def looks_past_records(self, job: Job) -> bool:
+        return job.table.repair is not None and job.table.history is None and job.table.has(job.table.records.failed)
+
     def check(self, job: Job) -> None:
         if self.repair and job.table.ageless:
             raise InputError("--repair needs ages, and these pass/fail tests have none. Leave it out.")

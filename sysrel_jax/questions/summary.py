@@ -11,6 +11,7 @@ from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.base import Curves, Posterior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.questions.companion import answering, companion_answer
 from sysrel_jax.questions.summary_types import Summary
 
 #: The version of the printed JSON, whose keys are only ever added to. Stored work has formats of its own.
@@ -33,7 +34,9 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
     ]
     for question in job.questions:
         if isinstance(question, Question):
-            answers.append(question.answer_again(posterior, earlier) if earlier else question.answer(posterior))
+            source = answering(question, posterior)
+            answers.append(question.answer_again(source, earlier) if earlier else question.answer(source))
+    answers.append(companion_answer(posterior, answers))
 
     sources = {"every component": options.prior} | {name: _source(part) for name, part in job.parts.items()}
     summary: dict[str, Any] = {
@@ -62,7 +65,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         _extend(summary, answer.top)
         for node, own in enumerate(nodes):
             _extend(own, {key: values[node] for key, values in answer.nodes.items() if node in values})
-    warnings = [*table.all_warnings, *(text for answer in answers for text in answer.warnings)]
+    warnings = list(dict.fromkeys([*table.all_warnings, *(text for answer in answers for text in answer.warnings)]))
     notes = [*posterior.notes(), *table.notes]
     return plain(
         summary | {"nodes": dict(zip(job.structure.nodes, nodes, strict=True)), "notes": notes, "warnings": warnings}

@@ -121,6 +121,14 @@ class SharedSummary(TypedDict):
     correlation: NotRequired[ParameterSummary]
 
 
+class CompanionSummary(TypedDict):
+    """The parametric fit that answered for a default one. By node, ``lives`` are those that it filled in."""
+
+    method: str
+    splines: list[str]
+    lives: dict[str, list[str]]
+
+
 class Summary(TypedDict):
     format: int
     method: str
@@ -136,6 +144,7 @@ class Summary(TypedDict):
     nodes: dict[str, NodeSummary]
     notes: list[str]
     warnings: list[str]
+    companion: NotRequired[CompanionSummary]
     survived: NotRequired[float]
     without: NotRequired[list[str]]
     rule: NotRequired[str]

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, as_pairs, flag
 from sysrel_jax.questions.base import Answer, Question
-from sysrel_jax.questions.requirement import Requirement, on_own_records
+from sysrel_jax.questions.requirement import Requirement, judged_on_own_records
 from sysrel_jax.structure.groups import CORRELATION
 
 if TYPE_CHECKING:
@@ -53,13 +53,13 @@ class Vary(Question):
         nodes = {"worst": dict(enumerate(curves.min(axis=0))), "best": dict(enumerate(curves.max(axis=0)))}
         top: dict[str, Any] = {"vary": self.vary}
         if requirement and requirement.require:
-            (target, time), own = requirement.require, on_own_records(posterior)
+            target, time = requirement.require
             worst = search.prior_at(points[values[:, 0].argmin()])
-            alone = {name: on_own_records(search.fit({name: value})).bound(time) for name, value in worst.items()}
+            alone = {name: _bound(search.fit({name: value}), time) for name, value in worst.items()}
             top["requirement"] = {
                 "worst_lower": values[:, 0].min(),
                 "worst_prior": worst,
-                "met_by_all": own.can_judge(time) and values[:, 0].min() >= target,
+                "met_by_all": judged_on_own_records(posterior, time).can_pass and values[:, 0].min() >= target,
                 "weakest_belief": min(alone, key=alone.__getitem__),
             }
         cut_short = f"The search of the box stopped after {MOST_FITS} fits, so some extremes may lie further out."
@@ -87,6 +87,10 @@ class Vary(Question):
                     f"--vary takes {name} to {high:g}, and a correlation above {highest} cannot be fitted. Narrow its "
                     "range, or take the parts as one."
                 )
+
+
+def _bound(posterior: Posterior, time: float) -> float:
+    return judged_on_own_records(posterior, time).lower
 
 
 class _BoxSearch:
@@ -119,7 +123,7 @@ class _BoxSearch:
             fit, at = self.fit(self.prior_at(key)), self.posterior.job.times
             values, slopes = [fit.mean(at).ravel()], [fit.sensitivity(at).values]
             for time in self.judged:
-                values.insert(0, np.array([on_own_records(fit).bound(time)]))
+                values.insert(0, np.array([_bound(fit, time)]))
                 slopes.insert(0, self._bound_slopes(fit, time))
             gradients = [np.concatenate([each[name].ravel() for each in slopes]) for name in self.box]
             self.seen[key] = np.concatenate(values), np.nan_to_num(np.stack(gradients, axis=1))

@@ -42,7 +42,9 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
 def answers_content(summary: Summary, asked: Collection[str]) -> Content:
     """The answers to some flags of ``sysrel ask``, with what they rest on and every warning."""
     facts = [
-        line for line in provenance(summary) if line[0] in ("Records", "Repair", "Given", "Without", "Stress", "Note")
+        line
+        for line in provenance(summary)
+        if line[0] in ("Records", "Beyond", "Repair", "Given", "Without", "Stress", "Note")
     ]
     return _sorted(facts, views.pieces(summary, asked), summary["warnings"])
 

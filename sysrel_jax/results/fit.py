@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -11,13 +12,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.inference.draws import Interval
 from sysrel_jax.methods.base import Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
+from sysrel_jax.methods.default import companion_of, for_questions
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
+from sysrel_jax.questions.companion import answering
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
 from sysrel_jax.questions.replacement import Replacement, ReplacementAnswer
@@ -136,9 +140,9 @@ class Fit:
             job = replace(job, table=replace(job.table, notes=(*job.table.notes, note)))
         if corrected:
             return Fit(fit_one(method, job), self._reason, command)
-        posterior = method.like(self._posterior.method).restore(job, self._posterior.save())
         unchanged = current and given.keys().isdisjoint({"level", "survived", "without"})
-        return Fit(posterior, self._reason, command, _earlier=self._stored if unchanged else None)
+        earlier = self._stored if unchanged and "companion" not in (self._stored or ()) else None
+        return Fit(for_questions(self._posterior, job), self._reason, command, _earlier=earlier)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
         """Whether the system's lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""
@@ -204,7 +208,11 @@ class Fit:
         posterior = self.ask(**questions)._posterior
         if (question := kind.of(posterior.job)) is None:
             raise InputError(f"Give a value for one of {listing(questions)}.")
-        return question.answer(posterior)
+        found = question.answer(answering(question, posterior))
+        if posterior.related.keys() - self._posterior.related.keys():  # so that no companion is fitted twice
+            kept = for_questions(posterior, self._posterior.job)
+            self._posterior.related |= {role: one for role, one in kept.related.items() if one is not kept}
+        return found
 
     def _by_node(self, answer: Answer) -> dict[str, dict[str, Any]]:
         return plain({name: {key: values[i] for key, values in answer.nodes.items()} for i, name in enumerate(self)})
@@ -238,7 +246,7 @@ class Fit:
         """The draws of a Weibull or lognormal fit's parameters, for ArviZ. It needs the ``arviz`` extra."""
         from sysrel_jax.results.arviz import to_arviz
 
-        return to_arviz(self._posterior)
+        return to_arviz(companion_of(self._posterior))
 
     def __repr__(self) -> str:
         from sysrel_jax.report.console import as_text
@@ -278,16 +286,27 @@ class Node:
         """The hazard rate at each age above 0: its median ``estimate``, with ``lower`` and ``upper`` limits."""
         if not (times := as_times(at)).all():
             raise InputError("A hazard rate at age 0 may be infinite. Give ages above 0.")
-        found = self._posterior.hazard(times)._asdict()
+        found = companion_of(self._posterior).hazard(times)._asdict()
         return {name: values[self._index].reshape(np.shape(at)) for name, values in found.items()}
 
     def b_life(self, percent: float = 10) -> Estimate:
         """The age by which ``percent`` have failed: ``estimate``, ``lower`` and ``upper``, or None if not reached."""
-        return estimate_of(self._posterior.life(checked_share(percent)), self._index)
+        share = checked_share(percent)
+        return self._life(lambda posterior: posterior.life(share))
 
     def mttf(self) -> Estimate:
         """The mean time to failure, in the form of :meth:`b_life`."""
-        return estimate_of(self._posterior.mttf(), self._index)
+        return self._life(lambda posterior: posterior.mttf())
+
+    def _life(self, of_fit: Callable[[Posterior], Interval]) -> Estimate:
+        """A life that a default fit's curves do not reach is its companion's, if the records determine that."""
+        found = estimate_of(of_fit(self._posterior), self._index)
+        if found["estimate"] is None:
+            with suppress(InputError):
+                companion = companion_of(self._posterior)
+                if companion.curves(np.ones(1)).identified[self._index, 0]:
+                    return estimate_of(of_fit(companion), self._index)
+        return found
 
     def __repr__(self) -> str:
         return f"<node {self._posterior.structure.nodes[self._index]!r}>"

@@ -11,8 +11,12 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.default import WEIBULL, prepare_weibulls
 from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.verdicts import judge
+from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
+from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -53,6 +57,16 @@ class Groups(Mapping[str, Fit]):
     def _prepare(self, summaries: bool) -> None:
         posteriors = [fit._posterior for fit in self.values()]
         type(posteriors[0]).prepare(posteriors, summaries)
+        job = self._grouped.job
+        if not summaries:
+            return
+        if any(isinstance(one, Question) and one.looks_past_records(job) for one in job.questions):
+            prepare_weibulls(posteriors, job)
+        elif (asked := Requirement.of(job)) and asked.require and job.options.method == "auto":
+            target, time = asked.require
+            prepare_weibulls([one for one in posteriors if judge(one, time).outcome(target) != "met"], job)
+        if weibulls := [one.related[WEIBULL] for one in posteriors if WEIBULL in one.related]:
+            type(weibulls[0]).prepare(weibulls, summaries)
 
     @cached_property
     def _summary(self) -> GroupsSummary:

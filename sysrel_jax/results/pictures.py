@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.questions.companion import answering
 from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
 from sysrel_jax.questions.curves.hazard import hazard_data
 from sysrel_jax.questions.curves.mean_count import mean_count_data
@@ -14,6 +16,7 @@ from sysrel_jax.questions.curves.paper import paper_nodes, probability_data
 from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end, reliability_data, sensitivity_data
 from sysrel_jax.questions.curves.stress import stress_data, stressed_parts
 from sysrel_jax.questions.group_summary import GroupsSummary
+from sysrel_jax.questions.repairs import Repairs
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import SERIES
 from sysrel_jax.report.html import Exhibit, exhibit
@@ -45,11 +48,13 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     if len(nodes) > PANELS:
         raise InputError(f"A figure holds {PANELS} nodes at most, not {len(nodes)}. Choose some with nodes=[...].")
     if kind == "mean_count":
-        return mean_count_plot(mean_count_data(posterior, nodes), summary)
+        return mean_count_plot(mean_count_data(answering(Repairs(), posterior), nodes), summary)
     if kind == "probability":
         return probability_plot(probability_data(posterior, summary, nodes), summary)
     if kind == "hazard":
-        return with_conditions(hazard_plot(hazard_data(posterior, nodes, plot_end(summary)), summary), summary)
+        return with_conditions(
+            hazard_plot(hazard_data(companion_of(posterior), nodes, plot_end(summary)), summary), summary
+        )
     if kind == "stress":
         return stress_plot(stress_data(posterior, nodes), summary)
     if kind == "sensitivity":

@@ -16,6 +16,7 @@ from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.draws import Interval, weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Drawing, Method, Posterior
+from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.first_failures import Cohort, chances
@@ -71,6 +72,11 @@ class Problem:
         self._method, self._job, self._prior = posterior.method, posterior.job, posterior.prior
         self._at, self._level = posterior.job.times, posterior.options.level
         self._inputs = posterior.options.seed, pad(posterior.job.merged_records), self._prior
+        self._forecast = None
+        if (question := Forecast.of(self._job)) and not self._job.table.repair:
+            source = companion_of(posterior)
+            inputs = source.method, question.cohorts(source), *self._inputs[:2], source.prior
+            self._forecast = jax.jit(partial(_expected_failures, *inputs))
 
     @property
     def method(self) -> str:
@@ -114,12 +120,9 @@ class Problem:
                 "This forecast counts first failures only, and these units are repaired. For the derivatives of their "
                 "demand, use fit.ask(forecast=HORIZON, sensitivity=True)."
             )
-        question = Forecast.of(self._job)
-        if question is None or not isinstance(self._method, Drawing):
+        if self._forecast is None:
             raise InputError("No forecast was asked for. Give prepare forecast=HORIZON.")
-        return self._by_node(
-            jax.jit(partial(_expected_failures, self._method, question.cohorts(self._posterior), *self._inputs)), prior
-        )
+        return self._by_node(self._forecast, prior)
 
     def _pure(self, name: str, at: np.ndarray | None, *settings: Any) -> Callable[[dict[str, Array]], Any]:
         return partial(_quantity, self._method, name, settings, *self._inputs, at)

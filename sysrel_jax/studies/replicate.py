@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sysrel_jax.counting.pieces import Piece
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.simulate import LifeTest, simulate
 from sysrel_jax.evidence.status import Status
@@ -17,6 +18,7 @@ from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Method
 from sysrel_jax.methods.runtime import call
+from sysrel_jax.methods.verdicts import counted_verdict
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.studies.custom import as_curves, fields_of, has_answer
 from sysrel_jax.studies.reasons import reason_of
@@ -97,6 +99,8 @@ class Simulation:
     rows: int
     level: float
     user: UserFunctions = UserFunctions()  # noqa: RUF009
+    #: How the rows are counted, if a requirement is judged with no family.
+    counted: Piece | None = None
     #: Whether the records are made by a program of their own and padded to ``rows``, so that scenarios share the rest.
     simulates_apart: bool = False
     #: How much work its compiled code has to do.
@@ -163,7 +167,11 @@ class Simulation:
             scores[B10_COVERAGE] = by_node[np.array(self.structure.same_as)]
         if inputs.requirement is not None:
             target, time = inputs.requirement
-            bound, judged = self.method.verdict(raw, key, records, inputs.prior, jnp.asarray([time]), self.level)
+            if self.counted is None:
+                bound, judged = self.method.verdict(raw, key, records, inputs.prior, jnp.asarray([time]), self.level)
+            else:
+                given = self.method, self.counted, raw, records, inputs.prior, jnp.asarray(time)
+                bound, judged = counted_verdict(*given, level=self.level, survived=self.target.survived)
             scores |= verdict_scores(bound[0], jnp.ravel(judged)[0], target)
         asked = {name: value[..., :count] for name in _TIMED if (value := getattr(curves, name)) is not None}
         return curves._replace(**asked), jnp.asarray(self.method.retry(raw), jnp.int32), scores

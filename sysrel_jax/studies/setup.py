@@ -10,9 +10,10 @@ from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.base import Effort, Method
 from sysrel_jax.methods.baselines import BASELINES
-from sysrel_jax.methods.choice import candidates
+from sysrel_jax.methods.choice import first_usable
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
+from sysrel_jax.methods.verdicts import is_family_free, system_piece
 from sysrel_jax.questions.requirement import check_one_sided
 from sysrel_jax.structure import syntax
 from sysrel_jax.structure.graph import Structure
@@ -41,7 +42,7 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
             raise InputError("there is nothing to simulate. Add a [[test]] table with item and units.")
         if spec.require:
             _check_requirement(spec, user)
-        method = prior = None
+        method = prior = counted = None
         if not user.estimate:
             if spec.stress:
                 if table.records.stress is None:
@@ -50,13 +51,15 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
             typical = partial(most_failures, structure, truth, tests, slopes) if not user.simulate else None
             job = Job(table, spec, scenario.parts, typical_failures=typical)
             effort, baseline = Effort.BANDS if spec.bands else Effort.POINT, BASELINES.get(spec.method)
-            method = baseline.check(job, effort) if baseline else next(candidates(job, effort))[0]
+            method = baseline.check(job, effort) if baseline else first_usable(job, effort)[0]
             prior = method.prior(job)
+            if spec.require and is_family_free(method, job):
+                counted = system_piece(method, job)
     except InputError as error:
         raise InputError(f"{scenario.place}: {error}") from None
     rows = len(table.records.time) if user.simulate else sum(test.units for test in tests)
     target = Estimand(structure, _families(structure, method), spec.survived, spec.without, scenario.actual)
-    return Simulation(target, method, rows, spec.level, user), inputs._replace(prior=prior)
+    return Simulation(target, method, rows, spec.level, user, counted), inputs._replace(prior=prior)
 
 
 def _check_requirement(spec: StudySpec, user: UserFunctions) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
-from sysrel_jax.methods.choice import choose
+from sysrel_jax.methods.default import choose
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 
 from sysrel_jax.estimators._dirichlet.draws import Sampling, draw
 from sysrel_jax.estimators._dirichlet.identified import identified_span
+from sysrel_jax.estimators._dirichlet.measure import is_stated, prior_for_bound
 from sysrel_jax.estimators._dirichlet.recursion import Masses, StepCurve, by_node
 from sysrel_jax.estimators._dirichlet.solution import Solution, solve
 from sysrel_jax.estimators._dirichlet.tree import Tree
@@ -51,6 +53,8 @@ class DirichletEstimate(NamedTuple):
         The mass known to outlive each time, which bounds the lower limit.
     areas
         If any draws were made: the area under each, over the times ``at`` that lie within the records.
+    unaided
+        If the guess was fitted to the records: the reliability, size and outliving mass without it, for the bound.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -65,14 +69,17 @@ class DirichletEstimate(NamedTuple):
     status: Int[Array, ""]
     outliving: Float[Array, "nodes times"] | None = None
     areas: Float[Array, "draws nodes"] | None = None
+    unaided: tuple[Array, Array, Array] | None = None
 
     def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
         return blanked(curve_limits(self.reliability, self.size, self.outliving, level), self.status[..., None, None])
 
     def bound(self, level: ArrayLike = 0.95) -> Array:
-        """The one-sided lower bound by node and time, as ``--require`` uses it."""
-        return self.limits(2 * level - 1)[0]
+        """The one-sided lower bound of ``--method dirichlet``, by node and time. Only a stated guess helps it."""
+        if self.unaided is None:
+            return self.limits(2 * level - 1)[0]
+        return blanked(curve_limits(*self.unaided, 2 * level - 1)[0], self.status[..., None, None])
 
 
 def dirichlet(
@@ -140,11 +147,11 @@ def dirichlet(
     """
     check_arguments(structure, records, prior, at)
     unroll = unroll and len(structure.components) <= LISTED
-    solution = solve(
+    solved = partial(
+        solve,
         structure,
         records,
-        prior,
-        at,
+        at=at,
         cells=cells,
         by_measure=by_measure,
         # Draws cost far more than the estimate, so beside them unrolling it is not worth the compiler's time.
@@ -152,8 +159,12 @@ def dirichlet(
         survived=survived,
         without=without,
     )
+    solution = solved(prior)
     size, outliving, _ = uncertainty(solution)
     found = point_estimate(solution)._replace(size=size, outliving=outliving)
+    if not is_stated(structure, prior):
+        weightless = solved(prior_for_bound(structure, prior), cells=0)
+        found = found._replace(unaided=(weightless.reliability, *uncertainty(weightless)[:2]))
     if key is None or (not sample and solution.tree.has_exact_variance.all()):
         return found
     drawn = draw(key, solution, Sampling(draws, None if sample else groups, unroll))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
@@ -89,3 +90,16 @@ def posterior_measure(
     if unroll:
         return line, Masses(stepwise(cell_masses, ends), list(line.counts[:count]), line.counts[count])
     return line, Masses(computed_once(cell_masses(ends)), line.counts[:count], line.counts[count])
+
+
+def is_stated(structure: Structure, prior: Prior) -> bool:
+    """Whether every component has a guess, so that none is fitted to the records."""
+    return all(prior.of(name).guess is not None for name in structure.components)
+
+
+def prior_for_bound(structure: Structure, prior: Prior) -> Prior:
+    """The prior behind a bound. One fitted to the same records would count as a survivor, so it has no weight."""
+    if is_stated(structure, prior):
+        return prior
+    parts = {name: part if part.weight is None else replace(part, weight=0.0) for name, part in prior.parts.items()}
+    return replace(prior, weight=0.0, parts=parts)

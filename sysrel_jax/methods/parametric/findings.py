@@ -12,6 +12,7 @@ from sysrel_jax.inference.chains import effective_draws, rhat, split_rhat
 from sysrel_jax.methods.base import Method
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
+from sysrel_jax.methods.parametric.misfit import spline_margins
 from sysrel_jax.methods.parametric.stress_checks import StressCheck, check_stress_model
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.groups import Group
@@ -40,6 +41,10 @@ class Findings:
         structure = self.job.structure
         tested = (set(structure.units_under(structure.vertices[item])) for item in self.job.table.items)
         return any(len(units) > 1 and len(units.intersection(group.units)) > 1 - group.is_cause for units in tested)
+
+    @cached_property
+    def spline_margins(self) -> np.ndarray:
+        return spline_margins(self.estimate, self.maximum)
 
     @cached_property
     def stress_checks(self) -> list[StressCheck]:

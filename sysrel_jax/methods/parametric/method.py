@@ -230,6 +230,8 @@ def model_for(family: str, job: Job) -> Model:
             and not (part.shape or part.known_shape)
             and job.base_prior == "calibrated"
         )
+        if name in job.splines:
+            stated = "spline"
         names.append(stated or ("exponential" if by_rate and not failures[j] else family))
     model = Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)
     return model.sized(

@@ -19,6 +19,7 @@ from sysrel_jax.methods.parametric import cautions
 from sysrel_jax.methods.parametric.batched import FEWEST_CURVES, find_curves, find_maxima
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.findings import Findings
+from sysrel_jax.methods.parametric.misfit import SWITCH_MARGIN
 from sysrel_jax.methods.parametric.stored import stored_arrays
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.model.parameters import of_draws
@@ -59,6 +60,10 @@ class ParametricPosterior(Posterior):
             remedy = "Use --method auto, with no spline, for the bound that the survivors give."
         why = cautions.WHY_DEGENERATE[self.estimate.degenerate.max()]
         return InputError(f"The records cannot fix a {self.method.name} curve: {why}. {remedy}")
+
+    @quietly
+    def clear_misfits(self) -> list[int]:
+        return np.flatnonzero(self.findings.spline_margins > SWITCH_MARGIN).tolist()
 
     def save(self) -> dict[str, np.ndarray]:
         return stored_arrays(self.estimate)

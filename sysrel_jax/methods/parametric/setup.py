@@ -16,7 +16,7 @@ from sysrel_jax.posterior.planning import FIT, STUDY_OF_MEANS, STUDY_WITH_BANDS,
 from sysrel_jax.structure.diagram import diagram
 
 ACCEPTED = (
-    "--band hpd", "--band quantile", "--base-prior", "--sampler", "--limited", "--stress", "--pool", "--forecast",
+    "--band hpd", "--band quantile", "--base-prior", "--sampler", "--limited", "--stress", "--forecast",
     "--compare", "--replace", "--availability", "a known part", "a range for the shape", "a component's family",
     "a known shape", "--proof-test", *DEPENDENCE,
 )  # fmt: skip

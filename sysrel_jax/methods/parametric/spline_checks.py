@@ -2,30 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from sysrel_jax.evidence.causes import tally
-from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.survivors import watched_units
-from sysrel_jax.evidence.terms import evidence_of
-from sysrel_jax.inference.modes import by_stencil, descend
-from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.parametric.findings import Findings
-from sysrel_jax.methods.parametric.maximum import FactorModel
-from sysrel_jax.model.laws.average import AVERAGED
-from sysrel_jax.model.laws.spline import SPLINE, Spline, roughness
-from sysrel_jax.model.likelihood import log_likelihood
-from sysrel_jax.model.parameters import of_components
-from sysrel_jax.model.priors import beliefs_of, cuts_of, exposure_in, values_at
-from sysrel_jax.posterior.maximum import HOST_SIZE
-from sysrel_jax.posterior.sampling_plan import ORDERS
+from sysrel_jax.model.laws.spline import SPLINE
 from sysrel_jax.structure.reliability import units_in_series
 
-#: A part's family is held against a spline of this many knots, if the part has at least the second number of failures.
-KNOTS, FEWEST_FAILURES = 6, 10
 #: A spline's bound is too high more often than stated with fewer failures than this.
 FEW_FAILURES = 5
 #: Ages look rounded if the exact failures are this many times as many as their distinct ages.
@@ -39,18 +23,8 @@ WIDE = 0.3
 
 
 def spline_would_fit(fit: Findings) -> Iterator[str]:
-    """The alarm of a Weibull, lognormal or loglogistic fit. Each part in turn is made a spline, and the rest kept."""
-    counts, traits = fit.estimate.counts, fit.estimate.model.traits
-    tested = np.isin(traits.family, AVERAGED) & ~traits.limited & (counts.possible_failures >= FEWEST_FAILURES)
-    better = np.zeros(len(tested), bool)
-    for block, best in zip(fit.maximum.blocks, fit.maximum.maxima, strict=True):
-        if best is None or not best.exists or block.model.size + KNOTS + 1 > HOST_SIZE:
-            continue
-        for place, j in enumerate(block.members):
-            if tested[j]:
-                gain = 2 * (_penalised_maximum(block, place) - best.log_likelihood)
-                better[j] = gain > _threshold(counts.possible_failures[j], tested.sum())
-    if better.any():
+    """The alarm of a fit that a spline would improve on."""
+    if (better := fit.spline_margins > 0).any():
         whole = len(better) == 1
         remedy = f"--method {SPLINE}" + ("" if whole else f', or family = "{SPLINE}" for it in a model file')
         yield (
@@ -58,30 +32,6 @@ def spline_would_fit(fit: Findings) -> Iterator[str]:
             "early failures as well as wear-out, or a weak share of the units. These limits may be far off. "
             f"Use {remedy}."
         )
-
-
-def _threshold(failures: float, parts: int) -> float:
-    """Twice the gain that a Weibull part passes in about one fit in thirty, raised for the number of parts tested."""
-    return float(np.clip(1.4 * math.log(failures), 3, 11)) + 1 + 2 * math.log(parts)
-
-
-def _penalised_maximum(block: FactorModel, part: int) -> float:
-    """The highest log likelihood, less the prior's cost of roughness, with one part of a block as a spline."""
-    laws, records, items = list(block.model.base_laws), block.records, block.items
-    laws[part] = Spline(KNOTS, moves=block.model.stresses > 0)
-    model = replace(block.model, base_laws=tuple(laws))
-    counts, evidence = tally(model.structure, records), evidence_of(model.structure, records)
-    beliefs = beliefs_of(model, Prior(), records, counts)
-    cuts = cuts_of(model, beliefs, evidence)
-    capacity = capacity_needed(evidence, ORDERS[1]).split_by(cuts)
-    evidence = condense(evidence, capacity, cuts)[0]
-    seen, likelihood = exposure_in(model, evidence, counts), log_likelihood(model, evidence, items)
-
-    def potential(points: Any) -> Any:
-        values = values_at(model, seen, beliefs, points)[0]
-        return roughness(of_components(values, part)) - likelihood(values)
-
-    return -float(descend(by_stencil(potential, model.size), np.zeros(model.size), tolerance=0.05).potential)
 
 
 def spline_weak_spots(fit: Findings) -> Iterator[str]:
@@ -119,6 +69,8 @@ def _unwatched(fit: Findings, splines: np.ndarray) -> Iterator[str]:
                 f"The tests of {fit.named(past)} are worth an age of {_last_knots(fit)[past].min():,.3g} in use. "
                 "A spline knows nothing of wear-out after that, so later limits may be far too high."
             )
+        return
+    if fit.job.options.method == "auto":  # its verdict does not come from the spline
         return
     for time in dict.fromkeys(time for question in fit.job.questions for time in question.times):
         at, level = np.array([time]), fit.job.options.level

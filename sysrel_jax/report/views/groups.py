@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
 from sysrel_jax.questions.group_summary import Band, GroupsSummary
+from sysrel_jax.questions.requirement import RequirementAnswer
 from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
-from sysrel_jax.report.views.requirement import break_even, uncovered
+from sysrel_jax.report.views.requirement import break_even, outcome_of, uncovered
 from sysrel_jax.report.wording import at_age, chance_of, percent, probability, quantity, span, system_first, time_label
 
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
@@ -101,7 +102,14 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
         required = f"{asked['reliability']:.10g}{at_age(whole(summary), asked['time'])}"
         unfitted, met = summary["unfitted"], len(groups) - len(short)
         headline = f"The requirement of {required} is met by {met:,} of {len(groups) + len(unfitted):,} groups."
-        reasons = {f"It is not shown for {listing(short)}.": short}
+        missed = [name for name in short if outcome_of(groups[name]["requirement"]) == "not met"]
+        unshown = [name for name in short if name not in missed]
+        reasons = {f"It is not met by {listing(missed)}.": missed, f"It is not shown for {listing(unshown)}.": unshown}
+        assumed = [name for name in short if _met_if_weibull(groups[name]["requirement"])]
+        accept = "To accept that assumption, add --method weibull."
+        reasons[f"No family of lifetimes is assumed; with Weibull lives {listing(assumed)} would meet it. {accept}"] = (
+            assumed
+        )
         if_pooled = [name for name in short if groups[name]["requirement"].get("met_if_pooled")]
         reasons[f"Each is judged on its own records; leaning on the others, {listing(if_pooled)} would meet it."] = (
             if_pooled
@@ -109,6 +117,10 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
         reasons[f"It cannot be judged for {listing(unfitted)}, which could not be fitted."] = list(unfitted)
         why = " ".join(text for text, names in reasons.items() if names) + _independence(summary)
         yield Sentence(headline, why.strip(), not (short or unfitted))
+
+
+def _met_if_weibull(asked: RequirementAnswer) -> bool:
+    return "if_weibull" in asked and asked["if_weibull"]["met"] and not asked["if_weibull"]["misfits"]
 
 
 def _independence(summary: GroupsSummary) -> str:

@@ -30,7 +30,9 @@ def view(summary: Summary) -> Iterator[Piece]:
         columns["Chance of being the cause"] = ["", *(f"{node['cause_probability']:.1%}" for _, node in nodes[1:])]
     rows = [[name, *cells] for (name, _), *cells in zip(nodes, *columns.values(), strict=True)]
     title = f"Life, with {percent(summary['level'])} limits"
-    if not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
+    if summary.get("companion", {}).get("lives"):
+        title += f". Those past the records come from a {summary['companion']['method']} fit"
+    elif not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
         title += ". What is not reached within the records, --method weibull can reach"
     yield Grid(title, ["", *columns], rows)
 

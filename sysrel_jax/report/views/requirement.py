@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
+from sysrel_jax.questions.requirement import RequirementAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Piece, Sentence
 from sysrel_jax.report.wording import age, at_age, chance_of, percent, probability
@@ -13,21 +14,52 @@ def view(summary: Summary) -> Iterator[Piece]:
     if (asked := summary.get("requirement")) is None:
         return
     found = verdict(summary)
-    fit = "this fit" if "engine" in summary or "failure_rate" in summary else "a weibull fit"
-    advice = f" To weigh tests against their cost, save {fit} with --out and run sysrel plan."
-    yield found if asked["met"] else found._replace(explanation=found.explanation + advice)
+    advice = " To weigh tests against their cost, save this fit with --out and run sysrel plan."
+    can_plan = asked.get("family_free") or "engine" in summary or "failure_rate" in summary
+    is_open = outcome_of(asked) == "not shown"
+    yield found._replace(explanation=found.explanation + advice) if is_open and can_plan else found
+
+
+def outcome_of(asked: RequirementAnswer) -> str:
+    """``met``, ``not shown`` or ``not met``. Fits of formats 1 to 3 did not tell the last two apart."""
+    return asked.get("verdict", "met" if asked["met"] else "not shown")
+
+
+def _limits(summary: Summary) -> str:
+    """The limit that decided the verdict, and what it assumes."""
+    asked = summary["requirement"]
+    one_sided, estimate = f"The one-sided {percent(asked['level'])}", probability(asked["estimate"])
+    if outcome_of(asked) == "not met":
+        why = f"{one_sided} upper bound is {probability(asked['upper'])}, and the estimate {estimate}."
+    elif asked.get("family_free") and asked["lower"] == 0:
+        return "The records do not cover every age up to that one, so with no family of lifetimes the lower bound is 0."
+    else:
+        why = f"{one_sided} lower bound is {probability(asked['lower'])}, and the estimate {estimate}."
+        if not asked["identified"]:
+            why += " The records do not determine the system at that age, or they conflict: see the warnings."
+    if asked.get("family_free"):
+        but = f", but for what was stated of {listing(asked['stated'])}" if asked.get("stated") else ""
+        why += f" The bound assumes no family of lifetimes{but}."
+    return why
+
+
+def _if_weibull(asked: RequirementAnswer) -> str:
+    if (weibull := asked.get("if_weibull")) is None:
+        return ""
+    bound = f" If lives were Weibull, the lower bound would be {probability(weibull['lower'])}"
+    if weibull["misfits"]:
+        return f"{bound}, but the records clearly are not."
+    if weibull["met"]:
+        return f"{bound}, which meets it. To accept that assumption, add --method weibull."
+    return f"{bound}, which would not show it either."
 
 
 def verdict(summary: Summary) -> Sentence:
     asked = summary["requirement"]
-    outcome = "is met" if asked["met"] else "is not met" if asked["identified"] else "cannot be judged"
-    why = f"The one-sided {percent(asked['level'])} lower bound is {probability(asked['lower'])}, "
-    why += f"and the estimate {probability(asked['estimate'])}."
-    if not asked["identified"]:
-        why += " The records do not determine the system at that age, or they conflict: see the warnings."
-    if thinnest := asked.get("bottleneck"):
+    outcome, why = f"is {outcome_of(asked)}", _limits(summary) + _if_weibull(asked)
+    if (thinnest := asked.get("bottleneck")) and outcome_of(asked) == "not shown":
         why += f" The few tests of {thinnest} hold the bound down: test that part."
-    if asked["more_units"]:
+    if asked["more_units"] and outcome_of(asked) == "not shown":
         how_long = "" if summary["data"].get("ageless") else f" to {age(summary, asked['time'])}"
         why += f" It would take {asked['more_units']:,} more systems tested{how_long} without a failure."
         if (chance := asked.get("chance_true", 1.0)) < 0.5 and not thinnest:

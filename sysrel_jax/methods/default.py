@@ -1,0 +1,101 @@
+"""The fit that is made when no method is named, and the parametric *companion* that looks past its records.
+
+The companion is a Weibull fit, with a spline for each part that Weibull clearly misfits. Where only a parametric method
+can use the rows, it gives the curves too. Otherwise it is fitted when a question first needs it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from sysrel_jax.errors import InputError
+from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
+from sysrel_jax.methods.batches import fit_all, fit_one
+from sysrel_jax.methods.choice import first_usable, set_up
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.verdicts import is_family_free, stated_parts
+
+#: The keys of ``Posterior.related``.
+WEIBULL, COMPANION = "weibull", "companion"
+
+
+def choose(job: Job, fit: Callable[[Method, Job], Posterior] = fit_one) -> tuple[Posterior, str | None]:
+    """A job's fit, and why its method was chosen. No question has a say in either."""
+    method, reason = first_usable(job, Effort.FULL)
+    posterior = fit(method, job)
+    # Records that fix no curve still have a verdict by counting.
+    if (refusal := posterior.refusal()) and not is_family_free(method, job):
+        raise refusal
+    return following_records(posterior), reason
+
+
+def following_records(posterior: Posterior) -> Posterior:
+    """A fit itself; or, if it is a default Weibull fit that clearly misfits some parts, one with splines for those."""
+    job = posterior.job
+    if posterior.method.name != WEIBULL or not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
+        return posterior
+    stated, names = stated_parts(job), job.structure.components
+    splines = tuple(names[j] for j in posterior.clear_misfits() if j not in stated)
+    if not splines:
+        return posterior
+    job = replace(job, splines=splines)
+    is_whole = all(name in splines for j, name in enumerate(names) if j not in stated and not job.prior.of(name).known)
+    found = fit_one(set_up("spline" if is_whole else WEIBULL, job, Effort.FULL), job)
+    found.related[WEIBULL] = posterior
+    return found
+
+
+def weibull_of(posterior: Posterior) -> Posterior:
+    """The fit that ``--method weibull`` would make of a default fit's records. Raises ``InputError`` if it cannot."""
+    if posterior.method.name == WEIBULL and not posterior.job.splines:
+        return posterior
+    if WEIBULL not in posterior.related:
+        job = replace(posterior.job, splines=())
+        posterior.related[WEIBULL] = fit_one(set_up(WEIBULL, job, Effort.FULL), job)
+    return posterior.related[WEIBULL]
+
+
+def companion_of(posterior: Posterior, even_if_thin: bool = False) -> Posterior:
+    """The fit that answers the questions which need a curve past the records. A method that was named is its own.
+
+    Raises ``InputError`` if the records fix no curve, unless the prior may then decide it: ``even_if_thin``.
+    """
+    if posterior.options.method != "auto":
+        return posterior
+    if COMPANION not in posterior.related:
+        is_own = isinstance(posterior.method, Drawing)
+        posterior.related[COMPANION] = posterior if is_own else following_records(weibull_of(posterior))
+    found = posterior.related[COMPANION]
+    if not (even_if_thin or posterior.job.is_group) and (refusal := found.refusal()):
+        raise refusal
+    return found
+
+
+def prepare_weibulls(posteriors: Sequence[Posterior], whole: Job) -> None:
+    """Do :func:`weibull_of` in one batch, for the default fits of some groups of a ``whole`` job."""
+    wanted = [one for one in posteriors if not isinstance(one.method, Drawing) and WEIBULL not in one.related]
+    if not wanted or whole.options.method != "auto":
+        return
+    try:
+        method = set_up(WEIBULL, whole, Effort.FULL)
+    except InputError:  # each group then gives its own reason, if it is asked
+        return
+    for posterior, found in zip(wanted, fit_all(method, [one.job for one in wanted]), strict=True):
+        if isinstance(found, Posterior):
+            posterior.related[WEIBULL] = found
+
+
+def for_questions(posterior: Posterior, job: Job) -> Posterior:
+    """A fit and the related ones at hand, with the same draws, for a job that differs only in what it asks."""
+
+    def moved(one: Posterior) -> Posterior:
+        own = replace(job, splines=one.job.splines)
+        return set_up(one.method.name, own, Effort.FULL).like(one.method).restore(own, one.save())
+
+    found = moved(posterior)
+    others = {role: one for role, one in posterior.related.items() if role in (WEIBULL, COMPANION)}
+    copies = {id(posterior): found}
+    for role, one in others.items():
+        if id(one) not in copies:
+            copies[id(one)] = moved(one)
+        found.related[role] = copies[id(one)]
+    return found
