@@ -280,8 +280,11 @@ class Posterior(ABC):
         """The bound at this age cannot pass that of so many unfailed units. Infinite if :meth:`system_law` says all."""
         return np.inf
 
-    def cap_after(self, survivors: Sequence[tuple[int, float, int]], time: float) -> float:
-        """The most that the bound at this age could be once some tests (item, age, units) had all been passed."""
+    def cap_after(self, tests: Sequence[tuple[int, int, bool]], time: float) -> float:
+        """The most that a verdict at this age could rest on after some tests.
+
+        Each is an item, its units that reached the age, and whether any unit failed.
+        """
         return 1.0
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray | None]:

@@ -200,7 +200,7 @@ class BetaStacyPosterior(CurvePosterior):
 
     def warnings(self) -> list[str]:
         table, structure, found = self.job.table, self.structure, []
-        if table.has(table.blames):
+        if table.has(table.blames) and not self.job.splines:
             found.append("The beta-stacy method ignores the causes of failure. To use them, give --method weibull.")
         priors = {name: self.prior.of(name) for j, name in enumerate(structure.components) if j not in table.items}
         blank = [

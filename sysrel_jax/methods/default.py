@@ -5,6 +5,7 @@ can use the rows, it gives the curves too. Otherwise it is fitted when a questio
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from sysrel_jax.errors import InputError
@@ -29,19 +30,42 @@ def choose(job: Job, fit: Callable[[Method, Job], Posterior] = fit_one) -> tuple
 
 
 def following_records(posterior: Posterior) -> Posterior:
-    """A fit itself; or, if it is a default Weibull fit that clearly misfits some parts, one with splines for those."""
-    job = posterior.job
-    if posterior.method.name != WEIBULL or not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
+    """A fit itself; or, if it is a default Weibull fit that clearly misfits some parts, one that follows the records.
+
+    Splines whose likelihoods are entwined, as by masked causes, take a minute. So there beta-Stacy draws the curves,
+    if it can use the rows.
+    """
+    job = replace(posterior.job, splines=_misfits(posterior))
+    if not job.splines:
         return posterior
-    stated, names = stated_parts(job), job.structure.components
-    splines = tuple(names[j] for j in posterior.clear_misfits() if j not in stated)
-    if not splines:
-        return posterior
-    job = replace(job, splines=splines)
-    is_whole = all(name in splines for j, name in enumerate(names) if j not in stated and not job.prior.of(name).known)
-    found = fit_one(set_up("spline" if is_whole else WEIBULL, job, Effort.FULL), job)
+    method = _with_splines(job)
+    if method.runs_chains:
+        with suppress(InputError):
+            method = set_up("beta-stacy", job, Effort.FULL)
+    found = fit_one(method, job)
     found.related[WEIBULL] = posterior
     return found
+
+
+def spline_if_misfit(posterior: Posterior) -> Posterior:
+    """:func:`following_records`, for a question that needs a curve past them."""
+    job = replace(posterior.job, splines=_misfits(posterior))
+    return fit_one(_with_splines(job), job) if job.splines else posterior
+
+
+def _misfits(posterior: Posterior) -> tuple[str, ...]:
+    """The parts of a default Weibull fit that it clearly misfits, and of which the user has stated nothing."""
+    job = posterior.job
+    if posterior.method.name != WEIBULL or not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
+        return ()
+    return tuple(job.structure.components[j] for j in posterior.clear_misfits() if j not in stated_parts(job))
+
+
+def _with_splines(job: Job) -> Method:
+    """The method is named after the spline if no part is left to be Weibull."""
+    names = job.structure.components
+    plain = [name for name in names if name not in job.splines and job.prior.of(name).known is None]
+    return set_up(WEIBULL if plain else "spline", job, Effort.FULL)
 
 
 def weibull_of(posterior: Posterior) -> Posterior:
@@ -63,7 +87,7 @@ def companion_of(posterior: Posterior, even_if_thin: bool = False) -> Posterior:
         return posterior
     if COMPANION not in posterior.related:
         is_own = isinstance(posterior.method, Drawing)
-        posterior.related[COMPANION] = posterior if is_own else following_records(weibull_of(posterior))
+        posterior.related[COMPANION] = posterior if is_own else spline_if_misfit(weibull_of(posterior))
     found = posterior.related[COMPANION]
     if not (even_if_thin or posterior.job.is_group) and (refusal := found.refusal()):
         raise refusal

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing
-from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.base import Drawing, Posterior
 from sysrel_jax.methods.default import companion_of, weibull_of
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.life import Life
@@ -18,28 +18,33 @@ def answering(question: Question, posterior: Posterior) -> Posterior:
 
 
 def companion_answer(posterior: Posterior, answers: Sequence[Answer]) -> Answer:
-    """The companion's name, parameters and warnings, if it drew the curves or some question needed it.
+    """Weibull's parameters, if another method drew a default fit's curves in its place or a question needed it.
 
-    It also fills in the lives that the curves do not reach, where the records determine its own.
+    A companion that was needed also gives its name and warnings, and fills in the lives that the curves do not reach.
     """
-    companion = posterior if posterior.job.splines else _consulted(posterior, answers)
-    if companion is None:
+    companion = _consulted(posterior, answers)
+    misfits = (companion or posterior).job.splines
+    if companion is None and not misfits:
         return Answer()
-    splines, is_own = companion.job.splines, companion is posterior
-    weibull, at = weibull_of(companion), posterior.job.times
-    of_weibull = weibull.details(at)
+    weibull = weibull_of(posterior)
+    of_weibull, top = (
+        weibull.details(posterior.job.times),
+        {"maximum_likelihood": weibull.facts()["maximum_likelihood"]},
+    )
     nodes = {key: of_weibull[key] for key in ("shape", "scale", "prior_means")}
-    top: dict[str, Any] = {"companion": {"method": companion.method.name, "splines": splines, "lives": {}}}
-    top["maximum_likelihood"] = weibull.facts()["maximum_likelihood"]
-    warnings = [_switch(posterior, splines, is_own)] if splines else []
-    if is_own:
+    if not isinstance(posterior.method, Drawing):
+        nodes["family"] = of_weibull["family"]
+    warnings = [_misfit_warning(posterior, misfits)] if misfits else []
+    if misfits:
+        top["weibull_misfits"] = misfits
+    if companion is None:
         return Answer(top, nodes, warnings)
-    lives = _missing_lives(companion, answers)
+    lives, filled = _missing_lives(companion, answers), dict[str, list[str]]()
     for key, found in lives.items():
         for node in found:
-            top["companion"]["lives"].setdefault(posterior.structure.nodes[node], []).append(key)
-    nodes |= {"family": companion.details(at)["family"], **lives}
-    return Answer(top, nodes, warnings + companion.warnings())
+            filled.setdefault(posterior.structure.nodes[node], []).append(key)
+    top["companion"] = {"method": companion.method.name, "lives": filled}
+    return Answer(top, nodes | lives, warnings + companion.warnings())
 
 
 def _consulted(posterior: Posterior, answers: Sequence[Answer]) -> Posterior | None:
@@ -74,10 +79,15 @@ def _missing_lives(companion: Posterior, answers: Sequence[Answer]) -> dict[str,
     return {key: {node: lives[key][node] for node in nodes if determined[node, 0]} for key, nodes in unreached.items()}
 
 
-def _switch(posterior: Posterior, splines: Sequence[str], draws_curves: bool) -> str:
-    whose = "the records" if len(posterior.structure.components) == 1 else listing(splines)
+def _misfit_warning(posterior: Posterior, misfits: Sequence[str]) -> str:
+    whose = "the records" if len(posterior.structure.components) == 1 else listing(misfits)
+    if isinstance(posterior.method, Drawing):
+        instead = "So the curves come from a spline."
+    elif posterior.job.splines:
+        instead = "So the curves assume no family. For those of parts with no tests of their own, use --method spline."
+    else:
+        instead = "So all that lies past the records comes from a spline."
     return (
-        f"Weibull clearly misfits {whose}, as when there are early failures as well as wear-out. So "
-        f"{'the curves come' if draws_curves else 'all that lies past the records comes'} from a spline. The shape and "
-        "the scale shown are still Weibull's."
+        f"Weibull clearly misfits {whose}, as when there are early failures as well as wear-out. {instead} "
+        "The shape and the scale shown are still Weibull's."
     )

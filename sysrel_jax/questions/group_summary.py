@@ -9,7 +9,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.methods.base import Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
-from sysrel_jax.methods.default import companion_of, following_records
+from sysrel_jax.methods.default import companion_of, spline_if_misfit
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.parametric.pool import PartPool
 from sysrel_jax.questions.base import plain
@@ -107,7 +107,7 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
     )
     if not summed:
         name = "weibull" if fits[0].job.splines else fits[0].method.name
-        fits = [following_records(fit_one(set_up(name, job, Effort.FULL), job))]
+        fits = [spline_if_misfit(fit_one(set_up(name, job, Effort.FULL), job))]
         if fits[0].refusal():
             return None
     rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws

@@ -13,8 +13,11 @@ from sysrel_jax.io.settings import Positive, Settings, Whole, as_pairs, validate
 from sysrel_jax.methods.base import Drawing, Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.default import companion_of
+from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
+from sysrel_jax.questions.counted_assurance import CountedAssessor, can_count, why_not_countable
 from sysrel_jax.questions.plan_search import Budget, trimmed
 from sysrel_jax.questions.requirement import on_own_records
 from sysrel_jax.questions.summary_types import StressSummary
@@ -52,6 +55,7 @@ class PlanAnswer(TypedDict):
     """``chance_true`` is today's probability that the requirement holds; no assurance passes it over the level.
 
     ``verdict`` is ``met`` already, ``hopeless``, ``unaffordable``, or ``test``. ``curve`` scales the plan's mix.
+    The assurance is that of a later fit by ``method``.
     """
 
     format: int
@@ -60,6 +64,7 @@ class PlanAnswer(TypedDict):
     level: float
     budget: float | None
     lower: float
+    method: str
     chance_true: float
     most_assurance: float
     verdict: Verdict
@@ -102,17 +107,21 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     """The best mix of the tests offered, within the budget. Tests with fixed units are in every plan."""
     posterior = on_own_records(posterior)
     candidates = read_offers(offers, posterior.structure, time)
-    _check(posterior, candidates, budget)
+    futures = companion_of(posterior, even_if_thin=True)
+    _check(futures, candidates, budget)
     budgeted = Budget(candidates, budget)
     fixed, costs, affordable = budgeted.fixed, budgeted.costs, budgeted.affordable
-    lower = posterior.bound(time)
-    judged = posterior.can_judge(time)
-    met = judged and lower >= target
-    assessor, inner = Assessor(posterior, candidates, target, time), 1
+    today, later_method = judge(posterior, time), None
+    met, inner = today.outcome(target) == "met", 1
+    assessor: Assessor | CountedAssessor
+    if can_count(posterior):
+        assessor = CountedAssessor(posterior, futures, candidates, target, time)
+    else:
+        assessor, later_method = Assessor(futures, candidates, target, time), futures.method.name
     alone = {i: budgeted.bought({i: 1.0}) for i in affordable}
     rough = assessor.scorer(*SEARCH, 0)
     if min(rough(plan).effective for plan in [fixed, *alone.values()]) * FINAL[1] / SEARCH[1] < LEAST_EFFECTIVE:
-        assessor, inner = Assessor(_with_more_draws(posterior), candidates, target, time), MORE_DRAWS // FINAL[1]
+        assessor, inner = Assessor(_with_more_draws(futures), candidates, target, time), MORE_DRAWS // FINAL[1]
         rough = assessor.scorer(SEARCH[0], SEARCH[1] * inner, 0)
     finer, final = (
         assessor.scorer(outer // min(inner, 2), kept * inner, seed)
@@ -130,13 +139,11 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         return {"units": units, "cost": float(costs @ plan), "assurance": assurance, "assurance_se": error}
 
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
-    warnings = list(_cautions(posterior, judged, ceiling, final(best).effective if any(best) else np.inf))
-    passed = [(candidate.item, candidate.duration, n) for candidate, n in zip(candidates, best, strict=True)]
-    if any(best) and (cap := posterior.cap_after(passed, time)) < target:
+    warnings = list(_cautions(futures, time, ceiling, final(best).effective if any(best) else np.inf))
+    if later_method and is_family_free(posterior.method, posterior.job) and not met:
         warnings.append(
-            f"Do not rely on this assurance. Even if every test is passed, so few units will have reached {time:,.6g} "
-            f"that the bound cannot pass {cap:.3g}, since a part may wear out sharply before then. Test more units "
-            "to that age, or state a range for the part's shape."
+            f"This assurance holds only if the later fit names --method {later_method}, and so accepts that family. A "
+            f"plan cannot follow the default bound through {why_not_countable(posterior)}."
         )
     thinnest = posterior.bottleneck(time) if len(posterior.structure.components) > 1 else None
     mix = best if any(best) else next(iter(alone.values()), best)
@@ -146,7 +153,8 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
         "time": time,
         "level": posterior.options.level,
         "budget": budget,
-        "lower": lower,
+        "lower": today.lower,
+        "method": later_method or "auto",
         "chance_true": assessor.good.mean(),
         "most_assurance": ceiling,
         "verdict": _verdict(met, ceiling, any(best) or bool(affordable)),
@@ -165,13 +173,13 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     return answer
 
 
-def _cautions(posterior: Posterior, judged: bool, ceiling: float, effective: float) -> Iterator[str]:
+def _cautions(posterior: Posterior, time: float, ceiling: float, effective: float) -> Iterator[str]:
     if effective < LEAST_EFFECTIVE:
         yield (
             f"The tests would say far more than today's records, so only {effective:.0f} draws speak for some "
             "outcomes. The assurance is rough, and errs high."
         )
-    if not judged:
+    if not (posterior.can_judge(time) and posterior.refusal() is None):
         yield "Today's records do not determine the system at that age, so the assurance rests on the prior."
     if ceiling < HOPELESS and not posterior.job.table.has(posterior.job.table.records.failed):
         yield "Nothing has failed yet, so this verdict comes from the prior, and not from the records."
@@ -189,7 +197,7 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
     if not isinstance(posterior.method, Drawing):
         raise InputError(
             f"A plan needs evidence to flow from system tests to parts, which the {posterior.method.name} method does "
-            "not give. Fit the records again with --method weibull."
+            "not give. Fit the records again with --method weibull, or with no method named."
         )
     if posterior.conflicts.found.any():
         raise InputError(

@@ -125,7 +125,6 @@ class CompanionSummary(TypedDict):
     """The parametric fit that answered for a default one. By node, ``lives`` are those that it filled in."""
 
     method: str
-    splines: list[str]
     lives: dict[str, list[str]]
 
 
@@ -144,6 +143,7 @@ class Summary(TypedDict):
     nodes: dict[str, NodeSummary]
     notes: list[str]
     warnings: list[str]
+    weibull_misfits: NotRequired[list[str]]
     companion: NotRequired[CompanionSummary]
     survived: NotRequired[float]
     without: NotRequired[list[str]]

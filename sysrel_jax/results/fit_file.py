@@ -39,6 +39,7 @@ def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: s
         "edition": made_in,
         "options": join_settings(job.options, job.questions),
         "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
+        "splines": job.splines,
         "structure": job.structure.as_lists(),
         "table_notes": table.notes,
         "table_warnings": table.warnings,
@@ -87,7 +88,8 @@ def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> 
     table = _with_service(table, saved.get("service", {}))
     parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
     options, questions = split_settings(saved["options"])
-    return Job(table, migrated_options(options, made_in, summary["method"], summary.get("engine")), parts, questions)
+    options = migrated_options(options, made_in, summary["method"], summary.get("engine"))
+    return Job(table, options, parts, questions, splines=tuple(saved.get("splines", ())))
 
 
 def _service(table: Table) -> dict[str, Any]:

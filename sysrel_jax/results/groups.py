@@ -56,7 +56,8 @@ class Groups(Mapping[str, Fit]):
 
     def _prepare(self, summaries: bool) -> None:
         posteriors = [fit._posterior for fit in self.values()]
-        type(posteriors[0]).prepare(posteriors, summaries)
+        for kind in dict.fromkeys(map(type, posteriors)):
+            kind.prepare([one for one in posteriors if type(one) is kind], summaries)
         job = self._grouped.job
         if not summaries:
             return

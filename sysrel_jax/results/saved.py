@@ -84,16 +84,10 @@ def _restore(content: dict[str, Any]) -> Fit:
     job = stored_job(saved, summary, made_in)
     if misread := [text for text in misread_records(job, made_in) if text not in job.table.warnings]:
         job = replace(job, table=replace(job.table, warnings=(*misread, *job.table.warnings)))
-    job = replace(job, splines=_splines_of_curves(summary))
     method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
     stored = cast(Summary, summary | {"format": PRINTED_FORMAT, "warnings": [*misread, *summary["warnings"]]})
     posterior = method.restore(job, decoded(saved["posterior"]))
     return Fit(posterior, summary["method_reason"], saved["command"], stored, _made_in=made_in)
-
-
-def _splines_of_curves(summary: dict[str, Any]) -> tuple[str, ...]:
-    """The parts that a default fit gave a spline, if its companion drew the curves."""
-    return tuple(summary["companion"]["splines"]) if "companion" in summary and "engine" in summary else ()
 
 
 def _check_consistent(fit: Fit) -> None:

@@ -13,7 +13,7 @@ from sysrel_jax.report.wording import percent, quantity, span, with_error
 def view(summary: Summary) -> Iterator[Piece]:
     nodes, level = summary["nodes"], percent(summary["level"])
     rows, middle = [], "medians"
-    splines = summary["companion"]["splines"] if "companion" in summary else []  # their parameters are Weibull's
+    splines = summary.get("weibull_misfits", [])  # their parameters are Weibull's
     for name, node in nodes.items():
         present = {"shape": node.get("shape"), "scale": node.get("scale"), "defective share": node.get("defective")}
         present |= {label: one for label, one in node.get("parameters", {}).items() if "lower" in one}

@@ -29,8 +29,8 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         ("Method", method + (f", because {summary['method_reason']}" if summary["method_reason"] else "")),
         *_prior(summary),
     ]
-    if "companion" in summary and "engine" not in summary:
-        splines = summary["companion"]["splines"] if summary["companion"]["method"] != "spline" else ()
+    if "companion" in summary:
+        splines = summary.get("weibull_misfits", ()) if summary["companion"]["method"] != "spline" else ()
         but = f", with a spline for {listing(splines)}" if splines else ""
         lines.append(
             ("Beyond", f"all that lies past the records comes from a {summary['companion']['method']} fit{but}")
