@@ -11,6 +11,7 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.agreement import Conflicts
 from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import pad, with_survivors
+from sysrel_jax.evidence.survivors import watched_units
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Interval, quantile_influence, systematic_sample
 from sysrel_jax.methods.base import Curves, Method, Posterior, Slopes, prior_for, run_method
@@ -27,7 +28,7 @@ from sysrel_jax.model.priors import added_failures, exposure_in, log_levels
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.posterior.sampling_plan import ORDERS, slowest_sampler
-from sysrel_jax.structure.reliability import birnbaum
+from sysrel_jax.structure.reliability import birnbaum, units_in_series
 
 #: Times are evaluated this many at once, which bounds the memory.
 TIMES = 32
@@ -114,11 +115,18 @@ class ParametricPosterior(Posterior):
         return float(np.log1p(-level) / np.log(cap)) if cap < 1 else np.inf
 
     @quietly
-    def cap_after(self, survivors: Sequence[tuple[int, float, int]], time: float) -> float:
-        records = self.estimate.records
-        for item, age, units in survivors:
-            records = with_survivors(records, item, age, units)
-        return float(replace(self.estimate, records=records).caps_at(np.array([time]), self.options.level)[-1, 0])
+    def cap_after(self, tests: Sequence[tuple[int, int, bool]], time: float) -> float:
+        """It is 0 while no unit has reached the age of a part in series that may wear out sharply."""
+        records, counts, membership = self.estimate.records, self.estimate.counts, np.array(self.structure.membership)
+        for item, units, has_failed in tests:
+            records = with_survivors(records, item, time, units)
+            if has_failed and membership[item].sum() == 1:
+                counts = counts._replace(own_failures=counts.own_failures + membership[item])
+        later = replace(self.estimate, records=records, counts=counts)
+        unwatched = watched_units(self.structure, records, time) @ membership == 0
+        if (later.may_wear_out_sharply & unwatched & (units_in_series(self.structure) > 0)).any():
+            return 0.0
+        return float(later.caps_at(np.array([time]), self.options.level)[-1, 0])
 
     @quietly
     def bottleneck(self, time: float) -> int | None:
