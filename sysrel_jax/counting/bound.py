@@ -96,8 +96,8 @@ class Counting:
         return Limits(found.lower.min(), xp.minimum(upper, self.at_age_alone(age).upper[0]))
 
     def at_age_alone(self, age: Values) -> Limits:
-        """The limits with no regard to earlier ages, for searches. There is one for each row of ``records.count``."""
-        ages = namespace(self.records, age).full((1, 1), age)
+        """The limits with no regard to earlier ages, for searches: at several ages, or by row of ``records.count``."""
+        ages = namespace(self.records, age).reshape(age + 0.0, (-1, 1))
         return self._limits(_Ages(ages, ages))
 
     def _limits(self, ages: _Ages) -> Limits:
