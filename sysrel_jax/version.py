@@ -1,6 +1,6 @@
 """The version of this package, and those of the libraries on which its numbers depend."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "optax", "numpy", "scipy")
 
 

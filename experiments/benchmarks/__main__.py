@@ -18,6 +18,7 @@ TOPICS = [
     "joint",
     "spline",
     "commands",
+    "verdicts",
     "groups",
     "scale",
     "reading",

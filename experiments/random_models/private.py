@@ -9,9 +9,13 @@ from unittest import mock
 import numpy as np
 
 import sysrel_jax as sr
+from sysrel_jax.api import read_job
 from sysrel_jax.estimators import Parameters
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.distributions import Fixed
+from sysrel_jax.methods.batches import fit_on_demand
+from sysrel_jax.methods.default import choose
+from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
 from sysrel_jax.model.likelihood import log_likelihood_by_row
 
@@ -28,6 +32,14 @@ def parameter_draws(fit: sr.Fit) -> Parameters:
 def shared_draws(fit: sr.Fit) -> Any:
     """The draws (draws, components) of the log odds of the unknown beta factors and correlations; None without any."""
     return fit._posterior.estimate.values.get("shared")
+
+
+def default_limits(table: Any, system: Any, ages: np.ndarray, **options: Any) -> np.ndarray | None:
+    """The default verdict's limits (ages, 2), with no curve drawn that they do not need. None if all is stated."""
+    posterior = choose(read_job(table, system, options), fit_on_demand)[0]
+    if not is_family_free(posterior.method, posterior.job):
+        return None
+    return np.array([judge(posterior, age)[:2] for age in ages])
 
 
 def fixed_curve(reliability: float) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 import sysrel_jax as sr
 from experiments.random_models import dependent
 from experiments.random_models.case import Case, Mismatch
+from experiments.random_models.check_default import check_bound_falls, check_questions_change_nothing
 from experiments.random_models.check_density import check_curves, check_likelihood, check_posterior
 from experiments.random_models.check_groups import check_groups
 from experiments.random_models.check_questions import check_forecast, check_importance, check_requirement
@@ -64,6 +65,9 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
             _check_dependent(dependent.random_dependent_case(np.random.default_rng([seed, 1])), attempt)
         attempt("likelihood", lambda rng: check_likelihood(case, rng))
         attempt("spline", lambda rng: check_spline(case, rng))
+        attempt("default bound", lambda rng: check_bound_falls(case, rng))
+        if seed % SELDOM == 3:
+            attempt("default verdict", lambda rng: check_questions_change_nothing(case, rng))
         attempt("fit", lambda _: fits.append(case.fit()))
         if not fits:
             return outcome

@@ -82,7 +82,7 @@ class CountedAssessor:
             with precise():
                 failing, causes = np.asarray(drop_by_cause(structure, start, end, item))[members], members
         else:
-            failing, causes = -np.diff(up[:, item])[None], members if len(members) == 1 else [NO_CAUSE]
+            failing, causes = -np.diff(up[:, item])[None], members if len(members) == 1 else np.array([NO_CAUSE])
         ages = (ends[:-1] + ends[1:]) / 2
         rows = [Records(age, True, cause, item, 1.0, age, 0.0, True) for cause in causes for age in ages]
         rows.append(Records(reach, False, NO_CAUSE, item, 1.0, reach, 0.0, True))

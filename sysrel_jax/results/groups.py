@@ -56,7 +56,7 @@ class Groups(Mapping[str, Fit]):
 
     def _prepare(self, summaries: bool) -> None:
         posteriors = [fit._posterior for fit in self.values()]
-        for kind in dict.fromkeys(map(type, posteriors)):
+        for kind in {type(one) for one in posteriors}:
             kind.prepare([one for one in posteriors if type(one) is kind], summaries)
         job = self._grouped.job
         if not summaries:

@@ -75,6 +75,7 @@ class Problem:
         self._forecast = None
         if (question := Forecast.of(self._job)) and not self._job.table.repair:
             source = companion_of(posterior)
+            assert isinstance(source.method, Drawing)
             inputs = source.method, question.cohorts(source), *self._inputs[:2], source.prior
             self._forecast = jax.jit(partial(_expected_failures, *inputs))
 
