@@ -7,7 +7,7 @@ within the test. ``CELLS`` in the environment is a pattern that chooses some of 
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Kind(NamedTuple):
     """A kind of records, the options that read it, and the system's reliability given one part's life."""
 
     simulate: Simulate
-    options: dict[str, Any] = {}
+    options: Mapping[str, Any] = {}
     truth: Callable[[Life, np.ndarray], np.ndarray] = Life.reliability
     designs: tuple[Design, ...] = SOME_DESIGNS
     ages: Any = slice(None)

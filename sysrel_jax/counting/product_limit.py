@@ -64,8 +64,10 @@ class ProductLimit(NamedTuple):
     def lower(self, level: float) -> Values:
         """The one-sided lower limit. It is 0 where some earlier age was not watched at all."""
         xp, product = namespace(self), self.with_further_failure
-        # The product lies below its last factor, which the matched beta can overlook when one or two are watched.
-        lower = xp.minimum(beta_quantile(*product.beta_shapes, 1 - level), (1 - level) ** (1 / product.watched))
+        # Where the further failure makes up most of the doubt, the matched beta has too short a tail. The limit is then
+        # that failure's own, times the harmonic mean of the rest.
+        if_dominant = (1 - level) ** (1 / product.watched) * xp.exp(-self.loss - self.spread)
+        lower = xp.minimum(beta_quantile(*product.beta_shapes, 1 - level), if_dominant)
         return xp.where(self.watched > NO_UNITS, lower, 0.0)
 
     def upper(self, level: float) -> Values:

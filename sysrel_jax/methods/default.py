@@ -13,6 +13,7 @@ from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_all, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.verdicts import is_family_free, stated_parts
 
 #: The keys of ``Posterior.related``.
@@ -39,7 +40,7 @@ def following_records(posterior: Posterior) -> Posterior:
     if not job.splines:
         return posterior
     method = _with_splines(job)
-    if method.runs_chains:
+    if isinstance(method, Parametric) and method.is_entwined:
         with suppress(InputError):
             method = set_up("beta-stacy", job, Effort.FULL)
     found = fit_one(method, job)

@@ -55,10 +55,11 @@ def judge(posterior: Posterior, time: float) -> Judgement:
 
 def own_judgement(posterior: Posterior, time: float) -> Judgement:
     """The limits of a fit's own method. Past the records a nonparametric upper limit still holds: it stays level."""
-    upper = posterior.curves(np.array([time]), 2 * posterior.options.level - 1).upper[-1, 0]
-    judged = posterior.can_judge(time)
-    is_counted = not isinstance(posterior.method, Drawing) and not posterior.conflicts.found.any()
-    return Judgement(posterior.bound(time), float(upper), judged, judged or is_counted)
+    judged, is_counted = posterior.can_judge(time), not isinstance(posterior.method, Drawing)
+    at = np.array([time, min(time, posterior.job.table.end)] if is_counted else [time])
+    upper = posterior.curves(at, 2 * posterior.options.level - 1).upper[-1].min()
+    can_fail = judged or (is_counted and not posterior.conflicts.found.any())
+    return Judgement(posterior.bound(time), float(upper), judged, can_fail)
 
 
 def stated_parts(job: Job) -> list[int]:

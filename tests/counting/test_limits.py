@@ -143,13 +143,14 @@ def test_causes_let_a_systems_rows_test_a_part_that_has_none_of_its_own():
         ("standby(p*2)", stats.gamma(2).sf(0.9)),
         ("standby(p*3)", stats.gamma(3).sf(0.9)),
         ("k_of_n_standby(2, p*3)", stats.gamma(2).sf(1.8)),
-        ("standby(p*2, dormant=0.5)", np.exp(-0.9) * (1 + 2 * (1 - np.exp(-0.45)))),
+        ("warm = standby(p*2)", np.exp(-0.9) * (1 + 2 * (1 - np.exp(-0.45)))),
     ],
 )
 def test_the_limits_of_spares_close_in_on_the_convolution(system, truth):
     lives = stats.expon.ppf((np.arange(2000) + 0.5) / 2000)
     table = {"item": ["p"] * 2000, "time": lives, "count": [1000] * 2000}
-    (lower,), (upper,) = counting(table, system).at_age_alone(0.9)
+    options = {"standby": {"warm": {"dormant": 0.5}}} if "warm" in system else {}
+    (lower,), (upper,) = counting(table, system, **options).at_age_alone(0.9)
     assert truth - 0.015 < lower < truth < upper < truth + 0.015
 
 

@@ -151,7 +151,7 @@ def test_a_plans_assurance_is_the_chance_of_passing_the_binomial_test():
     futures = sr.fit({"time": [200, 700, 1000], "status": ["F", "F", "S"], "count": [1, 1, 28]}, method="weibull")
     wanted = stats.binom.cdf(allowed, 40, 1 - futures.draws(1000)["system"]).mean()
     assert plan["method"] == "auto" and plan["plan"]["assurance"] == pytest.approx(wanted, abs=0.025)
-    shorter = fit.plan((0.85, 1000), test={"system": {"units": 400, "duration": 900}})
+    shorter = fit.plan((0.9, 1000), test={"system": {"units": 400, "duration": 900}})
     assert shorter.to_dict()["plan"]["assurance"] == 0
 
 

@@ -62,6 +62,11 @@ class Parametric(Drawing):
         return runs_chains(self.sampler)
 
     @property
+    def is_entwined(self) -> bool:
+        """Whether some parts must be sampled together, as with masked causes or redundancy."""
+        return any(len(group.model.laws) > 1 for group in factor_groups(self.model, self.plan))
+
+    @property
     def engine(self) -> str:
         return QUADRATURE if self.sampler == QUADRATURE else "joint"
 
