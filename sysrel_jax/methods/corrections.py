@@ -23,7 +23,7 @@ from sysrel_jax.posterior.conjugate import is_conjugate
 from sysrel_jax.structure.cut_sets import redundancy_orders
 
 #: The format of the fits and study folders that are written now. It also names the methods that made their results.
-FORMAT = 3
+FORMAT = 4
 
 
 def migrated_options(options: Options, made_in: int, method: str, engine: str | None) -> Options:

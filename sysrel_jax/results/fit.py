@@ -13,11 +13,11 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.inference.draws import Interval
-from sysrel_jax.methods.base import Effort, Posterior
+from sysrel_jax.methods.base import Method, Posterior
 from sysrel_jax.methods.batches import fit_one
-from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
-from sysrel_jax.methods.default import companion_of, for_questions
+from sysrel_jax.methods.default import choose, companion_of, for_questions
+from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
@@ -132,17 +132,28 @@ class Fit:
             question.check(job)
         job = replace(job, table=replace(job.table, repair=given.get("repair", job.table.repair)))
         command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
-        method, current = set_up(self.method, job, Effort.FULL), self._made_in == FORMAT
-        corrected = bool(wrong_draws(method, self._made_in)) or has_older_prior(method, self._made_in)
-        if not current:
-            note = f"This fit was saved in format {self._made_in}. These answers come from the present methods"
-            note += ", and its records were fitted again, since its model has been corrected." if corrected else "."
-            job = replace(job, table=replace(job.table, notes=(*job.table.notes, note)))
-        if corrected:
-            return Fit(fit_one(method, job), self._reason, command)
-        unchanged = current and given.keys().isdisjoint({"level", "survived", "without"})
+        if self._made_in < FORMAT:
+            return Fit(*self._corrected(job), command)
+        unchanged = given.keys().isdisjoint({"level", "survived", "without"})
         earlier = self._stored if unchanged and "companion" not in (self._stored or ()) else None
         return Fit(for_questions(self._posterior, job), self._reason, command, _earlier=earlier)
+
+    def _corrected(self, job: Job) -> tuple[Posterior, str | None]:
+        """A fit of an earlier format by the present methods, with a note. Its draws are kept where they still hold."""
+        note = f"This fit was saved in format {self._made_in}. These answers come from the present methods"
+
+        def noted(job: Job, ending: str) -> Job:
+            return replace(job, table=replace(job.table, notes=(*job.table.notes, note + ending)))
+
+        def kept_or_fitted(method: Method, job: Job) -> Posterior:
+            is_corrected = wrong_draws(method, self._made_in) or has_older_prior(method, self._made_in)
+            if method.name == self.method and not is_corrected:
+                return for_questions(self._posterior, noted(job, "."))
+            return fit_one(
+                method, noted(job, ", and its records were fitted again, since its model has been corrected.")
+            )
+
+        return choose(job, kept_or_fitted)
 
     def require(self, reliability: float, time: float, level: float | None = None) -> RequirementAnswer:
         """Whether the system's lower bound at ``time`` reaches ``reliability``: the JSON's ``requirement``."""

@@ -61,7 +61,7 @@ def load_fit(path: PathLike) -> Fit:
     try:
         _check_families(path, content)
         fit = _restore(content)
-        if content["format"] < FORMAT:
+        if content["format"] < 3:
             _check_consistent(fit)
         return fit if fit._made_in == FORMAT else _with_warnings(fit)
     except _UnknownFamily:
@@ -135,7 +135,7 @@ def _spoiled_answers(fit: Fit) -> Iterator[str]:
         if not today["met"]:
             verdict = f"their bound is {today['lower']:.4g}" if today["identified"] else "they cannot judge it"
             yield f"This fit says that the requirement is met, but the present methods do not: {verdict}."
-    if (forecast := summary.get("forecast")) and len(fit._posterior.structure.components) > 1:
+    if (forecast := summary.get("forecast")) and len(fit._posterior.structure.components) > 1 and fit._made_in < 3:
         most_fail = summary["nodes"]["system"]["forecast"]["expected"] > forecast["units"] / 2
         if most_fail and forecast["horizon"] > summary["data"]["last"]:
             yield "The release that made this long forecast may have split it wrongly by cause. Ask for it again."

@@ -1,4 +1,4 @@
-"""Study folders that an earlier release began.
+"""Study folders of formats 1 and 2, which have a layout of their own.
 
 A finished one is read as it is. Nothing is ever added to one, since the methods have been corrected since: an
 unfinished study, or one that has grown, is run afresh in a folder inside the old one.
@@ -11,8 +11,9 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike
-from sysrel_jax.methods.corrections import FORMAT, has_older_limits, has_older_prior, wrong_draws
+from sysrel_jax.methods.corrections import has_older_limits, has_older_prior, wrong_draws
 from sysrel_jax.studies.batches import Chunk
+from sysrel_jax.studies.closed import fresh_folder
 from sysrel_jax.studies.identity import source_digests
 from sysrel_jax.studies.manifest import another_study, as_json, changes, fingerprint_of, read_json
 from sysrel_jax.studies.moments import Totals
@@ -52,11 +53,6 @@ class EarlierStudy(NamedTuple):
 
     chunks: EarlierChunks | None
     warnings: list[str]
-
-
-def fresh_folder(folder: PathLike) -> Path:
-    """Where an earlier study is run afresh."""
-    return Path(folder, f"format{FORMAT}")
 
 
 def is_finished(folder: PathLike, identity: dict[str, Any]) -> bool:

@@ -64,8 +64,11 @@ def give_keys(scenarios: Sequence[StoredScenario]) -> None:
         copies[content] += 1
 
 
-def open_folder(path: PathLike, wanted: Manifest, recheck: Recheck) -> Folder:
-    """Begin a study in a folder, or go on with it. One that leaves stored work out is refused untouched."""
+def match_stored(path: PathLike, wanted: Manifest, recheck: Recheck) -> Manifest | None:
+    """Give the scenarios ``wanted`` the keys of the stored ones that they continue, and return the stored manifest.
+
+    A study that leaves stored work out is refused. Nothing is written.
+    """
     stored, spans = read_manifest(path), stored_spans(path)
     taken = [name for name in (*_TABLES, NAME) if Path(path, name).exists()]
     if stored is None and taken and not Path(path, "batches").is_dir():
@@ -79,12 +82,17 @@ def open_folder(path: PathLike, wanted: Manifest, recheck: Recheck) -> Folder:
         raise another_study(path, "it has results of another spec")
     for scenario in wanted["scenarios"]:
         _check_replicates(path, scenario, max((span.stop for span in spans.get(scenario["key"], ())), default=0))
+    if stored and begun:
+        wanted["versions"] = stored["versions"]
+    return stored
+
+
+def open_folder(path: PathLike, wanted: Manifest, stored: Manifest | None) -> Folder:
+    """Begin a study in a folder, or go on with the one that :func:`match_stored` found there."""
     try:
         Path(path, "batches").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be made a folder ({error.strerror}). Give another to --out.") from None
-    if stored and begun:
-        wanted["versions"] = stored["versions"]
     if wanted != stored:
         write_manifest(path, wanted)
     return Folder(path, wanted)

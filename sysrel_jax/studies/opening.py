@@ -11,7 +11,8 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.studies.earlier import fresh_folder, is_finished
+from sysrel_jax.studies.closed import PRESENT_LAYOUT, corrections_since, fresh_folder, latest_earlier_folder
+from sysrel_jax.studies.earlier import is_finished
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.manifest import NAME, StoredScenario, as_json, changes, read_json, read_manifest, stored_format
@@ -29,18 +30,22 @@ def open_study(folder: PathLike) -> Results:
     """The results that a folder holds, finished or not."""
     if not (Path(folder, NAME).is_file() or Path(folder, "batches").is_dir()):
         raise InputError(f"{folder} is a folder, but holds no study. Give one that sysrel study --out wrote.")
-    if stored_format(folder) < FORMAT:
-        return open_study(fresh_folder(folder)) if fresh_folder(folder).is_dir() else _open_earlier(folder)
+    folder = latest_earlier_folder(folder)
+    if (made_in := stored_format(folder)) < FORMAT and fresh_folder(folder).is_dir():
+        return open_study(fresh_folder(folder))
+    if made_in < PRESENT_LAYOUT:
+        return _open_earlier(folder)
     if (manifest := read_manifest(folder)) is None:
         raise InputError(f"{Path(folder, NAME)} is missing, damaged or edited. {_RUN_AGAIN}, which mends it.")
     entries = manifest["scenarios"]
     scored = [_scored(folder, entry) for entry in entries]
     replicates = [one.scenario.spec.replicates for one in scored]
     work = Work(replicates, manifest["rivals"], Folder(folder, manifest), None, manifest["keep"])
-    gathered, warnings = work.gather(), []
+    gathered, warnings = work.gather(), corrections_since(made_in, scored)
     if gathered.resumed < sum(replicates):
         done = f"{gathered.resumed:,} of its {sum(replicates):,} replicates"
-        warnings.append(f"This study is unfinished: the folder holds {done}. {_RUN_AGAIN}, which does the rest.")
+        then = "does the rest" if made_in == FORMAT else "begins it afresh, by the present methods"
+        warnings.append(f"This study is unfinished: the folder holds {done}. {_RUN_AGAIN}, which {then}.")
 
     def records(place: int, replicate: int) -> Records:
         if "simulate" in entries[place]["sources"]:

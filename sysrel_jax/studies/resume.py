@@ -3,9 +3,10 @@
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.questions.base import plain
-from sysrel_jax.studies.folder import Folder, give_keys, open_folder
+from sysrel_jax.studies.closed import ClosedFolder, corrections_since, fresh_folder
+from sysrel_jax.studies.folder import Folder, give_keys, match_stored, open_folder
 from sysrel_jax.studies.identity import source_digests
-from sysrel_jax.studies.manifest import Manifest, StoredScenario, as_json
+from sysrel_jax.studies.manifest import Manifest, StoredScenario, as_json, stored_format
 from sysrel_jax.studies.recheck import gives_stored_results
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.results import Scored
@@ -22,7 +23,10 @@ def resume(
     keep: bool,
     batch: int | None,
 ) -> tuple[Folder, list[str]]:
-    """The folder, new or to be added to, and a warning if the user's functions were known only by their results."""
+    """The folder, new or to be added to, and what must be said of it.
+
+    One of an earlier format is closed if it holds the whole study. Otherwise the study is run afresh inside it.
+    """
     versions, warnings = present_versions(), []
     entries = [_entry(one, simulation.user, versions) for one, (simulation, _) in zip(scored, set_ups, strict=True)]
     give_keys(entries)
@@ -39,7 +43,18 @@ def resume(
     wanted = Manifest(
         format=FORMAT, versions=[versions], keep=keep, has_grid=has_grid, rivals=rivals, scenarios=entries
     )
-    return open_folder(folder, wanted, recheck), warnings
+    stored, made_in = match_stored(folder, wanted, recheck), stored_format(folder)
+    if made_in == FORMAT:
+        return open_folder(folder, wanted, stored), warnings
+    closed = ClosedFolder(folder, wanted)
+    if closed.holds([one.scenario.spec.replicates for one in scored], keep):
+        return closed, warnings + corrections_since(made_in, scored)
+    fresh, said = resume(fresh_folder(folder), scored, set_ups, rivals, has_grid, keep, batch)
+    moved = (
+        f"This folder holds an unfinished study of format {made_in}, or a smaller one, whose methods have been "
+        f"corrected since. Its files are kept, and the study is in {fresh.path}."
+    )
+    return fresh, [moved, *said]
 
 
 def _entry(scored: Scored, user: UserFunctions, versions: dict[str, str]) -> StoredScenario:

@@ -13,7 +13,8 @@ from sysrel_jax.methods.devices import ACCELERATOR_LANES
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.studies.batches import Chunk, run_chunks
 from sysrel_jax.studies.censoring import censoring_found
-from sysrel_jax.studies.earlier import fresh_folder, open_earlier, scored_truth
+from sysrel_jax.studies.closed import PRESENT_LAYOUT, fresh_folder, latest_earlier_folder
+from sysrel_jax.studies.earlier import open_earlier, scored_truth
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard
@@ -98,6 +99,8 @@ def run_study(request: Request, options: RunOptions, show: Callable[[ScenarioSum
         share, wait_for_others = join()
         processes = share.total
 
+    if options.out is not None:
+        options = options._replace(out=latest_earlier_folder(options.out))
     made_in = FORMAT if options.out is None else stored_format(options.out)
     with precise():
         set_ups = [with_digests(*set_up_scenario(*pair)) for pair in zip(scenarios, users, strict=True)]
@@ -131,7 +134,7 @@ def run_study(request: Request, options: RunOptions, show: Callable[[ScenarioSum
     if store is not None and share is None and options.writes_tables:
         from sysrel_jax.studies.tables import write_tables
 
-        write_tables(store.path, results, replace_old=isinstance(store, Folder))
+        write_tables(store.path, results, replace_old=type(store) is Folder)
     return results
 
 
@@ -153,7 +156,7 @@ def _work(
     scenarios, folder, keep = [one.scenario for one in scored], options.out, options.keep
     sets, warnings = _compared_sets(scenarios)
     store: Store | None = None
-    if folder is not None and made_in < FORMAT:
+    if folder is not None and made_in < PRESENT_LAYOUT:
         store, said = open_earlier(folder, made_in, scenarios, [simulation for simulation, _ in set_ups], keep)
         folder, warnings = None if store else fresh_folder(folder), said + warnings
         if store and made_in == 1:  # it compared no scenarios

@@ -77,7 +77,7 @@ def test_damaged_files(tmp_path, damage, message):
 def test_a_format_3_fit_opens_and_gives_its_stored_numbers():
     opened = sr.load(FIXTURES.with_name("format3") / "weibull.json")
     stored, again = opened.to_dict(), opened.ask().to_dict()
-    assert not any("format" in note for note in again["notes"])
+    assert "saved in format 3" in again["notes"][-1]
     np.testing.assert_allclose(again["nodes"]["system"]["lower"], stored["nodes"]["system"]["lower"], atol=1e-9)
 
 

@@ -40,7 +40,7 @@ def test_a_stored_folder_opens_untouched_and_is_never_added_to(form, replicates,
         redone = sr.study(source / "study.toml", out=folder).to_dict()
         assert redone["resumed"] == resumed and "unfinished study" in redone["warnings"][0]
         assert_close(redone | {"resumed": 0, "warnings": []}, fresh)
-    assert before.items() <= files(folder).items() and (folder / "format3/results.csv").is_file()
+    assert before.items() <= files(folder).items() and (folder / "format4/results.csv").is_file()
 
 
 def test_an_earlier_folder_refuses_another_study(tmp_path):

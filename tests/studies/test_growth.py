@@ -188,8 +188,27 @@ def test_an_earlier_folder_is_loaded_and_grows_beside_its_files(form, tmp_path):
         assert before.items() <= files(old).items() and sr.load(old).to_dict()["scenarios"][0]["replicates"] == 3
 
 
-def test_a_stored_folder_of_format_3_is_loaded_and_resumed(tmp_path):
-    source, folder = FIXTURES / "format3", tmp_path / "study"
+def test_a_folder_of_format_3_is_never_added_to(tmp_path):
+    """It may itself be where an earlier release ran an older study afresh."""
+    source, outer = FIXTURES / "format3", tmp_path / "study"
+    shutil.copytree(FIXTURES / "format2/study", outer)
+    shutil.copytree(source / "study", outer / "format3")
+    before = files(outer)
+    assert sr.study(source / "study.toml", out=outer).to_dict()["resumed"] == 4 and files(outer) == before
+    assert sr.load(outer).to_frame().equals(sr.load(source / "study").to_frame())
+
+    next((outer / "format3/batches").iterdir()).unlink()
+    before = files(outer)
+    assert "afresh" in sr.load(outer).to_dict()["warnings"][-1]
+    for resumed in (0, 4):
+        redone = sr.study(source / "study.toml", out=outer).to_dict()
+        assert redone["resumed"] == resumed and "unfinished study of format 3" in redone["warnings"][0]
+    assert before.items() <= files(outer).items() and sr.load(outer).to_dict()["warnings"] == []
+
+
+@pytest.mark.parametrize("form", [3, 4])
+def test_a_stored_folder_is_loaded_and_resumed(form, tmp_path):
+    source, folder = FIXTURES / f"format{form}", tmp_path / "study"
     shutil.copytree(source / "study", folder)
     stored = pl.read_csv(folder / "replicates.csv")
     assert_close(sr.load(folder).to_frame("replicates").select(stored.columns).rows(), stored.rows())
