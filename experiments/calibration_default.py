@@ -18,6 +18,8 @@ from experiments.common import Experiment
 from experiments.life_shapes import DESIGNS, SHAPES, Design, Life, Table, censored, joined
 
 LEVEL = 0.95
+#: Searches for slopes from different starts end with bounds this close.
+SEARCH_ERROR = 0.01
 SOME_DESIGNS = DESIGNS[1], DESIGNS[2], DESIGNS[3], DESIGNS[4], DESIGNS[6]
 #: The ages that are scored where each bound takes draws: two within the test, and its end.
 FEW_AGES = [1, 3, 5]
@@ -167,12 +169,15 @@ KINDS = {
 def limits(table: Table, kind: Kind, ages: np.ndarray, printed: bool = False) -> np.ndarray:
     """The default's lower and upper limits (ages, 2). Unless they are to be those ``printed``, no curve is fitted.
 
-    The limits need none but under stress. A block's are then taken at each age alone, which can only be more hopeful.
+    The limits need none, but for a start in the search for slopes.
+    A block's are then taken at each age alone, which can only be more hopeful.
     """
     from sysrel_jax.api import read_job
     from sysrel_jax.counting.bound import Assumed, Counting
     from sysrel_jax.counting.pieces import pieces_of
-    from sysrel_jax.methods.default import choose
+    from sysrel_jax.methods.base import Effort
+    from sysrel_jax.methods.batches import fit_one
+    from sysrel_jax.methods.choice import set_up
     from sysrel_jax.methods.verdicts import judge
 
     options = dict(kind.options)
@@ -180,9 +185,9 @@ def limits(table: Table, kind: Kind, ages: np.ndarray, printed: bool = False) ->
     if printed:
         fit = sr.fit(table, system, **options)
         return np.array([[answer["lower"], answer["upper"]] for answer in (fit.require(1e-9, age) for age in ages)])
-    job = read_job(table, system, options)
+    job = read_job(table, system, options | {"draws": 500})
     if job.options.stress:
-        posterior = choose(job)[0]
+        posterior = fit_one(set_up("weibull", job, Effort.FULL), job)
         return np.array([judge(posterior, age)[:2] for age in ages])
     structure, records = job.structure, job.merged_records
     assumed = Assumed(factors={group.name: group.typical for group in structure.groups})
@@ -224,7 +229,7 @@ def row_of(name: str, kind: Kind, replicates: int) -> list[str]:
             others = np.array([beta_product_limit(table, ages[within], rng) for table in tables])
             plain_gaps.append((truth[within] - others) / (1 - truth[within]))
         if design == kind.designs[0]:
-            assert (limits(tables[0], kind, ages, printed=True)[:, 0] <= found[0, :, 0] + 1e-9).all()
+            assert (limits(tables[0], kind, ages, printed=True)[:, 0] <= found[0, :, 0] + SEARCH_ERROR).all()
     worst, gap = max(cells), f"{np.median(gaps):.2f}" + (f" ({np.median(plain_gaps):.2f})" if plain_gaps else "")
     mean, error = np.mean([cell[0] for cell in cells]), np.sqrt(0.05 * 0.95 / replicates)
     figures = f"{mean:.3f}", f"{worst[0]:.3f} ({error:.3f})", worst[2], f"{max(cell[1] for cell in cells):.3f}"

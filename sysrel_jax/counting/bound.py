@@ -16,9 +16,10 @@ import numpy as np
 from sysrel_jax.counting.blocks import CELLS, unreliability, waiting_parts
 from sysrel_jax.counting.checkpoints import checkpoints
 from sysrel_jax.counting.further_failure import worst_charge
-from sysrel_jax.counting.own_rows import Sides, Slopes, own_limits, rows_of
+from sysrel_jax.counting.own_rows import Sides, own_limits, rows_of
 from sysrel_jax.counting.pieces import Piece
 from sysrel_jax.counting.product_limit import ALL_UNITS, NO_UNITS, ProductLimit, equivalent_test
+from sysrel_jax.counting.slopes import Slopes
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import ratio
@@ -111,10 +112,10 @@ class Counting:
     def _sides(self, piece: Piece, ages: _Ages) -> Sides:
         """All that the rows show of a piece, by case and cell."""
         xp, rows = namespace(self.records, ages), rows_of(self.structure, piece, self.records)
-        own = own_limits(rows, piece.members, ages.counted, self.survived, self.level, self.assumed.slopes)
+        own = own_limits(rows, piece, ages.counted, self.survived, self.level, self.assumed.slopes)
         if self.survived is not None and not piece.in_series:  # it may have failed before, unseen
             own = own._replace(
-                cautious=own_limits(rows, piece.members, ages.counted, None, self.level, self.assumed.slopes).cautious
+                cautious=own_limits(rows, piece, ages.counted, None, self.level, self.assumed.slopes).cautious
             )
         own = jax.tree.map(lambda values: values.reshape(-1, ages.counted.shape[1]), own)
         if piece.block is None:

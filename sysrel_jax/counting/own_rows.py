@@ -15,6 +15,7 @@ from sysrel_jax.counting.product_limit import (
     equivalent_test,
     hopeful_limit,
 )
+from sysrel_jax.counting.slopes import Slopes
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
@@ -23,8 +24,6 @@ from sysrel_jax.structure.graph import Structure
 
 #: The log of a cumulative hazard is sought in this range: from 1e-15 to all but certain failure.
 _LOG_HAZARDS = (-34.0, 4.0)
-#: The rows are counted under this many draws of the slopes, which are taken at even quantiles of the mean pace.
-_SLOPES = 64
 
 
 class Sides(NamedTuple):
@@ -32,13 +31,6 @@ class Sides(NamedTuple):
 
     cautious: ProductLimit
     hopeful: ProductLimit
-
-
-class Slopes(NamedTuple):
-    """Draws (draws, components, stresses) of the slopes in stress, and whether each component's are left open."""
-
-    draws: Values
-    open: Values
 
 
 def rows_of(structure: Structure, piece: Piece, records: Records) -> Records:
@@ -72,11 +64,11 @@ def _by_row(function: Callable[..., Values], *tables: Records) -> Records:
 
 
 def own_limits(
-    rows: Records, members: tuple[int, ...], ages: Values, start: float | None, level: float, slopes: Slopes | None
+    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: Slopes | None
 ) -> Sides:
-    """The limits from the :func:`rows_of` a piece that holds some ``members``, given survival to ``start``."""
+    """The limits from the :func:`rows_of` a piece, given survival to ``start``."""
     if slopes is not None:
-        return _under_stress(rows, np.array(members), ages, start, level, slopes)
+        return _under_stress(rows, piece, ages, start, level, slopes)
     cautious = cautious_limit(rows, ages, start)
     if not on_device(rows, ages) and rows.count.ndim == 1 and has_overlaps(rows):
         loss, lower = (found.reshape(ages.shape) for found in likelihood_limit(rows, ages.ravel(), start, level))
@@ -87,15 +79,15 @@ def own_limits(
 
 
 def _under_stress(
-    rows: Records, members: np.ndarray, ages: Values, start: float | None, level: float, slopes: Slopes
+    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: Slopes
 ) -> Sides:
     """Each draw of the slopes turns the rows' ages into ages in use. The limits are those of the mixture.
 
     A block ages at least as fast as its slowest part, and at most as its fastest. An open slope tells nothing of any
     row under stress.
     """
-    xp = namespace(rows, ages, slopes)
-    rows = rows._replace(count=rows.count * ~(slopes.open[members].any() & rows.stress.any(axis=1)))
+    xp, is_open = namespace(rows, ages), slopes.open[np.array(piece.members)].any()
+    rows = rows._replace(count=rows.count * ~(is_open & rows.stress.any(axis=1)))
 
     def in_use(pace: Values) -> Records:
         ages = {name: getattr(rows, name) for name in ("time", "time_end", "entry")}
@@ -107,9 +99,7 @@ def _under_stress(
             cautious_limit(in_use(paces.min(0)), ages, start), hopeful_limit(in_use(paces.max(0)), ages, start)
         )
 
-    draws = slopes.draws[:, members]
-    order = xp.argsort(draws.sum(axis=1) @ rows.stress.mean(axis=0))
-    cautious, hopeful = in_turn(given, draws[order[(2 * np.arange(_SLOPES) + 1) * len(draws) // (2 * _SLOPES)]])
+    cautious, hopeful = in_turn(given, slopes.of(piece, rows))
     shapes = cautious.with_further_failure.beta_shapes
 
     def chance_within(log_hazard: Values) -> Values:

@@ -104,7 +104,8 @@ class _Builder:
     def _links(self, item: int, top: int) -> Counter[int]:
         """The places in series that share an item's rows by cause; none if they cannot, or would gain nothing."""
         structure, chain = self.structure, self._chain(top)
-        if len(chain) == 1 or not self._has_evidence_inside(top):
+        has_own_paces = self.rows.stress is not None  # each part has its own slopes
+        if len(chain) == 1 or not (has_own_paces or self._has_evidence_inside(top)):
             return Counter()
         links = Counter(map(self.place, chain))
         holds = np.array([np.isin(np.arange(len(structure.components)), structure.members(link)) for link in links])

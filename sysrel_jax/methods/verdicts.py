@@ -6,18 +6,20 @@ part keeps its assumption. A method that was named judges by its own limits.
 
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sysrel_jax.counting.bound import Assumed, Counting
-from sysrel_jax.counting.own_rows import Slopes
 from sysrel_jax.counting.pieces import Piece, pieces_of
+from sysrel_jax.counting.slopes import Slopes
 from sysrel_jax.dependence.shared import cumulative_hazard
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Drawing, Method, Posterior, Verdict
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.dependent import part_at
 from sysrel_jax.numerics.arrays import Values, namespace
@@ -26,6 +28,8 @@ from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import State
 
 Outcome = Literal["met", "not shown", "not met"]
+#: What each fit lends to its family-free limits. It is kept, since slopes in stress take a search.
+_ASSUMED: WeakKeyDictionary[Posterior, Assumed] = WeakKeyDictionary()
 
 
 class Judgement(NamedTuple):
@@ -106,8 +110,11 @@ def counting_of(posterior: Posterior, job: Job | None = None) -> Counting | None
     method, job = posterior.method, job or posterior.job
     if not is_family_free(method, posterior.job):
         return None
-    estimate = getattr(posterior, "estimate", None) if isinstance(method, Drawing) else None
-    assumed = _assumed(job.structure, estimate, posterior.prior)
+    if posterior not in _ASSUMED:
+        estimate = posterior.estimate if isinstance(posterior, ParametricPosterior) else None
+        _ASSUMED[posterior] = _assumed(posterior.structure, estimate, posterior.prior)
+    stated = {group.name: group.typical for group in job.structure.groups}
+    assumed = replace(_ASSUMED[posterior], factors={**stated, **_ASSUMED[posterior].factors})
     options = job.options
     return Counting(
         job.structure, system_piece(method, job), job.merged_records, options.level, options.survived, assumed
@@ -138,7 +145,7 @@ def _assumed(structure: Structure, estimate: ParametricEstimate | None, prior: P
         return cumulative_hazard(part_at(estimate.model, estimate.values)(j, log_time(ages)))
 
     is_known = np.array([curve is not None for curve in known])
-    found = Assumed(hazard, is_known, {group.name: group.typical for group in structure.groups})
+    found = Assumed(hazard, is_known)
     if estimate is None:
         return found
     doubtful = estimate.open_slopes | estimate.stuck[: len(known)]
@@ -146,4 +153,4 @@ def _assumed(structure: Structure, estimate: ParametricEstimate | None, prior: P
     has_bound = ~estimate.by_prior | ((estimate.counts.units > 0) & ~estimate.model.traits.open_shape)
     trusted = is_known | (has_bound & ~estimate.may_wear_out_sharply & ~doubtful)
     slopes = Slopes(estimate.values["slopes"], doubtful & ~is_known) if estimate.model.stresses else None
-    return replace(found, trusted=trusted, factors={**found.factors, **estimate.factors}, slopes=slopes)
+    return replace(found, trusted=trusted, factors=estimate.factors, slopes=slopes)

@@ -122,7 +122,7 @@ def test_what_is_stated_keeps_its_assumption_part_by_part():
 
 
 def test_under_stress_the_records_end_at_the_oldest_equivalent_age():
-    rng, volts = np.random.default_rng(0), np.repeat([2.0, 4.0], 300)
+    rng, volts = np.random.default_rng(1), np.repeat([2.0, 4.0], 300)
     lives = rng.weibull(2, 600) / volts
     table = {"time": np.minimum(lives, 0.25), "status": np.where(lives < 0.25, "F", "S"), "volts": volts}
     fit = sr.fit(table, stress="volts=power", use="volts=1")

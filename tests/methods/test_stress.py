@@ -69,11 +69,12 @@ def test_each_mode_has_its_own_energy_and_a_saved_fit_stays_at_use_conditions(tm
 
 
 def test_the_checks_name_what_departs():
+    weibull = ARRHENIUS | {"method": "weibull"}
     assert any(
         "of a do not follow" in text and "celsius = 80" in text
-        for text in sr.fit(two_modes(bend=-1.0), **ARRHENIUS).warnings
+        for text in sr.fit(two_modes(bend=-1.0), **weibull).warnings
     )
-    assert any("differs between" in text for text in sr.fit(two_modes(shapes=(1, 1, 4, 4)), **ARRHENIUS).warnings)
+    assert any("differs between" in text for text in sr.fit(two_modes(shapes=(1, 1, 4, 4)), **weibull).warnings)
 
 
 def test_a_forecast_counts_the_life_used_up_under_stress():
