@@ -36,6 +36,12 @@ def draw_band(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tupl
 
     Under JAX the draws must not be negative, nor above 1e20.
     """
+    xp, (lower, upper) = namespace(draws, level), band_ends(draws, level, axis, kind)
+    return xp.minimum(lower, upper), xp.maximum(lower, upper)
+
+
+def band_ends(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tuple[Any, Any]:
+    """The ends of :func:`draw_band`, which rounding may swap. Under ``jit`` an end that is not used costs nothing."""
     xp = namespace(draws, level)
     draws = xp.moveaxis(draws, axis, -1)
     count = draws.shape[-1]
@@ -48,7 +54,7 @@ def draw_band(draws: Any, level: Any, axis: int, kind: str = "quantile") -> tupl
     position = (1 - level) / 2 * (count - 1)
     rank, share = int(position), position % 1
     lower, upper = (xp.where(a == b, a, a + share * (b - a)) for a, b in _from_both_ends(draws, rank))
-    return xp.minimum(lower, upper), xp.maximum(lower, upper)
+    return lower, upper
 
 
 def _from_both_ends(draws: Any, rank: int) -> list[tuple[Any, Any]]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.inference.bands import draw_band
+from sysrel_jax.inference.bands import band_ends, draw_band
 from sysrel_jax.numerics.arrays import Values, constant, namespace, on_device, softmax
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.tolerances import TINY
@@ -120,10 +120,13 @@ def quantile_influence(values: Any, share: Any) -> Values:
 
 
 def quantile_change(values: Values, log_weights: Values, share: Any) -> Values:
-    """A term that is 0, but has the first derivative of a quantile over the first axis in the draws' log weights."""
+    """A term that is 0, but has the first derivative of a quantile over the first axis in the draws' log weights.
+
+    The weights are one for each draw, or one for each draw and each place on the values' second axis.
+    """
     change = first_order(log_weights) - lax.stop_gradient(log_weights)
     influence = jnp.nan_to_num(quantile_influence(lax.stop_gradient(values), share), posinf=0.0, neginf=0.0)
-    return jnp.tensordot(change, influence, axes=1)
+    return jnp.einsum("d,d...->..." if change.ndim == 1 else "dn,dn...->n...", change, influence)
 
 
 def quantile_drift(values: Values, share: Any) -> Values:
@@ -148,12 +151,22 @@ def weighted_limits(
     values: Values, log_weights: Values | None, level: Any, kind: str = "quantile"
 ) -> tuple[Values, Values]:
     """The :func:`draw_band` of probabilities on the first axis. Any ``log_weights`` are equal, but carry a gradient."""
-    lower, upper = draw_band(constant(values), level, 0, kind)
+    return _with_change(draw_band(constant(values), level, 0, kind), values, log_weights, level, kind)
+
+
+def weighted_ends(values: Values, log_weights: Values | None, level: Any, kind: str) -> tuple[Values, Values]:
+    """:func:`weighted_limits` by :func:`band_ends`, for a caller that wants only one of the two."""
+    return _with_change(band_ends(constant(values), level, 0, kind), values, log_weights, level, kind)
+
+
+def _with_change(
+    limits: tuple[Values, Values], values: Values, log_weights: Values | None, level: Any, kind: str
+) -> tuple[Values, Values]:
     if log_weights is None:
-        return lower, upper
+        return limits
     if kind == "hpd":
         raise NotImplementedError("The limits of an hpd band have no derivative here. Use the default band.")
-    tail = (1 - level) / 2
+    (lower, upper), tail = limits, (1 - level) / 2
     return lower + quantile_change(values, log_weights, tail), upper + quantile_change(values, log_weights, 1 - tail)
 
 
@@ -174,9 +187,14 @@ def weighted_interval(values: Values, log_weights: Values | None, level: Any, ki
     return Interval(*found)
 
 
-def systematic_sample(weights: np.ndarray) -> np.ndarray:
+def systematic_sample(weights: Values) -> Values:
     """The places of as many draws as there are weights, each repeated by its weight. The weights add up to 1."""
-    return np.searchsorted(np.cumsum(weights), (np.arange(len(weights)) + 0.5) / len(weights))
+    xp, count = namespace(weights), len(weights)
+    if xp is np:
+        return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), count - 1)
+    # The places step up at each draw's first copy. Marking those is several times as fast as a search.
+    firsts = jnp.floor(jnp.cumsum(weights)[:-1] * count + 0.5).astype(jnp.int32)
+    return jnp.cumsum(jnp.zeros(count, jnp.int32).at[firsts].add(1, mode="drop"))
 
 
 def sum_with_error(terms: np.ndarray, stretches: int = 20) -> tuple[np.ndarray, np.ndarray]:

@@ -211,6 +211,10 @@ class Drawing(Method):
     def ahead(self, estimate: Any, /, age: Any, stress: Any, steps: Any, draws: slice = slice(None)) -> Array:
         """Reliability (components, draws, steps) after ``age`` at some stress and then ``steps`` more in use."""
 
+    def hopeful(self, estimate: Any, /) -> Any:
+        """The estimate whose draws give the means. See :attr:`Posterior.hopeful`."""
+        return estimate
+
     def scores(self, key: PRNGKeyArray, records: Records, prior: Prior, estimate: Any) -> dict[str, Array]:
         """At each draw, the derivative of the log prior density in each of the prior's parameters."""
         return jax.jacfwd(lambda values: self.log_weights(key, records, prior.with_parameters(values), estimate))(
@@ -263,6 +267,15 @@ class Posterior(ABC):
     @abstractmethod
     def mttf(self) -> Interval:
         """Each node's mean time to failure."""
+
+    @property
+    def hopeful(self) -> Posterior:
+        """The posterior that gives estimates and hopeful limits, where this one's draws are made to be cautious."""
+        return self
+
+    def own_places(self) -> np.ndarray | None:
+        """The draws (draws, nodes) that give each node's cautious limit, as places; None if all serve as they are."""
+        return None
 
     def hazard(self, at: np.ndarray) -> Interval:
         """Each node's hazard rate at some positive ages: the posterior median and limits, each (nodes, times)."""

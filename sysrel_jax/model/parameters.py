@@ -10,6 +10,9 @@ from sysrel_jax.numerics.arrays import Values, namespace
 #: Parameters by name. Each array is (..., components), or (..., components, size) for a vector, and all share their
 #: leading axes. A part whose law lacks a parameter holds 0 there. ``log_shape`` and ``log_scale`` are always present.
 Named = dict[str, Values]
+#: Beside the draws of the parameters: the log of what each part's default prior raises to the power of its added
+#: failures. It is present where parts share those failures, and lets the draws be reweighted to another share.
+LOG_LEVEL = "log_level"
 
 
 class Parameter(NamedTuple):

@@ -77,19 +77,44 @@ def added_failures(model: Model, counts: Tally) -> Values:
     """c, the failures that the calibrated prior adds to each part: one while none can be its own, and then about half.
 
     The chances of failure of parts in series add up, so B of them share the added failure, as 1 / sqrt(B) each. Those
-    of k redundant parts multiply, and so does their bias, so after a failure each gets (1 - 1 / k) / 2 more.
+    of k redundant parts multiply, and so does their bias, so after a failure each gets more.
     """
-    xp, order = namespace(counts), np.array(redundancy_orders(model.structure, tuple(model.traits.estimated.tolist())))
-    # The k parts of a redundant block together count as one thing in series.
-    no_better_tested = counts.units[..., None, :] <= counts.units[..., :, None] * (1 + TIE)
-    rivals = no_better_tested & ((model.traits.prior == "calibrated") & (counts.units > 0))[..., None, :]
-    in_series = xp.maximum(xp.floor(xp.sum(rivals / order, axis=-1) * (1 + TIE)), 1)
+    xp, order = namespace(counts), _orders(model)
 
     def after_failure(law: Law, members: np.ndarray) -> Values:
         own = Tally(*(values[..., members] for values in counts))
         return law.failures_added(own, order[members]) + 0.0 * own.possible_failures
 
-    return xp.where(counts.possible_failures > 0, model.by_component(after_failure), 1.0) / xp.sqrt(in_series)
+    whole = xp.where(counts.possible_failures > 0, model.by_component(after_failure), 1.0)
+    return whole / xp.sqrt(_sharers(model, counts, np.ones(len(order))))
+
+
+def shares_added_failures(model: Model) -> bool:
+    """Whether some records could make the parts share the failures that the calibrated prior adds."""
+    return bool(np.sum((model.traits.prior == "calibrated") / _orders(model)) * (1 + TIE) >= 2)
+
+
+def further_failures(model: Model, counts: Tally, inside: np.ndarray) -> Values:
+    """How many more failures each part would be given if it shared them only within a node.
+
+    ``inside`` says which components each node holds, and the result is (nodes, components) too.
+    """
+    among_all, within_node = _sharers(model, counts, np.ones(len(model.laws))), _sharers(model, counts, inside.T).T
+    return inside * added_failures(model, counts) * (namespace(counts).sqrt(among_all / within_node) - 1)
+
+
+def _orders(model: Model) -> np.ndarray:
+    """k: by component, the fewest estimated parts in a cut set that holds it."""
+    return np.array(redundancy_orders(model.structure, tuple(model.traits.estimated.tolist())))
+
+
+def _sharers(model: Model, counts: Tally, counted: np.ndarray) -> Values:
+    """B: by component, the ``counted`` parts that are no better tested. Further sets of them go on a last axis."""
+    xp = namespace(counts)
+    no_better_tested = counts.units[..., None, :] <= counts.units[..., :, None] * (1 + TIE)
+    rivals = no_better_tested & ((model.traits.prior == "calibrated") & (counts.units > 0))[..., None, :]
+    # The k parts of a redundant block together count as one thing in series.
+    return xp.maximum(xp.floor((rivals / _orders(model)) @ (counted * 1.0) * (1 + TIE)), 1)
 
 
 def own_beliefs(beliefs: Beliefs, members: Values) -> Beliefs:
@@ -107,7 +132,7 @@ def log_prior(model: Model, seen: Exposure, beliefs: Beliefs, values: Named) -> 
 
 
 def log_levels(model: Model, seen: Exposure, values: Named) -> Values:
-    """The derivative of :func:`log_prior` in each component's added failures, but for the calibrated prior's knee."""
+    """The derivative of :func:`log_prior` in each component's added failures."""
     logs = model.by_component(lambda law, members: law.log_level(_own(model, values, members), seen.of(members)))
     return namespace(logs).where(model.traits.prior == "calibrated", logs, 0.0)
 

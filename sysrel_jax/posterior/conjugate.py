@@ -16,8 +16,9 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Diagnostics, Draws, lattice
 from sysrel_jax.inference.inversion import hermite, invert, stretched
 from sysrel_jax.model.law import Beliefs
-from sysrel_jax.model.laws.lifetime import Lifetime, bounded_shape, failed_share, log_hazard_prior
+from sysrel_jax.model.laws.lifetime import Lifetime, bounded_shape, failed_share, log_hazard_prior, log_level_of
 from sysrel_jax.model.model import Model
+from sysrel_jax.model.parameters import LOG_LEVEL
 from sysrel_jax.model.weibull_unit import sample_of
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace
 from sysrel_jax.numerics.scans import computed_once
@@ -28,6 +29,8 @@ SHAPE_NODES, HAZARD_NODES = 48, 96
 LARGEST_CELL, END_CELLS = 0.25, 1e-4
 #: The most terms held at once.
 _BLOCK = 2**22
+#: An empty data set is taken to have this many units, so that it stays finite.
+_NO_UNITS = 1e-3
 
 
 def is_conjugate(model: Model) -> bool:
@@ -44,7 +47,9 @@ def breaks_conjugacy(records: Records) -> Values:
     return records.interval | records.late
 
 
-def conjugate_draws(model: Model, records: Records, counts: Tally, beliefs: Beliefs, draws: int) -> Draws:
+def conjugate_draws(
+    model: Model, records: Records, counts: Tally, beliefs: Beliefs, draws: int, with_levels: bool = False
+) -> Draws:
     """Evenly spread draws of the log shape and the log scale. ``counts`` and ``beliefs`` hold scalars."""
     xp, sample, (law,) = namespace(records), sample_of(records), model.laws
     assert isinstance(law, Lifetime)
@@ -67,6 +72,8 @@ def conjugate_draws(model: Model, records: Records, counts: Tally, beliefs: Beli
     ends = drawn.masses[0] + drawn.masses[-1]
     resolved = (drawn.masses.max() < LARGEST_CELL) & (ends < END_CELLS) & (counts.units > 0)
     values = {"log_shape": log_shape[:, None], "log_scale": log_scale[:, None]}
+    if with_levels:
+        values[LOG_LEVEL] = log_level_of(log_expected - xp.log(xp.maximum(counts.units, _NO_UNITS)))[:, None]
     return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
 
 
@@ -77,6 +84,6 @@ def _log_expected(counts: Tally, added_failures: Values, shares: Any) -> Values:
     centre, sd = xp.log(size + 1), 1 / xp.sqrt(size + 1)
     low, high = xp.log(size) - 6 / xp.sqrt(size) - 14 / size, xp.log(size + 6 * xp.sqrt(size) + 14)
     offsets = computed_once(sd * stretched((low - centre) / sd, (high - centre) / sd, HAZARD_NODES)[0])
-    log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, 1e-3))  # an empty data set stays finite
+    log_hazard = centre + offsets - xp.log(xp.maximum(counts.units, _NO_UNITS))
     log_density = counts.own_failures * offsets - (size + 1) * xp.expm1(offsets)
     return centre + invert(offsets, log_density + log_hazard_prior(log_hazard, added_failures), shares).values

@@ -1,4 +1,12 @@
-"""What follows from a parametric posterior's draws alone: curves, limits and lives."""
+"""What follows from a parametric posterior's draws: curves, limits and lives.
+
+The default prior is made for the system's lower bound. Two other readings of the same draws serve the rest:
+
+- A node's cautious limit comes from draws that are reweighted as if the node were the whole system, so that the
+  failures which the prior adds are not shared with parts outside it.
+- Among many thin modes, the estimate comes from the ``hopeful`` draws, in which those modes' shapes are alike. The
+  hopeful limit is the further of the two.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,19 +15,33 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import jax
 import numpy as np
+from jax import lax
 
+from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.status import blanked, worst_status
-from sysrel_jax.inference.draws import Interval, quantile_drift, weighted_interval, weighted_limits, weighted_mean
+from sysrel_jax.inference.draws import (
+    Interval,
+    quantile_drift,
+    systematic_sample,
+    weighted_ends,
+    weighted_interval,
+    weighted_limits,
+    weighted_mean,
+)
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import Named, Parameters, as_parameters
+from sysrel_jax.model.parameters import LOG_LEVEL, Named, Parameters, as_parameters
+from sysrel_jax.model.priors import further_failures
 from sysrel_jax.model.shared import group_factors, has_stated_factors
-from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, on_device, softmax
 from sysrel_jax.numerics.derivatives import without_derivative
+from sysrel_jax.numerics.platforms import any_in_batch
 from sysrel_jax.posterior.sampling_plan import SamplingPlan
+from sysrel_jax.posterior.thin_modes import mode_groups, thin_modes, with_shared_shapes
 from sysrel_jax.structure.reliability import evaluate
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 STATIC = {"static": True}
 
 
@@ -56,8 +78,11 @@ class PosteriorDraws:
         The times at which the curves are given.
     sampler_status
         How the sampler ended. Where it could not use the records, the curves and lives are NaN.
-    log_weights
-        The draws' log weights. They are 0, but carry the gradient in the prior. Without them there is no gradient.
+    counts
+        Each part's units and failures.
+    log_weights, hopeful_log_weights
+        The log weights of the draws, and of those of :attr:`hopeful`. They are 0, but carry the gradient in the
+        prior. Without them there is no gradient.
     """
 
     model: Model = field(metadata=STATIC)
@@ -66,16 +91,67 @@ class PosteriorDraws:
     values: Named
     at: Values
     sampler_status: Values
+    counts: Tally
     log_weights: Values = None
+    hopeful_log_weights: Values = None
 
     def at_times(self, at: Values) -> Self:
         """The same posterior, with its curves at other times."""
-        return replace(self, at=at)
+        moved = replace(self, at=at)
+        if LOG_LEVEL in self.values and not on_device(self.values, self.counts, at) and self.shares_shape.any():
+            moved.__dict__["_with_shared_shapes"] = self.hopeful.at_times(at)  # so that they are resampled only once
+        return moved
 
     @property
     def lives(self) -> Lives:
         """The parts and blocks of every draw, under the conditions asked for."""
         return Lives(self.model.without(self.conditions.without), self.values, self.conditions.survived)
+
+    @cached_on_host
+    @for_each_data_set
+    def shares_shape(self) -> Values:
+        """By component, whether it is one of many thin modes, whose shapes the estimate takes to be alike."""
+        if LOG_LEVEL not in self.values:
+            return np.zeros(len(self.model.laws), bool)
+        return thin_modes(self.model, self.counts)
+
+    @property
+    @for_each_data_set
+    def hopeful(self) -> Self:
+        """The draws that give the estimate: those under the thin modes' shared prior, or else these same ones."""
+        marked = self.shares_shape
+        may_share = marked.any() if namespace(marked) is np else mode_groups(self.model)
+        return self._with_shared_shapes if may_share else self
+
+    @cached_on_host
+    def _with_shared_shapes(self) -> Self:
+        values = {name: draws for name, draws in self.values.items() if name != LOG_LEVEL}
+        return replace(
+            self,
+            values=with_shared_shapes(self.model, values, self.shares_shape),
+            plan=self.plan._replace(factors="whole"),  # the parts are no longer independent
+            log_weights=self.hopeful_log_weights,
+        )
+
+    def of_hopeful(self, function: Callable[[Self], T], otherwise: T) -> T:
+        """``function(self.hopeful)`` where shapes are shared. A batch in which none are does not compute it."""
+        if LOG_LEVEL not in self.values or not mode_groups(self.model):
+            return otherwise
+        shared = self.shares_shape.any()
+        if namespace(shared) is np:
+            return function(self.hopeful) if shared else otherwise
+
+        def chosen() -> T:
+            return jax.tree.map(lambda new, old: jax.numpy.where(shared, new, old), function(self.hopeful), otherwise)
+
+        return lax.cond(any_in_batch(shared), chosen, lambda: otherwise)
+
+    def own_places(self, nodes: Sequence[int]) -> Values | None:
+        """The draws (draws, nodes) that give some nodes' cautious limits, as places; None if all serve as they are."""
+        if LOG_LEVEL not in self.values:
+            return None
+        further = further_failures(self.model, self.counts, self._inside[list(nodes)])
+        return in_turn(lambda logs: systematic_sample(softmax(logs)), further @ self.values[LOG_LEVEL].T).T
 
     @property
     def parameters(self) -> Parameters:
@@ -103,26 +179,48 @@ class PosteriorDraws:
     def curves(self, level: float | None, with_sd: bool = False) -> tuple[Values, Values, Values, Values]:
         """The mean, the limits at any ``level``, and the sd, from one evaluation of the draws. The rest is None."""
         distinct = sorted(set(self.model.structure.same_as))
-        draws = self._curve_draws(distinct)
-        limits = (None, None) if level is None else self._limits_of(draws, level, self.conditions.band)
-        found = self._mean_curves(draws, distinct), *limits, draws.std(axis=0) if with_sd else None
+
+        def summary(one: Self) -> tuple[Values, ...]:
+            draws = one._curve_draws(distinct)
+            limits = (None, None) if level is None else one._limits_of(draws, distinct, level, self.conditions.band)
+            return one._mean_curves(draws, distinct), *limits, draws.std(axis=0) if with_sd else None
+
+        found = summary(self)
+        if (shared := self.of_hopeful(summary, found)) is not found:
+            upper = None if level is None else namespace(found).maximum(found[2], shared[2])
+            found = shared[0], found[1], upper, shared[3]
         to_nodes = np.searchsorted(distinct, self.model.structure.same_as)
         return jax.tree.map(lambda curves: self._usable(curves[to_nodes]), found)
 
     @for_each_data_set
     def life(self, share: Any = 0.1, level: float = 0.95) -> Interval:
         """By node, the median and the limits of the age by which ``share`` has failed."""
-        return self.interval(self.lives.life(share).T, level)
+        return self.node_interval(lambda lives: lives.life(share).T, level)
 
     @for_each_data_set
     def mean_life(self, level: float = 0.95) -> Interval:
         """By node, the median and the limits of the mean age at failure."""
-        return self.interval(self.lives.mean_life().T, level)
+        return self.node_interval(lambda lives: lives.mean_life().T, level)
+
+    def node_interval(self, quantity: Callable[[Lives], Values], level: float, is_risk: bool = False) -> Interval:
+        """The median and the limits of a quantity (draws, nodes, ...). The cautious limit of a risk is the upper."""
+        xp = namespace(self.values)
+        draws = xp.asarray(quantity(self.lives))
+        plain = cautious = self._interval(draws, self.log_weights, level)
+        if own := self._reweighted(draws, range(draws.shape[1])):
+            cautious = self._interval(*own, level)
+        shared = self.of_hopeful(lambda one: one._interval(quantity(one.lives), one.log_weights, level), plain)
+        if is_risk:
+            return Interval(shared.estimate, xp.minimum(plain.lower, shared.lower), cautious.upper)
+        return Interval(shared.estimate, cautious.lower, xp.maximum(plain.upper, shared.upper))
 
     def interval(self, draws: Values, level: float) -> Interval:
         """The median and the limits of any quantity, given its draws on the first axis."""
+        return self._interval(draws, self.log_weights, level)
+
+    def _interval(self, draws: Values, log_weights: Values, level: float) -> Interval:
         draws = namespace(self.values).asarray(draws)
-        found = weighted_interval(draws, self.log_weights, level, self.conditions.band)
+        found = weighted_interval(draws, log_weights, level, self.conditions.band)
         if self._draws_move:
             shares = 0.5, (1 - level) / 2, (1 + level) / 2
             found = Interval(
@@ -141,11 +239,34 @@ class PosteriorDraws:
         """Whether the draws carry a gradient of their own, in a stated factor."""
         return self.log_weights is not None and has_stated_factors(self.model)
 
-    def _limits_of(self, draws: Values, level: float, band: str = "quantile") -> tuple[Values, Values]:
-        lower, upper = weighted_limits(draws, self.log_weights, level, band)
+    @property
+    def _inside(self) -> np.ndarray:
+        """Whether each node holds each part that is not taken as perfect."""
+        structure = self.model.structure
+        return np.array(structure.membership) & [name not in self.conditions.without for name in structure.components]
+
+    def _reweighted(self, draws: Values, nodes: Sequence[int]) -> tuple[Values, Values] | None:
+        """The draws (draws, nodes, ...) at :meth:`own_places`, and their log weights."""
+        if (places := self.own_places(nodes)) is None:
+            return None
+        xp = namespace(draws, places)
+        innermost = xp.moveaxis(draws, (0, 1), (-1, -2))
+        chosen = xp.take_along_axis(innermost, places.T.reshape((1,) * (draws.ndim - 2) + places.T.shape), axis=-1)
+        return xp.moveaxis(chosen, (-1, -2), (0, 1)), None if self.log_weights is None else self.log_weights[places]
+
+    def _limits_of(
+        self, draws: Values, nodes: Sequence[int], level: float, band: str = "quantile"
+    ) -> tuple[Values, Values]:
+        """The limits of some nodes' curves, from their draws (draws, nodes, times)."""
+        if own := self._reweighted(draws, nodes):
+            upper = weighted_ends(draws, self.log_weights, level, band)[1]
+            lower = namespace(upper).minimum(weighted_ends(*own, level, band)[0], upper)
+        else:
+            lower, upper = weighted_limits(draws, self.log_weights, level, band)
         if not self._draws_move:
             return lower, upper
-        return lower + quantile_drift(draws, (1 - level) / 2), upper + quantile_drift(draws, (1 + level) / 2)
+        cautious = own[0] if own else draws
+        return lower + quantile_drift(cautious, (1 - level) / 2), upper + quantile_drift(draws, (1 + level) / 2)
 
     def _curve_draws(self, nodes: Sequence[int] | None) -> Values:
         """(draws, nodes, times), computed with the draws innermost, which is how they are then summed and sorted."""

@@ -1,5 +1,6 @@
 """The one path from records and a model to a parametric posterior. Fits, groups, studies and users all take it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -47,6 +48,8 @@ class ParametricEstimate(SupportedDraws):
     ----------
     reliability, limits(level), draws
         The posterior mean, the two-sided limits and the draws of reliability, by node and time.
+    shares_shape, hopeful
+        Which parts are among many thin modes. If any are, the mean is that of the ``hopeful`` posterior's draws.
     bound(level), judged, meets(reliability, level)
         The one-sided lower bound, whether a requirement may be judged by it, and the verdict of ``--require``.
     identified
@@ -82,16 +85,18 @@ class ParametricEstimate(SupportedDraws):
     @property
     def moments(self) -> tuple[Values, Values]:
         """The posterior mean and sd of each part's (shape, scale)."""
-        values = namespace(self.values).exp(self.parameters.theta)
+        values = namespace(self.values).exp(self.hopeful.parameters.theta)
         return values.mean(axis=0), values.std(axis=0)
 
-    def following(self, log_priors: Values, prior: Prior) -> Self:
+    def following(self, log_priors: Callable[[Self], Values], prior: Prior) -> Self:
         """This estimate with the gradient that the draws' log prior densities, such as :func:`log_priors_of`, carry.
 
         A factor that the ``prior`` states for a group also moves each draw's curves.
         """
         values = with_stated_factors(self.model, shared_beliefs(self.model.structure, prior), self.values)
-        return replace(self, values=values, log_weights=log_priors - lax.stop_gradient(log_priors))
+        own = log_priors(self)
+        own, shared = (logs - lax.stop_gradient(logs) for logs in (own, self.of_hopeful(log_priors, own)))
+        return replace(self, values=values, log_weights=own, hopeful_log_weights=shared)
 
 
 def estimate_posterior(
@@ -122,7 +127,7 @@ def differentiable_posterior(
 ) -> ParametricEstimate:
     """:func:`estimate_posterior` in JAX, with the gradient in the prior that reweighting its draws gives."""
     found = estimate_posterior(key, model, plan, records, prior, at, calibrated)
-    return found.following(log_priors_of(model, plan, found.records, prior, found.values), prior)
+    return found.following(lambda one: log_priors_of(model, plan, found.records, prior, one.values), prior)
 
 
 def log_priors_of(model: Model, plan: SamplingPlan, records: Records, prior: Prior, values: Named) -> Values:

@@ -19,8 +19,8 @@ from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import Named, of_draws, side_by_side
-from sysrel_jax.model.priors import cuts_of, exposure_in, log_prior, values_at
+from sysrel_jax.model.parameters import LOG_LEVEL, Named, of_draws, side_by_side
+from sysrel_jax.model.priors import cuts_of, exposure_in, log_levels, log_prior, shares_added_failures, values_at
 from sysrel_jax.model.shared import with_stated_factors
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, softmax
 from sysrel_jax.numerics.hashing import subkey
@@ -70,6 +70,7 @@ def sample_posterior(
             model.structure,
             group._replace(factors=()),
             plan._replace(sampler="", quadrature=frozenset(), chained=frozenset()),
+            shares_added_failures(model),
         )
         compiled = xp is np and any(map(runs_chains, group.samplers))
         rows = pad(records) if compiled else records  # so that tables of like length share the code
@@ -82,6 +83,7 @@ def _sample_group(
     structure: Structure,
     group: FactorGroup,
     plan: SamplingPlan,
+    with_levels: bool,
     key: Values,
     records: Records,
     numbers: Any,
@@ -90,6 +92,7 @@ def _sample_group(
     """The draws of each factor of a group, stacked.
 
     ``numbers`` are all the components' tally and beliefs, and ``maps`` the factors' members and items.
+    ``with_levels`` asks for each draw's ``LOG_LEVEL`` too.
     """
 
     def sample(members: Values, items: Values) -> Sampled:
@@ -97,7 +100,7 @@ def _sample_group(
         if plan.factors != "whole":
             own = factor_records(structure, records, members, items, plan.censors_left(structure))
         counts, beliefs = jax.tree.map(lambda values: values[members], numbers)
-        found = _sample_factor(subkey(key, members[0]), group, plan, own, counts, beliefs)
+        found = _sample_factor(subkey(key, members[0]), group, plan, own, counts, beliefs, with_levels)
         if runs_chains(group.sampler) and not group.quadrature:
             return found
         # Evenly spread draws of different factors must not be paired in order.
@@ -108,18 +111,26 @@ def _sample_group(
     return one_by_one(sample, *maps)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _compiled(structure: Structure, group: FactorGroup, plan: SamplingPlan, key: Values, *arguments: Any) -> Sampled:
-    return _sample_group(structure, group, plan, jax.random.wrap_key_data(key), *arguments)
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _compiled(
+    structure: Structure, group: FactorGroup, plan: SamplingPlan, with_levels: bool, key: Values, *arguments: Any
+) -> Sampled:
+    return _sample_group(structure, group, plan, with_levels, jax.random.wrap_key_data(key), *arguments)
 
 
 def _sample_factor(
-    key: Values, group: FactorGroup, plan: SamplingPlan, records: Records, counts: Tally, beliefs: Beliefs
+    key: Values,
+    group: FactorGroup,
+    plan: SamplingPlan,
+    records: Records,
+    counts: Tally,
+    beliefs: Beliefs,
+    with_levels: bool,
 ) -> Sampled:
     xp, model, items = namespace(records), group.model, group.items
     if group.quadrature and not model.is_averaged and is_conjugate(model):
         counts, beliefs = jax.tree.map(lambda values: values[0], (counts, beliefs))
-        found = conjugate_draws(model, records, counts, beliefs, plan.draws)
+        found = conjugate_draws(model, records, counts, beliefs, plan.draws, with_levels)
         return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
     cuts = cuts_of(model, beliefs, full)
@@ -127,7 +138,8 @@ def _sample_factor(
     if model.is_averaged:
         variants = [model.with_family(family) for family in AVERAGED]
         each_family = [
-            _sample_factor(key, group._replace(model=one), plan, records, counts, beliefs) for one in variants
+            _sample_factor(key, group._replace(model=one), plan, records, counts, beliefs, with_levels)
+            for one in variants
         ]
         fits = xp.stack([maximise(one, evidence, counts, items).log_likelihood for one in variants])
         return _mixed(model, each_family, fits, plan.draws)
@@ -151,6 +163,8 @@ def _sample_factor(
         exact = _log_posterior(model, evidence._replace(points=full.points, entries=entries), counts, beliefs, items)
         chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
         faithful &= (in_turn(exact, chosen) - log_posterior(chosen)).std() < CONDENSING_ERROR
+    if with_levels:
+        values = values | {LOG_LEVEL: log_levels(model, seen, values)}
     return Sampled(values, found.diagnostics, faithful)
 
 

@@ -43,13 +43,12 @@ class SupportedDraws(PosteriorDraws):
     ----------
     calibrated
         Whether the default prior is the calibrated one, under which a part that never failed still has a bound.
-    records, counts, beliefs
-        The records, their counts by part, and the numbers in the prior.
+    records, beliefs
+        The records, and the numbers in the prior.
     """
 
     calibrated: bool = field(metadata=STATIC)
     records: Records
-    counts: Tally
     beliefs: Beliefs
 
     @property
@@ -185,7 +184,7 @@ class SupportedDraws(PosteriorDraws):
     def bound_at(self, at: Values, level: float) -> Values:
         """:meth:`bound` at other times."""
         draws = self.at_times(at)._curve_draws(None)
-        from_draws = self._limits_of(draws, 2 * level - 1)[0]
+        from_draws = self._limits_of(draws, range(draws.shape[1]), 2 * level - 1)[0]
         return self._usable(namespace(from_draws).minimum(from_draws, self.caps_at(at, level)))
 
     def caps_at(self, at: Values, level: float) -> Values:
@@ -238,12 +237,6 @@ class SupportedDraws(PosteriorDraws):
                 worn = past & (evaluate(block, up[members], 1 - up[members]).up[-1] < WORN_OUT)
                 marked = marked | (np.isin(np.arange(len(has_life)), members)[:, None] & worn)
         return marked
-
-    @property
-    def _inside(self) -> np.ndarray:
-        """Whether each node holds each part that is not taken as perfect."""
-        structure = self.model.structure
-        return np.array(structure.membership) & [name not in self.conditions.without for name in structure.components]
 
     @property
     def _may_be_unproven(self) -> np.ndarray:

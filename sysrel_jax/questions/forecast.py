@@ -56,13 +56,14 @@ class ForecastAnswer(TypedDict):
 
 
 class Futures(NamedTuple):
-    """By draw, the failures expected and a simulated count.
+    """By draw, the failures expected, and two simulated counts: for the upper end of a range, and for the lower.
 
     The columns are the nodes and then the periods: every node's in turn if failures are repaired, or else the system's.
     """
 
     expected: np.ndarray
-    simulated: np.ndarray
+    cautious: np.ndarray
+    hopeful: np.ndarray
     warnings: list[str]
 
 
@@ -128,15 +129,26 @@ class Forecast(Question):
 
     def simulate(self, posterior: Posterior) -> Futures:
         """The failures to come under each draw."""
+        found = self._under_own_draws(posterior)
+        if posterior.hopeful is not posterior:
+            found = self._under_own_draws(posterior.hopeful)._replace(cautious=found.cautious)
+        if (places := posterior.own_places()) is None or len(places) != len(found.cautious):
+            return found
+        nodes, periods = np.arange(places.shape[1]), self.periods or 1
+        owners = np.append(nodes, (nodes if posterior.job.table.repair else nodes[-1:]).repeat(periods))
+        return found._replace(cautious=np.take_along_axis(found.cautious, places[:, owners], axis=0))
+
+    def _under_own_draws(self, posterior: Posterior) -> Futures:
         if repair := posterior.job.table.repair:
             inside = np.array(posterior.structure.membership, float)
             ends = self.period_ends * self.horizon(posterior.job)
             mean, future, warnings = spares_demand(posterior, repair, ends, self.warranty)
             by_node = [inside @ counts for counts in (mean, future)]
             expected, simulated = (np.hstack([n.sum(axis=2), n.reshape(len(n), -1)]) for n in by_node)
-            return Futures(expected, simulated, warnings)
-        expected, simulated = simulate_first_failures(posterior, self.cohorts(posterior), self.periods or 1)
-        return Futures(expected, simulated, self._far_past_records(posterior.job, self.describe(posterior.job)))
+        else:
+            expected, simulated = simulate_first_failures(posterior, self.cohorts(posterior), self.periods or 1)
+            warnings = self._far_past_records(posterior.job, self.describe(posterior.job))
+        return Futures(expected, simulated, simulated, warnings)
 
     def describe(self, job: Job) -> ForecastAnswer:
         """What is forecast: the horizon, and the units."""
@@ -172,7 +184,7 @@ class Forecast(Question):
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if Sensitivity.of(job) and posterior.prior.parameters():
-            slopes = posterior.through_draws(
+            slopes = posterior.hopeful.through_draws(
                 (expected - expected.mean(axis=0))[:, :nodes, None] / len(expected),
                 lambda other: self.simulate(other).expected.mean(axis=0)[:nodes, None],
             )
@@ -193,7 +205,11 @@ class Forecast(Question):
 def _counts_of(futures: Futures, level: float, with_stock: bool) -> list[Count]:
     """The mean and the range of each column."""
     shares = [(1 - level) / 2, (1 + level) / 2, level]
-    lower, upper, stock = np.quantile(futures.simulated, shares, axis=0, method="inverted_cdf").astype(int).tolist()
+    cautious, hopeful = (
+        np.quantile(counts, shares, axis=0, method="inverted_cdf").astype(int)
+        for counts in (futures.cautious, futures.hopeful)
+    )
+    lower, (upper, stock) = np.minimum(cautious[0], hopeful[0]).tolist(), cautious[1:].tolist()
     columns = zip(futures.expected.mean(axis=0), lower, upper, strict=True)
     found: list[Count] = [{"expected": mean, "lower": low, "upper": high} for mean, low, high in columns]
     for count, enough in zip(found, stock if with_stock else (), strict=False):

@@ -111,10 +111,11 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
         if fits[0].refusal():
             return None
     rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws
-    expected = simulated = np.zeros((draws, 1))
+    expected = cautious = hopeful = np.zeros((draws, 1))
     for own in map(question.simulate, fits):
         expected = expected + own.expected.mean(axis=0)
-        simulated = simulated + own.simulated[rng.permutation(draws) % len(own.simulated)]
-    found, by_node = question.counted(job, Futures(expected, simulated, []))
+        order = rng.permutation(draws) % len(own.cautious)
+        cautious, hopeful = cautious + own.cautious[order], hopeful + own.hopeful[order]
+    found, by_node = question.counted(job, Futures(expected, cautious, hopeful, []))
     total = {key: value for key, value in by_node[-1].items() if key != "by_period"}
     return plain({**found, **total, "summed": summed, "nodes": dict(zip(job.structure.nodes, by_node, strict=True))})

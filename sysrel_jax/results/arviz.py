@@ -16,6 +16,7 @@ from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.laws.one_shot import shares
 from sysrel_jax.model.laws.sharing import SHARED
 from sysrel_jax.model.likelihood import share_points
+from sysrel_jax.model.parameters import LOG_LEVEL
 from sysrel_jax.model.shared import STATED
 
 #: The most log likelihoods that are exported: 400 MB of them.
@@ -93,7 +94,7 @@ def _log_likelihoods(posterior: ParametricPosterior) -> tuple[str, np.ndarray, n
 
 def _by_row(posterior: ParametricPosterior, records: Records) -> np.ndarray:
     """In blocks of draws. An interval needs the curves at many ages, which is why such rows come apart from others."""
-    parameters = {name: draws for name, draws in posterior.estimate.values.items() if name != STATED}
+    parameters = {name: draws for name, draws in posterior.estimate.values.items() if name not in (STATED, LOG_LEVEL)}
     density = Density(posterior.estimate.model, records, posterior.prior)
     draws = len(parameters["log_scale"])
     ages = len(records.time) * (1 if records.time_end is None else 2 * share_points(posterior.estimate.model))

@@ -46,7 +46,7 @@ def _expected_failures(
 ) -> Array:
     """The failures expected of each node. Cohorts of one item and one form of steps run in one loop."""
     key, changed, structure = jax.random.key(seed), prior.with_parameters(values), method.structure
-    raw = lax.stop_gradient(method.estimate(key, records, lax.stop_gradient(changed), jnp.ones(1)))
+    raw = lax.stop_gradient(method.hopeful(method.estimate(key, records, lax.stop_gradient(changed), jnp.ones(1))))
     logs = method.log_weights(key, records, changed, raw)
     expected = jnp.zeros((len(logs), len(structure.components)))
     for item, form in {(cohort.item, cohort.steps.shape) for cohort in cohorts}:

@@ -118,11 +118,16 @@ def _extrapolation(fit: Findings) -> Iterator[str]:
         return
     yield f"The records end at {job.table.end:,.6g}. Values beyond that rest on the model's form."
     thin = fit.estimate.model.traits.open_shape & (fit.estimate.counts.possible_failures < FEW_EACH)
-    if thin.sum() >= MANY_MODES:
-        yield (
-            f"{thin.sum()} parts have fewer than {FEW_EACH} failures each, so any of them might wear out sharply. Past "
-            "the records that makes the system's estimate and upper limit too low. State ranges for their shapes."
-        )
+    if thin.sum() < MANY_MODES:
+        return
+    if (thin & ~fit.estimate.shares_shape).sum() >= MANY_MODES:
+        effect = "that makes the system's estimate and upper limit too low"
+    else:
+        effect = "the system's lower limit allows for that, and so lies far below the estimate"
+    yield (
+        f"{thin.sum()} parts have fewer than {FEW_EACH} failures each, so any of them might wear out sharply. Past "
+        f"the records {effect}. State ranges for their shapes."
+    )
 
 
 def _redundancy(fit: Findings) -> Iterator[str]:

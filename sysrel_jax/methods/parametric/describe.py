@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sysrel_jax.inference.draws import Interval
 from sysrel_jax.methods.parametric.dependence import describe_groups
 from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.stress import describe_level, stress_levels
@@ -9,6 +10,7 @@ from sysrel_jax.methods.stress_laws import describe_law
 from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
 from sysrel_jax.model.parameters import Parameter
 from sysrel_jax.numerics.arrays import special_functions
+from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.sharing import describe_standby
 
 #: These parameters are keys of a node. Any other is listed under its ``parameters``.
@@ -46,8 +48,12 @@ def describe_parts(fit: Findings) -> dict[str, dict[int, Any]]:
 
 def _described(fit: Findings, parameter: Parameter, part: int) -> dict[str, Any]:
     """The interval and the maximum likelihood value. A vector has them for each stress, or for each place."""
-    draws = parameter.natural(fit.estimate.values[parameter.name][:, part])
-    columns = fit.estimate.interval(draws, fit.job.options.level)._asdict()
+
+    def interval(estimate: ParametricEstimate) -> Interval:
+        return estimate.interval(parameter.natural(estimate.values[parameter.name][:, part]), fit.job.options.level)
+
+    own = interval(fit.estimate)
+    columns = own._replace(estimate=fit.estimate.of_hopeful(interval, own).estimate)._asdict()
     columns["mle"] = parameter.natural(fit.maximum.values[parameter.name][part])
     if not parameter.size:
         return columns

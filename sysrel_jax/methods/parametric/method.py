@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -130,7 +131,8 @@ class Parametric(Drawing):
         else:
             mean, lower, upper, _ = estimate.curves(level if with_bands else None)
         shape_limits = self._shape_limits(estimate, level) if with_bands else None
-        return Curves(mean, estimate.status[-1], None, lower, upper, None, self._parameters(estimate), shape_limits)
+        parameters = estimate.of_hopeful(self._parameters, self._parameters(estimate))
+        return Curves(mean, estimate.status[-1], None, lower, upper, None, parameters, shape_limits)
 
     def verdict(
         self, estimate: ParametricEstimate, key: Values, records: Records, prior: Prior, at: Values, level: float
@@ -168,9 +170,12 @@ class Parametric(Drawing):
     ) -> Values:
         return estimate.lives._replace(values=of_draws(estimate.values, draws)).parts_ahead(age, stress, steps)
 
+    def hopeful(self, estimate: ParametricEstimate) -> ParametricEstimate:
+        return estimate.hopeful
+
     def _differentiable(self, key: Values, records: Records, prior: Prior, at: Any) -> ParametricEstimate:
         found = constant(self.estimate(key, records, constant(prior), at))
-        return found.following(self.log_weights(key, records, prior, found), prior)
+        return found.following(partial(self.log_weights, key, records, prior), prior)
 
     def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
         return self._differentiable(key, records, prior, at).reliability

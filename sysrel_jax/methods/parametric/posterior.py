@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
+import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError
@@ -23,11 +24,13 @@ from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.parametric.misfit import SWITCH_MARGIN
 from sysrel_jax.methods.parametric.stored import stored_arrays
 from sysrel_jax.methods.runtime import call, quietly
+from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import of_draws
 from sysrel_jax.model.priors import added_failures, exposure_in, log_levels
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.posterior.sampling_plan import ORDERS, slowest_sampler
+from sysrel_jax.posterior.thin_modes import THIN_MODE_FAILURES
 from sysrel_jax.structure.reliability import birnbaum, units_in_series
 
 #: Times are evaluated this many at once, which bounds the memory.
@@ -93,7 +96,7 @@ class ParametricPosterior(Posterior):
         return np.concatenate([one.draws for one in self._in_blocks(at)], axis=-1)
 
     def _in_blocks(self, at: np.ndarray) -> list[ParametricEstimate]:
-        return [self.estimate.at_times(block) for block in np.split(at, range(TIMES, len(at), TIMES))]
+        return [self.estimate.at_times(block) for block in _blocks_of(at)]
 
     @quietly
     def bound(self, time: float) -> float:
@@ -154,30 +157,57 @@ class ParametricPosterior(Posterior):
     def mean_life_draws(self) -> np.ndarray:
         return np.asarray(self.estimate.lives.mean_life())
 
+    @property
+    def hopeful(self) -> "ParametricPosterior":
+        return self._with_shared_shapes if self.estimate.shares_shape.any() else self
+
+    @cached_property
+    @quietly
+    def _with_shared_shapes(self) -> "ParametricPosterior":
+        return ParametricPosterior(self.method, self.job, self.estimate.hopeful, self.engine)
+
+    @quietly
+    def own_places(self) -> np.ndarray | None:
+        return self.estimate.own_places(range(len(self.structure.nodes)))
+
     @quietly
     def hazard(self, at: np.ndarray) -> Interval:
         """A draw in which nothing survives to an age counts there as an infinite rate."""
-        rates = (np.asarray(one.lives.hazard(one.at)).swapaxes(0, 1) for one in self._in_blocks(at))
-        blocks = [self.estimate.interval(np.where(np.isnan(one), np.inf, one), self.options.level) for one in rates]
+
+        def rates(ages: np.ndarray, lives: Lives) -> np.ndarray:
+            found = np.asarray(lives.hazard(ages)).swapaxes(0, 1)
+            return np.where(np.isnan(found), np.inf, found)
+
+        level = self.options.level
+        blocks = [self.estimate.node_interval(partial(rates, ages), level, is_risk=True) for ages in _blocks_of(at)]
         return Interval(*map(np.hstack, zip(*blocks, strict=True)))
 
     def sensitivity(self, at: np.ndarray) -> Slopes:
-        draws = self.draws(at)
-        return self.through_draws((draws - draws.mean(axis=0)) / len(draws), lambda other: other.mean(at))
+        draws = self.hopeful.draws(at)
+        return self.hopeful.through_draws((draws - draws.mean(axis=0)) / len(draws), lambda other: other.mean(at))
 
     @quietly
     def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
-        draws, lives = self.draws(at), np.log(self.life_draws(0.1)).T[..., None]
-        shares = {} if self.method.band == "hpd" else {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
-
-        def limit(share: float) -> Slopes:
-            return self.through_draws(
-                quantile_influence(draws, share), lambda other: np.quantile(other.draws(at), share, axis=0)
-            )
-
+        hopeful = self.hopeful
+        lives = np.log(hopeful.life_draws(0.1)).T[..., None]
         of_b10 = quantile_influence(lives, 0.5) * np.exp(np.median(lives, axis=0))
-        b10 = self.through_draws(of_b10, lambda other: np.median(other.life_draws(0.1), axis=1)[:, None])
-        return {side: limit(share) for side, share in shares.items()} | {"b10": b10}
+        b10 = hopeful.through_draws(of_b10, lambda other: np.median(other.life_draws(0.1), axis=1)[:, None])
+        if self.method.band == "hpd":
+            return {"b10": b10}
+        lower = self._quantile_slopes(at, (1 - level) / 2, self.own_places())
+        upper = self._quantile_slopes(at, (1 + level) / 2)
+        if hopeful is not self:
+            own, shared = (np.quantile(one.draws(at), (1 + level) / 2, axis=0) for one in (self, hopeful))
+            upper = jax.tree.map(partial(np.where, shared > own), hopeful._quantile_slopes(at, (1 + level) / 2), upper)
+        return {"lower": lower, "upper": upper, "b10": b10}
+
+    def _quantile_slopes(self, at: np.ndarray, share: float, places: np.ndarray | None = None) -> Slopes:
+        """The derivatives of a quantile of reliability, among all the draws or among each node's at some ``places``."""
+        count, nodes = len(self.estimate.values["log_scale"]), np.arange(len(self.structure.nodes))
+        chosen = np.arange(count)[:, None] if places is None else places, nodes
+        influence = np.zeros((count, len(nodes), len(at)))
+        np.add.at(influence, chosen, quantile_influence(self.draws(at)[chosen], share))
+        return self.through_draws(influence, lambda other: np.quantile(other.draws(at)[chosen], share, axis=0))
 
     @cached_property
     def nudged(self) -> dict[str, tuple[float, Posterior, Posterior]]:
@@ -239,6 +269,14 @@ class ParametricPosterior(Posterior):
         if summaries:
             find_maxima([posterior.findings.maximum for posterior in posteriors], posteriors[0].method.name)
 
+    def notes(self) -> list[str]:
+        if not self.estimate.shares_shape.any():
+            return []
+        return [
+            f"{self.estimate.shares_shape.sum()} parts in series have fewer than {THIN_MODE_FAILURES} failures each. "
+            "Estimates take their shapes to be alike, as far as the records agree. Lower limits and the bound do not."
+        ]
+
     @quietly
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
         return describe_parts(self.findings)
@@ -265,3 +303,7 @@ class ParametricPosterior(Posterior):
     @quietly
     def warnings(self) -> list[str]:
         return [text for check in cautions.CHECKS for text in check(self.findings)]
+
+
+def _blocks_of(at: np.ndarray) -> list[np.ndarray]:
+    return np.split(at, range(TIMES, len(at), TIMES))

@@ -9,7 +9,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Diagnostics
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import from_theta
+from sysrel_jax.model.parameters import LOG_LEVEL, from_theta
 from sysrel_jax.model.priors import beliefs_of
 from sysrel_jax.model.shared import with_stated_factors
 from sysrel_jax.posterior.estimate import ParametricEstimate
@@ -39,6 +39,8 @@ def restored_fields(
     """The fields of the estimate that :func:`stored_arrays` stored."""
     theta, counts = arrays["theta"], tally(model.structure, records)
     others = {name: arrays[name] for name in model.parameters if name not in _IN_THETA}
+    if LOG_LEVEL in arrays:
+        others[LOG_LEVEL] = arrays[LOG_LEVEL]
     trusted, diverged = (
         np.ones(len(factor_groups(model, plan)), bool),
         arrays["diverged"].reshape(theta[..., 0, 0].size, -1),

@@ -172,7 +172,7 @@ class Lifetime(Law):
         return log_hazard, xp.where(underflowed, math.log(TINY), log_rate - log_hazard)
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
-        return self._mean_hazard(own, seen)[0]
+        return log_level_of(self._mean_hazard(own, seen)[0])
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
         """Up to a half for censoring, and up to a half for redundancy, which complete data need no less."""
@@ -230,6 +230,11 @@ def log_hazard_prior(log_hazard: Values, added_failures: Values) -> Values:
     """The calibrated prior's factor in H."""
     past_knee = namespace(log_hazard).logaddexp(0.0, log_hazard - math.log(HAZARD_KNEE))
     return added_failures * log_hazard - (added_failures + 0.5) * past_knee
+
+
+def log_level_of(log_hazard: Values) -> Values:
+    """The derivative of :func:`log_hazard_prior` in the added failures."""
+    return log_hazard - namespace(log_hazard).logaddexp(0.0, log_hazard - math.log(HAZARD_KNEE))
 
 
 def bounded_shape(log_shape: Values) -> tuple[Values, Values]:

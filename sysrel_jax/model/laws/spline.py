@@ -35,6 +35,7 @@ from sysrel_jax.model.laws.lifetime import (
     bounded_shape,
     failed_share,
     log_hazard_prior,
+    log_level_of,
 )
 from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
@@ -149,7 +150,7 @@ class Spline(Law):
         return of_level - failed_share(seen.counts) * mean - beliefs["shape_strength"] * mean**2 / 2 - roughness(own)
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
-        return self._log_mean_hazard(own, seen, {"knots": own["fixed_knots"][0]})[0]
+        return log_level_of(self._log_mean_hazard(own, seen, {"knots": own["fixed_knots"][0]})[0])
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
         return Lifetime("weibull").failures_added(counts, order)
