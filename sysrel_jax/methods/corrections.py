@@ -19,6 +19,7 @@ from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.temperatures import misread_temperatures
 from sysrel_jax.model.model import Model
+from sysrel_jax.model.priors import shares_added_failures
 from sysrel_jax.posterior.conjugate import is_conjugate
 from sysrel_jax.structure.cut_sets import redundancy_orders
 
@@ -61,8 +62,16 @@ def wrong_draws(method: Method | None, made_in: int) -> list[str]:
 
 
 def has_older_prior(method: Method | None, made_in: int) -> bool:
-    """Whether some redundant part of this set-up had a more hopeful default prior in a format."""
-    return made_in < 3 and isinstance(method, Parametric) and _redundant_by_default(method.model)
+    """Whether a format gave this set-up a more hopeful default prior, or more hopeful limits of its parts.
+
+    That holds for redundant parts, for parts that share the added failure, under stress and in a limited population.
+    """
+    if made_in == FORMAT or not isinstance(method, Parametric):
+        return False
+    model = method.model
+    by_default = model.traits.prior == "calibrated"
+    wrapped = (model.stresses or model.limited) and (by_default & model.traits.has_life).any()
+    return bool(wrapped) or _redundant_by_default(model) or shares_added_failures(model)
 
 
 def has_older_limits(method: Method | None, made_in: int) -> bool:

@@ -1,5 +1,6 @@
 """What the records of a parametric posterior determine, what they leave to the prior, and so what may be judged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
-from sysrel_jax.evidence.causes import Tally, confusion, tally
+from sysrel_jax.evidence.causes import Tally, confusion, suspects
 from sysrel_jax.evidence.factors import block_factor
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.evidence.survivors import survivors_caps, watched_units
-from sysrel_jax.model.exposure import range_of
+from sysrel_jax.model.exposure import distances_from_failures, range_of
 from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.laws.stressed import SLOPE_SD
 from sysrel_jax.model.lives import Lives
@@ -107,13 +108,16 @@ class SupportedDraws(PosteriorDraws):
 
     @cached_on_host
     def open_slopes(self) -> Values:
-        """Whether a part's life in use rests on a slope in stress that the records do not fix."""
-        xp, records = namespace(self.values), self.records
+        """Whether a part's life in use rests on a slope in stress that its failures do not fix."""
+        xp, records, traits = namespace(self.values), self.records, self.model.traits
         if "slopes" not in self.values:
             return xp.zeros(len(self.model.laws), bool)
-        vague = self.values["slopes"].std(axis=0) * range_of(records.stress, records.count) > OPEN_SLOPE * SLOPE_SD
-        in_use = records._replace(count=records.count * ~records.stress.any(axis=1))
-        return vague.any(axis=1) & (tally(self.model.structure, in_use).possible_failures == 0)
+        tested = range_of(records.stress, records.count)
+        failures = suspects(self.model.structure, records)[1].T * xp.where(records.failed, records.count, 0.0)
+        at_one_level = distances_from_failures(records.stress / tested, failures)[1].any(axis=1)
+        vague = (self.values["slopes"].std(axis=0) * tested > OPEN_SLOPE * SLOPE_SD).any(axis=1)
+        failed_in_use = failures @ ~records.stress.any(axis=1) > 0
+        return (vague | (at_one_level & traits.has_life & (traits.prior == "calibrated"))) & ~failed_in_use
 
     @cached_on_host
     def by_prior(self) -> Values:
@@ -219,17 +223,16 @@ class SupportedDraws(PosteriorDraws):
 
         return sound & in_turn(at_age, at) & ~self.worn_out_at(at).any(axis=0)
 
-    def worn_out_at(self, at: Values) -> Values:
+    def worn_out_at(self, at: Values, up: Values = None) -> Values:
         """By part and time, whether it lies in a redundant block that has mostly failed, past its records.
 
         Such a block's reliability is nearly the sum of its parts'. Past the records each of those has a long upper
-        tail, and the sum's lower limit is too high: about 14% of the time for a pair, in place of 5%.
+        tail, and the draws' lower limit of the sum is too high: about 14% of the time for a pair, in place of 5%.
+        ``up`` may give the parts' mean reliabilities at these times.
         """
         xp, structure, has_life = namespace(self.values, at), self.model.structure, self.model.traits.has_life
-        marked, up = xp.zeros((len(has_life), len(at)), bool), None
-        for vertex, gate in enumerate(structure.gates, len(structure.units)):
-            if gate.is_series or has_life[structure.members(vertex)].sum() < 2:
-                continue
+        marked = xp.zeros((len(has_life), len(at)), bool)
+        for vertex in self._redundant_blocks:
             block, members, _ = block_factor(structure, vertex)
             past = at > (self.counts.oldest * has_life)[members].max() * (1 + TIE)
             if xp is not np or past.any():
@@ -237,6 +240,42 @@ class SupportedDraws(PosteriorDraws):
                 worn = past & (evaluate(block, up[members], 1 - up[members]).up[-1] < WORN_OUT)
                 marked = marked | (np.isin(np.arange(len(has_life)), members)[:, None] & worn)
         return marked
+
+    def lowered(self, lower: Values, up: Values, nodes: Sequence[int]) -> Values:
+        """Some nodes' lower limits (nodes, times), made safe where they hold a block that is :meth:`worn_out_at`.
+
+        There the limit is at most the node's reliability with every part at its own lower limit. The parts come first
+        among the nodes, and ``up`` holds their mean reliabilities. Spares that wait are no sum of curves, and are left.
+        """
+        structure, count = self.model.structure, len(self.model.laws)
+        waiting = {spares.vertex for spares in structure.standby}
+        if not self.calibrated or waiting.issuperset(self._redundant_blocks):
+            return lower
+        xp = namespace(lower)
+        running = ~np.isin(np.arange(count), [j for vertex in waiting for j in structure.members(vertex)])
+        worn = (self._inside[list(nodes)] & running) @ self.worn_out_at(self.at, up)
+        if xp is np and not worn.any():
+            return lower
+        system = self.at_one_age(0.5).sparing(self.conditions.without)
+        together = system.at_one_age(lower[:count], 1 - lower[:count], nodes).up
+        return xp.where(worn & (together < lower), together, lower)
+
+    def _limits_of(
+        self, draws: Values, nodes: Sequence[int], level: float, band: str = "quantile"
+    ) -> tuple[Values, Values]:
+        lower, upper = super()._limits_of(draws, nodes, level, band)
+        if not self._redundant_blocks:
+            return lower, upper
+        return self.lowered(lower, constant(draws[:, : len(self.model.laws)]).mean(axis=0), nodes), upper
+
+    @property
+    def _redundant_blocks(self) -> list[int]:
+        """The vertices of the blocks that are not in series, and hold at least two parts that age."""
+        structure, has_life = self.model.structure, self.model.traits.has_life
+        gates = enumerate(structure.gates, len(structure.units))
+        return [
+            vertex for vertex, gate in gates if not gate.is_series and has_life[structure.members(vertex)].sum() > 1
+        ]
 
     @property
     def _may_be_unproven(self) -> np.ndarray:

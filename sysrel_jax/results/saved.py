@@ -14,6 +14,7 @@ from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.base import Drawing, Effort
 from sysrel_jax.methods.choice import METHODS, set_up
 from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.model.laws import LAWS
 from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
@@ -105,6 +106,9 @@ def _check_consistent(fit: Fit) -> None:
     if isinstance(posterior.method, Drawing):
         curves = posterior.curves(job.times)
         again = np.stack([curves.reliability, curves.lower, curves.upper], axis=1)
+        if isinstance(posterior, ParametricPosterior):  # the lower limits of worn-out blocks have been lowered since
+            worn = posterior.estimate.worn_out_at(job.times).any(axis=0)
+            again[:, 1] = np.where(worn, np.maximum(again[:, 1], stored[:, 1]), again[:, 1])
         holds.append(np.allclose(again, stored, rtol=0, atol=REPRODUCED))
     if asked is not None:
         question = Requirement.of(job)

@@ -91,7 +91,7 @@ def open_earlier(
     if made_in == 1:
         warnings.append(f"This folder has format 1, so its results have that format's priors and limits. {again}")
     elif any(has_older_prior(one.method, made_in) for one in simulations):
-        warnings.append(f"These results have an earlier prior for redundant parts, which was too hopeful. {again}")
+        warnings.append(f"These results have an earlier default prior, whose lower limits were too hopeful. {again}")
     elif any(has_older_limits(one.method, made_in) for one in simulations):
         warnings.append(f"These results have Dirichlet's earlier limits, which came from draws. {again}")
     return EarlierStudy(EarlierChunks(folder, identity), list(dict.fromkeys(warnings)))

@@ -28,6 +28,7 @@ from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import of_draws
 from sysrel_jax.model.priors import added_failures, exposure_in, log_levels
 from sysrel_jax.numerics.arrays import special_functions
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.posterior.sampling_plan import ORDERS, slowest_sampler
 from sysrel_jax.posterior.thin_modes import THIN_MODE_FAILURES
@@ -39,6 +40,8 @@ TIMES = 32
 REWEIGHTED = 800
 #: The derivative in a stated factor is a difference over this share of it on either side.
 NUDGE = 0.02
+#: A change in a reliability that is small against its limits, and large against rounding.
+SMALL_STEP = 1e-7
 #: A part can be the bottleneck with at most this many failures, and this share of the best tested part's units.
 THIN_FAILURES, THIN_SHARE = 2, 0.5
 
@@ -194,12 +197,28 @@ class ParametricPosterior(Posterior):
         b10 = hopeful.through_draws(of_b10, lambda other: np.median(other.life_draws(0.1), axis=1)[:, None])
         if self.method.band == "hpd":
             return {"b10": b10}
-        lower = self._quantile_slopes(at, (1 - level) / 2, self.own_places())
+        lower = self._lower_slopes(at, (1 - level) / 2)
         upper = self._quantile_slopes(at, (1 + level) / 2)
         if hopeful is not self:
             own, shared = (np.quantile(one.draws(at), (1 + level) / 2, axis=0) for one in (self, hopeful))
             upper = jax.tree.map(partial(np.where, shared > own), hopeful._quantile_slopes(at, (1 + level) / 2), upper)
         return {"lower": lower, "upper": upper, "b10": b10}
+
+    def _lower_slopes(self, at: np.ndarray, share: float) -> Slopes:
+        """A worn-out block's limit follows its parts' limits, nearly linearly, so a small step gives its derivative."""
+        places, nodes = self.own_places(), np.arange(len(self.structure.nodes))
+        slopes = self._quantile_slopes(at, share, places)
+        if not self.estimate.worn_out_at(at).any():
+            return slopes
+        draws, estimate = self.draws(at), self.estimate.at_times(at)
+        lower = np.quantile(draws if places is None else draws[places, nodes], share, axis=0)
+        lowered = partial(estimate.lowered, up=draws.mean(axis=0), nodes=nodes.tolist())
+
+        def passed_on(slope: np.ndarray) -> np.ndarray:
+            step = SMALL_STEP / max(np.abs(slope).max(), TINY)
+            return (lowered(lower + step * slope) - lowered(lower)) / step
+
+        return jax.tree.map(passed_on, slopes)
 
     def _quantile_slopes(self, at: np.ndarray, share: float, places: np.ndarray | None = None) -> Slopes:
         """The derivatives of a quantile of reliability, among all the draws or among each node's at some ``places``."""

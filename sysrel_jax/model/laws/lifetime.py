@@ -175,8 +175,13 @@ class Lifetime(Law):
         return log_level_of(self._mean_hazard(own, seen)[0])
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
-        """Up to a half for censoring, and up to a half for redundancy, which complete data need no less."""
-        return (1 - failed_share(counts)) / 2 + (1 - 1 / order) / 2
+        """Up to a half for censoring, and more for redundancy.
+
+        The more of a redundant block's parts have failed, the nearer its reliability is to the sum of theirs. That sum
+        collects each part's long upper tail, so the failures added for redundancy grow with the share that has failed.
+        """
+        failed = failed_share(counts)
+        return (1 - failed) / 2 + (1 - 1 / order) * (0.5 + failed)
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:
         """In (log shape, log scale), thin records leave a long, bent ridge: they fix the hazard at their own ages.

@@ -20,7 +20,7 @@ def _defective_share(log_odds: Values) -> Values:
 
 @dataclass(frozen=True)
 class Limited(Wrapper):
-    """It adds the log odds of being defective. The base law's prior takes the failures as a complete sample."""
+    """It adds the log odds of being defective. The base law's prior measures the hazard at the failures."""
 
     @property
     def traits(self) -> Traits:
@@ -52,8 +52,11 @@ class Limited(Wrapper):
         return own | {"log_odds": point["log_odds"] + observed_log_odds(seen.counts)}, log_jacobian
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
-        """The defective share, and not the curve, says how many fail, so redundancy adds nothing here."""
-        return self.base.failures_added(_complete(counts), 1 + 0 * order)
+        """Half a failure, as under heavy censoring: until the failures level off, they fix only share times hazard.
+
+        The defective share, and not the curve, says how many fail in the end, so redundancy adds nothing here.
+        """
+        return 0.5 + 0.0 * order
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
         return self.base.log_level(own, seen)

@@ -17,7 +17,12 @@ SLOPE_SD = 20.0
 
 @dataclass(frozen=True)
 class Stressed(Wrapper):
-    """It adds a slope for each of so many ``stresses``. The base law holds at the conditions of use."""
+    """It adds a slope for each of so many ``stresses``. The base law holds at the conditions of use.
+
+    A slope rests on the units that ran far from the stress at which most failed. Under a flat prior, nothing stops it
+    from growing while those have not failed, and the life in use grows with it. So the calibrated prior adds failures
+    to them, as it does to a whole part. For two levels with few failures that is Jeffreys' prior.
+    """
 
     stresses: int
 
@@ -32,7 +37,13 @@ class Stressed(Wrapper):
 
     def log_prior(self, own: Named, seen: Exposure, beliefs: Beliefs) -> Values:
         of_slopes = -((own["slopes"] * seen.stress_range / SLOPE_SD) ** 2).sum(axis=-1) / 2
-        return self.base.log_prior(own, _in_use(seen, own["slopes"]), beliefs) + of_slopes
+        in_use = _in_use(seen, own["slopes"])
+        if self.traits.prior == "calibrated":
+            of_all = self.base.log_level(own, in_use)
+            for i in range(self.stresses):
+                of_remote = self.base.log_level(own, in_use._replace(weights=seen.remote_weights[:, i]))
+                of_slopes = of_slopes + seen.remote_failures[:, i] * (of_remote - of_all)
+        return self.base.log_prior(own, in_use, beliefs) + of_slopes
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:
         slopes = point["slopes"] / seen.stress_range
