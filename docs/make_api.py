@@ -38,8 +38,8 @@ PUBLIC_MEMBERS = {
     "Records": (),
     "Family": ("log_survival", "log_density", "log_quantile", "tails", "quantile", "sample"),
     "ParametricEstimate": ("reliability", "status", "identified", "limits", "bound", "judged", "meets"),
-    "WeibullEstimate": ("limits",),
-    "JointEstimate": ("limits",),
+    "WeibullEstimate": ("limits", "bound"),
+    "JointEstimate": ("limits", "bound"),
 }
 
 

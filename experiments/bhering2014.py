@@ -64,9 +64,8 @@ def errors(side: str, cells: list[tuple[str, float, int, int]], replicates: int)
     from sysrel_jax.lifetimes.families import Weibull
 
     def estimate(key: Any, records: Any) -> Any:
-        found = weibull(
-            Structure.of("a"), records, Prior(variance=4.0), [1.0], key=key, left=side == "left", left_times=1
-        )
+        settings: dict[str, Any] = {"base_prior": "fitted", "left": side == "left", "left_times": 1}
+        found = weibull(Structure.of("a"), records, Prior(variance=4.0), [1.0], key=key, **settings)
         return jnp.where(found.status[0] == 0, Weibull(*jnp.exp(found.theta[0, :, 0].T)).mean.mean(), jnp.nan)
 
     scenarios = []

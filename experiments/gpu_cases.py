@@ -66,6 +66,7 @@ KERNELS: dict[str, tuple[Callable[..., Any], str, tuple[LifeTest, ...], float]] 
     "k-of-m": (_k_of_m, "a", CENSORED, 1e-9),
     "density": (_density, PAIR, (LifeTest(100, masking=0.3),), 1e-8),
     "weibull": (estimators.weibull, PAIR, CENSORED, 1e-6),
+    "weibull, EM": (partial(estimators.weibull, base_prior="fitted"), PAIR, CENSORED, 1e-6),
     "joint": (_joint, PAIR, (LifeTest(100, masking=0.3),), 0.02),
 }
 #: A study's scores may differ between devices by this many Monte Carlo errors.

@@ -44,7 +44,7 @@ def main() -> None:
 
     mixed = [LifeTest(15, stop=1.2, masking=0.3), LifeTest(5, "a"), LifeTest(10, inspect=(0.5, 1.0), masking=1.0)]
     cases = {
-        "EM engine": (weibull, "series(a, b)", [LifeTest(20, stop=1.0)]),
+        "EM engine": (partial(weibull, base_prior="fitted"), "series(a, b)", [LifeTest(20, stop=1.0)]),
         "joint engine": (partial(joint, draws=250, chains=2, warmup=150, integrals=0), "k_of_n(2, a, b, c)", mixed),
         "auto, parts apart": (automatic, "series(a, b)", [LifeTest(20, stop=1.0)]),
         "auto, parts together": (automatic, "k_of_n(2, a, b, c)", mixed),

@@ -60,7 +60,8 @@ def kernel(
 
 def weibull_draws(sets: int) -> Work:
     records = simulated("a", [LifeTest(100, censor=distribution(CENSORING))], sets)
-    run = jax.jit(jax.vmap(lambda key, one: estimators.weibull(Structure.of("a"), one, Prior(), AT, key=key).theta))
+    by_em = partial(estimators.weibull, base_prior="fitted")
+    run = jax.jit(jax.vmap(lambda key, one: by_em(Structure.of("a"), one, Prior(), AT, key=key).theta))
     return lambda: jax.block_until_ready(run(jax.random.split(jax.random.key(1), sets), records))
 
 

@@ -9,7 +9,8 @@ import sysrel_jax as sr
 from experiments.random_models import oracle
 from experiments.random_models.case import Case, Mismatch, expect_close
 from experiments.random_models.generate import TYPICAL_AGE
-from experiments.random_models.private import parameter_draws
+from experiments.random_models.model import units_of
+from experiments.random_models.private import level_draws, parameter_draws
 from sysrel_jax.estimators import Parameters
 
 #: Closed forms agree but for rounding. An interval's share by cause is a quadrature, which the package trusts to 1e-3.
@@ -41,6 +42,25 @@ def check_curves(case: Case, fit: sr.Fit) -> None:
     chances = oracle.chances_at(case.laws(parameter_draws(fit)), ages)
     for name, draws in fit.draws(ages).items():
         expect_close(f"curve of {name}", draws, oracle.reliability(case.model.nodes[name], chances), ROUNDING)
+
+
+def check_levels(case: Case, fit: sr.Fit) -> None:
+    """What reweights a part's draws is H / (1 + H/20), with H its mean cumulative hazard; or its chance of failure."""
+    if (found := level_draws(fit)) is None:
+        return
+    laws = case.laws(parameter_draws(fit))
+    for j, name in enumerate(case.components):
+        rows = [row for row in case.rows if any(unit.part == name for unit in units_of(case.model.nodes[row.item]))]
+        if case.model.parts[name].known or not rows:
+            continue
+        up, down = oracle.chances_at(laws, np.array([row.end if row.failed else row.time for row in rows]))[name]
+        with np.errstate(divide="ignore", over="ignore"):
+            hazards = np.where(down < 0.5, -np.log1p(-down), -np.log(up)) * np.ones(len(rows))
+            mean = np.average(hazards, axis=1, weights=[row.count for row in rows])
+            wanted = down[:, 0] if case.model.parts[name].family == "one-shot" else 1 / (1 / mean + 1 / 20)
+        # Condensed rows give H less well under the sharpest shapes, so the typical draw is compared.
+        errors = np.abs(np.exp(found[:, j]) - wanted) / (wanted + ROUNDING)
+        expect_close(f"level of {name}", np.median(errors), 0.0, 10 * QUADRATURE)
 
 
 def check_posterior(case: Case, fit: sr.Fit) -> None:

@@ -9,7 +9,7 @@ from experiments.random_models.case import DRAWS, Case, Mismatch, expect_close
 from experiments.random_models.check_density import ROUNDING, STANDARD_ERRORS
 from experiments.random_models.generate import TYPICAL_AGE, pick
 from experiments.random_models.model import AGELESS, Block, Row, Unit, units_of
-from experiments.random_models.private import parameter_draws
+from experiments.random_models.private import central_draws, parameter_draws
 
 LEVEL = 0.95
 #: A requirement that any bound meets, so that no time goes on the search for the number of further tests.
@@ -27,10 +27,11 @@ def check_requirement(case: Case, fit: sr.Fit, rng: np.random.Generator) -> None
     last_ages = [row.time for row in case.rows if not row.failed] or [TYPICAL_AGE]
     age = pick(rng, [0.2, 0.5, 0.7, 1.0, 1.0, 1.2]) * pick(rng, last_ages)
     answer, system = fit.require(MODEST, age, LEVEL), case.model.nodes["system"]
-    laws = case.laws(parameter_draws(fit))
-    draws = oracle.reliability(system, oracle.chances_at(laws, age))
-    noise = STANDARD_ERRORS * draws.std() / np.sqrt(DRAWS)  # the package may multiply independent parts' means
-    expect_close("estimate", answer["estimate"], draws.mean(), noise + ROUNDING)
+    laws = case.laws(central_draws(fit))
+    central = oracle.reliability(system, oracle.chances_at(laws, age))
+    noise = STANDARD_ERRORS * central.std() / np.sqrt(DRAWS)  # the package may multiply independent parts' means
+    expect_close("estimate", answer["estimate"], central.mean(), noise + ROUNDING)
+    draws = oracle.reliability(system, oracle.chances_at(case.laws(parameter_draws(fit)), age))
     if np.mean(draws < answer["lower"] - ROUNDING) > 1 - LEVEL + 1 / DRAWS:
         raise Mismatch(f"bound: {answer['lower']:.4f} at {age:g} passes more than a twentieth of the draws")
 
@@ -100,8 +101,9 @@ def check_importance(case: Case, fit: sr.Fit) -> None:
     age, system = TYPICAL_AGE / 2, case.model.nodes["system"]
     summary, laws = fit.ask(at=[age], require=(MODEST, age)).to_dict(), case.laws(parameter_draws(fit))
     chances, improved = oracle.chances_at(laws, age), _improved(laws, age)
+    means = _means(oracle.chances_at(case.laws(central_draws(fit)), age))
     for name in case.components:
-        wanted = sum(oracle.criticality(system, u, _means(chances)) for u in units_of(system) if u.part == name)
+        wanted = sum(oracle.criticality(system, u, means) for u in units_of(system) if u.part == name)
         expect_close(f"importance of {name}", summary["nodes"][name]["importance"]["birnbaum"], wanted, ROUNDING)
     if named := summary.get("improve_first"):
         gains = {name: _gain(system, chances, improved, name) for name in case.components}
@@ -115,7 +117,7 @@ def check_forecast(case: Case, fit: sr.Fit, rng: np.random.Generator) -> None:
     running = [row for row in case.rows if not row.failed]
     running = [row for row in running if row.item == "system"] or running
     horizon, periods = TYPICAL_AGE * pick(rng, [0.1, 1, 10, 1e3, 1e6]), pick(rng, [1, 3])
-    answer, laws = fit.forecast(horizon, periods), case.laws(parameter_draws(fit))
+    answer, laws = fit.forecast(horizon, periods), case.laws(central_draws(fit))
     by_cause, by_period = dict.fromkeys(case.components, 0.0), np.zeros(periods)
     for item, age in dict.fromkeys((row.item, row.time) for row in running):
         count = sum(row.count for row in running if (row.item, row.time) == (item, age))

@@ -18,6 +18,7 @@ from sysrel_jax.methods.default import choose
 from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
 from sysrel_jax.model.likelihood import log_likelihood_by_row
+from sysrel_jax.model.parameters import LOG_LEVEL
 
 
 class NeedsChains(Exception):
@@ -27,6 +28,16 @@ class NeedsChains(Exception):
 def parameter_draws(fit: sr.Fit) -> Parameters:
     """A fit's draws as logs. The export to ArviZ will not do, because the scale of an unfailed part overflows there."""
     return fit._posterior.estimate.parameters
+
+
+def central_draws(fit: sr.Fit) -> Parameters:
+    """The draws that give a fit's estimates. Among many thin modes they are not those that give its bound."""
+    return fit._posterior.estimate.hopeful.parameters
+
+
+def level_draws(fit: sr.Fit) -> Any:
+    """The logs (draws, components) by which a fit reweights its draws for a part's own limits; None if it does not."""
+    return fit._posterior.estimate.values.get(LOG_LEVEL)
 
 
 def shared_draws(fit: sr.Fit) -> Any:

@@ -12,7 +12,7 @@ import sysrel_jax as sr
 from experiments.random_models import dependent
 from experiments.random_models.case import Case, Mismatch
 from experiments.random_models.check_default import check_bound_falls, check_questions_change_nothing
-from experiments.random_models.check_density import check_curves, check_likelihood, check_posterior
+from experiments.random_models.check_density import check_curves, check_levels, check_likelihood, check_posterior
 from experiments.random_models.check_groups import check_groups
 from experiments.random_models.check_questions import check_forecast, check_importance, check_requirement
 from experiments.random_models.check_spline import check_spline
@@ -73,6 +73,7 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
             return outcome
         attempt("curves", lambda _: check_curves(case, fits[0]))
         attempt("posterior", lambda _: check_posterior(case, fits[0]))
+        attempt("levels", lambda _: check_levels(case, fits[0]))
         attempt("requirement", lambda rng: check_requirement(case, fits[0], rng))
         if len(case.components) <= UNCOMPILED_PARTS or seed % SELDOM == 0:
             attempt("forecast", lambda rng: check_forecast(case, fits[0], rng))

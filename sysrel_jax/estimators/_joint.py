@@ -13,12 +13,11 @@ from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
-from sysrel_jax.inference.draws import weighted_limits
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Parameters
-from sysrel_jax.posterior.estimate import differentiable_posterior
+from sysrel_jax.posterior.estimate import ParametricEstimate, differentiable_posterior
 from sysrel_jax.posterior.planning import capacity_for_any_rows
 from sysrel_jax.posterior.sampling_plan import SamplingPlan
 from sysrel_jax.structure.graph import Structure
@@ -42,6 +41,8 @@ class JointEstimate(NamedTuple):
         All the parameters, chain after chain.
     log_weights
         The draws' log weights. They are 0, but carry the gradient in the prior, which the draws themselves do not.
+    posterior
+        The whole result, as :func:`parametric` gives it.
     """
 
     reliability: Array
@@ -51,10 +52,15 @@ class JointEstimate(NamedTuple):
     status: Array
     parameters: Parameters
     log_weights: Array
+    posterior: ParametricEstimate
 
     def limits(self, level: float = 0.95) -> tuple[Array, Array]:
         """The equal-tailed limits by node and time, differentiable in the prior."""
-        return weighted_limits(self.draws, self.log_weights, level)
+        return self.posterior.limits(level)
+
+    def bound(self, level: float = 0.95) -> Array:
+        """The one-sided lower bound by node and time, by which ``--require`` judges."""
+        return self.posterior.bound(level)
 
 
 def joint(
@@ -70,7 +76,7 @@ def joint(
     warmup: int = 400,
     items: Sequence[str] | None = None,
     integrals: int | None = None,
-    base_prior: str = "fitted",
+    base_prior: str = "calibrated",
     sampler: str = "nuts",
     condense: int = 0,
     limited: bool = False,
@@ -98,9 +104,9 @@ def joint(
         The nodes that have rows. Naming them only saves work.
     integrals : int, static, optional
         At most this many rows are intervals with a cause. By default, any row may be.
-    base_prior : "fitted" or "calibrated", static
-        For parts without a guess. The first is log shape ~ N(0, 1 / weight) and log scale ~ N(c, 4 / weight), with
-        c the records' mean log time. The second is the default of ``fit``, and holds its level on thin records.
+    base_prior : "calibrated" or "fitted", static
+        For parts without a guess. The first holds its level on thin records. The second is log shape ~
+        N(0, 1 / weight) and log scale ~ N(c, 4 / weight), with c the records' mean log time; its limits are too narrow.
     sampler : "nuts" or "importance", static
     condense : int, static
         Replace the rows of each item and cause by this many, such as 8, so that sampling costs the same for any
@@ -113,7 +119,7 @@ def joint(
     >>> import jax
     >>> one = Structure.of("system")
     >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
-    >>> settings = {"families": "exponential", "base_prior": "calibrated", "sampler": "importance"}
+    >>> settings = {"families": "exponential", "sampler": "importance"}
     >>> mean = jax.jit(lambda key: joint(one, lives, Prior(), [10.0], key=key, **settings).reliability)
     >>> round(float(mean(jax.random.key(0))[0, 0]), 2)  # (210 / 220)^20
     0.39
@@ -137,5 +143,12 @@ def joint(
         found.diagnostics.diverged.reshape(chains, draws),
     )
     return JointEstimate(
-        found.reliability, found.draws, theta, diverged, found.sampler_status, found.parameters, found.log_weights
+        found.reliability,
+        found.draws,
+        theta,
+        diverged,
+        found.sampler_status,
+        found.parameters,
+        found.log_weights,
+        found,
     )

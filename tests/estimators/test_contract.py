@@ -117,7 +117,7 @@ CONTRACTS = {
     "weibull": Contract(
         "series(a, b)",
         [LifeTest(20, stop=1.5)],
-        estimators.weibull,
+        partial(estimators.weibull, base_prior="fitted"),
         lambda unit: Prior(weight=3.0, parts={"b": PartPrior(Weibull(2.0, 2.0 * unit))}),
         lambda records: {
             j: oracles.weibull_em(records.time, np.where(records.cause == j, 0, 1), AT, weight=3.0, means=means)["R"]
@@ -138,7 +138,7 @@ CONTRACTS = {
     "weibull, calibrated": Contract(
         "a",
         [LifeTest(8, stop=1.2)],
-        partial(estimators.weibull, base_prior="calibrated", key=jax.random.key(0), draws=16_384),
+        partial(estimators.weibull, key=jax.random.key(0), draws=16_384),
         lambda unit: Prior(weight=1.0),
         calibrated_oracle,
         accuracy=5e-4,

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +22,8 @@ from tests.helpers import records_of
 
 pytestmark = pytest.mark.xdist_group("weibull fits")
 ONE = Structure.of("system")
-run = jax.jit(weibull, static_argnums=0, static_argnames=("monte_carlo", "draws"))
+by_em = partial(weibull, base_prior="fitted")
+run = jax.jit(by_em, static_argnums=0, static_argnames=("monte_carlo", "draws"))
 
 
 def stopped(units, failures, shape, scale, seed=0):
@@ -64,7 +67,7 @@ def test_left_censored_units_are_merged_by_time_and_never_lost():
     life = 3 * np.random.default_rng(0).weibull(1.5, 40)
     end = np.maximum(life, np.resize([1.0, 2.0], 40))
     records = records_of(ONE, np.where(end > life, 0, life), ["system"] * 40)._replace(time_end=end)
-    merging = jax.jit(lambda records: weibull(ONE, records, Prior(), [1.5], left_times=2))
+    merging = jax.jit(lambda records: by_em(ONE, records, Prior(), [1.5], left_times=2))
     found = merging(records)
     assert found.status == Status.OK
     np.testing.assert_allclose(found.reliability[0], weibull_em(end, 2 * (end > life), [1.5])["R"], atol=1e-6)
@@ -74,7 +77,7 @@ def test_left_censored_units_are_merged_by_time_and_never_lost():
 @pytest.mark.slow
 def test_an_unfinished_search_is_flagged(monkeypatch):
     monkeypatch.setattr(component, "PASSES", 1)
-    found = jax.jit(lambda records: weibull(ONE, records, Prior(), [1.0]).status)(stopped(4000, 3, 2, 1e4))
+    found = jax.jit(lambda records: by_em(ONE, records, Prior(), [1.0]).status)(stopped(4000, 3, 2, 1e4))
     assert found == Status.NOT_CONVERGED
 
 

@@ -86,9 +86,7 @@ def test_a_group_that_cannot_be_fitted_is_flagged_and_the_rest_go_on():
 def test_records_are_ready_for_vmap():
     data = fleet([12, 70], [80, 120])
     structure, stacked, names = sr.records(data, None, by="lot")
-    found = jax.jit(
-        jax.vmap(lambda rows: weibull(structure, rows, Prior(), [50.0], base_prior="calibrated").reliability)
-    )(stacked)
+    found = jax.jit(jax.vmap(lambda rows: weibull(structure, rows, Prior(), [50.0]).reliability))(stacked)
     expected = [sr.fit(only(data, lot), method="weibull")["system"].reliability(50) for lot in names]
     np.testing.assert_allclose(found.ravel(), expected, atol=3e-4)
 

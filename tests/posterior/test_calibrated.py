@@ -173,3 +173,23 @@ def test_no_maximum_is_null():
     result = sr.fit(data, "series(a, b)", method="weibull").to_dict()
     assert result["maximum_likelihood"] == {"log_likelihood": None, "aic": None}
     assert result["nodes"]["a"]["shape"]["mle"] is None and result["nodes"]["b"]["shape"]["mle"] > 1
+
+
+def test_a_test_that_failed_at_one_level_gives_the_milder_level_its_classical_bound():
+    """With the milder level as the use, its 20 unfailed units alone would show 0.05^(1/20). The prior adds no hope."""
+    data = {"time": [*np.linspace(0.1, 0.9, 10), 1.0], "failed": [True] * 10 + [False], "count": [1] * 10 + [20]}
+    options = {"stress": "volts=power", "use": "volts=5", "prior": {"system": {"family": "exponential"}}}
+    asked = sr.fit(data | {"volts": [10] * 10 + [5]}, **options, draws=20_000).require(0.5, 1.0)
+    mild, hot = np.meshgrid(np.geomspace(1e-5, 30, 1500), np.geomspace(1, 50, 300))  # the failures expected
+    total, slope = mild + hot, np.log(hot / 5 / (mild / 20))
+    prior = (total / (1 + total / 600)) ** (1 / 3 - 1) / np.sqrt(1 + total / 600) * mild / (1 + mild / 400)
+    weights = (hot**10 * np.exp(-total - (slope / 20) ** 2 / 2) * prior).sum(axis=0)
+    expected = np.interp(0.95, np.cumsum(weights) / weights.sum(), mild[0])
+    assert -20 * np.log(asked["lower"]) == pytest.approx(expected, rel=0.05)
+    assert asked["lower"] == pytest.approx(0.05 ** (1 / 20), abs=0.015) and not asked["identified"]
+
+
+def test_a_limited_population_that_has_not_levelled_off_is_bounded_like_a_poisson_count():
+    rows = [(t, t, 1) for t in (0.5, 0.8, 0.95)] + [(1.0, INF, 2000)]
+    lower = sr.fit(table(rows), method="weibull", limited=True, draws=20_000).require(0.5, 1.0)["lower"]
+    assert 2003 * (1 - lower) == pytest.approx(stats.gamma.ppf(0.95, 3.5), rel=0.05)

@@ -1,5 +1,7 @@
 """A study's replicate, a group, a fit and the pure function are one computation, with one bound and one verdict."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -82,7 +84,15 @@ def test_an_estimator_that_cannot_use_its_rows_gives_nan(name):
     records = Records(
         np.array([1.0, 2]), np.array([True, False]), np.array([0, -1]), np.full(2, 2), np.ones(2), np.array([1.5, 2])
     )
-    options = {"base_prior": "calibrated", "draws": 40} if name == "weibull" else {}
+    options = {"draws": 40} if name == "weibull" else {}
     found = jax.jit(lambda: getattr(estimators, name)(structure, records, Prior(), [1.0], **options))()
     assert np.all(found.status == Status.UNUSABLE_ROWS) and np.isnan(found.reliability).all()
-    assert name == "weibull" or np.isnan(found.bound(0.9)).all()
+    assert np.isnan(found.bound(0.9)).all()
+
+
+@pytest.mark.parametrize("name", ["weibull", "joint"])
+def test_the_default_bound_of_an_unfailed_part_is_the_binomial_one(name):
+    unfailed = Records(np.array([500.0]), np.array([False]), np.array([-1]), np.array([0]), np.array([30.0]))
+    options = {"key": jax.random.key(0), "sampler": "importance"} if name == "joint" else {}
+    estimate = partial(getattr(estimators, name), Structure.of("system"), unfailed, Prior(), [500.0], **options)
+    assert 0.9 < jax.jit(lambda: estimate().bound(0.95))()[0, 0] <= 0.05 ** (1 / 30) + 1e-9

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
+from sysrel_jax.methods.corrections import has_older_prior
 from sysrel_jax.methods.default import choose
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
@@ -43,10 +44,15 @@ def test_stored_fits_open_and_compute_their_stored_numbers(path, tmp_path):
             )
             continue
         for name, node in stored["nodes"].items():
-            np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
-            np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
             np.testing.assert_allclose(fit[name].reliability(stored["at"]), node["reliability"], atol=1e-9)
             np.testing.assert_allclose(fit[name].band(stored["at"])[0], node["lower"], atol=1e-9)
+        if has_older_prior(fit._posterior.method, stored["format"]):
+            assert "fitted again" in again["notes"][-1]
+            assert again["nodes"] == sr.Fit(*choose(fit._posterior.job), "").ask().to_dict()["nodes"]
+            continue
+        for name, node in stored["nodes"].items():
+            np.testing.assert_allclose(again["nodes"][name]["reliability"], node["reliability"], atol=1e-9)
+            np.testing.assert_allclose(again["nodes"][name]["lower"], node["lower"], atol=1e-9)
             found, expected = (np.array(list(one["b10"].values()), float) for one in (again["nodes"][name], node))
             np.testing.assert_allclose(found, expected, rtol=1e-8)
 

@@ -1,7 +1,8 @@
-"""The hierarchical Weibull estimator on one data set."""
+"""Weibull parts, each fitted alone, on one data set: under the calibrated prior, or by EM."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,7 +28,7 @@ from sysrel_jax.model.parameters import as_parameters, from_theta
 from sysrel_jax.model.priors import beliefs_of, prior_centres
 from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
-from sysrel_jax.posterior.estimate import differentiable_posterior
+from sysrel_jax.posterior.estimate import ParametricEstimate, differentiable_posterior
 from sysrel_jax.posterior.sampling_plan import SamplingPlan
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import evaluate
@@ -44,18 +45,20 @@ class WeibullEstimate(NamedTuple):
     reliability
         The posterior mean.
     mean, sd, prior_mean
-        Of the parameters; ``prior_mean`` is what EM found.
+        Of the parameters; ``prior_mean`` is what EM found, or else shape 1 and the last age, or the guess.
     mttf
         The posterior median of the mean life, whose posterior mean is infinite.
     points, weights
-        The quadrature nodes, as log parameters, and their probabilities.
+        Log parameters and their probabilities: evenly spread draws, or EM's quadrature nodes.
     theta, diverged
-        With a key: NUTS draws of the log parameters, and which of them diverged.
+        With a key: draws of the log parameters, and which of them diverged.
     status
-        By component. With ``NO_FAILURE`` or ``UNBOUNDED_SHAPE`` the prior means were held at shape 1 and the
-        records' typical life, so the posterior is proper but the prior decides it.
+        By component. With ``NO_FAILURE`` or ``UNBOUNDED_SHAPE`` the posterior is proper, but the prior decides it.
+        EM then holds the prior means at shape 1 and the records' typical life.
     draws, log_weights
         With a key: the draws of reliability, and log weights that are 0 but carry the gradient in the prior.
+    posterior
+        Under the calibrated prior: the whole result, as :func:`parametric` gives it.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -70,12 +73,19 @@ class WeibullEstimate(NamedTuple):
     status: Int[Array, " components"]
     draws: Float[Array, "draws nodes times"] | None
     log_weights: Float[Array, " draws"] | None
+    posterior: ParametricEstimate | None = None
 
     def limits(self, level: float = 0.95) -> tuple[Array, Array]:
         """The equal-tailed limits by node and time, differentiable in the prior."""
+        if self.posterior is not None:
+            return self.posterior.limits(level)
         if self.draws is None or self.log_weights is None:
-            raise ValueError("Limits come from draws. Give weibull a key.")
+            raise ValueError("EM's limits come from draws. Give weibull a key.")
         return weighted_limits(self.draws, self.log_weights, level)
+
+    def bound(self, level: float = 0.95) -> Array:
+        """The one-sided lower bound by node and time, by which ``--require`` judges."""
+        return self.limits(2 * level - 1)[0] if self.posterior is None else self.posterior.bound(level)
 
 
 def weibull(
@@ -91,45 +101,45 @@ def weibull(
     left_times: int | None = None,
     grid: int = 32,
     monte_carlo: bool = False,
-    base_prior: str = "fitted",
+    base_prior: str | None = None,
     depth: int | None = None,
 ) -> WeibullEstimate:
-    """Weibull components with gamma priors whose means come from EM (Bhering, Pereira and Polpo 2014).
+    """Weibull components under the calibrated prior, or by the EM of Bhering, Pereira and Polpo (2014).
 
     Each component is fitted alone, so the likelihood must split: rows are about components, about series
     blocks with known causes, or about parallel blocks with known causes and no running unit. For anything
-    else see :func:`joint`. Means come from quadrature, and their gradients in the prior pass through EM.
+    else see :func:`parametric`.
 
     Parameters
     ----------
     structure : Structure, static
     records : Records
     prior : Prior
-        By default each gamma prior has shape ``weight`` = 1, which needs no time unit. ``variance`` fixes the
-        variances instead, as the paper does. A Weibull guess fixes both means; a range fixes the shape's prior.
+        A Weibull guess gives gamma priors with those means, and a range gives the shape one. Under EM every prior is
+        a gamma of shape ``weight``, which needs no time unit; the paper fixes their ``variance`` instead.
     at : (times,)
     key, draws, chains
-        With a key, NUTS makes ``draws`` in each chain.
+        There are ``draws`` for each chain. The result holds them only with a key, which EM needs for limits too.
     left : bool, static, optional
         Whether any row may be left censored; False is many times faster. By default it is True if the records
         have ``time_end`` or the structure has a parallel block.
     left_times : int, static, optional
-        No component is left censored at more than this many distinct times. A small number saves work.
+        For EM: no component is left censored at more than this many distinct times. A small number saves work.
     grid : int, static
-        Quadrature nodes along each parameter.
+        For EM: the quadrature nodes along each parameter.
     monte_carlo : bool, static
         Take the E-step on NUTS draws, as the paper does. It needs a key.
-    base_prior : "fitted" or "calibrated", static
-        The second is the default of ``fit``, and holds its level on thin records. It needs no EM and no chain:
-        ``points`` are then evenly spread draws, and ``prior_mean`` is shape 1 and the last age, or the guess.
+    base_prior : "calibrated" or "fitted", static, optional
+        The first is the default: it holds its level on thin records, and needs no chain. The second is EM, whose
+        limits are too narrow when few units have failed. ``monte_carlo`` and a prior's ``variance`` imply it.
     depth : int, static, optional
-        The deepest tree of NUTS. By default it is 3, or 5 in a batch where some part has few failures.
+        For EM: the deepest tree of NUTS. By default it is 3, or 5 in a batch where some part has few failures.
 
     Examples
     --------
     >>> one = Structure.of("system")
     >>> lives = Records(jnp.arange(1.0, 21), jnp.ones(20, bool), jnp.zeros(20, int), jnp.zeros(20, int), jnp.ones(20))
-    >>> found = jax.jit(lambda records: weibull(one, records, Prior(), [10.0], base_prior="calibrated"))(lives)
+    >>> found = jax.jit(lambda records: weibull(one, records, Prior(), [10.0]))(lives)
     >>> [round(value, 1) for value in found.mean[0].tolist()]
     [1.7, 11.9]
     """
@@ -139,6 +149,9 @@ def weibull(
     if monte_carlo and key is None:
         raise ValueError("monte_carlo=True needs a key.")
     records, at, invalid = checked(structure, records, prior, at)
+    asks_for_em = monte_carlo or prior.variance is not None
+    if base_prior is None:
+        base_prior = "fitted" if asks_for_em else "calibrated"
     model = Model.of(structure, "weibull", prior, base_prior)
     if records.stress is not None or (model.traits.family != "weibull").any():
         raise InputError("weibull takes neither stresses nor known parts. Use joint.")
@@ -148,13 +161,17 @@ def weibull(
         found = _by_em(
             model, records, prior, at, key, draws, chains, Resolution(left, left_times, grid, monte_carlo, depth)
         )
-    elif monte_carlo or prior.variance is not None:
+    elif asks_for_em:
         raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
     else:
         found = _calibrated(model, records, prior, at, key, draws, chains, left)
     status = unless_invalid(invalid, found.status)
     results = {name: getattr(found, name) for name in ("reliability", "mean", "sd", "mttf", "draws")}
-    return found._replace(status=status, **blanked(results, worst_status(status)))
+    found = found._replace(status=status, **blanked(results, worst_status(status)))
+    if found.posterior is None:
+        return found
+    sampler_status = unless_invalid(invalid, found.posterior.sampler_status)
+    return found._replace(posterior=replace(found.posterior, sampler_status=sampler_status))
 
 
 def _calibrated(
@@ -166,22 +183,24 @@ def _calibrated(
     quadrature = frozenset(() if left or records.entry is not None else range(count))
     plan = SamplingPlan("importance", chains * draws, chains, 0, items, factors="parts", quadrature=quadrature)
     found = differentiable_posterior(jax.random.key(0) if key is None else key, model, plan, records, prior, at, True)
-    theta, status = as_parameters(found.values).theta, found.sampler_status[:count]
+    central, status = found.hopeful, found.sampler_status[:count]
+    theta, log_weights = as_parameters(central.values).theta, central.log_weights
     values = jnp.exp(jnp.minimum(theta, LARGEST_EXPONENT))
-    mean = weighted_mean(values, found.log_weights)
+    mean = weighted_mean(values, log_weights)
     estimate = WeibullEstimate(
-        found.reliability,
-        mean,
-        jnp.sqrt(weighted_mean((values - mean) ** 2, found.log_weights)),
-        prior_centres(model, beliefs_of(model, prior, records, found.counts), found.counts),
-        weighted_interval(jnp.exp(found.lives.log_mean_lives_of_parts()), found.log_weights, 0.5).estimate,
-        theta,
-        jnp.repeat(jax.nn.softmax(found.log_weights)[:, None], count, axis=1),
-        None,
-        None,
-        jnp.where((found.degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), found.degenerate, status),
-        None,
-        None,
+        reliability=found.reliability,
+        mean=mean,
+        sd=jnp.sqrt(weighted_mean((values - mean) ** 2, log_weights)),
+        prior_mean=prior_centres(model, beliefs_of(model, prior, records, found.counts), found.counts),
+        mttf=weighted_interval(jnp.exp(central.lives.log_mean_lives_of_parts()), log_weights, 0.5).estimate,
+        points=theta,
+        weights=jnp.repeat(jax.nn.softmax(log_weights)[:, None], count, axis=1),
+        theta=None,
+        diverged=None,
+        status=jnp.where((found.degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), found.degenerate, status),
+        draws=None,
+        log_weights=None,
+        posterior=found,
     )
     if key is None:
         return estimate

@@ -182,6 +182,7 @@ class WeibullEM(Parametric):
             key=used,
             draws=each_chain,
             chains=self.plan.chains,
+            base_prior="fitted",
             **self.resolution._asdict(),
         )
 
