@@ -66,7 +66,7 @@ def has_older_prior(method: Method | None, made_in: int) -> bool:
 
     That holds for redundant parts, for parts that share the added failure, under stress and in a limited population.
     """
-    if made_in == FORMAT or not isinstance(method, Parametric):
+    if made_in >= 4 or not isinstance(method, Parametric):
         return False
     model = method.model
     by_default = model.traits.prior == "calibrated"

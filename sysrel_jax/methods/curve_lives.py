@@ -1,6 +1,6 @@
 """B-lives and mean lives, read off nonparametric curves. One formula serves NumPy arrays and traced ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +12,7 @@ from sysrel_jax.inference.draws import Interval
 from sysrel_jax.methods.base import Curves
 from sysrel_jax.numerics.arrays import namespace, special_functions
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
+from sysrel_jax.structure.graph import Structure
 
 #: A profile's most failures, most withdrawals and regular times. With a summary's own times they fill one bucket.
 FAILURE_TIMES, WITHDRAWAL_TIMES, REGULAR_TIMES = 176, 24, 40
@@ -19,6 +20,9 @@ FAILURE_TIMES, WITHDRAWAL_TIMES, REGULAR_TIMES = 176, 24, 40
 JUST_AFTER = 1 + 10 * TIE
 #: When the last unit has failed, a prior may leave this much of a curve, and its mean life is still given.
 PRIOR_TAIL = 0.2
+#: System records give the mean life of a node that caused this share of their failures. At half, its 95% limits
+#: cover 0.6 to 0.85, and at a fifth under 0.35.
+MAIN_CAUSE = 0.75
 #: A curve below this has run out. Weight 0 is computed as 1e-8, which leaves about that much.
 _RUN_OUT = 1e-6
 #: A curve this close to its target has crossed it, so that the same 1e-8 cannot put off a crossing to the next failure.
@@ -134,10 +138,11 @@ def b_life(outline: Outline, share: Any) -> Interval:
     return Interval(estimate, xp.where(lower < identified_from, outline.start, lower), upper)
 
 
-def lifetimes(outline: Outline, records: Records) -> tuple[Any, Any]:
+def lifetimes(outline: Outline, records: Records, wanted: Any = True) -> tuple[Any, Any]:
     """The mean and standard deviation of each lifetime; NaN unless the curve runs out within the evidence.
 
-    A curve also runs out if it would but for its prior: it ends with the last unit, which failed.
+    A curve also runs out if it would but for its prior: it ends with the last unit, which failed. Nodes that
+    are not ``wanted`` get NaN too.
     """
     xp, real = namespace(outline), records.count > 0
     last_time = xp.where(real, records.time, 0.0).max() * (1 - TIE)
@@ -153,7 +158,19 @@ def lifetimes(outline: Outline, records: Records) -> tuple[Any, Any]:
         return [xp.where(runs_out, value, np.nan) for value in curve.life_moments()]
 
     mean, sd = outline.by_node(moments)
-    return mean, sd
+    return xp.where(wanted, mean, np.nan), xp.where(wanted, sd, np.nan)
+
+
+def causes_most_failures(structure: Structure, without: Collection[str], records: Records) -> Any:
+    """By node, whether it caused enough of the systems' failures for them to give its mean life.
+
+    Where other parts end most systems, a node's curve runs out only because it happened to end the last one, and the
+    tail that holds much of its mean life was never seen. The parts that the fit is ``without`` count as others.
+    """
+    xp, failures = namespace(records), records.count * records.failed
+    others = ~np.array(structure.membership) | np.isin(structure.components, list(without))
+    by_others = (xp.asarray(others)[:, records.cause] & (records.cause >= 0)) @ failures
+    return by_others <= (1 - MAIN_CAUSE) * failures.sum()
 
 
 def mean_life_from_variance(mean: Any, variance: Any, start: float, level: Any) -> Interval:

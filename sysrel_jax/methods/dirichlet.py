@@ -17,6 +17,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.base import Effort, Raw, Verdict
+from sysrel_jax.methods.curve_lives import causes_most_failures
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
 from sysrel_jax.numerics.arrays import Values, constant
@@ -136,6 +137,9 @@ class Dirichlet(Nonparametric):
             found |= uncertainty(solution, with_areas=is_full)._asdict()
             for_mean_life = ["area_variance"]
         return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", *for_mean_life])
+
+    def tells_mean_life(self, records: Records) -> Any:
+        return causes_most_failures(self.structure, self.without, records)
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
         return draw(key, self._solve(records, prior, at), Sampling(self.draws, None, self._unrolls))

@@ -151,8 +151,12 @@ class Nonparametric(Method):
     def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
         profile = self.profile(records, prior)
         raw = self.estimate(key, records, prior, profile)
-        mean = lifetimes(self.outline(raw, profile, level), records)[0]
+        mean = lifetimes(self.outline(raw, profile, level), records, self.tells_mean_life(records))[0]
         return self.mean_life(mean, raw, lambda: self.areas(key, records, prior, profile), level)
+
+    def tells_mean_life(self, records: Records) -> Any:
+        """By node, whether these records give its mean life, provided that its curve runs out within them."""
+        return True
 
     def mean_life(self, mean: Any, raw: Raw, draw_areas: Callable[[], Any], level: Any) -> Interval:
         """Mean lives with their limits. ``draw_areas`` is called only if the full estimate says nothing of areas."""
@@ -222,7 +226,8 @@ class CurvePosterior(Posterior):
     @cached_property
     def lifetimes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each lifetime's mean and standard deviation, or NaN."""
-        return lifetimes(self.outline, self.job.table.records)
+        records = self.job.table.records
+        return lifetimes(self.outline, records, self.method.tells_mean_life(records))
 
     def life(self, share: float) -> Interval:
         return b_life(self.outline, share)

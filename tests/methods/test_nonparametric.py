@@ -179,3 +179,11 @@ def test_default_limits_and_mean_lives_do_not_depend_on_the_seed():
     life = first["system"]["mttf"]
     error = np.std(system_records()["time"]) / np.sqrt(60)
     assert first == second and life["upper"] - life["lower"] == pytest.approx(2 * 1.96 * error, rel=0.1)
+
+
+def test_a_minor_part_that_ends_the_last_system_gets_no_mean_life():
+    data = {"time": np.arange(1.0, 21), "cause": ["a"] * 9 + ["b"] + ["a"] * 9 + ["b"]}
+    fit = sr.fit(data, "series(a, b)", method="dirichlet", prior_weight=0)
+    nodes = fit.to_dict()["nodes"]
+    assert nodes["b"]["mttf"]["estimate"] is None and nodes["system"]["mttf"]["estimate"] == pytest.approx(10.5)
+    assert fit.without("a").to_dict()["nodes"]["system"]["mttf"]["estimate"] is None
