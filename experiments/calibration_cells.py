@@ -110,7 +110,7 @@ def other_families() -> Iterator[Cell]:
             "at": [0.1, 1, 3],
         }
         yield Cell("Exponential", f"{30 * hazard:g} expected", spec | {"test": [{"units": 30, "stop": 1.0}]})
-    for shape, slope in ((0.7, 0.5), (3.0, 0.9)):
+    for shape, slope in ((0.7, 0.5), (3.0, 0.72), (3.0, 0.9)):
         tests = [
             {"units": units, "stop": 1.0, "stress": {"celsius": c}} for units, c in ((30, 60), (15, 80), (10, 100))
         ]
@@ -128,7 +128,7 @@ def other_families() -> Iterator[Cell]:
         }
         yield Cell(
             "Accelerated tests",
-            f"shape {shape:g}",
+            f"shape {shape:g}, {slope:g} eV",
             spec | truth | {"at": [speed_up * age * 0.05 ** (1 / shape) for age in ages(shape)]},
             0.4,
         )
