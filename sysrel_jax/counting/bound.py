@@ -19,7 +19,7 @@ from sysrel_jax.counting.further_failure import worst_charge
 from sysrel_jax.counting.own_rows import Sides, own_limits, rows_of
 from sysrel_jax.counting.pieces import Piece
 from sysrel_jax.counting.product_limit import ALL_UNITS, NO_UNITS, ProductLimit, equivalent_test
-from sysrel_jax.counting.slopes import Slopes
+from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import ratio
@@ -60,7 +60,7 @@ class Assumed:
     hazard: Callable[[int, Values], Values] | None = None
     trusted: Values = None
     factors: Mapping[str, Values] = field(default_factory=dict)
-    slopes: Slopes | None = None
+    slopes: StressSlopes | None = None
 
 
 class _Ages(NamedTuple):

@@ -15,7 +15,7 @@ from sysrel_jax.counting.product_limit import (
     equivalent_test,
     hopeful_limit,
 )
-from sysrel_jax.counting.slopes import Slopes
+from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
@@ -64,7 +64,7 @@ def _by_row(function: Callable[..., Values], *tables: Records) -> Records:
 
 
 def own_limits(
-    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: Slopes | None
+    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: StressSlopes | None
 ) -> Sides:
     """The limits from the :func:`rows_of` a piece, given survival to ``start``."""
     if slopes is not None:
@@ -79,7 +79,7 @@ def own_limits(
 
 
 def _under_stress(
-    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: Slopes
+    rows: Records, piece: Piece, ages: Values, start: float | None, level: float, slopes: StressSlopes
 ) -> Sides:
     """Each draw of the slopes turns the rows' ages into ages in use. The limits are those of the mixture.
 

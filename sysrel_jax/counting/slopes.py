@@ -23,7 +23,7 @@ GROWTH = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
+class StressSlopes:
     """A parametric fit's draws (draws, components, stresses), and by component whether the records leave them open."""
 
     fitted: Values

@@ -12,7 +12,7 @@ import numpy as np
 
 from sysrel_jax.counting.bound import Assumed, Counting
 from sysrel_jax.counting.pieces import Piece, pieces_of
-from sysrel_jax.counting.slopes import Slopes
+from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.dependence.shared import cumulative_hazard
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.family import log_time
@@ -152,5 +152,5 @@ def _assumed(structure: Structure, estimate: ParametricEstimate | None, prior: P
     # The default prior alone still gives a bound if the part has been tested and its shape is stated.
     has_bound = ~estimate.by_prior | ((estimate.counts.units > 0) & ~estimate.model.traits.open_shape)
     trusted = is_known | (has_bound & ~estimate.may_wear_out_sharply & ~doubtful)
-    slopes = Slopes(estimate.values["slopes"], doubtful & ~is_known) if estimate.model.stresses else None
+    slopes = StressSlopes(estimate.values["slopes"], doubtful & ~is_known) if estimate.model.stresses else None
     return replace(found, trusted=trusted, factors=estimate.factors, slopes=slopes)

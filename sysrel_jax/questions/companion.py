@@ -8,7 +8,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, listing
 from sysrel_jax.methods.base import Drawing, Posterior
 from sysrel_jax.methods.default import companion_of, weibull_of
-from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.questions.base import Answer, Estimate, Question
 from sysrel_jax.questions.life import Life
 
 
@@ -62,9 +62,13 @@ def _consulted(posterior: Posterior, answers: Sequence[Answer]) -> Posterior | N
     return None if companion is posterior else companion
 
 
+def _own_lives(answers: Sequence[Answer]) -> Mapping[str, Mapping[int, Any]]:
+    return next(answer.nodes for answer in answers if "mttf" in answer.nodes)
+
+
 def _unreached(answers: Sequence[Answer]) -> dict[str, list[int]]:
     """By the key of each life, the nodes that have no estimate of it."""
-    lives: Mapping[str, Mapping[int, Any]] = next(answer.nodes for answer in answers if "mttf" in answer.nodes)
+    lives = _own_lives(answers)
     return {key: [node for node, life in own.items() if life["estimate"] is None] for key, own in lives.items()}
 
 
@@ -76,7 +80,17 @@ def _missing_lives(companion: Posterior, answers: Sequence[Answer]) -> dict[str,
         (Life.of(companion.job) or Life()).answer(companion).nodes,
         companion.curves(np.ones(1)).identified,
     )
-    return {key: {node: lives[key][node] for node in nodes if determined[node, 0]} for key, nodes in unreached.items()}
+    own = _own_lives(answers)
+    return {
+        key: {node: filled_in(own[key][node], lives[key][node]) for node in nodes if determined[node, 0]}
+        for key, nodes in unreached.items()
+    }
+
+
+def filled_in(own: Estimate, of_companion: Estimate) -> Estimate:
+    """The companion's estimate of a life. If the records give a lower limit by themselves, it is not raised."""
+    limits = [limit for limit in (own["lower"], of_companion["lower"]) if limit is not None]
+    return of_companion | {"lower": min(limits, default=None)}
 
 
 def _misfit_warning(posterior: Posterior, misfits: Sequence[str]) -> str:

@@ -21,7 +21,7 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
-from sysrel_jax.questions.companion import answering
+from sysrel_jax.questions.companion import answering, filled_in
 from sysrel_jax.questions.forecast import Forecast
 from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
 from sysrel_jax.questions.replacement import Replacement, ReplacementAnswer
@@ -316,7 +316,7 @@ class Node:
             with suppress(InputError):
                 companion = companion_of(self._posterior)
                 if companion.curves(np.ones(1)).identified[self._index, 0]:
-                    return estimate_of(of_fit(companion), self._index)
+                    return filled_in(found, estimate_of(of_fit(companion), self._index))
         return found
 
     def __repr__(self) -> str:

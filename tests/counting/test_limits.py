@@ -184,13 +184,13 @@ def test_the_bound_is_seldom_too_high_for_a_bathtub(name):
 def test_slopes_by_ranks_hold_where_weibulls_do_not():
     """The true exponent is 1. Each level sees another stretch of the bathtub, which a Weibull takes for a slope."""
     from sysrel_jax.counting.own_rows import rows_of
-    from sysrel_jax.counting.slopes import Slopes
+    from sysrel_jax.counting.slopes import StressSlopes
 
     kind = KINDS["three levels of stress"]
     table = kind.simulate(np.random.default_rng(0), Life("bathtub", 0.6), Design(2000, 0.6))
     found = counting(table, **kind.options)
     by_weibull = np.random.default_rng(0).normal(1.55, 0.06, (500, 1, 1))
-    draws = Slopes(by_weibull, np.zeros(1, bool)).of(
+    draws = StressSlopes(by_weibull, np.zeros(1, bool)).of(
         found.system, rows_of(found.structure, found.system, found.records)
     )
     assert draws.mean() == pytest.approx(1, abs=0.1) and 0.03 < draws.std() < 0.06

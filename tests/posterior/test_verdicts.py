@@ -186,9 +186,8 @@ def test_an_unfailed_exponential_part_is_judged_by_the_classical_bound_unless_it
         )
 
 
-def test_a_plan_says_when_its_survivors_could_not_lift_the_cap():
+def test_a_plan_has_no_assurance_if_its_survivors_could_not_lift_the_cap():
     rows = [*(("a", age, "F", None, 1) for age in (200, 400, 700, 900)), ("a", 1000, "S", None, 30_000)]
     fit = sr.fit(table(*rows, ("b", 1000, "S", None, 5)), SERIES, method="weibull", draws=400)
     short, long = (fit.plan("0.9@1000", test=f"b:units=60,duration={age}").to_dict() for age in (990, 1000))
-    assert any(f"cannot pass {0.05 ** (1 / 5):.3g}" in text for text in short["warnings"])
-    assert not any("cannot pass" in text for text in long["warnings"])
+    assert short["plan"]["assurance"] == 0 < long["plan"]["assurance"]

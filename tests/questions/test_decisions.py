@@ -21,9 +21,7 @@ def test_the_success_run_theorem(units, more):
 def test_a_requirement_past_the_records_is_never_met_without_a_model():
     fit = sr.fit(CLEAN | {"count": [10_000]}, require=(0.5, 900))
     found = fit.to_dict()["requirement"]
-    assert (
-        fit.method == "dirichlet" and not found["met"] and found["more_units"] > 0 and "cannot be judged" in repr(fit)
-    )
+    assert fit.method == "dirichlet" and not found["met"] and found["more_units"] > 0 and "is not shown" in repr(fit)
 
 
 def test_exponential_decisions_have_closed_forms():
@@ -43,16 +41,14 @@ def test_exponential_decisions_have_closed_forms():
 
 
 @pytest.mark.xdist_group("weibull fits")
-def test_auto_turns_to_weibull_past_the_records_and_counts_the_tests():
+def test_weibull_counts_the_tests_that_would_show_an_age_past_the_records():
     time, failed, count = (
         np.array([200.0, 350, 420, 480, 500]),
         np.array([1, 1, 1, 1, 0], bool),
         np.array([1, 1, 1, 1, 60]),
     )
-    fit = sr.fit({"time": time, "failed": failed, "count": count}, require="0.8@900")
-    more = fit.to_dict()["requirement"]["more_units"]
-    assert fit.method == "weibull"
     options = {"method": "weibull", "require": "0.8@900"}
+    more = sr.fit({"time": time, "failed": failed, "count": count}, **options).to_dict()["requirement"]["more_units"]
     after = sr.fit({"time": [*time, 900], "failed": [*failed, False], "count": [*count, more]}, **options)
     assert after.to_dict()["requirement"]["lower"] == pytest.approx(0.8, abs=0.015)
 

@@ -105,6 +105,6 @@ def test_prepare_gives_the_fits_values_and_gradients_under_jit_and_vmap():
 
 
 def test_prepare_chooses_and_refuses_as_fit_does():
-    assert sr.prepare(DATA, require="0.1@5000").method == sr.fit(DATA, require="0.1@5000").method == "weibull"
+    assert sr.prepare(DATA, require="0.1@5000").method == sr.fit(DATA, require="0.1@5000").method == "dirichlet"
     with pytest.raises(sr.InputError, match="no failure"):
         sr.prepare({"time": [5, 6], "status": list("SS")}, method="weibull")

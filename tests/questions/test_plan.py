@@ -75,7 +75,7 @@ def test_refusals(fit, options, message):
 
 def test_a_nonparametric_fit_is_refused_with_the_remedy():
     with pytest.raises(sr.InputError, match="--method weibull"):
-        sr.fit({"time": [1, 2, 3]}).plan("0.9@1", test="system:units=5")
+        sr.fit({"time": [1, 2, 3]}, method="dirichlet").plan("0.9@1", test="system:units=5")
 
 
 @pytest.mark.slow

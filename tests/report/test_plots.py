@@ -129,7 +129,7 @@ def test_a_plan_is_drawn_and_leads_its_report(modes, tmp_path):
     assert line(ax, "budget")[0][0] == 20 and line(ax, "the most")[1][0] == answer["most_assurance"]
     plan.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
-    assert page.index("<strong>Test ") < page.index("is not met") and "--budget 20 --test system:cost=2" in page
+    assert page.index("<strong>Test ") < page.index("is not shown") and "--budget 20 --test system:cost=2" in page
 
 
 def test_a_demonstration_test_has_its_operating_characteristic(tmp_path):

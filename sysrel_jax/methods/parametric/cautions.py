@@ -66,7 +66,7 @@ def _evidence(fit: Findings) -> Iterator[str]:
     if (marked := estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
         yield (
             f"The records do not fix how stress shortens the life of {fit.named(marked)}, as when it failed at one "
-            "level only. The default prior decides the curve in use, and no requirement is judged. Run a lower level "
+            "level only. The default prior decides the curve in use, so no verdict rests on it. Run a lower level "
             "until units fail there."
         )
     if (marked := estimate.by_prior & ~estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
@@ -136,7 +136,7 @@ def _redundancy(fit: Findings) -> Iterator[str]:
     if fit.estimate.calibrated and (marked := fit.estimate.worn_out_at(np.array([last]))[:, 0]).any():
         yield (
             f"By {last:,.6g}, which is past their records, the redundant parts {fit.named(marked)} have mostly failed. "
-            "There the lower limit takes every part at its own lower limit, and no requirement is judged."
+            "There the lower limit takes every part at its own lower limit, and no verdict rests on it."
         )
 
 

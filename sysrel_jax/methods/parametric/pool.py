@@ -108,6 +108,8 @@ def _common_log_age(records: Records, sharpness: float, otherwise: float = 0.0) 
 
 def _check(method: Method, job: Job, groups: int) -> None:
     options = job.options
+    if not isinstance(method, Parametric):
+        raise InputError(f"The {method.name} method cannot use --pool. Leave it out, or use --method weibull.")
     if groups < LEAST_GROUPS:
         raise InputError(
             f"--pool needs at least {LEAST_GROUPS} groups to tell their spread, and there are {groups}. Leave it out."
@@ -116,7 +118,7 @@ def _check(method: Method, job: Job, groups: int) -> None:
         "--stress": options.stress,
         "--limited": options.limited,
         "--method average": options.method == "average",
-        "a spline": isinstance(method, Parametric) and method.model.traits.flexible.any(),
+        "a spline": method.model.traits.flexible.any(),
         "--base-prior fitted": job.base_prior == "fitted",
         "--engine": options.engine != "auto",
     }.items():
