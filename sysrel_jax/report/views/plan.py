@@ -73,8 +73,9 @@ def recommendation(answer: PlanAnswer) -> Sentence:
         for item, units in plan["units"].items()
         if units
     ]
+    later = "" if answer["method"] == "auto" else f" under --method {answer['method']}"
     why = (
-        f"That costs {plan['cost']:,.6g}, and the chance that {required} is then met is "
+        f"That costs {plan['cost']:,.6g}, and the chance that {required} is then met{later} is "
         f"{plan['assurance']:.0%}. {bound} {ceiling}"
     )
     return Sentence(f"Test {listing(tests)}.", why)
