@@ -112,3 +112,25 @@ def test_marks_that_overlap_or_stand_beside_a_plain_status(tmp_path):
     assert "--cause 'seal,shaft'" in read(tmp_path, "weeks,seal,shaft\n" + rows, status="seal").warnings[0]
     rows = "".join(f"{7 * i % 61 + 1},{int(i % 3 == 0)},{int(i % 3 == 1)}\n" for i in range(60))
     assert "--cause 'failed,leak'" in read(tmp_path, "weeks,failed,leak\n" + rows).warnings[0]
+
+
+def marked(yes, no):
+    rows = (row.split(",") for row in (ROWS + "70,0,1,0\n74,0,0,1\n85,0,0,0\n").split())
+    return HEAD + "".join(
+        ",".join([age, *(yes if cell == "1" else no for cell in cells)]) + "\n" for age, *cells in rows
+    )
+
+
+@pytest.mark.parametrize(("yes", "no"), [("\u2713", ""), ("ja", "nein"), ("2", "1"), ("-1", "0"), ("leak", "")])
+def test_marks_of_any_kind_are_not_overlooked(tmp_path, yes, no):
+    with pytest.raises(InputError, match=f"write 1 and 0 in them, and give --cause '{ALL}'"):
+        read(tmp_path, marked(yes, no))
+
+
+def test_any_one_sign_beside_blanks_is_a_tick(tmp_path):
+    assert read(tmp_path, marked("\u2713", ""), cause=ALL).counts == {"units": 9, "failed": 6, "running": 3}
+
+
+def test_one_column_of_small_counts_is_not_the_status(tmp_path):
+    with pytest.raises(InputError, match=f"--cause '{ALL}'"):
+        read(tmp_path, marked("1", "0") + "90,0,2,0\n95,0,0,2\n", status="seal")

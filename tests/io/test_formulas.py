@@ -52,6 +52,7 @@ def test_statuses_that_pandas_wrote_as_formulas(tmp_path, engine):
         ([["hours", "status"], [90, "F"], ["=Z1", "=Z2"], [450, "F"]], {}, 3),
         ([["hours", "status"], ["=Z1", "=Z2"], [450, "F"]], {}, 2),
         ([["hours", "status"], ["=Z1", "=Z2"]], {}, 2),
+        ([["hours", "status", "=Z1"], [90, "F", 2], [300, "S", 40]], {}, 1),
         ([["serial", "hours", "status"], ["A1", 90, "F"], ["A2", 95, "F"], ["A3", "=Z1", "=Z2"]], {}, 4),
     ],
 )

@@ -105,6 +105,7 @@ def test_an_ordinary_table_knows_who_has_left_service(tmp_path):
         ("pump,days,status,qty\nA,50,failed,\n", {}, "line 2: .*needs its count"),
         ("pump,days,status,qty\nA,50,end,3\n", {"repair": "minimal"}, "line 2: .*no failure"),
         ("pump,days,qty\nA,5,1\nA,7,2\nA,8,4\nB,3,2\nB,9,3\n", {"repair": "minimal"}, "running total"),
+        ("pump,days,qty\nA,5,1\nA,7,2\nA,8,3\nA,9,3\nB,3,1\nB,6,2\nB,9,2\n", {"repair": "minimal"}, "running total"),
         ("pump,days,failed\nA,5,2\nA,7,0\n", {"repair": "minimal"}, "line 2: .*--count"),
         ("pump,days,cause\nA,5,seal\nA,7,End\n", {}, "line 3: .*may be a part or mean running"),
         (HEAD + "A,3,PM,\nA,4,failed,valve\nA,9,end,\n", {}, "line 2: .*system, which renews them all"),
@@ -222,7 +223,20 @@ def test_names_that_look_the_same_are_one_unit(tmp_path, names):
 
 @pytest.mark.parametrize(
     "names",
-    [("00101", "101"), ("P-07", "P-7"), ("P-7", "P7"), ("P 7", "P\u20137"), ("7", "7.0"), ("7", "\uff17"), ("0", "00")],
+    [
+        ("00101", "101"),
+        ("P-07", "P-7"),
+        ("P-7", "P7"),
+        ("P 7", "P\u20137"),
+        ("7", "7.0"),
+        ("7", "\uff17"),
+        ("0", "00"),
+        ("P.7", "P-7"),
+        ("#7", "7"),
+        ("P/7", "P7"),
+        ("P7.", "P7"),
+        ("P-01-02", "P-1-2"),
+    ],
 )
 def test_names_that_may_be_one_unit_are_refused(tmp_path, names):
     with pytest.raises(InputError, match="line 3: 'pump' is '{1}', which differs from '{0}'".format(*names)):
@@ -230,7 +244,24 @@ def test_names_that_may_be_one_unit_are_refused(tmp_path, names):
 
 
 def test_different_names_stay_apart(tmp_path):
-    names = ["1-11", "11-1", "111", "10", "100", "1", "01a1", "1a01", "1.1", "1.01", "A+", "A-", "A"]
+    names = [
+        "1-11",
+        "11-1",
+        "111",
+        "10",
+        "100",
+        "1",
+        "01a1",
+        "1a01",
+        "1.1",
+        "1.01",
+        "100-1",
+        "10-1",
+        "1-1",
+        "A+",
+        "A-",
+        "A",
+    ]
     table = read(tmp_path, "pump,days,status\n" + "".join(f"{name},5,S\n" for name in names), unit="pump")
     assert table.units() == len(names)
 
@@ -288,3 +319,62 @@ def test_specimens_that_are_numbered_afresh_in_each_lot_are_lives():
     hours = np.concatenate([np.sort(np.random.default_rng(n).weibull(2, n)) / 3**i for i, n in enumerate(sizes)])
     data = {"piece": [f"S{i}" for size in sizes for i in range(size)], "hours": hours}
     assert not read_table(data, None, Reading()).all_warnings
+
+
+@pytest.mark.parametrize(
+    ("head", "rows", "failed"),
+    [("valves", "E{0},5{0},{1}\nE{0},40{0},0\n", 15), ("status,valves", "E{0},5{0},F,{2}\nE{0},40{0},S,\n", 7)],
+)
+def test_counts_show_by_their_closing_rows(tmp_path, head, rows, failed):
+    text = f"engine,days,{head}\n" + "".join(rows.format(i, 2 + i % 2, 1 + (i == 2)) for i in range(6))
+    with pytest.raises(InputError, match="--count 'valves'"):
+        read(tmp_path, text, unit="engine", repair="minimal")
+    assert read(tmp_path, text, unit="engine", repair="minimal", count="valves").counts["failed"] == failed
+
+
+@pytest.mark.parametrize("name", ["all", "seal + motor"])
+def test_a_part_that_only_planned_replacements_name_is_warned_of(tmp_path, name):
+    (warning,) = read(tmp_path, LOG + f"A,450,PM,{name}\n", unit="pump", repair="replace").warnings
+    assert f"'{name}'" in warning and "write system" in warning
+
+
+def test_a_log_is_no_set_of_groups(tmp_path):
+    text = "thing,days,status\n" + "".join(f"T{i},{90 + 7 * i},failed\nT{i},{400 - i},running\n" for i in range(6))
+    with pytest.raises(InputError, match=r"leave out --by, and give --unit 'thing'.*--layout units"):
+        read(tmp_path, text, by="thing")
+    assert read(tmp_path, text, by="thing", layout="units").units() == 12
+
+
+def test_a_complete_test_that_looks_like_a_list_of_failures_is_told_both_readings():
+    test = failures_alone(12).sort("System", "Time")
+    with pytest.raises(InputError, match=r"every unit failed.*running row.*specimen on a rig.*--ignore 'System'"):
+        read_table(test, None, Reading())
+    assert read_table(test, None, Reading(ignore="System")).records.time.tolist() == test["Time"].to_list()
+
+
+@pytest.mark.parametrize("since_new", [True, False])
+def test_steps_of_stress_show_by_their_labels_with_no_entry(tmp_path, since_new):
+    rows = [
+        f"S{i},{min(life - start, 500) + start * since_new},{30 + start // 100},{'F' if life < start + 500 else 'S'}\n"
+        for i, life in enumerate([420, 610, 1230, 880, 1400, 1700, 1090])
+        for start in range(0, min(life, 1500), 500)
+    ]
+    with pytest.raises(InputError, match=r"line 4: 'level' is '35'.*--unit.*first step"):
+        read(tmp_path, "piece,hours,level,status\n" + "".join(rows), stresses=["level"])
+
+
+def test_specimens_that_are_numbered_afresh_at_each_stress_are_lives():
+    rng = np.random.default_rng(0)
+    for sizes in ([10, 10], [10, 10, 10], [20, 10, 6]) * 10:
+        level = np.repeat(np.arange(len(sizes)), sizes)
+        life = 4000 * rng.weibull(2, len(level)) / 3.0**level
+        piece = np.concatenate([np.arange(size) for size in sizes])
+        data = {"piece": piece, "hours": np.minimum(life, 1000), "level": level, "failed": life < 1000}
+        assert read_table(data, None, Reading(), stresses=["level"]).units() == len(level)
+
+
+def test_inspections_of_one_set_of_units_at_steps_of_stress(tmp_path):
+    text = "hours,level,at risk,failed\n500,30,20,2\n1000,35,18,5\n1500,40,13,9\n"
+    with pytest.raises(InputError, match=r"line 3: .*the same units.*first step"):
+        read(tmp_path, text, stresses=["level"])
+    assert read(tmp_path, text.replace("18", "20").replace("13", "20"), stresses=["level"]).units() == 60

@@ -98,6 +98,9 @@ def test_readings_of_wear(tmp_path, text, by):
 def test_readings_are_not_repairs_and_the_remedy_gives_their_lives(tmp_path):
     with pytest.raises(InputError, match=r"readings of wear.*status column.*--unit"):
         read(tmp_path, "tyre,km,depth\n" + readings("{tyre},{km},{depth}"), unit="tyre", repair="minimal")
+    uneven = readings("{tyre},{km},{depth}", lambda tyre, i: 4100 * i + 7 * ord(tyre))
+    with pytest.raises(InputError, match="readings of wear"):
+        read(tmp_path, "tyre,km,depth\n" + uneven, unit="tyre", repair="minimal")
     text = "tyre,km,depth,status\n" + readings("{tyre},{km},{depth},running").replace("5.1,running", "5.1,failed")
     assert units(read(tmp_path, text, unit="tyre")) == {("F", 20000): 1, ("S", 20000): 2}
 

@@ -20,6 +20,8 @@ _MARKS = _YES | _NO | vocabulary.BLANKS
 _OVERLAP = 1 / 3
 #: Two columns that share no row, where chance would have them share this many, are not unrelated.
 _EXPECTED = 5
+#: A column of marks or small counts has at most this many values.
+_VALUES = 6
 
 
 def joined(sheet: Sheet, reading: Reading) -> Sheet:
@@ -62,6 +64,8 @@ def _read_marks(columns: list[Column]) -> np.ndarray:
     coded = [(np.array(list(map(vocabulary.code, words))), index) for words, index in (c.words() for c in columns)]
     present = {code for codes, index in coded for code in codes[np.unique(index)]}
     yes, no = (_YES - {"f"}, _NO | {"f"}) if "t" in present else (_YES, _NO)
+    if len(ticks := present - vocabulary.BLANKS) == 1 and re.fullmatch(r"[^\w?]", *ticks):
+        yes = yes | ticks
     allowed = yes | (no if present & no else vocabulary.BLANKS)
     for column, (codes, index) in zip(columns, coded, strict=True):
         column.refuse(
@@ -106,6 +110,33 @@ def refuse_unnamed(roles: Roles) -> None:
             f"like. If each marks the failures from one cause, give {flag_for(columns)}. If one marks every failure, "
             "whatever its cause, name it with --status. Name with --ignore any that says nothing of failures."
         )
+
+
+def refuse_other_marks(roles: Roles) -> None:
+    """Refuse columns that mark causes in any other way, as with ticks, in another language or by counts.
+
+    Such columns hold one value in most rows, the same in each, and no row departs from it in two of them.
+    """
+    status = roles.found.get("status")
+    if roles.found.keys() & {"cause", "end", "time_end"} or (status and _is_whole_outcome(status)):
+        return
+    departures: dict[str, dict[Column, np.ndarray]] = {}
+    for column in [*filter(None, [status]), *roles.free]:
+        values = set(map(str.lower, column.sample))
+        if 0 < len(values) <= _VALUES and not (values & vocabulary.ERRORS or column.unit):
+            words, index = column.words()
+            usual = np.bincount(index).argmax()
+            if 1 < len(words) <= np.sum(index != usual):  # remarks differ from each other, where marks repeat
+                departures.setdefault(vocabulary.code(words[usual]), {})[column] = index != usual
+    for marks in departures.values():
+        per_row = np.sum(list(marks.values()), axis=0)
+        unread = any(marks_of(column) is None for column in marks)
+        if len(marks) > 1 and unread and per_row.max() == 1 and (status in marks if status else not per_row.all()):
+            raise InputError(
+                f"{roles.name}: no row is marked in more than one of {_headers(list(marks))}, so each may mark the "
+                f"failures from one cause. If so, write 1 and 0 in them, and give {flag_for(list(marks))}. If they "
+                "say nothing of failures, name them with --ignore."
+            )
 
 
 def check_unused(roles: Roles, failed: np.ndarray) -> None:

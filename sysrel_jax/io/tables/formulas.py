@@ -68,7 +68,13 @@ def _refuse_lost_rows(sheet: Sheet, formulas: list[Formula], cells: list[list[An
     }
     above = cells[: min(kept, default=len(cells))]
     header_row = max((i for i, row in enumerate(above) if any(cell != "" for cell in row)), default=0)
+    places = {int(column.name) for column in sheet.columns}
     for row, column, summary, _ in formulas:
+        if row == header_row and column in places:
+            raise InputError(
+                f"{sheet.origin.name}, row {row + 1}: a header is a formula that was never calculated. "
+                f"{vocabulary.RECALCULATE}"
+            )
         if row > header_row and row not in kept and column in headers and not summary:
             raise InputError(
                 f"{sheet.origin.name}, row {row + 1}: {quote(headers[column])} is a formula that was never "

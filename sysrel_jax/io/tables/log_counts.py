@@ -10,7 +10,7 @@ from sysrel_jax.io.tables.cells import Column, Style, rough_numbers
 from sysrel_jax.io.tables.lives import read_counts
 from sysrel_jax.io.tables.roles import Roles
 
-#: Counts that rise from each of a unit's failures to its next, so many times in all, do not do so by chance.
+#: Counts that never fall within a unit, and rise in most steps and so many times in all, do not do so by chance.
 _RISES = 3
 #: An unused column may hold the counts if it is 0 on at least so many closing rows.
 _CLOSED = 3
@@ -50,10 +50,10 @@ def check(roles: Roles, order: np.ndarray, unit: np.ndarray, failed: np.ndarray,
     if "count" in roles.found:
         rows = order[failed[order]]
         steps = np.diff(count[rows])[np.diff(unit[rows]) == 0]
-        if len(steps) >= _RISES and (steps > 0).all():
+        if (steps >= 0).all() and np.sum(steps > 0) >= max(_RISES, len(steps) / 2):
             header = quote(roles.found["count"].header)
             raise InputError(
-                f"{roles.name}: {header} rises with each failure of a unit, as a running total does. Write each row's "
+                f"{roles.name}: {header} rises from row to row of a unit, as a running total does. Write each row's "
                 f"own failures in it; or, if it numbers the failures one by one, give --ignore {header}."
             )
     elif roles.reading.repair:
@@ -69,22 +69,25 @@ def check(roles: Roles, order: np.ndarray, unit: np.ndarray, failed: np.ndarray,
             if column.holds_numbers and _counts_failures(column, failed, closing):
                 header = quote(column.header)
                 raise InputError(
-                    f"{roles.name}: {header} is 0 on closing rows and mostly 1 on the others, as a number of failures "
-                    f"is. If it is, give --count {header}. If it measures anything else, give --ignore {header}."
+                    f"{roles.name}: {header} is 0 or blank on closing rows only, as a number of failures is. If it is "
+                    f"one, give --count {header}. If it measures anything else, give --ignore {header}, and see that "
+                    "a status column says running or retired on the closing rows."
                 )
 
 
 def _counts_failures(column: Column, failed: np.ndarray, closing: np.ndarray) -> bool:
-    """Whether a column has the pattern of counts, and would change the number of failures."""
-    if "1" not in column.sample and "1.0" not in column.sample:
+    """Whether a column has the pattern of counts, and would change the number of failures.
+
+    A cost is 0 on closing rows too, so counts must be mostly 1, unless those rows would be read as failures.
+    """
+    if not failed[closing].all() and "1" not in map(vocabulary.code, column.sample):
         return False
     values = rough_numbers(column.cells)
-    none, events = (values == 0) & column.filled.to_numpy(), values[values != 0]
+    none, events = values == 0, values[values != 0]
+    if (none & closing).sum() < _CLOSED or (none & failed & ~closing).any() or values[~failed].any():
+        return False
+    if failed[closing].all() and none[closing].all():
+        return True
     return bool(
-        (none & closing).sum() >= _CLOSED
-        and not (none & failed & ~closing).any()
-        and not values[~failed].any()
-        and (events == np.round(events)).all()
-        and 2 * np.sum(events == 1) >= len(events)
-        and (values[failed] != 1).any()
+        (events == np.round(events)).all() and 2 * np.sum(events == 1) >= len(events) and (values[failed] != 1).any()
     )

@@ -6,6 +6,7 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.history import Events
 from sysrel_jax.io.tables.log_rows import FAILED, PLANNED, LogRows
 from sysrel_jax.io.tables.outcomes import Causes, assume_structure, lookup
+from sysrel_jax.io.tables.roles import Roles
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
@@ -15,16 +16,22 @@ _NAME_THE_PART = (
 )
 
 
-def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, notes: list[str]) -> Structure:
+def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, roles: Roles) -> Structure:
     """The structure that was given, which must be of distinct parts, or else the parts named in series."""
     if given is None:
         named = []
         if causes is not None:
             named = causes.found((rows.kind == FAILED) | ((rows.kind == PLANNED) & _names_part(causes)))
-            if named and not causes.found(rows.written == FAILED):
+            failing = set(map(code, causes.found(rows.written == FAILED)))
+            if named and not failing:
                 causes.column.refuse(rows.kind == FAILED, _NAME_THE_PART)
+            if unfailed := [quote(name) for name in named if code(name) not in failing]:
+                roles.warnings.append(
+                    f"Only planned replacements name {listing(unfailed)}. Each was taken for a part of its own, so "
+                    "those rows renewed no other. For an overhaul write system, and for several parts a row for each."
+                )
         given, assumed = assume_structure(named, None, np.ones(1, bool))
-        notes += assumed
+        roles.notes += assumed
     if given.repeated:
         raise InputError(
             f"The structure has like units of {listing(map(quote, given.repeated))}, and a log does not say which of "

@@ -64,34 +64,70 @@ def check_for_history(roles: Roles, records: Records, event: np.ndarray) -> str 
         return None
     if (records.count[~event] > 1).any() or (event.all() and (records.count > 1).any()):
         return None
-    for column in roles.free[:_COLUMNS]:
+    for column in [*roles.free[:_COLUMNS], *filter(None, [roles.found.get("by")])]:
+        is_free = column in roles.free
+        if is_free and any(role.startswith("stress") for role in roles.found):
+            _refuse_labelled_steps(roles, column, age, event)
         if (labelled := _labelled(roles, column, age, event)) is None:
             continue
-        found = _segments(labelled, records) or _repairs(labelled, roles) or _snapshots(labelled)
-        if (found := found or _failures_alone(labelled, column, roles)) is None:
+        found = _repairs(labelled, roles)
+        if is_free:
+            found = _segments(labelled, records) or found or _snapshots(labelled)
+            found = found or _failures_alone(labelled, column, roles)
+        if found is None or not (is_free or found.certain):
             continue
-        text = _advice(column, labelled, found.repaired)
+        text = _advice(column, labelled, found.repaired, is_free)
         if found.certain:
             raise InputError(f"{roles.name}: {text}")
         warning = warning or text
     return warning
 
 
+def _sampled(column: Column, conditions: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+    """A key for each row's label under these conditions, and the rows of some whole labels. None if it is sparse."""
+    key = column.cells.hash().to_numpy()
+    for seed, condition in enumerate(conditions, 1):
+        key = key ^ condition.cells.hash(seed).to_numpy()
+    # A hash picks whole labels at random, which the first rows of a log in order of date would not.
+    chosen = key % np.uint64(len(key) // _ROWS + 1) == 0
+    rows = np.flatnonzero(chosen & column.filled.to_numpy())
+    return key, rows if 2 < len(rows) <= 10 * _ROWS and 2 * len(rows) >= chosen.sum() else rows[:0]
+
+
 def _labelled(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) -> Labelled | None:
     """The rows by their value in a column, if it has several values and some of them repeat at different ages."""
     if not column.sample:
         return None
-    key = column.cells.hash().to_numpy()
-    for role in (role for role in roles.found if role.split()[0] in ("by", "item", "stress")):
-        key = key ^ roles.found[role].cells.hash(len(role)).to_numpy()
-    # A hash picks whole labels at random, which the first rows of a log in order of date would not.
-    chosen = key % np.uint64(len(key) // _ROWS + 1) == 0
-    rows = np.flatnonzero(chosen & column.filled.to_numpy())
-    if not 2 < len(rows) <= 10 * _ROWS or 2 * len(rows) < chosen.sum():
+    conditions = [other for role, other in roles.found.items() if role.split()[0] in ("by", "item", "stress")]
+    key, rows = _sampled(column, [other for other in conditions if other is not column])
+    if not len(rows):
         return None
     labelled = Labelled(key, rows, age, event)
     rising = len(labelled.steps) and (labelled.steps > 0).mean() > 0.5
     return labelled if rising and len(labelled.sizes) > 1 else None
+
+
+def _refuse_labelled_steps(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) -> None:
+    """Refuse labels that run on from stress to stress until they fail.
+
+    Specimens may be numbered afresh at each stress. Then a number goes on after a failure, or stops without one.
+    """
+    key, sampled = _sampled(column, [roles.found[role] for role in ("by", "item") if role in roles.found])
+    if not len(sampled):
+        return
+    rows = Labelled(key, sampled, np.arange(len(age)), event)  # in the order of the file
+    if np.sum(rows.sizes > 1) < _LABELS or rows.event[:-1][rows.within].any() or not rows.event.any():
+        return
+    stopped = rows.event[rows.last][rows.sizes < rows.sizes.max()]
+    if (np.diff(age[rows.rows])[rows.within] > 0).all() or (len(stopped) > 1 and stopped.all()):
+        for stress in (other for role, other in roles.found.items() if role.startswith("stress")):
+            moved = rows.within & (np.diff(stress.words()[1][rows.rows]) != 0)
+            stress.refuse(
+                np.isin(np.arange(len(age)), rows.rows[1:][moved]),
+                f"but this {quote(column.header)} was running at another level in an earlier row. Without --unit, "
+                f"each step would be read as a new unit. {ONE_STEP} If every row is indeed another unit, give "
+                "--layout units.",
+            )
 
 
 def _segments(rows: Labelled, records: Records) -> Finding | None:
@@ -210,21 +246,22 @@ def _take_turns(rows: Labelled) -> bool:
     return one_way and beyond_chance and bool(unsorted and (np.abs(moves) > 1).mean() > 0.5)
 
 
-def _advice(column: Column, rows: Labelled, repaired: bool) -> str:
+def _advice(column: Column, rows: Labelled, repaired: bool, is_free: bool) -> str:
+    """Both readings of a repeated label, each with its flags, since only the user knows what the ages count from."""
     row = int(rows.rows[rows.label == rows.sizes.argmax()].min())
     name, header = column.cells.cast(pl.String)[row], quote(column.header)
+    what, flags = "snapshots of the same units", f"--unit {header}"
     if repaired:
-        what = "a log of repairs"
-        flags = (
-            f"--unit {header} with --repair replace if a failed part is replaced, or --repair minimal if it is mended"
-        )
-    else:
-        what, flags = "snapshots of the same units", f"--unit {header}"
+        what = "a log of repairs" if rows.running.any() else "a list of repairs, or a test in which every unit failed"
+        flags += " with --repair replace if a failed part is replaced, or --repair minimal if it is mended"
+    if not rows.running.any():
+        flags += ", and add a running row at each one's present age"
     return (
-        f"{header} {quote(name)} ({column.sheet.origin.row(row)}) has {rows.sizes.max():,} rows at rising ages, and "
-        f"the table looks like {what}. As it stands, every row counts as another unit. Give {flags}. If each row is "
-        f"indeed a life of its own, such as the time between two failures or of one specimen of a lot, give "
-        f"--ignore {header}, or --by {header} to fit each lot apart."
+        f"{header} {quote(name)} ({column.sheet.origin.row(row)}) has {rows.sizes.max():,} rows, and the table looks "
+        f"like {what}. As it stands, every row counts as another unit. If a row gives the age that its {header} had "
+        f"reached, {'' if is_free else 'leave out --by, and '}give {flags}. If each row is a life of its own, such as "
+        "that of a specimen on a rig or the time between two failures, give "
+        f"{f'--ignore {header}' if is_free else '--layout units'}."
     )
 
 

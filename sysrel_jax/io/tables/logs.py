@@ -174,7 +174,7 @@ def _spells(
 ) -> tuple[Table, np.ndarray]:
     """The spells of every part, and for each the sheet's row that ends it."""
     repair, origin = str(roles.reading.repair), roles.sheet.origin
-    structure = log_parts.structure_of(rows, causes, given, roles.notes)
+    structure = log_parts.structure_of(rows, causes, given, roles)
     events, event_rows = log_parts.read_events(rows, causes, structure)
     last, parts = rows.last, len(structure.components)
     if len(last) * parts > limits.ROWS:

@@ -46,10 +46,11 @@ def _distinct(text: pl.Series) -> tuple[pl.Series, np.ndarray]:
 def _bare(names: pl.Series) -> pl.Series:
     """Lower-case names without what a typist or a spreadsheet may change: P-0101, P 101 and P101 are all p101.
 
-    Only the last number loses its zeros, so that serial numbers of one length stay apart, as 1-11 and 11-1 do.
+    A number loses its zeros only before a separator or as the last one, so that serial numbers of one length stay
+    apart, as 1-11 and 11-1 do.
     """
     if names.str.contains("[^a-z0-9]").any():
-        names = names.str.normalize("NFKC").str.strip_prefix("'").str.replace(r"^([0-9]+)[.,]0+$", "${1}")
-        names = names.str.replace_all(r"[\s_\p{Pd}]+", "-")
-        names = names.str.replace_all(r"(\p{L})-(.)", "${1}${2}").str.replace_all(r"(.)-(\p{L})", "${1}${2}")
+        names = names.str.normalize("NFKC").str.replace_all(r"^['#]|\.$", "").str.replace(r"^([0-9]+)[.,]0+$", "${1}")
+        names = names.str.replace_all(r"[\s_/\p{Pd}]+", "-").str.replace_all(r"0*([0-9]+)-", "${1}-")
+        names = names.str.replace_all(r"(\p{L})[-.#]+(.)", "${1}${2}").str.replace_all(r"(.)-(\p{L})", "${1}${2}")
     return names.str.replace(r"(^|[^0-9.])0+([0-9]+[^0-9]*)$", "${1}${2}")

@@ -178,7 +178,7 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
     labels = [roles.found["unit"]] if "unit" in roles.found else labels
     for label in [*labels, None]:
         visits = _visits(_runs(age) if label is None else _ranks(label), age)
-        if visits is None or not (visits.shared or (label and "unit" not in roles.found)):
+        if visits is None or not (visits.shared or label):
             continue
         for column in (column for column in numeric if column is not label):
             values = _values(column)

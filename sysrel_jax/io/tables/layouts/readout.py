@@ -7,6 +7,7 @@ import polars as pl
 
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.conditions import ONE_STEP
 from sysrel_jax.io.tables.layouts.base import (
     Match,
     Standard,
@@ -88,6 +89,8 @@ def standard(roles: Roles) -> Standard:
         (before >= 0) & (began > survivors[before]),
         "which is more than survived the inspection before. Correct it; for other units, give --layout pass-fail.",
     )
+    if any(role.startswith("stress ") for role in roles.found):
+        _refuse_steps(counted, time, began, survivors, before < 0)
     withdrawn = survivors - np.where(after >= 0, began[after], 0)
     if at_risk and left:
         stated = numbers(roles, left, blank=0)
@@ -96,6 +99,20 @@ def standard(roles: Roles) -> Standard:
             ~agrees, "which is neither the units left nor the further drop to the next row. Correct the counts."
         )
     return expand(roles, [Units(True, failures, start, time), Units(False, withdrawn, time)])
+
+
+def _refuse_steps(
+    counted: Column, time: np.ndarray, began: np.ndarray, survivors: np.ndarray, first: np.ndarray
+) -> None:
+    """Refuse one set of units that goes on from each stress to the next. ``first`` marks the first row of each."""
+    order = np.argsort(time)
+    carried_on = (np.diff(time[order]) > 0).all() and (began[order][1:] == survivors[order][:-1]).all()
+    if carried_on:
+        counted.refuse(
+            first & (began < began.max()),
+            f"just as many as were left at another stress, so they seem to be the same units. {ONE_STEP} If they are "
+            "others, give each level's failures and survivors their own rows, under time, time_end, status and count.",
+        )
 
 
 def _opening(roles: Roles) -> Column | None:

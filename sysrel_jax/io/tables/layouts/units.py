@@ -51,6 +51,7 @@ def standard(roles: Roles) -> Standard:
     if roles.reading.layout is None:
         lookalikes.refuse_flags_that_count(roles)
     cause_flags.refuse_unnamed(roles)
+    cause_flags.refuse_other_marks(roles)
     doubts.refuse_overlooked(roles, tuple(vocabulary.DOUBTFUL))
     not_lives.refuse_other_rows(roles)
     return Standard(roles.found)
