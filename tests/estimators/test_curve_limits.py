@@ -13,6 +13,7 @@ from sysrel_jax.estimators.curve_limits import curve_limits
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.families.weibull import Weibull
+from sysrel_jax.numerics.compilation import quick_jit
 from sysrel_jax.numerics.incomplete_beta import beta_quantile
 from sysrel_jax.numerics.platforms import tracing_for
 from tests.helpers import brute_reliability, records_of
@@ -201,3 +202,18 @@ def test_batched_limits_lower_for_cuda(kernel):
     exported = jax.export.export(jax.jit(jax.vmap(limits)), platforms=["cuda"])
     module = exported(jax.random.split(jax.random.key(0), 3)).mlir_module()
     assert "stablehlo" in module and "callback" not in module
+
+
+@pytest.mark.slow
+def test_limits_have_gradients_where_a_part_has_all_but_died_by_the_age_survived():
+    """Only 1e-200 of part a is left at that age, so nothing is known of it after."""
+    structure = Structure.of("parallel(a, b)")
+    records = records_of(structure, [1, 2, 3, 4, 5], ["b"] * 5)
+    parts = {"a": PartPrior(Weibull(3.0, 0.1)), "b": PartPrior(Weibull(1.0, 3.0))}
+
+    def total(weight):
+        prior = Prior(weight=weight, parts=parts)
+        return sum(dirichlet(structure, records, prior, [3.5], cells=8, unroll=False, survived=2.5).limits()).sum()
+
+    run = quick_jit(jax.value_and_grad(total), ())
+    assert float(run(1.0)[1]) == pytest.approx(float(run(1.0001)[0] - run(0.9999)[0]) / 2e-4, rel=1e-4)

@@ -31,6 +31,9 @@ RESOLUTION = 1e-3
 GROUPS = 1024
 #: A relative variance is cut here, short of overflow. The size is 0 long before.
 _MOST_SPREAD = 1e130
+#: With less than this left at the age survived, nothing is known of a node after it. Its variance goes as the inverse
+#: square of what is left, and that and its derivatives would overflow.
+_LEAST_SURVIVING = 1e-60
 
 
 class Uncertainty(NamedTuple):
@@ -193,13 +196,16 @@ def _by_influence(solution: Solution, risk: Array, own_slots: Array, with_areas:
             return weights
         # The curve is S / S(age), whose change is (dS - dS(age) S / S(age)) / S(age).
         start = boundary_after(age)
-        weights = ratio(jnp.where(boundaries > start, weights, 0.0), curves[node, start])
-        return weights - (boundaries == start) * ratio(curves[node] @ weights, curves[node, start])
+        left = jnp.where(curves[node, start] < _LEAST_SURVIVING, 0.0, curves[node, start])
+        weights = ratio(jnp.where(boundaries > start, weights, 0.0), left)
+        return weights - (boundaries == start) * ratio(curves[node] @ weights, left)
 
     nodes = np.flatnonzero(~tree.never_fails if with_areas else ~is_exact)
     found = jnp.zeros((count, wanted.shape[1] + int(with_areas)))
     if len(nodes):
         found = found.at[nodes].set(variances_of_sums(tree, steps, links, nodes.tolist(), weights_of))
+    if age is not None:
+        found = jnp.where(curves[:, boundary_after(age), None] < _LEAST_SURVIVING, _MOST_SPREAD, found)
     variances = jnp.zeros(own_slots.shape) if is_exact.all() else found[:, : wanted.shape[1]]
     telling = _telling_mass(tree, links, boundary_after(solution.slots))
     return _FirstOrder(variances, telling, jnp.maximum(found[:, -1], 0.0) if with_areas else None)
