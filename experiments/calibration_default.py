@@ -175,9 +175,9 @@ def limits(table: Table, kind: Kind, ages: np.ndarray, printed: bool = False) ->
     from sysrel_jax.api import read_job
     from sysrel_jax.counting.bound import Assumed, Counting
     from sysrel_jax.counting.pieces import pieces_of
-    from sysrel_jax.methods.base import Effort
     from sysrel_jax.methods.batches import fit_one
     from sysrel_jax.methods.choice import set_up
+    from sysrel_jax.methods.method import Effort
     from sysrel_jax.methods.verdicts import judge
 
     options = dict(kind.options)

@@ -11,11 +11,11 @@ import numpy as np
 
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, Parameters, Prior, Records, Structure, distribution, simulate
-from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.devices import ACCELERATOR_LANES, held_bytes
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.studies.example_table import example_table
 from sysrel_jax.studies.replicate import Inputs, Simulation

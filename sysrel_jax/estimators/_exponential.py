@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -13,6 +15,7 @@ from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, blanked, unusable_if
+from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
@@ -27,15 +30,17 @@ if TYPE_CHECKING:
 DEFAULT_RATE = RatePrior(0.5, 0.0)
 
 
-class ExponentialEstimate(NamedTuple):
-    """Results by node and time.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExponentialEstimate:
+    """Results by node and time: a pytree.
 
     Attributes
     ----------
-    reliability
-        The posterior mean.
+    reliability, identified, limits(level), bound(level), life(share, level), mean_life(level)
+        What every estimate has. The limits are exact.
     estimates
-        That and the other estimates of :func:`k_of_m`.
+        The posterior mean and the other estimates of :func:`k_of_m`.
     shape, rate
         The gamma posterior of the parts' failure rate.
     status
@@ -49,31 +54,66 @@ class ExponentialEstimate(NamedTuple):
     shape: Float[Array, ""]
     rate: Float[Array, ""]
     status: Int[Array, ""]
-    sizes: Int[Array, "nodes 2"]
     at: Float[Array, " times"]
-
-    def limits(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The equal-tailed limits by node and time, which are exact, and differentiable in the prior."""
-        return blanked(rate_limits(self.sizes, self.shape, self.rate, self.at, level), self.status[..., None, None])
-
-    def bound(self, level: float = 0.95) -> Array:
-        """The one-sided lower bound by node and time, as ``--require`` uses it. See :func:`verdict_shape`."""
-        improper = jnp.isnan(self.estimates.prior_mean).all(axis=(-2, -1))
-        return self._replace(shape=verdict_shape(self.shape, improper)).limits(2 * level - 1)[0]
+    blocks: tuple[tuple[int, int], ...] = field(metadata={"static": True})
+    #: The age from which ``at`` is counted. A series of exponential parts does not remember how long it has survived.
+    start: float = field(default=0.0, metadata={"static": True})
 
     @property
-    def identified(self) -> Array:
-        """Whether the records determine each value. One rate serves every age, so they do wherever it is proper."""
-        return jnp.broadcast_to((self.status == Status.OK)[..., None, None], self.reliability.shape)
+    def sizes(self) -> np.ndarray:
+        return np.array(self.blocks)
+
+    @property
+    def identified(self) -> Values:
+        """One rate serves every age, so the records determine each value wherever its posterior is proper."""
+        return namespace(self).broadcast_to((self.status == Status.OK)[..., None, None], self.reliability.shape)
+
+    def limits(self, level: Any = 0.95) -> tuple[Values, Values]:
+        """The equal-tailed limits by node and time. Reliability falls as the rate rises, so they are the rate's."""
+        rates = self.rate_at(namespace(level).asarray([1 + level, 1 - level]) / 2)
+        found = reliability_at_rate(self.sizes, rates, self.at[..., None, :])
+        return blanked((found[..., 0, :, :], found[..., 1, :, :]), self.status[..., None, None])
+
+    def bound(self, level: Any = 0.95) -> Values:
+        """The one-sided lower bound by node and time, by which this method judges a requirement."""
+        return self.for_verdict.limits(2 * level - 1)[0]
+
+    @property
+    def for_verdict(self) -> Self:
+        """The posterior by which a requirement is judged.
+
+        Under the default prior its shape is 1/2 before any failure. That is taken as 1, which gives the classical
+        bound. Jeffreys' own would be too high up to 0.15 of the time.
+        """
+        xp = namespace(self)
+        is_improper = xp.isnan(self.estimates.prior_mean).all(axis=(-2, -1))
+        return replace(self, shape=xp.where(is_improper & (self.shape == DEFAULT_RATE.shape), 1.0, self.shape))
+
+    def life(self, share: float = 0.1, level: Any = 0.95) -> Interval:
+        """By node, the median and the limits of the age by which ``share`` has failed."""
+        return self._lives(unit_life(self.sizes, share), level)
+
+    def mean_life(self, level: Any = 0.95) -> Interval:
+        """By node, the median and the limits of the mean age at failure."""
+        return self._lives(unit_mean_life(self.sizes), level)
+
+    def rate_at(self, shares: Values) -> Values:
+        """Some quantiles of the failure rate, on a last axis."""
+        return gamma_quantile(self.shape[..., None], shares) / self.rate[..., None]
+
+    def _lives(self, at_unit_rate: np.ndarray, level: Any) -> Interval:
+        rates = self.rate_at(namespace(level).asarray([1, 1 + level, 1 - level]) / 2)
+        return Interval(*(self.start + at_unit_rate / rates[..., i, None] for i in range(3)))
 
 
-def verdict_shape(shape: Values, improper: Values) -> Values:
-    """The shape of the rate's gamma posterior by which a requirement is judged.
+def unit_life(sizes: np.ndarray, share: float) -> np.ndarray:
+    """The age by which ``share`` of some k-out-of-m blocks have failed, if each part's rate is 1."""
+    k, m = sizes.T
+    return -np.log1p(-special_functions().betaincinv(m - k + 1, k, share))
 
-    Under the default prior, which is ``improper``, it is 1/2 before any failure. It is then taken as 1, which gives the
-    classical bound. Jeffreys' own would be too high up to 0.15 of the time.
-    """
-    return namespace(shape, improper).where(improper & (shape == DEFAULT_RATE.shape), 1.0, shape)
+
+def unit_mean_life(sizes: np.ndarray) -> np.ndarray:
+    return np.array([np.sum(1 / np.arange(k, m + 1)) for k, m in sizes])
 
 
 def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Values:
@@ -84,14 +124,6 @@ def reliability_at_rate(sizes: Any, rate: Any, at: Any) -> Values:
         return up**m
     inside = (up > 0) & (up < 1)  # at its ends the incomplete beta function has no finite gradient
     return xp.where(inside, special_functions(sizes, up).betainc(k, m - k + 1, xp.where(inside, up, 0.5)), up)
-
-
-def rate_limits(sizes: Any, shape: Any, rate: Any, at: Any, level: Any) -> tuple[Array, Array]:
-    """Reliability falls as the failure rate rises, so its limits are those of the rate's gamma posterior."""
-    shares = namespace(level).asarray([1 + level, 1 - level]) / 2
-    rates = gamma_quantile(shape[..., None], shares) / rate[..., None]
-    found = reliability_at_rate(sizes, rates, at[..., None, :])
-    return found[..., 0, :, :], found[..., 1, :, :]
 
 
 def sizes(structure: Structure) -> list[tuple[int, int]]:
@@ -167,4 +199,12 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     )
     status = unless_invalid(invalid, status)
     estimates = blanked(estimates, status)
-    return ExponentialEstimate(estimates.bayes, estimates, shape, rate, status, jnp.array(shapes), at)
+    return ExponentialEstimate(
+        reliability=estimates.bayes,
+        estimates=estimates,
+        shape=shape,
+        rate=rate,
+        status=status,
+        at=at,
+        blocks=tuple(shapes),
+    )

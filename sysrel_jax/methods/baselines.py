@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from sysrel_jax.errors import InputError, Obstacle
+from sysrel_jax.errors import Obstacle
 from sysrel_jax.evidence.causes import suspects, tally
 from sysrel_jax.evidence.factors import separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Method, Posterior, Raw
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Curves, Effort, Method
 from sysrel_jax.model.laws.one_shot import ONE_SHOT
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.lives import Lives
@@ -29,9 +29,27 @@ from sysrel_jax.posterior.maximum import maximise
 from sysrel_jax.structure.reliability import evaluate
 
 
+class NormalEstimate(NamedTuple):
+    """A classical estimate with its ``variance``. A Weibull one has its ``parameters``, and that of its log shapes."""
+
+    reliability: Array
+    status: Array
+    variance: Any = None
+    parameters: Any = None
+    log_shape_variance: Any = None
+
+    def limits(self, level: float) -> tuple[Array, Array]:
+        """They are normal in log(-log reliability). At a reliability of 0 or 1 the band is that point."""
+        up = self.reliability
+        inside = (up > 0) & (up < 1)
+        hazard = -jnp.log(jnp.where(inside, up, 0.5))
+        stretch = jnp.exp(_normal_limit(level) * jnp.sqrt(self.variance) / (up * hazard))
+        return jnp.where(inside, jnp.exp(-hazard * stretch), up), jnp.where(inside, jnp.exp(-hazard / stretch), up)
+
+
 @dataclass(frozen=True)
 class Baseline(Method):
-    """Its estimates hold the ``variance`` of each reliability, and its band is normal in log(-log reliability)."""
+    """A method for studies alone, whose estimates are :class:`NormalEstimate`. ``items`` are the nodes tested."""
 
     items: tuple[int, ...]
 
@@ -50,17 +68,6 @@ class Baseline(Method):
 
     def prior(self, job: Job) -> Prior:
         return Prior()
-
-    def limits(self, raw: Raw, level: float) -> tuple[Any, Any]:
-        """At a reliability of 0 or 1 the band is that point."""
-        up = raw["reliability"]
-        inside = (up > 0) & (up < 1)
-        hazard = -jnp.log(jnp.where(inside, up, 0.5))
-        stretch = jnp.exp(_normal_limit(level) * jnp.sqrt(raw["variance"]) / (up * hazard))
-        return jnp.where(inside, jnp.exp(-hazard * stretch), up), jnp.where(inside, jnp.exp(-hazard / stretch), up)
-
-    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> Posterior:
-        raise InputError(f"{self.name} is a baseline for studies, and has no posterior. Choose another method.")
 
 
 @dataclass(frozen=True)
@@ -83,9 +90,7 @@ class KaplanMeier(Baseline):
         reason = f"the {cls.name} baseline takes only exact failures and running units, watched from age 0"
         table.obstruct(records.interval | records.late, reason, "Use weibull-mle.")
         series = all(structure.is_pure(structure.vertices[item], "series") for item in table.items)
-        return cls(
-            structure, effort, 0, "default", table.items, series and not table.has(~separable(structure, records))
-        )
+        return cls(structure, effort, table.items, series and not table.has(~separable(structure, records)))
 
     @property
     def estimated(self) -> np.ndarray:
@@ -95,7 +100,7 @@ class KaplanMeier(Baseline):
             return ~(membership & ~membership[list(self.items)].any(axis=0)).any(axis=1)
         return np.isin(same_as, same_as[list(self.items)])
 
-    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> NormalEstimate:
         unusable = records.interval | records.late
         if self.by_parts:
             inside, suspected = suspects(self.structure, records)
@@ -109,7 +114,7 @@ class KaplanMeier(Baseline):
             inside = same_as[records.item, None] == same_as
             up, variance = _product_limit(records, inside, inside & records.failed[:, None], at)
         up = jnp.where(self.estimated[:, None], up, jnp.nan)
-        return {"reliability": up, "variance": variance, "status": unusable_if(records, unusable)}
+        return NormalEstimate(up, unusable_if(records, unusable), variance)
 
     def footprint(self, rows: int, times: int) -> int:
         return 8 * len(self.structure.nodes) * (8 * rows + times * len(self.structure.components))
@@ -140,9 +145,9 @@ class WeibullMaximum(Baseline):
         reason = "a failure at time 0 has no Weibull likelihood"
         table.obstruct(table.records.failed & (table.records.last == 0), reason, "Add watch_from or inspect.")
         model = Model.of(structure, "weibull", Prior(), "calibrated", len(job.options.stress))
-        return cls(structure, effort, 0, "default", table.items, model)
+        return cls(structure, effort, table.items, model)
 
-    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> NormalEstimate:
         evidence, counts = evidence_of(self.structure, records), tally(self.structure, records)
         best = maximise(self.model, evidence, counts, self.items)
         lives = Lives(self.model, best.values)
@@ -153,26 +158,23 @@ class WeibullMaximum(Baseline):
         }
         no_maximum = jnp.where(counts.unbounded.any(), Status.UNBOUNDED_SHAPE, Status.NOT_CONVERGED)
         status = jnp.where(best.exists, Status.OK, no_maximum)
-        raw = {
-            "reliability": lives.reliability(at),
-            "status": jnp.where((counts.possible_failures > 0).all(), status, Status.NO_FAILURE),
-            "parameters": jax.tree.map(jnp.exp, logs),
-        }
+        status = jnp.where((counts.possible_failures > 0).all(), status, Status.NO_FAILURE)
+        found = NormalEstimate(lives.reliability(at), status, parameters=jax.tree.map(jnp.exp, logs))
         if self.effort is Effort.POINT:
-            return raw
+            return found
         point, unravel = ravel_pytree(best.values)
         likelihood = log_likelihood(self.model, evidence, self.items)
         covariance = inverse(-jax.jacfwd(jax.jacfwd(lambda point: likelihood(unravel(point))))(point))
         slopes = jax.jacfwd(lambda point: Lives(self.model, unravel(point)).reliability(at))(point)
         variances = unravel(jnp.diagonal(covariance))
         variance = jnp.einsum("ntp,pq,ntq->nt", slopes, covariance, slopes)
-        return raw | {"variance": variance, "log_shape_variance": variances["log_shape"]}
+        return found._replace(variance=variance, log_shape_variance=variances["log_shape"])
 
-    def finish(self, raw: Raw, level: float) -> Curves:
-        curves = super().finish(raw, level)
+    def finish(self, found: NormalEstimate, level: float) -> Curves:
+        curves = super().finish(found, level)._replace(parameters=found.parameters)
         if self.effort is Effort.POINT:
             return curves
-        shape, stretch = raw["parameters"]["shape"], jnp.exp(_normal_limit(level) * jnp.sqrt(raw["log_shape_variance"]))
+        shape, stretch = found.parameters["shape"], jnp.exp(_normal_limit(level) * jnp.sqrt(found.log_shape_variance))
         return curves._replace(shape_limits=(shape / stretch, shape * stretch))
 
     def footprint(self, rows: int, times: int) -> int:

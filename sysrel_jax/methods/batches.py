@@ -12,9 +12,11 @@ from jax import Array
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Method, Posterior, Raw, prior_for, run_method
 from sysrel_jax.methods.devices import lanes_by_compiler, lanes_for_all, lanes_that_fit, over_devices
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Estimate, Method, prior_for, retry_of
+from sysrel_jax.methods.posterior import Posterior, estimate_of, posterior_of, run_compiled
 from sysrel_jax.methods.runner import Attempt, side_by_side, through_fallbacks
 from sysrel_jax.methods.runtime import call, for_small_work, precise
 from sysrel_jax.numerics.hashing import host_key
@@ -32,8 +34,8 @@ def fit_one(method: Method, job: Job) -> Posterior:
 
 
 def fit_on_demand(method: Method, job: Job) -> Posterior:
-    """:func:`fit_one`, for a caller that may never ask for the results."""
-    return method.for_group(job).posterior(job) if method.estimates_on_demand else fit_one(method, job)
+    """:func:`fit_one`, for a caller that may never ask for the results. Draws may refuse a job, so they are made."""
+    return fit_one(method, job) if isinstance(method, Drawing) else posterior_of(method, job)
 
 
 def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]:
@@ -43,20 +45,20 @@ def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]
         places.setdefault(method.for_group(job), []).append(place)
 
     def attempt(current: Method, places: list[int]) -> Iterator[Attempt]:
-        for place, raw in zip(places, _estimates(current, [jobs[place] for place in places]), strict=True):
-            yield Attempt(place, current, int(current.retry(raw)), raw)
+        for place, estimate in zip(places, _estimates(current, [jobs[place] for place in places]), strict=True):
+            yield Attempt(place, current, int(retry_of(estimate)), estimate)
 
     found: dict[int, Posterior | InputError] = {}
     first_attempts = (made for current, own in places.items() for made in attempt(current, own))
-    for place, current, _, raw in through_fallbacks(first_attempts, attempt):
+    for place, current, _, estimate in through_fallbacks(first_attempts, attempt):
         try:
-            found[place] = current.posterior(jobs[place], raw)
+            found[place] = posterior_of(current, jobs[place], estimate)
         except InputError as error:
             found[place] = error
     return [found[place] for place in range(len(jobs))]
 
 
-def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
+def _estimates(method: Method, jobs: Sequence[Job]) -> list[Estimate]:
     """One estimate for each job: on the host, compiled for one data set, or in batches over the devices."""
     prior = prior_for(method, jobs[0])
     data_sets = [(job.options.seed, *method.inputs(job)) for job in jobs]
@@ -65,8 +67,8 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
         with for_small_work():
             return [jax.device_get(method.estimate(host_key(seed), rows, prior, at)) for seed, rows, at in data_sets]
     if len(jobs) == 1 or len({len(at) for _, _, at in data_sets}) > 1:
-        return [call(run_method, method, "estimate", seed, pad(rows), prior, at) for seed, rows, at in data_sets]
-    found: dict[int, Raw] = {}
+        return [call(run_compiled, estimate_of, method, seed, pad(rows), prior, at) for seed, rows, at in data_sets]
+    found: dict[int, Estimate] = {}
     with precise():
         for rows, places in by_length(lengths).items():
             found |= zip(places, _in_batches(method, prior, [data_sets[place] for place in places], rows), strict=True)
@@ -75,7 +77,7 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Raw]:
 
 def _in_batches(
     method: Method, prior: Prior, data_sets: list[tuple[int, Records, np.ndarray]], rows: int
-) -> Iterator[Raw]:
+) -> Iterator[Estimate]:
     """The estimates of data sets, each a seed, records and times, which are padded to so many ``rows``."""
     devices = tuple(jax.local_devices())
     program = _batched(method, devices)
@@ -105,7 +107,7 @@ def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:
 
 @lru_cache(maxsize=64)
 def _batched(method: Method, devices: tuple[Any, ...]) -> Any:
-    def one(prior: Prior, seed: Array, records: Records, at: Array) -> Raw:
+    def one(prior: Prior, seed: Array, records: Records, at: Array) -> Estimate:
         return method.estimate(jax.random.key(seed), records, prior, at)
 
     return over_devices(jax.vmap(one, in_axes=(None, 0, 0, 0)), devices, 3)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax import limits
@@ -13,16 +12,17 @@ from sysrel_jax.errors import Obstacle, listing, quote
 from sysrel_jax.estimators._beta_stacy.estimate import BetaStacyEstimate, beta_stacy, blocks_holding, check_structure
 from sysrel_jax.estimators._beta_stacy.merge import covariances, cut
 from sysrel_jax.estimators._beta_stacy.parts import QUANTILES
+from sysrel_jax.estimators.curve_estimate import CurveEstimate
 from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.distributions import Steps
-from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Raw
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
-from sysrel_jax.methods.runtime import call
+from sysrel_jax.methods.posterior import posterior_of
+from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.structure.graph import Structure
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 STUDY_DRAWS = 200
 #: A part is the bottleneck if the system's limit rests on this many times fewer units than any other part allows.
 BOTTLENECK_RATIO = 2.0
+#: The draws behind mean lives take every time of the profile for this many nodes, and fewer times for more nodes.
+_AREA_NODES = 40
 #: An untested part counts as this many units when parts are compared, so that it has a leverage.
 _LEAST_UNITS = 1e-3
 
@@ -50,8 +52,7 @@ class BetaStacy(Nonparametric):
         structure, options = job.structure, job.options
         items = tuple(structure.nodes[item] for item in job.table.items)
         check_structure(structure, items)
-        cls.check_rows(job)
-        job.accept_only(cls.name, "a prior from points or records", "--band quantile", "--rule paper", "a known part")
+        cls.check_size(job)
         _check_exact_parts(job)
         unguessed = [name for name in structure.components if job.prior.of(name).guess is None]
         weighted = [name for name in unguessed if name in job.parts and job.parts[name].weight]
@@ -93,12 +94,17 @@ class BetaStacy(Nonparametric):
             without=self.without,
         )
 
-    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
-        found = self._kernel(None if self.effort is Effort.POINT else key, records, prior, at)
-        raw = self.select(found._asdict(), [], [])
-        if self.effort is Effort.FULL:
-            raw["timed"]["sd"] = jnp.sqrt(found.variance)
-        return raw
+    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
+        makes_draws = self.effort is not Effort.POINT and (self.band != "default" or self.survived is not None)
+        return self.banded(self._kernel(key if makes_draws else None, records, prior, at))
+
+    def differentiable(self, key: Array, records: Records, prior: Prior, at: Array | None) -> CurveEstimate:
+        found = super().differentiable(key, records, prior, at)
+        return found if at is not None else replace(found, areas=self.areas(key, records, prior, found.at))
+
+    def areas(self, key: PRNGKeyArray, records: Records, prior: Prior, profile: Array) -> Array:
+        """The area under each draw, (draws, nodes)."""
+        return self._kernel(key, records, prior, profile[:: -(len(self.structure.nodes) // _AREA_NODES + 1)]).areas
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
         draws = self._kernel(key, records, prior, at).draws
@@ -113,34 +119,10 @@ class BetaStacy(Nonparametric):
                 end = xp.maximum(end, part.guess.times[-1] * part.stretch)
         return end
 
-    def known_lives(self, prior: Prior, share: Any | None) -> dict[int, Any]:
-        """The known parts' own B-lives, or without a ``share`` their mean lives, wherever the records end."""
-        found = {}
-        for j, name in enumerate(self.structure.components):
-            known = prior.of(name).known
-            if known is None or name in self.without:
-                continue
-            if share is not None:
-                up = 1.0 if self.survived is None else known.tails(jnp.asarray(self.survived))[0]
-                age = known.quantile(jnp.asarray(1 - (1 - share) * up))
-                found[j] = jnp.where(jnp.isfinite(age), age, jnp.nan)
-            elif self.survived is None and isinstance(known, Family):
-                found[j] = known.mean_life
-        return found
-
-    def life_of(self, key: PRNGKeyArray, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
-        return _with_exact(super().life_of(key, records, prior, share, level), self.known_lives(prior, share))
-
-    def mttf_of(self, key: PRNGKeyArray, records: Records, prior: Prior, level: Any) -> Interval:
-        return _with_exact(super().mttf_of(key, records, prior, level), self.known_lives(prior, None))
-
     def footprint(self, rows: int, times: int) -> int:
         vertices = self.structure.root + 1
         drawn = 0 if self.band == "default" and self.survived is None else 48 * vertices * times * self.draws
         return (rows + times + QUANTILES) * (96 * vertices + 16 * self.terms) + drawn
-
-    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
-        return BetaStacyPosterior(self, job, saved)
 
 
 def _check_exact_parts(job: Job) -> None:
@@ -159,13 +141,6 @@ def _check_exact_parts(job: Job) -> None:
             table.obstruct(np.isin(item, blocks_holding(structure, [j])), reason, "Use --method weibull.")
 
 
-def _with_exact(lives: Interval, exact: dict[int, Any]) -> Interval:
-    xp = namespace(lives)
-    for node, value in exact.items():
-        lives = Interval(*(xp.where(xp.arange(len(column)) == node, value, column) for column in lives))
-    return lives
-
-
 def _units_by_part(structure: Structure, up: np.ndarray, outliving: np.ndarray) -> np.ndarray:
     """Each component's ``m_j / k_j``: the number of units on which it lets the system's lower limit rest."""
     loss = up / (np.maximum(outliving, _LEAST_UNITS) + 1)
@@ -174,25 +149,31 @@ def _units_by_part(structure: Structure, up: np.ndarray, outliving: np.ndarray) 
     return np.minimum(ratio(system, birnbaum(structure, charged, 1 - charged) * loss, EXACT), EXACT)
 
 
+@posterior_of.register(BetaStacy)
 class BetaStacyPosterior(CurvePosterior):
     method: BetaStacy
 
-    def life(self, share: float) -> Interval:
-        return _with_exact(super().life(share), call(self.method.known_lives, self.prior, share))
+    @quietly
+    def mean_life(self) -> Interval:
+        """The draws behind the limits are made only if some curve runs out."""
+        areas = np.zeros((2, len(self.structure.nodes)))
+        if not np.isnan(self.estimate.life_moments[0]).all():
+            areas = self.run(BetaStacy.areas, self.profile)
+        return Interval(*map(np.asarray, replace(self.estimate, areas=areas).mean_life(self.options.level)))
 
-    def mttf(self) -> Interval:
-        return _with_exact(super().mttf(), call(self.method.known_lives, self.prior, None))
+    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
+        return {"sd": dict(enumerate(np.sqrt(self.estimate_at(at).variance)))} | super().details(at)
 
     def bottleneck(self, time: float) -> int | None:
-        raw, count = self.raw(np.array([time])), len(self.structure.components)
-        if count == 1 or "outliving" not in raw:
+        found, count = self.estimate_at(np.array([time])), len(self.structure.components)
+        if count == 1 or self.method.band != "default":
             return None
-        up, outliving = raw["reliability"][:, 0], raw["outliving"][:, 0]
+        up, outliving = found.reliability[:, 0], found.outliving[:, 0]
         units = _units_by_part(self.structure, up[:count], outliving[:count])
         thinnest, second = np.argsort(units)[:2]
         # The system's own tests count in its mass, and many failures elsewhere make its sample the smaller.
         stands_out = BOTTLENECK_RATIO * max(outliving[-1], units[thinnest]) < units[second]
-        binds = up[-1] >= 1 or outliving[-1] <= BOTTLENECK_RATIO * raw["size"][-1, 0] * up[-1]
+        binds = up[-1] >= 1 or outliving[-1] <= BOTTLENECK_RATIO * found.size[-1, 0] * up[-1]
         return int(thinnest) if stands_out and binds else None
 
     def facts(self) -> dict[str, Any]:

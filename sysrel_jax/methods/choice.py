@@ -1,36 +1,29 @@
-"""The table of methods, and the choice among them."""
+"""Setting a method up for a job, and the choice of one when none is named."""
 
-from importlib import import_module
+from pkgutil import resolve_name
 
 from sysrel_jax.errors import InputError, Obstacle, quote, suggest
-from sysrel_jax.methods.base import Effort, Method
-from sysrel_jax.methods.job import DEPENDENCE, Job
-
-#: Each method's module and class, imported when it is used. Every law is a parametric method.
-METHODS = {
-    "dirichlet": ("dirichlet", "Dirichlet"),
-    "beta-stacy": ("beta_stacy", "BetaStacy"),
-    "exponential": ("exponential", "ExponentialRate"),
-}
+from sysrel_jax.methods.capabilities import METHODS, PARAMETRIC
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Method
+from sysrel_jax.methods.needs import check_needs
 
 
 def set_up(name: str, job: Job, effort: Effort) -> Method:
     """A method set up for a job. Raises ``InputError`` if it cannot use the rows or the prior."""
-    # The exponential law serves dependent parts, which the closed form for one common rate cannot.
-    if name in METHODS and not (name == "exponential" and job.structure.is_dependent):
-        for what in (what for what in DEPENDENCE if what in job.special_settings):
-            raise Obstacle(f"the {name} method cannot use {what}", "Use --method weibull or spline.")
-        module, method = METHODS[name]
-        return getattr(import_module(f"{__package__}.{module}"), method).check(job, effort)
+    # Dependent parts cannot share one rate in closed form, so there the exponential family gives each its own.
+    if name in METHODS and name != PARAMETRIC and not (name == "exponential" and job.structure.is_dependent):
+        check_needs(name, METHODS[name], job)
+        return resolve_name(METHODS[name].place).check(job, effort)
     from sysrel_jax.model.laws import ONE_SHOT, law_names
 
-    laws = [law for law in law_names() if law != ONE_SHOT]  # that one is for single parts, in a model file
-    if name not in laws:
-        choices = dict.fromkeys(["auto", *METHODS, *laws])
-        raise InputError(f"Options: method is {quote(name)}. {suggest(name, choices)}")
-    from sysrel_jax.methods.parametric.setup import set_up_parametric
-
-    return set_up_parametric(name, job, effort)
+    families = [law for law in law_names() if law != ONE_SHOT]  # that one is for single parts, in a model file
+    if name not in families:
+        raise InputError(
+            f"Options: method is {quote(name)}. {suggest(name, dict.fromkeys(['auto', *METHODS, *families]))}"
+        )
+    check_needs(name, METHODS[PARAMETRIC], job)
+    return resolve_name(METHODS[PARAMETRIC].place)(name, job, effort)
 
 
 def first_usable(job: Job, effort: Effort) -> tuple[Method, str | None]:

@@ -12,9 +12,9 @@ import numpy as np
 from sysrel_jax.errors import listing, quote
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.factors import block_factors
-from sysrel_jax.methods.base import Effort, Method
 from sysrel_jax.methods.dirichlet import Dirichlet
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Method
 from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.temperatures import misread_temperatures

@@ -7,13 +7,17 @@ can use the rows, it gives the curves too. Otherwise it is fitted when a questio
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_all, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
+from sysrel_jax.methods.drawn import Drawing, drawn
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Method
 from sysrel_jax.methods.parametric.method import Parametric
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior, posterior_of
 from sysrel_jax.methods.verdicts import is_family_free, stated_parts
 
 #: The keys of ``Posterior.related``.
@@ -57,7 +61,9 @@ def spline_if_misfit(posterior: Posterior) -> Posterior:
 def _misfits(posterior: Posterior) -> tuple[str, ...]:
     """The parts of a default Weibull fit that it clearly misfits, and of which the user has stated nothing."""
     job = posterior.job
-    if posterior.method.name != WEIBULL or not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
+    if not isinstance(posterior, ParametricPosterior) or posterior.method.name != WEIBULL:
+        return ()
+    if not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
         return ()
     return tuple(job.structure.components[j] for j in posterior.clear_misfits() if j not in stated_parts(job))
 
@@ -69,14 +75,13 @@ def _with_splines(job: Job) -> Method:
     return set_up(WEIBULL if plain else "spline", job, Effort.FULL)
 
 
-def weibull_of(posterior: Posterior) -> Posterior:
+def weibull_of(posterior: Posterior) -> ParametricPosterior:
     """The fit that ``--method weibull`` would make of a default fit's records. Raises ``InputError`` if it cannot."""
-    if posterior.method.name == WEIBULL and not posterior.job.splines:
-        return posterior
-    if WEIBULL not in posterior.related:
+    is_own = posterior.method.name == WEIBULL and not posterior.job.splines
+    if not is_own and WEIBULL not in posterior.related:
         job = replace(posterior.job, splines=())
         posterior.related[WEIBULL] = fit_one(set_up(WEIBULL, job, Effort.FULL), job)
-    return posterior.related[WEIBULL]
+    return cast(ParametricPosterior, posterior if is_own else posterior.related[WEIBULL])
 
 
 def companion_of(posterior: Posterior, even_if_thin: bool = False) -> Posterior:
@@ -114,7 +119,10 @@ def for_questions(posterior: Posterior, job: Job) -> Posterior:
 
     def moved(one: Posterior) -> Posterior:
         own = replace(job, splines=one.job.splines)
-        return set_up(one.method.name, own, Effort.FULL).like(one.method).restore(own, one.save())
+        method = set_up(one.method.name, own, Effort.FULL)
+        if isinstance(method, Parametric) and isinstance(one.method, Parametric):
+            return method.like(one.method).restore(own, drawn(one).save())
+        return posterior_of(method, own)
 
     found = moved(posterior)
     others = {role: one for role, one in posterior.related.items() if role in (WEIBULL, COMPANION)}

@@ -8,18 +8,24 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sysrel_jax.errors import Obstacle, listing, quote
-from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, Sampling, draw, lanes
-from sysrel_jax.estimators._dirichlet.estimate import point_estimate, recorded_areas
+from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, draw, lanes
+from sysrel_jax.estimators._dirichlet.estimate import (
+    DirichletEstimate,
+    bare_estimate,
+    whole_estimate,
+    with_band,
+    with_draws,
+)
 from sysrel_jax.estimators._dirichlet.measure import is_stated, is_symmetric, prior_for_bound
-from sysrel_jax.estimators._dirichlet.solution import Solution, check_structure, solve
-from sysrel_jax.estimators._dirichlet.uncertainty import GROUPS, uncertainty
+from sysrel_jax.estimators._dirichlet.solution import Solution, solve
+from sysrel_jax.estimators._dirichlet.uncertainty import GROUPS
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Raw, Verdict
-from sysrel_jax.methods.curve_lives import causes_most_failures
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Verdict
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.numerics.arrays import Values, constant
 from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.numerics.scans import one_at_a_time
@@ -45,21 +51,8 @@ class Dirichlet(Nonparametric):
 
     @classmethod
     def check(cls, job: Job, effort: Effort) -> Self:
-        structure, table, options = job.structure, job.table, job.options
-        check_structure(structure)
-        if len(structure.components) > 1:
-            table.obstruct(
-                table.records.item != structure.system,
-                "the dirichlet method takes system records only, and this row is about a part",
-                "Use --method beta-stacy or weibull.",
-            )
-            table.obstruct(
-                table.records.failed & (table.records.cause < 0),
-                "the dirichlet method needs the one cause of every failure, and this row has none",
-                "Fill it in, or use --method weibull.",
-            )
-        cls.check_rows(job)
-        job.accept_only(cls.name, "--prior-as measure", "--band quantile")
+        structure, options = job.structure, job.options
+        cls.check_size(job)
         priors = {name: job.weighted_prior.of(name) for name in structure.components}
         for name, part in priors.items():
             if part.guess is not None and has_atoms(part.guess):
@@ -84,9 +77,6 @@ class Dirichlet(Nonparametric):
             return prior
         parts = {name: replace(part, weight=None) for name, part in prior.parts.items()}
         return replace(prior, weight=prior.of(self.structure.components[0]).weight, parts=parts)
-
-    def bound_uses_guesses(self, prior: Prior) -> bool:
-        return is_stated(self.structure, prior)
 
     def verdict(self, estimate: Any, key: Values, records: Records, prior: Prior, at: Values, level: float) -> Verdict:
         return super().verdict(estimate, key, records, prior_for_bound(self.structure, prior), at, level)
@@ -118,31 +108,23 @@ class Dirichlet(Nonparametric):
             alone=self._has_variance,
         )
 
-    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
+    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
         if self._has_variance:  # its many arrays stay in a CPU's cache only for one data set
             return one_at_a_time(self._estimate, key, records, prior, at)
         return self._estimate(key, records, prior, at)
 
-    def _estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Raw:
+    def _estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
+        """The steps of :func:`estimators.dirichlet` that this effort needs. The others would only slow the tracer."""
         solution, is_full = self._solve(constant(records), prior, at), self.effort is Effort.FULL
-        if is_full:
-            found = point_estimate(solution)._asdict()
-        else:
-            found = {"reliability": solution.reliability, "status": solution.status}
-        for_mean_life = []
+        found = whole_estimate(solution, records, self.survived) if is_full else bare_estimate(solution)
         if self._makes_draws:
-            found["draws"] = draw(key, solution, Sampling(self.draws, None, self._unrolls))
-            found["areas"], for_mean_life = recorded_areas(solution, found["draws"]), ["areas"]
+            found = with_draws(found, solution, key, self.draws, self._unrolls)
         elif self._has_variance:
-            found |= uncertainty(solution, with_areas=is_full)._asdict()
-            for_mean_life = ["area_variance"]
-        return self.select(found, ["subdistribution"], ["cause_probability", "prior_decides", *for_mean_life])
-
-    def tells_mean_life(self, records: Records) -> Any:
-        return causes_most_failures(self.structure, self.without, records)
+            found = with_band(found, solution, lives=is_full)
+        return self.banded(found)
 
     def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
-        return draw(key, self._solve(records, prior, at), Sampling(self.draws, None, self._unrolls))
+        return draw(key, self._solve(records, prior, at), self.draws, self._unrolls)
 
     def footprint(self, rows: int, times: int) -> int:
         per_step, steps = 64 * (self.structure.root + 1), rows + times + self.cells
@@ -155,10 +137,8 @@ class Dirichlet(Nonparametric):
         sensitivities = 0 if by_running_sums else 48 * times * min(steps, GROUPS + times)
         return 2 * per_step * steps + sensitivities
 
-    def posterior(self, job: Job, saved: dict[str, Any] | None = None) -> CurvePosterior:
-        return DirichletPosterior(self, job, saved)
 
-
+@posterior_of.register(Dirichlet)
 class DirichletPosterior(CurvePosterior):
     def bound(self, time: float) -> float:
         if is_stated(self.structure, self.prior):
@@ -168,13 +148,12 @@ class DirichletPosterior(CurvePosterior):
         return CurvePosterior.bound(weightless, time)
 
     def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        raw = self.raw(at)
-        return super().details(at) | {
-            name: dict(enumerate(raw[name])) for name in ("cause_probability", "subdistribution")
-        }
+        found = self.estimate_at(at)
+        by_cause = {"cause_probability": found.cause_probability, "subdistribution": found.subdistribution}
+        return super().details(at) | {name: dict(enumerate(values)) for name, values in by_cause.items()}
 
     def notes(self) -> list[str]:
-        left = self.raw(self.profile)["reliability"][-1, -1]
+        left = self.estimate.reliability[-1, -1]
         if len(self.structure.components) == 1 or left <= OUTLIVING_SHARE:
             return []
         return [
@@ -183,8 +162,8 @@ class DirichletPosterior(CurvePosterior):
         ]
 
     def warnings(self) -> list[str]:
-        raw, structure, found = self.raw(self.profile), self.structure, []
-        if decided := [name for name, flag in zip(structure.nodes, raw["prior_decides"], strict=True) if flag]:
+        structure, found = self.structure, []
+        if decided := [name for name, flag in zip(structure.nodes, self.estimate.prior_decides, strict=True) if flag]:
             found.append(
                 f"Most redundant blocks were still running when the records ended, so the prior decides "
                 f"{listing(decided)}. Use a parametric method such as --method weibull."

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.estimators._exponential import unit_mean_life
 from sysrel_jax.lifetimes.family import log_time
-from sysrel_jax.methods.base import Posterior
-from sysrel_jax.methods.exponential import ExponentialRate
+from sysrel_jax.methods.exponential import CommonRate
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.model.law import Ages
 from sysrel_jax.model.parameters import against_ages
 from sysrel_jax.numerics.roots import log_age_at
-from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.reliability import evaluate
 
 ALL = slice(None)
@@ -62,16 +63,16 @@ def cumulative_hazard(up: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 def drawn_lives(posterior: Posterior) -> DrawnLives | None:
     """The lives under a posterior's draws; None if its method has no curve past the records."""
-    if isinstance(posterior.state, ParametricEstimate):
+    if isinstance(posterior, ParametricPosterior):
         return _ByLaw(posterior)
-    if isinstance(posterior.method, ExponentialRate):
+    if isinstance(posterior.method, CommonRate):
         return _AtOneRate(posterior, posterior.method)
     return None
 
 
 class _ByLaw(DrawnLives):
     def __init__(self, posterior: Posterior) -> None:
-        self.lives = posterior.state.lives._replace(survived=None)
+        self.lives = posterior.estimate.lives._replace(survived=None)
         super().__init__(posterior, len(self.lives.values["log_scale"]))
 
     def _own(self, part: int, draws: Any) -> Any:
@@ -107,8 +108,8 @@ class _ByLaw(DrawnLives):
 
 
 class _AtOneRate(DrawnLives):
-    def __init__(self, posterior: Posterior, method: ExponentialRate) -> None:
-        self.rates, self.unit_means = np.asarray(method.rates(posterior.state)), method.unit_mean_life
+    def __init__(self, posterior: Posterior, method: CommonRate) -> None:
+        self.rates, self.unit_means = np.asarray(method.rates(posterior.estimate)), unit_mean_life(method.sizes)
         super().__init__(posterior, len(self.rates))
 
     def hazard(self, part: int, ages: np.ndarray, draws: Any = ALL) -> np.ndarray:

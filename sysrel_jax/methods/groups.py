@@ -8,11 +8,13 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.base import Drawing, Effort, Method, Posterior
 from sysrel_jax.methods.batches import fit_all, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
 from sysrel_jax.methods.default import following_records
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Method
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.stress import check_levels
 from sysrel_jax.methods.verdicts import is_family_free
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, compact
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior, shared_prior
 from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.graph import Structure
 
@@ -31,8 +32,8 @@ class Demand(Protocol):
     """What a question asks of the method that is to answer it."""
 
     @property
-    def needs(self) -> tuple[str, ...]:
-        """The keys of ``SPECIAL_SETTINGS`` that the method must accept."""
+    def needs(self) -> tuple[Need, ...]:
+        """What a method must be able to do to answer it."""
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -40,35 +41,6 @@ class Demand(Protocol):
 
     def oldest_age(self, job: Job) -> float:
         """The greatest age of a unit on which its answer depends."""
-
-
-#: What makes parts depend on each other.
-DEPENDENCE = ("a common cause or shared environment", "a standby block")
-#: The settings that only some methods can use, each with a method that can.
-SPECIAL_SETTINGS = {
-    "--prior-variance": "weibull",
-    "--rate-prior": "exponential",
-    "--prior-as measure": "dirichlet",
-    "--band hpd": "weibull",
-    "--band quantile": "weibull",
-    "--engine": "weibull",
-    "--base-prior": "weibull",
-    "--sampler": "weibull",
-    "--limited": "weibull",
-    "--stress": "weibull",
-    "--forecast": "weibull",
-    "--compare": "weibull",
-    "--replace": "weibull",
-    "--availability": "weibull",
-    "--proof-test": "weibull",
-    **dict.fromkeys(DEPENDENCE, "weibull"),
-    "--rule paper": "beta-stacy",
-    "a known part": "beta-stacy or weibull",
-    "a range for the shape": "weibull",
-    "a known shape": "weibull",
-    "a component's family": "weibull",
-    "a prior from points or records": "beta-stacy",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +112,7 @@ class Job:
 
     @property
     def needed_times(self) -> np.ndarray:
-        """Those and those of the questions, with their halves for parts that last twice as long."""
+        """The times to report and those that questions ask about, with their halves for the gain of a doubled life."""
         times = np.append(self.times, [time for question in self.questions for time in question.times])
         return np.append(times, times / 2)
 
@@ -182,36 +154,3 @@ class Job:
         beta = spec.beta and BetaPrior(*spec.beta)
         pooled = spec.pooled and PooledPrior(*spec.pooled)
         return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known, pooled, known_shape)
-
-    @property
-    def special_settings(self) -> list[str]:
-        """The keys of ``SPECIAL_SETTINGS`` that are in use."""
-        options, specs = self.options, self.parts.values()
-        present = {
-            "--prior-variance": options.prior_variance is not None,
-            "--rate-prior": options.rate_prior is not None,
-            "--prior-as measure": options.prior_as == "measure",
-            f"--band {options.band}": options.band != "default",
-            "--engine": options.engine != "auto",
-            "--base-prior": options.base_prior is not None,
-            "--sampler": options.sampler != "auto",
-            "--limited": options.limited,
-            "--stress": options.stress,
-            "--rule paper": options.rule == "paper",
-            **dict(zip(DEPENDENCE, (self.structure.groups, self.structure.standby), strict=True)),
-            "a known part": any(spec.is_known for spec in specs),
-            "a range for the shape": any(isinstance(spec.shape, tuple) for spec in specs),
-            "a known shape": any(isinstance(spec.shape, float) for spec in specs),
-            "a component's family": any(spec.family for spec in specs),
-            "a prior from points or records": any(spec.points or spec.records for spec in specs),
-        }
-        return [name for name, given in present.items() if given] + [n for asked in self.questions for n in asked.needs]
-
-    def accept_only(self, method: str, *accepted: str) -> None:
-        """Refuse each special setting that is in use and not ``accepted``. Under ``auto`` no question is refused."""
-        if self.options.method == "auto":
-            accepted += tuple(name for question in self.questions for name in question.needs)
-        for name in self.special_settings:
-            if name not in accepted:
-                remedy = f"Leave it out, or use --method {SPECIAL_SETTINGS[name]}."
-                raise Obstacle(f"the {method} method cannot use {name}", remedy)

@@ -17,9 +17,11 @@ from sysrel_jax.dependence.shared import cumulative_hazard
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Drawing, Method, Posterior, Verdict
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Method, Verdict
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.dependent import part_at
 from sysrel_jax.numerics.arrays import Values, namespace
@@ -83,9 +85,8 @@ def is_family_free(method: Method, job: Job) -> bool:
         return False
     stated = stated_parts(job)
     has_free_part = len(stated) + sum(part.known is not None for part in parts) < len(parts)
-    if isinstance(method, Drawing):
-        return has_free_part
-    return not method.bound_uses_guesses(job.prior)
+    # Beta-Stacy's own bound assumes no family either, and counts the guesses that there are.
+    return has_free_part and not (stated and method.name == "beta-stacy")
 
 
 def system_piece(method: Method, job: Job) -> Piece:

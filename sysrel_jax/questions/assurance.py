@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.drawn import DrawnPosterior
 from sysrel_jax.numerics.tolerances import TIE, TINY
 
 #: The ends of the bins of a test, as shares of its duration.
@@ -79,7 +79,7 @@ class SurvivorsCap:
     More of them can only help. So an outcome is settled by an earlier one that passed with fewer, or failed with more.
     """
 
-    def __init__(self, posterior: Posterior, candidates: Sequence[Candidate], target: float, time: float) -> None:
+    def __init__(self, posterior: DrawnPosterior, candidates: Sequence[Candidate], target: float, time: float) -> None:
         self.posterior, self.candidates, self.target, self.time = posterior, candidates, target, time
         self.is_lifted = posterior.cap_after([], time) >= target
         self.tried: dict[tuple[bytes, bool], list[np.ndarray]] = {}
@@ -114,7 +114,7 @@ class Assessor:
     All are scored on one set of outer draws and random numbers, so that their differences are little disturbed.
     """
 
-    def __init__(self, posterior: Posterior, candidates: Sequence[Candidate], target: float, time: float) -> None:
+    def __init__(self, posterior: DrawnPosterior, candidates: Sequence[Candidate], target: float, time: float) -> None:
         self.posterior, self.candidates, self.level = posterior, candidates, posterior.options.level
         self.good = posterior.draws(np.array([time]))[:, -1, 0] >= target
         self.time, self.survivors_allow = time, SurvivorsCap(posterior, candidates, target, time)

@@ -11,15 +11,16 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.dependence.states import DependentSystem
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: A known life that has no formula for its mean is integrated over these ages, to about 1e-4 if it has atoms.
 _AGES = (1e-15, 1e15, 400_001)
@@ -38,11 +39,8 @@ class Downtime(TypedDict):
 class Availability(Question):
     """Each node gains the interval ``availability``. Parts are repaired independently, as good as new."""
 
+    needs = (Need.PAST_RECORDS,)
     availability: bool = flag(False, "", "Long-run availability, from each part's repair_time in the model file.")
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("--availability",)
 
     def check(self, job: Job) -> None:
         exempt = job.ageless_parts | np.isin(job.structure.components, job.options.without)
@@ -71,7 +69,7 @@ class Availability(Question):
                     down[j] = lives.tails(j, np.ones(1))[1][:, 0]
                 else:
                     down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
-            factors = posterior.state.factors if structure.groups else {}
+            factors = posterior.estimate.factors if structure.groups else {}
             system = DependentSystem(structure, factors).sparing(job.options.without)
             up = np.asarray(system.at_one_age(1 - down, down).up)
             typical = DependentSystem(system.structure, {name: np.median(draws) for name, draws in factors.items()})

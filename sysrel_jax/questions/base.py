@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 
 from sysrel_jax.io.settings import Settings
+from sysrel_jax.methods.capabilities import Need
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 Q = TypeVar("Q", bound="Question")
 
@@ -28,14 +29,12 @@ class Answer(NamedTuple):
 class Question(Settings):
     """Its fields are its flags, in ``sysrel fit`` and ``sysrel ask``, and its keywords in Python."""
 
+    #: What a method must be able to do to answer it.
+    needs: ClassVar[tuple[Need, ...]] = ()
+
     @property
     def asked(self) -> bool:
         return bool(self.model_dump(exclude_defaults=True))
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        """The keys of ``SPECIAL_SETTINGS`` that the method must accept."""
-        return ()
 
     @property
     def times(self) -> tuple[float, ...]:

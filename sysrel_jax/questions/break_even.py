@@ -16,7 +16,7 @@ from sysrel_jax.structure.groups import COMMON_CAUSE
 from sysrel_jax.structure.sharing import open_blocks, with_common_cause
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.posterior import Posterior
 
 #: The beta factors that are tried in turn. The first that fails the requirement is then narrowed down, to this share.
 TRIED, PRECISION = (0.02, 0.06, 0.2, 0.5, 1.0), 0.01
@@ -121,7 +121,7 @@ def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[fl
     If the method's own bound is the wider of the two, the fall is widened in proportion.
     """
     from sysrel_jax.dependence.states import DependentSystem
-    from sysrel_jax.methods.base import Drawing
+    from sysrel_jax.methods.drawn import Drawing
     from sysrel_jax.methods.runtime import precise
 
     structure, at = with_common_cause(posterior.structure, 0.0), np.array([time])

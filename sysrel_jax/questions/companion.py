@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing
-from sysrel_jax.methods.base import Drawing, Posterior
 from sysrel_jax.methods.default import companion_of, weibull_of
+from sysrel_jax.methods.drawn import Drawing
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.base import Answer, Estimate, Question
 from sysrel_jax.questions.life import Life
 

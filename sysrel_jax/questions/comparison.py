@@ -6,8 +6,9 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from sysrel_jax.methods.base import Drawing, Posterior
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.base import Estimate, plain
 from sysrel_jax.questions.importance import telling_index

@@ -13,7 +13,7 @@ import numpy as np
 
 from sysrel_jax.counting.overlaps import has_overlaps
 from sysrel_jax.evidence.records import NO_CAUSE, Records, compact, pad
-from sysrel_jax.methods.base import Posterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.verdicts import counting_of, is_family_free, stated_parts
 from sysrel_jax.numerics.tolerances import TIE

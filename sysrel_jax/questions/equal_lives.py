@@ -10,12 +10,13 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.settings import flag
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.methods.options import Names
 from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: No test is made if more than this share of the draws have an infinite mean life.
 MOST_INFINITE = 0.01
@@ -42,11 +43,8 @@ class EqualLivesAnswer(TypedDict):
 class EqualLives(Question):
     """The summary gains ``compare``."""
 
+    needs = (Need.COMPARE,)
     compare: Names = flag((), "A,B,...", "Test whether these nodes' mean lives are equal.")
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("--compare",)
 
     def check(self, job: Job) -> None:
         structure = job.structure
@@ -68,7 +66,7 @@ class EqualLives(Question):
 
     def answer(self, posterior: Posterior) -> Answer:
         nodes, level = list(posterior.structure.indices(self.compare)), posterior.options.level
-        lives = posterior.mean_life_draws()[nodes]
+        lives = _mean_lives(posterior)[nodes]
         finite = np.isfinite(lives).all(axis=0)
         if finite.mean() < 1 - MOST_INFINITE:
             endless = listing(name for name, own in zip(self.compare, lives, strict=True) if np.isinf(own).any())
@@ -95,3 +93,11 @@ def share_beyond_zero(contrasts: np.ndarray) -> float:
     offsets = np.hstack([centre, contrasts - centre])
     distances = np.einsum("id,ij,jd->d", offsets, precision, offsets)
     return float(np.mean(distances[1:] >= distances[0] - 1e-6))
+
+
+def _mean_lives(posterior: Posterior) -> np.ndarray:
+    """Draws (nodes, draws) of the mean life, for nodes that have survived any age that was given."""
+    from sysrel_jax.methods.runtime import precise
+
+    with precise():
+        return np.asarray(posterior.estimate.lives.mean_life())

@@ -12,7 +12,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.tolerances import TIE, TINY
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.drawn import DrawnPosterior
     from sysrel_jax.structure.graph import Structure
     from sysrel_jax.structure.reliability import State
 
@@ -46,7 +46,9 @@ class Cohort(NamedTuple):
     period_ends: np.ndarray
 
 
-def simulate_first_failures(posterior: Posterior, cohorts: list[Cohort], periods: int) -> tuple[np.ndarray, np.ndarray]:
+def simulate_first_failures(
+    posterior: DrawnPosterior, cohorts: list[Cohort], periods: int
+) -> tuple[np.ndarray, np.ndarray]:
     """By draw, the failures expected among some cohorts, and a simulated count.
 
     The columns are the nodes, then the periods.
@@ -64,7 +66,7 @@ def simulate_first_failures(posterior: Posterior, cohorts: list[Cohort], periods
     return expected, simulated
 
 
-def cohorts_of(posterior: Posterior, rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
+def cohorts_of(posterior: DrawnPosterior, rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
     """Some running rows, in groups that have the same future. ``ends`` bound the periods, from 0 to the horizon."""
     kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
     distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
@@ -77,25 +79,25 @@ def cohorts_of(posterior: Posterior, rows: Records, ends: np.ndarray, warranty: 
     return found
 
 
-def _parts_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)) -> np.ndarray:
+def _parts_ahead(
+    posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)
+) -> np.ndarray:
     """The reliabilities (components, draws, steps) of a cohort's parts."""
-    from sysrel_jax.methods.base import Drawing
     from sysrel_jax.methods.runtime import precise
 
-    assert isinstance(posterior.method, Drawing)
     steps = steps if steps.ndim == 1 else steps[draws]
     with precise():
         return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
 
 
-def _blocks_of_draws(posterior: Posterior, steps: int) -> list[slice]:
+def _blocks_of_draws(posterior: DrawnPosterior, steps: int) -> list[slice]:
     """Equal runs of draws, each few enough to hold in memory."""
     draws = posterior.method.draws
     size = -(-draws // -(-draws * steps * len(posterior.structure.components) // BLOCK))
     return [slice(start, start + size) for start in range(0, draws, size)]
 
 
-def _failed_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice) -> np.ndarray:
+def _failed_ahead(posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice) -> np.ndarray:
     """By draw, the chance that a unit of the cohort fails between the first of some steps and each of them."""
     from sysrel_jax.numerics.elementary import ratio
     from sysrel_jax.structure.reliability import drop, evaluate
@@ -109,7 +111,7 @@ def _failed_ahead(posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws
 
 
 def _dependent_ahead(
-    posterior: Posterior, cohort: Cohort, steps: np.ndarray, draws: slice, cause: int | None = None
+    posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice, cause: int | None = None
 ) -> State:
     """The state (draws, steps) of a cohort's item, where its parts depend on each other."""
     from sysrel_jax.methods.runtime import precise
@@ -123,7 +125,7 @@ def _dependent_ahead(
         )
 
 
-def _dependent_by_cause(posterior: Posterior, cohort: Cohort, draws: slice) -> np.ndarray:
+def _dependent_by_cause(posterior: DrawnPosterior, cohort: Cohort, draws: slice) -> np.ndarray:
     """:func:`_by_cause` for dependent parts. Each step's failures are shared by the causes' densities at its middle."""
     from sysrel_jax.numerics.elementary import ratio
 
@@ -137,7 +139,7 @@ def _dependent_by_cause(posterior: Posterior, cohort: Cohort, draws: slice) -> n
     return np.asarray(ratio(densities, densities.sum(axis=0)) * in_step).sum(axis=-1).T
 
 
-def _steps(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+def _steps(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     """Steps to the cohort's horizon, each of which holds a small share of its failures. One part needs only one."""
     if len(posterior.structure.components) == 1:
         return cohort.steps
@@ -168,7 +170,7 @@ def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
     return np.column_stack([ahead[:, 0], inner, ahead[:, -1]])
 
 
-def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+def _by_cause(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     """By draw and cause, the chance that a unit of the cohort fails within the horizon."""
     from sysrel_jax.methods.runtime import call
 
@@ -184,7 +186,7 @@ def _by_cause(posterior: Posterior, cohort: Cohort) -> np.ndarray:
     return np.concatenate([call(function, structure, cohort.item, up) for up in blocks])
 
 
-def _by_period(posterior: Posterior, cohort: Cohort) -> np.ndarray:
+def _by_period(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     """By draw and period, the chance that a unit of the cohort fails then."""
     blocks = _blocks_of_draws(posterior, len(cohort.period_ends))
     failed = np.concatenate([_failed_ahead(posterior, cohort, cohort.period_ends, draws) for draws in blocks])

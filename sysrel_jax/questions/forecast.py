@@ -12,14 +12,16 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
 from sysrel_jax.questions.spares import Fleet, spares_demand
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.drawn import DrawnPosterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: A forecast that takes units past this many times the last age of the records is warned of.
 FAR = 1.5
@@ -73,6 +75,7 @@ class Forecast(Question):
     If any systems are in service, parts on test are left out.
     """
 
+    needs = (Need.PAST_RECORDS,)
     forecast: Positive | None = flag(
         None, "HORIZON", "Forecast failures among the units in service; with --repair, spares."
     )
@@ -86,10 +89,6 @@ class Forecast(Question):
         if self.periods and not (self.forecast or self.warranty):
             raise ValueError("--periods splits a forecast. Add --forecast HORIZON or --warranty AGE")
         return self
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("--forecast",)
 
     @property
     def period_ends(self) -> np.ndarray:
@@ -121,13 +120,13 @@ class Forecast(Question):
         ahead = np.minimum(self.horizon(job), (self.warranty or np.inf) - fleet.unit_age)
         return float((job.table.records.time[fleet.rows] + ahead).max(initial=0.0))
 
-    def cohorts(self, posterior: Posterior) -> list[Cohort]:
+    def cohorts(self, posterior: DrawnPosterior) -> list[Cohort]:
         """The units in service, in groups whose first failures have the same future."""
         fleet, horizon = Fleet.of(posterior.job, self.warranty), self.horizon(posterior.job)
         rows = take(posterior.job.table.records, fleet.rows)._replace(count=fleet.number)
         return cohorts_of(posterior, rows, self.period_ends * horizon, self.warranty)
 
-    def simulate(self, posterior: Posterior) -> Futures:
+    def simulate(self, posterior: DrawnPosterior) -> Futures:
         """The failures to come under each draw."""
         found = self._under_own_draws(posterior)
         if posterior.hopeful is not posterior:
@@ -138,7 +137,7 @@ class Forecast(Question):
         owners = np.append(nodes, (nodes if posterior.job.table.repair else nodes[-1:]).repeat(periods))
         return found._replace(cautious=np.take_along_axis(found.cautious, places[:, owners], axis=0))
 
-    def _under_own_draws(self, posterior: Posterior) -> Futures:
+    def _under_own_draws(self, posterior: DrawnPosterior) -> Futures:
         if repair := posterior.job.table.repair:
             inside = np.array(posterior.structure.membership, float)
             ends = self.period_ends * self.horizon(posterior.job)
@@ -177,6 +176,9 @@ class Forecast(Question):
         return found, by_node
 
     def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.methods.drawn import drawn
+
+        posterior = drawn(posterior)
         job, nodes, futures = posterior.job, len(posterior.structure.nodes), self.simulate(posterior)
         (found, by_node), expected = self.counted(job, futures), futures.expected
         results: dict[str, Any] = {"forecast": dict(enumerate(by_node))}

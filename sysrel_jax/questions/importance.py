@@ -12,7 +12,7 @@ from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.posterior import Posterior
     from sysrel_jax.structure.graph import Structure
 
 #: The parts named as possibly the best to improve hold the best one with this probability.
@@ -76,7 +76,7 @@ def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnsw
     up = posterior.mean(at)[:count]
     if structure.is_dependent:
         slopes, gains = (
-            posterior.state.at_one_age(0.5).sparing(posterior.options.without).birnbaum(up, 1 - up),
+            posterior.estimate.at_one_age(0.5).sparing(posterior.options.without).birnbaum(up, 1 - up),
             _dependent_gains(posterior, at).mean(axis=1),
         )
         return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}
@@ -123,9 +123,12 @@ def _dependent_gains(posterior: Posterior, at: np.ndarray) -> np.ndarray:
     from sysrel_jax.model.parameters import of_draws
     from sysrel_jax.model.what_if import gains_if_doubled
 
-    some = of_draws(posterior.state.values, slice(None, None, max(posterior.method.draws // DEPENDENT_DRAWS, 1)))
+    some = of_draws(
+        posterior.estimate.values,
+        slice(None, None, max(len(posterior.estimate.values["log_scale"]) // DEPENDENT_DRAWS, 1)),
+    )
     with precise():
-        return gains_if_doubled(posterior.state.lives._replace(values=some), at)
+        return gains_if_doubled(posterior.estimate.lives._replace(values=some), at)
 
 
 def _half_way(posterior: Posterior, at: np.ndarray) -> np.ndarray:
@@ -153,7 +156,7 @@ def _draws_of_parts(posterior: Posterior, time: float) -> tuple[np.ndarray, np.n
     A nonparametric posterior is too sure of a curve with few failures. There each part is drawn as the binomial sample
     whose limits are as wide as the part's own.
     """
-    from sysrel_jax.methods.base import Drawing
+    from sysrel_jax.methods.drawn import Drawing
 
     count = len(posterior.structure.components)
     ages = np.append(_half_way(posterior, np.array([time])), time)

@@ -13,7 +13,7 @@ from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of
 
 if TYPE_CHECKING:
     from sysrel_jax.inference.draws import Interval
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.posterior import Posterior
 
 Percent = Annotated[Real, Field(gt=0, lt=100)]
 
@@ -42,7 +42,7 @@ class Life(Question):
             f"b{percent:g}": partial(posterior.life, percent / 100) for percent in sorted({10, *self.b_life})
         }
         found = {}
-        for key, find in (wanted | {"mttf": posterior.mttf}).items():
+        for key, find in (wanted | {"mttf": posterior.mean_life}).items():
             if key in known:
                 found[key] = dict(enumerate(known[key]))
             else:

@@ -6,10 +6,11 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import with_survivors
-from sysrel_jax.methods.base import Drawing, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.drawn import DrawnPosterior, drawn
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.posterior import Posterior, posterior_of
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.methods.verdicts import counting_of, is_family_free
 from sysrel_jax.numerics.tolerances import TINY
@@ -33,11 +34,12 @@ def more_units(posterior: Posterior, target: float, time: float) -> int | None:
         return None
     if is_family_free(posterior.method, posterior.job):
         return None if posterior.options.without else _by_counting(posterior, target, time)
-    if isinstance(posterior.method, Drawing):
+    if isinstance(posterior, DrawnPosterior):
         if not posterior.can_judge(time) or (units := _by_reweighting(posterior, target, time)) is None:
             return None
-        unfailed = np.ceil(np.log1p(-posterior.options.level) / np.log(target))
-        return int(max(units, np.ceil(unfailed - posterior.fewest_outliving(time) - ROUNDING)))
+        # A cap on the bound is that of so many unfailed units, and each further one adds to them.
+        needed, outliving = np.log1p(-posterior.options.level) / np.log([target, posterior.cap_after([], time)])
+        return int(max(units, np.ceil(np.ceil(needed) - abs(outliving) - ROUNDING)))
     return None if posterior.options.without else _by_refitting(posterior, target, time)
 
 
@@ -59,10 +61,12 @@ def _by_counting(posterior: Posterior, target: float, time: float) -> int | None
 
 def _by_refitting(posterior: Posterior, target: float, time: float) -> int | None:
     method = set_up(posterior.method.name, _with_tests(posterior.job, time, 1), posterior.method.effort)
-    return least_enough(lambda units: method.posterior(_with_tests(posterior.job, time, units)).bound(time) >= target)
+    return least_enough(
+        lambda units: posterior_of(method, _with_tests(posterior.job, time, units)).bound(time) >= target
+    )
 
 
-def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | None:
+def _by_reweighting(posterior: DrawnPosterior, target: float, time: float) -> int | None:
     """N more survivors multiply the posterior by R^N. When too few draws carry that, fit again nearer the answer.
 
     A prior that follows the records would move with the new tests, so then the last fit must be close to the answer.
@@ -81,13 +85,15 @@ def _by_reweighting(posterior: Posterior, target: float, time: float) -> int | N
         added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
         try:
             job = _with_tests(posterior.job, time, added)
-            fitted = fit_one(set_up(posterior.method.name, job, posterior.method.effort), job)
+            fitted = drawn(fit_one(set_up(posterior.method.name, job, posterior.method.effort), job))
         except InputError:
             break
     return best
 
 
-def _reweighted(fitted: Posterior, target: float, time: float, added: int, effective: int) -> tuple[int | None, bool]:
+def _reweighted(
+    fitted: DrawnPosterior, target: float, time: float, added: int, effective: int
+) -> tuple[int | None, bool]:
     """The tests needed according to a fit that already includes ``added`` of them, and whether it can tell."""
     from scipy.special import softmax
 

@@ -10,10 +10,12 @@ from pydantic import Field
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, Settings, Whole, as_pairs, validated
-from sysrel_jax.methods.base import Drawing, Effort, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.default import companion_of
+from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
+from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
@@ -109,6 +111,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     candidates = read_offers(offers, posterior.structure, time)
     futures = companion_of(posterior, even_if_thin=True)
     _check(futures, candidates, budget)
+    futures = drawn(futures)
     budgeted = Budget(candidates, budget)
     fixed, costs, affordable = budgeted.fixed, budgeted.costs, budgeted.affordable
     today, later_method = judge(posterior, time), None
@@ -213,6 +216,6 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
         )
 
 
-def _with_more_draws(posterior: Posterior) -> Posterior:
+def _with_more_draws(posterior: Posterior) -> DrawnPosterior:
     job = replace(posterior.job, options=posterior.options.model_copy(update={"draws": MORE_DRAWS}))
-    return fit_one(set_up(posterior.method.name, job, Effort.FULL), job)
+    return drawn(fit_one(set_up(posterior.method.name, job, Effort.FULL), job))

@@ -8,13 +8,14 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, flag
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import open_blocks
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: The mean over a test's interval takes this many ages, crowded towards 0 by this power, where a curve may be steep.
 POINTS, GRADING = 32, 2.0
@@ -23,11 +24,8 @@ POINTS, GRADING = 32, 2.0
 class ProofTest(Question):
     """Each node gains the interval ``pfd``: its mean unreliability between two tests, which make all as new."""
 
+    needs = (Need.PAST_RECORDS,)
     proof_test: Positive | None = flag(None, "T", "The chance of failure on demand, with a proof test every T.")
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("--proof-test",)
 
     @property
     def times(self) -> tuple[float, ...]:

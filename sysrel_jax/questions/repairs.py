@@ -16,8 +16,8 @@ from sysrel_jax.questions import renewals
 from sysrel_jax.questions.base import Answer, Question, median_and_limits
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: A check speaks below this p-value, which is shared among the parts.
 SIGNIFICANT = 0.01

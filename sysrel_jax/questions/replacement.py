@@ -12,12 +12,13 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.settings import Positive, Settings, flag
+from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits, plain
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: The best age is first looked for at these multiples of the records' last age, and then at these of the best so far.
 COARSE, FINE = np.geomspace(1e-7, 1e5, 145), np.geomspace(0.4, 2.5, 121)
@@ -94,13 +95,10 @@ class Policies(NamedTuple):
 class Replacement(Question):
     """Each node that is named gains a :class:`ReplacementAnswer`. Its age minimises the posterior mean cost rate."""
 
+    needs = (Need.PAST_RECORDS,)
     replace: Annotated[dict[str, Costs], BeforeValidator(_as_costs)] = flag(
         {}, "NODE:planned=C,failure=C", "The best age at which to replace a node, given the two costs. Repeat it."
     )
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("--replace",)
 
     def check(self, job: Job) -> None:
         structure, unchanging = (

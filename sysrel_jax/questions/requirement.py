@@ -15,8 +15,8 @@ from sysrel_jax.questions.importance import importance
 from sysrel_jax.structure.sharing import open_blocks
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
     from sysrel_jax.methods.verdicts import Judgement
 
 
@@ -172,7 +172,7 @@ def _if_weibull(posterior: Posterior, target: float, time: float) -> IfWeibull |
 
 def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]:
     """Add to a met requirement how much it rests on independence. Returns a warning if that cannot be found."""
-    from sysrel_jax.methods.base import Drawing
+    from sysrel_jax.methods.drawn import Drawing
 
     structure, asked = posterior.structure, (found["reliability"], found["time"])
     if all(gate.is_series for gate in structure.gates):

@@ -13,7 +13,7 @@ from sysrel_jax.io.settings import flag
 from sysrel_jax.questions.base import Answer, Question
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior, Slopes
+    from sysrel_jax.methods.posterior import Derivatives, Posterior
 
 #: Advice is given when a change of weight would move an estimate by this share of its band.
 LARGE = 0.1
@@ -57,7 +57,7 @@ def _by_node(values: Mapping[str, Any], count: int) -> dict[int, Any]:
     return {node: {name: each[node] for name, each in values.items()} for node in range(count)}
 
 
-def derivatives_by_node(quantities: Mapping[str, Slopes], count: int) -> dict[str, dict[int, Any]]:
+def derivatives_by_node(quantities: Mapping[str, Derivatives], count: int) -> dict[str, dict[int, Any]]:
     """Some quantities' entries in ``sensitivity_of`` and ``sensitivity_of_se``."""
     values = {name: _by_node(slopes.values, count) for name, slopes in quantities.items()}
     errors = {name: _by_node(slopes.errors, count) for name, slopes in quantities.items() if slopes.errors}

@@ -13,9 +13,9 @@ from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.questions import renewals
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
+    from sysrel_jax.methods.posterior import Posterior
 
 #: A part's positions are put into at most so many groups of like age, and of like time left under warranty.
 AGES, REACHES = 48, 12

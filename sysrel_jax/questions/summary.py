@@ -8,8 +8,9 @@ import numpy as np
 from sysrel_jax.errors import listing
 from sysrel_jax.evidence.coincidences import coincidences
 from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.methods.base import Curves, Posterior
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Curves
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.base import Answer, Question, plain
 from sysrel_jax.questions.companion import answering, companion_answer
 from sysrel_jax.questions.summary_types import Summary

@@ -17,7 +17,7 @@ from sysrel_jax.questions.requirement import Requirement, judged_on_own_records
 from sysrel_jax.structure.groups import CORRELATION
 
 if TYPE_CHECKING:
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.posterior import Posterior
 
 #: Every corner is tried for up to this many parameters; beyond, the corners that the gradients point to.
 ALL_CORNERS = 4
@@ -112,9 +112,11 @@ class _BoxSearch:
 
     def fit(self, values: Mapping[str, float]) -> Posterior:
         from sysrel_jax.methods.batches import fit_one
+        from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 
         job = replace(self.posterior.job, varied=values)
-        return self.posterior.reweighted(job) or fit_one(self.posterior.method, job)
+        reweighted = self.posterior.reweighted(job) if isinstance(self.posterior, ParametricPosterior) else None
+        return reweighted or fit_one(self.posterior.method, job)
 
     def visit(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The requirement's bound and every estimate, with their gradients; None if no more fits may be made."""

@@ -10,8 +10,8 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._density import Density
 from sysrel_jax.evidence.records import Records, take
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.laws.one_shot import shares
 from sysrel_jax.model.laws.sharing import SHARED

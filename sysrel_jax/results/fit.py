@@ -13,11 +13,13 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.inference.draws import Interval
-from sysrel_jax.methods.base import Method, Posterior
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
 from sysrel_jax.methods.default import choose, companion_of, for_questions
+from sysrel_jax.methods.drawn import drawn
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Method
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import as_times, checked_share
 from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
@@ -297,7 +299,7 @@ class Node:
         """The hazard rate at each age above 0: its median ``estimate``, with ``lower`` and ``upper`` limits."""
         if not (times := as_times(at)).all():
             raise InputError("A hazard rate at age 0 may be infinite. Give ages above 0.")
-        found = companion_of(self._posterior).hazard(times)._asdict()
+        found = drawn(companion_of(self._posterior)).hazard(times)._asdict()
         return {name: values[self._index].reshape(np.shape(at)) for name, values in found.items()}
 
     def b_life(self, percent: float = 10) -> Estimate:
@@ -307,7 +309,7 @@ class Node:
 
     def mttf(self) -> Estimate:
         """The mean time to failure, in the form of :meth:`b_life`."""
-        return self._life(lambda posterior: posterior.mttf())
+        return self._life(lambda posterior: posterior.mean_life())
 
     def _life(self, of_fit: Callable[[Posterior], Interval]) -> Estimate:
         """A life that a default fit's curves do not reach is its companion's, if the records determine that."""

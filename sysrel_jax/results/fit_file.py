@@ -17,9 +17,10 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
 from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.corrections import FORMAT, migrated_options
+from sysrel_jax.methods.drawn import DrawnPosterior
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.registry import join_settings, split_settings
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.structure.graph import Structure
@@ -33,6 +34,7 @@ _BY_UNIT = ("start", "end", "in_service", "group")
 def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: str, made_in: int) -> None:
     """``made_in`` is the format whose methods made the results: an earlier one, if an old fit is saved again."""
     job, table = posterior.job, posterior.job.table
+    arrays = posterior.save() if isinstance(posterior, DrawnPosterior) else {}
     saved = {
         "kind": KIND,
         "command": command,
@@ -45,7 +47,7 @@ def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: s
         "table_warnings": table.warnings,
         "records": {name: _encode(values) for name, values in table.records._asdict().items() if values is not None},
         "service": _service(table),
-        "posterior": {name: _encode(values) for name, values in posterior.save().items()},
+        "posterior": {name: _encode(values) for name, values in arrays.items()},
     }
     content = dict(summary) | {"format": FORMAT, "saved": saved}
     write_atomically(path, json.dumps(content | {"checksum": _checksum(content)}, allow_nan=False))

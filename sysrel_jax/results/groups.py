@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.default import WEIBULL, prepare_weibulls
 from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.verdicts import judge
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
@@ -56,8 +57,7 @@ class Groups(Mapping[str, Fit]):
 
     def _prepare(self, summaries: bool) -> None:
         posteriors = [fit._posterior for fit in self.values()]
-        for kind in {type(one) for one in posteriors}:
-            kind.prepare([one for one in posteriors if type(one) is kind], summaries)
+        ParametricPosterior.prepare(posteriors, summaries)
         job = self._grouped.job
         if not summaries:
             return
@@ -66,8 +66,7 @@ class Groups(Mapping[str, Fit]):
         elif (asked := Requirement.of(job)) and asked.require and job.options.method == "auto":
             target, time = asked.require
             prepare_weibulls([one for one in posteriors if judge(one, time).outcome(target) != "met"], job)
-        if weibulls := [one.related[WEIBULL] for one in posteriors if WEIBULL in one.related]:
-            type(weibulls[0]).prepare(weibulls, summaries)
+        ParametricPosterior.prepare([one.related[WEIBULL] for one in posteriors if WEIBULL in one.related], summaries)
 
     @cached_property
     def _summary(self) -> GroupsSummary:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from matplotlib.figure import Figure
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.companion import answering
 from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
 from sysrel_jax.questions.curves.hazard import hazard_data

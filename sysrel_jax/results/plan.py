@@ -17,7 +17,7 @@ from sysrel_jax.questions.demonstration import Demonstration
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sysrel_jax.methods.base import Posterior
+    from sysrel_jax.methods.posterior import Posterior
     from sysrel_jax.questions.plan import PlanAnswer
     from sysrel_jax.questions.summary_types import Summary
 

@@ -15,8 +15,11 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.draws import Interval, weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Drawing, Method, Posterior
+from sysrel_jax.methods import derivatives
 from sysrel_jax.methods.default import companion_of
+from sysrel_jax.methods.drawn import Drawing, drawn
+from sysrel_jax.methods.method import Method
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.first_failures import Cohort, chances
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _quantity(
     method: Method,
-    name: str,
+    function: Callable[..., Any],
     settings: tuple[Any, ...],
     seed: Array,
     records: Records,
@@ -38,7 +41,7 @@ def _quantity(
     values: dict[str, Any],
 ) -> Any:
     timed = () if at is None else (at,)
-    return getattr(method, name)(jax.random.key(seed), records, prior.with_parameters(values), *timed, *settings)
+    return function(method, jax.random.key(seed), records, prior.with_parameters(values), *timed, *settings)
 
 
 def _expected_failures(
@@ -74,8 +77,7 @@ class Problem:
         self._inputs = posterior.options.seed, pad(posterior.job.merged_records), self._prior
         self._forecast = None
         if (question := Forecast.of(self._job)) and not self._job.table.repair:
-            source = companion_of(posterior)
-            assert isinstance(source.method, Drawing)
+            source = drawn(companion_of(posterior))
             inputs = source.method, question.cohorts(source), *self._inputs[:2], source.prior
             self._forecast = jax.jit(partial(_expected_failures, *inputs))
 
@@ -96,23 +98,23 @@ class Problem:
 
     def reliability(self, prior: Mapping[str, Any]) -> dict[str, Array]:
         """Each node's reliability at the times ``at``."""
-        return self._by_node(self._pure("reliability", self._at), prior)
+        return self._by_node(self._pure(derivatives.reliability, self._at), prior)
 
     def lower(self, prior: Mapping[str, Any]) -> dict[str, Array]:
         """Each node's lower limit at the times ``at``, two-sided at the level asked for."""
-        return self._by_node(lambda values: self._pure("band_of", self._at, self._level)(values)[0], prior)
+        return self._by_node(lambda values: self._pure(derivatives.limits, self._at, self._level)(values)[0], prior)
 
     def upper(self, prior: Mapping[str, Any]) -> dict[str, Array]:
         """Each node's upper limit, likewise."""
-        return self._by_node(lambda values: self._pure("band_of", self._at, self._level)(values)[1], prior)
+        return self._by_node(lambda values: self._pure(derivatives.limits, self._at, self._level)(values)[1], prior)
 
     def b_life(self, prior: Mapping[str, Any], percent: float = 10, which: str = "estimate") -> dict[str, Array]:
         """The age by which ``percent`` of each node has failed: the ``estimate``, ``lower`` or ``upper``."""
-        return self._life(self._pure("life_of", None, checked_share(percent), self._level), which, prior)
+        return self._life(self._pure(derivatives.life, None, checked_share(percent), self._level), which, prior)
 
     def mttf(self, prior: Mapping[str, Any], which: str = "estimate") -> dict[str, Array]:
         """Each node's mean time to failure, in the manner of :meth:`b_life`."""
-        return self._life(self._pure("mttf_of", None, self._level), which, prior)
+        return self._life(self._pure(derivatives.mean_life, None, self._level), which, prior)
 
     def forecast(self, prior: Mapping[str, Any]) -> dict[str, Array]:
         """The failures expected of each node, in the forecast that ``prepare`` was asked for."""
@@ -125,8 +127,10 @@ class Problem:
             raise InputError("No forecast was asked for. Give prepare forecast=HORIZON.")
         return self._by_node(self._forecast, prior)
 
-    def _pure(self, name: str, at: np.ndarray | None, *settings: Any) -> Callable[[dict[str, Array]], Any]:
-        return partial(_quantity, self._method, name, settings, *self._inputs, at)
+    def _pure(
+        self, function: Callable[..., Any], at: np.ndarray | None, *settings: Any
+    ) -> Callable[[dict[str, Array]], Any]:
+        return partial(_quantity, self._method, function, settings, *self._inputs, at)
 
     def _life(self, function: Callable[..., Interval], which: str, prior: Mapping[str, Any]) -> dict[str, Array]:
         if which not in Interval._fields:

@@ -11,10 +11,14 @@ import numpy as np
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.lifetimes.families import FAMILIES
-from sysrel_jax.methods.base import Drawing, Effort
-from sysrel_jax.methods.choice import METHODS, set_up
+from sysrel_jax.methods.capabilities import METHODS
+from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
+from sysrel_jax.methods.drawn import Drawing
+from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.model.laws import LAWS
 from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
@@ -85,9 +89,12 @@ def _restore(content: dict[str, Any]) -> Fit:
     job = stored_job(saved, summary, made_in)
     if misread := [text for text in misread_records(job, made_in) if text not in job.table.warnings]:
         job = replace(job, table=replace(job.table, warnings=(*misread, *job.table.warnings)))
-    method = set_up(summary["method"], job, Effort.FULL).as_stored(summary)
+    method = set_up(summary["method"], job, Effort.FULL)
     stored = cast(Summary, summary | {"format": PRINTED_FORMAT, "warnings": [*misread, *summary["warnings"]]})
-    posterior = method.restore(job, decoded(saved["posterior"]))
+    if isinstance(method, Parametric):
+        posterior = method.as_stored(summary).restore(job, decoded(saved["posterior"]))
+    else:
+        posterior = posterior_of(method, job)
     return Fit(posterior, summary["method_reason"], saved["command"], stored, _made_in=made_in)
 
 
@@ -114,7 +121,7 @@ def _check_consistent(fit: Fit) -> None:
         question = Requirement.of(job)
         holds.append(question is not None and question.require == (asked["reliability"], asked["time"]))
         holds.append(asked["met"] == (asked["identified"] and asked["lower"] >= asked["reliability"]))
-        if "engine" in summary:
+        if isinstance(posterior, ParametricPosterior):
             draws = posterior.system_law(asked["time"])[0]
             holds.append(asked["lower"] <= np.quantile(draws, 1 - asked["level"]) + REPRODUCED)
     if not all(holds):

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Effort
+from sysrel_jax.methods import derivatives
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.studies.replicate import Inputs, Simulation, UserFunctions
@@ -98,11 +99,11 @@ def _scores(simulation: Simulation, lanes: int, inputs: Inputs, truth: Array, in
     @jax.checkpoint  # so that the memory of a gradient does not grow with the replicates
     def one(index: Array) -> dict[str, Array]:
         key, records = simulation.data_set(inputs, index)
-        error = method.reliability(key, records, prior, inputs.at) - truth
+        error = derivatives.reliability(method, key, records, prior, inputs.at) - truth
         found = {"bias": error, "mae": jnp.abs(error), "mse": error**2}
         if method.effort is Effort.POINT:
             return found
-        lower, upper = method.band_of(key, records, prior, inputs.at, simulation.level)
+        lower, upper = derivatives.limits(method, key, records, prior, inputs.at, simulation.level)
         return found | {"width": upper - lower}
 
     means = {name: values.mean(axis=0) for name, values in _each(one, indices, lanes).items()}

@@ -8,7 +8,7 @@ from pathlib import Path
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.baselines import BASELINES
-from sysrel_jax.methods.choice import METHODS
+from sysrel_jax.methods.capabilities import METHODS
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.studies.batches import Chunk
 from sysrel_jax.studies.folder import Folder

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.methods.base import Curves
+from sysrel_jax.methods.method import Curves
 
 
 def fields_of(estimate: Any) -> Mapping[str, Any]:

@@ -16,7 +16,7 @@ from sysrel_jax.evidence.simulate import LifeTest, simulate
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Effort, Method
+from sysrel_jax.methods.method import Effort, Method, retry_of
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.methods.verdicts import counted_verdict
 from sysrel_jax.structure.graph import Structure
@@ -174,7 +174,7 @@ class Simulation:
                 bound, judged = counted_verdict(*given, level=self.level, survived=self.target.survived)
             scores |= verdict_scores(bound[0], jnp.ravel(judged)[0], target)
         asked = {name: value[..., :count] for name in _TIMED if (value := getattr(curves, name)) is not None}
-        return curves._replace(**asked), jnp.asarray(self.method.retry(raw), jnp.int32), scores
+        return curves._replace(**asked), jnp.asarray(retry_of(raw), jnp.int32), scores
 
     @property
     def _b10_nodes(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Curves
+from sysrel_jax.methods.method import Curves
 
 #: Prefixes that keep the user's scores and the parameters' errors apart from the curves' scores.
 SCORE, PARAMETER = "score:", "parameter:"

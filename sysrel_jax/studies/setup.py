@@ -8,10 +8,10 @@ from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.simulate import LifeTest
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.lifetimes.text import distribution
-from sysrel_jax.methods.base import Effort, Method
 from sysrel_jax.methods.baselines import BASELINES
 from sysrel_jax.methods.choice import first_usable
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort, Method
 from sysrel_jax.methods.stress import check_levels, check_use, stress_terms
 from sysrel_jax.methods.verdicts import is_family_free, system_piece
 from sysrel_jax.questions.requirement import check_one_sided

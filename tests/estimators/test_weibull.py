@@ -12,8 +12,8 @@ from sysrel_jax.estimators import Prior, Status, Structure, weibull
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.evidence.records import compact, pad
 from sysrel_jax.lifetimes.gamma_prior import _from_range
-from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import from_theta

@@ -149,7 +149,7 @@ def test_limits_and_lives_as_functions_of_the_prior(data):
     values = {name: float(value) for name, value in prior.parameters().items()}
     found, curves = along(values, values)[0], posterior.curves(at)
     np.testing.assert_allclose(found["band"], [curves.lower, curves.upper], atol=1e-8)
-    for name, expected in (("life", posterior.life(0.1)), ("mttf", posterior.mttf())):
+    for name, expected in (("life", posterior.life(0.1)), ("mttf", posterior.mean_life())):
         assert np.isfinite(expected.estimate[-1])
         np.testing.assert_allclose(found[name], expected, rtol=1e-7)
     for name in values:

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
-from sysrel_jax.methods.base import Effort
 from sysrel_jax.methods.baselines import Baseline
 from sysrel_jax.methods.devices import lanes_by_compiler
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.studies import batches, sharing, steps
 from sysrel_jax.studies.moments import merge
 from sysrel_jax.studies.replicate import UserFunctions, Workload

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -16,61 +17,76 @@ from sysrel_jax.estimators._beta_stacy.merge import merge, modules
 from sysrel_jax.estimators._beta_stacy.parts import Beliefs, Tests, part_moments
 from sysrel_jax.estimators._beta_stacy.process import CurveMoments, Weakest, match, posterior, weakest
 from sysrel_jax.estimators._beta_stacy.uncertainty import conditional, effective_size, outliving_mass
-from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE, curve_limits
-from sysrel_jax.estimators.timeline import Path, at_steps, first_true, parts_named, timeline
+from sysrel_jax.estimators.curve_estimate import CurveEstimate
+from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
+from sysrel_jax.estimators.curve_lives import Ending
+from sysrel_jax.estimators.timeline import Path, areas_under, at_steps, first_true, parts_named, timeline
 from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import blanked, unusable_if
+from sysrel_jax.inference.draws import Interval
+from sysrel_jax.lifetimes.distributions import Distribution
+from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import each
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+    from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 
-class BetaStacyEstimate(NamedTuple):
-    """Results by node and time. Under jit, only the fields that you use are computed.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BetaStacyEstimate(CurveEstimate):
+    """Results by node and time: a pytree. Under jit, only what you use is computed.
 
     Attributes
     ----------
-    reliability, variance
-        The posterior mean and variance.
-    identified
-        Whether records or a prior reach the time. Where none does, the curve omits unobserved hazard.
-    size
-        The effective sample size behind the default band.
-    draws
-        With a key, draws of the reliability.
+    reliability, identified, limits(level), bound(level), life(share, level), mean_life(level)
+        What every estimate has. Where neither records nor a prior reach a time, the curve omits unobserved hazard.
+    variance
+        The posterior variance.
+    size, outliving
+        Behind the band: the effective sample size, and the mass known to outlive each time. For a block the second is
+        that of the part on which one more failure would cost most. A curve that is known exactly has 1e30 in both.
+    draws, areas
+        With a key: draws of the reliability, and the area under each, which the limits of a mean life need.
     path, horizon
         The whole curves, and the last time up to which each is identified (-1 if none).
     status
         ``UNUSABLE_ROWS`` if a row is an interval, has late entry, or is about a known part or a node outside
         ``items``; ``INVALID_INPUT`` if a value is impossible.
-    outliving
-        The mass known to outlive each time, which bounds the lower limit. For a block it is that of the part on which
-        one more failure would cost most. A curve that is known exactly has 1e30 here and in ``size``.
     """
 
-    reliability: Float[Array, "nodes times"]
+    timed = (*CurveEstimate.timed, "variance")
+
     variance: Float[Array, "nodes times"]
-    identified: Bool[Array, "nodes times"]
-    size: Float[Array, "nodes times"]
-    draws: Float[Array, "draws nodes times"] | None
-    path: Path
-    horizon: Float[Array, " nodes"]
-    status: Int[Array, ""]
-    outliving: Float[Array, "nodes times"] | None = None
+    #: The known parts with their curves, whose lives are exact wherever the records end; and whether as new.
+    known: tuple[tuple[int, Distribution], ...] = field(metadata={"static": True})
+    is_new: bool = field(metadata={"static": True})
 
-    def limits(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """The default band's lower and upper limits, two-sided, by node and time. They are differentiable."""
-        return blanked(curve_limits(self.reliability, self.size, self.outliving, level), self.status[..., None, None])
+    def life(self, share: Any = 0.1, level: Any = 0.95) -> Interval:
+        assert self.ending is not None
+        exact = {}
+        for j, curve in self.known:
+            up = 1.0 if self.is_new else curve.tails(jnp.asarray(self.ending.start))[0]
+            age = curve.quantile(jnp.asarray(1 - (1 - share) * up))
+            exact[j] = jnp.where(jnp.isfinite(age), age, jnp.nan)
+        return _with_exact(super().life(share, level), exact)
 
-    def bound(self, level: ArrayLike = 0.95) -> Array:
-        """The one-sided lower bound by node and time, as ``--require`` uses it."""
-        return self.limits(2 * level - 1)[0]
+    def mean_life(self, level: Any = 0.95) -> Interval:
+        exact = {j: curve.mean_life for j, curve in self.known if self.is_new and isinstance(curve, Family)}
+        return _with_exact(super().mean_life(level), exact)
+
+
+def _with_exact(lives: Interval, exact: dict[int, Any]) -> Interval:
+    xp = namespace(lives)
+    for node, value in exact.items():
+        lives = Interval(*(xp.where(xp.arange(len(column)) == node, value, column) for column in lives))
+    return lives
 
 
 def check_structure(structure: Structure, items: Sequence[str]) -> None:
@@ -108,7 +124,6 @@ def beta_stacy(
     items: Sequence[str] | None = None,
     key: PRNGKeyArray | None = None,
     draws: int = 200,
-    capped: bool = True,
     survived: ArrayLike | None = None,
     without: Sequence[str] = (),
 ) -> BetaStacyEstimate:
@@ -133,8 +148,6 @@ def beta_stacy(
         The nodes that have rows. Naming them only saves work.
     key, draws
         With a key, that many draws are returned. Their first two moments are exact at the times ``at``.
-    capped : bool, static
-        Under the balanced rule, a block's prior weighs no more than any child that has not failed yet.
     survived : float, optional
         Make each node's results conditional on its having worked to this age. With redundancy the variance is then
         the larger of two: that of the matched process, and that of the draws, which are made with or without a key.
@@ -161,7 +174,7 @@ def beta_stacy(
     removed = parts_named(structure, without)
     beliefs = Beliefs.of(structure, prior, removed)
 
-    known = [j for j, name in enumerate(structure.components) if prior.of(name).known is not None]
+    known = {j: curve for j, name in enumerate(structure.components) if (curve := prior.of(name).known) is not None}
     barred = {*known, *blocks_holding(structure, [*removed, *(known if rule == "paper" else [])])}
     tested = tuple(structure.vertices[node] for node in map(structure.nodes.index, items) if node not in barred)
     test = jnp.array([tested.index(vertex) if vertex in tested else -1 for vertex in structure.vertices])[records.item]
@@ -169,7 +182,7 @@ def beta_stacy(
     line = timeline(records, labels, 2 * max(len(tested), 1), asked, beliefs.times())
     tests = Tests(tested, line.counts)
 
-    nodes = _moments(structure, part_moments(beliefs, tests, line.times), tests, rule, capped)
+    nodes = _moments(structure, part_moments(beliefs, tests, line.times), tests, rule)
     determined = each(lambda informed, up: informed | (up <= 0), nodes.informed, nodes.up)
     slots = line.slots if survived is None else line.slots[:-1]
     outliving = outliving_mass(structure, nodes, tests, slots)
@@ -194,23 +207,28 @@ def beta_stacy(
     unknown_from = jnp.asarray(each(lambda flags: first_true(~flags), determined))
     status = unless_invalid(invalid, unusable_if(records, records.interval | records.late | (test < 0)))
     return BetaStacyEstimate(
-        blanked(jnp.where(reliability > 1, 1.0, reliability), status),
-        variance,
-        at_steps(determined, slots),
-        size,
-        None if key is None else drawn,
-        Path(line.times, nodes.up, None, line.counts[1::2].any(axis=0) | beliefs.atoms(line.times)),
-        jnp.where(unknown_from > 0, line.times[unknown_from - 1], -1.0),
-        status,
-        outliving,
+        at=asked[: len(slots)],
+        reliability=blanked(jnp.where(reliability > 1, 1.0, reliability), status),
+        variance=variance,
+        identified=at_steps(determined, slots),
+        size=size,
+        outliving=outliving,
+        draws=None if key is None else drawn,
+        areas=None if key is None or drawn is None else areas_under(drawn, asked[: len(slots)]),
+        path=Path(line.times, nodes.up, None, line.counts[1::2].any(axis=0) | beliefs.atoms(line.times)),
+        horizon=jnp.where(unknown_from > 0, line.times[unknown_from - 1], -1.0),
+        ending=Ending.of(records, survived),
+        status=status,
+        known=tuple((j, curve) for j, curve in known.items() if j not in removed),
+        is_new=survived is None,
     )
 
 
-def _moments(structure: Structure, parts: CurveMoments, tests: Tests, rule: str, capped: bool) -> CurveMoments:
+def _moments(structure: Structure, parts: CurveMoments, tests: Tests, rule: str) -> CurveMoments:
     """Every node's moments. A block without tests passes its children's up exactly; one with tests is matched."""
 
     def settle(combined: tuple[tuple[Array, ...], Weakest], test: Any) -> CurveMoments:
-        matched = match(*combined, rule, capped)
+        matched = match(*combined, rule)
         exact = CurveMoments._make([*combined[0], matched.mass, matched.informed])
         if test is None:
             return exact

@@ -157,12 +157,12 @@ def weakest(children: CurveMoments) -> Weakest:
     return Weakest(*(values.min(axis=0) for values in of_child(children)))
 
 
-def match(merged: tuple[Array, ...], least: Weakest, rule: str, capped: bool) -> Process:
+def match(merged: tuple[Array, ...], least: Weakest, rule: str) -> Process:
     """The process with a block's exact moments (Theorem 3, in the form of jumps).
 
     The ``paper`` rule takes the mass from the spread at each jump. The ``balanced`` rule takes it from what
     is known just before the step, so that it does not depend on whose failure the step is. A child with no failure
-    yet adds no variance, so with ``capped`` the block's mass is at most that child's.
+    yet adds no variance, so the block's mass is at most that child's.
     """
     up, down, variance, jump, variance_jump = merged
     up_before, down_before, variance_before = previous(up, 1.0), previous(down, 0.0), previous(variance, 0.0)
@@ -179,6 +179,6 @@ def match(merged: tuple[Array, ...], least: Weakest, rule: str, capped: bool) ->
     else:
         implied = _implied_mass(up_before, down_before, variance_before) * least.kept
         mass = jnp.where(variance_before <= TINY, least.mass, implied)
-        mass = jnp.minimum(mass, least.unfailed_mass) if capped else mass
+        mass = jnp.minimum(mass, least.unfailed_mass)
     mass = jnp.where(informed, mass, 0.0)
     return Process(h, q, jnp.where(jumps, c, 1 / (mass + 1)), mass, informed)

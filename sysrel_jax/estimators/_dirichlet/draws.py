@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -23,24 +23,12 @@ from sysrel_jax.numerics.scans import computed_once, one_at_a_time
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PRNGKeyArray
 
-#: Draws that are returned run on this many groups of steps, besides the times asked for: enough to show no bias.
+#: Draws run on this many groups of steps, besides the times asked for: enough to show no bias.
 FINE_GROUPS = 2048
 #: Draws made side by side; fewer for a large tree, whose working arrays would otherwise take gigabytes.
 _LANES, _LARGE_TREE_LANES = 200, 32
 #: The least total shape with which the prior's tail is drawn. Smaller shapes would all underflow alike.
 _TAIL_SHAPE = 0.05
-
-
-class Sampling(NamedTuple):
-    """The number of draws, and of the groups of steps on which they run; None for ``FINE_GROUPS``.
-
-    Coarse groups move the curves a little, so their draws are moved back by the estimate's own shift. With ``unroll``
-    each vertex is traced apart.
-    """
-
-    draws: int
-    groups: int | None
-    unroll: bool
 
 
 def lanes(parts: int, count: int) -> int:
@@ -49,57 +37,57 @@ def lanes(parts: int, count: int) -> int:
     return -(-count // chunks)
 
 
-def draw(key: PRNGKeyArray, solution: Solution, sampling: Sampling) -> Float[Array, "draws nodes times"]:
-    """Draws of each node's reliability at the times asked for.
+def draw(key: PRNGKeyArray, solution: Solution, count: int, unroll: bool) -> Float[Array, "draws nodes times"]:
+    """Draws of each node's reliability at the times asked for. With ``unroll`` each vertex is traced apart.
 
     Every mass becomes a gamma variate, and the same recursion runs on the result. Giving withdrawn units
     their own variates makes each step's hazard an independent beta variate, as the posterior requires.
     """
-    estimate, age = solution.reliability, solution.age
-    slots = jnp.broadcast_to(solution.slots, estimate.shape)
+    age, nodes = solution.age, len(solution.tree.structure.nodes)
+    slots = jnp.broadcast_to(solution.slots, (nodes, len(solution.slots)))
     wanted = slots if age is None else jnp.column_stack([slots, jnp.full(len(slots), age)])
-    shapes, places = _grouped(solution.masses, wanted, sampling.groups or FINE_GROUPS)
+    shapes, places = _grouped(solution.masses, wanted, FINE_GROUPS)
     later = None if age is None else slots > age
-    on_groups = partial(_draw_on_groups, solution.tree, sampling)
-    return jnp.moveaxis(one_at_a_time(on_groups, key, shapes, places, estimate, later), -1, 0)
+    on_groups = partial(
+        _draw_on_groups, solution.tree, count, unroll and len(solution.tree.structure.components) <= LISTED
+    )
+    return jnp.moveaxis(one_at_a_time(on_groups, key, shapes, places, later), -1, 0)
 
 
 def _draw_on_groups(
     tree: Tree,
-    sampling: Sampling,
+    count: int,
+    unroll: bool,
     key: PRNGKeyArray,
     shapes: Array,
     places: Array,
-    estimate: Array,
     later: Array | None,
 ) -> Array:
     """With ``later``, the last of the ``places`` is the age survived, and those marked lie after it."""
-    parts, recentre = len(tree.structure.components), sampling.groups is not None
+    parts = len(tree.structure.components)
     is_cell = (jnp.arange(len(shapes)) < parts)[:, None]
     in_tail = is_cell & (jnp.arange(shapes.shape[1]) > last_true(shapes[parts:].sum(axis=0) > 0))
     shrink = jnp.where(in_tail, jnp.minimum(jnp.sum(shapes * in_tail) / _TAIL_SHAPE, 1.0), 1.0)
-    width, curves = lanes(parts, sampling.draws), listed_curves if sampling.unroll else looped_curves
+    width, curves = lanes(parts, count), listed_curves if unroll else looped_curves
 
     def chunk(key: PRNGKeyArray) -> Array:
         keys = jax.random.split(key, len(shapes))
         drawn = jax.vmap(lambda key, row: variates.masses(key, row, width))(keys, ratio(shapes, shrink))
         drawn = jnp.where(drawn > 0, jnp.maximum(drawn * shrink[..., None], variates.FLOOR), 0.0)
-        if recentre:  # the first lane gives the estimate on the same groups
-            drawn = jnp.where(jnp.arange(width) == 0, shapes[..., None], drawn)
         drawn = computed_once(drawn)
-        rows = jnp.unstack(drawn) if sampling.unroll else drawn
+        rows = jnp.unstack(drawn) if unroll else drawn
         whole = jnp.asarray(tree.nodes(curves(tree.structure, Masses(rows[:parts], rows[parts:-1], rows[-1])).up))
         up = whole[jnp.arange(len(places))[:, None], places]
         if later is not None:
             up = jnp.where(later[..., None], ratio(up[:, :-1], up[:, -1:]), 1.0)
-        return up[..., 1:] + (estimate - up[..., 0])[..., None] if recentre else jnp.minimum(up, 1.0)
+        return jnp.minimum(up, 1.0)
 
-    keys = jax.random.split(key, -(-sampling.draws // width))
+    keys = jax.random.split(key, -(-count // width))
     if len(keys) == 1:
-        return chunk(keys[0])[..., : sampling.draws]
+        return chunk(keys[0])[..., :count]
     # A gradient that stored every chunk's steps would take gigabytes.
     drawn = jnp.moveaxis(lax.map(jax.checkpoint(chunk, prevent_cse=False), keys), 0, -2)
-    return drawn.reshape(*estimate.shape, -1)[..., : sampling.draws]
+    return drawn.reshape(*drawn.shape[:2], -1)[..., :count]
 
 
 def _grouped(masses: Masses, slots: Array, groups: int) -> tuple[Array, Array]:

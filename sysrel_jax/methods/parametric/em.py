@@ -16,10 +16,11 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.draws import Diagnostics
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Effort, Posterior, Slopes
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Curves, Effort
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Derivatives, Posterior, posterior_of
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import from_theta
@@ -120,7 +121,7 @@ class WeibullEM(Parametric):
     resolution: Resolution
 
     @classmethod
-    def check(cls, job: Job, model: Model, effort: Effort) -> Self:
+    def of(cls, job: Job, model: Model, effort: Effort) -> Self:
         """The set-up for a job. Rows and options that EM cannot use are refused."""
         table, structure, options, records = job.table, job.structure, job.options, job.table.records
         remedy = "Leave out --engine and --prior-variance."
@@ -154,7 +155,7 @@ class WeibullEM(Parametric):
         draws = -(-(options.draws or (4000 if full else 1000)) // chains) * chains
         plan = SamplingPlan("nuts", draws, chains, 0, table.items, factors="parts")
         conditions = Conditions(options.survived, options.without, options.band)
-        return cls(structure, effort, draws, options.band, "weibull", model, plan, "fitted", conditions, resolution)
+        return cls(structure, effort, draws, "weibull", model, plan, "fitted", conditions, resolution)
 
     @property
     def engine(self) -> str:
@@ -222,10 +223,11 @@ class WeibullEM(Parametric):
         assert isinstance(estimate, EMEstimate)
         return {"shape": estimate.grid.mean[:, 0], "scale": estimate.grid.mean[:, 1], "mttf": estimate.mttf}
 
-    def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
-        if self._needs_draws_for_means:
-            return super().reliability(key, records, prior, at)
-        return self._kernel(key, records, prior, at, 0).reliability
+    def differentiable(self, key: Values, records: Records, prior: Prior, at: Values | None) -> ParametricEstimate:
+        """The quadrature's means carry their own gradient, which passes through EM."""
+        if self.effort is Effort.POINT and not self._needs_draws_for_means:
+            return self.estimate(key, records, prior, at)
+        return super().differentiable(key, records, prior, at)
 
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
         keys = jax.random.split(key, (self.plan.chains + 1, len(self.model.laws)))[0]
@@ -238,12 +240,9 @@ class WeibullEM(Parametric):
         drawn = 0 if point else self.draws * times * len(self.structure.nodes)
         return 8 * (nodes * len(self.model.laws) + drawn) // (1 if point else 4)
 
-    def posterior(self, job: Job, estimate: Any = None) -> Posterior:
-        return EMPosterior(self, job, estimate, self.engine)
-
     def restore(self, job: Job, arrays: dict[str, np.ndarray]) -> Posterior:
         grid = Quadrature(*(arrays[name] for name in Quadrature._fields))
-        return self.posterior(job, EMEstimate(**self._restored(job, arrays), grid=grid))
+        return posterior_of(self, job, EMEstimate(**self._restored(job, arrays), grid=grid))
 
 
 class EMPosterior(ParametricPosterior):
@@ -255,10 +254,10 @@ class EMPosterior(ParametricPosterior):
     def save(self) -> dict[str, np.ndarray]:
         return super().save() | self.estimate.grid._asdict()
 
-    def sensitivity(self, at: np.ndarray) -> Slopes:
+    def sensitivity(self, at: np.ndarray) -> Derivatives:
         return Posterior.sensitivity(self, at)
 
-    def reweighted(self, job: Job) -> Posterior | None:
+    def reweighted(self, job: Job) -> None:
         return None
 
     def warnings(self) -> list[str]:
@@ -272,3 +271,8 @@ class EMPosterior(ParametricPosterior):
             "so the limits are too narrow. Leave it out for a prior that needs no unit.",
             *super().warnings(),
         ]
+
+
+@posterior_of.register
+def _posterior(method: WeibullEM, job: Job, estimate: EMEstimate) -> Posterior:
+    return EMPosterior(method, job, estimate, method.engine)

@@ -9,7 +9,7 @@ import numpy as np
 from sysrel_jax.errors import listing
 from sysrel_jax.evidence.records import take
 from sysrel_jax.inference.chains import effective_draws, rhat, split_rhat
-from sysrel_jax.methods.base import Method
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
 from sysrel_jax.methods.parametric.misfit import spline_margins
@@ -23,7 +23,7 @@ from sysrel_jax.structure.sharing import first_member
 class Findings:
     """A job's posterior, with the maximum likelihood and the checks that are made beside it on the host."""
 
-    method: Method
+    method: Drawing
     job: Job
     estimate: ParametricEstimate
 

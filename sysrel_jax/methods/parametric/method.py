@@ -13,15 +13,16 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.inference.bands import draw_band, draw_median
-from sysrel_jax.inference.draws import Interval
 from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.inference.samplers.importance import ROUNDS
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.methods.base import Curves, Drawing, Effort, Method, Posterior, Verdict, prior_for
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Curves, Effort, Verdict, prior_for
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.parametric.stored import restored_fields
+from sysrel_jax.methods.posterior import Posterior, posterior_of
 from sysrel_jax.model.laws import law_names
 from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
 from sysrel_jax.model.likelihood import share_points
@@ -78,9 +79,6 @@ class Parametric(Drawing):
         found = estimate_posterior(key, self.model, self.plan, records, prior, at, self.base_prior == "calibrated")
         return replace(found, conditions=self.conditions)
 
-    def retry(self, estimate: ParametricEstimate) -> Values:
-        return estimate.fallback
-
     def fallback(self, retry: int, estimate: ParametricEstimate | None = None) -> Self | None:
         failed = None if estimate is None else ~np.asarray(estimate.diagnostics.trusted)
         plan = after_fallback(self.model, self.plan, retry, failed)
@@ -93,28 +91,23 @@ class Parametric(Drawing):
             return self
         return replace(self, model=model_for(self.family, job))
 
-    def like(self, earlier: Method) -> Self:
-        assert isinstance(earlier, Parametric)
+    def like(self, earlier: "Parametric") -> Self:
+        """This set-up with the model and the sampler of an earlier one, whose draws it is to take over."""
         return replace(self, model=earlier.model, plan=earlier.plan, draws=earlier.draws)
 
     def as_stored(self, summary: Mapping[str, Any]) -> Self:
+        """This set-up after the fallbacks that a stored fit took."""
         plan = self.plan._replace(draws=summary["diagnostics"]["draws"])
         if summary.get("sampler", "nuts") == "nuts" != self.sampler:
             plan = plan._replace(chained=frozenset(range(len(factor_groups(self.model, plan)))))
         return replace(self, plan=plan, draws=plan.draws)
 
-    def posterior(self, job: Job, estimate: Any = None) -> Posterior:
-        return ParametricPosterior(self, job, estimate, self.engine)
-
     def restore(self, job: Job, arrays: dict[str, np.ndarray]) -> Posterior:
-        return self.posterior(job, ParametricEstimate(**self._restored(job, arrays)))
+        return posterior_of(self, job, ParametricEstimate(**self._restored(job, arrays)))
 
     def _restored(self, job: Job, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         settings = {"conditions": self.conditions, "calibrated": self.base_prior == "calibrated"}
         return restored_fields(self.model, self.plan, job.merged_records, prior_for(self, job), arrays) | settings
-
-    def limits(self, estimate: ParametricEstimate, level: float) -> tuple[Values, Values]:
-        return estimate.limits(level)
 
     def finish(self, estimate: ParametricEstimate, level: float) -> Curves:
         """A study's curves and parameters. A data set counts as fitted if the sampler is sure of the system."""
@@ -173,21 +166,9 @@ class Parametric(Drawing):
     def hopeful(self, estimate: ParametricEstimate) -> ParametricEstimate:
         return estimate.hopeful
 
-    def _differentiable(self, key: Values, records: Records, prior: Prior, at: Any) -> ParametricEstimate:
-        found = constant(self.estimate(key, records, constant(prior), at))
+    def differentiable(self, key: Values, records: Records, prior: Prior, at: Values | None) -> ParametricEstimate:
+        found = constant(self.estimate(key, records, constant(prior), jnp.ones(1) if at is None else at))
         return found.following(partial(self.log_weights, key, records, prior), prior)
-
-    def reliability(self, key: Values, records: Records, prior: Prior, at: Values) -> Values:
-        return self._differentiable(key, records, prior, at).reliability
-
-    def band_of(self, key: Values, records: Records, prior: Prior, at: Values, level: Any) -> tuple[Values, Values]:
-        return self._differentiable(key, records, prior, at).limits(level)
-
-    def life_of(self, key: Values, records: Records, prior: Prior, share: Any, level: Any) -> Interval:
-        return self._differentiable(key, records, prior, jnp.ones(1)).life(share, level)
-
-    def mttf_of(self, key: Values, records: Records, prior: Prior, level: Any) -> Interval:
-        return self._differentiable(key, records, prior, jnp.ones(1)).mean_life(level)
 
     def suits_host(self, rows: int, fits: int) -> bool:
         groups, work = factor_groups(self.model, self.plan), 0
@@ -218,6 +199,11 @@ class Parametric(Drawing):
             return drawn + 8 * SHAPE_NODES * rows
         of_part = 64 * rows + self._terms(rows) * (2**15 if self.runs_chains else 32 * draws)
         return drawn + of_part * max(len(group.model.laws) for group in factor_groups(self.model, self.plan))
+
+
+@posterior_of.register
+def _posterior(method: Parametric, job: Job, estimate: ParametricEstimate) -> Posterior:
+    return ParametricPosterior(method, job, estimate, method.engine)
 
 
 def model_for(family: str, job: Job) -> Model:

@@ -11,9 +11,9 @@ from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.factors import has_parallel_item, own_records, separable
 from sysrel_jax.evidence.records import Records, stack, take
 from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.methods.base import Method
 from sysrel_jax.methods.batches import by_length
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Method
 from sysrel_jax.methods.parametric.maximum import MaximumLikelihood
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.runtime import call, precise

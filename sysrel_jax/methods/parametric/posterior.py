@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,18 +11,20 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.agreement import Conflicts
 from sysrel_jax.evidence.condense import capacity_needed, condense
-from sysrel_jax.evidence.records import pad, with_survivors
+from sysrel_jax.evidence.records import with_survivors
 from sysrel_jax.evidence.survivors import watched_units
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Interval, quantile_influence, systematic_sample
-from sysrel_jax.methods.base import Curves, Method, Posterior, Slopes, prior_for, run_method
+from sysrel_jax.methods.drawn import Drawing, DrawnPosterior
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Curves, Method, prior_for
 from sysrel_jax.methods.parametric import cautions
 from sysrel_jax.methods.parametric.batched import FEWEST_CURVES, find_curves, find_maxima
 from sysrel_jax.methods.parametric.describe import describe_model, describe_parts
 from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.parametric.misfit import SWITCH_MARGIN
 from sysrel_jax.methods.parametric.stored import stored_arrays
+from sysrel_jax.methods.posterior import Derivatives, Posterior, run_compiled
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import of_draws
@@ -46,15 +48,18 @@ SMALL_STEP = 1e-7
 THIN_FAILURES, THIN_SHARE = 2, 0.5
 
 
-class ParametricPosterior(Posterior):
+class ParametricPosterior(DrawnPosterior):
     """A :class:`ParametricEstimate` as questions ask of it. It adds no rule of its own to the bound or the verdict."""
 
-    def __init__(self, method: Method, job: Job, estimate: ParametricEstimate, engine: str) -> None:
-        super().__init__(method, job, pad(method.inputs(job)[0]))
+    def __init__(self, method: Drawing, job: Job, estimate: ParametricEstimate, engine: str) -> None:
+        super().__init__(method, job, estimate)
         self.estimate, self.engine, self.findings = estimate, engine, Findings(method, job, estimate)
-        # Compiled functions of the draws must not depend on the number of rows.
-        self.state = replace(estimate, records=None)  # type: ignore[arg-type]
         self._reported: Sequence[np.ndarray] | None = None  # the curves at the job's times and level, once known
+
+    @cached_property
+    def state(self) -> ParametricEstimate:
+        """Compiled functions of the draws must not depend on the number of rows."""
+        return replace(self.estimate, records=None)
 
     def refusal(self) -> InputError | None:
         if not self.estimate.hopeless:
@@ -70,6 +75,7 @@ class ParametricPosterior(Posterior):
 
     @quietly
     def clear_misfits(self) -> list[int]:
+        """The components whose records a spline would follow so much better that the default takes one."""
         return np.flatnonzero(self.findings.spline_margins > SWITCH_MARGIN).tolist()
 
     def save(self) -> dict[str, np.ndarray]:
@@ -115,12 +121,6 @@ class ParametricPosterior(Posterior):
         return self.estimate.conflicts
 
     @quietly
-    def fewest_outliving(self, time: float) -> float:
-        level = self.options.level
-        cap = self.estimate.caps_at(np.array([time]), level)[-1, 0]
-        return float(np.log1p(-level) / np.log(cap)) if cap < 1 else np.inf
-
-    @quietly
     def cap_after(self, tests: Sequence[tuple[int, int, bool]], time: float) -> float:
         """It is 0 while no unit has reached the age of a part in series that may wear out sharply."""
         records, counts, membership = self.estimate.records, self.estimate.counts, np.array(self.structure.membership)
@@ -153,25 +153,8 @@ class ParametricPosterior(Posterior):
         return np.asarray(self.estimate.lives.life(share))
 
     @quietly
-    def mttf(self) -> Interval:
+    def mean_life(self) -> Interval:
         return Interval(*map(np.asarray, self.estimate.mean_life(self.options.level)))
-
-    @quietly
-    def mean_life_draws(self) -> np.ndarray:
-        return np.asarray(self.estimate.lives.mean_life())
-
-    @property
-    def hopeful(self) -> "ParametricPosterior":
-        return self._with_shared_shapes if self.estimate.shares_shape.any() else self
-
-    @cached_property
-    @quietly
-    def _with_shared_shapes(self) -> "ParametricPosterior":
-        return ParametricPosterior(self.method, self.job, self.estimate.hopeful, self.engine)
-
-    @quietly
-    def own_places(self) -> np.ndarray | None:
-        return self.estimate.own_places(range(len(self.structure.nodes)))
 
     @quietly
     def hazard(self, at: np.ndarray) -> Interval:
@@ -185,17 +168,17 @@ class ParametricPosterior(Posterior):
         blocks = [self.estimate.node_interval(partial(rates, ages), level, is_risk=True) for ages in _blocks_of(at)]
         return Interval(*map(np.hstack, zip(*blocks, strict=True)))
 
-    def sensitivity(self, at: np.ndarray) -> Slopes:
+    def sensitivity(self, at: np.ndarray) -> Derivatives:
         draws = self.hopeful.draws(at)
         return self.hopeful.through_draws((draws - draws.mean(axis=0)) / len(draws), lambda other: other.mean(at))
 
     @quietly
-    def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Slopes]:
+    def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Derivatives]:
         hopeful = self.hopeful
         lives = np.log(hopeful.life_draws(0.1)).T[..., None]
         of_b10 = quantile_influence(lives, 0.5) * np.exp(np.median(lives, axis=0))
         b10 = hopeful.through_draws(of_b10, lambda other: np.median(other.life_draws(0.1), axis=1)[:, None])
-        if self.method.band == "hpd":
+        if self.options.band == "hpd":
             return {"b10": b10}
         lower = self._lower_slopes(at, (1 - level) / 2)
         upper = self._quantile_slopes(at, (1 + level) / 2)
@@ -204,7 +187,7 @@ class ParametricPosterior(Posterior):
             upper = jax.tree.map(partial(np.where, shared > own), hopeful._quantile_slopes(at, (1 + level) / 2), upper)
         return {"lower": lower, "upper": upper, "b10": b10}
 
-    def _lower_slopes(self, at: np.ndarray, share: float) -> Slopes:
+    def _lower_slopes(self, at: np.ndarray, share: float) -> Derivatives:
         """A worn-out block's limit follows its parts' limits, nearly linearly, so a small step gives its derivative."""
         places, nodes = self.own_places(), np.arange(len(self.structure.nodes))
         slopes = self._quantile_slopes(at, share, places)
@@ -220,7 +203,7 @@ class ParametricPosterior(Posterior):
 
         return jax.tree.map(passed_on, slopes)
 
-    def _quantile_slopes(self, at: np.ndarray, share: float, places: np.ndarray | None = None) -> Slopes:
+    def _quantile_slopes(self, at: np.ndarray, share: float, places: np.ndarray | None = None) -> Derivatives:
         """The derivatives of a quantile of reliability, among all the draws or among each node's at some ``places``."""
         count, nodes = len(self.estimate.values["log_scale"]), np.arange(len(self.structure.nodes))
         chosen = np.arange(count)[:, None] if places is None else places, nodes
@@ -229,7 +212,7 @@ class ParametricPosterior(Posterior):
         return self.through_draws(influence, lambda other: np.quantile(other.draws(at)[chosen], share, axis=0))
 
     @cached_property
-    def nudged(self) -> dict[str, tuple[float, Posterior, Posterior]]:
+    def _nudged(self) -> dict[str, tuple[float, Posterior, Posterior]]:
         """A stated beta factor or correlation moves every draw's curves."""
         found = {}
         for group in (group for group in self.structure.groups if not group.is_learned):
@@ -262,10 +245,14 @@ class ParametricPosterior(Posterior):
         return added_failures(model, after) - added_failures(model, counts), self._log_levels
 
     def reweighted(self, job: Job) -> Posterior | None:
+        """This posterior under the prior of another job, where that is both cheaper than a new fit and accurate."""
         if not self.method.runs_chains or self.estimate.model.is_averaged:
             return None
         priors = prior_for(self.method, job), self.prior
-        new, old = (call(run_method, self.method, "log_weights", 0, self.records, p, self.state) for p in priors)
+        new, old = (
+            call(run_compiled, type(self.method).log_weights, self.method, 0, self.records, p, self.state)
+            for p in priors
+        )
         weights = special_functions().softmax(new - old)
         if not 1 / (weights @ weights) >= REWEIGHTED:
             return None
@@ -275,8 +262,9 @@ class ParametricPosterior(Posterior):
         )
 
     @classmethod
-    def prepare(cls, posteriors: Sequence[Self], summaries: bool) -> None:
-        alike: dict[Method, list[Self]] = {}
+    def prepare(cls, fits: Sequence[Posterior], summaries: bool) -> None:
+        """Compute in one batch the curves of some groups' parametric fits and, if asked, their summaries."""
+        posteriors, alike = [fit for fit in fits if isinstance(fit, cls)], dict[Method, list[ParametricPosterior]]()
         for posterior in posteriors:
             if posterior._reported is None:
                 alike.setdefault(posterior.method, []).append(posterior)
@@ -285,7 +273,7 @@ class ParametricPosterior(Posterior):
             if len(members) >= FEWEST_CURVES and len(at) <= TIMES:
                 for member, curves in zip(members, find_curves([one.state for one in members], at, level), strict=True):
                     member._reported = curves
-        if summaries:
+        if summaries and posteriors:
             find_maxima([posterior.findings.maximum for posterior in posteriors], posteriors[0].method.name)
 
     def notes(self) -> list[str]:

@@ -5,8 +5,8 @@ import numpy as np
 from sysrel_jax.errors import Obstacle
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.lifetimes.distributions import Fixed
-from sysrel_jax.methods.base import Effort
-from sysrel_jax.methods.job import DEPENDENCE, Job
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.parametric.em import WeibullEM, suits_em
 from sysrel_jax.methods.parametric.method import Parametric, model_for
 from sysrel_jax.methods.runtime import precise
@@ -15,11 +15,6 @@ from sysrel_jax.posterior.curves import Conditions
 from sysrel_jax.posterior.planning import FIT, STUDY_OF_MEANS, STUDY_WITH_BANDS, check_sampler, plan_for_rows
 from sysrel_jax.structure.diagram import diagram
 
-ACCEPTED = (
-    "--band hpd", "--band quantile", "--base-prior", "--sampler", "--limited", "--stress", "--forecast",
-    "--compare", "--replace", "--availability", "a known part", "a range for the shape", "a component's family",
-    "a known shape", "--proof-test", *DEPENDENCE,
-)  # fmt: skip
 PURPOSES = {Effort.FULL: FIT, Effort.BANDS: STUDY_WITH_BANDS, Effort.POINT: STUDY_OF_MEANS}
 
 
@@ -29,13 +24,12 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     check_sampler(options.sampler)
     by_em = family == "weibull" and options.engine != "joint" and job.base_prior == "fitted"
     by_em = by_em and (options.asks_for_em or suits_em(job))
-    job.accept_only(
-        family, *ACCEPTED, *["--prior-variance"] * by_em, *["--engine"] * (by_em or options.engine == "joint")
-    )
+    if options.asks_for_em and not by_em:
+        raise Obstacle(f"EM fits Weibull parts only, not {family} ones or by --engine joint", "Leave its options out.")
     model = model_for(family, job)
     _check_rows(job, model)
     if by_em:
-        return WeibullEM.check(job, model, effort)
+        return WeibullEM.of(job, model, effort)
     diagram(structure, structure.vertices[len(structure.components) :] or (0,))  # refuses one that is too large
 
     with precise():
@@ -43,7 +37,7 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
             model, table.records, PURPOSES[effort], options.sampler, options.draws, options.engine == "joint"
         )
     conditions = Conditions(options.survived, options.without, options.band)
-    return Parametric(structure, effort, plan.draws, options.band, family, model, plan, job.base_prior, conditions)
+    return Parametric(structure, effort, plan.draws, family, model, plan, job.base_prior, conditions)
 
 
 def _check_rows(job: Job, model: Model) -> None:

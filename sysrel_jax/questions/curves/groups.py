@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.curves.observed import share_passed
 from sysrel_jax.questions.curves.paper import PaperPlot, paper_times, probability_data
 from sysrel_jax.questions.curves.reliability import Chance, Curve, ageless_nodes, plot_end, reliability_data

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.drawn_lives import drawn_lives
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.questions.repairs import mean_counts, nelson_limits
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.lifetimes.families import FAMILIES
-from sysrel_jax.methods.base import Drawing, Posterior
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.stress import describe_level
 from sysrel_jax.model.lives import Lives

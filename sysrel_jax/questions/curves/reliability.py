@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.curves.observed import Observed, at_level, last_ages, observed_curves, share_passed
 from sysrel_jax.questions.sensitivity import LARGE, weight_slopes
 from sysrel_jax.questions.summary_types import Summary

@@ -9,8 +9,8 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.records import take
 from sysrel_jax.inference.draws import Interval
-from sysrel_jax.methods.base import Posterior
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.stress import stress_levels
 from sysrel_jax.methods.stress_laws import STRESS_LAWS, StressLaw

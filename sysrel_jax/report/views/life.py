@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.questions.base import Estimate
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece
@@ -15,7 +16,7 @@ def view(summary: Summary) -> Iterator[Piece]:
     if all(node.get("ageless") for node in summary["nodes"].values() if "importance" in node):
         return
     lives = [key for key in nodes[0][1] if key[0] == "b" and key[1].isdigit()]
-    parametric = "engine" in summary or "failure_rate" in summary
+    parametric = looks_past_records(summary["method"])
     missing = "-" if parametric else "not reached"
     columns = {
         f"{key.upper()} life": [

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from sysrel_jax.errors import listing
 from sysrel_jax.inference.samplers import runs_chains
+from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
 from sysrel_jax.report.wording import age, percent, quantity, span, with_error
@@ -21,7 +22,7 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     columns = ", ".join(f"{role} = {header}" for role, header in data["columns"].items())
     if data["unused_columns"]:
         columns += f"; not used: {', '.join(data['unused_columns'])}"
-    method = summary["method"] + (f" ({summary['engine']} engine)" if "engine" in summary else "")
+    method = summary["method"] + (f" ({variant})" if (variant := _variant(summary)) else "")
     lines = [
         ("Records", f"{data['source']}: {_counts(summary)}"),
         ("Columns", columns),
@@ -51,6 +52,21 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "diagnostics" in summary:
         lines.append(("Sampler", _sampler(summary["diagnostics"], summary.get("sampler", "nuts"))))
     return lines + [("Note", note) for note in summary["notes"]]
+
+
+def _variant(summary: Summary) -> str | None:
+    """What a method's name leaves open. ``exponential`` gives dependent parts a rate each, and others one in all."""
+    engine = summary.get("engine")
+    if summary["method"] == "exponential":
+        return "a rate for each part" if engine else "one rate for all parts"
+    return engine and f"{engine} engine"
+
+
+def _default_prior(summary: Summary) -> str | None:
+    """``--base-prior fitted`` gives EM's prior under that engine, and otherwise one centred on the records."""
+    if summary.get("base_prior") != "fitted":
+        return summary.get("base_prior")
+    return "fitted by EM" if summary.get("engine") == "em" else "centred on the records"
 
 
 def standby_line(name: str, dormant: float) -> str:
@@ -87,7 +103,7 @@ def conditions_of_use(stresses: Mapping[str, StressSummary]) -> str:
 
 def _prior(summary: Summary) -> list[tuple[str, str]]:
     """A line for each known part and each guess, then the default; the prior's other numbers come last."""
-    sources, numbers = summary["prior_sources"], summary["prior"]
+    sources, numbers, default_prior = summary["prior_sources"], summary["prior"], _default_prior(summary)
     known = [f"{name}: {text.removeprefix('known, ')}" for name, text in sources.items() if text.startswith("known, ")]
     stated: dict[str, list[str]] = {}
     for name, text in sources.items():
@@ -98,11 +114,11 @@ def _prior(summary: Summary) -> list[tuple[str, str]]:
         f"{name} = {value:.6g}" for name, value in numbers.items() if not (".guess." in name or ".pooled." in name)
     )
     if not lines and list(numbers) == ["prior_weight"]:
-        default = f"{summary.get('base_prior', DEFAULT)}, with {values}"
-        lines = [default if numbers["prior_weight"] or "engine" in summary else "none (weight 0)"]
+        default = f"{default_prior or DEFAULT}, with {values}"
+        lines = [default if numbers["prior_weight"] or looks_past_records(summary["method"]) else "none (weight 0)"]
     else:
-        if "base_prior" in summary and "every component" not in sources:
-            lines.append(f"otherwise {summary['base_prior']}" if lines else summary["base_prior"])
+        if default_prior and "every component" not in sources:
+            lines.append(f"otherwise {default_prior}" if lines else default_prior)
         lines += [values] if values else []
     return [*_under("Known", known), *_under("Prior", lines or ["none"])]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
+from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.wording import is_mended, percent, system_first, time_label
@@ -19,7 +20,7 @@ def view(summary: Summary) -> Iterator[Piece]:
         for i, (time, *values) in enumerate(zip(summary["at"], *columns, strict=True)):
             rows.append([name if i == 0 else "", f"{time:,.10g}", *("-" if v is None else f"{v:,.3f}" for v in values)])
     title = f"Mean number of failures of one unit from new, with {percent(summary['level'])} limits"
-    if summary["data"]["planned"] and ("engine" in summary or "failure_rate" in summary):
+    if summary["data"]["planned"] and looks_past_records(summary["method"]):
         title += ". The estimate is without planned replacements"
     yield Grid(title, ["", time_label(summary), "Estimate", "Lower", "Upper", "Observed (Nelson)", "Its error"], rows)
     yield from _trends(summary)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
+from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.questions.requirement import RequirementAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Piece, Sentence
@@ -15,7 +16,7 @@ def view(summary: Summary) -> Iterator[Piece]:
         return
     found = verdict(summary)
     advice = " To weigh tests against their cost, save this fit with --out and run sysrel plan."
-    can_plan = asked.get("family_free") or "engine" in summary or "failure_rate" in summary
+    can_plan = asked.get("family_free") or looks_past_records(summary["method"])
     is_open = outcome_of(asked) == "not shown"
     yield found._replace(explanation=found.explanation + advice) if is_open and can_plan else found
 

@@ -9,7 +9,6 @@ import numpy as np
 from sysrel_jax.estimators.timeline import Path, dense_at_ends
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.inference.draws import Interval
-from sysrel_jax.methods.base import Curves
 from sysrel_jax.numerics.arrays import namespace, special_functions
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT, TIE
 from sysrel_jax.structure.graph import Structure
@@ -57,17 +56,40 @@ def _thinned(times: Any, marked: Any, count: int) -> Any:
     return xp.where(found < np.inf, found, 0.0)
 
 
-class Outline(NamedTuple):
-    """The curves and their band at the sorted ``times`` of a profile, and the whole curves.
+class Ending(NamedTuple):
+    """How some records end: the ``last`` age, and whether every unit of that age ``failed``.
 
-    ``reach`` is each node's last age within its evidence. ``start`` is the age up to which all are known to work.
+    ``start`` is the age up to which all are known to work. ``has_mean`` says by node whether the records give its mean
+    life, provided that its curve runs out within them.
+    """
+
+    last: Any
+    failed: Any
+    start: Any
+    has_mean: Any
+
+    @staticmethod
+    def of(records: Records, survived: Any | None, has_mean: Any = True) -> "Ending":
+        xp, real = namespace(records), records.count > 0
+        last = xp.where(real, records.time, 0.0).max() * (1 - TIE)
+        failed = ~xp.any(real & ~records.failed & (records.time >= last))
+        return Ending(last, failed, 0.0 if survived is None else survived, has_mean)
+
+
+class Outline(NamedTuple):
+    """The curves and their band at some sorted ``times``, and the whole curves.
+
+    ``reach`` is each node's last age within its evidence.
     """
 
     times: Any
-    curves: Curves
+    reliability: Any
+    lower: Any
+    upper: Any
+    identified: Any
     path: Path
     reach: Any
-    start: float
+    ending: Ending
 
     def by_node(self, function: Callable[..., Any], *rows: Any) -> Any:
         """``function(curve, *row)`` for each node, stacked on the last axis."""
@@ -125,28 +147,25 @@ class _WholeCurve(NamedTuple):
 
 def b_life(outline: Outline, share: Any) -> Interval:
     """The limits are where the band crosses. Its distance from the curve is taken from the profile."""
-    xp, curves = namespace(outline, share), outline.curves
+    xp, start = namespace(outline, share), outline.ending.start
     starts = xp.searchsorted(outline.path.times, outline.times)
 
     def crossings(curve: _WholeCurve, up: Any, lower: Any, upper: Any) -> list[Any]:
         return [curve.crossing(starts, 1 - share - (edge - up)) for edge in (up, lower, upper)]
 
-    estimate, lower, upper = outline.by_node(crossings, curves.reliability, curves.lower, curves.upper)
+    estimate, lower, upper = outline.by_node(crossings, outline.reliability, outline.lower, outline.upper)
     # The band says nothing before the curve is identified.
-    identified = curves.identified & (outline.times >= outline.start * JUST_AFTER)
+    identified = outline.identified & (outline.times >= start * JUST_AFTER)
     identified_from = xp.where(identified, outline.times, np.inf).min(axis=1)
-    return Interval(estimate, xp.where(lower < identified_from, outline.start, lower), upper)
+    return Interval(estimate, xp.where(lower < identified_from, start, lower), upper)
 
 
-def lifetimes(outline: Outline, records: Records, wanted: Any = True) -> tuple[Any, Any]:
+def lifetimes(outline: Outline) -> tuple[Any, Any]:
     """The mean and standard deviation of each lifetime; NaN unless the curve runs out within the evidence.
 
-    A curve also runs out if it would but for its prior: it ends with the last unit, which failed. Nodes that
-    are not ``wanted`` get NaN too.
+    A curve also runs out if it would but for its prior: it ends with the last unit, which failed.
     """
-    xp, real = namespace(outline), records.count > 0
-    last_time = xp.where(real, records.time, 0.0).max() * (1 - TIE)
-    last_failed = ~xp.any(real & ~records.failed & (records.time >= last_time))
+    xp, (last_time, last_failed, _, has_mean) = namespace(outline), outline.ending
     last_step, system = xp.searchsorted(outline.path.times, last_time), outline.path.after[-1]
 
     def moments(curve: _WholeCurve) -> list[Any]:
@@ -158,7 +177,7 @@ def lifetimes(outline: Outline, records: Records, wanted: Any = True) -> tuple[A
         return [xp.where(runs_out, value, np.nan) for value in curve.life_moments()]
 
     mean, sd = outline.by_node(moments)
-    return xp.where(wanted, mean, np.nan), xp.where(wanted, sd, np.nan)
+    return xp.where(has_mean, mean, np.nan), xp.where(has_mean, sd, np.nan)
 
 
 def causes_most_failures(structure: Structure, without: Collection[str], records: Records) -> Any:
