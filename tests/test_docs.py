@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from sysrel_jax.methods.capabilities import METHODS, Need
 from tests.helpers import printed_by
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +68,13 @@ def test_the_comparison_study_gives_its_table_and_figure(tmp_path, monkeypatch, 
 def test_the_api_reference_is_that_of_the_docstrings():
     made = runpy.run_path(str(ROOT / "docs/make_api.py"))["page"]()
     assert made == (ROOT / "docs/api.md").read_text(encoding="utf-8"), "Run python docs/make_api.py"
+
+
+def test_the_table_of_what_each_method_can_use_is_the_one_that_refusals_read():
+    lines = (ROOT / "docs/choosing.md").read_text(encoding="utf-8").splitlines()
+    for need in Need:
+        cells = ["yes" if need in entry.meets else "" for entry in METHODS.values()]
+        assert f"| {' | '.join([need.value, *cells])} |" in lines
 
 
 def test_links():

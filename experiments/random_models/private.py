@@ -18,7 +18,7 @@ from sysrel_jax.methods.default import choose
 from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
 from sysrel_jax.model.likelihood import log_likelihood_by_row
-from sysrel_jax.model.parameters import LOG_LEVEL
+from sysrel_jax.model.parameters import LOG_LEVEL, as_parameters
 
 
 class NeedsChains(Exception):
@@ -27,12 +27,12 @@ class NeedsChains(Exception):
 
 def parameter_draws(fit: sr.Fit) -> Parameters:
     """A fit's draws as logs. The export to ArviZ will not do, because the scale of an unfailed part overflows there."""
-    return fit._posterior.estimate.parameters
+    return as_parameters(fit._posterior.estimate.values)
 
 
 def central_draws(fit: sr.Fit) -> Parameters:
     """The draws that give a fit's estimates. Among many thin modes they are not those that give its bound."""
-    return fit._posterior.estimate.hopeful.parameters
+    return as_parameters(fit._posterior.estimate.hopeful.values)
 
 
 def level_draws(fit: sr.Fit) -> Any:

@@ -43,12 +43,10 @@ def fit(
     )
     if by is None and pool:
         raise InputError("--pool shares a prior among groups. Name their column with --by.")
-    if by is not None and out is not None:
-        raise InputError("--out saves one fit, and --by makes several. In Python, save each: groups[name].save(path).")
     if by is None:
         deliver(api.fit(data, system, **options), "fit_view", json, report, plot, out)
     else:
-        deliver(api.fit_groups(data, system, by=by, pool=pool, **options), "groups_view", json, report, plot)
+        deliver(api.fit_groups(data, system, by=by, pool=pool, **options), "groups_view", json, report, plot, out)
 
 
 @with_flags(described(asking_settings()))
@@ -64,13 +62,17 @@ def ask(
     """Put new questions to a saved fit, without fitting again. Only their answers are printed."""
     configure_jax()
     check_outputs([out, report, plot], [saved], plot)
-    from sysrel_jax.results.saved import load_fit
+    from sysrel_jax.results.groups import Groups
+    from sysrel_jax.results.saved import load_file
 
     given = {name: value for name, value in questions.items() if value not in (None, False)}
-    if given:
-        deliver(load_fit(saved).ask(**given), "answers_view", json, report, plot, out, asked=given)
+    opened = load_file(saved)
+    if isinstance(opened, Groups):
+        deliver(opened.ask(**given) if given else opened, "groups_view", json, report, plot, out)
+    elif given:
+        deliver(opened.ask(**given), "answers_view", json, report, plot, out, asked=given)
     else:
-        deliver(load_fit(saved), "fit_view", json, report, plot, out)
+        deliver(opened, "fit_view", json, report, plot, out)
 
 
 def plan(

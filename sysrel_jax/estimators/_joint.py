@@ -37,8 +37,6 @@ class JointEstimate(NamedTuple):
     status
         By node: ``NOT_CONVERGED`` where the sampler's check fails. Symmetric parts with unknown causes can disagree
         between chains while the system agrees.
-    parameters
-        All the parameters, chain after chain.
     log_weights
         The draws' log weights. They are 0, but carry the gradient in the prior, which the draws themselves do not.
     posterior
@@ -50,9 +48,13 @@ class JointEstimate(NamedTuple):
     theta: Array
     diverged: Array
     status: Array
-    parameters: Parameters
     log_weights: Array
     posterior: ParametricEstimate
+
+    @property
+    def parameters(self) -> Parameters:
+        """All the parameters, chain after chain. For a spline, use ``posterior.values``."""
+        return self.posterior.parameters
 
     def limits(self, level: float = 0.95) -> tuple[Array, Array]:
         """The equal-tailed limits by node and time, differentiable in the prior."""
@@ -139,7 +141,7 @@ def joint(
             found, sampler_status=unusable_if(found.records, too_many & (status[-1] != Status.INVALID_INPUT), status)
         )
     theta, diverged = (
-        found.parameters.theta.reshape(chains, draws, -1, 2),
+        found.theta.reshape(chains, draws, -1, 2),
         found.diagnostics.diverged.reshape(chains, draws),
     )
     return JointEstimate(
@@ -148,7 +150,6 @@ def joint(
         theta,
         diverged,
         found.sampler_status,
-        found.parameters,
         found.log_weights,
         found,
     )

@@ -1,13 +1,14 @@
 """One chain of NumPyro's NUTS as a pure function, and the checks on chains."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.numerics.arrays import Values, namespace, special_functions
+from sysrel_jax.numerics.arrays import Values, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import ratio
 
 #: Chains are trusted up to this R-hat, and from this many effective draws (Vehtari et al. 2021).
@@ -57,16 +58,10 @@ def split_rhat(draws: Any) -> Values:
 
 def normal_scores(draws: Values) -> Values:
     """Draws (chains, draws, ...) as the normal quantiles of their ranks among all chains. Ties share a rank."""
-    xp, flat = namespace(draws), draws.reshape(-1, *draws.shape[2:])
-    order, count = xp.argsort(flat, axis=0), len(flat)
-    ordered, place = xp.take_along_axis(flat, order, axis=0), np.arange(count).reshape(-1, *[1] * (flat.ndim - 1))
-    first = xp.maximum.accumulate(xp.where(ordered != xp.roll(ordered, 1, axis=0), place, 0), axis=0)
-    last = xp.minimum.accumulate(xp.where(ordered != xp.roll(ordered, -1, axis=0), place, count - 1)[::-1], axis=0)[
-        ::-1
-    ]
-    scores = special_functions(draws).ndtri(((first + last) / 2 + 5 / 8) / (count + 1 / 4))
-    scores = xp.take_along_axis(scores, xp.argsort(order, axis=0), axis=0)
-    return xp.where(xp.isnan(flat), np.nan, scores).reshape(draws.shape)
+    flat = draws.reshape(-1, *draws.shape[2:])
+    stats = import_module("jax.scipy.stats" if on_device(draws) else "scipy.stats")
+    shares = (stats.rankdata(flat, axis=0) - 3 / 8) / (len(flat) + 1 / 4)
+    return special_functions(draws).ndtri(shares).reshape(draws.shape)
 
 
 def rhat(draws: Values) -> Values:

@@ -134,8 +134,10 @@ def quantile_drift(values: Values, share: Any) -> Values:
 
     That is the mean derivative of the draws that lie near the quantile.
     """
+    from jax.scipy.stats import rankdata
+
     fixed = lax.stop_gradient(values)
-    ranks = (jnp.argsort(jnp.argsort(fixed, axis=0), axis=0) + 0.5) / len(values)
+    ranks = (rankdata(fixed, "ordinal", axis=0) - 0.5) / len(values)
     kernel = _near(ranks, share)
     return (kernel * jnp.nan_to_num(first_order(values) - fixed)).sum(axis=0) / kernel.sum(axis=0)
 

@@ -74,11 +74,13 @@ def with_true_groups(structure: Structure, tables: Mapping[str, Mapping[str, Any
 
 
 def with_flag(structure: Structure | None, beta_factor: float | None) -> Structure | None:
-    """The structure under ``--common-cause``. A flag that would change nothing is refused."""
+    """The structure under ``--common-cause``. A factor above 0 that would change nothing is refused."""
     if beta_factor is None:
         return structure
     if not 0 <= beta_factor <= 1:
         raise InputError(f"--common-cause is {beta_factor:g}. Give a beta factor from 0 to 1, such as 0.05 for 5%.")
+    if beta_factor == 0:
+        return structure
     if structure is None or not open_blocks(structure):
         raise InputError(
             "--common-cause acts on redundant blocks of single parts, such as parallel(a, b), that are in no group or "

@@ -33,6 +33,7 @@ class PartSpec(Settings):
     reliability: Real | None = None
     beta: tuple[Positive, Positive] | None = None
     pooled: tuple[Positive, Positive, Positive, Positive, Positive] | None = None
+    pooled_at: tuple[Real, ...] | None = None
     repair_time: Time | None = None
 
     @property

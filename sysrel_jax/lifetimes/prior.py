@@ -71,6 +71,8 @@ class PartPrior:
         The prior that pooling found for a set of groups.
     known_shape : float, static, optional
         A Weibull shape that is taken as exact, in place of a range.
+    pooled_at : tuple of float, static
+        Under stress, the terms of ``Records.stress`` at which the pooled prior holds.
     """
 
     guess: Distribution | None = None
@@ -81,6 +83,7 @@ class PartPrior:
     known: Distribution | None = field(default=None, metadata={"static": True})
     pooled: PooledPrior | None = None
     known_shape: float | None = field(default=None, metadata={"static": True})
+    pooled_at: tuple[float, ...] = field(default=(), metadata={"static": True})
 
     @property
     def stretch(self) -> Number:

@@ -12,7 +12,9 @@ from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.model.law import Ages
 from sysrel_jax.model.parameters import against_ages
+from sysrel_jax.model.shared import group_factors
 from sysrel_jax.numerics.roots import log_age_at
+from sysrel_jax.structure.groups import Group
 from sysrel_jax.structure.reliability import evaluate
 
 ALL = slice(None)
@@ -46,6 +48,10 @@ class DrawnLives(ABC):
     def age_in_use(self, part: int, age: float, stress: np.ndarray) -> np.ndarray:
         """The age in use that wears a part as much as ``age`` does at some stress, as a column."""
         return np.array([[age]])
+
+    def factor(self, group: Group) -> np.ndarray | float:
+        """A shared group's beta factor or correlation, as a column if it differs between the draws."""
+        return group.typical
 
     def node_tails(self, node: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The reliability and unreliability of any node."""
@@ -101,10 +107,13 @@ class _ByLaw(DrawnLives):
         state = self.lives.states(log_time(ages), [node])
         return np.asarray(state.up[0]), np.asarray(state.down[0])
 
+    def factor(self, group: Group) -> np.ndarray | float:
+        return np.asarray(group_factors(self.lives.model, self.lives.values)[group.name])
+
     def age_in_use(self, part: int, age: float, stress: np.ndarray) -> np.ndarray:
-        if "slopes" not in self.lives.values:
+        if not self.lives.model.stresses:
             return super().age_in_use(part, age, stress)
-        return age * np.exp(-self.lives.values["slopes"][:, part] @ stress)[:, None]
+        return np.asarray(self.lives.ages_in_use(age, stress))[:, part, None]
 
 
 class _AtOneRate(DrawnLives):

@@ -65,20 +65,27 @@ def fit_by_group(job: Job, pool: bool) -> Grouped:
     else:
         method, reason = first_usable(job, Effort.FULL)
     jobs = split_by_group(job)
-    shared = None
-    if pool:
-        from sysrel_jax.methods.parametric.pool import pooled_parts
-
-        parts, shared = pooled_parts(method, job, jobs)
-    alone = _fit_each(method, jobs)
     if not pool:
-        return Grouped(job, {name: _unless_refused(fit) for name, fit in alone.items()}, reason)
+        return Grouped(job, {name: _unless_refused(fit) for name, fit in _fit_each(method, jobs).items()}, reason)
+    from sysrel_jax.methods.parametric.pool import pooled_parts
+
+    parts, shared = pooled_parts(method, job, jobs)
     method = set_up(method.name, replace(job, parts=parts), Effort.FULL)
     pooled = _fit_each(method, {name: replace(group, parts=parts) for name, group in jobs.items()})
-    for own, shared_fit in zip(alone.values(), pooled.values(), strict=True):
-        if isinstance(own, Posterior) and isinstance(shared_fit, Posterior):
-            shared_fit.related[UNPOOLED] = own
-    return Grouped(job, pooled, reason, shared, {name: _unless_refused(fit) for name, fit in alone.items()})
+    return with_unpooled(Grouped(job, pooled, reason, shared))
+
+
+def with_unpooled(grouped: Grouped) -> Grouped:
+    """Pooled groups together with their fits without the shared prior, by which their requirements are judged."""
+    if grouped.pool is None:
+        return grouped
+    whole, pooled = grouped.job, {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
+    jobs = {name: replace(fit.job, parts=whole.parts) for name, fit in pooled.items()}
+    alone = _fit_each(set_up(whole.options.method, whole, Effort.FULL), jobs)
+    for name, own in alone.items():
+        if isinstance(own, Posterior):
+            pooled[name].related[UNPOOLED] = own
+    return grouped._replace(unpooled=grouped.fits | {name: _unless_refused(fit) for name, fit in alone.items()})
 
 
 def _fit_each(method: Method, jobs: dict[str, Job]) -> dict[str, Posterior | InputError]:

@@ -153,4 +153,6 @@ class Job:
         shape, known_shape = (Range(*spec.shape), None) if isinstance(spec.shape, tuple) else (None, spec.shape)
         beta = spec.beta and BetaPrior(*spec.beta)
         pooled = spec.pooled and PooledPrior(*spec.pooled)
-        return PartPrior(guess, spec.weight, spec.time_scale, shape, beta, known, pooled, known_shape)
+        return PartPrior(
+            guess, spec.weight, spec.time_scale, shape, beta, known, pooled, known_shape, spec.pooled_at or ()
+        )

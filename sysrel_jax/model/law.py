@@ -107,6 +107,10 @@ class Law(ABC):
         """
         return point, 0.0
 
+    def log_age_in_use(self, own: Named, at: Ages) -> Values:
+        """The log age at the conditions of use that wears the part as much as some ages at their stresses do."""
+        return at.log_ages
+
     def log_life(self, own: Named, share: Any) -> Values | None:
         """The log age by which a share has failed, so a simulated life if the share is uniform.
 

@@ -62,13 +62,18 @@ class Lives(NamedTuple):
         xp, missing = namespace(self.values), np.nan * self.values["log_scale"][..., :1]
         return xp.concatenate([missing if logs is None else logs for logs in found], axis=-1)
 
+    def ages_in_use(self, age: Any, stress: Any) -> Values:
+        """The age at the conditions of use, (..., components), that wears each part as ``age`` does at one stress."""
+        xp, at = namespace(self.values, age), Ages(np.zeros(1), stress[None])
+        logs = [law.log_age_in_use(against_ages(self.values, j), at) for j, law in enumerate(self.model.laws)]
+        return age * xp.exp(xp.concatenate(xp.broadcast_arrays(*logs), axis=-1) + 0.0 * self.values["log_scale"])
+
     def parts_ahead(self, age: Any, stress: Any, steps: Any) -> Values:
         """Reliability (components, ..., steps) after ``age`` at some stress, and then ``steps`` more in use."""
         xp = namespace(self.values, age)
-        if "slopes" not in self.values:
+        if not self.model.stresses:
             return xp.asarray(part_states(self.model, self.values, Ages(log_time(age + steps))).up)
-        worn = age * xp.exp(-self.values["slopes"] @ stress)  # each part's age as if it had been in use all along
-        laws = enumerate(self.model.laws)
+        worn, laws = self.ages_in_use(age, stress), enumerate(self.model.laws)
         return xp.stack(
             [law.state(against_ages(self.values, j), Ages(log_time(worn[..., j, None] + steps))).up for j, law in laws]
         )

@@ -32,7 +32,8 @@ class Model:
 
     In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
     If any group's beta factor or correlation is unknown, ``learns`` marks the components that carry one.
-    The ``perfect`` components are those that :meth:`without` has taken out.
+    The ``perfect`` components are those that :meth:`without` has taken out. Pooled priors hold at the stress
+    ``pooled_at``.
     """
 
     structure: Structure
@@ -41,6 +42,7 @@ class Model:
     limited: bool = False
     learns: tuple[bool, ...] = ()
     perfect: tuple[str, ...] = ()
+    pooled_at: tuple[float, ...] = ()
 
     @staticmethod
     def of(
@@ -65,7 +67,8 @@ class Model:
                 raise Obstacle(reason, "Its curve can level off by itself, so leave that out.")
         _check_dependence(structure)
         firsts = {first_member(structure, group) for group in structure.groups if group.is_learned}
-        return Model(structure, laws, stresses, limited).learning(firsts)
+        pooled_at = max(prior.of(part).pooled_at for part in structure.components)
+        return Model(structure, laws, stresses, limited, pooled_at=pooled_at).learning(firsts)
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
@@ -73,7 +76,7 @@ class Model:
 
         def wrapped(law: Law) -> Law:
             if self.stresses and law.traits.has_life:
-                law = Stressed(law, self.stresses)
+                law = Stressed(law, self.stresses, self.pooled_at if law.traits.prior == "pooled" else ())
             return Limited(law) if self.limited and law.traits.has_life else law
 
         laws = enumerate(map(wrapped, self.base_laws))

@@ -54,7 +54,7 @@ def states_ahead(
     """
     model, structure, part = lives.model, lives.model.acting, None
     if np.any(stress):
-        in_use, worn = part_at(model, lives.values), age * np.exp(-lives.values["slopes"] @ stress)
+        in_use, worn = part_at(model, lives.values), lives.ages_in_use(age, stress)
 
         def part(j: int, x: Values) -> State:
             own_age = worn[..., j, None] + steps

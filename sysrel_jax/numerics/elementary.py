@@ -121,7 +121,10 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Arra
 
 
 def log_sum_exp(logs: Any, weights: Any) -> Array:
-    """log sum(weights * exp(logs)) over the last axis. Terms of weight 0 play no part, however large."""
+    """log sum(weights * exp(logs)) over the last axis. Terms of weight 0 play no part, however large.
+
+    Unlike the libraries' function it is finite, with a finite gradient, where every weight is 0, as in padded records.
+    """
     xp = namespace(logs, weights)
     logs = xp.where(weights > 0, logs, NO_WEIGHT)
     top = constant(logs.max(axis=-1))

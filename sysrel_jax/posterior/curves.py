@@ -17,6 +17,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.status import blanked, worst_status
 from sysrel_jax.inference.draws import (
@@ -154,8 +155,18 @@ class PosteriorDraws:
         return in_turn(lambda logs: systematic_sample(softmax(logs)), further @ self.values[LOG_LEVEL].T).T
 
     @property
+    def theta(self) -> Values:
+        """The draws of the log shapes and log scales: (draws, components, 2)."""
+        return without_derivative(as_parameters(self.values).theta, self.log_weights)
+
+    @property
     def parameters(self) -> Parameters:
-        """The draws as :class:`Parameters`."""
+        """The draws as :class:`Parameters`. A law that those cannot describe, such as a spline, is refused."""
+        for law in self.model.base_laws:
+            if law.traits.flexible or {one.name for one in law.parameters if one.label} - set(Parameters._fields):
+                raise InputError(
+                    f"Parameters cannot describe a {law.traits.family}. Use .values, which has every parameter by name."
+                )
         continuous = {name: draws for name, draws in self.values.items() if name != "family"}
         return as_parameters(self.values | without_derivative(continuous, self.log_weights))
 

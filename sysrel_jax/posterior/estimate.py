@@ -85,7 +85,7 @@ class ParametricEstimate(SupportedDraws):
     @property
     def moments(self) -> tuple[Values, Values]:
         """The posterior mean and sd of each part's (shape, scale)."""
-        values = namespace(self.values).exp(self.hopeful.parameters.theta)
+        values = namespace(self.values).exp(self.hopeful.theta)
         return values.mean(axis=0), values.std(axis=0)
 
     def following(self, log_priors: Callable[[Self], Values], prior: Prior) -> Self:

@@ -98,10 +98,10 @@ class Forecast(Question):
     def check(self, job: Job) -> None:
         if self.warranty and job.table.exposure:
             raise InputError("--warranty needs the units' ages, which --layout exposure does not give. Leave it out.")
-        if job.structure.is_dependent and job.table.repair:
+        if job.structure.standby and job.table.repair:
             raise InputError(
-                "A forecast under --repair renews each part on its own, so it cannot be combined with a shared group "
-                "or a standby block. Leave --repair out, to count first failures."
+                "A forecast under --repair keeps every part running, so it cannot be combined with a standby block. "
+                "Leave --repair out, to count first failures."
             )
         stress = job.table.records.stress
         if job.structure.standby and stress is not None and stress[Fleet.of(job, self.warranty).rows].any():

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.posterior import Posterior
+    from sysrel_jax.structure.graph import Structure
+    from sysrel_jax.structure.groups import Group
 
 #: A part's positions are put into at most so many groups of like age, and of like time left under warranty.
 AGES, REACHES = 48, 12
@@ -83,7 +85,32 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
                     far.append(name)
                 expected[:, part] += mean
                 simulated[:, part] += future
+        for group in job.structure.groups:
+            _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
     return SparesDemand(expected, simulated, list(_warnings(job, wild, far)))
+
+
+def _strike_together(
+    rng: np.random.Generator,
+    structure: Structure,
+    group: Group,
+    factor: np.ndarray | float,
+    expected: np.ndarray,
+    simulated: np.ndarray,
+) -> None:
+    """Move some of the ``simulated`` failures of a group's members into events that fail them all at once.
+
+    Each part keeps its own curve, so its mean stays, and the range widens. The events are Poisson, and ``factor``
+    times as many as the failures of the least member. That is exact for a common cause if failures are Poisson too.
+    A shared environment is taken as a common cause whose factor is the correlation.
+    """
+    parts, members = np.unique(np.array(structure.units)[list(group.units)], return_counts=True)
+    copies = np.bincount(structure.units)[parts]
+    events = factor * (expected[:, parts] / copies[:, None]).min(axis=1)
+    struck = rng.poisson(events)
+    for part, units in zip(parts, members, strict=True):
+        moved = np.divide(units * events, expected[:, part], out=np.zeros_like(events), where=events > 0)
+        simulated[:, part] = rng.binomial(simulated[:, part].astype(int), 1 - np.minimum(moved, 1)) + units * struck
 
 
 def _positions(

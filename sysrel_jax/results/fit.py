@@ -25,13 +25,12 @@ from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.companion import answering, filled_in
 from sysrel_jax.questions.forecast import Forecast
-from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
 from sysrel_jax.questions.replacement import Replacement, ReplacementAnswer
 from sysrel_jax.questions.requirement import Requirement, RequirementAnswer
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.summary import summarise
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.results.commands import shell_flags
+from sysrel_jax.results.asking import checked_questions, then_asked, with_questions
 from sysrel_jax.results.plan import Plan, PlannedFit, checked_options
 
 if TYPE_CHECKING:
@@ -124,16 +123,8 @@ class Fit:
         >>> found.ask(require="0.95@500", level=0.9).to_dict()["requirement"]["met"]
         True
         """
-        for name in questions.keys() - asking_settings().keys():
-            again = "It would change the fit, so fit the records again." if name in all_settings() else ""
-            raise InputError(f"{quote(name)} is no question. {again or suggest(name, asking_settings())}")
-        given = {name: value for name, value in questions.items() if value is not None}
-        options, asked = split_settings(self._posterior.options.model_dump() | given)
-        job = replace(self._posterior.job, options=options, questions=asked)
-        for question in asked:
-            question.check(job)
-        job = replace(job, table=replace(job.table, repair=given.get("repair", job.table.repair)))
-        command = f"{self._command}\n# then: sysrel ask FIT.json {shell_flags(given)}"
+        given = checked_questions(questions)
+        job, command = with_questions(self._posterior.job, given), then_asked(self._command, given)
         if self._made_in < FORMAT:
             return Fit(*self._corrected(job), command)
         unchanged = given.keys().isdisjoint({"level", "survived", "without"})
@@ -232,9 +223,9 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write the fit to a JSON file that :func:`sysrel_jax.load` opens."""
-        from sysrel_jax.results.fit_file import write_fit
+        from sysrel_jax.results.fit_file import saved_fit, write_fit
 
-        write_fit(path, self._posterior, self._summary, self._command, self._made_in)
+        write_fit(path, self._summary, saved_fit(self._posterior, self._command, self._made_in))
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report."""

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,35 +23,46 @@ from sysrel_jax.methods.drawn import DrawnPosterior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.registry import join_settings, split_settings
-from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.structure.graph import Structure
 
-KIND = "sysrel_jax fit"
+KIND, GROUPS_KIND = "sysrel_jax fit", "sysrel_jax groups"
 _TYPES = {"f": "<f8", "i": "<i4", "b": "|b1"}
 #: The arrays of a history that have a value for each unit.
 _BY_UNIT = ("start", "end", "in_service", "group")
 
 
-def write_fit(path: PathLike, posterior: Posterior, summary: Summary, command: str, made_in: int) -> None:
+def write_fit(path: PathLike, summary: Mapping[str, Any], saved: dict[str, Any]) -> None:
+    """Write the results, and under the key ``saved`` what is needed to answer new questions."""
+    content = dict(summary) | {"format": FORMAT, "saved": saved}
+    write_atomically(path, json.dumps(content | {"checksum": _checksum(content)}, allow_nan=False))
+
+
+def saved_fit(posterior: Posterior, command: str, made_in: int) -> dict[str, Any]:
     """``made_in`` is the format whose methods made the results: an earlier one, if an old fit is saved again."""
-    job, table = posterior.job, posterior.job.table
     arrays = posterior.save() if isinstance(posterior, DrawnPosterior) else {}
-    saved = {
-        "kind": KIND,
-        "command": command,
-        "edition": made_in,
+    draws = {name: _encode(values) for name, values in arrays.items()}
+    return {"kind": KIND, "command": command, "edition": made_in, **_saved_job(posterior.job), "posterior": draws}
+
+
+def saved_groups(whole: Job, fits: dict[str, dict[str, Any]], command: str) -> dict[str, Any]:
+    """The analysis of the ``whole`` table, and each group's :func:`saved_fit`."""
+    return {"kind": GROUPS_KIND, "command": command, "edition": FORMAT, **_saved_job(whole), "fits": fits}
+
+
+def _saved_job(job: Job) -> dict[str, Any]:
+    table = job.table
+    return {
         "options": join_settings(job.options, job.questions),
         "parts": {name: part.model_dump(exclude_none=True) for name, part in job.parts.items()},
         "splines": job.splines,
+        "is_group": job.is_group,
+        "others_run": table.others_run,
         "structure": job.structure.as_lists(),
         "table_notes": table.notes,
         "table_warnings": table.warnings,
         "records": {name: _encode(values) for name, values in table.records._asdict().items() if values is not None},
         "service": _service(table),
-        "posterior": {name: _encode(values) for name, values in arrays.items()},
     }
-    content = dict(summary) | {"format": FORMAT, "saved": saved}
-    write_atomically(path, json.dumps(content | {"checksum": _checksum(content)}, allow_nan=False))
 
 
 def read_fit(path: PathLike) -> dict[str, Any]:
@@ -62,7 +74,7 @@ def read_fit(path: PathLike) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise damaged(path, error) from None
     saved = content.get("saved") if isinstance(content, dict) else None
-    if not isinstance(saved, dict) or saved.get("kind") != KIND:
+    if not isinstance(saved, dict) or saved.get("kind") not in (KIND, GROUPS_KIND):
         raise InputError(f"{path} is not a saved fit. Write one with --out or fit.save; --json prints results only.")
     if content.get("format") not in range(1, FORMAT + 1):
         found = quote(content.get("format"))
@@ -87,11 +99,12 @@ def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> 
     unused, notes, warnings = map(tuple, (data["unused_columns"], table_notes, saved["table_warnings"]))
     origin, ageless = Origin(data["source"]), data.get("ageless", False)
     table = Table(records, structure, origin, data["columns"], unused, notes, warnings, ageless=ageless)
-    table = _with_service(table, saved.get("service", {}))
+    table = _with_service(replace(table, others_run=saved.get("others_run", False)), saved.get("service", {}))
     parts = {name: PartSpec(**part) for name, part in saved["parts"].items()}
     options, questions = split_settings(saved["options"])
     options = migrated_options(options, made_in, summary["method"], summary.get("engine"))
-    return Job(table, options, parts, questions, splines=tuple(saved.get("splines", ())))
+    splines, is_group = tuple(saved.get("splines", ())), saved.get("is_group", False)
+    return Job(table, options, parts, questions, splines=splines, is_group=is_group)
 
 
 def _service(table: Table) -> dict[str, Any]:

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.methods.default import WEIBULL, prepare_weibulls
-from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.corrections import FORMAT
+from sysrel_jax.methods.default import WEIBULL, for_questions, prepare_weibulls
+from sysrel_jax.methods.groups import Grouped, with_unpooled
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.verdicts import judge
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
 from sysrel_jax.questions.requirement import Requirement
+from sysrel_jax.results.asking import checked_questions, then_asked, with_questions
 from sysrel_jax.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -30,10 +32,13 @@ if TYPE_CHECKING:
 class Groups(Mapping[str, Fit]):
     """What :func:`sysrel_jax.fit_groups` returns: each group's :class:`Fit`, by name in sorted order."""
 
-    def __init__(self, grouped: Grouped, by: str, command: str) -> None:
-        self._grouped, self._by, self._command = grouped, by, command
+    def __init__(self, grouped: Grouped, by: str, command: str, stored: GroupsSummary | None = None) -> None:
+        self._grouped, self._by, self._command, self._stored = grouped, by, command, stored
         fitted = {name: found for name, found in grouped.fits.items() if isinstance(found, Posterior)}
-        self._fits = {name: Fit(found, grouped.reason, command) for name, found in fitted.items()}
+        self._fits = {
+            name: Fit(found, grouped.reason, command, stored["groups"][name] if stored else None)
+            for name, found in fitted.items()
+        }
         if not fitted:
             name, error = next(iter(grouped.fits.items()))
             raise InputError(f"No group could be fitted. For {quote(name)}: {error}")
@@ -70,12 +75,33 @@ class Groups(Mapping[str, Fit]):
 
     @cached_property
     def _summary(self) -> GroupsSummary:
+        if self._stored is not None:
+            return self._stored
         self._prepare(summaries=True)
         return summarise_groups(self._grouped, self._by, {name: fit._summary for name, fit in self._fits.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values: what ``sysrel fit --by COL --json`` prints."""
         return dict(copy.deepcopy(self._summary))
+
+    def ask(self, **questions: Any) -> Groups:
+        """The same groups with other answers, as :meth:`Fit.ask` gives for one."""
+        given = checked_questions(questions)
+        whole = with_questions(self._grouped.job, given)
+        of_each = given | {"at": whole.times.tolist()}
+
+        def asked(fit: Posterior | InputError) -> Posterior | InputError:
+            return for_questions(fit, with_questions(fit.job, of_each)) if isinstance(fit, Posterior) else fit
+
+        grouped = self._grouped._replace(job=whole, fits={name: asked(fit) for name, fit in self._grouped.fits.items()})
+        return Groups(with_unpooled(grouped), self._by, then_asked(self._command, given))
+
+    def save(self, path: PathLike) -> None:
+        """Write all the groups to one JSON file that :func:`sysrel_jax.load` opens."""
+        from sysrel_jax.results.fit_file import saved_fit, saved_groups, write_fit
+
+        fits = {name: saved_fit(fit._posterior, "", FORMAT) for name, fit in self.items()}
+        write_fit(path, self._summary, saved_groups(self._grouped.job, fits, self._command))
 
     def to_frame(self) -> pl.DataFrame:
         """One row per group, node and reported time, as a Polars DataFrame."""

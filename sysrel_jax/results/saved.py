@@ -15,17 +15,20 @@ from sysrel_jax.methods.capabilities import METHODS
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
 from sysrel_jax.methods.drawn import Drawing
+from sysrel_jax.methods.groups import Grouped, with_unpooled
 from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
-from sysrel_jax.methods.posterior import posterior_of
+from sysrel_jax.methods.posterior import Posterior, posterior_of
 from sysrel_jax.model.laws import LAWS
+from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.requirement import Requirement
 from sysrel_jax.questions.summary import FORMAT as PRINTED_FORMAT
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.content import fit_content
 from sysrel_jax.results.fit import Fit
-from sysrel_jax.results.fit_file import damaged, decoded, read_fit, stored_job
+from sysrel_jax.results.fit_file import GROUPS_KIND, damaged, decoded, read_fit, stored_job
+from sysrel_jax.results.groups import Groups
 
 if TYPE_CHECKING:
     from sysrel_jax.results.study import Study
@@ -38,11 +41,11 @@ class _UnknownFamily(InputError):
     """The one refusal of a stored fit that does not mean damage."""
 
 
-def load(path: PathLike) -> "Fit | Study":
-    """Open a saved fit as a :class:`Fit`, or a study's folder as a :class:`Study`. It gives the same numbers.
+def load(path: PathLike) -> "Fit | Groups | Study":
+    """Open a saved :class:`Fit` or :class:`Groups`, or a study's folder as a :class:`Study`. It gives the same numbers.
 
-    A fit is written by :meth:`Fit.save` or ``sysrel fit --out``, and a folder by a study's ``out``. Nothing is run, so
-    an unfinished study gives the replicates that it has.
+    A file is written by ``save`` or ``sysrel fit --out``, and a folder by a study's ``out``. Nothing is run, so an
+    unfinished study gives the replicates that it has.
 
     Examples
     --------
@@ -53,7 +56,7 @@ def load(path: PathLike) -> "Fit | Study":
     0.5
     """
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        return load_fit(path)
+        return load_file(path)
     from sysrel_jax.results.study import Study
     from sysrel_jax.studies.opening import open_study
 
@@ -62,8 +65,18 @@ def load(path: PathLike) -> "Fit | Study":
 
 def load_fit(path: PathLike) -> Fit:
     """Open a saved fit, and nothing else."""
+    found = load_file(path)
+    if isinstance(found, Groups):
+        raise InputError(f"{path} holds groups, and this needs one fit. In Python, use load(path)[name].")
+    return found
+
+
+def load_file(path: PathLike) -> Fit | Groups:
+    """Open a saved fit, or saved groups."""
     content = read_fit(path)
     try:
+        if content["saved"]["kind"] == GROUPS_KIND:
+            return _restore_groups(path, content)
         _check_families(path, content)
         fit = _restore(content)
         if content["format"] < 3:
@@ -96,6 +109,19 @@ def _restore(content: dict[str, Any]) -> Fit:
     else:
         posterior = posterior_of(method, job)
     return Fit(posterior, summary["method_reason"], saved["command"], stored, _made_in=made_in)
+
+
+def _restore_groups(path: PathLike, content: dict[str, Any]) -> Groups:
+    saved, summary = content["saved"], {key: value for key, value in content.items() if key != "saved"}
+    first = next(iter(summary["groups"].values()))
+    _check_families(path, first)
+    fits: dict[str, Posterior | InputError] = {name: InputError(why) for name, why in summary["unfitted"].items()}
+    for name, own in saved["fits"].items():
+        fits[name] = _restore(summary["groups"][name] | {"format": content["format"], "saved": own})._posterior
+    whole = stored_job(saved, first, saved["edition"])
+    grouped = Grouped(whole, fits, first["method_reason"], summary.get("pool"))
+    stored = cast(GroupsSummary, summary | {"format": PRINTED_FORMAT})
+    return Groups(with_unpooled(grouped), summary["by"], saved["command"], stored)
 
 
 def _check_consistent(fit: Fit) -> None:

@@ -1,14 +1,88 @@
-"""What the page on contributing says of adding a sampler or a law of stress."""
+"""What the page on contributing says of adding a method, a sampler or a law of stress."""
+
+import sys
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import ndtri
 
 import sysrel_jax as sr
-from sysrel_jax.inference.draws import Diagnostics, Draws
+from sysrel_jax.inference.draws import Diagnostics, Draws, Interval
 from sysrel_jax.inference.samplers import SAMPLERS, Sampler
+from sysrel_jax.methods.capabilities import METHODS, Entry
+from sysrel_jax.methods.method import Method
 from sysrel_jax.methods.stress_laws import STRESS_LAWS, StressLaw
+
+
+class RateEstimate(NamedTuple):
+    """One constant rate, with Wald limits on its log."""
+
+    failures: jax.Array
+    rate: jax.Array
+    at: jax.Array
+
+    def rates(self, level):
+        stretch = jnp.exp(ndtri((1 + level) / 2) / jnp.sqrt(self.failures))
+        return jnp.array([1, stretch, 1 / stretch])[:, None] * self.rate
+
+    @property
+    def reliability(self):
+        return jnp.exp(-self.rate[:, None] * self.at)
+
+    @property
+    def identified(self):
+        return jnp.isfinite(self.reliability)
+
+    @property
+    def status(self):
+        return jnp.zeros((), int)
+
+    def limits(self, level):
+        return tuple(jnp.exp(-self.rates(level)[1:, :, None] * self.at))
+
+    def bound(self, level):
+        return self.limits(2 * level - 1)[0]
+
+    def life(self, share, level):
+        return Interval(*(-jnp.log1p(-share) / self.rates(level)))
+
+    def mean_life(self, level):
+        return Interval(*(1 / self.rates(level)))
+
+
+@dataclass(frozen=True)
+class Wald(Method):
+    name = "wald"
+
+    def estimate(self, key, records, prior, at):
+        failures = jnp.sum(records.count * records.failed)
+        rate = jnp.full(len(self.structure.nodes), failures / jnp.sum(records.count * records.time))
+        return RateEstimate(failures, rate, jnp.asarray(at))
+
+
+def test_a_new_method_serves_a_fit_a_saved_fit_groups_and_a_study(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "wald", sys.modules[__name__])
+    monkeypatch.setitem(METHODS, "wald", Entry("wald:Wald", frozenset()))
+    table = {"time": [1.0, 2, 3, 4, 10, 20, 30, 40], "lot": list("AAAABBBB")}
+
+    fit = sr.fit({"time": table["time"][:4]}, method="wald", at=[1])
+    assert fit["system"].reliability(1) == pytest.approx(np.exp(-0.4)) and "wald" in repr(fit)
+    fit.save(tmp_path / "fit.json")
+    asked = sr.load(tmp_path / "fit.json").ask(require="0.3@1").to_dict()["requirement"]
+    assert asked["met"] and asked["lower"] == pytest.approx(np.exp(-0.4 * np.exp(1.644854 / 2)), rel=1e-5)
+
+    groups = sr.fit_groups(table, by="lot", method="wald", at=[1])
+    assert groups["B"]["system"].reliability(1) == pytest.approx(np.exp(-0.04)) and "lot" in repr(groups)
+    with pytest.raises(sr.InputError, match="wald"):
+        sr.fit(table | {"entry": [0.5] * 8}, method="wald")
+
+    spec = {"system": "a", "truth": {"a": "exponential(mean=2)"}, "test": [{"units": 50}], "at": [1]}
+    scores = sr.study(spec | {"method": "wald", "replicates": 300, "bands": True}).to_frame()
+    assert scores["coverage"].to_numpy() == pytest.approx(0.95, abs=0.05)
 
 
 def random_walk(key, target, length):

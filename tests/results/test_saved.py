@@ -16,6 +16,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"
 
 FORMAT_1 = [FIXTURES / f"{name}.json" for name in ("dirichlet", "beta-stacy", "exponential", "weibull", "lognormal")]
 FORMAT_2 = [FIXTURES.with_name("format2") / f"{name}.json" for name in ("dirichlet", "weibull", "mixed", "stress")]
+LATER = sorted(FIXTURES.parent.glob("format[34]/*.json"))
 
 
 @pytest.mark.parametrize("path", FORMAT_1 + FORMAT_2, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -78,6 +79,28 @@ def test_damaged_files(tmp_path, damage, message):
     (tmp_path / "f.json").write_text(damage((FIXTURES / "dirichlet.json").read_text()))
     with pytest.raises(sr.InputError, match=message):
         sr.load(tmp_path / "f.json")
+
+
+@pytest.mark.parametrize("path", LATER, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_kind_of_stored_fit_opens_whole(path, tmp_path):
+    stored, opened = json.loads(path.read_text()), sr.load(path)
+    results = {key: value for key, value in stored.items() if key not in ("saved", "checksum", "format", "warnings")}
+    assert results.items() <= opened.to_dict().items() and set(stored["warnings"]) <= set(opened.to_dict()["warnings"])
+    assert "reliability" in repr(opened).lower()
+    opened.save(tmp_path / "again.json")
+    assert sr.load(tmp_path / "again.json").to_dict() == opened.to_dict()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", LATER, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_kind_of_stored_fit_answers_new_questions(path):
+    stored, again = json.loads(path.read_text()), sr.load(path).ask(level=0.9).to_dict()
+    for old, new in zip(*(one.get("groups", {"": one}).values() for one in (stored, again)), strict=True):
+        assert ("saved in format 3" in " ".join(new["notes"])) == (stored["format"] == 3)
+        old_system, new_system = old["nodes"]["system"], new["nodes"]["system"]
+        within = np.array(old_system["identified"]) & new_system["identified"]
+        before, after = (np.array(system["reliability"])[within] for system in (old_system, new_system))
+        np.testing.assert_allclose(after, before, atol=0.1 if stored["format"] == 3 else 1e-7)
 
 
 def test_a_format_3_fit_opens_and_gives_its_stored_numbers():

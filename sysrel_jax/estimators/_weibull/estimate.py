@@ -204,7 +204,7 @@ def _calibrated(
     )
     if key is None:
         return estimate
-    theta, diverged = found.parameters.theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool)
+    theta, diverged = found.theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool)
     return estimate._replace(theta=theta, diverged=diverged, draws=found.draws, log_weights=found.log_weights)
 
 

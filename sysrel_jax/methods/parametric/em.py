@@ -232,7 +232,7 @@ class WeibullEM(Parametric):
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
         keys = jax.random.split(key, (self.plan.chains + 1, len(self.model.laws)))[0]
         solved = solve_em(self.structure, jax.tree.map(jnp.asarray, records), prior, keys, self.resolution)
-        return solved.log_prior(estimate.parameters.theta)
+        return solved.log_prior(estimate.theta)
 
     def footprint(self, rows: int, times: int) -> int:
         grid, point = self.resolution.grid, self.effort is Effort.POINT

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypedDict
 
 import jax
@@ -57,12 +58,14 @@ def pooled_parts(
     buckets = by_length([len(records.time) for records in rows])
     names, order = list(groups), [i for members in buckets.values() for i in members]
     whole = MaximumLikelihood(method.model, take(job.table.records, job.table.records.count > 0), "parts")
+    centre = _central_stress(job.table.records)
     for block in whole.blocks:
         (j,), traits = block.members, block.model.laws[0].traits
         name = structure.components[j]
         if not traits.open_shape:
             continue
-        if block.model.size > 2:
+        model = replace(block.model, stresses=0)
+        if model.size > 2:
             raise InputError(
                 f"--pool shares only a shape and a scale, and {quote(name)} has more parameters. Leave it out."
             )
@@ -74,16 +77,19 @@ def pooled_parts(
                 f"Even all the groups together cannot fix a curve for {quote(name)}, so it cannot be pooled. "
                 "Give it a guess."
             )
-        log_age = _common_log_age(block.records, sharpness)
-        start = np.array([best.values["log_shape"][0], sharpness * (log_age - best.values["log_scale"][0])])
-        own = [own_records(structure, records, j, left) for records in rows]
+        slopes = np.asarray(best.values["slopes"][0]) if len(centre) else np.zeros(0)
+        log_age = _common_log_age(_at_stress(block.records, centre, slopes), sharpness)
+        log_scale = best.values["log_scale"][0] + slopes @ centre
+        start = np.array([best.values["log_shape"][0], sharpness * (log_age - log_scale)])
+        own = [_at_stress(own_records(structure, records, j, left), centre, slopes) for records in rows]
         stacked = [stack([own[i] for i in members], size) for size, members in buckets.items()]
         own_ages = np.array([_common_log_age(own[i], sharpness, log_age) for i in order])
-        pool = call(_pool, block.model, method.plan.capacity, stacked, log_age, own_ages, start)
+        pool = call(_pool, model, method.plan.capacity, stacked, log_age, own_ages, start)
 
         (shape, hazard), spreads = pool.means, pool.spreads
         numbers = math.exp(log_age), math.exp(shape), float(spreads[0]), math.exp(hazard), float(spreads[1])
-        specs[name] = specs.get(name, PartSpec()).model_copy(update={"pooled": numbers})
+        shared = {"pooled": numbers, "pooled_at": tuple(centre.tolist()) or None}
+        specs[name] = specs.get(name, PartSpec()).model_copy(update=shared)
         clear = np.abs(pool.gaps) > STANDS_OUT * pool.gap_sds
         standing = {names[order[i]]: math.exp(pool.gaps[i]) for i in np.argsort(-np.abs(pool.gaps)) if clear[i]}
         found[name] = PartPool(
@@ -95,6 +101,22 @@ def pooled_parts(
     if not found:
         raise InputError("--pool shares the shape and scale of parts without a guess, and there is none. Leave it out.")
     return specs, found
+
+
+def _central_stress(records: Records) -> np.ndarray:
+    """The mean stress of the failures, at which the records fix the life whatever the slopes. Empty without stress."""
+    if records.stress is None:
+        return np.zeros(0)
+    return np.average(records.stress, axis=0, weights=records.count * (records.failed | ~records.failed.any()))
+
+
+def _at_stress(records: Records, stress: np.ndarray, slopes: np.ndarray) -> Records:
+    """Rows without stresses, whose ages are those that would wear a part as much at one stress."""
+    if records.stress is None:
+        return records
+    stretch = np.exp((stress - records.stress) @ slopes)
+    ages = {name: getattr(records, name) for name in ("time", "time_end", "entry")}
+    return records._replace(stress=None, **{name: age * stretch for name, age in ages.items() if age is not None})
 
 
 def _common_log_age(records: Records, sharpness: float, otherwise: float = 0.0) -> float:
@@ -115,7 +137,6 @@ def _check(method: Method, job: Job, groups: int) -> None:
             f"--pool needs at least {LEAST_GROUPS} groups to tell their spread, and there are {groups}. Leave it out."
         )
     for name, given in {
-        "--stress": options.stress,
         "--limited": options.limited,
         "--method average": options.method == "average",
         "a spline": method.model.traits.flexible.any(),

@@ -21,7 +21,7 @@ _IN_THETA = ("log_shape", "log_scale")
 
 def stored_arrays(estimate: ParametricEstimate) -> dict[str, np.ndarray]:
     """All that could not be computed again from the records."""
-    chains, checks, theta = estimate.plan.chains, estimate.diagnostics, estimate.parameters.theta
+    chains, checks, theta = estimate.plan.chains, estimate.diagnostics, estimate.theta
     arrays = {name: draws for name, draws in estimate.values.items() if name not in _IN_THETA} | {
         "theta": theta.reshape(chains, -1, *theta.shape[1:]),
         "status": estimate.sampler_status,

@@ -22,32 +22,42 @@ class Stressed(Wrapper):
     A slope rests on the units that ran far from the stress at which most failed. Under a flat prior, nothing stops it
     from growing while those have not failed, and the life in use grows with it. So the calibrated prior adds failures
     to them, as it does to a whole part. For two levels with few failures that is Jeffreys' prior.
+
+    A pooled prior holds at the stress ``pooled_at``, among those tested, where the lives hardly depend on the slopes.
     """
 
     stresses: int
+    pooled_at: tuple[float, ...] = ()
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return *self.base.parameters, Parameter("slopes", "stress", np.asarray, size=self.stresses)
 
+    def log_age_in_use(self, own: Named, at: Ages) -> Values:
+        return at.log_ages if at.stress is None else at.log_ages - own["slopes"] @ at.stress.T
+
     def state(self, own: Named, at: Ages) -> State:
-        if at.stress is not None:
-            at = Ages(at.log_ages - own["slopes"] @ at.stress.T, None, at.onset)
-        return self.base.state(own, at)
+        return self.base.state(own, Ages(self.log_age_in_use(own, at), None, at.onset))
 
     def log_prior(self, own: Named, seen: Exposure, beliefs: Beliefs) -> Values:
         of_slopes = -((own["slopes"] * seen.stress_range / SLOPE_SD) ** 2).sum(axis=-1) / 2
         in_use = _in_use(seen, own["slopes"])
-        if self.traits.prior == "calibrated":
+        if self.traits.prior in ("calibrated", "pooled"):
             of_all = self.base.log_level(own, in_use)
             for i in range(self.stresses):
                 of_remote = self.base.log_level(own, in_use._replace(weights=seen.remote_weights[:, i]))
                 of_slopes = of_slopes + seen.remote_failures[:, i] * (of_remote - of_all)
+        if self.pooled_at:
+            own = own | {"log_scale": own["log_scale"] + own["slopes"] @ np.array(self.pooled_at)}
         return self.base.log_prior(own, in_use, beliefs) + of_slopes
 
     def from_coordinates(self, point: Named, seen: Exposure, beliefs: Beliefs | None) -> tuple[Named, Values]:
         slopes = point["slopes"] / seen.stress_range
+        if self.pooled_at:
+            seen = seen._replace(stress=seen.stress - np.array(self.pooled_at))
         own, log_jacobian = self.base.from_coordinates(point, _in_use(seen, slopes), beliefs)
+        if self.pooled_at:
+            own = own | {"log_scale": own["log_scale"] - slopes @ np.array(self.pooled_at)}
         return own | {"slopes": slopes}, log_jacobian
 
     def log_level(self, own: Named, seen: Exposure) -> Values:

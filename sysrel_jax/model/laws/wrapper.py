@@ -5,7 +5,7 @@ from typing import Any
 
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.lifetimes.prior import PartPrior
-from sysrel_jax.model.law import Beliefs, Law, Traits
+from sysrel_jax.model.law import Ages, Beliefs, Law, Traits
 from sysrel_jax.model.parameters import Named
 from sysrel_jax.numerics.arrays import Values
 
@@ -22,6 +22,9 @@ class Wrapper(Law):
 
     def beliefs(self, part: PartPrior, mean_log_age: Values) -> Beliefs:
         return self.base.beliefs(part, mean_log_age)
+
+    def log_age_in_use(self, own: Named, at: Ages) -> Values:
+        return self.base.log_age_in_use(own, at)
 
     def log_life(self, own: Named, share: Any) -> Values | None:
         return self.base.log_life(own, share)

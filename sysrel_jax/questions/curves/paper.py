@@ -128,8 +128,9 @@ def _level_traces(posterior: Posterior, nodes: Sequence[int], times: np.ndarray)
     failures = np.bincount(level.ravel(), (records.count * records.failed)[real])
     found: dict[int, list[Trace]] = {node: [] for node in nodes}
     for terms in levels[np.sort(np.argsort(-failures, kind="stable")[:LEVELS])][::-1]:
-        lives = Lives(model, values | {"log_scale": values["log_scale"] + values["slopes"] @ terms})
         with precise(), np.errstate(all="ignore"):
+            speeds = posterior.estimate.lives.ages_in_use(1.0, terms)
+            lives = Lives(model, values | {"log_scale": values["log_scale"] - np.log(speeds)})
             medians = np.median(np.asarray(lives.reliability(times, list(nodes))), axis=1)
         observed = observed_curves(job, at_level(job.table, terms))
         for node, median in zip(nodes, medians, strict=True):

@@ -163,10 +163,9 @@ def _overview(summary: GroupsSummary) -> Grid:
         ]
     if "requirement" in groups[0]:
         asked = [group["requirement"] for group in groups]
-        verdicts = ("met" if one["met"] else "not met" if one["identified"] else "cannot be judged" for one in asked)
         required = f"{asked[0]['reliability']:.10g}{at_age(groups[0], asked[0]['time'])}"
         columns[f"Requirement of {required}"] = [
-            f"{verdict} (bound {probability(one['lower'])})" for verdict, one in zip(verdicts, asked, strict=True)
+            f"{outcome_of(one)} (bound {probability(one['lower'])})" for one in asked
         ]
         if any(one.get("break_even_beta") is not None for one in asked):
             bearable = (one.get("break_even_beta") for one in asked)
