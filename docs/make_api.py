@@ -38,6 +38,9 @@ PUBLIC_MEMBERS = {
     "Records": (),
     "Family": ("log_survival", "log_density", "log_quantile", "tails", "quantile", "sample"),
     "ParametricEstimate": ("reliability", "status", "identified", "limits", "bound", "judged", "meets"),
+    "DirichletEstimate": ("limits", "bound", "life", "mean_life"),
+    "BetaStacyEstimate": ("limits", "bound", "life", "mean_life"),
+    "ExponentialEstimate": ("limits", "bound", "life", "mean_life"),
     "WeibullEstimate": ("limits", "bound"),
     "JointEstimate": ("limits", "bound"),
 }

@@ -61,6 +61,7 @@ class ExponentialEstimate:
 
     @property
     def sizes(self) -> np.ndarray:
+        """Each node as (k, m)."""
         return np.array(self.blocks)
 
     @property
