@@ -13,6 +13,10 @@ from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.reliability import State
 
+#: The defective units that the default prior adds. With Jeffreys' 1/2, the bound past the records of a few failures
+#: that have not levelled off is too high 15% of the time.
+ADDED_DEFECTIVES = 1.0
+
 
 def _defective_share(log_odds: Values) -> Values:
     return shares(log_odds)[1]
@@ -41,7 +45,8 @@ class Limited(Wrapper):
         """The mean life is infinite, which the integral finds out."""
 
     def beliefs(self, part: PartPrior, mean_log_age: Values) -> Beliefs:
-        return self.base.beliefs(part, mean_log_age) | beta_beliefs(part)
+        of_share = beta_beliefs(part) if part.beta else {"successes": 0.5, "failures": ADDED_DEFECTIVES}
+        return self.base.beliefs(part, mean_log_age) | of_share
 
     def log_prior(self, own: Named, seen: Exposure, beliefs: Beliefs) -> Values:
         of_share = log_beta_prior(own["log_odds"], beliefs["successes"], beliefs["failures"])
