@@ -32,6 +32,10 @@ class Origin:
     def place(self, row: int) -> str:
         return f"{self.name}, {self.row(row)}"
 
+    def take(self, rows: np.ndarray) -> "Origin":
+        """The origin of the rows with these indices."""
+        return Origin(self.name, self.word, rows + 1 if self.numbers is None else self.numbers[rows])
+
     def refuse(self, rows: np.ndarray, problem: str) -> None:
         """Raise if any row is marked, naming the first."""
         if rows.any():

@@ -81,6 +81,7 @@ def test_a_status_that_may_be_inverted(tmp_path, header, codes):
         ("hours,status\n90,F\n120 100,F\n", {}, "line 3.*two numbers"),
         ("hours,In service\n90,yes\n95,yes\n", {}, "--status"),
         ("hours,cause\n90,seal\n95,#REF!\n", {}, "line 3.*spreadsheet's error"),
+        ("hours,cause\n90,seal\n95,\n\n#REF!,#REF!\n", {}, "line 5.*spreadsheet's error"),
         ("hours,cause\n90,seal\n95,Censored at end\n", {}, "line 3.*mean running"),
         ("hours,cause\n90,seal\n90,Total\n95,seal\n", {}, "line 3.*total"),
         ("hours,cause\n90,seal\n\nabout 6,\n", {}, "line 4.*not a number"),

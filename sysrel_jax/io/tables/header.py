@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import is_date, is_number
+from sysrel_jax.io.tables.column import is_number, is_value
 from sysrel_jax.io.tables.periods import is_period
 
 #: The header is looked for in this many lines.
@@ -30,10 +30,6 @@ class Header(NamedTuple):
     @property
     def merit(self) -> tuple[int, int]:
         return self.known, sum(map(bool, self.cells))
-
-
-def is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
 
 
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> Header | None:

@@ -116,6 +116,11 @@ PERHAPS_RUNNING = re.compile(
 UNKNOWN = _words("?, unknown, unk, masked, undetermined")
 TRUE, FALSE = _words("1, true, yes, y, t"), _words("0, false, no, n")
 
+#: What may follow the label of a total or a statistic, as in "mean of all (h):".
+OF_WHAT = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|returns|shipped|tested|count|qty))?"
+LABEL_END = rf"{OF_WHAT}( \(.*\))? ?[:=]?"
+TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt){LABEL_END}")
+
 #: What a column of numbers may count, by its header without filler words.
 TALLIES = {
     "failed": _words(

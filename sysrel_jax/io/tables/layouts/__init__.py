@@ -1,6 +1,6 @@
 """The forms that a table of records may have. A layout is one module here and one line in ``LAYOUTS``."""
 
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.tables.layouts import counts, exposure, lookalikes, nevada, pass_fail, readout, two_columns, units
 from sysrel_jax.io.tables.layouts.base import Layout, Match
 from sysrel_jax.io.tables.roles import Roles
@@ -41,4 +41,4 @@ def choose(roles: Roles) -> Layout:
         return units
     names = list(matches) if len(matches) > 1 else [*matches, "units"]
     choices = "; ".join(f"--layout {name} if a row holds {LAYOUTS[name].ROW}" for name in names)
-    raise InputError(f"{roles.name}: a table headed {roles.headers} can be read in more than one way. Give {choices}.")
+    raise roles.error(f"a table headed {listing(roles.columns)} can be read in more than one way. Give {choices}.")

@@ -2,18 +2,8 @@
 
 import numpy as np
 
-from sysrel_jax.io.tables.layouts.base import (
-    Match,
-    Standard,
-    Units,
-    ages,
-    allow_flags,
-    expand,
-    glance,
-    missing,
-    numbers,
-    tally,
-)
+from sysrel_jax.io.tables.layouts.base import Match, Units, allow_flags, expand, missing, numbers, tally
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
 
 ROW = "an age, the number that failed at it, and the number that were last seen running at it"
@@ -26,7 +16,7 @@ def match(roles: Roles) -> Match:
     return Match.CLEAR if roles.tallies("running") else Match.POSSIBLE
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     allow_flags(roles, "counts", "time", "status", "count", "entry")
     failed = tally(roles, "failed", "failed", named="status")
     running = tally(roles, "running", "running", "surviving", "passed", named="count")
@@ -36,12 +26,12 @@ def standard(roles: Roles) -> Standard:
         raise missing(
             roles, f"the number running ({others[0].header!r} may be for --layout readout or pass-fail)", "running"
         )
-    time = ages(roles, roles.time())
+    time = roles.ages(roles.time())
     failures = numbers(roles, failed, blank=0)
     survivors = numbers(roles, running, blank=0) if running else np.zeros(len(time))
     for total in roles.tallies("units"):
         total.refuse(
-            glance(total) != failures + survivors,
+            total.glance() != failures + survivors,
             "which is not the failed and the running together. If it counts the units at risk, give --layout readout.",
         )
         roles.give("total", total)

@@ -1,12 +1,13 @@
 """A row is a time of operation and the number of failures in it, which is all that a constant rate depends on."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote
-from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.layouts.base import Match, Standard, Units, ages, allow_flags, expand, missing, numbers, tally
+from sysrel_jax.io.tables.layouts.base import Match, Units, allow_flags, expand, missing, numbers, tally
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
-from sysrel_jax.io.tables.unit_names import read_names
+from sysrel_jax.io.tables.roles.unit_names import read_names
 
 ROW = "a time of operation, and the number of failures in it"
 #: Rows are said to differ below this p-value. The test takes only those that expect at least a failure.
@@ -17,11 +18,11 @@ _EARLY, _PER_RUNNING = 1e-3, 3
 
 
 def match(roles: Roles) -> Match:
-    """Never by its headers, which are those of failures counted at an age."""
+    """No table is taken for this layout by its headers, which are also those of failures counted at an age."""
     return Match.NO
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     """Lives that have the same failures and the same total time, and so the same likelihood at a constant rate.
 
     The failures come almost at once, and running units hold the rest of the time. Were they all failures of one age,
@@ -32,21 +33,21 @@ def standard(roles: Roles) -> Standard:
     if failed is None:
         raise missing(roles, "the number of failures in each row's time", "failures")
     if "cause" in roles.found:
-        raise InputError(
-            f"{roles.name}: {quote(roles.found['cause'].header)} divides the failures by cause, which would count the "
+        raise roles.error(
+            f"{roles.found['cause']} divides the failures by cause, which would count the "
             "same running time more than once. Name it with --item, give --system, and give every part a row for all "
             "the time that it ran, with or without failures."
         )
     time_column = roles.time()
     for column in [*roles.free, *filter(None, [roles.found.get("count")])]:
-        if column.holds_numbers and (vocabulary.tally_of(column.header) or column not in roles.free):
-            raise InputError(
-                f"{roles.name}: {quote(column.header)} may count units. {quote(time_column.header)} must hold the "
+        if column.holds_numbers and (column.tally or column not in roles.free):
+            raise roles.error(
+                f"{column} may count units. {time_column} must hold the "
                 "running time of all a row's units together. Once it does, name the other column with --ignore."
             )
-    time, failures = ages(roles, time_column), numbers(roles, failed)
+    time, failures = roles.ages(time_column), numbers(roles, failed)
     time_column.refuse((time == 0) & (failures > 0), "but failures need some running time. Correct one of the two.")
-    if not roles.found.keys() & {"item", "by"} and not any(role.startswith("stress") for role in roles.found):
+    if not roles.found.keys() & {"item", "by"} and not roles.stresses:
         roles.warnings += _unlike_rows(roles, time, failures)
     roles.notes.append("Failures over running time say nothing of age, so the failure rate is taken as constant.")
     to_failures, running = np.where(failures > 0, _EARLY * time, 0.0), np.maximum(np.ceil(failures / _PER_RUNNING), 1)
@@ -55,14 +56,14 @@ def standard(roles: Roles) -> Standard:
         Units(False, running, (time - to_failures) / running),
     ]
     exposed = np.column_stack([np.zeros(len(time), bool), _first_rows(roles)])[np.column_stack([failures, running]) > 0]
-    return expand(roles, kinds)._replace(exposed=exposed)
+    return replace(expand(roles, kinds), exposed=exposed)
 
 
 def _first_rows(roles: Roles) -> np.ndarray:
     """Whether each row is the first of its unit, item and group. With no column of units, every row is."""
     if "unit" not in roles.found:
         return np.ones(len(roles.sheet), bool)
-    keys = [read_names(roles.found["unit"])[1]]
+    keys = [read_names(roles.found["unit"]).rows]
     keys += [roles.found[role].words()[1] for role in ("item", "by") if role in roles.found]
     first = np.unique(np.column_stack(keys), axis=0, return_index=True)[1]
     return np.isin(np.arange(len(roles.sheet)), first)

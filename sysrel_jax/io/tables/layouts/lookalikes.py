@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.layouts.base import dwindles, glance, likely_times
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.base import dwindles
 from sysrel_jax.io.tables.roles import Roles
 
 #: A row is an inspection, so longer tables are of another kind and are spared the arithmetic.
@@ -31,28 +30,24 @@ def refuse_running_total(roles: Roles, layout: str | None) -> None:
     ]
     if len(columns) != 1 or len(roles.sheet) > _INSPECTIONS:
         return
-    times = [column for column in likely_times(roles) if column is not columns[0]]
+    times = [column for column in roles.likely_times if column is not columns[0]]
     if not times:
         return
-    steps = np.diff(glance(times[0]))
+    steps = np.diff(times[0].glance())
     order = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
-    later, failed = np.diff(glance(times[0])[order]) > 0, glance(columns[0])[order]
+    later, failed = np.diff(times[0].glance()[order]) > 0, columns[0].glance()[order]
     if not failed[:-1][later].any() or (np.diff(failed)[later] < 0).any():
         return
     others = [*roles.tallies("running", "surviving", "passed", "at risk", "tested", "units"), *named]
-    agreeing = [c for c in others if c is not columns[0] and _falls_with(glance(c)[order], failed, later)]
+    agreeing = [c for c in others if c is not columns[0] and _falls_with(c.glance()[order], failed, later)]
     if _SO_FAR.search(_plain(columns[0])):
-        fresh = any((np.diff(glance(column)[order])[later] > 0).any() for column in roles.tallies("tested"))
+        fresh = any((np.diff(column.glance()[order])[later] > 0).any() for column in roles.tallies("tested"))
         doubtful = bool(agreeing) or not (fresh or layout in ("counts", "pass-fail"))
     else:
-        doubtful = (
-            layout in (None, "readout")
-            and later.sum() > 1
-            and any(vocabulary.tally_of(c.header) != "passed" for c in agreeing)
-        )
+        doubtful = layout in (None, "readout") and later.sum() > 1 and any(c.tally != "passed" for c in agreeing)
     if doubtful:
-        raise InputError(
-            f"{roles.name}: {quote(columns[0].header)} looks like a running total of failures. If it is, write each "
+        raise roles.error(
+            f"{columns[0]} looks like a running total of failures. If it is, write each "
             "row's new failures under the header 'failed', and give --layout readout. If each row is of other units, "
             "head it 'failed', and give --layout counts or pass-fail."
         )
@@ -73,15 +68,15 @@ def _falls_with(units: np.ndarray, total: np.ndarray, later: np.ndarray) -> bool
 
 def refuse_life_table(roles: Roles) -> None:
     """Intervals end to end, with their failures and suspensions. The start of one is no late entry."""
-    exposed = [c for c in roles.tallies("at risk", "tested", "units") if vocabulary.normal(c.header) != "start"]
+    exposed = [c for c in roles.tallies("at risk", "tested", "units") if c.name != "start"]
     if not (roles.tallies("failed") and roles.tallies("running")) or exposed or len(roles.sheet) > _INSPECTIONS:
         return
     numeric = [column for column in roles.columns if column.holds_numbers]
     for start in (c for c in numeric if c in roles.free and vocabulary.DOUBTFUL["entry"].fullmatch(_plain(c))):
-        for end in (c for c in numeric if c is not start and not vocabulary.tally_of(c.header)):
-            if len(roles.sheet) > 1 and np.array_equal(glance(start)[1:], glance(end)[:-1]):
-                raise InputError(
-                    f"{roles.name}: {quote(start.header)} and {quote(end.header)} make a life table, which does not "
+        for end in (c for c in numeric if c is not start and not c.tally):
+            if len(roles.sheet) > 1 and np.array_equal(start.glance()[1:], end.glance()[:-1]):
+                raise roles.error(
+                    f"{start} and {end} make a life table, which does not "
                     "say when in an interval its suspensions left. If they were last seen running at its end, add a "
                     "column 'at risk' of the units that began each interval, and give --layout readout. Otherwise "
                     "give failures and suspensions their own rows, under time, time_end, status and count."
@@ -91,18 +86,16 @@ def refuse_life_table(roles: Roles) -> None:
 def refuse_flags_that_count(roles: Roles) -> None:
     """Beside the units tested or at risk, a column of failures counts them even if it holds only 0 and 1."""
     status, count = roles.found.get("status"), roles.found.get("count")
-    if not status or "time" not in roles.found or not vocabulary.tally_of(status.header) or not status.holds_numbers:
+    if not status or "time" not in roles.found or not status.tally or not status.holds_numbers:
         return
-    exposed = count if count and vocabulary.tally_of(count.header) in ("tested", "at risk") else None
+    exposed = count if count and count.tally in ("tested", "at risk") else None
     if not exposed and len(roles.sheet) <= _INSPECTIONS and status.holds_flags:
-        candidates = (
-            [count] if count else [c for c in roles.free if c.holds_numbers and not vocabulary.tally_of(c.header)]
-        )
-        exposed = next((c for c in candidates if _follows_units(roles, glance(c), glance(status), c is count)), None)
+        candidates = [count] if count else [c for c in roles.free if c.holds_numbers and not c.tally]
+        exposed = next((c for c in candidates if _follows_units(roles, c.glance(), status.glance(), c is count)), None)
     if exposed:
-        raise InputError(
-            f"{roles.name}: {quote(status.header)} may count the failures among the units in {quote(exposed.header)}. "
-            f"If so, give --count {quote(exposed.header)} with --layout readout if the same units go on from row to "
+        raise roles.error(
+            f"{status} may count the failures among the units in {exposed}. "
+            f"If so, give --count {exposed} with --layout readout if the same units go on from row to "
             "row, or with --layout pass-fail if each row is of other units. If it is the status of all the units in "
             "its row, give --layout units."
         )

@@ -1,14 +1,15 @@
 """A row is one period's shipments, then its returns in each later period. Ages are in periods."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.errors import listing, quote
 from sysrel_jax.io.tables import periods, vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.layouts.base import Match, Standard, Units, allow_flags, expand, missing, numbers
-from sysrel_jax.io.tables.lives import read_counts
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.base import Match, Units, allow_flags, expand, missing, numbers
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.periods import Periods
 from sysrel_jax.io.tables.roles import Roles
 
@@ -21,7 +22,7 @@ _PERIOD = re.compile(r"|.*\b(month|week|quarter|year|period|date|in|cohort)\b.*"
 
 def match(roles: Roles) -> Match:
     headers = [column.header for column in roles.free if periods.is_period(column.header)]
-    if len(headers) < 2 or "time" in roles.found or "time" in map(vocabulary.role_of, roles.sheet.headers[1:]):
+    if len(headers) < 2 or "time" in roles.found or any(column.role == "time" for column in roles.columns[1:]):
         return Match.NO
     reading = next(periods.readings(headers), None)
     return Match.CLEAR if reading and reading.kind != "number" and _shipments(roles) else Match.POSSIBLE
@@ -31,15 +32,15 @@ def _shipments(roles: Roles) -> list[Column]:
     if "count" in roles.found:
         return [roles.found["count"]]
     found = roles.tallies("shipped", "units", "tested", "at risk")
-    return [column for column in found if column.sample and vocabulary.normal(column.header) != "total"] or found[:1]
+    return [column for column in found if column.sample and column.name != "total"] or found[:1]
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     allow_flags(roles, "nevada", "count")
     shipments, label, columns = _columns(roles)
     shipped = numbers(roles, shipments)
-    returns = np.column_stack([read_counts(column, roles.style, roles.notes, blank=0) for column in columns])
-    filled = np.column_stack([~np.isnan(column.numbers(roles.style, roles.notes)) for column in columns])
+    returns = np.column_stack([roles.counts(column, blank=0) for column in columns])
+    filled = np.column_stack([~np.isnan(roles.numbers(column)) for column in columns])
     age, observed = _ages(roles, label, columns, filled)
     for column, lag, count in zip(columns, age.T, returns.T, strict=True):
         column.refuse(
@@ -58,7 +59,7 @@ def standard(roles: Roles) -> Standard:
     kinds = [Units(True, count, lag - 1.0, lag + 0.0) for lag, count in zip(age.T, returns.T, strict=True)]
     found = expand(roles, [*kinds, Units(False, running * ~future, observed + 0.0)])
     roles.found = {role: column for role, column in roles.found.items() if not role.startswith("returns ")}
-    return found._replace(labels={"time": "periods", "returns": f"{columns[0].header} to {columns[-1].header}"})
+    return replace(found, labels={"time": "periods", "returns": f"{columns[0].header} to {columns[-1].header}"})
 
 
 def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
@@ -67,24 +68,18 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
     named = _shipments(roles)
     ahead = roles.free[: roles.free.index(dated[0])] if dated else roles.free[:2]
     candidates = [column for column in named if column in ahead] or named
-    candidates = candidates or [
-        c for c in ahead[1:] if c.holds_numbers and not _PERIOD.fullmatch(vocabulary.normal(c.header))
-    ]
+    candidates = candidates or [c for c in ahead[1:] if c.holds_numbers and not _PERIOD.fullmatch(c.name)]
     if not candidates or (len(candidates) > 1 and candidates[0] is not ahead[0]) or len(candidates) > 2:
         raise missing(roles, "the number shipped, or several do", "shipped")
     shipments = roles.give("shipped", candidates[-1])
-    labels = [
-        column
-        for column in (roles.free if dated else ahead)
-        if column in roles.free and column not in dated and column.sample
-    ]
-    labels = [column for column in labels if column in ahead or not column.holds_numbers]
+    labels = [column for column in roles.free if column not in dated and column.sample]
+    labels = [column for column in labels if column in ahead or (dated and not column.holds_numbers)]
     labels.sort(
         key=lambda c: (
             not periods.is_period(c.sample[0]),
             c.holds_numbers,
             not c.header,
-            not _PERIOD.fullmatch(vocabulary.normal(c.header)),
+            not _PERIOD.fullmatch(c.name),
         )
     )
     label = roles.give("period", labels[0]) if labels else None
@@ -93,11 +88,9 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
     for column in list(roles.free):
         if column in dated:
             columns.append(column)
-        elif _SUMMARY.fullmatch(vocabulary.normal(column.header)) or vocabulary.DERIVED.search(column.header):
+        elif _SUMMARY.fullmatch(column.name) or vocabulary.DERIVED.search(column.header):
             roles.free.remove(column)
-            roles.notes.append(
-                f"The column {quote(column.header)} was taken for a summary of the others, and left out."
-            )
+            roles.notes.append(f"The column {column} was taken for a summary of the others, and left out.")
         elif column not in ahead and column.holds_numbers:
             columns.append(column)
     if not columns:
@@ -110,7 +103,7 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
 
 def _refuse_other_figures(roles: Roles, label: Column | None, columns: list[Column]) -> None:
     """A full column at the right fits the chart's staircase whatever it holds, so its header must be a period's."""
-    shipped = set(map(vocabulary.code, label.sample)) if label else set()
+    shipped = label.codes if label else set()
     stems = [re.sub(r"\d+", "0", column.header) for column in columns]
     known = [
         periods.is_period(column.header)
@@ -121,8 +114,8 @@ def _refuse_other_figures(roles: Roles, label: Column | None, columns: list[Colu
     ]
     others = [column for column, is_period in zip(columns, known, strict=True) if not is_period]
     if others := others if any(known) else columns[len(roles.sheet) :]:
-        raise InputError(
-            f"{roles.name}: the column {quote(others[-1].header)} stands among the returns, but names no period. "
+        raise roles.error(
+            f"the column {others[-1]} stands among the returns, but names no period. "
             "If it holds one period's returns, write every period as 2026-02; if not, name it with --ignore."
         )
 
@@ -138,8 +131,7 @@ def _ages(
         roles.notes.append("The returns start in the first column in every row, so the headers were read as ages.")
         return np.broadcast_to(numbered, filled.shape), reached
     if label:
-        blank = np.array([vocabulary.code(word) in vocabulary.BLANKS for word in words])
-        label.refuse(blank[index], "but every row needs its period. Fill it in, or remove the row.")
+        label.refuse(label.among(vocabulary.BLANKS), "but every row needs its period. Fill it in, or remove the row.")
     pairs = ((returned, shipped) for returned in periods.readings(headers) for shipped in periods.readings(words))
     tables = [age for pair in pairs if words and (age := _by_calendar(*pair, index)) is not None]
     on_calendar = (
@@ -150,8 +142,8 @@ def _ages(
     steps = np.arange(len(columns)) + 1 - np.arange(len(filled))[:, None]
     is_staircase = len(filled) > 1 and np.array_equal(filled, steps > 0) and not set(words[:1]) & set(headers)
     if not tables and (on_calendar or not is_staircase):
-        raise InputError(
-            f"{roles.name}: the periods of shipment ({listing(map(quote, words), 3) or 'none'}) and of return "
+        raise roles.error(
+            f"the periods of shipment ({listing(map(quote, words), 3) or 'none'}) and of return "
             f"({listing(map(quote, headers), 6)}) do not form one calendar. Write both as 2026-02, with a column for "
             "every period after the first shipment, and 0 where nothing came back."
         )
@@ -178,10 +170,7 @@ def _by_age(numbers: np.ndarray, filled: np.ndarray) -> np.ndarray | None:
 def _by_calendar(returned: Periods, shipped: Periods, index: np.ndarray) -> np.ndarray | None:
     """Each cell's periods since shipment, if the returns' periods are evenly spaced and none is missing."""
     ends, starts = returned.values, shipped.values[index]
-    if "month of any year" in (returned.kind, shipped.kind) and {returned.kind, shipped.kind} <= {
-        "month",
-        "month of any year",
-    }:
+    if {returned.kind, shipped.kind} in ({"month of any year"}, {"month", "month of any year"}):
         ends = ends[0] + np.append(0, np.cumsum(np.diff(ends) % 12))
         first = ends[0] - (ends[0] - starts[0]) % 12
         in_order = np.append(0, np.cumsum(np.diff(starts) % 12))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column, rough_numbers
+from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.roles import Roles
 
 #: A pattern shows in the first rows and unused columns, and the rest of a large table is spared the arithmetic.
@@ -50,18 +50,12 @@ def refuse_other_rows(roles: Roles) -> None:
 
 def _values(column: Column) -> np.ndarray:
     """A column's first numbers without any refusal. A blank is NaN, and an open end is infinite."""
-    cells = column.cells.head(_ROWS)
-    if cells.dtype.is_temporal():
-        cells = cells.to_physical()
-    text = cells.cast(pl.String).fill_null("").str.strip_chars().str.replace(r"^[*∞]$", "inf")
-    plain = text.cast(pl.Float64, strict=False).to_numpy()
-    digits = text.str.contains(r"\d").to_numpy()
-    return np.where(digits, rough_numbers(text), plain) if np.isnan(plain[digits]).any() else plain
+    return column.glance(slice(_ROWS), gaps=True)
 
 
 def _numbers_rows(column: Column) -> bool:
     """Whether a column names the rows, or counts them off one by one."""
-    if vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header)):
+    if vocabulary.IDENTIFIERS.fullmatch(column.name):
         return True
     values = _values(column)
     if len(values) <= 2 or not np.isfinite(values).all():
@@ -70,14 +64,9 @@ def _numbers_rows(column: Column) -> bool:
     return bool((counted_off.all() and values.max() > 2) or np.array_equal(values, np.arange(len(values), 0, -1)))
 
 
-def _is_condition(column: Column) -> bool:
-    name = vocabulary.normal(column.header)
-    return bool(vocabulary.GROUPS.fullmatch(name) or vocabulary.STRESSES.fullmatch(name))
-
-
 def _may_be_measured(column: Column) -> bool:
     """Whether a column of numbers varies, and is no label, group or stress."""
-    return not (_is_condition(column) or _numbers_rows(column)) and len(np.unique(_values(column))) > 1
+    return not (column.is_condition or _numbers_rows(column)) and len(np.unique(_values(column))) > 1
 
 
 def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
@@ -95,29 +84,29 @@ def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
         start, end = values[lower], values[upper]
         if (start > end).any() or not (start < end).any():
             continue
-        short = all(len(vocabulary.normal(column.header)) <= 2 for column in (lower, upper))
-        lettered = len(vocabulary.normal(time.header)) == 1 or (short and not (values[time] > end).any())
+        short = all(len(column.name) <= 2 for column in (lower, upper))
+        lettered = len(time.name) == 1 or (short and not (values[time] > end).any())
         overlapping = np.nanmax(start) >= np.nanmin(end)
         if np.isposinf(end).any() or (lower is not time and lettered and overlapping):
-            entry = f", with --entry {quote(time.header)} if that is the age at which observation began"
-            otherwise = f"--ignore {quote(upper.header)}" if lower is time else f"--time {quote(time.header)}"
-            raise InputError(
-                f"{roles.name}: {quote(lower.header)} and {quote(upper.header)} look like the ends of intervals. If "
-                f"each failure lies between the two, give --time {quote(lower.header)} --time-end "
-                f"{quote(upper.header)}{'' if lower is time else entry}. If the ages are those in "
-                f"{quote(time.header)} alone, give {otherwise}."
+            entry = f", with --entry {time} if that is the age at which observation began"
+            otherwise = f"--ignore {upper}" if lower is time else f"--time {time}"
+            raise roles.error(
+                f"{lower} and {upper} look like the ends of intervals. If "
+                f"each failure lies between the two, give --time {lower} --time-end "
+                f"{upper}{'' if lower is time else entry}. If the ages are those in "
+                f"{time} alone, give {otherwise}."
             )
 
 
 def _refuse_tallies(roles: Roles, numeric: list[Column]) -> None:
     """With no status, a column whose header counts failed or running units says that a row is not one failure."""
     for column in numeric:
-        kind = None if vocabulary.DERIVED.search(column.header) else vocabulary.tally_of(column.header)
+        kind = None if vocabulary.DERIVED.search(column.header) else column.tally
         if kind in ("failed", "running", "surviving", "passed") and _are_counts(column) and not _numbers_rows(column):
-            raise InputError(
-                f"{roles.name}: {quote(column.header)}, with values such as {quote(column.sample[0])}, looks like "
+            raise roles.error(
+                f"{column}, with values such as {quote(column.sample[0])}, looks like "
                 f"numbers of units, but each row would be read as one failure. {_counting_remedy(column)} "
-                f"If each row is one failure, give --ignore {quote(column.header)}."
+                f"If each row is one failure, give --ignore {column}."
             )
 
 
@@ -128,12 +117,12 @@ def _are_counts(column: Column) -> bool:
 
 
 def _counting_remedy(column: Column) -> str:
-    if vocabulary.tally_of(column.header) not in (None, "failed"):
+    if column.tally not in (None, "failed"):
         return "Give the failures at each age a column 'failed', and give --layout readout or counts."
     return (
         "If it counts the failures during each row's running time, give --layout exposure. If it counts those found "
         "at each age, the number at risk is missing: head it 'failed', add a column 'at risk' of the units "
-        f"that began each interval, and give --layout readout; or give --count {quote(column.header)} if every unit "
+        f"that began each interval, and give --layout readout; or give --count {column} if every unit "
         "failed, at just those ages."
     )
 
@@ -153,8 +142,8 @@ def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
         return
     column = measures[0]
     counting = f" {_counting_remedy(column)}" if _are_counts(column) else ""
-    raise InputError(
-        f"{roles.name}: {quote(time.header)} goes in even steps, as inspections do, and {quote(column.header)} looks "
+    raise roles.error(
+        f"{time} goes in even steps, as inspections do, and {column} looks "
         f"like what they found.{counting} If it holds readings of wear, {_WEAR_REMEDY}"
     )
 
@@ -188,14 +177,14 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
             elif visits.shared:
                 measured = bool((np.abs(visits.steps(values)) > 0).any())
             else:  # within a lot, a load or a second measure of age also goes with the life
-                in_lots = label is not None and _is_condition(label)
-                explained = in_lots or _is_condition(column) or vocabulary.speaks_of_age(column.header)
+                in_lots = label is not None and label.is_condition
+                explained = in_lots or column.is_condition or column.speaks_of_age
                 measured = drifts and not (explained or _are_ranks(visits.steps(values)))
             if measured:
                 counting = f" {_counting_remedy(column)}" if _are_counts(column) and not drifts else ""
-                seen = f"each {quote(label.header)} has rows at several ages" if label else "the same ages recur"
-                raise InputError(
-                    f"{roles.name}: {seen}, and {quote(column.header)} looks like what was found at each, but every "
+                seen = f"each {label} has rows at several ages" if label else "the same ages recur"
+                raise roles.error(
+                    f"{seen}, and {column} looks like what was found at each, but every "
                     f"row would be read as the end of a life.{counting} If it holds readings of wear, {_WEAR_REMEDY}"
                 )
 

@@ -6,23 +6,11 @@ import numpy as np
 import polars as pl
 
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.conditions import ONE_STEP
-from sysrel_jax.io.tables.layouts.base import (
-    Match,
-    Standard,
-    Units,
-    ages,
-    allow_flags,
-    dwindles,
-    expand,
-    glance,
-    likely_times,
-    missing,
-    numbers,
-    tally,
-)
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.base import Match, Units, allow_flags, dwindles, expand, missing, numbers, tally
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables.roles.conditions import ONE_STEP
 
 ROW = "an inspection's age, the units that began that interval (or were left after it), and the number found failed"
 #: Headers of units that left the test, which cannot mean those that remain on it.
@@ -32,27 +20,27 @@ _TAKEN_OFF = re.compile(r"susp|censor|withdr|remov|runout", re.I)
 def match(roles: Roles) -> Match:
     failed, tested = roles.tallies("failed"), roles.tallies("tested")
     left = roles.tallies("running", "surviving", "passed")
-    if not likely_times(roles) or not (failed or (tested and left)):
+    if not roles.likely_times or not (failed or (tested and left)):
         return Match.NO
     if at_risk := roles.tallies("at risk"):
-        is_age = vocabulary.normal(at_risk[0].header) == "start" or vocabulary.role_of(at_risk[0].header)
+        is_age = at_risk[0].name == "start" or at_risk[0].role
         if not is_age:
             return Match.CLEAR
-    failures = glance(failed[0]) if failed else glance(tested[0]) - glance(left[0])
+    failures = failed[0].glance() if failed else tested[0].glance() - left[0].glance()
     if tested:
-        return Match.POSSIBLE if dwindles(roles, glance(tested[0]), failures) else Match.NO
+        return Match.POSSIBLE if dwindles(roles, tested[0].glance(), failures) else Match.NO
     units = roles.tallies("units")
     if not left:
         return Match.POSSIBLE if units or "count" in roles.found else Match.NO
     if not units and _TAKEN_OFF.search(left[0].header):
         return Match.NO
-    began = glance(units[0]) if units else glance(left[0]) + failures
+    began = units[0].glance() if units else left[0].glance() + failures
     carried_on = (began[1:] == (began - failures)[:-1]) & (began[1:] > 1)
     never_empty = len(began) > 2 and (began > failures).all()
     return Match.POSSIBLE if dwindles(roles, began, failures) and (carried_on.any() or never_empty) else Match.NO
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     allow_flags(roles, "readout", "time", "status", "count")
     opening = _opening(roles)
     failed = tally(roles, "failed", "failed", named="status")
@@ -62,7 +50,7 @@ def standard(roles: Roles) -> Standard:
     counted = at_risk or remaining
     if counted is None:
         raise missing(roles, "the number of units that began each interval", "at risk")
-    time, began = ages(roles, roles.time()), numbers(roles, counted)
+    time, began = roles.ages(roles.time()), numbers(roles, counted)
     if failed:
         failures = numbers(roles, failed, blank=0)
         began = began if at_risk else began + failures
@@ -81,7 +69,7 @@ def standard(roles: Roles) -> Standard:
     )
     if opening:
         opening.refuse(
-            ages(roles, opening) != start,
+            roles.ages(opening) != start,
             "but an interval starts at the inspection before it, or at 0. Add the missing row.",
         )
     survivors = began - failures
@@ -89,7 +77,7 @@ def standard(roles: Roles) -> Standard:
         (before >= 0) & (began > survivors[before]),
         "which is more than survived the inspection before. Correct it; for other units, give --layout pass-fail.",
     )
-    if any(role.startswith("stress ") for role in roles.found):
+    if roles.stresses:
         _refuse_steps(counted, time, began, survivors, before < 0)
     withdrawn = survivors - np.where(after >= 0, began[after], 0)
     if at_risk and left:
@@ -118,11 +106,7 @@ def _refuse_steps(
 def _opening(roles: Roles) -> Column | None:
     """Where each interval is given by both its ends, the column of starts. The end is then the inspection's age."""
     starts, ends = (
-        [
-            c
-            for c in roles.free
-            if re.fullmatch(rf"(interval |time )?({words})( time| age| hours)?", vocabulary.normal(c.header))
-        ]
+        [c for c in roles.free if re.fullmatch(rf"(interval |time )?({words})( time| age| hours)?", c.name)]
         for words in ("start|from|lower", "end|to|upper")
     )
     if not starts or not (ends or "time" in roles.found):
@@ -142,7 +126,7 @@ def _neighbours(roles: Roles, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]
                 pl.Series(words if role == "by" else map(vocabulary.code, words)).rank("dense").to_numpy()[index]
             )
         elif role.startswith("stress "):
-            keys.append(column.numbers(roles.style, roles.notes))
+            keys.append(roles.numbers(column))
     order = np.lexsort([time, *keys])
     same = ~np.diff(np.array(keys)[:, order]).any(axis=0)
     before, after = np.full(len(time), -1), np.full(len(time), -1)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.layouts.base import Match, Standard, Units, allow_flags, expand, missing
-from sysrel_jax.io.tables.lives import read_ages
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.base import Match, Units, allow_flags, expand, missing
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
 
 ROW = "a failure's age and, unrelated, a suspension's age"
@@ -26,29 +25,22 @@ def match(roles: Roles) -> Match:
     if not (failures and suspensions):
         return Match.NO
     failure, suspension = failures[0], suspensions[0]
-    timed = vocabulary.speaks_of_age(suspension.header)
+    timed = suspension.speaks_of_age
     if not timed and (suspension.holds_flags or (roles.tallies("failed") and roles.possible_times)):
         return Match.NO
-    if vocabulary.role_of(suspension.header) == "time" and vocabulary.tally_of(failure.header, ages=True) != "failed":
+    if suspension.role == "time" and failure.tally_or_ages != "failed":
         return Match.NO
-    if (
-        timed
-        and not vocabulary.speaks_of_age(failure.header)
-        and (failure.holds_flags or roles.tallies("running", "surviving"))
-    ):
+    if timed and not failure.speaks_of_age and (failure.holds_flags or roles.tallies("running", "surviving")):
         return Match.NO  # "Running hours" is every unit's age
-    serials = any(vocabulary.SERIALS.fullmatch(vocabulary.normal(column.header)) for column in roles.free)
+    serials = any(vocabulary.SERIALS.fullmatch(column.name) for column in roles.free)
     one_unit_twice = serials and (failure.filled & suspension.filled).any()
-    named = vocabulary.tally_of(failure.header, ages=True) == "failed"
-    plain = (
-        vocabulary.tally_of(suspension.header, ages=True) == "running"
-        and vocabulary.role_of(suspension.header) != "time"
-    )
-    counts = not timed and (roles.tallies("tested", "units") or "item" in map(vocabulary.role_of, roles.sheet.headers))
+    named = failure.tally_or_ages == "failed"
+    plain = suspension.tally_or_ages == "running" and suspension.role != "time"
+    counts = not timed and (roles.tallies("tested", "units") or any(c.role == "item" for c in roles.columns))
     return Match.CLEAR if named and plain and not one_unit_twice and not counts else Match.POSSIBLE
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     allow_flags(roles, "two-columns", "time")
     failures, suspensions = _columns(roles)
     if len(failures) != 1:
@@ -57,18 +49,17 @@ def standard(roles: Roles) -> Standard:
         raise missing(roles, "the ages of the suspensions, or several do", "suspension time")
     columns = roles.give("time", failures[0]), roles.give("suspensions", suspensions[0])
     if counts := roles.tallies("units"):
-        raise InputError(
-            f"{roles.name}: {quote(counts[0].header)} may count the failures or the suspensions. "
+        raise roles.error(
+            f"{counts[0]} may count the failures or the suspensions. "
             "Give one row to each age, with the columns time, status and count."
         )
-    failure, suspension = (read_ages(column, roles.style, roles.notes) for column in columns)
+    failure, suspension = (roles.ages(column, blanks=True) for column in columns)
     if roles.reading.layout is None:
         _refuse_counts(roles, columns, np.array([failure, suspension]))
         _refuse_one_unit_a_row(roles, failure, suspension)
-    if "cause" in roles.found:
-        words, index = roles.found["cause"].words()
-        named = np.array([vocabulary.code(word) not in vocabulary.BLANKS | vocabulary.RUNNING for word in words])
-        roles.found["cause"].refuse(named[index] & np.isnan(failure), "but the row has no failure's age. Fill it in.")
+    if cause := roles.found.get("cause"):
+        named = ~cause.among(vocabulary.BLANKS | vocabulary.RUNNING)
+        cause.refuse(named & np.isnan(failure), "but the row has no failure's age. Fill it in.")
     return expand(
         roles, [Units(True, 1.0 * ~np.isnan(failure), failure), Units(False, 1.0 * ~np.isnan(suspension), suspension)]
     )
@@ -77,11 +68,11 @@ def standard(roles: Roles) -> Standard:
 def _refuse_counts(roles: Roles, columns: tuple[Column, Column], values: np.ndarray) -> None:
     """Whole numbers under headers that say nothing of age may count units, unless they are two uneven lists."""
     given = values[~np.isnan(values)]
-    if any(column.unit or vocabulary.speaks_of_age(column.header) for column in columns) or (given % 1).any():
+    if any(column.unit or column.speaks_of_age for column in columns) or (given % 1).any():
         return
     if roles.free or given.size == values.size or (given < _LEAST_AGE).any():
-        raise InputError(
-            f"{roles.name}: {quote(columns[0].header)} and {quote(columns[1].header)} may hold ages or numbers of "
+        raise roles.error(
+            f"{columns[0]} and {columns[1]} may hold ages or numbers of "
             "units. For ages, give --layout two-columns. For numbers of units, add a column 'time' of their ages, "
             "and give --layout counts."
         )
@@ -99,7 +90,7 @@ def _refuse_one_unit_a_row(roles: Roles, failure: np.ndarray, suspension: np.nda
     )
     has_gaps = (failed[1:] & ~failed[:-1]).any()
     if (failed & ended).any() and (named or (has_gaps and ended.all() and not (failure > suspension).any())):
-        raise InputError(
-            f"{roles.name}: a row with both a failure's age and a suspension's may be one unit or two. If it is one, "
+        raise roles.error(
+            "a row with both a failure's age and a suspension's may be one unit or two. If it is one, "
             "keep the earlier age and blank the other. If the two are unrelated, give --layout two-columns."
         )

@@ -1,11 +1,12 @@
-"""One row is one unit, or a number of like units. These are the standard columns already."""
+"""One row is one unit, or a number of like units. A log's rows are read in the same way."""
 
 import re
 
-from sysrel_jax.io.tables import cause_flags, doubts, vocabulary
-from sysrel_jax.io.tables.layouts import lookalikes, not_lives
-from sysrel_jax.io.tables.layouts.base import Match, Standard, glance, likely_times
-from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables import vocabulary
+from sysrel_jax.io.tables.layouts import doubts, lookalikes, not_lives
+from sysrel_jax.io.tables.layouts.base import Match
+from sysrel_jax.io.tables.layouts.rows import Rows, read_rows
+from sysrel_jax.io.tables.roles import Roles, cause_flags
 
 ROW = "one unit, or --count like units, and whether it failed"
 #: Headers of an interval's two ends, and whether they can be nothing else. A start and an end may be late entry.
@@ -19,11 +20,11 @@ _ENDS = (
 
 def match(roles: Roles) -> Match:
     """Clear if some column is a status; possible if a column of failures holds only 0 and 1."""
-    statuses = [column for column in roles.free if vocabulary.role_of(column.header) == "status"]
-    if any(column.sample and not (column.holds_numbers and vocabulary.tally_of(column.header)) for column in statuses):
+    statuses = [column for column in roles.free if column.role == "status"]
+    if any(column.sample and not (column.holds_numbers and column.tally) for column in statuses):
         return Match.CLEAR
     failed = roles.tallies("failed")
-    if not failed or not failed[0].holds_flags or not likely_times(roles):
+    if not failed or not failed[0].holds_flags or not roles.likely_times:
         return Match.NO
     if roles.tallies("tested", "at risk", "passed") or not all(
         c.holds_flags for c in roles.tallies("running", "surviving")
@@ -31,15 +32,15 @@ def match(roles: Roles) -> Match:
         return Match.NO
     if (
         (others := roles.tallies("running"))
-        and (glance(failed[0]) + glance(others[0]) == 1).all()
+        and (failed[0].glance() + others[0].glance() == 1).all()
         and not roles.tallies("units")
     ):
         return Match.NO  # as counts, these are the same units
-    counted = "count" in roles.found or any(vocabulary.role_of(column.header) == "count" for column in roles.free)
+    counted = "count" in roles.found or any(column.role == "count" for column in roles.free)
     return Match.CLEAR if counted and failed[0] in statuses else Match.POSSIBLE
 
 
-def standard(roles: Roles) -> Standard:
+def read(roles: Roles) -> Rows:
     if {"unit", "start", "time"} <= roles.found.keys() and "end" not in roles.found and roles.found["time"].holds_dates:
         roles.give("end", roles.found["time"])
     dated = bool({"start", "end"} & roles.found.keys())
@@ -54,16 +55,16 @@ def standard(roles: Roles) -> Standard:
     cause_flags.refuse_other_marks(roles)
     doubts.refuse_overlooked(roles, tuple(vocabulary.DOUBTFUL))
     not_lives.refuse_other_rows(roles)
-    return Standard(roles.found)
+    doubts.check_unused(roles)
+    return read_rows(roles)
 
 
 def _recognise_interval(roles: Roles) -> None:
-    statuses = roles.found["status"].words()[0] if "status" in roles.found else []
-    says_interval = any(vocabulary.code(word) in vocabulary.INTERVAL for word in statuses)
+    """Give the roles of an interval's two ends to the columns whose headers name them, if it is clear that they do."""
+    says_interval = "status" in roles.found and roles.found["status"].among(vocabulary.INTERVAL).any()
     for *words, certain in _ENDS:
         starts, ends = (
-            [c for c in roles.free if re.search(rf"\b{word}\b", vocabulary.normal(c.header)) and c.holds_numbers]
-            for word in words
+            [c for c in roles.free if re.search(rf"\b{word}\b", c.name) and c.holds_numbers] for word in words
         )
         if (
             len(starts) == len(ends) == 1

@@ -1,4 +1,4 @@
-"""Delimited text as a sheet. Polars parses it, whatever its size."""
+"""Delimited text as a grid. Polars parses it, whatever its size."""
 
 import re
 from collections.abc import Collection
@@ -9,14 +9,13 @@ import polars as pl
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.table import Origin
-from sysrel_jax.io.tables.grid import from_grid
 from sysrel_jax.io.tables.header import PREAMBLE, Header, find_header
-from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.sheet import Grid
 
 _SEPARATORS = ",;\t|"
 
 
-def from_text(text: str, name: str, named: Collection[str]) -> Sheet:
+def read_text(text: str, name: str, named: Collection[str]) -> Grid:
     """Delimited text. The separator is the one that is declared, or else the one that gives the best header."""
     text = text.rstrip("\n\x1a")
     declared = re.match(r'"?sep=([,;\t|])"?[ ,;]*(?=\n|$)', text)
@@ -45,10 +44,9 @@ def from_text(text: str, name: str, named: Collection[str]) -> Sheet:
     if len(grid) != count:  # some cells hold line breaks
         breaks = grid.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
         numbers[1:] += np.cumsum(breaks[:-1], dtype=int)
-    sheet = from_grid(grid, Origin(name, "line", numbers), "" if lone else separator, named)
-    after_header = numbers[header.last + 1] - 1 if header.last + 1 < len(numbers) else count
-    _refuse_long_rows(sheet, lines[min(after_header, len(lines)) - 1].rstrip(" ").endswith(separator), separator)
-    return sheet
+    header_end = numbers[header.last + 1] - 1 if header.last + 1 < len(numbers) else count
+    open_ended = lines[min(header_end, len(lines)) - 1].rstrip(" ").endswith(separator)
+    return Grid(grid, Origin(name, "line", numbers), "" if lone else separator, open_ended)
 
 
 def _tidy_quotes(text: str, separator: str, name: str | None = None) -> str:
@@ -99,16 +97,3 @@ def _parse(text: str, separator: str, name: str) -> pl.DataFrame:
 def _widest(text: str, separator: str) -> int:
     lines = pl.Series([text]).str.replace_all('"[^"]*"', "").str.split("\n")[0]
     return int(lines.str.count_matches(separator, literal=True).to_numpy().max(initial=0)) + 1
-
-
-def _refuse_long_rows(sheet: Sheet, open_ended: bool, separator: str) -> None:
-    """Cells past the last header mean that a value holds the separator, unless the header's line leaves room."""
-    width = max((i + 1 for i, header in enumerate(sheet.headers) if header), default=0)
-    if width < len(sheet.headers) and not open_ended:
-        row = int(np.any([(column != "").to_numpy() for column in sheet.columns[width:]], axis=0).argmax())
-        cells = [column[row] for column in sheet.columns]
-        length = max(i + 1 for i, cell in enumerate(cells) if cell)
-        raise InputError(
-            f"{sheet.origin.place(row)}: {quote(separator.join(cells[:length]))} has {length} cells under {width} "
-            f"headers. Name every column, and put quotes round a value that holds {quote(separator)}."
-        )

@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import quote
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.table import Labels
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column, rough_numbers
-from sysrel_jax.io.tables.conditions import ONE_STEP
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables.roles.conditions import ONE_STEP
+from sysrel_jax.io.tables.roles.statuses import PLANNED
 
 #: A pattern shows in the first unused columns, and in labels that hold about this many rows between them.
 _COLUMNS, _ROWS = 12, 20_000
@@ -57,7 +60,19 @@ class Labelled:
         self.steps = np.diff(self.age)[self.within]
 
 
-def check_for_history(roles: Roles, records: Records, event: np.ndarray) -> str | None:
+def check(roles: Roles, rows: Rows, records: Records, groups: Labels | None) -> None:
+    """Refuse, or warn of, a table of lives whose rows seem to be the repairs, snapshots or steps of fewer units."""
+    if roles.reading.layout != "units":
+        _refuse_steps(roles, rows, records)
+    if not rows.worked_out:
+        event = rows.kind <= PLANNED
+        if "status" not in roles.found:  # a log may close its histories with a count of 0
+            event &= rows.count > 0
+        if warning := _history(roles, records, event) or _repeated_serial(roles, records, groups):
+            roles.warnings.append(warning)
+
+
+def _history(roles: Roles, records: Records, event: np.ndarray) -> str | None:
     """Refuse a table that is clearly a log. Returns a warning if it may be one."""
     age, warning = records.time, None
     if roles.reading.layout is not None or "time_end" in roles.found:
@@ -66,7 +81,7 @@ def check_for_history(roles: Roles, records: Records, event: np.ndarray) -> str 
         return None
     for column in [*roles.free[:_COLUMNS], *filter(None, [roles.found.get("by")])]:
         is_free = column in roles.free
-        if is_free and any(role.startswith("stress") for role in roles.found):
+        if is_free and roles.stresses:
             _refuse_labelled_steps(roles, column, age, event)
         if (labelled := _labelled(roles, column, age, event)) is None:
             continue
@@ -78,7 +93,7 @@ def check_for_history(roles: Roles, records: Records, event: np.ndarray) -> str 
             continue
         text = _advice(column, labelled, found.repaired, is_free)
         if found.certain:
-            raise InputError(f"{roles.name}: {text}")
+            raise roles.error(f"{text}")
         warning = warning or text
     return warning
 
@@ -120,11 +135,11 @@ def _refuse_labelled_steps(roles: Roles, column: Column, age: np.ndarray, event:
         return
     stopped = rows.event[rows.last][rows.sizes < rows.sizes.max()]
     if (np.diff(age[rows.rows])[rows.within] > 0).all() or (len(stopped) > 1 and stopped.all()):
-        for stress in (other for role, other in roles.found.items() if role.startswith("stress")):
+        for stress in roles.stresses.values():
             moved = rows.within & (np.diff(stress.words()[1][rows.rows]) != 0)
             stress.refuse(
                 np.isin(np.arange(len(age)), rows.rows[1:][moved]),
-                f"but this {quote(column.header)} was running at another level in an earlier row. Without --unit, "
+                f"but this {column} was running at another level in an earlier row. Without --unit, "
                 f"each step would be read as a new unit. {ONE_STEP} If every row is indeed another unit, give "
                 "--layout units.",
             )
@@ -193,10 +208,10 @@ def _failures_alone(rows: Labelled, column: Column, roles: Roles) -> Finding | N
     log_chance = -sum(math.lgamma(size + 1) for size in rows.sizes) if in_order and not sorted_by_age else 0.0
     unequal, few_each = np.ptp(rows.sizes) > 0, np.median(rows.sizes) <= _FEW_ROWS
     listed = log_chance < math.log(_CERTAIN) and labels >= (_LABELS if unequal else _FLEET)
-    if vocabulary.GROUPS.fullmatch(vocabulary.normal(column.header)):
+    if vocabulary.GROUPS.fullmatch(column.name):
         return Finding(repaired=True, certain=False) if listed and unequal and few_each else None
     # Machines are numbered with few gaps, which the levels of a stress seldom are.
-    if listed and (few_each or not column.holds_numbers or np.ptp(rough_numbers(column.cells)) < 1.5 * labels):
+    if listed and (few_each or not column.holds_numbers or np.ptp(column.glance()) < 1.5 * labels):
         return Finding(repaired=True, certain=True)
     # Where the order tells nothing, numbers to the right of the ages are more likely measures than names.
     ages = roles.found.get("time") or roles.found["end"]
@@ -214,11 +229,11 @@ def _may_name_machines(column: Column, together: bool) -> bool:
 
     ``together`` says that the rows of each of its values follow one another.
     """
-    if column.holds_dates or vocabulary.STRESSES.fullmatch(vocabulary.normal(column.header)):
+    if column.holds_dates or vocabulary.STRESSES.fullmatch(column.name):
         return False
     if column.holds_numbers and not all(vocabulary.code(cell).isdecimal() for cell in column.sample):
         return False
-    numbers = rough_numbers(pl.Series(column.sample).str.extract("([0-9]+)"))
+    numbers = pl.Series(column.sample).str.extract("([0-9]+)").cast(pl.Float64).fill_null(0).to_numpy()
     return together or bool(np.mean(np.diff(numbers, prepend=np.nan) == 1) < 0.5)
 
 
@@ -249,7 +264,7 @@ def _take_turns(rows: Labelled) -> bool:
 def _advice(column: Column, rows: Labelled, repaired: bool, is_free: bool) -> str:
     """Both readings of a repeated label, each with its flags, since only the user knows what the ages count from."""
     row = int(rows.rows[rows.label == rows.sizes.argmax()].min())
-    name, header = column.cells.cast(pl.String)[row], quote(column.header)
+    name, header = column.cells.cast(pl.String)[row], str(column)
     what, flags = "snapshots of the same units", f"--unit {header}"
     if repaired:
         what = "a log of repairs" if rows.running.any() else "a list of repairs, or a test in which every unit failed"
@@ -257,7 +272,7 @@ def _advice(column: Column, rows: Labelled, repaired: bool, is_free: bool) -> st
     if not rows.running.any():
         flags += ", and add a running row at each one's present age"
     return (
-        f"{header} {quote(name)} ({column.sheet.origin.row(row)}) has {rows.sizes.max():,} rows, and the table looks "
+        f"{header} {quote(name)} ({column.origin.row(row)}) has {rows.sizes.max():,} rows, and the table looks "
         f"like {what}. As it stands, every row counts as another unit. If a row gives the age that its {header} had "
         f"reached, {'' if is_free else 'leave out --by, and '}give {flags}. If each row is a life of its own, such as "
         "that of a specimen on a rig or the time between two failures, give "
@@ -265,11 +280,11 @@ def _advice(column: Column, rows: Labelled, repaired: bool, is_free: bool) -> st
     )
 
 
-def refuse_steps(roles: Roles, records: Records, columns: dict[str, Column]) -> None:
+def _refuse_steps(roles: Roles, rows: Rows, records: Records) -> None:
     """Refuse rows that enter observation where running rows left off, at another stress. No label is needed."""
-    candidates = [*filter(None, [columns.get("by")]), *(roles.free if columns is roles.found else ())]
-    stresses = [column for role, column in columns.items() if role.startswith("stress")]
-    stresses += [column for column in candidates if vocabulary.STRESSES.fullmatch(vocabulary.normal(column.header))]
+    candidates = [*filter(None, [rows.columns.get("by")]), *(() if rows.worked_out else roles.free)]
+    stresses = [column for role, column in rows.columns.items() if role.startswith("stress")]
+    stresses += [column for column in candidates if vocabulary.STRESSES.fullmatch(column.name)]
     if records.entry is None or not stresses:
         return
     entering, leaving = records.count * (records.entry > 0), records.count * ~records.failed
@@ -289,3 +304,39 @@ def refuse_steps(roles: Roles, records: Records, columns: dict[str, Column]) -> 
             f"each step would be read as a new unit that had always been at its level. {ONE_STEP} If every row is "
             "indeed another unit, give --layout units.",
         )
+
+
+def _repeated_serial(roles: Roles, records: Records, groups: Labels | None) -> str | None:
+    """A warning if one serial number fails and then has another row, as in the history of a repaired unit."""
+    for column in roles.free:
+        if not vocabulary.SERIALS.fullmatch(column.name) or not column.sample:
+            continue
+        cells = column.cells
+        if vocabulary.code(column.sample[0]) in vocabulary.TIME_UNITS or _all_differ(cells):
+            continue
+        rows = pl.DataFrame(
+            {
+                "serial": cells.cast(pl.String),
+                "item": records.item,
+                "group": np.zeros(len(cells)) if groups is None else groups.rows,
+                "failed": records.failed,
+                "age": records.last,
+            }
+        ).with_row_index()
+        failed, age = pl.col("failed"), pl.col("age")
+        again = (failed.sum() > 1) | (age.filter(failed).min() < age.max())
+        named = ~pl.col("serial").str.to_lowercase().is_in(list(vocabulary.BLANKS | vocabulary.UNKNOWN))
+        repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over("serial", "item", "group"))
+        if len(repeated):
+            serial, place = quote(repeated["serial"][0]), column.origin.row(repeated["index"][0])
+            return (
+                f"{column} {serial} ({place}) appears more than once, and again after a failure, as in "
+                "a repair history. Each row was taken as a new unit that is not repaired. Unless the ages are those "
+                f"since each repair, give --unit {column} with --repair replace or --repair minimal."
+            )
+    return None
+
+
+def _all_differ(cells: pl.Series) -> bool:
+    """Sorting hashes is several times faster than counting distinct text."""
+    return bool(np.diff(np.sort(cells.hash().to_numpy())).all())

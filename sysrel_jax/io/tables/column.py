@@ -1,6 +1,8 @@
-"""Columns of cells turned into numbers and words."""
+"""One named column of cells, and the numbers and words that its cells spell."""
 
 import re
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.evidence.table import Origin
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.sheet import Sheet
 
 _EXPONENT = r"([eE][-+]?\d+)?"
 _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
@@ -44,22 +46,60 @@ def is_date(cell: str) -> bool:
     return bool(re.match(_DATE, cell))
 
 
-def rough_numbers(cells: pl.Series) -> np.ndarray:
-    """Cells as numbers without any refusal: 0 for what is none, and any mark before three digits groups them."""
-    text = cells.cast(pl.String, strict=False).str.replace_all(r"[,.' ](\d{3})\b", "$1")
-    text = text.str.replace(r"[,:](\d+).*", ".$1")
-    return np.nan_to_num(text.cast(pl.Float64, strict=False).to_numpy(), posinf=0.0, neginf=0.0)
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
+@dataclass(frozen=True, eq=False)
 class Column:
-    """One column of a sheet, which can name the place and value of a bad cell."""
+    """Text, or the numbers, flags and dates that a typed source held. In a message it stands for its quoted header.
 
-    def __init__(self, sheet: Sheet, index: int) -> None:
-        self.sheet, self.header, self.cells = sheet, sheet.headers[index], sheet.columns[index]
-        if self.cells.dtype.is_nested() or self.cells.dtype in (pl.Object, pl.Binary):
-            self.cells = pl.Series(
-                [None if cell is None else str(cell) for cell in self.cells.to_list()], dtype=pl.String
-            )
+    ``separator`` is None unless the source is text, and empty for text of one column. ``points_may_group`` says that
+    the source is of a kind in which text such as 1.476 may be a whole number, as it is in much of Europe.
+    """
+
+    header: str
+    cells: pl.Series
+    origin: Origin
+    separator: str | None = None
+    points_may_group: bool = False
+
+    def __str__(self) -> str:
+        return quote(self.header)
+
+    @property
+    def name(self) -> str:
+        """The header without its unit, case or separators."""
+        return vocabulary.normal(self.header)
+
+    @property
+    def role(self) -> str | None:
+        """The role that the header names."""
+        return vocabulary.role_of(self.header)
+
+    @property
+    def tally(self) -> str | None:
+        """The kind of unit that the header counts, as a key of ``vocabulary.TALLIES``."""
+        return vocabulary.tally_of(self.header)
+
+    @property
+    def tally_or_ages(self) -> str | None:
+        """The kind of unit that the header counts or gives the ages of, as "suspension time" does."""
+        return vocabulary.tally_of(self.header, ages=True)
+
+    @property
+    def speaks_of_age(self) -> bool:
+        return vocabulary.speaks_of_age(self.header)
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether the header names a group or a stress."""
+        return bool(vocabulary.GROUPS.fullmatch(self.name) or vocabulary.STRESSES.fullmatch(self.name))
+
+    def code(self, row: int) -> str:
+        """One cell as a code to look up."""
+        cell = self.cells[row]
+        return "" if cell is None else vocabulary.code(str(cell)[:200])
 
     def refuse(self, rows: np.ndarray, problem: str) -> None:
         """Raise if any row is marked, naming the first and its value."""
@@ -67,7 +107,7 @@ class Column:
             row = int(rows.argmax())
             cell = self.cells[row]
             value = "blank" if cell is None or cell == "" else quote(cell)
-            raise InputError(f"{self.sheet.origin.place(row)}: {quote(self.header)} is {value}, {problem}")
+            raise InputError(f"{self.origin.place(row)}: {self} is {value}, {problem}")
 
     def words(self) -> tuple[list[str], np.ndarray]:
         """The distinct cells, in order of appearance, and each row's index among them."""
@@ -75,7 +115,7 @@ class Column:
         if cells.dtype == pl.Boolean and not cells.has_nulls():
             return ["false", "true"], cells.to_numpy().astype(np.int32)
         if cells.dtype == pl.Duration:
-            raise InputError(f"The column {quote(self.header)} holds durations, which can only be ages. Name another.")
+            raise InputError(f"The column {self} holds durations, which can only be ages. Name another.")
         text = cells.cast(pl.String).fill_null("")
         distinct = text.unique(maintain_order=True)
         index = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
@@ -85,6 +125,25 @@ class Column:
                 np.isin(index, errors), "which is a spreadsheet's error. Repair the formula, or type the value."
             )
         return [word.removesuffix(".0") for word in words] if cells.dtype.is_float() else words, index
+
+    def among(self, codes: Collection[str]) -> np.ndarray:
+        """Whether each cell's code is one of these."""
+        words, index = self.words()
+        return np.array([vocabulary.code(word) in codes for word in words])[index]
+
+    def glance(self, rows: slice = slice(None), gaps: bool = False) -> np.ndarray:
+        """Some cells as numbers, roughly and with no refusal, for seeing a pattern.
+
+        A blank or a word is NaN and an open end infinite if ``gaps`` are wanted. Otherwise all three are 0.
+        """
+        cells = self.cells[rows].to_physical() if self.cells.dtype.is_temporal() else self.cells[rows]
+        text = cells.cast(pl.String).str.strip_chars().str.replace(r"^[*∞]$", "inf")
+        numbers = text.cast(pl.Float64, strict=False)
+        grouped = self.points_may_group and cells.dtype == pl.String and self.shown_marks != {"."}
+        if grouped or text.filter(numbers.is_null()).str.contains(r"\d").any():
+            text = text.str.replace_all(r"[,.' ](\d{3})\b", "$1").str.replace(r"[,:](\d+).*", ".$1")
+            numbers = text.cast(pl.Float64, strict=False)
+        return numbers.to_numpy() if gaps else np.nan_to_num(numbers.to_numpy(), posinf=0.0, neginf=0.0)
 
     def numbers(self, style: Style, notes: list[str], star: float | None = None) -> np.ndarray:
         """The cells as numbers, with NaN for blanks and ``star``, if given, for ``*``. Anything else is refused."""
@@ -100,7 +159,7 @@ class Column:
         text = cells.cast(pl.String).fill_null("")
         decimal = style.stated or style.shown
         plain = text.cast(pl.Float64, strict=False)
-        point_is_decimal = decimal == "." or (decimal is None and not self.sheet.points_may_group)
+        point_is_decimal = decimal == "." or (decimal is None and not self.points_may_group)
         if plain.null_count() == (text == "").sum() and (
             point_is_decimal or not text.str.contains(".", literal=True).any()
         ):
@@ -129,7 +188,7 @@ class Column:
             np.full(len(seconds), unit not in vocabulary.SECONDS),
             f"but a duration is no number of {unit}. Write numbers.",
         )
-        notes.append(f"The durations in {quote(self.header)} were read as {unit}.")
+        notes.append(f"The durations in {self} were read as {unit}.")
         return seconds / vocabulary.SECONDS[unit]
 
     def _decimals(self, text: pl.Series, blank: np.ndarray, style: Style, notes: list[str]) -> np.ndarray:
@@ -143,7 +202,7 @@ class Column:
         self.refuse(
             ~fits[mark], f"which is not a number with the decimal mark {quote(mark)}. Use one style throughout."
         )
-        if mark == "," and self.sheet.separator is None:  # among text, a workbook's true numbers are spelt with a point
+        if mark == "," and self.separator is None:  # among text, a workbook's true numbers are spelt with a point
             self.refuse(
                 text.str.contains(r"^[^,]*\.[^,]*$").to_numpy(),
                 "among numbers stored as text. Store them all as numbers.",
@@ -170,7 +229,7 @@ class Column:
         spaced = text.str.contains(" ", literal=True).to_numpy() & ~blank
         ungrouped = text.str.contains(r"^\d{4}").any()
         short_lead = text.str.contains(r"^\d\d? ").any()
-        two_headers = self.sheet.separator == "" and " " in self.header and not vocabulary.role_of(self.header)
+        two_headers = self.separator == "" and " " in self.header and not self.role
         if ungrouped or two_headers or not short_lead:
             self.refuse(
                 spaced,
@@ -182,9 +241,9 @@ class Column:
         if not (fits["."].all() and fits[","].all()):
             return max(".,", key=lambda mark: fits[mark].sum())
         comma, point = (text.str.contains(mark, literal=True).to_numpy() for mark in ",.")
-        separator = self.sheet.separator
+        separator = self.separator
         open_comma = comma.any() and (point.any() or separator not in (",", ";"))
-        if open_comma or (point.any() and self.sheet.points_may_group):
+        if open_comma or (point.any() and self.points_may_group):
             self.refuse(
                 comma | point, "where the mark may be a decimal or a thousands mark. Say --decimal . or --decimal ,"
             )
@@ -192,9 +251,7 @@ class Column:
         if comma.any():
             meaning = "decimal marks" if mark == "," else "thousands separators"
             example = quote(text[int(comma.argmax())])
-            notes.append(
-                f"Commas in {quote(self.header)}, as in {example}, were read as {meaning}; --decimal overrides."
-            )
+            notes.append(f"Commas in {self}, as in {example}, were read as {meaning}; --decimal overrides.")
         return mark
 
     @cached_property
@@ -205,6 +262,18 @@ class Column:
             cells = self.cells.filter(self.filled).head(200)
         texts = ("" if cell is None else str(cell).strip() for cell in cells.to_list())
         return [text for text in texts if text.lower() not in vocabulary.BLANKS]
+
+    @cached_property
+    def codes(self) -> set[str]:
+        """The codes of the cells in ``sample``."""
+        return set(map(vocabulary.code, self.sample))
+
+    @cached_property
+    def shown_marks(self) -> set[str]:
+        """The decimal marks that some cell in ``sample`` must have, to be a number."""
+        cells = self.sample if self.cells.dtype == pl.String else []
+        fits = ([mark for mark, style in _STYLES.items() if re.match(style, cell)] for cell in cells)
+        return {marks[0] for marks in fits if len(marks) == 1}
 
     @property
     def filled(self) -> pl.Series:
@@ -226,18 +295,10 @@ class Column:
     def holds_flags(self) -> bool:
         """Whether every cell is 0 or 1, or a word for them."""
         flags = vocabulary.TRUE | vocabulary.FALSE | vocabulary.BLANKS
-        return set(map(vocabulary.code, self.sample)) <= flags and set(map(vocabulary.code, self.words()[0])) <= flags
+        return self.codes <= flags and bool(self.among(flags).all())
 
     @property
     def unit(self) -> str | None:
         """The unit of age that the header states. Durations are otherwise in hours."""
         timed = self.cells.dtype == pl.Duration or any(re.match(_DURATION, cell) for cell in self.sample[:5])
         return vocabulary.unit_of(self.header) or ("hours" if timed else None)
-
-
-def decimal_mark(columns: list[Column]) -> str | None:
-    """The mark, if the first cells of these columns show one and only one."""
-    cells = [cell for column in columns if column.cells.dtype == pl.String for cell in column.sample]
-    fits = [[mark for mark, style in _STYLES.items() if re.match(style, cell)] for cell in cells]
-    shown = {marks[0] for marks in fits if len(marks) == 1}
-    return shown.pop() if len(shown) == 1 else None

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, quote
+from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.table import Labels
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column, Style
-from sysrel_jax.io.tables.roles import find
-from sysrel_jax.io.tables.sheet import Sheet
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.roles import Roles
 
 #: An unused column is judged on about this many rows, and may be a group if it has at most this many values.
 _SAMPLED, _LEVELS = 2000, 12
@@ -21,19 +20,11 @@ ONE_STEP = (
 )
 
 
-def locate(sheet: Sheet, by: str | None, stresses: Sequence[str]) -> dict[str, int]:
-    """The index of each of these columns, under the keys ``by`` and ``stress NAME``."""
-    found = {f"stress {name}": find(sheet, name, "--stress") for name in stresses}
-    if len(set(found.values())) < len(stresses):
-        raise InputError(f"{sheet.origin.name}: --stress names one column twice. Give each column one law.")
-    return found if by is None else {"by": find(sheet, by, "--by"), **found}
-
-
 def read_groups(column: Column) -> Labels:
     """Each row's group. NA and None are kept as names, since a region or a treatment may be called so."""
     if column.cells.n_unique() > limits.GROUPS:
         raise InputError(
-            f"{column.sheet.origin.name}: {quote(column.header)} holds {column.cells.n_unique():,} groups; "
+            f"{column.origin.name}: {column} holds {column.cells.n_unique():,} groups; "
             f"the limit is {limits.GROUPS:,}. Give --by a column with fewer values."
         )
     words, index = column.words()
@@ -44,9 +35,9 @@ def read_groups(column: Column) -> Labels:
     return Labels(tuple(names), np.array([position.get(word, 0) for word in words], np.int32)[index])
 
 
-def read_stress(column: Column, style: Style, notes: list[str]) -> np.ndarray:
+def read_stress(roles: Roles, column: Column) -> np.ndarray:
     """Each row's level of one stress."""
-    levels = column.numbers(style, notes)
+    levels = roles.numbers(column)
     column.refuse(~np.isfinite(levels), "but every row needs a finite stress. Fill it in, or remove the row.")
     return levels
 
@@ -55,19 +46,14 @@ def pooling_notes(unused: Sequence[Column]) -> list[str]:
     """A note for each unused column whose header, or few repeated values, suggest a group or a stress."""
     notes = []
     for column in unused:
-        name = vocabulary.normal(column.header)
-        named = vocabulary.GROUPS.fullmatch(name) or vocabulary.STRESSES.fullmatch(name)
-        if not named and (
-            vocabulary.IDENTIFIERS.fullmatch(name) or vocabulary.role_of(name) or vocabulary.tally_of(name)
-        ):
+        if not column.is_condition and (vocabulary.IDENTIFIERS.fullmatch(column.name) or column.role or column.tally):
             continue
         spread = column.cells.gather_every(len(column.cells) // _SAMPLED + 1)
         levels = {vocabulary.code(str(cell)) for cell in spread.unique().head(_LEVELS + 1)}
         repeated = len(levels) <= min(_LEVELS, len(spread) / 3) and not levels & vocabulary.BLANKS
-        if len(levels - vocabulary.BLANKS) > 1 and (named or repeated):
-            header = quote(column.header)
-            remedy = f"Give --by {header} to fit each apart"
-            if column.holds_numbers and not vocabulary.GROUPS.fullmatch(name):
+        if len(levels - vocabulary.BLANKS) > 1 and (column.is_condition or repeated):
+            remedy = f"Give --by {column} to fit each apart"
+            if column.holds_numbers and not vocabulary.GROUPS.fullmatch(column.name):
                 remedy += ", or --stress if life depends on its level"
-            notes.append(f"The rows differ in {header}, but were pooled into one fit. {remedy}.")
+            notes.append(f"The rows differ in {column}, but were pooled into one fit. {remedy}.")
     return notes

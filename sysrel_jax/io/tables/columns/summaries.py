@@ -9,24 +9,21 @@ import polars as pl
 
 from sysrel_jax.errors import InputError, listing
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.header import is_value
+from sysrel_jax.io.tables.column import Column, is_value
+from sysrel_jax.io.tables.columns.sums import is_like_others, sum_rows
 from sysrel_jax.io.tables.sheet import Sheet
-from sysrel_jax.io.tables.sums import is_like_others, sum_rows
+from sysrel_jax.io.tables.vocabulary import LABEL_END, OF_WHAT, TOTAL
 
 #: Summaries and footers are looked for in this many rows.
 DEPTH = 40
-_OF = r"( (of )?(all|units|hours|time|life|age|cycles|failures|failed|running|returns|shipped|tested|count|qty))?"
-_TAIL = rf"{_OF}( \(.*\))? ?[:=]?"
-TOTAL = re.compile(rf"((\S+ ){{0,2}}totals?|sub[- ]?totals?\b.*|sum|summe|gesamt){_TAIL}")
 _STATISTIC = re.compile(
     rf"(((geometric|arithmetic|harmonic|sample) )?mean( value| time (to|between) failures?)?"
     rf"|st(an)?d(ard)?\.? ?err(or)?|coefficient of variation"
     rf"|st(an)?d(ard)?\.? ?dev\w*(\.[sp])?|std|s\.?d|variance|mt[tb]f|summary|statistics"
-    rf"|(number|no\.?) of \w+){_TAIL}"
+    rf"|(number|no\.?) of \w+){LABEL_END}"
 )
 #: Labels of statistics that may as well be a record's duty, size or unit.
-_DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){_OF} ?[:=]?")
+_DOUBTFUL = re.compile(rf"(average|avg|median|min(imum)?|max(imum)?|count|n|range|all|overall){OF_WHAT} ?[:=]?")
 #: Phrases that label a summary among numbers or codes, but may be a cause or a name among words.
 _PHRASE = re.compile(
     r"([a-z.]+ )*(totals?|sum|mean|geomean|average|avg|median|deviation|std|stdev|variance|mt[tb]f|cv|cov|sem|"
@@ -40,24 +37,16 @@ _FUNCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
 }  # fmt: skip
 
 
-def row_codes(sheet: Sheet, row: int) -> list[str]:
-    cells = (column[row] for column in sheet.columns)
-    return ["" if cell is None else vocabulary.code(str(cell)[:200]) for cell in cells]
-
-
 def is_label(cell: str) -> bool:
     return bool(TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell))
 
 
 def _holds_no_words(column: Column) -> bool:
     """Whether a word in this column cannot be a record's value."""
-    labels_rows = vocabulary.IDENTIFIERS.fullmatch(vocabulary.normal(column.header))
-    values = [
-        cell
-        for cell in column.sample
-        if not (is_label(code := vocabulary.code(cell)) or _DOUBTFUL.fullmatch(code) or _PHRASE.fullmatch(code))
-    ]
-    if any(vocabulary.code(cell) in vocabulary.TIME_UNITS for cell in column.sample) and not any(map(is_value, values)):
+    labels_rows = vocabulary.IDENTIFIERS.fullmatch(column.name)
+    codes = map(vocabulary.code, column.sample)
+    values = [code for code in codes if not (is_label(code) or _DOUBTFUL.fullmatch(code) or _PHRASE.fullmatch(code))]
+    if column.codes & vocabulary.TIME_UNITS.keys() and not any(map(is_value, values)):
         return False
     return bool(labels_rows) or 2 * sum(map(is_value, values)) > len(values)
 
@@ -89,7 +78,7 @@ def _statistics(sheet: Sheet) -> list[int]:
         return []
     below = range(rows[-1] + 1, len(sheet))
     for row in below:
-        cells = row_codes(sheet, row)
+        cells = sheet.codes(row)
         if not (_is_summary(sheet, row) or any(_FURTHER.fullmatch(c) or _PHRASE.fullmatch(c) for c in cells)):
             raise InputError(
                 f"{sheet.origin.place(row)}: this row stands below the statistic in {sheet.origin.row(rows[-1])}, so "
@@ -98,10 +87,8 @@ def _statistics(sheet: Sheet) -> list[int]:
     # Between the means of two groups stand records, which have labels like those above.
     between = [row for row in range(rows[0], rows[-1]) if row not in rows and not _is_summary(sheet, row)]
     for row in between:
-        label = Column(
-            sheet, next(i for i, cell in enumerate(row_codes(sheet, rows[0])) if cell and not is_value(cell))
-        )
-        if _FURTHER.fullmatch(vocabulary.code(str(label.cells[row]))) and row - 1 in rows:
+        label = next(column for column in sheet.columns if (code := column.code(rows[0])) and not is_value(code))
+        if _FURTHER.fullmatch(label.code(row)) and row - 1 in rows:
             rows.append(row)
         elif not is_like_others(label, row, rows[0]):
             label.refuse(np.arange(len(sheet)) == row, "among statistics. Remove every row that is no record.")
@@ -110,22 +97,21 @@ def _statistics(sheet: Sheet) -> list[int]:
 
 def _is_statistic(sheet: Sheet, row: int) -> bool:
     """Whether a row is a statistic beyond doubt. Short words such as SD and Max may be a site or a duty."""
-    labels = [
-        (index, cell)
-        for index, cell in enumerate(row_codes(sheet, row))
-        if (_STATISTIC.fullmatch(cell) or _PHRASE.fullmatch(cell)) and not re.search(r"total|sum\b", cell)
-    ]
-    certain = any(len(cell) > 3 or _holds_no_words(Column(sheet, index)) for index, cell in labels)
+    certain = any(
+        (_STATISTIC.fullmatch(cell) or _PHRASE.fullmatch(cell))
+        and not re.search(r"total|sum\b", cell)
+        and (len(cell) > 3 or _holds_no_words(column))
+        for column, cell in zip(sheet.columns, sheet.codes(row), strict=True)
+    )
     return certain and _is_summary(sheet, row)
 
 
-def _is_phrase(sheet: Sheet, index: int, cell: str) -> bool:
+def _is_phrase(column: Column, cell: str) -> bool:
     """Whether a cell is a summary's phrase, in a column that otherwise holds numbers or codes."""
     if not _PHRASE.fullmatch(cell) and not re.fullmatch(r"[bl]10", cell):
         return False
-    column = Column(sheet, index)
     others = [code for code in map(vocabulary.code, column.sample) if code != cell and not is_label(code)]
-    if not others or _PHRASE.fullmatch(others[0]) or vocabulary.role_of(column.header) == "cause":
+    if not others or _PHRASE.fullmatch(others[0]) or column.role == "cause":
         return False
     if not _PHRASE.fullmatch(cell):
         return all(map(is_value, others))
@@ -135,14 +121,16 @@ def _is_phrase(sheet: Sheet, index: int, cell: str) -> bool:
 
 def _is_summary(sheet: Sheet, row: int) -> bool:
     """Whether a row has a summary's label, and nothing else of a record but numbers."""
-    cells = row_codes(sheet, row)
-    phrases = [i for i, cell in enumerate(cells) if not _DOUBTFUL.fullmatch(cell) and _is_phrase(sheet, i, cell)]
+    cells = sheet.codes(row)
+    phrases = [
+        i for i, cell in enumerate(cells) if not _DOUBTFUL.fullmatch(cell) and _is_phrase(sheet.columns[i], cell)
+    ]
     labels = [i for i, cell in enumerate(cells) if is_label(cell) or _DOUBTFUL.fullmatch(cell) or i in phrases]
-    misplaced = [i for i in labels if _holds_no_words(Column(sheet, i))]
-    if any(TOTAL.fullmatch(cells[i]) or Column(sheet, i).holds_numbers for i in misplaced):
+    misplaced = [i for i in labels if _holds_no_words(sheet.columns[i])]
+    if any(TOTAL.fullmatch(cells[i]) or sheet.columns[i].holds_numbers for i in misplaced):
         return True
     # A word that earlier rows use too is one of its column's values.
-    labels = [i for i in labels if i in misplaced or not _repeats(sheet.columns[i], row)]
+    labels = [i for i in labels if i in misplaced or not _repeats(sheet.columns[i].cells, row)]
     others = [cell for i, cell in enumerate(cells) if i not in labels and cell not in vocabulary.BLANKS]
     if not labels or not all(is_value(cell.removesuffix("%")) for cell in others):
         return False
@@ -157,10 +145,9 @@ def _repeats(cells: pl.Series, row: int) -> bool:
 def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
     """Whether some number in a row is, to within rounding, the labelled statistic of the numbers above it."""
     statistic = next((function for start, function in _FUNCTIONS.items() if label.startswith(start)), None)
-    for index, cells in enumerate(sheet.columns):
-        column = Column(sheet, index)
+    for column in sheet.columns:
         if statistic and row > 1 and column.holds_numbers and not column.holds_flags:
-            values = cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+            values = column.glance(gaps=True)
             above = values[:row][np.isfinite(values[:row])]
             if len(np.unique(above)) > 1 and np.isclose(values[row], statistic(above), rtol=0.005):
                 return True
@@ -169,19 +156,19 @@ def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
 
 def _subtotals(sheet: Sheet) -> list[int]:
     """The rows whose first cell says total or mean. Among words that may be names, a plain "Total" is refused."""
-    if not sheet.columns or sheet.columns[0].dtype != pl.String:
+    if not sheet.columns or sheet.columns[0].cells.dtype != pl.String:
         return []
-    column = Column(sheet, 0)
+    column = sheet.columns[0]
     words = ["total", "mean", "average", "median", "dev"]
     suspects = column.cells.str.contains_any(words, ascii_case_insensitive=True).arg_true()[: 100 * DEPTH]
-    codes = {row: vocabulary.code(column.cells[row]) for row in suspects}
+    codes = {row: column.code(row) for row in suspects}
     rows = [row for row, code in codes.items() if TOTAL.fullmatch(code)]
     if any(map(_PHRASE.fullmatch, codes.values())) and _holds_no_words(column):
         rows += [row for row, code in codes.items() if _PHRASE.fullmatch(code) and _is_summary(sheet, row)]
     if rows and not _holds_no_words(column):
         last = _last_summaries(sheet)
-        rows = [row for row in rows if not (vocabulary.FAILED | vocabulary.RUNNING) & set(row_codes(sheet, row))]
-        unclear = [row for row in rows if vocabulary.code(column.cells[row]) == "total" and row not in last]
+        rows = [row for row in rows if not (vocabulary.FAILED | vocabulary.RUNNING) & set(sheet.codes(row))]
+        unclear = [row for row in rows if codes[row] == "total" and row not in last]
         column.refuse(
             np.isin(np.arange(len(sheet)), unclear), "which looks like a total among the records. Remove or rename it."
         )

@@ -1,18 +1,24 @@
 """The column that says which unit each row is about. One unit must not become two by its spelling."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
 from sysrel_jax.errors import quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.column import Column
 
 
-def read_names(column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """The units' names in order of appearance, and each row's index among them.
+class UnitNames(NamedTuple):
+    """The units' names in order of appearance, and each row's index among them."""
 
-    Names that look the same are one unit. Names that differ only in how they were typed may be two, and are refused.
-    """
+    names: np.ndarray
+    rows: np.ndarray
+
+
+def read_names(column: Column) -> UnitNames:
+    """Each row's unit. Names that look the same are one. Those that differ only in their typing are refused."""
     text = column.cells.cast(pl.String).fill_null("").str.strip_chars()
     if column.cells.dtype.is_float():
         text = text.str.strip_suffix(".0")
@@ -31,7 +37,7 @@ def read_names(column: Column) -> tuple[np.ndarray, np.ndarray]:
             f"which differs from {quote(names.filter(bare == bare[second])[0])} only in capitals, leading zeros or "
             "separators. If they are one unit, spell it in one way. If they are two, rename one.",
         )
-    return names.to_numpy(), unit
+    return UnitNames(names.to_numpy(), unit)
 
 
 def _distinct(text: pl.Series) -> tuple[pl.Series, np.ndarray]:

@@ -1,6 +1,7 @@
 """Ages in days, from dates of entering and leaving service."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.roles import Reading
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.roles import Roles
 
 _NUMERIC = [
     mark.join(order) for mark in "/.-" for order in (("%d", "%m", "%Y"), ("%m", "%d", "%Y"), ("%Y", "%m", "%d"))
@@ -28,7 +29,7 @@ _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
 class Service(NamedTuple):
-    """Each unit's age, whether it has an end date, whether it ended and started by the cut-off, and notes.
+    """Each unit's age, whether it has an end date, and whether it ended and started by the cut-off.
 
     ``long_ago`` marks the end dates that lie well before the cut-off, or with none before the latest date.
     """
@@ -37,7 +38,6 @@ class Service(NamedTuple):
     ended: np.ndarray
     in_time: np.ndarray
     started: np.ndarray
-    notes: list[str]
     long_ago: np.ndarray
     age_at_cut_off: np.ndarray
 
@@ -46,27 +46,12 @@ def _moment(text: str, form: str | None) -> datetime | None:
     """The date in some text, if it is one. ISO 8601 is understood under any format, and a time of day may follow."""
     attempts = [] if form is None else [(text, form)]
     if form and (clock := _CLOCK.fullmatch(text)):
-        attempts.append(
-            (
-                f"{clock[1]} {clock[2]}{clock[3] or ':00'}{clock[4] or ''}",
-                f"{form} {'%I:%M:%S%p' if clock[4] else '%H:%M:%S'}",
-            )
-        )
+        day, minutes, seconds, half = clock.groups("")
+        attempts.append((f"{day} {minutes}{seconds or ':00'}{half}", f"{form} {'%I:%M:%S%p' if half else '%H:%M:%S'}"))
     for attempt in [*attempts, None]:
-        try:
+        with suppress(ValueError, OverflowError, re.error):
             return datetime.strptime(*attempt) if attempt else datetime.fromisoformat(text)
-        except (ValueError, OverflowError, re.error):
-            continue
     return None
-
-
-def _clock_days(moment: datetime | None) -> float:
-    """Days since 1970 by a date's own clock, whatever its time zone; NaN for no date."""
-    return np.nan if moment is None else moment.replace(tzinfo=UTC).timestamp() / 86_400
-
-
-def _days(text: str, form: str | None) -> float:
-    return _clock_days(_moment(text, form))
 
 
 class _Dates(NamedTuple):
@@ -77,9 +62,10 @@ class _Dates(NamedTuple):
 
     @staticmethod
     def of(moments: list[datetime | None]) -> "_Dates":
+        clocks = [moment.replace(tzinfo=UTC).timestamp() if moment else np.nan for moment in moments]
         offsets = [moment.utcoffset() if moment else None for moment in moments]
-        zones = [np.nan if offset is None else offset / timedelta(days=1) for offset in offsets]
-        return _Dates(np.array(list(map(_clock_days, moments))), np.array(zones))
+        zones = [np.nan if offset is None else offset.total_seconds() for offset in offsets]
+        return _Dates(np.array(clocks) / 86_400, np.array(zones) / 86_400)
 
 
 def _read_dates(column: Column, words: tuple[list[str], np.ndarray], form: str | None, present: datetime) -> _Dates:
@@ -113,15 +99,14 @@ def _zones(*dates: _Dates) -> list[np.ndarray]:
 def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarray]]) -> str | None:
     """The one format under which the most dates are valid; refuse if another gives different dates."""
     texts = {word for distinct, _ in words for word in distinct if word.lower() not in vocabulary.BLANKS}
-    texts = {text for text in texts if np.isnan(_days(text, None))}
+    texts = {text for text in texts if not _moment(text, None)}
     sample = sorted(texts)[:: max(len(texts) // 20, 1)]
-    forms = [form for form in _FORMATS if any(np.isfinite(_days(text, form)) for text in sample)]
-    read = {form: {text: _days(text, form) for text in texts} for form in forms}
-    valid = {form: np.isfinite(list(days.values())).sum() for form, days in read.items()}
-    best = [form for form in forms if valid[form] == max(valid.values())]
+    forms = [form for form in _FORMATS if any(_moment(text, form) for text in sample)]
+    read = {form: {text: day for text in texts if (day := _moment(text, form))} for form in forms}
+    best = [form for form in forms if len(read[form]) == max(map(len, read.values()))]
     for form in best[1:]:
         for column, (distinct, index) in zip(columns, words, strict=True):
-            differs = [word in texts and abs(read[form][word] - read[best[0]][word]) > 0 for word in distinct]
+            differs = [len({read[one].get(word) for one in (form, best[0])} - {None}) > 1 for word in distinct]
             column.refuse(
                 np.array(differs)[index],
                 f"which is an ambiguous date. Say --date-format '{best[0]}' or --date-format '{form}'.",
@@ -129,9 +114,9 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
     return best[0] if best else None
 
 
-def _instants(columns: list[Column], reading: Reading) -> tuple[np.ndarray, np.ndarray, float, list[str]]:
-    """The starts, the ends and the cut-off in days since 1970 UTC, and a note of how they were read."""
-    words = [column.words() for column in columns]
+def _instants(roles: Roles, columns: list[Column]) -> tuple[np.ndarray, np.ndarray, float]:
+    """The starts, the ends and the cut-off in days since 1970 UTC. A note says how they were read."""
+    reading, words = roles.reading, [column.words() for column in columns]
     form = reading.date_format or _settle_format(columns, words)
     as_of = None if reading.as_of is None else _moment(reading.as_of.strip(), form)
     today = datetime.now()
@@ -153,18 +138,20 @@ def _instants(columns: list[Column], reading: Reading) -> tuple[np.ndarray, np.n
             "which is before the cut-off in one of the table's time zones and after it in another. Give --as-of "
             "with its zone, as in 2024-03-15T00:00+01:00.",
         )
-    return start, end, cut, [f"{note}; dates were read as {form}." if form else f"{note}."]
+    roles.notes.append(f"{note}; dates were read as {form}." if form else f"{note}.")
+    return start, end, cut
 
 
-def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | None = None) -> Service:
-    """Every age stops at the cut-off, so a failure after it counts as a unit still running.
+def read_service(roles: Roles, unit: np.ndarray | None) -> Service:
+    """Each row's time in service. It stops at the cut-off, so a later failure counts as a unit still running.
 
     With ``unit``, which is each row's unit, a start date need be given in only one of a unit's rows.
     """
+    found, reading, notes = roles.found, roles.reading, roles.notes
     if not {"start", "end"} <= found.keys() or {"time", "time_end"} & found.keys():
         raise InputError("Ages from dates need both --start and --end, and no time or time_end column beside them.")
     columns = [found["start"], found["end"]]
-    start, end, cut, notes = _instants(columns, reading)
+    start, end, cut = _instants(roles, columns)
     if unit is not None:
         earliest = np.full(unit.max() + 1, np.nan)
         np.fmin.at(earliest, unit, start)
@@ -172,9 +159,8 @@ def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | 
             start > earliest[unit], "but another row gives this unit an earlier date into service. Give it only one."
         )
         start = earliest[unit]
-    columns[0].refuse(
-        np.isnan(start), f"but every unit needs a start date. Fill it in, or remove the row.{_in_log(unit)}"
-    )
+    in_log = " If a unit has several rows, name its column with --unit." if unit is None else ""
+    columns[0].refuse(np.isnan(start), f"but every unit needs a start date. Fill it in, or remove the row.{in_log}")
     columns[1].refuse(end < start, "which is before the start date. Correct one of the two.")
     if reading.as_of is None:
         columns[1].refuse(
@@ -189,13 +175,9 @@ def read_service(found: dict[str, Column], reading: Reading, unit: np.ndarray | 
     latest = end.max() if reading.as_of is None else cut
     long_ago = latest - end > max(_LONG_SHARE * (latest - start.min()), _LONG_DAYS)
     age, at_cut_off = _age(start, np.fmin(end, cut)), _age(start, latest)
-    return Service(age, ~np.isnan(end), end <= cut, start <= cut, notes, long_ago, at_cut_off)
+    return Service(age, ~np.isnan(end), end <= cut, start <= cut, long_ago, at_cut_off)
 
 
 def _age(start: np.ndarray | float, end: np.ndarray | float) -> np.ndarray:
     """Day numbers near 20,000 carry rounding errors that would split ties, so ages are whole milliseconds."""
     return np.round(np.maximum(end - start, 0.0) * 86_400_000) / 86_400_000
-
-
-def _in_log(unit: np.ndarray | None) -> str:
-    return " If a unit has several rows, name its column with --unit." if unit is None else ""

@@ -1,7 +1,5 @@
 """A table with several rows for each unit, turned into ordinary rows."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,69 +9,55 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL, REPLACE, Events, History
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.table import Labels, Origin, Table
-from sysrel_jax.io.tables import cause_flags, conditions, log_counts, log_parts, outcomes
-from sysrel_jax.io.tables.cells import Column
-from sysrel_jax.io.tables.lives import left_service_notes
-from sysrel_jax.io.tables.log_rows import ENDED, FAILED, PLANNED, RETIRED, RUNNING, LogRows, read_log_rows, read_starts
-from sysrel_jax.io.tables.roles import Roles
-from sysrel_jax.structure.graph import Structure
+from sysrel_jax.io.tables.layouts.rows import Rows
+from sysrel_jax.io.tables.records import log_counts, log_parts
+from sysrel_jax.io.tables.records.lives import left_service_notes
+from sysrel_jax.io.tables.records.log_rows import LogRows, in_order, read_starts
+from sysrel_jax.io.tables.roles import Roles, cause_flags, conditions, outcomes
+from sysrel_jax.io.tables.roles.statuses import ENDED, FAILED, PLANNED, RETIRED, RUNNING
+from sysrel_jax.io.tables.roles.unit_names import UnitNames
 
 
 class Watched(NamedTuple):
-    """By unit: the ages between which it was watched, and whether it is still in service."""
+    """By unit: the ages between which it was watched, and whether it is still in service and ever was."""
 
     start: np.ndarray
     end: np.ndarray
     in_service: np.ndarray
+    started: np.ndarray
 
 
-def read_log(roles: Roles, structure: Structure | None, stresses: Sequence[str]) -> Table:
-    """The table of a log whose columns have their roles.
+def read_log(
+    roles: Roles, read: Rows, units: UnitNames, groups: Labels | None, levels: dict[str, np.ndarray]
+) -> tuple[Table, np.ndarray]:
+    """The records of a log, and for each the sheet's row that ends it.
 
-    With a kind of repair, a row of the result is a spell of one part. Without one, the log must hold snapshots of
-    units that fail at most once, and a row of the result is a unit.
+    With a kind of repair, a record is a spell of one part. Without one, the log must hold snapshots of units that fail
+    at most once, and a record is a unit.
     """
-    columns, reading, style, notes = roles.found, roles.reading, roles.style, roles.notes
-    named = _column_of_parts(roles) if reading.repair else columns.get("cause")
-    causes = None if named is None else outcomes.Causes(named, structure)
-    rows = read_log_rows(columns, causes if "cause" in columns else None, structure, reading, style, notes)
-    groups = conditions.read_groups(columns["by"]) if "by" in columns else None
-    levels = {name: conditions.read_stress(columns[f"stress {name}"], style, notes) for name in stresses}
+    columns, causes, rows = roles.found, read.causes, in_order(roles, read, units)
+    if roles.reading.repair and "item" in columns:
+        if causes:
+            raise roles.error(
+                f"both {causes.column} and {columns['item']} could name the part that was repaired. Name that column "
+                "with --cause, and the other with --ignore."
+            )
+        causes = outcomes.Causes(columns["item"], roles.structure)
     if groups is not None:
         rows.check_constant(columns["by"], groups.rows)
     for name, values in levels.items():
         changed = values != values[rows.last][rows.unit]
-        columns[f"stress {name}"].refuse(changed, f"but the last row of this --unit has another. {conditions.ONE_STEP}")
+        roles.stresses[name].refuse(changed, f"but the last row of this --unit has another. {conditions.ONE_STEP}")
     cause_flags.check_unused(roles, rows.written == FAILED)
     log_counts.check(roles, rows.order, rows.unit, rows.written == FAILED, rows.events)
     _check_sequence(roles, rows)
-    watched = _watched(roles, rows)
-
-    if reading.repair is None:
-        table, source = _last_rows(roles, rows, watched, causes, structure)
-    else:
-        group = np.zeros(len(rows.names), np.int32) if groups is None else groups.rows[rows.last]
-        table, source = _spells(roles, rows, watched, causes, structure, group)
-    origin = roles.sheet.origin
-    return replace(
-        table,
-        origin=replace(origin, numbers=source + 1 if origin.numbers is None else origin.numbers[source]),
-        columns={role: column.header for role, column in columns.items()},
-        unused=roles.unused,
-        notes=tuple(dict.fromkeys(notes + conditions.pooling_notes(roles.free))),
-        warnings=tuple(roles.warnings),
-        groups=None if groups is None else Labels(groups.names, groups.rows[source]),
-        stresses={name: values[source] for name, values in levels.items()},
-    )
-
-
-def _column_of_parts(roles: Roles) -> Column | None:
-    if {"cause", "item"} <= roles.found.keys():
-        raise InputError(
-            f"{roles.name}: both {quote(roles.found['cause'].header)} and {quote(roles.found['item'].header)} could "
-            "name the part that was repaired. Name that column with --cause, and the other with --ignore."
-        )
-    return roles.found.get("cause") or roles.found.get("item")
+    watched = _watched(roles, rows, read.started[rows.last])
+    if causes is not None:
+        causes.check(rows.written <= PLANNED)
+    if roles.reading.repair is None:
+        return _last_rows(roles, rows, watched, causes)
+    group = np.zeros(len(rows.names), np.int32) if groups is None else groups.rows[rows.last]
+    return _spells(roles, rows, watched, causes, group)
 
 
 def _check_sequence(roles: Roles, rows: LogRows) -> None:
@@ -103,13 +87,13 @@ def _check_sequence(roles: Roles, rows: LogRows) -> None:
         )
 
 
-def _watched(roles: Roles, rows: LogRows) -> Watched:
-    """A repaired unit whose last row is an event runs on to the cut-off, or else is watched no further."""
+def _watched(roles: Roles, rows: LogRows, started: np.ndarray) -> Watched:
+    """When each unit was watched. A repaired one whose last row is an event runs on to the cut-off, if there is one."""
     last, reading, service = rows.last, roles.reading, rows.service
     end, kind = rows.age[last], rows.kind[last]
     start = np.zeros(len(last))
     if "entry" in roles.found:
-        start = read_starts(rows, roles.found["entry"], roles.style, roles.notes)
+        start = read_starts(roles, rows, roles.found["entry"])
     is_open = (kind <= PLANNED) & (reading.repair is not None)
     unseen = np.zeros(len(last), bool) if service is None else service.long_ago[last]
     if is_open.any() and service is not None and reading.as_of is not None:
@@ -125,23 +109,18 @@ def _watched(roles: Roles, rows: LogRows) -> Watched:
             f"{remedy}, with the status running or retired. Units that never failed need such a row too."
         )
     unfailed, retired = is_open | (kind != FAILED), kind == RETIRED
-    started = True if service is None else service.started[last]
     roles.notes += left_service_notes(retired & started, unseen & unfailed & ~retired)
-    return Watched(start, end, unfailed & ~retired & ~unseen & started)
+    return Watched(start, end, unfailed & ~retired & ~unseen & started, started)
 
 
 def _last_rows(
-    roles: Roles, rows: LogRows, watched: Watched, causes: outcomes.Causes | None, structure: Structure | None
+    roles: Roles, rows: LogRows, watched: Watched, causes: outcomes.Causes | None
 ) -> tuple[Table, np.ndarray]:
     """Each unit as its failure or its last snapshot says, and the sheet's row that says so."""
     failed, source = rows.kind == FAILED, rows.last
     source[rows.unit[failed]] = np.flatnonzero(failed)
-    if causes is not None:
-        causes.settle(rows.written <= PLANNED, structure)
-    counted = np.ones(len(failed), bool) if rows.service is None else rows.service.started
-    structure, item, cause, candidates = outcomes.read_outcomes(
-        roles, causes, structure, failed, counted, roles.found.get("item")
-    )
+    counted = watched.started[rows.unit]
+    structure, item, cause, candidates = outcomes.read_outcomes(roles, causes, roles.found.get("item"), failed, counted)
     if "item" in roles.found:
         rows.check_constant(roles.found["item"], item)
     time, failed = rows.age[source], failed[source]
@@ -165,26 +144,21 @@ def _last_rows(
 
 
 def _spells(
-    roles: Roles,
-    rows: LogRows,
-    watched: Watched,
-    causes: outcomes.Causes | None,
-    given: Structure | None,
-    group: np.ndarray,
+    roles: Roles, rows: LogRows, watched: Watched, causes: outcomes.Causes | None, group: np.ndarray
 ) -> tuple[Table, np.ndarray]:
     """The spells of every part, and for each the sheet's row that ends it."""
     repair, origin = str(roles.reading.repair), roles.sheet.origin
-    structure = log_parts.structure_of(rows, causes, given, roles)
+    structure = log_parts.structure_of(roles, rows, causes)
     events, event_rows = log_parts.read_events(rows, causes, structure)
     last, parts = rows.last, len(structure.components)
     if len(last) * parts > limits.ROWS:
-        raise InputError(
-            f"{roles.name}: {len(last):,} units of {parts:,} parts are more than {limits.ROWS:,} lives. Fit some of "
+        raise roles.error(
+            f"{len(last):,} units of {parts:,} parts are more than {limits.ROWS:,} lives. Fit some of "
             "the parts at a time."
         )
-    kept = np.ones(len(last), bool) if rows.service is None else rows.service.started[last]
+    kept = watched.started
     events = events._replace(unit=(np.cumsum(kept, dtype=np.int32) - 1)[events.unit])
-    start, end, in_service = (column[kept] for column in watched)
+    start, end, in_service, _ = (column[kept] for column in watched)
     history = History(rows.names[kept], start, end, in_service, group[kept], events)
     spells = history.spells(parts, repair)
     _check_repeats(origin, rows, events, event_rows, repair)

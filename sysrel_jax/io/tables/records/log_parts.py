@@ -4,9 +4,10 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.history import Events
-from sysrel_jax.io.tables.log_rows import FAILED, PLANNED, LogRows
-from sysrel_jax.io.tables.outcomes import Causes, assume_structure, lookup
+from sysrel_jax.io.tables.records.log_rows import LogRows
 from sysrel_jax.io.tables.roles import Roles
+from sysrel_jax.io.tables.roles.outcomes import Causes, assume_structure, lookup
+from sysrel_jax.io.tables.roles.statuses import FAILED, PLANNED
 from sysrel_jax.io.tables.vocabulary import code
 from sysrel_jax.structure.graph import SYSTEM, Structure
 
@@ -16,9 +17,9 @@ _NAME_THE_PART = (
 )
 
 
-def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, roles: Roles) -> Structure:
+def structure_of(roles: Roles, rows: LogRows, causes: Causes | None) -> Structure:
     """The structure that was given, which must be of distinct parts, or else the parts named in series."""
-    if given is None:
+    if (given := roles.structure) is None:
         named = []
         if causes is not None:
             named = causes.found((rows.kind == FAILED) | ((rows.kind == PLANNED) & _names_part(causes)))
@@ -30,8 +31,7 @@ def structure_of(rows: LogRows, causes: Causes | None, given: Structure | None, 
                     f"Only planned replacements name {listing(unfailed)}. Each was taken for a part of its own, so "
                     "those rows renewed no other. For an overhaul write system, and for several parts a row for each."
                 )
-        given, assumed = assume_structure(named, None, np.ones(1, bool))
-        roles.notes += assumed
+        given = assume_structure(roles, named)
     if given.repeated:
         raise InputError(
             f"The structure has like units of {listing(map(quote, given.repeated))}, and a log does not say which of "
@@ -45,7 +45,6 @@ def read_events(rows: LogRows, causes: Causes | None, structure: Structure) -> t
     source = rows.order[rows.kind[rows.order] <= PLANNED]
     source = source.repeat(rows.events[source])
     if causes is not None:
-        causes.settle(rows.written <= PLANNED, structure)
         word, inside = causes.index[source], _parts_named(rows, causes, structure)
         sizes = inside.sum(axis=1)
         if (sizes[word] == 1).all():

@@ -9,10 +9,9 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import NO_CAUSE
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.roles import Roles
-from sysrel_jax.io.tables.summaries import TOTAL
-from sysrel_jax.io.tables.vocabulary import code
+from sysrel_jax.io.tables.vocabulary import TOTAL, code
 from sysrel_jax.structure.blocks import Block, Part
 from sysrel_jax.structure.graph import SYSTEM, Structure
 from sysrel_jax.structure.units import by_cause, cause_of_column, causes_inside
@@ -22,12 +21,13 @@ class Causes:
     """A cause column. Each distinct cell is blank, a word for running, unknown, or one or more names."""
 
     def __init__(self, column: Column, structure: Structure | None) -> None:
-        self.column = column
+        self.column, self.structure = column, structure
         self.words, self.index = column.words()
         known = set(structure.causes if structure else ())
         codes = ["named" if word in known else code(word) for word in self.words]
         self.blank = np.isin(codes, list(vocabulary.BLANKS))[self.index]
         self.running = np.isin(codes, list(vocabulary.RUNNING_CAUSES))[self.index]
+        self.codes = np.array(codes)
         special = vocabulary.BLANKS | vocabulary.RUNNING_CAUSES | vocabulary.UNKNOWN
         vague = [word not in known and "?" in map(str.strip, word.split("|")) for word in self.words]
         self.names = [
@@ -35,27 +35,27 @@ class Causes:
             for word, kind, unsure in zip(self.words, codes, vague, strict=True)
         ]
 
-    def settle(self, failed: np.ndarray | None, structure: Structure | None) -> np.ndarray:
-        """Whether each row failed, by the status if there is one, with which the cause must agree."""
-        column, known = self.column, structure.causes if structure else ()
-        codes = np.array([code(word) if word not in known else "" for word in self.words])
-        unnamed = np.array([word not in known and word not in ("", "?") for word in self.words])
-        if failed is None:
-            vague = np.array([bool(vocabulary.PERHAPS_RUNNING.fullmatch(word)) for word in codes]) & unnamed
-            column.refuse(
-                vague[self.index] & ~self.blank & ~self.running,
-                "which may be a cause or mean running. Add a status column, or leave running units' causes blank.",
-            )
-            letters = ["0", "s"] if structure is None and set(codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
-            column.refuse(
-                np.isin(codes, [*letters, vocabulary.END])[self.index],
-                "which may be a part or mean running. Add a status column, or leave running units' causes blank.",
-            )
-            return ~(self.blank | self.running)
-        column.refuse(failed & self.running, "but the unit is marked as failed. Correct one of the two.")
-        harmless = self.blank | self.running | np.isin(codes, ["0", "s", "c", *vocabulary.UNKNOWN])[self.index]
-        column.refuse(~failed & ~harmless, "but the unit is marked as running. Blank the cause, or correct the status.")
-        return failed
+    def failures(self) -> np.ndarray:
+        """Whether each row failed, where only its cause says so. One that may also mean running is refused."""
+        vague = np.array([code != "?" and bool(vocabulary.PERHAPS_RUNNING.fullmatch(code)) for code in self.codes])
+        self.column.refuse(
+            vague[self.index] & ~self.blank & ~self.running,
+            "which may be a cause or mean running. Add a status column, or leave running units' causes blank.",
+        )
+        letters = ["0", "s"] if self.structure is None and set(self.codes) - {"f", "s", "c", ""} else ["0", "s", "c"]
+        self.column.refuse(
+            np.isin(self.codes, [*letters, vocabulary.END])[self.index],
+            "which may be a part or mean running. Add a status column, or leave running units' causes blank.",
+        )
+        return ~(self.blank | self.running)
+
+    def check(self, failed: np.ndarray) -> None:
+        """Refuse a cause that disagrees with whether its row failed."""
+        self.column.refuse(failed & self.running, "but the unit is marked as failed. Correct one of the two.")
+        harmless = self.blank | self.running | np.isin(self.codes, ["0", "s", "c", *vocabulary.UNKNOWN])[self.index]
+        self.column.refuse(
+            ~failed & ~harmless, "but the unit is marked as running. Blank the cause, or correct the status."
+        )
 
     def found(self, failed: np.ndarray) -> list[str]:
         """The causes of failures in natural order, one spelling of each."""
@@ -69,7 +69,7 @@ class Causes:
                 spellings.setdefault(code(name), code(name) if re.fullmatch(r"\d+[.,]0+", name) else name)
         if len(spellings) > limits.CAUSES:
             raise InputError(
-                f"{quote(self.column.header)} holds {len(spellings):,} different causes. "
+                f"{self.column} holds {len(spellings):,} different causes. "
                 f"Group them into at most {limits.CAUSES}, or give the structure with --system."
             )
         return sorted(spellings.values(), key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name.casefold()))
@@ -104,17 +104,12 @@ class Causes:
 
 
 def read_outcomes(
-    roles: Roles,
-    causes: Causes | None,
-    structure: Structure | None,
-    failed: np.ndarray,
-    counted: np.ndarray,
-    items: Column | None,
+    roles: Roles, causes: Causes | None, items: Column | None, failed: np.ndarray, counted: np.ndarray
 ) -> tuple[Structure, np.ndarray, np.ndarray, np.ndarray | None]:
     """The structure, which is assumed if none is given, and each row's item, cause and candidates."""
-    if structure is None:
-        structure, assumed = assume_structure(causes.found(failed) if causes else [], items, counted)
-        roles.notes += assumed
+    structure = roles.structure or assume_structure(
+        roles, causes.found(failed) if causes else [], _tested(items, counted)
+    )
     item = np.full(len(failed), structure.system, np.int32) if items is None else read_items(items, structure, counted)
     if causes is not None:
         return structure, item, *causes.resolve(structure, failed, item)
@@ -185,19 +180,25 @@ def read_items(column: Column, structure: Structure, counted: np.ndarray) -> np.
     return np.array(nodes, np.int32)[index]
 
 
-def assume_structure(causes: list[str], items: Column | None, counted: np.ndarray) -> tuple[Structure, list[str]]:
-    """With no structure given, the causes found are taken to be in series. Returns it with a note."""
+def _tested(items: Column | None, counted: np.ndarray) -> list[str]:
+    """The items of the rows that count, in one spelling each."""
     words, index = items.words() if items else ([], np.zeros(len(counted), int))
-    names = {code(word): word for word, rows in zip(words, np.bincount(index[counted]), strict=False) if rows}
-    tested = [word for key, word in names.items() if key != SYSTEM and key not in vocabulary.BLANKS]
-    if not causes and len(names) == len(tested) == 1:
-        return Structure.of(Part(tested[0])), []
-    if items and any(lookup(word, causes) is None for word in tested):
+    return list(
+        {code(word): word for word, rows in zip(words, np.bincount(index[counted]), strict=False) if rows}.values()
+    )
+
+
+def assume_structure(roles: Roles, causes: list[str], items: Sequence[str] = ()) -> Structure:
+    """The structure if none is given: the one item that was tested, or else the causes found, in series."""
+    tested = [item for item in items if code(item) != SYSTEM and code(item) not in vocabulary.BLANKS]
+    if not causes and len(items) == len(tested) == 1:
+        return Structure.of(Part(tested[0]))
+    if any(lookup(word, causes) is None for word in tested):
         raise InputError(
-            f"The column {quote(items.header)} says that {listing(map(quote, tested))} were tested. Say how they form "
+            f"The column {roles.found['item']} says that {listing(map(quote, tested))} were tested. Say how they form "
             'the system, as in --system "series(a, b)"; or, if the column only labels units, use --ignore.'
         )
     if not causes:
-        return Structure.of(SYSTEM), []
-    note = "No structure was given, so the causes found are taken to be in series."
-    return Structure.of(Block(len(causes), tuple(map(Part, causes)))), [note]
+        return Structure.of(SYSTEM)
+    roles.notes.append("No structure was given, so the causes found are taken to be in series.")
+    return Structure.of(Block(len(causes), tuple(map(Part, causes))))

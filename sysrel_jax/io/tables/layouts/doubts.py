@@ -5,13 +5,11 @@ import re
 import numpy as np
 import polars as pl
 
-from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.table import Labels
+from sysrel_jax.errors import listing, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.roles import Roles, flag
-from sysrel_jax.io.tables.statuses import RUNNING_HEADER
+from sysrel_jax.io.tables.roles.statuses import RUNNING_HEADER
 
 _AGES = ("time", "time_end", "entry", "suspensions")
 #: A factor in a header's unit, as in "(1000 h)" or "(thousands of km)".
@@ -28,25 +26,23 @@ def check_unused(roles: Roles) -> None:
     ages = [roles.found[role] for role in _AGES if role in roles.found]
     factors = {"".join(_FACTOR.findall(column.header.lower())) for column in ages}
     if len({column.unit for column in ages} - {None}) > 1 or len(factors) > 1:
-        headers = listing(quote(column.header) for column in ages)
-        raise InputError(f"{roles.name}: the columns {headers} state different units. Convert them to one.")
+        headers = listing(ages)
+        raise roles.error(f"the columns {headers} state different units. Convert them to one.")
     for column in roles.free:
         _refuse_mixed_units(column)
     for column in [*roles.free, *roles.ignored]:
-        suspensions = (
-            vocabulary.tally_of(column.header, ages=True) == "running" and vocabulary.role_of(column.header) != "time"
-        )
+        suspensions = column.tally_or_ages == "running" and column.role != "time"
         if suspensions and column.holds_numbers and not column.holds_flags:
             roles.warnings.append(
-                f"The column {quote(column.header)} was not used. If it holds units that did not fail, the reliability "
+                f"The column {column} was not used. If it holds units that did not fail, the reliability "
                 "shown is too low: read it with --layout counts for their numbers, or two-columns for their ages."
             )
 
 
 def _refuse_mixed_units(column: Column) -> None:
     """A column that gives each row's unit of age must give the same in all."""
-    codes = set(map(vocabulary.code, column.sample))
-    titled = re.search(r"\b(units?|uom|basis|measure|metric)\b", vocabulary.normal(column.header))
+    codes = column.codes
+    titled = re.search(r"\b(units?|uom|basis|measure|metric)\b", column.name)
     known = codes & (vocabulary.TIME_UNITS.keys() | {"fh", "fc", "flights"})
     spelt = {code for code in known if len(code) > 2}
     # H and S may be hard and soft, and MI and MO states; hours beside another unit are beyond chance.
@@ -65,16 +61,16 @@ def _refuse_mixed_units(column: Column) -> None:
 
 def refuse_uncalculated(roles: Roles) -> None:
     """Refuse a workbook's uncalculated formulas in any column that is used, or that might be if it had its values."""
-    if roles.sheet.separator is not None or not roles.sheet.warnings:  # such formulas always bring a warning
+    if not roles.sheet.warnings:  # such formulas always bring a warning
         return
-    timed = "time" in roles.found or any(vocabulary.role_of(column.header) == "time" for column in roles.free)
-    for column in [*roles.found.values(), *roles.free]:
-        name = vocabulary.normal(column.header)
+    timed = "time" in roles.found or any(column.role == "time" for column in roles.free)
+    for column in [*roles.found.values(), *roles.cause_flags, *roles.free]:
+        name = column.name
         wanted = (
-            vocabulary.role_of(column.header) not in (None, *roles.found)
-            or vocabulary.tally_of(column.header, ages=True)
+            column.role not in (None, *roles.found)
+            or column.tally_or_ages
             or any(pattern.fullmatch(name) for role, pattern in vocabulary.DOUBTFUL.items() if role not in roles.found)
-            or (not timed and vocabulary.speaks_of_age(column.header))
+            or (not timed and column.speaks_of_age)
         )
         if column.cells.dtype == pl.String and (wanted or column not in roles.free):
             column.refuse(
@@ -86,21 +82,21 @@ def refuse_uncalculated(roles: Roles) -> None:
 def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
     """An unused column that looks like one of these roles, which is missing, needs the user's decision."""
     for column in roles.free:
-        name = vocabulary.normal(column.header)
+        name = column.name
         if (
             "status" in wanted
             and "status" not in roles.found
             and re.match(r"cum\w* .*(fail|return|reject|defect)", name)
         ):
-            raise InputError(
-                f"{roles.name}: {quote(column.header)} looks like a running total of failures. Give each row's own "
+            raise roles.error(
+                f"{column} looks like a running total of failures. Give each row's own "
                 "failures under the header 'failed', and say the table's form with --layout."
             )
     for column in roles.free:
         for role in _resembled(column, set(roles.found)):
             if role in wanted and role not in roles.found and column.sample:
-                about = f"the column {quote(column.header)}, with values such as {quote(column.sample[0])}"
-                raise InputError(f"{roles.name}: {about}, {_what_it_may_be(column, role, 'unit' in roles.found)}")
+                about = f"the column {column}, with values such as {quote(column.sample[0])}"
+                raise roles.error(f"{about}, {_what_it_may_be(column, role, 'unit' in roles.found)}")
 
 
 def _what_it_may_be(column: Column, role: str, in_log: bool) -> str:
@@ -117,13 +113,13 @@ def _what_it_may_be(column: Column, role: str, in_log: bool) -> str:
             "nothing of how many there were. If each row holds a running time and the failures in it, and not the "
             "unit's age, give --layout exposure."
         )
-    if vocabulary.tally_of(column.header) in ("tested", "at risk"):
+    if column.tally in ("tested", "at risk"):
         return (
             "looks like the number of units among which the failures were found. Give --layout readout if the same "
             "units go on from row to row, or --layout pass-fail if each row is of other units. If a row is one unit, "
             "name it with --ignore."
         )
-    if vocabulary.tally_of(column.header) == "failed":
+    if column.tally == "failed":
         return (
             "may count failures. Give --layout exposure if they came during the row's running time. Name it with "
             "--count only if that many units each failed at just that age, or with --ignore if it says nothing of "
@@ -138,18 +134,18 @@ def _what_it_may_be(column: Column, role: str, in_log: bool) -> str:
 
 
 def _resembled(column: Column, found: set[str]) -> list[str]:
-    name = vocabulary.normal(column.header)
-    codes = set(map(vocabulary.code, column.sample))
+    name = column.name
+    codes = column.codes
     words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
     if len(codes) == 1 and codes <= flags:  # a rare failure may lie far down the column
         codes = set(map(vocabulary.code, column.words()[0])) - vocabulary.BLANKS
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
-    looks["count"] |= vocabulary.tally_of(column.header) in ("tested", "at risk") and not looks["entry"]
-    looks["count"] |= vocabulary.tally_of(column.header) == "units" and not (
+    looks["count"] |= column.tally in ("tested", "at risk") and not looks["entry"]
+    looks["count"] |= column.tally == "units" and not (
         vocabulary.IDENTIFIERS.fullmatch(name) or _NO_COUNT.fullmatch(name) or column.unit
     )
     looks["count"] &= all(re.sub(r"[.,' ]", "", code).isdecimal() for code in codes)
-    looks["count"] &= not (vocabulary.tally_of(column.header) == "failed" and codes == {"0", "1"})
+    looks["count"] &= not (column.tally == "failed" and codes == {"0", "1"})
     looks["cause"] &= "item" not in found
     for role in ("time_end", "entry"):
         looks[role] &= column.holds_numbers and "end" not in found
@@ -162,39 +158,3 @@ def _resembled(column: Column, found: set[str]) -> list[str]:
     ticked = bool(RUNNING_HEADER.search(name)) and codes <= flags | {"x"}
     looks["status"] = (looks["status"] or two_valued or spelt or ticked) and len(codes) <= 5 and not column.holds_dates
     return [role for role in looks if looks[role]]
-
-
-def repairs(roles: Roles, records: Records, groups: Labels | None) -> str | None:
-    """A warning if one serial number fails and then has another row, as in the history of a repaired unit."""
-    for column in roles.free:
-        if not vocabulary.SERIALS.fullmatch(vocabulary.normal(column.header)) or not column.sample:
-            continue
-        cells = column.cells
-        if vocabulary.code(column.sample[0]) in vocabulary.TIME_UNITS or _all_differ(cells):
-            continue
-        rows = pl.DataFrame(
-            {
-                "serial": cells.cast(pl.String),
-                "item": records.item,
-                "group": np.zeros(len(cells)) if groups is None else groups.rows,
-                "failed": records.failed,
-                "age": records.last,
-            }
-        ).with_row_index()
-        failed, age = pl.col("failed"), pl.col("age")
-        again = (failed.sum() > 1) | (age.filter(failed).min() < age.max())
-        named = ~pl.col("serial").str.to_lowercase().is_in(list(vocabulary.BLANKS | vocabulary.UNKNOWN))
-        repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over("serial", "item", "group"))
-        if len(repeated):
-            serial, place = quote(repeated["serial"][0]), column.sheet.origin.row(repeated["index"][0])
-            return (
-                f"{quote(column.header)} {serial} ({place}) appears more than once, and again after a failure, as in "
-                "a repair history. Each row was taken as a new unit that is not repaired. Unless the ages are those "
-                f"since each repair, give --unit {quote(column.header)} with --repair replace or --repair minimal."
-            )
-    return None
-
-
-def _all_differ(cells: pl.Series) -> bool:
-    """Sorting hashes is several times faster than counting distinct text."""
-    return bool(np.diff(np.sort(cells.hash().to_numpy())).all())

@@ -1,13 +1,14 @@
 """Whether each unit failed, by a status column."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.cells import Column
+from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.roles import Roles
 from sysrel_jax.io.tables.vocabulary import code
 
 _GOOD = (
@@ -26,29 +27,19 @@ RUNNING_HEADER = re.compile(rf"\b{_GOOD}")
 #: Codes that other programs use for left- and interval-censored failures.
 _INEXACT = {"l", "i", "lc", "ic", "il"}
 _UNFAILED = vocabulary.RUNNING | vocabulary.PLANNED | vocabulary.RETIRED | {vocabulary.END}
+#: What a row may say, in the order in which rows of one age are taken to have happened.
+FAILED, PLANNED, RUNNING, ENDED, RETIRED = range(5)
 
 
-class Statuses(NamedTuple):
-    """Whether each row is a failure; and whether it is said to lie before its age, or in an interval.
-
-    A row that is no failure may be a planned replacement, the end of a history, or a unit's retirement.
-    """
-
-    failed: np.ndarray
-    left: np.ndarray
-    interval: np.ndarray
-    planned: np.ndarray
-    ended: np.ndarray
-    retired: np.ndarray
-
-
-def read_status(column: Column, failed_code: str | None, in_history: bool = False) -> Statuses:
+def read_status(roles: Roles) -> np.ndarray:
+    """What each row's status says, from ``FAILED`` to ``RETIRED``."""
+    column, failed_code, in_history = roles.found["status"], roles.reading.failed, "unit" in roles.found
     words, index = column.words()
     codes = [code(word) for word in words]
 
-    def rows(chosen: frozenset[str] | set[str]) -> np.ndarray:
+    def rows(chosen: Collection[str]) -> np.ndarray:
         marked = np.array([found in chosen for found in codes])
-        return marked[index] if marked.any() else np.zeros(len(index), bool)
+        return marked[index] if marked.any() else marked[:0]
 
     column.refuse(rows(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
     present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
@@ -60,7 +51,7 @@ def read_status(column: Column, failed_code: str | None, in_history: bool = Fals
             running -= {vocabulary.END}
         if "t" in present:  # T/F, in which F is no failure
             failed, running = failed - {"f"}, running | {"f"}
-        if _may_be_inverted(column.header) or _key_inverts(column.sheet.remarks):
+        if _may_be_inverted(column.header) or _key_inverts(roles.sheet.remarks):
             column.refuse(
                 rows(vocabulary.TRUE | vocabulary.FALSE),
                 "which may mean failed or running under this header or its key. "
@@ -69,7 +60,7 @@ def read_status(column: Column, failed_code: str | None, in_history: bool = Fals
         counts = ""
         if in_history and column.holds_numbers:
             counts = " If they are numbers of failures, name it with --count instead."
-        elif vocabulary.tally_of(column.header):
+        elif column.tally:
             counts = " If they are numbers of units, give --layout counts."
         column.refuse(
             rows(present - failed - running),
@@ -77,10 +68,9 @@ def read_status(column: Column, failed_code: str | None, in_history: bool = Fals
             "--failed CODE, and write Left or Interval for one found later. If the codes are causes, name the "
             f"column with --cause.{counts}",
         )
-    planned, ended, retired = (
-        rows(words - failed) for words in (vocabulary.PLANNED, {vocabulary.END}, vocabulary.RETIRED)
-    )
-    return Statuses(rows(failed), rows(vocabulary.LEFT), rows(vocabulary.INTERVAL), planned, ended, retired)
+    kinds = dict.fromkeys(vocabulary.PLANNED, PLANNED) | dict.fromkeys(vocabulary.RETIRED, RETIRED)
+    kinds |= {vocabulary.END: ENDED} | dict.fromkeys(failed, FAILED)
+    return np.array([kinds.get(found, RUNNING) for found in codes], np.int8)[index]
 
 
 def _may_be_inverted(header: str) -> bool:
@@ -117,19 +107,17 @@ def _declared(column: Column, failed_code: str, present: set[str]) -> set[str]:
         chosen |= {digit, word} if chosen & {digit, word} else set()
     if not chosen & present and (len(present) > 1 or not present <= _UNFAILED | vocabulary.FALSE | vocabulary.TRUE):
         held = listing(sorted(present))
-        raise InputError(
-            f"--failed is {quote(failed_code)}, but {quote(column.header)} holds {held}. Give one of those."
-        )
+        raise InputError(f"--failed is {quote(failed_code)}, but {column} holds {held}. Give one of those.")
     if inexact := chosen & present & _INEXACT:
         raise InputError(
-            f"--failed takes {quote(min(inexact))} in {quote(column.header)} for a failure at that very age, but it "
+            f"--failed takes {quote(min(inexact))} in {column} for a failure at that very age, but it "
             "may mean left- or interval-censored. Write Failed, Left, Interval or Right in the column."
         )
     chosen |= vocabulary.LEFT | vocabulary.INTERVAL
     rest = present - chosen
     if (len(rest) > 1 and rest - _UNFAILED) or rest & (vocabulary.FAILED - {"f"} | _INEXACT):
         raise InputError(
-            f"Besides {quote(failed_code)}, {quote(column.header)} holds {listing(sorted(rest))}, which may not all "
+            f"Besides {quote(failed_code)}, {column} holds {listing(sorted(rest))}, which may not all "
             "mean running. List every code of an exact failure, as in --failed 1,2, and write Left or Interval for one "
             "found later. If they are causes, use --cause."
         )
