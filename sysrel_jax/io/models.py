@@ -16,26 +16,13 @@ from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.structure.graph import Structure
 
 
-class Sources(NamedTuple):
-    """The files that were read, and the fault tree among them that gave the structure."""
-
-    files: tuple[Path, ...] = ()
-    tree: FaultTree | None = None
-
-
 class ModelFile(NamedTuple):
+    """A structure and its parts' priors, every file that was read for them, and the fault tree if one gave it."""
+
     structure: Structure | None
     parts: dict[str, PartSpec]
-    sources: Sources = Sources()
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """Every file that was read: the model file, the priors' records and the trees."""
-        return self.sources.files
-
-    @property
-    def tree(self) -> FaultTree | None:
-        return self.sources.tree
+    files: tuple[Path, ...] = ()
+    tree: FaultTree | None = None
 
     def for_records(self, tables: Mapping[str, Any], common_cause: float | None) -> "ModelFile":
         """The model that records are analysed by: with further ``[shared]`` and ``[standby]`` tables, and the flag."""
@@ -89,16 +76,15 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         parts = _parts(given.prior, f"{path}, ", path.parent)
-        model = ModelFile(structure, parts, Sources((path, *_record_files(parts, path.parent))))
+        model = ModelFile(structure, parts, (path, *_record_files(parts, path.parent)))
     added = _parts(priors or {}, "", folder)
-    files = (*model.files, *_record_files(added, folder))
-    return ModelFile(model.structure, model.parts | added, Sources(files, model.tree))
+    return model._replace(parts=model.parts | added, files=(*model.files, *_record_files(added, folder)))
 
 
 def read_trees(paths: Sequence[Path], top: str | None = None) -> ModelFile:
     """The model that some Open-PSA files hold together. ``top`` names the top gate, if there is a choice."""
     tree = read_fault_tree(paths, top)
-    return ModelFile(tree.structure, {}, Sources(tuple(tree.definitions.files), tree))
+    return ModelFile(tree.structure, {}, tuple(tree.definitions.files), tree)
 
 
 def _record_files(parts: Mapping[str, PartSpec], folder: Path) -> list[Path]:

@@ -219,6 +219,7 @@ CODES = "1,0 / 2,1 / 4,1"
             (f"{SPECIMENS} / {label},200", (3, 0))
             for label in ("Mean value", "Geometric mean", "Mean time to failure", "Total operating hours", "B10")
         ),
+        ("hours;mode / 769,7;seal / 2.605,2;wear / 1.024,5; / 1.024,5;Median", (2, 1)),
         ("pump,hours / P1,100 / P2,250 / Mean,175 / B10,80", (2, 0)),
         ("unit,hours / A1,100 / A2,200 / Mean,150 / B2,50 / B3,70 / Mean,60", (4, 0)),
         ("hours,qty,failed / 100,2,1 / 200,1,1 / 300,30,0", (3, 30)),

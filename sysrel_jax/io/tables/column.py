@@ -3,8 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 import polars as pl
@@ -29,15 +28,10 @@ _DATE = (
 )
 _DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$".replace(r"\d", "[0-9]")
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]
+_ERROR = "which is a spreadsheet's error. Repair the formula, or type the value."
 
 
-class Style(NamedTuple):
-    """The decimal mark that the user stated, and the one that a table's own numbers show."""
-
-    stated: str | None = None
-    shown: str | None = None
-
-
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     return len(cell) < 100 and any(re.match(style, cell) for style in (*_STYLES.values(), _DURATION))
 
@@ -109,6 +103,7 @@ class Column:
             value = "blank" if cell is None or cell == "" else quote(cell)
             raise InputError(f"{self.origin.place(row)}: {self} is {value}, {problem}")
 
+    @cached_property
     def words(self) -> tuple[list[str], np.ndarray]:
         """The distinct cells, in order of appearance, and each row's index among them."""
         cells = self.cells
@@ -121,15 +116,14 @@ class Column:
         index = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
         words = list(map(vocabulary.visible, distinct))
         if errors := [i for i, word in enumerate(words) if word[:1] == "#" and word.lower() in vocabulary.ERRORS]:
-            self.refuse(
-                np.isin(index, errors), "which is a spreadsheet's error. Repair the formula, or type the value."
-            )
+            self.refuse(np.isin(index, errors), _ERROR)
         return [word.removesuffix(".0") for word in words] if cells.dtype.is_float() else words, index
 
     def among(self, codes: Collection[str]) -> np.ndarray:
         """Whether each cell's code is one of these."""
-        words, index = self.words()
-        return np.array([vocabulary.code(word) in codes for word in words])[index]
+        words, index = self.words
+        marked = np.array([vocabulary.code(word) in codes for word in words])
+        return marked[index] if marked.any() else np.zeros(len(index), bool)
 
     def glance(self, rows: slice = slice(None), gaps: bool = False) -> np.ndarray:
         """Some cells as numbers, roughly and with no refusal, for seeing a pattern.
@@ -137,16 +131,19 @@ class Column:
         A blank or a word is NaN and an open end infinite if ``gaps`` are wanted. Otherwise all three are 0.
         """
         cells = self.cells[rows].to_physical() if self.cells.dtype.is_temporal() else self.cells[rows]
-        text = cells.cast(pl.String).str.strip_chars().str.replace(r"^[*∞]$", "inf")
-        numbers = text.cast(pl.Float64, strict=False)
-        grouped = self.points_may_group and cells.dtype == pl.String and self.shown_marks != {"."}
-        if grouped or text.filter(numbers.is_null()).str.contains(r"\d").any():
-            text = text.str.replace_all(r"[,.' ](\d{3})\b", "$1").str.replace(r"[,:](\d+).*", ".$1")
-            numbers = text.cast(pl.Float64, strict=False)
-        return numbers.to_numpy() if gaps else np.nan_to_num(numbers.to_numpy(), posinf=0.0, neginf=0.0)
+        if not cells.dtype.is_numeric():
+            cells = cells.cast(pl.String).str.strip_chars().str.replace(r"^[*∞]$", "inf")
+            unread = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
+            if (self.points_may_group and self.shown_marks != {"."}) or unread.str.contains(r"\d").any():
+                cells = cells.str.replace_all(r"[,.' ](\d{3})\b", "$1").str.replace(r"[,:](\d+).*", ".$1")
+        numbers = cells.cast(pl.Float64, strict=False).to_numpy()
+        return numbers if gaps else np.nan_to_num(numbers, posinf=0.0, neginf=0.0)
 
-    def numbers(self, style: Style, notes: list[str], star: float | None = None) -> np.ndarray:
-        """The cells as numbers, with NaN for blanks and ``star``, if given, for ``*``. Anything else is refused."""
+    def numbers(self, stated: str | None, shown: str | None, notes: list[str], star: float | None) -> np.ndarray:
+        """The cells as numbers, with NaN for blanks and ``star``, if given, for ``*``. Anything else is refused.
+
+        The decimal mark is the one that the user ``stated``, or else the one ``shown`` by the table's own numbers.
+        """
         cells = self.cells
         if cells.dtype == pl.Float32:  # by its shortest decimal, so that 0.1 stays 0.1
             cells = cells.cast(pl.String).cast(pl.Float64)
@@ -157,7 +154,7 @@ class Column:
         if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
             self.refuse(np.ones(len(cells), bool), "which is no number. For dates, give --start, --end and --as-of.")
         text = cells.cast(pl.String).fill_null("")
-        decimal = style.stated or style.shown
+        decimal = stated or shown
         plain = text.cast(pl.Float64, strict=False)
         point_is_decimal = decimal == "." or (decimal is None and not self.points_may_group)
         if plain.null_count() == (text == "").sum() and (
@@ -171,7 +168,9 @@ class Column:
         if text.str.contains(_DURATION).any():
             values = self._durations(text, blank, notes)
         else:
-            values = self._decimals(text.str.replace("\u2212", "-"), blank, style, notes)
+            values = self._decimals(text.str.replace("\u2212", "-"), blank, decimal, notes)
+            if stated is None:
+                self._check_spaces(text, blank)
         return values if star is None else np.where(stars, star, values)
 
     def _durations(self, text: pl.Series, blank: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -191,14 +190,12 @@ class Column:
         notes.append(f"The durations in {self} were read as {unit}.")
         return seconds / vocabulary.SECONDS[unit]
 
-    def _decimals(self, text: pl.Series, blank: np.ndarray, style: Style, notes: list[str]) -> np.ndarray:
+    def _decimals(self, text: pl.Series, blank: np.ndarray, mark: str | None, notes: list[str]) -> np.ndarray:
         infinite = text.str.to_lowercase().is_in(_INFINITE).to_numpy()
         fits = {mark: text.str.contains(form).to_numpy() | blank | infinite for mark, form in _STYLES.items()}
         if (other := ~fits["."] & ~fits[","]).any():
             self.refuse(other, self._why_no_number(int(other.argmax())))
-        if style.stated is None:
-            self._check_spaces(text, blank)
-        mark = style.stated or style.shown or self._decimal_mark(text.set(pl.Series(blank), ""), fits, notes)
+        mark = mark or self._decimal_mark(text.set(pl.Series(blank), ""), fits, notes)
         self.refuse(
             ~fits[mark], f"which is not a number with the decimal mark {quote(mark)}. Use one style throughout."
         )
@@ -213,7 +210,7 @@ class Column:
     def _why_no_number(self, row: int) -> str:
         cell = str(self.cells[row]).strip()
         if cell.lower() in vocabulary.ERRORS:
-            return "which is a spreadsheet's error. Repair the formula, or type the value."
+            return _ERROR
         if cell == self.header or vocabulary.role_of(cell):
             return "which looks like another header. Keep one table in the file, under one header."
         if is_date(cell):
@@ -225,7 +222,7 @@ class Column:
         )
 
     def _check_spaces(self, text: pl.Series, blank: np.ndarray) -> None:
-        """A plain space groups digits only where the whole column bears that out: 120 100 may be two numbers."""
+        """Refuse a space in a number, unless the whole column shows that it groups digits: 120 100 may be two."""
         spaced = text.str.contains(" ", literal=True).to_numpy() & ~blank
         ungrouped = text.str.contains(r"^\d{4}").any()
         short_lead = text.str.contains(r"^\d\d? ").any()

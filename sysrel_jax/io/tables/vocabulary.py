@@ -211,6 +211,7 @@ def speaks_of_age(header: str) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def code(value: str) -> str:
     """A cell as a code to look up: plain lower-case letters, no full stop after a word, and ``1.0`` as ``1``."""
     plain = " ".join(unicodedata.normalize("NFKC", visible(value)).lower().split())

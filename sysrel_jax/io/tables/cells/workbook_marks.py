@@ -93,7 +93,7 @@ def _related(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
 
 
 def _xlsx_marks(archive: zipfile.ZipFile, book_path: str, title: str, last: tuple[int, int]) -> Marks:
-    """Names are matched in the workbook's own namespace, since strict and transitional files have different ones."""
+    """The marks of an xlsx sheet. Names are in the workbook's own namespace, which is another in strict files."""
     book = fromstring(archive.read(book_path))
     space = book.tag.removesuffix("workbook")
     stale = any(
@@ -148,7 +148,7 @@ def _position(reference: str) -> tuple[int, int]:
 
 
 def _ods_marks(archive: zipfile.ZipFile, title: str, last_row: int) -> Marks:
-    """Equal rows and cells are written once, with their number. Hidden rows are listed up to ``last_row``."""
+    """The marks of an ods sheet, with hidden rows up to ``last_row``. Equal rows and cells are written only once."""
     marks, row = Marks([], [], []), 0
     for element in _elements(archive, "content.xml", _TABLE + "table-row", _TABLE + "table"):
         if element.tag == _TABLE + "table":

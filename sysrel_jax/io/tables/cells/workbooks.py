@@ -118,6 +118,7 @@ def _worksheets(book: Any) -> list[str]:
 
 
 def _only_table(book: Any, name: str, named: Collection[str]) -> str:
+    """The title of the one sheet that holds a table of records."""
     headers = {}
     for title in _worksheets(book):
         top = book.get_sheet_by_name(title, load_merged_cells=False).to_python(skip_empty_area=False, nrows=PREAMBLE)

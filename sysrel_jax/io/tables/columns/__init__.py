@@ -54,7 +54,7 @@ def _from_grid(grid: Grid, named: Collection[str]) -> Sheet:
 
 
 def _refuse_long_rows(sheet: Sheet, separator: str) -> None:
-    """Cells past the last header mean that a value holds the separator."""
+    """Refuse cells past the last header, which mean that a value holds the separator."""
     width = max((i + 1 for i, column in enumerate(sheet.columns) if column.header), default=0)
     if width < len(sheet.columns):
         row = min(int(column.filled.arg_true()[0]) for column in sheet.columns[width:])

@@ -20,7 +20,7 @@ _STATUSES = (vocabulary.FAILED | vocabulary.RUNNING) - {"s", "c", "f"}
 
 
 def without_side_block(sheet: Sheet) -> Sheet:
-    """Without the columns of a short list of labels and figures that stands to the right of the records."""
+    """The sheet without a short list of labels and figures that stands to the right of the records."""
     columns = sheet.columns
     for index in range(1, len(columns) - 1):
         before, column, after = columns[index - 1 : index + 2]
@@ -41,7 +41,7 @@ def without_side_block(sheet: Sheet) -> Sheet:
 
 
 def without_footer(sheet: Sheet) -> Sheet:
-    """Without the last rows, if they say what footers say or are prose that stands apart from the records."""
+    """The sheet without last rows that say what footers say, or are prose that stands apart from the records."""
     numbers, end = np.asarray(sheet.origin.numbers), len(sheet)
     for row in range(len(sheet) - 1, max(len(sheet) - DEPTH, 0), -1):
         cells = sheet.codes(row)

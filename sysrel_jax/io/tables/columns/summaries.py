@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sysrel_jax.errors import InputError, listing
+from sysrel_jax.errors import listing
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.column import Column, is_value
-from sysrel_jax.io.tables.columns.sums import is_like_others, sum_rows
+from sysrel_jax.io.tables.columns.sums import is_like_others, is_repeated, sum_rows
 from sysrel_jax.io.tables.sheet import Sheet
 from sysrel_jax.io.tables.vocabulary import LABEL_END, OF_WHAT, TOTAL
 
@@ -52,8 +52,9 @@ def _holds_no_words(column: Column) -> bool:
 
 
 def without_summaries(sheet: Sheet) -> Sheet:
-    """Without the rows of totals and statistics, at the end or among the records."""
-    sheet = _without(sheet, sorted({*_last_summaries(sheet), *_statistics(sheet), *_subtotals(sheet)}))
+    """The sheet without its rows of totals and statistics, at the end or among the records."""
+    last = _last_summaries(sheet)
+    sheet = _without(sheet, sorted({*last, *_subtotals(sheet, last)}))
     return _without(sheet, sum_rows(sheet))
 
 
@@ -64,46 +65,33 @@ def _without(sheet: Sheet, rows: list[int]) -> Sheet:
     return sheet.take(np.setdiff1d(np.arange(len(sheet)), rows)).noting(note)
 
 
-def _last_summaries(sheet: Sheet) -> range:
-    end = len(sheet)
-    while end > max(len(sheet) - DEPTH, 1) and _is_summary(sheet, end - 1):
-        end -= 1
-    return range(end, len(sheet))
-
-
-def _statistics(sheet: Sheet) -> list[int]:
-    """The last rows that are plainly statistics, and those below them, which must be statistics too."""
-    rows = [row for row in range(max(len(sheet) - DEPTH, 1), len(sheet)) if _is_statistic(sheet, row)]
-    if not rows:
-        return []
-    below = range(rows[-1] + 1, len(sheet))
-    for row in below:
-        cells = sheet.codes(row)
-        if not (_is_summary(sheet, row) or any(_FURTHER.fullmatch(c) or _PHRASE.fullmatch(c) for c in cells)):
-            raise InputError(
-                f"{sheet.origin.place(row)}: this row stands below the statistic in {sheet.origin.row(rows[-1])}, so "
-                "it may be a statistic or a record. Remove every row that is no record."
-            )
-    # Between the means of two groups stand records, which have labels like those above.
-    between = [row for row in range(rows[0], rows[-1]) if row not in rows and not _is_summary(sheet, row)]
-    for row in between:
-        label = next(column for column in sheet.columns if (code := column.code(rows[0])) and not is_value(code))
-        if _FURTHER.fullmatch(label.code(row)) and row - 1 in rows:
+def _last_summaries(sheet: Sheet) -> list[int]:
+    """The summaries that end the table or follow a statistic. Any other row after a statistic is in doubt."""
+    found = [row for row in range(max(len(sheet) - DEPTH, 1), len(sheet)) if _is_summary(sheet, row)]
+    statistics = [row for row in found if _is_statistic(sheet, row)]
+    first = min(statistics, default=len(sheet))
+    rows = [row for i, row in enumerate(found) if row >= first or len(found) - i == len(sheet) - row]
+    for row in (row for row in range(first, len(sheet)) if row not in found):
+        label = next(column for column in sheet.columns if (code := column.code(first)) and not is_value(code))
+        if row - 1 in rows and (_FURTHER.fullmatch(label.code(row)) or _PHRASE.fullmatch(label.code(row))):
             rows.append(row)
-        elif not is_like_others(label, row, rows[0]):
-            label.refuse(np.arange(len(sheet)) == row, "among statistics. Remove every row that is no record.")
-    return [*rows, *below, *(row for row in range(rows[0], len(sheet)) if _is_summary(sheet, row))]
+        elif row > statistics[-1] or not is_like_others(label, row, first):  # records stand between two groups' means
+            label.refuse(
+                np.arange(len(sheet)) == row,
+                f"below the statistic in {sheet.origin.row(first)}, so the row may be a statistic or a record. Remove "
+                "every row that is no record.",
+            )
+    return rows
 
 
 def _is_statistic(sheet: Sheet, row: int) -> bool:
-    """Whether a row is a statistic beyond doubt. Short words such as SD and Max may be a site or a duty."""
-    certain = any(
+    """Whether a summary's row is a statistic beyond doubt. Short words such as SD and Max may be a site or a duty."""
+    return any(
         (_STATISTIC.fullmatch(cell) or _PHRASE.fullmatch(cell))
         and not re.search(r"total|sum\b", cell)
         and (len(cell) > 3 or _holds_no_words(column))
         for column, cell in zip(sheet.columns, sheet.codes(row), strict=True)
     )
-    return certain and _is_summary(sheet, row)
 
 
 def _is_phrase(column: Column, cell: str) -> bool:
@@ -130,16 +118,12 @@ def _is_summary(sheet: Sheet, row: int) -> bool:
     if any(TOTAL.fullmatch(cells[i]) or sheet.columns[i].holds_numbers for i in misplaced):
         return True
     # A word that earlier rows use too is one of its column's values.
-    labels = [i for i in labels if i in misplaced or not _repeats(sheet.columns[i].cells, row)]
+    labels = [i for i in labels if i in misplaced or not is_repeated(sheet.columns[i], row)]
     others = [cell for i, cell in enumerate(cells) if i not in labels and cell not in vocabulary.BLANKS]
     if not labels or not all(is_value(cell.removesuffix("%")) for cell in others):
         return False
     spelt_out = any(is_label(cells[i]) or i in phrases or (i in misplaced and cells[i] != "n") for i in labels)
     return spelt_out or _holds_statistic(sheet, row, cells[labels[0]])
-
-
-def _repeats(cells: pl.Series, row: int) -> bool:
-    return cells.dtype == pl.String and bool((cells[:row] == cells[row]).any())
 
 
 def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
@@ -154,7 +138,7 @@ def _holds_statistic(sheet: Sheet, row: int, label: str) -> bool:
     return False
 
 
-def _subtotals(sheet: Sheet) -> list[int]:
+def _subtotals(sheet: Sheet, last: list[int]) -> list[int]:
     """The rows whose first cell says total or mean. Among words that may be names, a plain "Total" is refused."""
     if not sheet.columns or sheet.columns[0].cells.dtype != pl.String:
         return []
@@ -166,7 +150,6 @@ def _subtotals(sheet: Sheet) -> list[int]:
     if any(map(_PHRASE.fullmatch, codes.values())) and _holds_no_words(column):
         rows += [row for row, code in codes.items() if _PHRASE.fullmatch(code) and _is_summary(sheet, row)]
     if rows and not _holds_no_words(column):
-        last = _last_summaries(sheet)
         rows = [row for row in rows if not (vocabulary.FAILED | vocabulary.RUNNING) & set(sheet.codes(row))]
         unclear = [row for row in rows if codes[row] == "total" and row not in last]
         column.refuse(

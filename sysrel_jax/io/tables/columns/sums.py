@@ -26,7 +26,7 @@ def sum_rows(sheet: Sheet) -> list[int]:
         if any(_is_status(column, row) for column in columns) or not (summed := _summed(columns, row)):
             continue
         labels = [column for column in columns if _holds_labels(column)]
-        if any(_EVERYTHING.fullmatch(c.code(row)) and not _is_repeated(c, row) for c in labels):
+        if any(_EVERYTHING.fullmatch(c.code(row)) and not is_repeated(c, row) for c in labels):
             return [row]
         if _is_doubtful(columns, labels, summed, row):
             raise InputError(
@@ -51,8 +51,9 @@ def _form(code: str) -> str:
     return "letters" if len(code) < 3 else "words"
 
 
-def _is_repeated(column: Column, row: int) -> bool:
-    return bool((column.cells == column.cells[row]).sum() > 1)
+def is_repeated(column: Column, row: int) -> bool:
+    """Whether a cell's value is also that of an earlier row, or for the first row of any other."""
+    return bool(((column.cells[: row + 1] if row else column.cells) == column.cells[row]).sum() > 1)
 
 
 def _is_status(column: Column, row: int) -> bool:
@@ -100,7 +101,7 @@ def _is_doubtful(columns: list[Column], labels: list[Column], summed: list[Colum
     unlike = [c for c in names if not is_like_others(c, row, rows)]
     if any(row or not column.code(row) for column in unlike):
         return True
-    ordinary = [c for c in labels if c.code(row) and (_form(c.code(row)) != "words" or _is_repeated(c, row))]
+    ordinary = [c for c in labels if c.code(row) and (_form(c.code(row)) != "words" or is_repeated(c, row))]
     if not row or len(summed) < 2 or ordinary or any(c.code(row) not in vocabulary.BLANKS for c in causes):
         return False
     return rows > 3 or (not labels and all(c.tally_or_ages for c in summed))

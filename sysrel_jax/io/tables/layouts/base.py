@@ -61,7 +61,7 @@ def expand(roles: Roles, units: Sequence[Units]) -> Rows:
     sheet = Sheet(list(kept.values()), roles.sheet.origin).take(rows)
     columns, causes = dict(zip(kept, sheet.columns, strict=True)), None
     if "cause" in columns:  # a row's cause is that of its failures alone
-        words, index = kept["cause"].words()
+        words, index = kept["cause"].words
         cells = pl.Series([*words, ""]).gather(np.where(failed, index[rows], len(words)))
         causes = Causes(replace(columns["cause"], cells=cells), roles.structure)
     time_end = end if (end > time).any() else None
@@ -69,7 +69,7 @@ def expand(roles: Roles, units: Sequence[Units]) -> Rows:
 
 
 def _refuse_other_tallies(roles: Roles) -> None:
-    """Where the failures stand under a header such as a part's name, its neighbours may count other parts'."""
+    """Refuse an unused column that may count more units, or another cause's failures, or may be a status."""
     failed = roles.found.get("failed")
     of_one_cause = failed is not None and failed.tally != "failed"
     for column in roles.free:

@@ -19,6 +19,7 @@ _FACTOR = re.compile(
 )
 #: Headers that number or measure each unit, though their words could count units.
 _NO_COUNT = re.compile(r"size|(unit|sample|specimen)s? (number|num|nr|#)")
+_RUNNING_TOTAL = re.compile(r"cum\w* .*(fail|return|reject|defect)")
 
 
 def check_unused(roles: Roles) -> None:
@@ -26,8 +27,7 @@ def check_unused(roles: Roles) -> None:
     ages = [roles.found[role] for role in _AGES if role in roles.found]
     factors = {"".join(_FACTOR.findall(column.header.lower())) for column in ages}
     if len({column.unit for column in ages} - {None}) > 1 or len(factors) > 1:
-        headers = listing(ages)
-        raise roles.error(f"the columns {headers} state different units. Convert them to one.")
+        raise roles.error(f"the columns {listing(ages)} state different units. Convert them to one.")
     for column in roles.free:
         _refuse_mixed_units(column)
     for column in [*roles.free, *roles.ignored]:
@@ -40,7 +40,7 @@ def check_unused(roles: Roles) -> None:
 
 
 def _refuse_mixed_units(column: Column) -> None:
-    """A column that gives each row's unit of age must give the same in all."""
+    """Refuse a column that gives each row's unit of age, unless it is the same in all."""
     codes = column.codes
     titled = re.search(r"\b(units?|uom|basis|measure|metric)\b", column.name)
     known = codes & (vocabulary.TIME_UNITS.keys() | {"fh", "fc", "flights"})
@@ -49,7 +49,7 @@ def _refuse_mixed_units(column: Column) -> None:
     abbreviated = bool(known & {"h", "hr", "km"}) and not known <= {"h", "s"}
     if not known or not ((codes == known and (titled or spelt or abbreviated)) or len(spelt) > (not titled)):
         return
-    words, index = column.words()
+    words, index = column.words
     units = np.array([vocabulary.TIME_UNITS.get(code, code) for code in map(vocabulary.code, words)])
     stated = ~np.isin(units, list(vocabulary.BLANKS))
     first = units[stated][0]
@@ -65,11 +65,12 @@ def refuse_uncalculated(roles: Roles) -> None:
         return
     timed = "time" in roles.found or any(column.role == "time" for column in roles.free)
     for column in [*roles.found.values(), *roles.cause_flags, *roles.free]:
-        name = column.name
         wanted = (
             column.role not in (None, *roles.found)
             or column.tally_or_ages
-            or any(pattern.fullmatch(name) for role, pattern in vocabulary.DOUBTFUL.items() if role not in roles.found)
+            or any(
+                words.fullmatch(column.name) for role, words in vocabulary.DOUBTFUL.items() if role not in roles.found
+            )
             or (not timed and column.speaks_of_age)
         )
         if column.cells.dtype == pl.String and (wanted or column not in roles.free):
@@ -80,65 +81,48 @@ def refuse_uncalculated(roles: Roles) -> None:
 
 
 def refuse_overlooked(roles: Roles, wanted: tuple[str, ...]) -> None:
-    """An unused column that looks like one of these roles, which is missing, needs the user's decision."""
-    for column in roles.free:
-        name = column.name
-        if (
-            "status" in wanted
-            and "status" not in roles.found
-            and re.match(r"cum\w* .*(fail|return|reject|defect)", name)
-        ):
+    """Refuse an unused column that looks like one of these roles, if that role is missing."""
+    for column in filter(lambda column: column.sample, roles.free):
+        if "status" in wanted and "status" not in roles.found and _RUNNING_TOTAL.match(column.name):
             raise roles.error(
                 f"{column} looks like a running total of failures. Give each row's own "
                 "failures under the header 'failed', and say the table's form with --layout."
             )
-    for column in roles.free:
-        for role in _resembled(column, set(roles.found)):
-            if role in wanted and role not in roles.found and column.sample:
-                about = f"the column {column}, with values such as {quote(column.sample[0])}"
-                raise roles.error(f"{about}, {_what_it_may_be(column, role, 'unit' in roles.found)}")
+        for role in (
+            role for role in _resembled(column, set(roles.found)) if role in wanted and role not in roles.found
+        ):
+            remedy = f"Name it with {'--cause or --item' if role == 'cause' else flag(role)} if it is."
+            raise roles.error(
+                f"the column {column}, with values such as {quote(column.sample[0])}, may be the {role} column. "
+                f"{counting_remedy(roles, column) if role == 'count' else remedy} If it says nothing of how many "
+                "failed or ran, or of when or how, name it with --ignore."
+            )
 
 
-def _what_it_may_be(column: Column, role: str, in_log: bool) -> str:
-    """The end of a sentence on a column that resembles a role, and the flags that settle it."""
-    if role != "count":
-        either = "--cause or --item" if role == "cause" else flag(role)
-        return (
-            f"may be the {role} column. Name it with {either} if it is, or with --ignore if it says nothing of when "
-            "or how they failed or ran."
-        )
-    if in_log:
-        return (
-            "may count failures. Name it with --count if so many came at the row's age, or with --ignore if it says "
-            "nothing of how many there were. If each row holds a running time and the failures in it, and not the "
-            "unit's age, give --layout exposure."
-        )
+def counting_remedy(roles: Roles, column: Column) -> str:
+    """The flags that read a column of numbers of units, for each thing that its header lets it count."""
+    exposure = "If it counts the failures during each row's running time, give --layout exposure."
+    among = "give --layout readout if the same units go on from row to row, or --layout pass-fail if not."
+    if "unit" in roles.found:
+        return f"If so many failures came at the row's age, give --count {column}. {exposure}"
     if column.tally in ("tested", "at risk"):
-        return (
-            "looks like the number of units among which the failures were found. Give --layout readout if the same "
-            "units go on from row to row, or --layout pass-fail if each row is of other units. If a row is one unit, "
-            "name it with --ignore."
-        )
-    if column.tally == "failed":
-        return (
-            "may count failures. Give --layout exposure if they came during the row's running time. Name it with "
-            "--count only if that many units each failed at just that age, or with --ignore if it says nothing of "
-            "them. If they were found among units tested or at risk, add a column of those, and give --layout "
-            "pass-fail or readout."
-        )
+        return f"If the failures were found among these units, {among}"
+    if column.tally in ("running", "surviving", "passed"):
+        return "Give the failures at each age a column 'failed', and give --layout readout or counts."
+    if column.tally == "units" or (column.tally is None and "status" in roles.found):
+        return f"If a row stands for so many like units, give --count {column}. If they were tested or at risk, {among}"
     return (
-        "may be the count column. Name it with --count if it is, or with --ignore if it says nothing of how many "
-        "units there are, or of when or how they failed or ran. If it counts the units tested or at risk, give "
-        "--layout pass-fail or readout."
+        f"{exposure} If it counts those found at each age, put each row's own under 'failed', add a column 'at risk' "
+        f"of the units examined, and {among} Give --count {column} only if so many units each ended at just that age."
     )
 
 
 def _resembled(column: Column, found: set[str]) -> list[str]:
-    name = column.name
-    codes = column.codes
+    """The roles that an unused column looks like, by its header and its values, given those ``found``."""
+    name, codes = column.name, column.codes
     words, flags = vocabulary.FAILED | vocabulary.RUNNING, vocabulary.TRUE | vocabulary.FALSE
     if len(codes) == 1 and codes <= flags:  # a rare failure may lie far down the column
-        codes = set(map(vocabulary.code, column.words()[0])) - vocabulary.BLANKS
+        codes = set(map(vocabulary.code, column.words[0])) - vocabulary.BLANKS
     looks = {role: bool(pattern.fullmatch(name)) for role, pattern in vocabulary.DOUBTFUL.items()}
     looks["count"] |= column.tally in ("tested", "at risk") and not looks["entry"]
     looks["count"] |= column.tally == "units" and not (

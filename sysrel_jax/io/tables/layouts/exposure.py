@@ -64,7 +64,7 @@ def _first_rows(roles: Roles) -> np.ndarray:
     if "unit" not in roles.found:
         return np.ones(len(roles.sheet), bool)
     keys = [read_names(roles.found["unit"]).rows]
-    keys += [roles.found[role].words()[1] for role in ("item", "by") if role in roles.found]
+    keys += [roles.found[role].words[1] for role in ("item", "by") if role in roles.found]
     first = np.unique(np.column_stack(keys), axis=0, return_index=True)[1]
     return np.isin(np.arange(len(roles.sheet)), first)
 

@@ -19,7 +19,7 @@ _SHARE = re.compile(r"%|\b(percent\w*|pct|rate|fraction|proportion|share|probabi
 
 
 def refuse_running_total(roles: Roles, layout: str | None) -> None:
-    """Failures that only rise with age include the earlier ones, if the header or the other counts say so."""
+    """Refuse failures that only rise with age, if their header or other counts say that they include earlier ones."""
     named = [roles.found[role] for role in ("status", "count") if role in roles.found]
     columns = [
         column
@@ -67,7 +67,7 @@ def _falls_with(units: np.ndarray, total: np.ndarray, later: np.ndarray) -> bool
 
 
 def refuse_life_table(roles: Roles) -> None:
-    """Intervals end to end, with their failures and suspensions. The start of one is no late entry."""
+    """Refuse intervals end to end with their failures and suspensions, whose starts would pass for late entries."""
     exposed = [c for c in roles.tallies("at risk", "tested", "units") if c.name != "start"]
     if not (roles.tallies("failed") and roles.tallies("running")) or exposed or len(roles.sheet) > _INSPECTIONS:
         return
@@ -84,7 +84,7 @@ def refuse_life_table(roles: Roles) -> None:
 
 
 def refuse_flags_that_count(roles: Roles) -> None:
-    """Beside the units tested or at risk, a column of failures counts them even if it holds only 0 and 1."""
+    """Refuse a status of 0 and 1 beside the units tested or at risk, since it then counts the failures among them."""
     status, count = roles.found.get("status"), roles.found.get("count")
     if not status or "time" not in roles.found or not status.tally or not status.holds_numbers:
         return

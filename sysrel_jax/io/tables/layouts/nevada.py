@@ -102,7 +102,7 @@ def _columns(roles: Roles) -> tuple[Column, Column | None, list[Column]]:
 
 
 def _refuse_other_figures(roles: Roles, label: Column | None, columns: list[Column]) -> None:
-    """A full column at the right fits the chart's staircase whatever it holds, so its header must be a period's."""
+    """Refuse a column of returns whose header is no period. A full one at the right fits any chart's staircase."""
     shipped = label.codes if label else set()
     stems = [re.sub(r"\d+", "0", column.header) for column in columns]
     known = [
@@ -125,7 +125,7 @@ def _ages(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The age at the end of each cell's period, and the age that each row has reached."""
     headers = [column.header for column in columns]
-    words, index = label.words() if label else ([], np.zeros(len(filled), int))
+    words, index = label.words if label else ([], np.zeros(len(filled), int))
     numbered = next((found.values for found in periods.readings(headers) if found.kind == "number"), None)
     if numbered is not None and (reached := _by_age(numbered, filled)) is not None:
         roles.notes.append("The returns start in the first column in every row, so the headers were read as ages.")

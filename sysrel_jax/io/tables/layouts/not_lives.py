@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from sysrel_jax.errors import quote
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.doubts import counting_remedy
+from sysrel_jax.io.tables.layouts.labelled import Labelled
 from sysrel_jax.io.tables.roles import Roles
 
 #: A pattern shows in the first rows and unused columns, and the rest of a large table is spared the arithmetic.
@@ -70,9 +70,9 @@ def _may_be_measured(column: Column) -> bool:
 
 
 def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
-    """Two columns of one scale, of which the first never passes the second, may be the ends of intervals.
+    """Refuse two columns that may be the ends of intervals: of one scale, with the first never past the second.
 
-    So may a start and an end of anything else. They are doubted only if some ends are open, or if the headers are
+    Any start and end may look so. They are therefore doubted only if some ends are open, or if the headers are
     mere letters, which say too little to tell which column holds the ages.
     """
     time = roles.found["time"]
@@ -99,13 +99,13 @@ def _refuse_intervals(roles: Roles, measures: list[Column]) -> None:
 
 
 def _refuse_tallies(roles: Roles, numeric: list[Column]) -> None:
-    """With no status, a column whose header counts failed or running units says that a row is not one failure."""
+    """Refuse a column whose header counts failed or running units, where each row would be read as one failure."""
     for column in numeric:
         kind = None if vocabulary.DERIVED.search(column.header) else column.tally
         if kind in ("failed", "running", "surviving", "passed") and _are_counts(column) and not _numbers_rows(column):
             raise roles.error(
                 f"{column}, with values such as {quote(column.sample[0])}, looks like "
-                f"numbers of units, but each row would be read as one failure. {_counting_remedy(column)} "
+                f"numbers of units, but each row would be read as one failure. {counting_remedy(roles, column)} "
                 f"If each row is one failure, give --ignore {column}."
             )
 
@@ -116,19 +116,8 @@ def _are_counts(column: Column) -> bool:
     return bool(((values >= 0) & (values == np.round(values))).all())
 
 
-def _counting_remedy(column: Column) -> str:
-    if column.tally not in (None, "failed"):
-        return "Give the failures at each age a column 'failed', and give --layout readout or counts."
-    return (
-        "If it counts the failures during each row's running time, give --layout exposure. If it counts those found "
-        "at each age, the number at risk is missing: head it 'failed', add a column 'at risk' of the units "
-        f"that began each interval, and give --layout readout; or give --count {column} if every unit "
-        "failed, at just those ages."
-    )
-
-
 def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
-    """Failures do not come one at a time at even steps of age. Inspections do, and their findings stand beside them."""
+    """Refuse ages in even steps beside other numbers: inspections and their findings come so, and failures do not."""
     time = roles.found["time"]
     age = _values(time)
     if not measures or not np.isfinite(age).all():
@@ -141,7 +130,7 @@ def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
     if np.isclose(forward, np.median(forward), rtol=1e-6, atol=0).mean() < _EVEN:
         return
     column = measures[0]
-    counting = f" {_counting_remedy(column)}" if _are_counts(column) else ""
+    counting = f" {counting_remedy(roles, column)}" if _are_counts(column) else ""
     raise roles.error(
         f"{time} goes in even steps, as inspections do, and {column} looks "
         f"like what they found.{counting} If it holds readings of wear, {_WEAR_REMEDY}"
@@ -156,7 +145,7 @@ _WEAR_REMEDY = (
 
 
 def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
-    """Units that are named again and again, at the same ages or with a value that drifts, are being measured.
+    """Refuse measurements: units that are named again and again, at the same ages or with a value that drifts.
 
     Either sign is enough where every row would be a failure. A table that says which rows failed must show both.
     """
@@ -166,22 +155,22 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
     labels = [*(roles.found[role] for role in ("by", "item") if role in roles.found), *roles.free[:_COLUMNS]]
     labels = [roles.found["unit"]] if "unit" in roles.found else labels
     for label in [*labels, None]:
-        visits = _visits(_runs(age) if label is None else _ranks(label), age)
-        if visits is None or not (visits.shared or label):
+        if (visits := _visits(label, age)) is None:
             continue
-        for column in (column for column in numeric if column is not label):
-            values = _values(column)
-            drifts = visits.drift(values) and not _follows_age(age, values, exactly=visits.shared)
+        same_ages = len(age) / len(np.unique(age)) >= max(_SHARED * len(visits.sizes), _PER_AGE)
+        for column in (column for column in numeric if column is not label and (same_ages or label)):
+            steps = visits.changes(values := _values(column))
+            drifts = _drifts(visits, steps) and not _follows_age(age, values, exactly=same_ages)
             if roles.found.keys() & {"status", "cause"}:
-                measured = visits.shared and drifts
-            elif visits.shared:
-                measured = bool((np.abs(visits.steps(values)) > 0).any())
+                measured = same_ages and drifts
+            elif same_ages:
+                measured = bool((np.abs(steps) > 0).any())
             else:  # within a lot, a load or a second measure of age also goes with the life
                 in_lots = label is not None and label.is_condition
                 explained = in_lots or column.is_condition or column.speaks_of_age
-                measured = drifts and not (explained or _are_ranks(visits.steps(values)))
+                measured = drifts and not (explained or _are_ranks(steps))
             if measured:
-                counting = f" {_counting_remedy(column)}" if _are_counts(column) and not drifts else ""
+                counting = f" {counting_remedy(roles, column)}" if _are_counts(column) and not drifts else ""
                 seen = f"each {label} has rows at several ages" if label else "the same ages recur"
                 raise roles.error(
                     f"{seen}, and {column} looks like what was found at each, but every "
@@ -189,50 +178,20 @@ def _refuse_readings(roles: Roles, numeric: list[Column]) -> None:
                 )
 
 
-class _Visits(NamedTuple):
-    """The rows in order of unit and age, which neighbours there are of one unit, and each unit's number of rows.
-
-    ``shared`` says whether the units have their rows at the same ages.
-    """
-
-    order: np.ndarray
-    within: np.ndarray
-    sizes: np.ndarray
-    shared: bool
-
-    def steps(self, values: np.ndarray) -> np.ndarray:
-        """The changes in a column from each of a unit's rows to its next."""
-        with np.errstate(invalid="ignore"):
-            return np.diff(values[self.order])[self.within]
-
-    def drift(self, values: np.ndarray) -> bool:
-        """Whether a column moves one way with age in every unit, more steadily than chance would have it."""
-        steps = self.steps(values)
-        steps = steps[~np.isnan(steps)]
-        telling = sum(math.lgamma(size + 1) for size in self.sizes) >= math.log(_ORDERS) and len(steps) > _STEPS
-        return telling and bool(max((steps > 0).mean(), (steps < 0).mean()) >= _ONE_WAY)
+def _visits(label: Column | None, age: np.ndarray) -> Labelled | None:
+    """The rows by unit, if several units were each seen at several ages. With no label, a unit is a run of ages."""
+    unit = np.cumsum(np.diff(age, prepend=-np.inf) <= 0) if label is None else label.cells.head(_ROWS).hash().to_numpy()
+    visits = Labelled(unit, np.arange(len(age)), age, np.ones(len(age), bool))
+    units = len(visits.sizes)
+    before_and_after = units > _STEPS and (visits.sizes == 2).all() and len(np.unique(age)) == 2
+    return visits if (1 < units <= len(age) / _READINGS or before_and_after) and (visits.steps > 0).all() else None
 
 
-def _ranks(label: Column) -> np.ndarray:
-    """A number for each distinct value of a column."""
-    return label.cells.head(_ROWS).to_physical().cast(pl.String).rank("dense").fill_null(0).to_numpy().astype(int)
-
-
-def _runs(age: np.ndarray) -> np.ndarray:
-    """A number for each run of rising ages, which tells units apart where no column does."""
-    return np.cumsum(np.diff(age, prepend=-np.inf) <= 0)
-
-
-def _visits(unit: np.ndarray, age: np.ndarray) -> _Visits | None:
-    """The rows by unit, if there are several units that were each seen at several different ages."""
-    sizes = np.unique(unit, return_counts=True)[1]
-    before_and_after = len(sizes) > _STEPS and (sizes == 2).all() and len(np.unique(age)) == 2
-    if not (1 < len(sizes) <= len(age) / _READINGS or before_and_after):
-        return None
-    order = np.lexsort((age, unit))
-    shared = len(age) / len(np.unique(age)) >= max(_SHARED * len(sizes), _PER_AGE)
-    visits = _Visits(order, np.diff(unit[order]) == 0, sizes, shared)
-    return visits if (visits.steps(age) > 0).all() else None
+def _drifts(visits: Labelled, steps: np.ndarray) -> bool:
+    """Whether a column's steps go one way in every unit, more steadily than chance would have it."""
+    steps = steps[~np.isnan(steps)]
+    telling = visits.log_orders >= math.log(_ORDERS) and len(steps) > _STEPS
+    return telling and bool(max((steps > 0).mean(), (steps < 0).mean()) >= _ONE_WAY)
 
 
 def _are_ranks(steps: np.ndarray) -> bool:

@@ -33,11 +33,9 @@ def read(roles: Roles) -> Rows:
                 "Name it with --time if it is, or with --ignore if it is not."
             )
         roles.give("time", possible[0])
-    age = roles.ages(roles.found["time"], blanks=True) if "time" in roles.found else np.full(len(passes), np.nan)
-    ageless = bool(np.isnan(age).all())
-    if ageless:
-        age = np.ones(len(age))
-    else:
+    ageless = "time" not in roles.found or not roles.found["time"].sample
+    age = np.ones(len(passes)) if ageless else roles.ages(roles.found["time"], blanks=True)
+    if not ageless:
         roles.found["time"].refuse(
             np.isnan(age), "but other rows have ages. Give the age at the test; for a one-shot part any age will do."
         )

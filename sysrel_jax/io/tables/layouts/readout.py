@@ -121,7 +121,7 @@ def _neighbours(roles: Roles, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     keys = [np.zeros(len(time))]
     for role, column in roles.found.items():
         if role in ("item", "by"):
-            words, index = column.words()
+            words, index = column.words
             keys.append(
                 pl.Series(words if role == "by" else map(vocabulary.code, words)).rank("dense").to_numpy()[index]
             )

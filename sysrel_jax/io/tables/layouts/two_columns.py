@@ -66,7 +66,7 @@ def read(roles: Roles) -> Rows:
 
 
 def _refuse_counts(roles: Roles, columns: tuple[Column, Column], values: np.ndarray) -> None:
-    """Whole numbers under headers that say nothing of age may count units, unless they are two uneven lists."""
+    """Refuse whole numbers that may count units: their headers say nothing of age, and they are no uneven lists."""
     given = values[~np.isnan(values)]
     if any(column.unit or column.speaks_of_age for column in columns) or (given % 1).any():
         return
@@ -79,7 +79,7 @@ def _refuse_counts(roles: Roles, columns: tuple[Column, Column], values: np.ndar
 
 
 def _refuse_one_unit_a_row(roles: Roles, failure: np.ndarray, suspension: np.ndarray) -> None:
-    """A row with both ages may be one unit: if rows have names, or all have an end that no failure comes after."""
+    """Refuse rows whose two ages may be of one unit: they have names, or all have an end that no failure passes."""
     failed, ended = ~np.isnan(failure), ~np.isnan(suspension)
     named = any(
         len(column.sample) > 1

@@ -16,10 +16,12 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Labels
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.column import Column
+from sysrel_jax.io.tables.layouts.labelled import Labelled
 from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Roles
 from sysrel_jax.io.tables.roles.conditions import ONE_STEP
 from sysrel_jax.io.tables.roles.statuses import PLANNED
+from sysrel_jax.io.tables.roles.unit_names import all_differ
 
 #: A pattern shows in the first unused columns, and in labels that hold about this many rows between them.
 _COLUMNS, _ROWS = 12, 20_000
@@ -44,20 +46,6 @@ class Finding(NamedTuple):
 
     repaired: bool
     certain: bool
-
-
-class Labelled:
-    """Some rows in order of label and age. ``event`` marks failures and planned replacements."""
-
-    def __init__(self, key: np.ndarray, rows: np.ndarray, age: np.ndarray, event: np.ndarray) -> None:
-        self.rows = rows[np.lexsort((~event[rows], age[rows], key[rows]))]
-        self.age, self.event = age[self.rows], event[self.rows]
-        self.within = np.diff(key[self.rows]) == 0
-        self.label = np.cumsum(np.append(False, ~self.within))
-        self.sizes = np.bincount(self.label)
-        self.last = np.cumsum(self.sizes) - 1
-        self.running = np.bincount(self.label, ~self.event)
-        self.steps = np.diff(self.age)[self.within]
 
 
 def check(roles: Roles, rows: Rows, records: Records, groups: Labels | None) -> None:
@@ -99,7 +87,7 @@ def _history(roles: Roles, records: Records, event: np.ndarray) -> str | None:
 
 
 def _sampled(column: Column, conditions: list[Column]) -> tuple[np.ndarray, np.ndarray]:
-    """A key for each row's label under these conditions, and the rows of some whole labels. None if it is sparse."""
+    """A key for each row's label and conditions, and the rows of some whole labels, unless most are blank."""
     key = column.cells.hash().to_numpy()
     for seed, condition in enumerate(conditions, 1):
         key = key ^ condition.cells.hash(seed).to_numpy()
@@ -134,9 +122,9 @@ def _refuse_labelled_steps(roles: Roles, column: Column, age: np.ndarray, event:
     if np.sum(rows.sizes > 1) < _LABELS or rows.event[:-1][rows.within].any() or not rows.event.any():
         return
     stopped = rows.event[rows.last][rows.sizes < rows.sizes.max()]
-    if (np.diff(age[rows.rows])[rows.within] > 0).all() or (len(stopped) > 1 and stopped.all()):
+    if (rows.changes(age) > 0).all() or (len(stopped) > 1 and stopped.all()):
         for stress in roles.stresses.values():
-            moved = rows.within & (np.diff(stress.words()[1][rows.rows]) != 0)
+            moved = rows.within & (np.diff(stress.words[1][rows.rows]) != 0)
             stress.refuse(
                 np.isin(np.arange(len(age)), rows.rows[1:][moved]),
                 f"but this {column} was running at another level in an earlier row. Without --unit, "
@@ -146,7 +134,7 @@ def _refuse_labelled_steps(roles: Roles, column: Column, age: np.ndarray, event:
 
 
 def _segments(rows: Labelled, records: Records) -> Finding | None:
-    """Each row enters observation where the one before left off."""
+    """The finding if each of a label's rows enters observation where the one before left off."""
     if records.entry is None or len(rows.steps) < _LABELS:
         return None
     entry = records.entry[rows.rows]
@@ -156,7 +144,7 @@ def _segments(rows: Labelled, records: Records) -> Finding | None:
 
 
 def _repairs(rows: Labelled, roles: Roles) -> Finding | None:
-    """Each label has one running row, which is its last."""
+    """The finding if each label has one running row, which is its last, as a repaired machine has."""
     closed, several = (rows.running == 1) & ~rows.event[rows.last], rows.sizes > 1
     is_open = rows.running == 0
     if not closed.any() or (closed | is_open)[several].mean() < _MOSTLY:
@@ -164,8 +152,8 @@ def _repairs(rows: Labelled, roles: Roles) -> Finding | None:
     if not is_open.any():
         return Finding(repaired=True, certain=len(rows.sizes) >= _LABELS)
     if "start" in roles.found and several.sum() >= _LABELS:  # with dates, a cut-off stands in for the closing rows
-        starts = roles.found["start"].cells.gather(rows.rows).hash().to_numpy()
-        if (np.diff(starts)[rows.within] == 0).all() and (closed | is_open).all():
+        one_start = not rows.changes(roles.found["start"].cells.hash().to_numpy()).any()
+        if one_start and (closed | is_open).all():
             return Finding(repaired=True, certain=True)
     share = 1 - rows.event.mean()
     chance = (rows.sizes * share * (1 - share) ** (rows.sizes - 1))[several]
@@ -176,7 +164,7 @@ def _repairs(rows: Labelled, roles: Roles) -> Finding | None:
 
 
 def _snapshots(rows: Labelled) -> Finding | None:
-    """Each label is seen at different ages: on a schedule, in turn with the others, or until its one failure."""
+    """The finding if each label is seen at several ages: on a schedule, in turn with others, or until it fails."""
     if (rows.steps > 0).mean() < _MOSTLY:
         return None
     many, early = len(rows.sizes) >= _LABELS, rows.event[:-1][rows.within]
@@ -191,7 +179,7 @@ def _snapshots(rows: Labelled) -> Finding | None:
 
 
 def _failures_alone(rows: Labelled, column: Column, roles: Roles) -> Finding | None:
-    """Labels with several failures each and no closing row, which the lots of a complete life test have too.
+    """The finding if labels have several failures each and no closing row, as the lots of a complete test also do.
 
     A test has few lots, often of one size and in any order. A fleet has many machines with unequal numbers of
     failures, and lists each one's in order of age.
@@ -205,7 +193,7 @@ def _failures_alone(rows: Labelled, column: Column, roles: Roles) -> Finding | N
     moves, steps = np.diff(rows.rows)[rows.within], np.diff(rows.age[in_file])
     in_order = max((moves > 0).mean(), (moves < 0).mean()) >= _MOSTLY
     sorted_by_age = (steps >= 0).all() or (steps <= 0).all()
-    log_chance = -sum(math.lgamma(size + 1) for size in rows.sizes) if in_order and not sorted_by_age else 0.0
+    log_chance = -rows.log_orders if in_order and not sorted_by_age else 0.0
     unequal, few_each = np.ptp(rows.sizes) > 0, np.median(rows.sizes) <= _FEW_ROWS
     listed = log_chance < math.log(_CERTAIN) and labels >= (_LABELS if unequal else _FLEET)
     if vocabulary.GROUPS.fullmatch(column.name):
@@ -256,7 +244,7 @@ def _take_turns(rows: Labelled) -> bool:
     moves = np.diff(rows.rows)[rows.within]
     in_file_order = np.diff(rows.age[np.argsort(rows.rows)])
     unsorted = min((in_file_order < 0).mean(), (in_file_order > 0).mean()) > 1 - _MOSTLY
-    beyond_chance = sum(math.lgamma(size + 1) for size in rows.sizes) > -math.log(_CERTAIN)
+    beyond_chance = rows.log_orders > -math.log(_CERTAIN)
     one_way = bool((moves > 0).all() or (moves < 0).all())
     return one_way and beyond_chance and bool(unsorted and (np.abs(moves) > 1).mean() > 0.5)
 
@@ -294,7 +282,7 @@ def _refuse_steps(roles: Roles, rows: Rows, records: Records) -> None:
     if not going_on or going_on < _MOSTLY * entering.sum():
         return
     for column in stresses:
-        level = column.words()[1].astype(np.int64)
+        level = column.words[1].astype(np.int64)
         pairs, pair = np.unique(place + len(ages) * np.tile(level, 2), return_inverse=True)
         at_entry, at_end = np.split(pair, 2)
         spare = np.bincount(at_end, leaving, len(pairs)) - np.bincount(at_entry, entering, len(pairs))
@@ -312,21 +300,14 @@ def _repeated_serial(roles: Roles, records: Records, groups: Labels | None) -> s
         if not vocabulary.SERIALS.fullmatch(column.name) or not column.sample:
             continue
         cells = column.cells
-        if vocabulary.code(column.sample[0]) in vocabulary.TIME_UNITS or _all_differ(cells):
+        if vocabulary.code(column.sample[0]) in vocabulary.TIME_UNITS or all_differ(cells):
             continue
-        rows = pl.DataFrame(
-            {
-                "serial": cells.cast(pl.String),
-                "item": records.item,
-                "group": np.zeros(len(cells)) if groups is None else groups.rows,
-                "failed": records.failed,
-                "age": records.last,
-            }
-        ).with_row_index()
+        keys = {"serial": cells.cast(pl.String), "item": records.item, "group": 0 if groups is None else groups.rows}
+        rows = pl.DataFrame(keys | {"failed": records.failed, "age": records.last}).with_row_index()
         failed, age = pl.col("failed"), pl.col("age")
         again = (failed.sum() > 1) | (age.filter(failed).min() < age.max())
         named = ~pl.col("serial").str.to_lowercase().is_in(list(vocabulary.BLANKS | vocabulary.UNKNOWN))
-        repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over("serial", "item", "group"))
+        repeated = rows.filter(pl.Series(records.count == 1) & named).filter(again.over(*keys))
         if len(repeated):
             serial, place = quote(repeated["serial"][0]), column.origin.row(repeated["index"][0])
             return (
@@ -335,8 +316,3 @@ def _repeated_serial(roles: Roles, records: Records, groups: Labels | None) -> s
                 f"since each repair, give --unit {column} with --repair replace or --repair minimal."
             )
     return None
-
-
-def _all_differ(cells: pl.Series) -> bool:
-    """Sorting hashes is several times faster than counting distinct text."""
-    return bool(np.diff(np.sort(cells.hash().to_numpy())).all())

@@ -9,7 +9,7 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.history import REPAIRS
 from sysrel_jax.io.tables import vocabulary
-from sysrel_jax.io.tables.column import Column, Style
+from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.sheet import Sheet
 from sysrel_jax.structure.graph import Structure
 
@@ -197,7 +197,7 @@ class Roles:
     def numbers(self, column: Column, star: float | None = None) -> np.ndarray:
         """A column's numbers, as :meth:`Column.numbers` gives them. One decimal mark serves all that have roles."""
         shown = {mark for role, other in self.found.items() if role not in _WORDED for mark in other.shown_marks}
-        return column.numbers(Style(self.reading.decimal, shown.pop() if len(shown) == 1 else None), self.notes, star)
+        return column.numbers(self.reading.decimal, shown.pop() if len(shown) == 1 else None, self.notes, star)
 
     def ages(self, column: Column, blanks: bool = False, star: float | None = None) -> np.ndarray:
         """A column's ages, with NaN for ``blanks`` if they are allowed. ``star`` is the open end that ``*`` means."""

@@ -49,7 +49,7 @@ def join(roles: Roles) -> None:
 
 def _read_marks(columns: list[Column]) -> np.ndarray:
     """By column and row, whether the cause is marked. A blank is no mark, unless other cells spell that out."""
-    present = {vocabulary.code(word) for column in columns for word in column.words()[0]}
+    present = {vocabulary.code(word) for column in columns for word in column.words[0]}
     yes, no = (_YES - {"f"}, _NO | {"f"}) if "t" in present else (_YES, _NO)
     if len(ticks := present - vocabulary.BLANKS) == 1 and re.fullmatch(r"[^\w?]", min(ticks)):
         yes = yes | ticks
@@ -81,7 +81,7 @@ def flag_for(columns: list[Column]) -> str:
 
 
 def refuse_unnamed(roles: Roles) -> None:
-    """Where nothing says which units failed, several columns of 0 and 1 may say it together. One would lose some."""
+    """Refuse several columns of 0 and 1 where nothing says which units failed, since they may say it together."""
     cause = roles.found.get("cause")
     if roles.found.keys() & {"status", "end"} or (cause is not None and marks_of(cause) is None):
         return
@@ -102,14 +102,14 @@ def refuse_other_marks(roles: Roles) -> None:
     status = roles.found.get("status")
     if roles.found.keys() & {"cause", "end", "time_end"} or (status and _is_whole_outcome(status)):
         return
+    columns = [column for column in [*filter(None, [status]), *roles.free] if 0 < len(column.codes) <= _VALUES]
+    columns = [column for column in columns if not (column.codes & vocabulary.ERRORS or column.unit)]
     departures: dict[str, dict[Column, np.ndarray]] = {}
-    for column in [*filter(None, [status]), *roles.free]:
-        values = set(map(str.lower, column.sample))
-        if 0 < len(values) <= _VALUES and not (values & vocabulary.ERRORS or column.unit):
-            words, index = column.words()
-            usual = np.bincount(index).argmax()
-            if 1 < len(words) <= np.sum(index != usual):  # remarks differ from each other, where marks repeat
-                departures.setdefault(vocabulary.code(words[usual]), {})[column] = index != usual
+    for column in columns if len(columns) > 1 else ():
+        words, index = column.words
+        usual = np.bincount(index).argmax()
+        if 1 < len(words) <= np.sum(index != usual):  # remarks differ from each other, where marks repeat
+            departures.setdefault(vocabulary.code(words[usual]), {})[column] = index != usual
     for marks in departures.values():
         per_row = np.sum(list(marks.values()), axis=0)
         unread = any(marks_of(column) is None for column in marks)
@@ -155,7 +155,7 @@ def check_unused(roles: Roles, failed: np.ndarray) -> None:
 
 
 def _check_lost(roles: Roles, source: Column, failed: np.ndarray, others: dict[Column, np.ndarray]) -> None:
-    """The failures were read from ``source``, and other columns mark rows that did not fail by it.
+    """Refuse or warn of columns that mark rows which did not fail according to ``source``.
 
     Those are further causes if they exclude its failures or are named like it, unless it is plainly the whole status.
     """

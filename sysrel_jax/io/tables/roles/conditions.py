@@ -27,7 +27,7 @@ def read_groups(column: Column) -> Labels:
             f"{column.origin.name}: {column} holds {column.cells.n_unique():,} groups; "
             f"the limit is {limits.GROUPS:,}. Give --by a column with fewer values."
         )
-    words, index = column.words()
+    words, index = column.words
     blank = np.array([word not in ("NA", "None") and word.lower() in vocabulary.BLANKS for word in words])
     column.refuse(blank[index], "but every row needs a group. Fill it in, or remove the row.")
     names = sorted({words[i] for i in np.flatnonzero(np.bincount(index))})

@@ -116,7 +116,7 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
 
 def _instants(roles: Roles, columns: list[Column]) -> tuple[np.ndarray, np.ndarray, float]:
     """The starts, the ends and the cut-off in days since 1970 UTC. A note says how they were read."""
-    reading, words = roles.reading, [column.words() for column in columns]
+    reading, words = roles.reading, [column.words for column in columns]
     form = reading.date_format or _settle_format(columns, words)
     as_of = None if reading.as_of is None else _moment(reading.as_of.strip(), form)
     today = datetime.now()

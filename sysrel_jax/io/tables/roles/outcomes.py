@@ -22,7 +22,7 @@ class Causes:
 
     def __init__(self, column: Column, structure: Structure | None) -> None:
         self.column, self.structure = column, structure
-        self.words, self.index = column.words()
+        self.words, self.index = column.words
         known = set(structure.causes if structure else ())
         codes = ["named" if word in known else code(word) for word in self.words]
         self.blank = np.isin(codes, list(vocabulary.BLANKS))[self.index]
@@ -168,7 +168,7 @@ def lookup(name: str, nodes: Sequence[str]) -> int | None:
 
 def read_items(column: Column, structure: Structure, counted: np.ndarray) -> np.ndarray:
     """The node that each row is about. A blank is the system."""
-    words, index = column.words()
+    words, index = column.words
     nodes = []
     for i, word in enumerate(words):
         blank = word not in structure.nodes and code(word) in vocabulary.BLANKS
@@ -182,7 +182,7 @@ def read_items(column: Column, structure: Structure, counted: np.ndarray) -> np.
 
 def _tested(items: Column | None, counted: np.ndarray) -> list[str]:
     """The items of the rows that count, in one spelling each."""
-    words, index = items.words() if items else ([], np.zeros(len(counted), int))
+    words, index = items.words if items else ([], np.zeros(len(counted), int))
     return list(
         {code(word): word for word, rows in zip(words, np.bincount(index[counted]), strict=False) if rows}.values()
     )

@@ -1,7 +1,6 @@
 """Whether each unit failed, by a status column."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 
@@ -34,14 +33,9 @@ FAILED, PLANNED, RUNNING, ENDED, RETIRED = range(5)
 def read_status(roles: Roles) -> np.ndarray:
     """What each row's status says, from ``FAILED`` to ``RETIRED``."""
     column, failed_code, in_history = roles.found["status"], roles.reading.failed, "unit" in roles.found
-    words, index = column.words()
+    words, index = column.words
     codes = [code(word) for word in words]
-
-    def rows(chosen: Collection[str]) -> np.ndarray:
-        marked = np.array([found in chosen for found in codes])
-        return marked[index] if marked.any() else marked[:0]
-
-    column.refuse(rows(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
+    column.refuse(column.among(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
     present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
     if failed_code is not None:
         failed = _declared(column, failed_code, present)
@@ -53,7 +47,7 @@ def read_status(roles: Roles) -> np.ndarray:
             failed, running = failed - {"f"}, running | {"f"}
         if _may_be_inverted(column.header) or _key_inverts(roles.sheet.remarks):
             column.refuse(
-                rows(vocabulary.TRUE | vocabulary.FALSE),
+                column.among(vocabulary.TRUE | vocabulary.FALSE),
                 "which may mean failed or running under this header or its key. "
                 "Give the code of a failure with --failed CODE.",
             )
@@ -63,7 +57,7 @@ def read_status(roles: Roles) -> np.ndarray:
         elif column.tally:
             counts = " If they are numbers of units, give --layout counts."
         column.refuse(
-            rows(present - failed - running),
+            column.among(present - failed - running),
             "which does not clearly mean failed or running. Say which code is a failure at that very age with "
             "--failed CODE, and write Left or Interval for one found later. If the codes are causes, name the "
             f"column with --cause.{counts}",

@@ -30,7 +30,7 @@ def read_names(column: Column) -> UnitNames:
     unnamed = lowered.is_in([*vocabulary.BLANKS, *vocabulary.UNKNOWN, *vocabulary.ERRORS]).to_numpy()
     column.refuse(unnamed[unit], "but every row needs the name of its unit. Fill it in.")
     bare = _bare(lowered)
-    if not np.diff(np.sort(bare.hash().to_numpy())).all():
+    if not all_differ(bare):
         second = int(bare.is_first_distinct().not_().arg_true()[0])
         column.refuse(
             unit == second,
@@ -60,3 +60,8 @@ def _bare(names: pl.Series) -> pl.Series:
         names = names.str.replace_all(r"[\s_/\p{Pd}]+", "-").str.replace_all(r"0*([0-9]+)-", "${1}-")
         names = names.str.replace_all(r"(\p{L})[-.#]+(.)", "${1}${2}").str.replace_all(r"(.)-(\p{L})", "${1}${2}")
     return names.str.replace(r"(^|[^0-9.])0+([0-9]+[^0-9]*)$", "${1}${2}")
+
+
+def all_differ(cells: pl.Series) -> bool:
+    """Whether no value repeats. Sorting hashes is several times faster than counting distinct text."""
+    return bool(np.diff(np.sort(cells.hash().to_numpy())).all())
