@@ -37,7 +37,7 @@ def refuse_other_rows(roles: Roles) -> None:
             _refuse_readings(roles, readings)
         return
     measures = list(itertools.islice(filter(_may_be_measured, numeric), _COLUMNS))
-    if "time_end" not in roles.found:
+    if measures and "time_end" not in roles.found:
         _refuse_intervals(roles, [c for c in measures if not vocabulary.DERIVED.search(c.header)])
     if roles.reading.layout is not None or roles.found.keys() & {"count", "entry", "time_end"}:
         return
@@ -119,8 +119,7 @@ def _are_counts(column: Column) -> bool:
 def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
     """Refuse ages in even steps beside other numbers: inspections and their findings come so, and failures do not."""
     time = roles.found["time"]
-    age = _values(time)
-    if not measures or not np.isfinite(age).all():
+    if not measures or not np.isfinite(age := _values(time)).all():
         return
     steps = np.diff(age)
     steps = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps

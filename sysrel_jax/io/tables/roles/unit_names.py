@@ -55,8 +55,10 @@ def _bare(names: pl.Series) -> pl.Series:
     A number loses its zeros only before a separator or as the last one, so that serial numbers of one length stay
     apart, as 1-11 and 11-1 do.
     """
+    if names.str.contains("[^ -~]").any():
+        names = names.str.normalize("NFKC")
     if names.str.contains("[^a-z0-9]").any():
-        names = names.str.normalize("NFKC").str.replace_all(r"^['#]|\.$", "").str.replace(r"^([0-9]+)[.,]0+$", "${1}")
+        names = names.str.replace_all(r"^['#]|\.$", "").str.replace(r"^([0-9]+)[.,]0+$", "${1}")
         names = names.str.replace_all(r"[\s_/\p{Pd}]+", "-").str.replace_all(r"0*([0-9]+)-", "${1}-")
         names = names.str.replace_all(r"(\p{L})[-.#]+(.)", "${1}${2}").str.replace_all(r"(.)-(\p{L})", "${1}${2}")
     return names.str.replace(r"(^|[^0-9.])0+([0-9]+[^0-9]*)$", "${1}${2}")
