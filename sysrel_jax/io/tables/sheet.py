@@ -11,7 +11,7 @@ from sysrel_jax.evidence.table import Origin
 from sysrel_jax.io.tables.column import Column
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     """Every row of a text file or a worksheet as text, titles and all.
 
     ``open_ended`` says that the header leaves room for unnamed columns. A workbook also marks, by row and column,

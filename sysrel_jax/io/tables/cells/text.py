@@ -10,12 +10,12 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.table import Origin
 from sysrel_jax.io.tables.header import PREAMBLE, Header, find_header
-from sysrel_jax.io.tables.sheet import Grid
+from sysrel_jax.io.tables.sheet import CellGrid
 
 _SEPARATORS = ",;\t|"
 
 
-def read_text(text: str, name: str, named: Collection[str]) -> Grid:
+def read_text(text: str, name: str, named: Collection[str]) -> CellGrid:
     """Delimited text. The separator is the one that is declared, or else the one that gives the best header."""
     text = text.rstrip("\n\x1a")
     declared = re.match(r'"?sep=([,;\t|])"?[ ,;]*(?=\n|$)', text)
@@ -46,7 +46,7 @@ def read_text(text: str, name: str, named: Collection[str]) -> Grid:
         numbers[1:] += np.cumsum(breaks[:-1], dtype=int)
     header_end = numbers[header.last + 1] - 1 if header.last + 1 < len(numbers) else count
     open_ended = lines[min(header_end, len(lines)) - 1].rstrip(" ").endswith(separator)
-    return Grid(grid, Origin(name, "line", numbers), "" if lone else separator, open_ended)
+    return CellGrid(grid, Origin(name, "line", numbers), "" if lone else separator, open_ended)
 
 
 def _tidy_quotes(text: str, separator: str, name: str | None = None) -> str:

@@ -19,14 +19,14 @@ from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells.workbook_marks import Formula, Marks, is_ods, open_archive, read_marks
 from sysrel_jax.io.tables.column import is_value
 from sysrel_jax.io.tables.header import PREAMBLE, find_header
-from sysrel_jax.io.tables.sheet import Grid
+from sysrel_jax.io.tables.sheet import CellGrid
 
 #: How an ods file gives a duration of a day or more.
 _ISO_DURATION = re.compile(r"PT(\d+)H(\d\d)M(\d\d(?:\.\d+)?)S")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, RuntimeError, ValueError, LookupError, OSError)
 
 
-def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str | None) -> Grid:
+def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str | None) -> CellGrid:
     """The sheet ``wanted``, or the only one that holds a table of records."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -47,7 +47,7 @@ def read_workbook(content: bytes, name: str, named: Collection[str], wanted: str
     return _grid(cells, marks, f"{name} [{title}]")
 
 
-def _grid(cells: list[list[Any]], marks: Marks, name: str) -> Grid:
+def _grid(cells: list[list[Any]], marks: Marks, name: str) -> CellGrid:
     """A worksheet's cells as text. An uncalculated formula is an error, unless it is a total in a row of no values."""
     from python_calamine import CellError
 
@@ -85,7 +85,7 @@ def _grid(cells: list[list[Any]], marks: Marks, name: str) -> Grid:
     )
     text = np.frompyfunc(lambda cell: cell != "" and type(cell) not in (int, float), 1, 1)(values).astype(bool)
     origin = Origin(name, "row", np.arange(1, height + 1))
-    return Grid(grid, origin, text=text, merged=merged, hidden=marks.hidden, warnings=tuple(warnings))
+    return CellGrid(grid, origin, text=text, merged=merged, hidden=marks.hidden, warnings=tuple(warnings))
 
 
 def _uncalculated(marks: Marks, cells: list[list[Any]]) -> list[Formula]:

@@ -13,18 +13,18 @@ from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.columns.margins import without_footer, without_side_block
 from sysrel_jax.io.tables.columns.summaries import without_summaries
 from sysrel_jax.io.tables.header import PREAMBLE, find_header
-from sysrel_jax.io.tables.sheet import Grid, Sheet
+from sysrel_jax.io.tables.sheet import CellGrid, Sheet
 
 
-def find_columns(cells: Grid | Sheet, named: Collection[str]) -> Sheet:
+def find_columns(cells: CellGrid | Sheet, named: Collection[str]) -> Sheet:
     """The columns of records among these cells. A note tells of everything that is left out, unless it is empty."""
-    sheet = _from_grid(cells, named) if isinstance(cells, Grid) else without_summaries(cells)
+    sheet = _from_grid(cells, named) if isinstance(cells, CellGrid) else without_summaries(cells)
     if not 0 < len(sheet) <= limits.ROWS:
         raise InputError(f"{sheet.origin.name}: there are {len(sheet):,} rows of records. Give 1 to {limits.ROWS:,}.")
     return sheet
 
 
-def _from_grid(grid: Grid, named: Collection[str]) -> Sheet:
+def _from_grid(grid: CellGrid, named: Collection[str]) -> Sheet:
     top = grid.cells.head(PREAMBLE).rows()
     header = find_header(top, named)
     if header is None:
@@ -66,7 +66,7 @@ def _refuse_long_rows(sheet: Sheet, separator: str) -> None:
         )
 
 
-def _as_in_workbook(sheet: Sheet, grid: Grid) -> Sheet:
+def _as_in_workbook(sheet: Sheet, grid: CellGrid) -> Sheet:
     """The sheet with a workbook's true numbers as numbers, to which no decimal mark applies, and notes on its rows."""
     if grid.text is None or grid.merged is None:
         return sheet

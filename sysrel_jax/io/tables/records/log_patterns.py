@@ -81,7 +81,7 @@ def _history(roles: Roles, records: Records, event: np.ndarray) -> str | None:
             continue
         text = _advice(column, labelled, found.repaired, is_free)
         if found.certain:
-            raise roles.error(f"{text}")
+            raise roles.error(text)
         warning = warning or text
     return warning
 

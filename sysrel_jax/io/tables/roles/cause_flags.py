@@ -173,7 +173,7 @@ def _check_lost(roles: Roles, source: Column, failed: np.ndarray, others: dict[C
         "the marks are no failures, give --ignore."
     )
     if certain:
-        raise roles.error(f"{text}")
+        raise roles.error(text)
     if lost:
         roles.warnings.append(text)
 
