@@ -33,13 +33,13 @@ class DrawnLives(ABC):
     def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
         """A part's reliability and unreliability, each accurate where it is small."""
 
-    @abstractmethod
     def age_at(self, part: int, hazard: np.ndarray, draws: np.ndarray) -> np.ndarray:
         """For one value of each chosen draw, the age at which a part's cumulative hazard reaches it."""
+        raise NotImplementedError
 
-    @abstractmethod
     def mean_lives(self) -> np.ndarray:
         """By node and draw. It is NaN for what does not age."""
+        raise NotImplementedError
 
     def hazard(self, part: int, ages: np.ndarray, draws: Any = ALL) -> np.ndarray:
         """A part's cumulative hazard. It is infinite where its reliability underflows."""

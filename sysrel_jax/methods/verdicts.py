@@ -20,6 +20,8 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Method, Verdict
+from sysrel_jax.methods.mission_limits import mission_limits
+from sysrel_jax.methods.outages import credits_repairs, single_points
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
@@ -52,10 +54,37 @@ class Judgement(NamedTuple):
 @quietly
 def judge(posterior: Posterior, time: float) -> Judgement:
     """What a fit says of its system at an age."""
+    if credits_repairs(posterior.job):
+        return _with_repairs(posterior, time)
     if (counting := counting_of(posterior)) is None:
         return own_judgement(posterior, time)
     lower, upper = map(float, counting.limits(time))
     agree = not posterior.conflicts.found.any()
+    return Judgement(lower, upper, agree and lower > 0, agree)
+
+
+def _with_repairs(posterior: Posterior, time: float) -> Judgement:
+    """The limits on the chance of no outage. A part that never failed is counted, whatever was stated of it."""
+    job, structure = posterior.job, posterior.structure
+    records, agree = job.table.records, not posterior.conflicts.found.any()
+    failed = set(np.array(structure.same_as)[records.item[records.failed & (records.count > 0)]].tolist())
+    fitted = failed | set(np.flatnonzero(job.ageless_parts).tolist())
+    if not is_family_free(posterior.method, job):
+        lower, upper = mission_limits(posterior, time, fitted)[:2]
+        judged = posterior.can_judge(min(time, job.table.end))
+        return Judgement(lower, upper, judged and lower > 0, judged)
+    in_groups = [structure.units[unit] for group in structure.groups for unit in group.units]
+    is_single = single_points(structure) > 0
+    is_single[in_groups] = False
+    redundant = np.array(structure.components)[~is_single].tolist()
+    options = job.options.model_copy(update={"without": tuple({*job.options.without, *redundant})})
+    counting = counting_of(posterior, replace(job, options=options))
+    assert counting is not None
+    single = counting.limits(time) if is_single.any() else (1.0, 1.0)
+    rest = mission_limits(
+        posterior, time, [j for j in stated_parts(job) if j in fitted and counting.assumed.trusted[j]]
+    )
+    lower, upper = float(single[0] * rest.redundant_lower), float(single[1] * rest.redundant_upper)
     return Judgement(lower, upper, agree and lower > 0, agree)
 
 

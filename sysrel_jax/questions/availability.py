@@ -12,6 +12,7 @@ from sysrel_jax.evidence.history import MINIMAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.capabilities import Need
+from sysrel_jax.methods.outages import check_repair_times, has_outage_rate, outage_rates
 from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
@@ -37,7 +38,7 @@ class Downtime(TypedDict):
 
 
 class Availability(Question):
-    """Each node gains the interval ``availability``. Parts are repaired independently, as good as new."""
+    """Each node gains the intervals ``availability`` and ``outage_rate``. Parts are repaired on their own, as new."""
 
     needs = (Need.PAST_RECORDS,)
     availability: bool = flag(False, "", "Long-run availability, from each part's repair_time in the model file.")
@@ -45,7 +46,7 @@ class Availability(Question):
     def check(self, job: Job) -> None:
         exempt = job.ageless_parts | np.isin(job.structure.components, job.options.without)
         ageing = [name for name, is_exempt in zip(job.structure.components, exempt, strict=True) if not is_exempt]
-        check_repair_times(ageing, job.parts, " A saved fit holds the times that it was fitted with.")
+        check_repair_times(ageing, job.parts, "--availability", " A saved fit holds the times that it was fitted with.")
         ages_on = [name for name in ageing if not _has_constant_rate(job.parts[name])]
         if job.table.repair == MINIMAL and job.options.method != "exponential" and ages_on:
             raise InputError(
@@ -63,20 +64,27 @@ class Availability(Question):
         with precise():
             lives = drawn_lives(posterior)
             assert lives is not None
-            means, down = lives.mean_lives(), np.zeros((len(structure.components), lives.draws))
+            means, (down, rates) = lives.mean_lives(), np.zeros((2, len(structure.components), lives.draws))
             for j, name in enumerate(structure.components):
                 if np.isnan(means[j]).all():  # a part that does not age is down with its chance of not working
                     down[j] = lives.tails(j, np.ones(1))[1][:, 0]
-                else:
+                elif name not in job.options.without:
                     down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
+                    rates[j] = (1 - down[j]) / means[j]
             factors = posterior.estimate.factors if structure.groups else {}
             system = DependentSystem(structure, factors).sparing(job.options.without)
-            up = np.asarray(system.at_one_age(1 - down, down).up)
-            typical = DependentSystem(system.structure, {name: np.median(draws) for name, draws in factors.items()})
+            draws = {"availability": np.asarray(system.at_one_age(1 - down, down).up)}
+            if has_outage_rate(structure):
+                by_draw = {group.name: np.ravel(lives.factor(group)) for group in structure.groups}
+                draws["outage_rate"] = outage_rates(structure, down, rates, by_draw).change
+            typical = DependentSystem(system.structure, {name: np.median(own) for name, own in factors.items()})
             lost = downtime(typical, np.median(down, axis=1))
             warnings = assumptions(structure) + _past_the_records(job, lives, down)
-        found = dict(enumerate(map(as_estimate, median_and_limits(up, level, axis=1).T)))
-        return Answer({"downtime": lost}, {"availability": found}, warnings)
+        found = {
+            key: dict(enumerate(map(as_estimate, median_and_limits(by_node, level, axis=1).T)))
+            for key, by_node in draws.items()
+        }
+        return Answer({"downtime": lost}, found, warnings)
 
 
 def _past_the_records(job: Job, lives: DrawnLives, down: np.ndarray) -> list[str]:
@@ -105,20 +113,13 @@ def _share_down(mean_life: Any, repair_time: float) -> Any:
     return repair_time / (mean_life + repair_time) if repair_time else np.zeros_like(mean_life)
 
 
-def check_repair_times(names: list[str], parts: Mapping[str, PartSpec], remark: str = "") -> None:
-    """Refuse unless each of these parts has a time to repair."""
-    if missing := [name for name in names if name not in parts or parts[name].repair_time is None]:
-        raise InputError(
-            f"--availability needs a repair_time for {listing(map(quote, missing))}. In a model file, add a line such "
-            f"as repair_time = 8 under [prior.{missing[0]}], in the same unit as the ages.{remark}"
-        )
-
-
 def assumptions(structure: Structure) -> list[str]:
     """How availability treats a structure's dependence."""
     of_groups = "Availability applies each shared group's factor to its members' being down at the same moment."
     of_spares = "Availability takes every spare as running, which errs on the safe side."
-    return [of_groups] * bool(structure.groups) + [of_spares] * bool(structure.standby)
+    no_rate = "No rate of outages is given, since it could not count a shared environment or a standby block."
+    found = {of_groups: structure.groups, of_spares: structure.standby, no_rate: not has_outage_rate(structure)}
+    return [text for text, applies in found.items() if applies]
 
 
 def downtime(system: DependentSystem, down: np.ndarray) -> Downtime:
@@ -147,18 +148,22 @@ def solve_availability(
             "add "
             f'lines such as known = "exponential(mean=5000)" and repair_time = 8 under [prior.{unknown[0]}].'
         )
-    check_repair_times(ageing, parts)
+    check_repair_times(ageing, parts, "--availability")
     with precise():
-        shares = {name: _share_down(_mean_life(name, parts[name]), parts[name].repair_time or 0.0) for name in ageing}
+        means = {name: _mean_life(name, parts[name]) for name in ageing}
+        shares = {name: _share_down(means[name], parts[name].repair_time or 0.0) for name in ageing}
         down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
         system = DependentSystem(structure, {group.name: group.typical for group in structure.groups})
         state, lost = system.at_one_age(1 - down, down), downtime(system, down)
+        rates = (1 - down) / np.array([means.get(name, np.inf) for name in structure.components])
+        outages = outage_rates(structure, down, rates, system.factors).change[-1]
     return plain(
         {
             "availability": state.up[-1],
             "unavailability": state.down[-1],
             "availabilities": dict(zip(structure.nodes, state.up, strict=True)),
             "downtime": lost,
+            "outage_rate": outages if has_outage_rate(structure) else None,
         }
     )
 

@@ -13,6 +13,7 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
 from sysrel_jax.methods.capabilities import Need
+from sysrel_jax.methods.outages import credits_repairs, has_outage_rate, outage_rates
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 #: A forecast that takes units past this many times the last age of the records is warned of.
 FAR = 1.5
+#: The outages of a forecast are summed over this many even steps.
+OUTAGE_STEPS = 16
 
 
 class Count(TypedDict):
@@ -47,7 +50,10 @@ class NodeForecast(Count):
 
 
 class ForecastAnswer(TypedDict):
-    """``units`` counts those running and under warranty. Each node gains a :class:`Count` by cause."""
+    """``units`` counts those running and under warranty. Each node gains a :class:`Count` by cause.
+
+    Those count parts that fail. ``outages`` counts the times that a repaired, redundant system goes down.
+    """
 
     horizon: float
     units: int
@@ -55,6 +61,7 @@ class ForecastAnswer(TypedDict):
     warranty: NotRequired[float | None]
     periods: NotRequired[list[Period]]
     repair: NotRequired[str]
+    outages: NotRequired[Count]
 
 
 class Futures(NamedTuple):
@@ -185,6 +192,8 @@ class Forecast(Question):
         if not found["units"]:
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
+        if _has_outages(job) and not self.warranty:
+            found["outages"] = _outages(posterior, found["horizon"], found["units"])
         if Sensitivity.of(job) and posterior.prior.parameters():
             slopes = posterior.hopeful.through_draws(
                 (expected - expected.mean(axis=0))[:, :nodes, None] / len(expected),
@@ -202,6 +211,29 @@ class Forecast(Question):
             f"{job.table.end:,.6g}. Its range holds less often than stated there, "
             "and allows for no new cause of failure."
         ]
+
+
+def _has_outages(job: Job) -> bool:
+    """Whether a system's outages differ from its parts' failures, and the times to repair are there to count them."""
+    timed = (name in job.parts and job.parts[name].repair_time is not None for name in job.structure.components)
+    return credits_repairs(job) and has_outage_rate(job.structure) and all(timed) and not job.ageless_parts.any()
+
+
+def _outages(posterior: DrawnPosterior, horizon: float, machines: int) -> Count:
+    """From each part's rate of failures in the fleet's average machine. Given a draw, the outages are Poisson."""
+    from sysrel_jax.methods.drawn_lives import drawn_lives
+
+    job, structure, lives = posterior.job, posterior.structure, drawn_lives(posterior)
+    assert lives is not None and job.table.repair
+    ends = np.linspace(0, horizon, OUTAGE_STEPS + 1)
+    demand = spares_demand(posterior, job.table.repair, ends, None).expected.swapaxes(0, 1)
+    while_up = demand / (machines * np.bincount(structure.units)[:, None, None])
+    lengths = np.array([job.parts[name].repair_time for name in structure.components])[:, None, None] / ends[1]
+    failures = while_up / (1 + while_up * lengths)
+    factors = {group.name: lives.factor(group) for group in structure.groups}
+    expected = machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
+    future = np.random.default_rng([job.options.seed, 8]).poisson(expected)[:, None]
+    return _counts_of(Futures(expected[:, None], future, future, []), job.options.level, with_stock=False)[0]
 
 
 def _counts_of(futures: Futures, level: float, with_stock: bool) -> list[Count]:

@@ -15,6 +15,7 @@ from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
 from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.outages import credits_repairs
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.numerics.tolerances import TIE
@@ -114,6 +115,8 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     futures = drawn(futures)
     budgeted = Budget(candidates, budget)
     fixed, costs, affordable = budgeted.fixed, budgeted.costs, budgeted.affordable
+    if credits_repairs(posterior.job):
+        raise InputError("A plan cannot be made for a repaired system with redundancy. Use --require with sysrel ask.")
     today, later_method = judge(posterior, time), None
     met, inner = today.outcome(target) == "met", 1
     assessor: Assessor | CountedAssessor

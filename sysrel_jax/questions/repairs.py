@@ -12,7 +12,7 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL, REPLACE, History
 from sysrel_jax.evidence.history_checks import check_history
 from sysrel_jax.io.settings import flag
-from sysrel_jax.questions import renewals
+from sysrel_jax.methods import renewals
 from sysrel_jax.questions.base import Answer, Question, median_and_limits
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Listed, Positive, Share, flag
+from sysrel_jax.methods.outages import check_mission, credits_repairs
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.break_even import OutOfReach, break_even_beta, independent_blocks, shown_by_systems
 from sysrel_jax.questions.importance import importance
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.posterior import Posterior
     from sysrel_jax.methods.verdicts import Judgement
+
+_INDEPENDENT = "The verdict takes redundant parts as independent. To test that, add --common-cause 0.1."
 
 
 class AtRequirement(TypedDict):
@@ -47,6 +50,8 @@ class RequirementAnswer(TypedDict):
     ``family_free`` if they come from counting, for all but the ``stated`` parts. ``identified`` says whether
     the lower one may be held against it.
 
+    With ``repairs_credited`` the figures are of the chance of no outage; ``nodes`` and ``components`` credit no repair.
+
     ``chance_true`` is the probability that the requirement holds. ``bottleneck`` names the part whose few tests hold
     the bound down. A pooled group is judged on its own records, and only the keys ``*_if_pooled``, ``components`` and
     ``nodes`` use the other groups'. The last four keys come from ``--vary``.
@@ -69,6 +74,7 @@ class RequirementAnswer(TypedDict):
     family_free: NotRequired[bool]
     stated: NotRequired[list[str]]
     if_weibull: NotRequired[IfWeibull]
+    repairs_credited: NotRequired[bool]
     chance_true: NotRequired[float]
     break_even_beta: NotRequired[float | None]
     independent_blocks: NotRequired[list[str]]
@@ -95,6 +101,8 @@ class Requirement(Question):
 
     def check(self, job: Job) -> None:
         check_one_sided(job.options.level)
+        if credits_repairs(job):
+            check_mission(job)
         if self.require and (survived := job.options.survived) and (time := self.require[1]) <= survived:
             raise InputError(
                 f"The requirement's age is {time:g}, but --survived takes the system as having reached {survived:g}. "
@@ -102,6 +110,7 @@ class Requirement(Question):
             )
 
     def answer(self, posterior: Posterior) -> Answer:
+        from sysrel_jax.methods.mission_limits import mission_draws
         from sysrel_jax.methods.verdicts import assumed_parts, is_family_free, judge
         from sysrel_jax.questions.more_units import more_units
 
@@ -112,20 +121,23 @@ class Requirement(Question):
         judgement = judge(own, time)
         verdict, is_counted = judgement.outcome(target), is_family_free(own.method, own.job)
         met = verdict == "met"
-        thinnest = None if met or len(structure.components) == 1 else own.bottleneck(time)
+        repaired = credits_repairs(own.job)
+        thinnest = None if met or repaired or len(structure.components) == 1 else own.bottleneck(time)
+        draws = mission_draws(own, time) if repaired else own.comparable_curves(at)
+        estimate = draws.mean() if repaired else (curves if own is posterior else own.curves(at)).reliability[-1, 0]
         found: RequirementAnswer = {
             "reliability": target,
             "time": time,
             "level": posterior.options.level,
-            "estimate": (curves if own is posterior else own.curves(at)).reliability[-1, 0],
+            "estimate": estimate,
             "lower": judgement.lower,
             "upper": judgement.upper,
             "identified": judgement.can_pass,
             "verdict": verdict,
             "met": met,
             "family_free": is_counted,
-            "chance_true": float(np.mean(own.comparable_curves(at) >= target)),
-            "more_units": 0 if met else more_units(own, target, time),
+            "chance_true": float(np.mean(draws >= target)),
+            "more_units": 0 if met else None if repaired else more_units(own, target, time),
             "bottleneck": None if thinnest is None else structure.components[thinnest],
             "components": {
                 structure.components[j]: {
@@ -142,12 +154,15 @@ class Requirement(Question):
             },
         }
         if own is not posterior:
-            found["lower_if_pooled"] = posterior.bound(time)
-            found["met_if_pooled"] = posterior.can_judge(time) and found["lower_if_pooled"] >= target
+            pooled = judge(posterior, time)
+            found["lower_if_pooled"], found["met_if_pooled"] = pooled.lower, pooled.outcome(target) == "met"
         if is_counted and (stated := assumed_parts(own)):
             found["stated"] = stated
         if is_counted and not met and (under_weibull := _if_weibull(own, target, time)):
             found["if_weibull"] = under_weibull
+        if repaired:
+            found["repairs_credited"] = True
+            return Answer({"requirement": found}, {}, [_INDEPENDENT] * (met and bool(open_blocks(structure))))
         warnings = _add_break_even(found, own) if met else []
         return Answer({"requirement": found}, {}, warnings)
 
@@ -155,6 +170,7 @@ class Requirement(Question):
 def _if_weibull(posterior: Posterior, target: float, time: float) -> IfWeibull | None:
     """What ``--method weibull`` would say; None if it would refuse the records."""
     from sysrel_jax.methods.default import weibull_of
+    from sysrel_jax.methods.verdicts import judge
 
     try:
         weibull = weibull_of(posterior)
@@ -162,12 +178,12 @@ def _if_weibull(posterior: Posterior, target: float, time: float) -> IfWeibull |
         return None
     if weibull.refusal():
         return None
-    lower = weibull.bound(time)
-    return {
-        "lower": lower,
-        "met": weibull.can_judge(time) and lower >= target,
-        "misfits": bool(weibull.clear_misfits()),
-    }
+    if credits_repairs(weibull.job):
+        named = replace(weibull.job, options=weibull.options.model_copy(update={"method": "weibull"}))
+        lower, _, can_pass, _ = judge(weibull.method.restore(named, weibull.save()), time)
+    else:
+        lower, can_pass = weibull.bound(time), weibull.can_judge(time)
+    return {"lower": lower, "met": can_pass and lower >= target, "misfits": bool(weibull.clear_misfits())}
 
 
 def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]:
@@ -187,7 +203,7 @@ def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]
         try:
             found["break_even_beta"] = None if direct else break_even_beta(posterior, *asked, found["lower"])
         except OutOfReach:
-            return ["The verdict takes redundant parts as independent. To test that, add --common-cause 0.1."]
+            return [_INDEPENDENT]
     return []
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL
-from sysrel_jax.questions import renewals
+from sysrel_jax.methods import renewals
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives

@@ -65,6 +65,7 @@ class NodeSummary(TypedDict):
     mean_count: NotRequired[MeanCount]
     replacement: NotRequired[ReplacementAnswer]
     availability: NotRequired[Estimate]
+    outage_rate: NotRequired[Estimate]
     pfd: NotRequired[Estimate]
     sensitivity: NotRequired[ByParameter]
     sensitivity_se: NotRequired[ByParameter]

@@ -52,6 +52,8 @@ def _on_demand(result: dict[str, Any]) -> RenderableType:
 
 def _availability(result: dict[str, Any]) -> RenderableType:
     lines = [("Availability", f"{result['availability']:.15g}"), ("Unavailability", f"{result['unavailability']:.10g}")]
+    if (rate := result["outage_rate"]) is not None:
+        lines.append(("Outage rate", f"{rate:.10g}"))
     if worst := worst_part(result["downtime"]):
         lines.append(("Downtime", worst))
     shares = sorted(result["downtime"]["shares"].items(), key=lambda item: -item[1])

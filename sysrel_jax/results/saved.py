@@ -17,6 +17,7 @@ from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.groups import Grouped, with_unpooled
 from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.outages import credits_repairs
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior, posterior_of
@@ -167,7 +168,7 @@ def _with_warnings(fit: Fit) -> Fit:
 
 def _spoiled_answers(fit: Fit) -> Iterator[str]:
     summary = fit._summary
-    if (asked := summary.get("requirement")) and asked["met"]:
+    if (asked := summary.get("requirement")) and asked["met"] and not credits_repairs(fit._posterior.job):
         today = fit.require(asked["reliability"], asked["time"])
         if not today["met"]:
             verdict = f"their bound is {today['lower']:.4g}" if today["identified"] else "they cannot judge it"

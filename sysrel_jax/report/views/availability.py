@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sysrel_jax.questions.availability import Downtime
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import percent, probability, system_first
+from sysrel_jax.report.wording import percent, probability, quantity, system_first, time_label
 
 #: Parts whose shares of the downtime differ by less than this are named together.
 _TIED = 1e-6
@@ -24,7 +24,11 @@ def view(summary: Summary) -> Iterator[Piece]:
         yield Grid(f"Availability in the long run, with {level} limits", headers, rows)
     _, middle, lower, upper, _ = rows[0]
     why = f"The {level} limits are {lower} and {upper}. The repair times are taken as exact, and no repair as waiting "
-    yield Sentence(f"Availability in the long run is {middle}.", f"{why}for another. {worst_part(lost)}".strip())
+    why += f"for another. {worst_part(lost)}"
+    if (rate := summary["nodes"]["system"].get("outage_rate")) and rate["lower"]:
+        middle_gap, longest, shortest = (quantity(1 / rate[key]) for key in ("estimate", "lower", "upper"))
+        why = f"{why.strip()} An outage comes every {middle_gap} ({shortest} to {longest}) {time_label(summary)}."
+    yield Sentence(f"Availability in the long run is {middle}.", why.strip())
 
 
 def worst_part(lost: Downtime) -> str:

@@ -40,7 +40,17 @@ def pieces(
     why += f"The {level} range is {coming['lower']:,} to {coming['upper']:,}."
     if "repair" in asked:
         why += f" {_stock(summary, nodes)}"
-    yield Sentence(f"Expect {_expected(coming['expected'])} failures{where} in the next {horizon}.", why)
+    what = "failures"
+    if outages := asked.get("outages"):
+        what, limits = "failures of parts", f"{outages['lower']:,} to {outages['upper']:,}"
+        yield Sentence(
+            f"Expect {_expected(outages['expected'])} outages{where} in the next {horizon}.",
+            f"The {level} range is {limits}. A redundant part that is repaired in time causes none.",
+        )
+    elif "planned" in summary["data"] and any(kind in summary["system"] for kind in ("parallel(", "k_of_n(")):
+        what = "failures of parts"
+        why += " Fewer of them are outages; to count those, give each part a repair_time in the model file."
+    yield Sentence(f"Expect {_expected(coming['expected'])} {what}{where} in the next {horizon}.", why)
 
 
 def _what_counts(summary: Summary, asked: ForecastAnswer) -> str:

@@ -17,7 +17,7 @@ def view(summary: Summary) -> Iterator[Piece]:
     found = verdict(summary)
     advice = " To weigh tests against their cost, save this fit with --out and run sysrel plan."
     can_plan = asked.get("family_free") or looks_past_records(summary["method"])
-    is_open = outcome_of(asked) == "not shown"
+    is_open = outcome_of(asked) == "not shown" and not asked.get("repairs_credited")
     yield found._replace(explanation=found.explanation + advice) if is_open and can_plan else found
 
 
@@ -58,6 +58,8 @@ def _if_weibull(asked: RequirementAnswer) -> str:
 def verdict(summary: Summary) -> Sentence:
     asked = summary["requirement"]
     outcome, why = f"is {outcome_of(asked)}", _limits(summary) + _if_weibull(asked)
+    if asked.get("repairs_credited"):
+        why = f"That is the chance of no outage from new, with failed parts repaired meanwhile. {why}"
     if (thinnest := asked.get("bottleneck")) and outcome_of(asked) == "not shown":
         why += f" The few tests of {thinnest} hold the bound down: test that part."
     if asked["more_units"] and outcome_of(asked) == "not shown":

@@ -56,25 +56,26 @@ def first_failures(lives: DrawnLives, part: int, age: np.ndarray, ahead: np.ndar
     return np.where(np.isfinite(hazard[:, :1]), -np.expm1(hazard[:, :1] - hazard), ahead > 0)
 
 
-def mean_renewals(lives: DrawnLives, part: int, horizon: float, first: np.ndarray) -> np.ndarray:
+def mean_renewals(lives: DrawnLives, part: int, horizon: float, first: np.ndarray, delay: float = 0.0) -> np.ndarray:
     """The mean number of failures by each of some even steps, from the mean number of ``first`` failures by then.
 
     Both have the shape (..., draws, steps + 1). If S is the reliability of a new part, the mean M solves
     ``integral of S(t - s) dM(s) = first(t)``. With S averaged over each step, that is a division of power series,
-    whose long-run rate is exact however long the steps are.
+    whose long-run rate is exact however long the steps are. Each new part starts after a ``delay``.
     """
     steps = first.shape[-1] - 1
     damping = _DAMPING ** (np.arange(steps) / (2 * steps))
-    surviving = np.fft.rfft(_step_means(lives, part, horizon / steps, steps) * damping, 2 * steps)
+    surviving = np.fft.rfft(_step_means(lives, part, horizon / steps, steps, delay) * damping, 2 * steps)
     growth = np.fft.irfft(np.fft.rfft(first[..., 1:] * damping, 2 * steps) / surviving)[..., :steps] / damping
     return np.concatenate([np.zeros_like(first[..., :1]), np.cumsum(np.maximum(growth, 0.0), axis=-1)], axis=-1)
 
 
-def _step_means(lives: DrawnLives, part: int, step: float, steps: int) -> np.ndarray:
+def _step_means(lives: DrawnLives, part: int, step: float, steps: int, delay: float) -> np.ndarray:
     """By draw, a new part's mean reliability over each step, by Gauss's rule of two points."""
     ends = np.append(_FIRST_PIECES, np.arange(2, steps + 1))
     middles, widths = (ends[1:] + ends[:-1]) / 2, np.diff(ends)
-    early, late = (lives.tails(part, step * (middles + side * widths / np.sqrt(12)))[0] for side in (-1, 1))
+    points = (step * (middles + side * widths / np.sqrt(12)) for side in (-1, 1))
+    early, late = (lives.tails(part, np.maximum(ages - delay, 0.0))[0] for ages in points)
     areas, pieces = (early + late) * widths / 2, len(_FIRST_PIECES) - 1
     first = np.maximum(areas[:, :pieces].sum(axis=1, keepdims=True), 1 / MOST_FAILURES)
     return np.hstack([first, areas[:, pieces:]])
@@ -87,13 +88,13 @@ def mean_count(lives: DrawnLives, part: int, at: np.ndarray) -> np.ndarray:
         horizon = at[left].max()
         chosen, grid = left & (at > horizon / 8), np.linspace(0, horizon, steps_for(lives, part, horizon) + 1)
         first = first_failures(lives, part, np.zeros((1, 1)), grid)
-        later = _interpolated(mean_renewals(lives, part, horizon, first) - first, at[chosen] / horizon)
+        later = interpolated(mean_renewals(lives, part, horizon, first) - first, at[chosen] / horizon)
         exact = first_failures(lives, part, np.zeros((1, 1)), np.append(0.0, at[chosen]))[:, 1:]
         found[:, chosen], left = exact + np.maximum(later, 0.0), left & ~chosen
     return found
 
 
-def _interpolated(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def interpolated(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Values that are given at even steps along their last axis, at some shares of its length."""
     place = shares * (values.shape[-1] - 1)
     below = np.minimum(place.astype(int), values.shape[-1] - 2)
@@ -122,7 +123,7 @@ def demand(
         first[0] += one.number * failing
         first[1] += weight * followed * failing
         simulated += weight * _future(rng, lives, part, Positions(one.age, followed), chance, ends)
-    expected, of_followed = np.diff(_interpolated(mean_renewals(lives, part, horizon, first), ends / horizon))
+    expected, of_followed = np.diff(interpolated(mean_renewals(lives, part, horizon, first), ends / horizon))
     so_far = np.round(np.cumsum(simulated + expected - of_followed, axis=1))  # rounding each period would bias the sum
     return expected, np.diff(np.maximum.accumulate(np.maximum(so_far, 0.0), axis=1), prepend=0.0)
 

@@ -1,0 +1,151 @@
+"""The outages of a system whose parts are each repaired on their own, in a fixed time.
+
+A part's failure is an outage if the system's state then turns on it. So the rate of outages is the sum, over the
+parts, of the rate of failures times the Birnbaum importance at the parts' availabilities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.methods import renewals
+from sysrel_jax.structure.groups import BETA_FACTOR
+
+if TYPE_CHECKING:
+    from sysrel_jax.io.parts import PartSpec
+    from sysrel_jax.methods.drawn_lives import DrawnLives
+    from sysrel_jax.methods.job import Job
+    from sysrel_jax.structure.graph import Structure
+    from sysrel_jax.structure.reliability import State
+
+#: A mission is followed in this many even steps.
+STEPS = 128
+
+
+class Mission(NamedTuple):
+    """By draw, the chance of no outage from new, as one factor for the single points of failure and one for the rest.
+
+    ``redundant`` takes outages to come at random while the system is up (Vesely 1970). ``redundant_at_least`` is 1
+    less their expected number, which holds however they come.
+    """
+
+    single: np.ndarray
+    redundant: np.ndarray
+    redundant_at_least: np.ndarray
+
+
+def credits_repairs(job: Job) -> bool:
+    """Whether repairs change a job's chance of no outage: it is a log of a system with redundancy."""
+    return job.table.history is not None and not all(gate.is_series for gate in job.structure.gates)
+
+
+def has_outage_rate(structure: Structure) -> bool:
+    """Whether every dependence in a structure is one that :func:`outage_rates` counts: a common cause."""
+    return not structure.standby and all(group.kind == BETA_FACTOR for group in structure.groups)
+
+
+def check_repair_times(names: list[str], parts: Mapping[str, PartSpec], asked: str, remark: str = "") -> None:
+    """Refuse unless each of these parts has a time to repair."""
+    if missing := [name for name in names if name not in parts or parts[name].repair_time is None]:
+        raise InputError(
+            f"{asked} needs the time to repair {listing(map(quote, missing))}. In a model file, add a line such "
+            f"as repair_time = 8 under [prior.{missing[0]}], in the same unit as the ages.{remark}"
+        )
+
+
+def check_mission(job: Job) -> None:
+    """Refuse a requirement on a repaired, redundant system whose outages cannot be counted."""
+    asked, options = "A requirement on a repaired system with redundancy", job.options
+    for name, given in {
+        "a shared environment or a standby block": not has_outage_rate(job.structure),
+        "--survived": options.survived,
+        "--stress": options.stress,
+        f"--method {options.method}": options.method in ("dirichlet", "beta-stacy"),
+    }.items():
+        if given:
+            raise InputError(f"{asked} is the chance of no outage from new, and cannot take {name}.")
+    names = np.array(job.structure.components)
+    repaired = (single_points(job.structure) == 0) & ~job.ageless_parts & ~np.isin(names, options.without)
+    check_repair_times(names[repaired].tolist(), job.parts, asked)
+
+
+def single_points(structure: Structure) -> np.ndarray:
+    """By component, its number of units if the failure of any one of them is an outage, and otherwise 0."""
+    from sysrel_jax.structure.reliability import birnbaum
+
+    ones = np.ones(len(structure.components))
+    critical = np.asarray(birnbaum(structure, ones, 0 * ones))
+    return np.where(critical == np.bincount(structure.units), critical, 0.0)
+
+
+def outage_rates(structure: Structure, down: np.ndarray, rates: np.ndarray, factors: Mapping[str, Any]) -> State:
+    """By node: the chances of being up and down, and as ``change`` the rate of outages.
+
+    ``down`` and ``rates`` are each component's chance of being down and its rate of failures. A common cause strikes
+    at its factor times the least member's rate, and adds the outages that their separate failures would not have caused.
+    """
+    from sysrel_jax.structure.reliability import evaluate
+
+    found = evaluate(structure, 1 - down, down, rates).map(np.asarray)
+    for group in structure.groups:
+        members = np.unique(np.array(structure.units)[list(group.units)])
+        struck = down.copy()
+        struck[members] = 1.0
+        lost = found.up - np.asarray(evaluate(structure, 1 - struck, struck).up)
+        only_together = np.maximum(lost - _critical(structure, down, members), 0.0)
+        found = found._replace(change=found.change + factors[group.name] * rates[members].min(axis=0) * only_together)
+    return found
+
+
+def _critical(structure: Structure, down: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """By node, the outages that one failure of each of these members would cause on its own."""
+    from sysrel_jax.structure.reliability import evaluate
+
+    marked = np.zeros_like(down)
+    marked[members] = 1.0
+    return np.asarray(evaluate(structure, 1 - down, down, marked).change)
+
+
+def mission(job: Job, lives: DrawnLives, time: float) -> Mission:
+    """The chance that a new system has no outage up to an age, if failed parts are repaired meanwhile."""
+    structure, single = job.structure, np.ones(lives.draws)
+    down, failures = np.zeros((2, len(structure.components), lives.draws, STEPS))
+    in_groups = {structure.units[unit] for group in structure.groups for unit in group.units}
+    for j, (name, units) in enumerate(zip(structure.components, single_points(structure), strict=True)):
+        if name in job.options.without:
+            continue
+        if units and j not in in_groups:
+            single = single * lives.tails(j, np.array([time]))[0][:, 0] ** units
+        elif job.ageless_parts[j]:
+            down[j] = lives.tails(j, np.ones(1))[1]
+        else:
+            repair_time = (job.parts[name].repair_time if name in job.parts else None) or 0.0
+            down[j], failures[j] = _from_new(lives, j, job.table.repair, repair_time, time)
+    factors = {group.name: lives.factor(group) for group in structure.groups}
+    up, _, outages = (values[-1] for values in outage_rates(structure, down, failures, factors))
+    unfailed = np.where(job.ageless_parts[:, None], down[..., 0], 0.0)  # one-shot parts may be down from the start
+    at_start = outage_rates(structure, unfailed, 0 * unfailed, dict.fromkeys(factors, 0.0)).down[-1]
+    likely = (1 - at_start) * np.exp(-np.divide(outages, up, out=np.full_like(up, np.inf), where=up > 0).sum(axis=1))
+    return Mission(single, likely, np.maximum(1 - at_start - outages.sum(axis=1), 0.0))
+
+
+def _from_new(
+    lives: DrawnLives, part: int, repair: str | None, repair_time: float, time: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw and step: the chance that a part is under repair, and the failures expected of it."""
+    grid = np.linspace(0, time, STEPS + 1)
+    if repair == MINIMAL:
+        hazard = np.minimum(np.nan_to_num(lives.hazard(part, grid), nan=np.inf), renewals.MOST_FAILURES)
+        while_up = np.diff(hazard)
+        counts = np.cumsum(np.c_[0 * hazard[:, 0], while_up / (1 + while_up * repair_time / grid[1])], axis=1)
+    else:
+        first = renewals.first_failures(lives, part, np.zeros((1, 1)), grid)
+        counts = renewals.mean_renewals(lives, part, time, first, repair_time)
+    middles = (np.arange(STEPS) + 0.5) / STEPS
+    now, before = (renewals.interpolated(counts, np.maximum(middles - lag / time, 0.0)) for lag in (0, repair_time))
+    return np.clip(now - before, 0.0, 1.0), np.diff(counts)

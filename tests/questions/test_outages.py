@@ -1,0 +1,76 @@
+"""Outages of repaired systems, against a simulation of their events."""
+
+import numpy as np
+import pytest
+
+import sysrel_jax as sr
+from sysrel_jax.structure.graph import Structure
+from tests.helpers import works
+
+CURVES = {"a": (1.5, 6000.0), "b": (2.0, 400.0), "c": (2.5, 450.0), "d": (0.9, 700.0)}
+
+
+def events(rng, names, repair_time, horizon):
+    """One machine's changes of state, as (age, part, whether it then works), in order."""
+    found = []
+    for j, name in enumerate(names):
+        shape, scale = CURVES[name]
+        failures = np.cumsum(scale * rng.weibull(shape, 40) + repair_time) - repair_time
+        found += [change for age in failures[failures < horizon] for change in ((age, j, 0), (age + repair_time, j, 1))]
+    return sorted(found)
+
+
+def outages(rng, structure, repair_time, horizon):
+    state, found = [1] * len(structure.components), []
+    for age, j, is_up in events(rng, structure.components, repair_time, horizon):
+        was, state[j] = works(structure, state), is_up
+        found += [age] * (was and not works(structure, state))
+    return found
+
+
+def log_of(rng, names, machines, horizon=3000.0):
+    rows = [(i, horizon, "running", None) for i in range(machines)]
+    for i in range(machines):
+        rows += [(i, age, "failed", names[j]) for age, j, is_up in events(rng, names, 0.0, horizon) if not is_up]
+    return dict(zip(("machine", "days", "status", "cause"), map(list, zip(*rows, strict=True)), strict=True))
+
+
+def fit_of(system, repair_time, machines=150, **options):
+    names = Structure.of(system).components
+    prior = {name: {"repair_time": repair_time} for name in names}
+    log = log_of(np.random.default_rng(0), names, machines)
+    return sr.fit(log, system, unit="machine", repair="replace", prior=prior, draws=400, **options).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("system", "repair_time"),
+    [("series(a, parallel(b, c))", 10.0), ("k_of_n(2, b, c, d)", 3.0), ("parallel(series(a, b), c, d)", 100.0)],
+)
+def test_outages_agree_with_a_simulation_of_events(system, repair_time):
+    rng, structure = np.random.default_rng(1), Structure.of(system)
+    simulated = [np.array(outages(rng, structure, repair_time, 4000.0)) for _ in range(4000)]
+    truth = np.mean([not (ages < 900).any() for ages in simulated])
+    later = np.mean([(ages > 3000).sum() for ages in simulated])
+
+    found = fit_of(system, repair_time, method="weibull", require=(0.5, 900), availability=True, forecast=1000)
+    assert found["requirement"]["estimate"] == pytest.approx(truth, abs=0.025)
+    assert found["requirement"]["lower"] < truth and found["requirement"]["met"]
+    assert 1000 * found["nodes"]["system"]["outage_rate"]["estimate"] == pytest.approx(later, rel=0.15)
+    assert found["forecast"]["outages"]["expected"] == pytest.approx(150 * later, rel=0.15)
+
+    by_default = fit_of(system, repair_time, require=(0.5, 900))["requirement"]
+    assert by_default["family_free"] and truth - 0.1 < by_default["lower"] < truth < by_default["upper"] + 0.02
+
+
+def test_a_mission_may_outlast_the_parts_and_a_common_cause_counts():
+    alone, shared = (
+        fit_of("parallel(b, c)", 0.5, require=(0.9, 5000), **more) for more in ({}, {"common_cause": 0.01})
+    )
+    assert alone["requirement"]["met"] and alone["requirement"]["estimate"] == pytest.approx(0.966, abs=0.005)
+    assert shared["requirement"]["estimate"] == pytest.approx(0.966 * np.exp(-0.12), abs=0.01)
+
+
+def test_redundant_parts_need_their_times_to_repair():
+    log = log_of(np.random.default_rng(0), ("b", "c"), 5)
+    with pytest.raises(sr.InputError, match="repair_time"):
+        sr.fit(log, "parallel(b, c)", unit="machine", repair="replace", require=(0.9, 100))
