@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model
+from sysrel_jax.io.stored_options import stored_delivery, stored_keywords
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
 from sysrel_jax.keywords import FitKeywords, showing_keywords
@@ -66,10 +67,12 @@ def fit(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Fit:
 
 
 @showing_keywords
-def fit_groups(data: Any, system: Any = None, *, by: str, pool: bool = False, **options: Unpack[FitKeywords]) -> Groups:
+def fit_groups(
+    data: Any, system: Any = None, *, by: str | None = None, pool: bool | None = None, **options: Unpack[FitKeywords]
+) -> Groups:
     """One fit for each value of the column ``by``, in batches over all devices. The rest is as in :func:`fit`.
 
-    With ``pool`` the groups share a prior, which is fitted to them all.
+    With ``pool`` the groups share a prior, which is fitted to them all. A model file's ``[options]`` may hold both.
 
     Examples
     --------
@@ -78,6 +81,10 @@ def fit_groups(data: Any, system: Any = None, *, by: str, pool: bool = False, **
     >>> {name: round(float(group["system"].reliability(3.5)), 3) for name, group in groups.items()}
     {'A': 0.0, 'B': 0.75}
     """
+    stored = stored_delivery(read_model(system))
+    by, pool = stored.by if by is None else by, stored.pool if pool is None else pool
+    if by is None:
+        raise InputError("fit_groups needs the column of the groups. Name it with by.")
     job = read_job(data, system, options, str(by))
     from sysrel_jax.methods.groups import fit_by_group
     from sysrel_jax.results.groups import Groups
@@ -139,11 +146,19 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     given = {name: value for name, value in given.items() if value is not None or name not in (*known, "by")}
     for name in given.keys() - known:
         raise InputError(f"{quote(name)} is no option. {suggest(name, known)}")
-    reading = Reading(**{name: as_text(given[name]) for name in READING_OPTIONS if name in given})
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
-    options, questions = split_settings(given)
+    model = read_model(system, priors)
+    if by is None and stored_delivery(model).by is not None:
+        raise InputError(f"{system}, [options]: by gives one fit for each group. Use sysrel_jax.fit_groups.")
+    stored = stored_keywords(model, [name for name in known if name not in DEPENDENCE_TABLES])
+    from_file, given = stored.keys() - given.keys(), stored | given
+    reading = Reading(**{name: as_text(given[name]) for name in READING_OPTIONS if name in given})
+    try:
+        options, questions = split_settings(given)
+    except InputError as error:
+        raise InputError(f"{error} {system} sets {listing(sorted(from_file))}.") if from_file else error from None
     tables = {name: given[name] for name in DEPENDENCE_TABLES if name in given}
-    model = read_model(system, priors).for_records(tables, options.common_cause)
+    model = model.for_records(tables, options.common_cause)
     table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
     table, options, parts = for_repaired_units(with_stress_terms(table, options), options, model.parts)
     from sysrel_jax.methods.job import Job

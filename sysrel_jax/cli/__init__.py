@@ -8,6 +8,7 @@ import typer
 
 from sysrel_jax.cli import demo, fit, structure, study
 from sysrel_jax.cli.interrupt import exit_on_interrupt
+from sysrel_jax.cli.panels import WithPanels
 from sysrel_jax.errors import InputError, printable
 from sysrel_jax.version import present_versions
 from sysrel_jax.waiting import waiting
@@ -38,8 +39,8 @@ def _options(
 
 
 app.command()(demo.demo)
-app.command()(fit.fit)
-app.command()(fit.ask)
+app.command(cls=WithPanels)(fit.fit)
+app.command(cls=WithPanels)(fit.ask)
 app.command()(fit.plan)
 app.command()(study.study)
 app.command()(structure.structure)

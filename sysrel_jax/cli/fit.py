@@ -14,6 +14,7 @@ from sysrel_jax.questions.registry import all_settings, asking_settings
 Text = str | None
 Out = Annotated[Path | None, option("FILE", "Save the fit, for sysrel ask, sysrel plan and sysrel_jax.load.")]
 Report = Annotated[Path | None, option("FILE.html", "Write a self-contained report.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table and setting.")]
 Plot = Annotated[Path | None, option("FILE", "Also draw the result: png, svg or pdf.")]
 
 
@@ -29,24 +30,40 @@ def fit(
     out: Out = None,
     report: Report = None,
     plot: Plot = None,
+    details: Details = False,
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Estimate the reliability of every part and of the system."""
+    """Estimate the reliability of every part and of the system.
+
+    \b
+    Examples:
+      sysrel fit pumps.csv --require 0.85@800 --forecast 300 --report pumps.html
+      sysrel fit lots.csv --by supplier
+      sysrel fit log.csv --unit machine --repair replace --forecast 365
+
+    A model file can hold any of these flags under [options]; then give only --system FILE.
+    """
+    configure_jax()
+    from sysrel_jax.io.models import ModelFile, is_file, read_model
+    from sysrel_jax.io.stored_options import stored_delivery
+
+    model = read_model(system) if is_file(system) else ModelFile(None, {})
+    stored = stored_delivery(model)
+    by, pool, json, details = by or stored.by, pool or stored.pool, json or stored.json_, details or stored.details
+    out, report, plot = out or stored.out, report or stored.report, plot or stored.plot
     configure_jax(all_cores=by is not None)
     from sysrel_jax import api
-    from sysrel_jax.io.models import is_file, read_model
 
-    outputs = [out, report, plot]
-    check_outputs(
-        outputs, [data, system, *(read_model(system).files if any(outputs) and is_file(system) else ())], plot
-    )
+    check_outputs([out, report, plot], [data, system, *model.files], plot)
+    options = {name: value for name, value in options.items() if value is not False}
     if by is None and pool:
         raise InputError("--pool shares a prior among groups. Name their column with --by.")
     if by is None:
-        deliver(api.fit(data, system, **options), "fit_view", json, report, plot, out)
+        deliver(api.fit(data, system, **options), "fit_view", json, report, plot, out, details=details)
     else:
-        deliver(api.fit_groups(data, system, by=by, pool=pool, **options), "groups_view", json, report, plot, out)
+        groups = api.fit_groups(data, system, by=by, pool=pool, **options)
+        deliver(groups, "groups_view", json, report, plot, out, details=details)
 
 
 @with_flags(described(asking_settings()))
@@ -56,10 +73,17 @@ def ask(
     out: Out = None,
     report: Report = None,
     plot: Plot = None,
+    details: Details = False,
     json: Json = False,
     **questions: Any,
 ) -> None:
-    """Put new questions to a saved fit, without fitting again. Only their answers are printed."""
+    """Put new questions to a saved fit, without fitting again. Only their answers are printed.
+
+    \b
+    Examples:
+      sysrel ask fit.json --require 0.9@500 --level 0.9
+      sysrel ask fit.json --forecast 1000 --periods 4
+    """
     configure_jax()
     check_outputs([out, report, plot], [saved], plot)
     from sysrel_jax.results.groups import Groups
@@ -68,11 +92,11 @@ def ask(
     given = {name: value for name, value in questions.items() if value not in (None, False)}
     opened = load_file(saved)
     if isinstance(opened, Groups):
-        deliver(opened.ask(**given) if given else opened, "groups_view", json, report, plot, out)
+        deliver(opened.ask(**given) if given else opened, "groups_view", json, report, plot, out, details=details)
     elif given:
-        deliver(opened.ask(**given), "answers_view", json, report, plot, out, asked=given)
+        deliver(opened.ask(**given), "answers_view", json, report, plot, out, asked=given, details=details)
     else:
-        deliver(opened, "fit_view", json, report, plot, out)
+        deliver(opened, "fit_view", json, report, plot, out, details=details)
 
 
 def plan(

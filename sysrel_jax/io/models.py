@@ -23,6 +23,8 @@ class ModelFile(NamedTuple):
     parts: dict[str, PartSpec]
     files: tuple[Path, ...] = ()
     tree: FaultTree | None = None
+    #: The flags of ``sysrel fit`` that the file's ``[options]`` holds, under their keywords' names.
+    options: Mapping[str, Any] = {}
 
     def for_records(self, tables: Mapping[str, Any], common_cause: float | None) -> "ModelFile":
         """The model that records are analysed by: with further ``[shared]`` and ``[standby]`` tables, and the flag."""
@@ -50,6 +52,7 @@ class _ModelFile(Settings):
     prior: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     shared: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     standby: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    options: dict[str, Any] = {}  # noqa: RUF012
 
 
 def is_file(system: Any) -> bool:
@@ -76,7 +79,7 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         parts = _parts(given.prior, f"{path}, ", path.parent)
-        model = ModelFile(structure, parts, (path, *_record_files(parts, path.parent)))
+        model = ModelFile(structure, parts, (path, *_record_files(parts, path.parent)), options=given.options)
     added = _parts(priors or {}, "", folder)
     return model._replace(parts=model.parts | added, files=(*model.files, *_record_files(added, folder)))
 

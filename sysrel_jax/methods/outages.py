@@ -87,7 +87,7 @@ def outage_rates(structure: Structure, down: np.ndarray, rates: np.ndarray, fact
     """By node: the chances of being up and down, and as ``change`` the rate of outages.
 
     ``down`` and ``rates`` are each component's chance of being down and its rate of failures. A common cause strikes
-    at its factor times the least member's rate, and adds the outages that their separate failures would not have caused.
+    at its factor times the least member's rate, and adds the outages that separate failures would not have caused.
     """
     from sysrel_jax.structure.reliability import evaluate
 

@@ -1,8 +1,18 @@
 """The heading of each of a report's plots, and how to read it."""
 
 CAPTIONS = {
+    "system": (
+        "Reliability of the system",
+        "The chance that the system still works at each age, with its limits. Past the end of the records, the curve "
+        "rests on the model.",
+    ),
+    "unrepaired": (
+        "Reliability of the system without repairs",
+        "The chance that the system would still work at each age if no part were repaired. The verdict credits the "
+        "repairs, so it is not read off this curve.",
+    ),
     "reliability": (
-        "Reliability",
+        "Reliability of the parts",
         "The estimate with its limits, beside what the records say on their own. A part with tests of its own is "
         "shown against those alone. Past the end of the records, a curve rests on the model.",
     ),

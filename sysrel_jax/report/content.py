@@ -6,29 +6,58 @@ from typing import Any, NamedTuple
 from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report import views
-from sysrel_jax.report.views import groups, plan, requirement
+from sysrel_jax.report.views import glance, groups, plan, requirement
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.group_warnings import group_warnings
 from sysrel_jax.report.views.provenance import provenance
 
+Lines = list[tuple[str, str]]
+
 
 class Content(NamedTuple):
-    """``provenance`` has lines of (label, text), of which the first names the records."""
+    """A result, in the order in which it is read.
 
-    provenance: list[tuple[str, str]]
-    tables: list[Grid]
+    Attributes
+    ----------
+    answers, warnings
+    read
+        Lines of (label, text) on what was read.
+    short
+        The few tables that are always shown. Their first rows matter most, and later ones may be left out.
+    asked
+        The tables that answer a question by themselves, and are always shown whole.
+    provenance, tables
+        The details: every setting, as lines of (label, text), and every table.
+    """
+
     answers: list[Sentence]
     warnings: list[str]
+    read: Lines
+    short: list[Grid]
+    asked: list[Grid]
+    provenance: Lines
+    tables: list[Grid]
 
     def before(self, other: "Content") -> "Content":
-        warnings = list(dict.fromkeys(self.warnings + other.warnings))
-        return Content(other.provenance, self.tables + other.tables, self.answers + other.answers, warnings)
+        """These answers and tables, followed by another result."""
+        return other._replace(
+            answers=self.answers + other.answers,
+            warnings=list(dict.fromkeys(self.warnings + other.warnings)),
+            tables=self.tables + other.tables,
+        )
 
 
-def _sorted(facts: list[tuple[str, str]], pieces: Iterable[Piece], warnings: Sequence[str]) -> Content:
+def _content(pieces: Iterable[Piece], warnings: Sequence[str], summary: Summary | None = None) -> Content:
+    """Every table counts as asked for."""
     pieces = list(pieces)
     tables = [piece for piece in pieces if isinstance(piece, Grid) and piece.rows]
-    return Content(facts, tables, [piece for piece in pieces if isinstance(piece, Sentence)], list(warnings))
+    answers = [piece for piece in pieces if isinstance(piece, Sentence)]
+    read, facts = (glance.what_was_read(summary), provenance(summary)) if summary else ([], [])
+    return Content(answers, list(warnings), read, [], tables, facts, tables)
+
+
+def _briefly(content: Content, short: Iterable[Grid]) -> Content:
+    return content._replace(short=list(short), asked=[grid for grid in content.tables if grid.is_answer])
 
 
 def fit_content(summary: Summary, planned: bool = False) -> Content:
@@ -36,25 +65,23 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
     pieces = views.pieces(summary)
     if planned:
         pieces = [requirement.verdict(summary) if getattr(piece, "met", None) is False else piece for piece in pieces]
-    return _sorted(provenance(summary), pieces, summary["warnings"])
+    return _briefly(_content(pieces, summary["warnings"], summary), glance.tables(summary))
 
 
 def answers_content(summary: Summary, asked: Collection[str]) -> Content:
     """The answers to some flags of ``sysrel ask``, with what they rest on and every warning."""
-    facts = [
-        line
-        for line in provenance(summary)
-        if line[0] in ("Records", "Beyond", "Repair", "Given", "Without", "Stress", "Note")
-    ]
-    return _sorted(facts, views.pieces(summary, asked), summary["warnings"])
+    if not (pieces := views.pieces(summary, asked)):
+        return fit_content(summary)
+    return _content(pieces, summary["warnings"], summary)
 
 
 def groups_content(summary: GroupsSummary) -> Content:
-    return _sorted(provenance(groups.whole(summary)), groups.view(summary), group_warnings(summary))
+    content = _content(groups.view(summary), group_warnings(summary), groups.whole(summary))
+    return _briefly(content, [groups.at_a_glance(summary)])
 
 
 def plan_content(answer: Any) -> Content:
     """A plan for a fit, or a demonstration test."""
     if "plan" in answer:
-        return _sorted([], plan.view(answer), answer["warnings"])
-    return _sorted([], [plan.demonstration_sentence(answer)], [])
+        return _content(plan.view(answer), answer["warnings"])
+    return _content([plan.demonstration_sentence(answer)], [])

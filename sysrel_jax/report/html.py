@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Iterable, Sequence
 from functools import cache
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
@@ -15,11 +16,15 @@ from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.captions import CAPTIONS
 from sysrel_jax.report.content import Content
 from sysrel_jax.report.diagram import draw
+from sysrel_jax.report.readers import without_commands
 from sysrel_jax.report.views.importance import standing_out
 from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: The rows of a short table in a report. The names of any others follow it.
+LISTED = 13
 
 
 class Exhibit(NamedTuple):
@@ -54,6 +59,13 @@ def _templates() -> jinja2.Environment:
     )
 
 
+def title_of(summary: Summary, by: str | None = None) -> str:
+    """A report's title, from the name of the file that was read."""
+    source = PurePath(summary["data"]["source"])
+    of_what = f": {source.stem.replace('_', ' ')}" if source.suffix else ""
+    return f"Reliability report{of_what}" + (f", by {by}" if by else "")
+
+
 def fragment(content: Content) -> str:
     return _templates().get_template("notebook.html").render(content._asdict())
 
@@ -66,8 +78,12 @@ def page(
     structure: Structure | None = None,
     summary: Summary | None = None,
 ) -> str:
-    """With a structure it has the block diagram, and with a summary it outlines the parts that stand out there."""
+    """The answers and the first exhibit make the first page, and the rest is folded away.
+
+    With a structure it has the block diagram, and with a summary it outlines the parts that stand out there.
+    """
     weak: Sequence[str] = standing_out(summary) if summary else ()
     drawing = draw(structure) if structure and structure.gates else None
     extra = {"title": title, "exhibits": list(exhibits), "drawing": drawing, "weak": weak, "command": command}
-    return _templates().get_template("report.html").render(content._asdict() | extra)
+    content, advice = without_commands(content)
+    return _templates().get_template("report.html").render(content._asdict() | extra, advice=advice, listed=LISTED)

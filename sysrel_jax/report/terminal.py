@@ -1,6 +1,6 @@
-"""Results as tables and sentences for a terminal."""
+"""Results for a terminal: the answers, the warnings, what was read, and then tables."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -10,48 +10,79 @@ from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.console import as_text as as_text
 from sysrel_jax.report.console import labelled, safe_text, titled_table
-from sysrel_jax.report.content import Content, answers_content, fit_content, groups_content, plan_content
+from sysrel_jax.report.content import Content, Lines, answers_content, fit_content, groups_content, plan_content
 from sysrel_jax.report.structure import structure_view as structure_view
 from sysrel_jax.report.study import study_view as study_view
+from sysrel_jax.report.views.base import Grid
+
+#: Without its details, a result takes at most this many lines, apart from the tables that were asked for.
+SCREEN = 50
+#: The numbers of rows that are tried for each short table, until the result fits.
+ROWS = (13, 9, 6, 4)
 
 
-def _page(content: Content) -> RenderableType:
-    """What was analysed, the tables, the answers and the warnings."""
-    parts: list[RenderableType] = [labelled(content.provenance)] if content.provenance else []
-    for grid in content.tables:
-        parts += titled_table(*grid)
-        if any(row[-1] == "*" for row in grid.rows):
-            parts.append(safe_text("* not determined by the records"))
+def _page(content: Content, facts: Lines, tables: list[Grid]) -> RenderableType:
+    parts: list[RenderableType] = []
     for answer in content.answers:
         parts += [Text(), Text.assemble(safe_text(answer.headline, "bold"), " ", safe_text(answer.explanation))]
     if content.warnings:
         parts += [Text(), labelled([("Warning", text) for text in content.warnings], "bold yellow")]
-    return Group(*parts)
+    if facts:
+        parts += [Text(), labelled(facts)]
+    for grid in tables:
+        parts += titled_table(grid.title, grid.headers, grid.rows)
+        if any(row[-1] == "*" for row in grid.rows):
+            parts.append(safe_text("* not determined by the records"))
+    return Group(*parts[1:])
 
 
-def fit_view(summary: Summary) -> RenderableType:
-    return _page(fit_content(summary))
+def _shorter_and_shorter(content: Content) -> Iterator[Content]:
+    """First the short tables lose rows, then they go, and only then are the last warnings left out."""
+    for rows in ROWS:
+        yield content._replace(short=[grid.first(rows) for grid in content.short])
+    yield content._replace(short=[grid.first(ROWS[-1]) for grid in content.short[-1:]])
+    yield content._replace(short=[])
+    for kept in reversed(range(1, len(content.warnings) - 1)):
+        rest = f"There are {len(content.warnings) - kept} more warnings. Read them with --details."
+        yield content._replace(short=[], warnings=[*content.warnings[:kept], rest])
+
+
+def _result(content: Content, details: bool) -> RenderableType:
+    if details:
+        return _page(content, content.provenance, content.tables)
+    facts = [*content.read, ("More", "--details gives every table and setting, and --report a page with plots")]
+    for brief in _shorter_and_shorter(content):
+        if as_text(_page(brief, facts, brief.short)).count("\n") < SCREEN:
+            break
+    return _page(brief, facts, brief.short + brief.asked)
+
+
+def fit_view(summary: Summary, details: bool = False) -> RenderableType:
+    return _result(fit_content(summary), details)
+
+
+def groups_view(summary: GroupsSummary, details: bool = False) -> RenderableType:
+    return _result(groups_content(summary), details)
+
+
+def answers_view(summary: Summary, asked: Collection[str], details: bool = False) -> RenderableType:
+    content = answers_content(summary, asked)
+    if details or content.short:
+        return fit_view(summary, details)
+    return _page(content, content.read, content.asked)
 
 
 def demo_view(summary: Summary) -> RenderableType:
-    """The curves and the answers of the demo's fit, in one screen."""
+    """The answers of the demo's fit, and what its records are."""
     content, data = fit_content(summary, planned=True), summary["data"]
-    opening = (
+    records = (
         f"Of {data['units']:.0f} simulated chillers, {data['failed']:.0f} have stopped. A record gives only the age "
         "and the part that stopped the chiller, so a pump that fails while the other runs is never seen. Even so, "
         "every part gets an estimate and limits."
     )
-    page = _page(content._replace(provenance=[], tables=content.tables[:1]))
-    return Group(labelled([("System", summary["system"]), ("Records", opening)]), page)
-
-
-def answers_view(summary: Summary, asked: Collection[str]) -> RenderableType:
-    return _page(answers_content(summary, asked))
-
-
-def groups_view(summary: GroupsSummary) -> RenderableType:
-    return _page(groups_content(summary))
+    return _page(content, [("System", summary["system"]), ("Records", records)], content.short)
 
 
 def plan_view(answer: Any) -> RenderableType:
-    return _page(plan_content(answer))
+    content = plan_content(answer)
+    return _page(content, [], content.tables)

@@ -33,11 +33,31 @@ def span(values: Mapping[str, Any] | None, middle: str = "estimate") -> str:
         return "not reached"
     if values[middle] is None:
         return f"not reached (over {quantity(values['lower'])})"
-    if quantity(values["lower"]) == quantity(values["upper"]):
-        return quantity(values[middle])
+    estimate, lower, upper = values[middle], values["lower"], values["upper"]
+    if quantity(lower) == quantity(upper):
+        return quantity(estimate)
+    doubt = min((abs(limit - estimate) for limit in (lower, upper) if limit not in (None, estimate)), default=0.0)
+    estimate, lower, upper = (_rounded(value, doubt) for value in (estimate, lower, upper))
     if values["upper"] is None:
-        return f"{quantity(values[middle])} (over {quantity(values['lower'])})"
-    return f"{quantity(values[middle])} ({quantity(values['lower'])} to {quantity(values['upper'])})"
+        return f"{estimate} (over {lower})" if values["lower"] else f"{estimate} (no limits)"
+    return f"{estimate} ({lower} to {upper})"
+
+
+def _rounded(value: float | None, doubt: float) -> str:
+    """A number rounded to a thirtieth to a third of its ``doubt``, but to no fewer than two digits of its own."""
+    if not value or not doubt:
+        return quantity(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(doubt / 3)) + 1
+    return quantity(float(f"{value:.{max(digits, 2)}g}"))
+
+
+def band(estimate: float, lower: float, upper: float) -> str:
+    """A probability with its limits, to two decimals where they lie too far apart for a third to mean anything."""
+    if lower == upper:
+        return probability(estimate)
+    is_rough = upper - lower > 0.1 and upper < 0.99 and lower > 0.01
+    texts = [f"{value:.2f}" if is_rough else probability(value) for value in (estimate, lower, upper)]
+    return "{} ({} to {})".format(*texts)
 
 
 def with_error(value: float | None, error: float | None, form: str) -> str:
@@ -57,8 +77,19 @@ def time_label(summary: Summary) -> str:
 
 def age(summary: Summary, time: float) -> str:
     """A time with its unit, if the column's header gives one."""
+    return f"{time:,.10g}{unit_after(summary)}"
+
+
+def unit_after(summary: Summary) -> str:
+    """What follows a time: a space and its unit, or nothing if the column's header names none."""
     unit = time_label(summary)
-    return f"{time:,.10g}" + ("" if unit.lower() in ("time", "t", "age", "life") else f" {unit}")
+    return "" if unit.lower() in ("time", "t", "age", "life") else f" {unit}"
+
+
+def per_time(summary: Summary) -> str:
+    """How a rate's unit is named: ``per hour``, or by the column's header if that is no plural word."""
+    unit = time_label(summary)
+    return f"per {unit[:-1]}" if unit.isalpha() and unit.endswith("s") and len(unit) > 2 else f"per unit of {unit!r}"
 
 
 def at_age(summary: Summary, time: float) -> str:

@@ -231,13 +231,13 @@ class Fit:
         """Write a self-contained HTML report."""
         from sysrel_jax.io.files import write_atomically
         from sysrel_jax.report.content import fit_content
-        from sysrel_jax.report.html import page
+        from sysrel_jax.report.html import page, title_of
         from sysrel_jax.results.pictures import fit_exhibits
 
         summary, structure = self._summary, self._posterior.structure
         exhibits = fit_exhibits(self._posterior, summary)
         write_atomically(
-            path, page("Reliability report", fit_content(summary), exhibits, self._command, structure, summary)
+            path, page(title_of(summary), fit_content(summary), exhibits, self._command, structure, summary)
         )
 
     def _repr_html_(self) -> str:
@@ -252,9 +252,14 @@ class Fit:
 
         return to_arviz(companion_of(self._posterior))
 
+    def details(self) -> str:
+        """Every table and setting as text: what ``sysrel fit --details`` prints."""
+        from sysrel_jax.report.terminal import as_text, fit_view
+
+        return as_text(fit_view(self._summary, details=True))
+
     def __repr__(self) -> str:
-        from sysrel_jax.report.console import as_text
-        from sysrel_jax.report.terminal import fit_view
+        from sysrel_jax.report.terminal import as_text, fit_view
 
         return as_text(fit_view(self._summary))
 

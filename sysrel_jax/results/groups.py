@@ -126,12 +126,13 @@ class Groups(Mapping[str, Fit]):
         """Write a self-contained HTML report."""
         from sysrel_jax.io.files import write_atomically
         from sysrel_jax.report.content import groups_content
-        from sysrel_jax.report.html import page
+        from sysrel_jax.report.html import page, title_of
         from sysrel_jax.results.pictures import groups_exhibits
 
         content, exhibits = groups_content(self._summary), groups_exhibits(self._grouped, self._summary)
         structure = next(iter(self.values()))._posterior.structure
-        write_atomically(path, page(f"Reliability by {self._by}", content, exhibits, self._command, structure))
+        title = title_of(next(iter(self._summary["groups"].values())), self._by)
+        write_atomically(path, page(title, content, exhibits, self._command, structure))
 
     def _repr_html_(self) -> str:
         from sysrel_jax.report.content import groups_content
@@ -139,8 +140,13 @@ class Groups(Mapping[str, Fit]):
 
         return fragment(groups_content(self._summary))
 
+    def details(self) -> str:
+        """Every table and setting as text: what ``sysrel fit --by COL --details`` prints."""
+        from sysrel_jax.report.terminal import as_text, groups_view
+
+        return as_text(groups_view(self._summary, details=True))
+
     def __repr__(self) -> str:
-        from sysrel_jax.report.console import as_text
-        from sysrel_jax.report.terminal import groups_view
+        from sysrel_jax.report.terminal import as_text, groups_view
 
         return as_text(groups_view(self._summary))

@@ -1,11 +1,13 @@
 """The kinds of plot: each takes its numbers from ``questions`` and hands them to ``report``."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from matplotlib.figure import Figure
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.methods.default import companion_of
+from sysrel_jax.methods.default import companion_of, weibull_of
+from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.companion import answering
@@ -50,7 +52,7 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     if kind == "mean_count":
         return mean_count_plot(mean_count_data(answering(Repairs(), posterior), nodes), summary)
     if kind == "probability":
-        return probability_plot(probability_data(posterior, summary, nodes), summary)
+        return probability_plot(probability_data(_with_a_family(posterior), summary, nodes), summary)
     if kind == "hazard":
         return with_conditions(
             hazard_plot(hazard_data(companion_of(posterior), nodes, plot_end(summary)), summary), summary
@@ -62,6 +64,15 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
     return with_conditions(reliability_plot(reliability_data(posterior, nodes, plot_end(summary)), summary), summary)
 
 
+def _with_a_family(posterior: Posterior) -> Posterior:
+    """The fit that a probability plot tests: for a default one that has no family, Weibull's if the records allow."""
+    if posterior.options.method == "auto" and not isinstance(posterior.method, Drawing):
+        with suppress(InputError):
+            if (weibull := weibull_of(posterior)).refusal() is None:
+                return weibull
+    return posterior
+
+
 def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
     """A report's plots, of the system and of the parts that matter most."""
     structure, flat = posterior.structure, ageless_nodes(posterior.job)
@@ -71,7 +82,10 @@ def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
     nodes.insert(0, structure.system)
     ageing, ageless = [node for node in nodes if not flat[node]], [node for node in nodes if flat[node]]
     shown = ageing[: REPORTED + (not ageless)] + ageless[: 3 * REPORTED if not ageing else REPORTED]
-    yield exhibit("reliability", fit_figure(posterior, summary, "reliability", shown), len(nodes) - len(shown))
+    first = "unrepaired" if summary.get("requirement", {}).get("repairs_credited") else "system"
+    yield exhibit(first, fit_figure(posterior, summary, "reliability", [structure.system]))
+    if others := [node for node in shown if node != structure.system]:
+        yield exhibit("reliability", fit_figure(posterior, summary, "reliability", others), len(nodes) - len(shown))
     if posterior.job.table.history is not None and "mean_count" in summary["nodes"]["system"]:
         counted = ageing[:REPORTED_SHEETS]
         yield exhibit("mean_count", fit_figure(posterior, summary, "mean_count", counted), len(ageing) - len(counted))

@@ -129,7 +129,7 @@ def test_priors_from_a_model_file_and_flags(tmp_path):
 @pytest.mark.parametrize(
     ("system", "options", "message"),
     [
-        ("series(x, a*2)", {}, "like units 'a'"),
+        ("series(x, a*2)", {}, "several like units"),
         ("series(x = parallel(a, b), parallel(a, c))", {}, "tests of 'x'"),
         ("series(x, a)", {"prior_weight": 2}, "Add a guess"),
         ("series(x, a)", {"prior": {"a": {"points": [[1, 0.5], [2, 0.4]]}}}, r"prior\.a.*not a distribution function"),

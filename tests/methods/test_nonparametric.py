@@ -9,6 +9,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.evidence.records import pad
+from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.methods.runtime import call
 
 PAIR, NESTED = "series(valve, board)", "series(a, parallel(b, series(c, d)))"
@@ -168,7 +169,7 @@ def test_a_batch_of_groups_gives_the_posteriors_of_single_fits():
     estimate = jax.vmap(lambda records, at: method.estimate(jax.random.key(0), records, both.prior, at))
     raw = call(jax.jit(estimate), records, np.stack([at for _, at in inputs]))
     for i, single in enumerate((both, boards)):
-        group = method.posterior(single.job, jax.tree.map(lambda values, i=i: values[i], raw))
+        group = posterior_of(method, single.job, jax.tree.map(lambda values, i=i: values[i], raw))
         group.run = None  # nothing may be estimated again
         np.testing.assert_allclose(group.curves(single.job.times).lower, single.curves(single.job.times).lower)
         np.testing.assert_allclose(group.life(0.001), single.life(0.001))

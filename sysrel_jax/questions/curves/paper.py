@@ -1,18 +1,21 @@
 """Probability plots: each node on the paper of its own family."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.lifetimes.families import FAMILIES
 from sysrel_jax.methods.drawn import Drawing
+from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.stress import describe_level
 from sysrel_jax.model.lives import Lives
+from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.curves.observed import Observed, altered_nodes, at_level, observed_curves
 from sysrel_jax.questions.curves.reliability import ageless_nodes, plot_end
 from sysrel_jax.questions.summary_types import Summary
@@ -46,12 +49,17 @@ class Trace(NamedTuple):
 
 
 class PaperPlot(NamedTuple):
-    """One node's traces: the first is at the conditions of use. ``bent`` says why they need not be straight."""
+    """One node's traces: the first is at the conditions of use. ``bent`` says why they need not be straight.
+
+    ``parameters`` holds a part's shape and scale with their limits, and ``counts`` its failures and suspensions.
+    """
 
     name: str
     paper: Paper
     bent: str | None
     traces: list[Trace]
+    parameters: Mapping[str, Any] = {}
+    counts: tuple[float, float] | None = None
 
 
 def paper_nodes(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
@@ -86,13 +94,26 @@ def probability_data(
     smooth = isinstance(posterior.method, Drawing)
     medians = np.median(posterior.draws(times)[:, nodes], axis=0) if smooth else curves.reliability[nodes]
     levels, sheets = _level_traces(posterior, nodes, times), []
+    details = posterior.details(job.times) if smooth else {}
     for node, median in zip(nodes, medians, strict=True):
         name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
         use = Trace(name, times, median, (curves.lower[node], curves.upper[node]), observed.get(node))
-        sheets.append(
-            PaperPlot(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])])
-        )
+        sheet = PaperPlot(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])])
+        same = job.structure.same_as[node]
+        found = {key: plain(details[key][same]) for key in ("shape", "scale") if same in details.get(key, ())}
+        sheets.append(sheet._replace(parameters=found if sheet.bent is None else {}, counts=_counts(job, same)))
     return sheets
+
+
+def _counts(job: Job, node: int) -> tuple[float, float] | None:
+    """A part's failures for certain, and the other rows that held it; or a block's own failed and running units."""
+    rows = job.table.records
+    if node < len(job.structure.components):
+        inside, suspected = suspects(job.structure, rows)
+        held, failed = inside[:, node], rows.failed & suspected[:, node] & (suspected.sum(axis=1) == 1)
+    else:
+        held, failed = np.array(job.structure.same_as)[rows.item] == node, rows.failed
+    return (rows.count @ (held & failed), rows.count @ (held & ~failed)) if rows.count @ held else None
 
 
 def _paper(posterior: Posterior, summary: Summary, node: int) -> tuple[Paper, str | None]:

@@ -10,7 +10,7 @@ from sysrel_jax.questions.curves.mean_count import CountPanel
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, label, legend, panels
 from sysrel_jax.report.plots.reliability import age_ticks
-from sysrel_jax.report.wording import is_mended, percent, quantity, time_label
+from sysrel_jax.report.wording import is_mended, per_time, percent, quantity, time_label
 
 
 def mean_count_plot(curves: Sequence[CountPanel], summary: Summary) -> Figure:
@@ -51,7 +51,8 @@ def replacement_plot(summary: Summary, nodes: Sequence[str]) -> Figure:
         if answer["age"] is not None:
             ax.axvline(answer["age"], color=GOAL, lw=1.2, label="best age")
             title = f"{label(name, 24)}: replace at {quantity(answer['age'])}"
-        ax.set(title=title, xlabel=label(f"age of replacement ({time_label(summary)})"), ylabel="cost per unit of time")
+        ax.set(title=title, xlabel=label(f"age of replacement ({time_label(summary)})"))
+        ax.set(ylabel=label(f"cost {per_time(summary)}"))
         ax.set_ylim(0, 1.6 * np.nanmax(middle))
         ax.set_xlim(left=0)
         age_ticks(ax)

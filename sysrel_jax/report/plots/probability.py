@@ -1,6 +1,6 @@
 """Probability plots."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from sysrel_jax.numerics.tolerances import EDGE
 from sysrel_jax.questions.curves.paper import Paper, PaperPlot, Trace
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.report.figures import ACCENT, INK, MUTED, SERIES, label, legend, log_ticks, panels
+from sysrel_jax.report.figures import ACCENT, INK, SERIES, label, legend, log_ticks, panels
 from sysrel_jax.report.plots.reliability import node_title
-from sysrel_jax.report.wording import percent, time_label
+from sysrel_jax.report.wording import percent, span, time_label
 
 #: Shares failed that may be ticks, the first choice first.
 TICKS = np.concatenate(
@@ -35,12 +35,19 @@ def probability_plot(sheets: Sequence[PaperPlot], summary: Summary) -> Figure:
         ax.set(xscale="log", xlim=sheet.traces[0].times[[0, -1]], ylabel=f"failed ({family} paper)")
         ax.set(title=node_title(sheet.name, summary), xlabel=label(time_label(summary)))
         log_ticks(ax.xaxis)
-        if sheet.bent:
-            ax.text(
-                0.02, 0.98, f"need not be straight: {sheet.bent}", transform=ax.transAxes, va="top", size=8, color=MUTED
-            )
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 2}
+        ax.text(0.02, 0.98, "\n".join(_figures(sheet)), transform=ax.transAxes, va="top", size=8, bbox=box)
     legend(figure)
     return figure
+
+
+def _figures(sheet: PaperPlot) -> Iterator[str]:
+    """The lines in a panel's corner."""
+    yield from (f"{name} {span(values)}" for name, values in sheet.parameters.items())
+    if sheet.counts:
+        yield "{:,.0f} failed, {:,.0f} suspended".format(*sheet.counts)
+    if sheet.bent:
+        yield f"need not be straight: {sheet.bent}"
 
 
 def _draw_trace(ax: Axes, sheet: PaperPlot, trace: Trace, colour: str, level: str) -> list[float]:

@@ -67,8 +67,12 @@ def frame_curves(ax: Axes, curves: Sequence[Curve], summary: Summary, node: str,
         *(np.min(c.lower, where=c.identified | ~c.identified.any(), initial=c.estimate.min()) for c in curves),
     ]
     floors += [curve.observed.after.min() for curve in curves if curve.observed]
-    if node == "system" and (asked := summary.get("requirement")):
-        ax.plot(asked["time"], asked["reliability"], "D", color=GOAL, mec="white", ms=8, zorder=5, label="requirement")
+    if node == "system" and (asked := summary.get("requirement")) and not asked.get("repairs_credited"):
+        time = asked["time"]
+        ax.plot(time, asked["reliability"], "D", color=GOAL, mec="white", ms=8, zorder=5, label="requirement")
+        if len(curves) == 1 and asked["identified"]:
+            ax.plot(time, asked["lower"], "^", color="black", ms=5, zorder=6, label="bound behind the verdict")
+            floors.append(asked["lower"])
         floors.append(asked["reliability"])
     floor = min(floors)
     bottom = floor - 0.1 * (1 - floor) if 0.5 < floor < 1 else 0.0

@@ -22,20 +22,20 @@ from sysrel_jax.report.views import (
 from sysrel_jax.report.views.base import Piece
 
 VIEWS = (
-    curves,
-    life,
-    equal_lives,
-    parameters,
-    shared,
     requirement,
+    vary,
     proof_test,
-    importance,
-    repairs,
     forecast,
     replacement,
     availability,
+    equal_lives,
+    curves,
+    life,
+    parameters,
+    shared,
+    importance,
+    repairs,
     sensitivity,
-    vary,
 )
 #: The views that answer each flag of ``sysrel ask``. The flags that only set a condition have none of their own.
 ANSWERS = {
@@ -59,7 +59,6 @@ ANSWERS = {
 
 
 def pieces(summary: Summary, asked: Collection[str] = ()) -> list[Piece]:
-    """What the flags ``asked`` for; or everything, if they ask for nothing in particular."""
-    wanted = {view for name in asked for view in ANSWERS.get(name, VIEWS)}
-    found = [piece for view in VIEWS if view in wanted for piece in view.view(summary)]
-    return found or [piece for view in VIEWS for piece in view.view(summary)]
+    """What the flags ``asked`` for, which may be nothing; without any, everything."""
+    wanted = {view for name in asked for view in ANSWERS.get(name, VIEWS)} if asked else VIEWS
+    return [piece for view in VIEWS if view in wanted for piece in view.view(summary)]

@@ -1,11 +1,12 @@
 """The share of the time for which each node is up."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from sysrel_jax.questions.availability import Downtime
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import percent, probability, quantity, system_first, time_label
+from sysrel_jax.report.wording import percent, probability, span, system_first, unit_after
 
 #: Parts whose shares of the downtime differ by less than this are named together.
 _TIED = 1e-6
@@ -26,8 +27,9 @@ def view(summary: Summary) -> Iterator[Piece]:
     why = f"The {level} limits are {lower} and {upper}. The repair times are taken as exact, and no repair as waiting "
     why += f"for another. {worst_part(lost)}"
     if (rate := summary["nodes"]["system"].get("outage_rate")) and rate["lower"]:
-        middle_gap, longest, shortest = (quantity(1 / rate[key]) for key in ("estimate", "lower", "upper"))
-        why = f"{why.strip()} An outage comes every {middle_gap} ({shortest} to {longest}) {time_label(summary)}."
+        gap, longest, shortest = (1 / value for value in cast(dict[str, float], rate).values())
+        between = span({"estimate": gap, "lower": shortest, "upper": longest})
+        why = f"{why.strip()} The mean time between outages is {between}{unit_after(summary)}."
     yield Sentence(f"Availability in the long run is {middle}.", why.strip())
 
 

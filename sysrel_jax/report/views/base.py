@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 
 class Grid(NamedTuple):
-    """A table of texts. One without rows is not shown. A last cell of ``*`` marks what the records do not determine."""
+    """A table of texts. One without rows is not shown. A last cell of ``*`` marks what the records do not determine.
+
+    One that ``is_answer`` is itself what was asked for, and so is shown without the details.
+    """
 
     title: str
     headers: list[str]
     rows: list[list[str]]
+    is_answer: bool = False
+
+    def first(self, rows: int) -> "Grid":
+        """This table cut to so many rows, of which the last then counts the rest."""
+        if len(self.rows) <= rows:
+            return self
+        rest = [f"and {len(self.rows) - rows + 1:,} more", *[""] * (len(self.headers) - 1)]
+        return self._replace(rows=[*self.rows[: rows - 1], rest])
 
 
 class Sentence(NamedTuple):

@@ -12,9 +12,8 @@ def view(summary: Summary) -> Iterator[Piece]:
     if (asked := summary.get("compare")) is None or (evidence := asked["p_equal"]) is None:
         return
     rows = [[f"{pair['a']} over {pair['b']}", span(pair["mttf_ratio"])] for pair in asked["pairs"]]
-    yield Grid(
-        f"Ratios of mean lives, with {percent(summary['level'])} limits for each pair alone", ["", "Ratio"], rows
-    )
+    title = f"Ratios of mean lives, with {percent(summary['level'])} limits for each pair alone"
+    yield Grid(title, ["", "Ratio"], rows, is_answer=True)
     names, why = (
         listing(asked["nodes"]),
         f"The share of the posterior that lies beyond equality is {chance_of(evidence)}.",

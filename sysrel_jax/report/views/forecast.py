@@ -31,10 +31,10 @@ def pieces(
             for name, count in system_first(nodes)
             for i, period in enumerate(count.get("by_period", []))
         ]
-        yield Grid(title, ["", ending, *headers], rows)
+        yield Grid(title, ["", ending, *headers], rows, is_answer=True)
     else:
         rows = [[f"{period['end']:,.6g}", *_cells(period)] for period in asked.get("periods", [])]
-        yield Grid(title, [ending, *headers], rows)
+        yield Grid(title, [ending, *headers], rows, is_answer=True)
     coming = nodes["system"]
     why = f"That is among the {asked['units']:,} units {_what_counts(summary, asked)}. "
     why += f"The {level} range is {coming['lower']:,} to {coming['upper']:,}."

@@ -9,8 +9,18 @@ from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
-from sysrel_jax.report.views.requirement import break_even, outcome_of, uncovered
-from sysrel_jax.report.wording import at_age, chance_of, percent, probability, quantity, span, system_first, time_label
+from sysrel_jax.report.views.requirement import assumption, break_even, outcome_of, uncovered
+from sysrel_jax.report.wording import (
+    at_age,
+    band,
+    chance_of,
+    percent,
+    probability,
+    quantity,
+    span,
+    system_first,
+    time_label,
+)
 
 #: Up to this many groups are shown at every time, and more at one. No table lists more than the second number.
 IN_FULL, LISTED = 8, 60
@@ -61,13 +71,29 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
     yield Grid(f"The system's reliability, with two-sided {level} limits{cut}", headers, rows)
     yield _overview(summary)
     yield _maintenance(summary)
-    yield from _pool(summary)
     yield from _verdicts(summary)
     yield from _fleet_forecast(summary)
+    yield from _pool(summary)
     pairs = summary["comparisons"]
     yield from comparisons.view(summary, first)
     if len(pairs) > comparisons.SPELT_OUT or (not pairs and len(groups) > 1):
         yield _extremes(summary)
+
+
+def at_a_glance(summary: GroupsSummary) -> Grid:
+    """One row for each group, the least reliable first."""
+    i, groups, ranked = _telling_index(summary), summary["groups"], _ranked(summary)
+    if "requirement" in whole(summary):
+        ranked.sort(key=lambda name: groups[name]["requirement"]["lower"])
+    columns = _columns([groups[name] for name in ranked])
+    for header in [header for header in columns if header.startswith("Shape of")]:
+        del columns[header]
+    if "requirement" not in whole(summary):
+        header = f"Reliability{at_age(whole(summary), summary['at'][i])}"
+        columns = {header: [_band(groups[name]["nodes"]["system"], i) for name in ranked]} | columns
+    rows = [list(row) for row in zip(ranked, *columns.values(), strict=True)]
+    title = f"Each group, the least reliable first, with {percent(summary['level'])} limits"
+    return Grid(title, [summary["by"], *columns], rows)
 
 
 def _fleet_forecast(summary: GroupsSummary) -> Iterator[Piece]:
@@ -105,11 +131,10 @@ def _verdicts(summary: GroupsSummary) -> Iterator[Sentence]:
         missed = [name for name in short if outcome_of(groups[name]["requirement"]) == "not met"]
         unshown = [name for name in short if name not in missed]
         reasons = {f"It is not met by {listing(missed)}.": missed, f"It is not shown for {listing(unshown)}.": unshown}
+        reasons[assumption(whole(summary), "Each bound")] = list(groups)
         assumed = [name for name in short if _met_if_weibull(groups[name]["requirement"])]
         accept = "To accept that assumption, add --method weibull."
-        reasons[f"No family of lifetimes is assumed; with Weibull lives {listing(assumed)} would meet it. {accept}"] = (
-            assumed
-        )
+        reasons[f"With Weibull lives {listing(assumed)} would meet it. {accept}"] = assumed
         if_pooled = [name for name in short if groups[name]["requirement"].get("met_if_pooled")]
         reasons[f"Each is judged on its own records; leaning on the others, {listing(if_pooled)} would meet it."] = (
             if_pooled
@@ -140,15 +165,21 @@ def _shown(summary: GroupsSummary) -> tuple[list[str], str]:
     return _ranked(summary)[:LISTED], f". The {LISTED} least reliable of {len(summary['groups']):,}; --json has all"
 
 
-def _band(band: Band | NodeSummary | None, i: int) -> str:
-    if band is None:
+def _band(curve: Band | NodeSummary | None, i: int) -> str:
+    if curve is None:
         return "no fit"
-    return f"{probability(band['reliability'][i])} ({probability(band['lower'][i])} to {probability(band['upper'][i])})"
+    return band(curve["reliability"][i], curve["lower"][i], curve["upper"][i])
 
 
 def _overview(summary: GroupsSummary) -> Grid:
     shown, cut = _shown(summary)
-    groups = [summary["groups"][name] for name in shown]
+    columns = _columns([summary["groups"][name] for name in shown])
+    rows = [list(row) for row in zip(shown, *columns.values(), strict=True)]
+    return Grid(f"Each group{cut}", [summary["by"], *columns], rows)
+
+
+def _columns(groups: list[Summary]) -> dict[str, list[str]]:
+    """The counts, lives and answers of some groups, by header."""
     columns = {
         "Units": [f"{group['data']['units']:,}" for group in groups],
         "Failed": [f"{group['data']['failed']:,}" for group in groups],
@@ -177,11 +208,7 @@ def _overview(summary: GroupsSummary) -> Grid:
         columns["Failure on demand"] = ["{estimate:.3g} ({lower:.3g} to {upper:.3g})".format(**pfd) for pfd in chances]
     if "forecast" in groups[0] and "repair" not in groups[0]:
         columns["Forecast"] = [span(group["nodes"]["system"]["forecast"], "expected") for group in groups]
-    return Grid(
-        f"Each group{cut}",
-        [summary["by"], *columns],
-        [list(row) for row in zip(shown, *columns.values(), strict=True)],
-    )
+    return columns
 
 
 def _maintenance(summary: GroupsSummary) -> Grid:
@@ -197,6 +224,7 @@ def _maintenance(summary: GroupsSummary) -> Grid:
         f"Maintenance in each group{cut}",
         [summary["by"], "", *headers],
         [[group, name, *(found.get(header, "") for header in headers)] for group, name, found in rows],
+        is_answer=True,
     )
 
 

@@ -58,8 +58,8 @@ def view(summary: Summary) -> Iterator[Piece]:
     first, second = parts[:2]
     if first.gain <= 0:
         return
-    why = f"If {first.name} {improved(first.name)}, the system would gain {first.gain:.3g} in reliability"
-    why += f"{at_age(summary, time)}; with {second.name}, {second.gain:.3g}."
+    why = f"If {first.name} {improved(first.name)}, the system would gain {first.gain:.2g} in reliability"
+    why += f"{at_age(summary, time)}; with {second.name}, {second.gain:.2g}."
     if not all(part.identified for part in parts):
         why += " The records do not determine every part there."
     if len(leaders) > 1:

@@ -1,6 +1,7 @@
 """B-lives and mean lives."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 from sysrel_jax.methods.capabilities import looks_past_records
@@ -28,7 +29,9 @@ def view(summary: Summary) -> Iterator[Piece]:
     if any(means):
         columns["MTTF"] = [text or missing for text in means]
     if len(nodes) > 2 and "cause_probability" in nodes[0][1]:
-        columns["Chance of being the cause"] = ["", *(f"{node['cause_probability']:.1%}" for _, node in nodes[1:])]
+        chances = ["", *(_chance_of_being_the_cause(node) for _, node in nodes[1:])]
+        if any(chances):
+            columns["Chance of being the cause"] = chances
     rows = [[name, *cells] for (name, _), *cells in zip(nodes, *columns.values(), strict=True)]
     title = f"Life, with {percent(summary['level'])} limits"
     if summary.get("companion", {}).get("lives"):
@@ -36,6 +39,13 @@ def view(summary: Summary) -> Iterator[Piece]:
     elif not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
         title += ". What is not reached within the records, --method weibull can reach"
     yield Grid(title, ["", *columns], rows)
+
+
+def _chance_of_being_the_cause(node: Any) -> str:
+    """It is left out if most of it lies past the ages at which the records determine the part, and so in the prior."""
+    seen = max(compress(node["subdistribution"], node["identified"]), default=0.0)
+    has_failed = node["b10"]["upper"] is not None
+    return f"{node['cause_probability']:.0%}" if has_failed and seen > node["cause_probability"] / 2 else ""
 
 
 def _mean_life(mean: Estimate, parametric: bool) -> str | None:

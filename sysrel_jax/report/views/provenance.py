@@ -7,7 +7,7 @@ from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
-from sysrel_jax.report.wording import age, percent, quantity, span, with_error
+from sysrel_jax.report.wording import age, per_time, percent, quantity, span, with_error
 
 DEFAULT = "the method's default"
 REPAIRS = {
@@ -48,7 +48,7 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "without" in summary:
         lines.append(("Without", f"{listing(summary['without'])}, taken as never failing"))
     if "failure_rate" in summary:
-        lines.append(("Rate", f"{span(summary['failure_rate'], 'mean')} failures of one part per unit of time"))
+        lines.append(("Rate", f"{span(summary['failure_rate'], 'mean')} failures of one part {per_time(summary)}"))
     if "diagnostics" in summary:
         lines.append(("Sampler", _sampler(summary["diagnostics"], summary.get("sampler", "nuts"))))
     return lines + [("Note", note) for note in summary["notes"]]
@@ -97,8 +97,11 @@ def stress_level(stress: StressSummary, level: float) -> str:
 
 
 def conditions_of_use(stresses: Mapping[str, StressSummary]) -> str:
-    """The stresses at which results are given: ``oven = 50 Celsius, volts = 5``."""
-    return ", ".join(f"{name} = {stress_level(stress, stress['use'])}" for name, stress in stresses.items())
+    """The stresses at which results are given: ``oven = 50 Celsius, volts = 5``. A unit is not named twice."""
+    levels = {name: stress_level(stress, stress["use"]) for name, stress in stresses.items()}
+    return ", ".join(
+        level if name.lower() in level.lower().split() else f"{name} = {level}" for name, level in levels.items()
+    )
 
 
 def _prior(summary: Summary) -> list[tuple[str, str]]:

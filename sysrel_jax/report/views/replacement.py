@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sysrel_jax.questions.replacement import ReplacementAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import age, chance_of, is_mended, percent, quantity, span, time_label
+from sysrel_jax.report.wording import age, chance_of, is_mended, per_time, percent, quantity, span, time_label
 
 #: Below this chance of paying, a replacement is called doubtful. Above the second, a run to failure is.
 SURE, OPEN = 0.9, 0.2
@@ -31,7 +31,7 @@ def _curve(summary: Summary, name: str, answer: ReplacementAnswer) -> Grid:
     if not is_mended(summary):
         without = answer["cost_rate_without"]
         rows.append(["at failure only", *map(quantity, (without["estimate"], without["lower"], without["upper"]))])
-    title = f"Cost per unit of time of replacing {name}, with {percent(summary['level'])} limits"
+    title = f"Cost {per_time(summary)} of replacing {name}, with {percent(summary['level'])} limits"
     return Grid(title, [f"Replaced at ({time_label(summary)})", "Cost", "Lower", "Upper"], rows)
 
 
@@ -41,14 +41,17 @@ def _replace(summary: Summary, name: str, answer: ReplacementAnswer) -> Sentence
         "-" if v is None else f"{v:.0%}" for v in (saving["estimate"], saving["lower"], saving["upper"])
     )
     otherwise = "mending it for as long again" if is_mended(summary) else "replacing it at failure only"
-    why = f"That costs {span(answer['cost_rate'])} per unit of time, and saves {middle} ({lower} to {upper}) against "
+    why = (
+        f"That costs {span(answer['cost_rate'])} {per_time(summary)}, and saves {middle} ({lower} to {upper}) against "
+    )
     why += f"{otherwise}. The chance that it pays is {chance_of(chance)}."
     if "importance" not in summary["nodes"][name] and len(summary["nodes"]) > 2 and not is_mended(summary):
         why += " Both costs take a failure to renew every part of it."
     if chance < SURE:
         why += " The records are too thin to be sure of it."
+    rounded = float(f"{answer['age']:.3g}")
     sooner = "and mend it until then" if is_mended(summary) else "or when it fails"
-    return Sentence(f"Replace {name} at the age of {age(summary, answer['age'] or 0.0)}, {sooner}.", why)
+    return Sentence(f"Replace {name} at the age of {age(summary, rounded)}, {sooner}.", why)
 
 
 def _run_to_failure(summary: Summary, name: str, answer: ReplacementAnswer) -> Sentence:
@@ -60,6 +63,6 @@ def _run_to_failure(summary: Summary, name: str, answer: ReplacementAnswer) -> S
     else:
         why = "It does not wear out enough for a planned replacement to pay, at any age."
     if is_mended(summary):
-        why += f" Over the ages of the records, mending costs {span(answer['cost_rate'])} per unit of time."
+        why += f" Over the ages of the records, mending costs {span(answer['cost_rate'])} {per_time(summary)}."
         return Sentence(f"Run {name} to failure, and go on mending it.", why)
-    return Sentence(f"Run {name} to failure.", f"{why} Failures cost {span(answer['cost_rate'])} per unit of time.")
+    return Sentence(f"Run {name} to failure.", f"{why} Failures cost {span(answer['cost_rate'])} {per_time(summary)}.")

@@ -38,10 +38,19 @@ def _limits(summary: Summary) -> str:
         why = f"{one_sided} lower bound is {probability(asked['lower'])}, and the estimate {estimate}."
         if not asked["identified"]:
             why += " The records do not determine the system at that age, or they conflict: see the warnings."
-    if asked.get("family_free"):
+    return f"{why} {assumption(summary)}"
+
+
+def assumption(summary: Summary, subject: str = "The bound") -> str:
+    """What a verdict takes for granted about the shape of lives."""
+    asked, method = summary["requirement"], summary["method"]
+    if asked.get("family_free") or not looks_past_records(method):
         but = f", but for what was stated of {listing(asked['stated'])}" if asked.get("stated") else ""
-        why += f" The bound assumes no family of lifetimes{but}."
-    return why
+        return f"{subject} assumes no family of lifetimes{but}."
+    families = dict.fromkeys(node["family"] for node in summary["nodes"].values() if "family" in node)
+    named = [name.replace("weibull", "Weibull") for name in families if name not in ("known", "one-shot")]
+    lives = "Weibull, lognormal or loglogistic" if method == "average" else listing(named) if families else method
+    return f"{subject} assumes {lives} lives." if lives else f"{subject} takes each part as it was stated."
 
 
 def _if_weibull(asked: RequirementAnswer) -> str:

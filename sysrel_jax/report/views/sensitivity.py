@@ -14,7 +14,7 @@ def view(summary: Summary) -> Iterator[Piece]:
         for name, node in system_first(summary["nodes"])
         for row in _rows(node.get("sensitivity", {}), node.get("sensitivity_se", {}))
     ]
-    yield Grid("Derivatives of reliability in the prior", ["", "Parameter", *times], rows)
+    yield Grid("Derivatives of reliability in the prior", ["", "Parameter", *times], rows, is_answer=True)
     system = summary["nodes"]["system"]
     names = {"lower": "lower limit", "upper": "upper limit", "b10": "B10 life", "forecast": "forecast"}
     for keys, columns in ((("lower", "upper"), times), (("b10", "forecast"), [""])):
@@ -26,7 +26,7 @@ def view(summary: Summary) -> Iterator[Piece]:
             )
         ]
         what = "limits" if "lower" in keys else " and ".join(dict.fromkeys(row[0] for row in rows))
-        yield Grid(f"Derivatives of the system's {what}", ["", "Parameter", *columns], rows)
+        yield Grid(f"Derivatives of the system's {what}", ["", "Parameter", *columns], rows, is_answer=True)
 
 
 def _rows(slopes: ByParameter, errors: ByParameter) -> Iterator[list[str]]:

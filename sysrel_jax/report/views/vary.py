@@ -18,8 +18,9 @@ def view(summary: Summary) -> Iterator[Piece]:
         )
     ]
     box = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in summary["vary"].items())
-    yield Grid(f"Reliability over the priors with {box}", ["", time_label(summary), "Worst", "As stated", "Best"], rows)
-    if (asked := summary.get("requirement")) is None:
+    asked, headers = summary.get("requirement"), ["", time_label(summary), "Worst", "As stated", "Best"]
+    yield Grid(f"Reliability over the priors with {box}", headers, rows, is_answer=asked is None)
+    if asked is None:
         return
     worst = ", ".join(f"{name} = {value:.4g}" for name, value in asked["worst_prior"].items())
     why = f"The lowest bound is {probability(asked['worst_lower'])}, with {worst}."
