@@ -1,7 +1,7 @@
 """The limits on a repaired system's chance of no outage, where some parts' curves assume no family."""
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class _AtLimits(DrawnLives):
             return self.drawn.tails(part, ages, draws)
         ages, level = np.ravel(ages), self.posterior.options.level
         if (known := self.posterior.prior.of(self.structure.components[part]).known) is not None:
-            up = np.asarray(known.tails(ages)[0])
+            up = np.asarray(known.tails(cast(Any, ages))[0])
         else:
             records = self.posterior.job.merged_records
             rows = take(records, np.array(self.structure.same_as)[records.item] == part)
