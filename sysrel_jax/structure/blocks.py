@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -185,6 +186,11 @@ def _block(k: int | None, given: tuple[Child, ...], name: str | None) -> Block:
 
 def _from_term(term: syntax.Term) -> Block | Part:
     if term.arguments is None:
+        if (term.label or "").lower() == "dormant" and re.fullmatch(r"[-+.\de%]+", term.word):
+            raise InputError(
+                f"{quote(f'{term.label}={term.word}')} cannot stand in a block diagram. Name the block, as in "
+                f"pumps = standby(pump*2), and in a model file write dormant = {term.word} under [standby.pumps]."
+            )
         part = _part(term.word, term.copies)
         return part if term.label is None else series(part, name=term.label)
     if term.copies is not None:
