@@ -117,6 +117,8 @@ class Counting:
             own = own._replace(
                 cautious=own_limits(rows, piece, ages.counted, None, self.level, self.assumed.slopes).cautious
             )
+        if piece.is_improved:
+            own = own._replace(hopeful=own.hopeful._replace(loss=0 * own.hopeful.loss, spread=0 * own.hopeful.spread))
         own = jax.tree.map(lambda values: values.reshape(-1, ages.counted.shape[1]), own)
         if piece.block is None:
             return own
@@ -170,11 +172,13 @@ class Counting:
             charged = [own + added[..., j, None] * per_failure[j] for j, own in enumerate(hazards)]
             return unreliability(block, charged, factors, cautious=True)
 
-        def at_the_age(by_part: Sequence[Values]) -> Values:
-            return xp.stack([values[:, 0, -1] for values in by_part], axis=-1)
+        def when_last_watched(by_part: Sequence[Values]) -> Values:
+            """Spares can carry a block past the oldest age of its parts, whose earlier cells then decide."""
+            watched = [xp.where(mean < FAILED, own, 0.0) for mean, own in zip(means, by_part, strict=True)]
+            return xp.stack([values[:, 0].max(axis=-1) for values in watched], axis=-1)
 
         trying = partial(failing, means, typical)
-        charge = worst_charge(block, at_the_age(means), at_the_age(per_failure), trying, self.level)
+        charge = worst_charge(block, when_last_watched(means), when_last_watched(per_failure), trying, self.level)
         worst = failing(hazards, factors, charge.shares * exponential[:, None] + charge.fixed)
         hopeful = [self._hazards(part, own.hopeful, at, z, True)[0] for part, own, at, z in inner]
         best = unreliability(block, hopeful, factors, cautious=False) + 0 * worst

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysrel_jax.counting.blocks import waiting_parts
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.structure.graph import Structure
@@ -34,6 +35,9 @@ def worst_charge(
     xp, parts, surprise = namespace(loss, per_failure), loss.shape[-1], -np.log1p(-level)
     all_but_one = failing(surprise * (1 - np.eye(parts + 1, parts))[None])
     ways = _cut_sets(block, all_but_one[:, -1:] - all_but_one[:, :-1])
+    if waiting := sorted(waiting_parts(block)):  # where the others wear out in time, one early failure is enough
+        alone = xp.broadcast_to(np.eye(parts, dtype=bool)[waiting], (len(ways), len(waiting), parts))
+        ways = xp.concatenate([ways, alone], axis=1)
 
     # A part takes a share in proportion to how much of its chance of failure the further failure would make up.
     with_failure = loss + per_failure

@@ -17,8 +17,8 @@ _HAZARDS = (1e-12, 40.0)
 
 
 def has_overlaps(rows: Records) -> bool:
-    """Whether some unit was last seen at an age inside the interval of another's failure."""
-    seen, inexact = np.unique(rows.last), rows.interval
+    """Whether some unit entered, or was last seen, at an age inside the interval of another's failure."""
+    seen, inexact = np.union1d(rows.last, () if rows.entry is None else rows.entry), rows.interval
     first_inside = np.searchsorted(seen, rows.time[inexact] * (1 + TIE), side="right")
     return bool((np.searchsorted(seen, rows.last[inexact] * (1 - TIE)) > first_inside).any())
 

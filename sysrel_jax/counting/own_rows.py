@@ -43,6 +43,8 @@ def rows_of(structure: Structure, piece: Piece, records: Records) -> Records:
     if by_cause.any():
         is_own = suspects(structure, records)[1][:, np.array(piece.members)].any(axis=1)
         failed = failed & (is_own | ~xp.asarray(by_cause)[records.item])
+    if piece.spared:
+        failed = failed & suspects(structure, records)[1][:, np.setdiff1d(piece.members, piece.spared)].any(axis=1)
     rows = records._replace(failed=failed, count=records.count * xp.where(failed, row_copies > 0, row_copies))
     rows = rows._replace(cause=None, item=None, candidates=None)
     if copies.max() > 1:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,9 @@ class Piece:
         Whether it is a part whose curve the user's assumption gives, or one that is taken as never failing.
     pools
         Whether its own rows can be added to what the inner pieces show. They cannot if a fit of them helped there.
+    is_improved, spared
+        Whether its own rows had parts that are now taken as never failing, and so put no ceiling on it; and those of
+        such parts that stand in series, whose failures only end a test.
     """
 
     members: tuple[int, ...]
@@ -52,6 +55,8 @@ class Piece:
     stated: bool = False
     perfect: bool = False
     pools: bool = True
+    is_improved: bool = False
+    spared: tuple[int, ...] = ()
 
 
 def pieces_of(
@@ -147,15 +152,18 @@ class _Builder:
         if self._is_unit(top):
             (j,) = members
             return Piece(members, sources, in_series, stated=j in self.stated, perfect=j in self.perfect)
+        chain = set(self._chain(top)) - self.grouped
+        off_chain = {structure.units[unit] for unit in structure.units_under(top) if unit not in chain}
+        perfect = self.perfect.intersection(members)
+        own = Piece(members, sources, in_series, is_improved=bool(perfect), spared=tuple(sorted(perfect - off_chain)))
         if sources and (not self._has_evidence_inside(top) or self._shares_kinds(top)):
-            return Piece(members, sources, in_series)
+            return own
         closed = {v for v in structure.beneath(top)[1:] if not self._is_unit(v) and self._stands_alone(v)}
         closed -= {v for v in closed if self.place(v) != v}
         block, leaves = _cut(structure, top, closed)
-        chain = set(self._chain(top)) - self.grouped
-        inner = tuple(self._piece(self.place(own[0]), in_series and chain.issuperset(own)) for own in leaves)
+        inner = tuple(self._piece(self.place(leaf[0]), in_series and chain.issuperset(leaf)) for leaf in leaves)
         learned = any(group.is_learned for group in block.groups) or not self.fitted.isdisjoint(members)
-        return Piece(members, sources, in_series, block, inner, pools=not learned)
+        return replace(own, block=block, inner=inner, pools=not learned)
 
 
 def _cut(structure: Structure, top: int, closed: set[int]) -> tuple[Structure, list[list[int]]]:

@@ -13,7 +13,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.incomplete_beta import beta_quantile
 from sysrel_jax.numerics.roots import log_age_at
-from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.numerics.tolerances import TIE, TINY
 
 #: Fewer units than this are none. So many stand for certainty, and beta quantiles are still accurate there.
 NO_UNITS, ALL_UNITS = 1e-6, 1e13
@@ -96,11 +96,12 @@ def last_seen_working(rows: Records) -> Values:
 def cautious_limit(rows: Records, ages: Values, start: float | None = None) -> ProductLimit:
     """The product for a lower limit at some ``ages``, given survival to ``start``. ``count`` may have leading axes.
 
-    A failure in an interval counts from the interval's start, among the units that were still at risk at its end.
+    A failure in an interval counts from the interval's start, among the units that were at risk all through it.
     """
     xp, working = namespace(rows, ages), last_seen_working(rows)
     counted = rows.failed if start is None else rows.failed & (rows.last > start * (1 + TIE))
-    steps = _steps(rows, counted, xp.where(rows.failed, rows.last, rows.time), working)
+    entered_by = xp.where(rows.interval, xp.maximum(rows.time * (1 + TIE), TINY), rows.last)
+    steps = _steps(rows, counted, entered_by, xp.where(rows.failed, rows.last, rows.time), working)
     order = xp.argsort(working)
     place = xp.searchsorted(working[order], ages * (1 - TIE))
     loss, spread = (_running_sum(step[..., order])[..., place] for step in steps)
@@ -120,19 +121,24 @@ def hopeful_limit(rows: Records, ages: Values, start: float | None = None) -> Pr
     """
     xp, working = namespace(rows, ages), last_seen_working(rows)
     counted = rows.failed if start is None else rows.failed & (working >= start)
-    steps = _steps(rows, counted, xp.where(rows.failed, working, rows.last), rows.last)
+    steps = _steps(rows, counted, rows.last, xp.where(rows.failed, working, rows.last), rows.last)
     order = xp.argsort(rows.last)
     place = xp.searchsorted(rows.last[order], ages * (1 + TIE), side="right")
     loss, spread = (_running_sum(step[..., order])[..., place] for step in steps)
     return ProductLimit(loss, spread, ALL_UNITS + 0 * loss)
 
 
-def _steps(rows: Records, counted: Values, leaving: Values, tie_break: Values) -> tuple[Values, Values]:
-    """Each row's loss and spread. It is at risk until ``leaving``; of equals, failures leave first."""
+def _steps(
+    rows: Records, counted: Values, entered_by: Values, leaving: Values, tie_break: Values
+) -> tuple[Values, Values]:
+    """Each row's loss and spread, among the units that came before its ``entered_by``.
+
+    A row is at risk until ``leaving``; of equals, failures leave first.
+    """
     xp = namespace(rows)
     order = xp.lexsort((tie_break, ~rows.failed, leaving))
     gone = _running_sum(rows.count[..., order])[..., xp.argsort(order) + 1]
-    remaining = xp.maximum(_entered_before(rows, rows.last) - gone, 0.0)
+    remaining = xp.maximum(_entered_before(rows, entered_by) - gone, 0.0)
     return ProductLimit.of_test(remaining, rows.count * counted)[:2]
 
 
