@@ -22,6 +22,11 @@ READING_FLAGS = {
     "time_end": ("COL", "The column that ends each failure's interval."),
     "entry": ("COL", "The column of ages at which observation began."),
     "unit": ("COL", "The column of units' names, where a unit has several rows."),
+    "position": ("COL", "The column of a log that says which of some like units a row is about."),
+    "restored": ("COL", "The column of a log with the age or the date of each return to service."),
+    "fleet": ("FILE", "An asset register, with the --unit and --start columns and a row for every machine."),
+    "skip": ("CODE,...", "The statuses of rows that are no event, such as inspections."),
+    "since": ("DATE", "The date on which a log began, if its machines are older."),
     "ignore": ("COL,...", "Columns to leave out, whatever they look like."),
     "failed": ("CODE", "The status code, or codes, of a failure."),
     "start": ("COL", "The column of dates into service."),
@@ -67,7 +72,7 @@ class FitKeywords(TypedDict, total=False):
     sensitivity: bool | None
     require: str | tuple[float, float] | None
     proof_test: float | None
-    repair: Literal["replace", "minimal"] | None
+    repair: Literal["replace", "minimal", "partial"] | None
     forecast: float | None
     periods: int | None
     warranty: float | None
@@ -85,6 +90,11 @@ class FitKeywords(TypedDict, total=False):
     time_end: str | None
     entry: str | None
     unit: str | None
+    position: str | None
+    restored: str | None
+    fleet: Any
+    skip: str | Sequence[str] | None
+    since: Any
     ignore: str | Sequence[str] | None
     failed: Any
     start: str | None

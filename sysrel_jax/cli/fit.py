@@ -46,7 +46,7 @@ def fit(
     """
     configure_jax()
     from sysrel_jax.io.models import ModelFile, is_file, read_model
-    from sysrel_jax.io.stored_options import stored_delivery
+    from sysrel_jax.io.stored_options import stored_delivery, stored_keywords
 
     model = read_model(system) if is_file(system) else ModelFile(None, {})
     stored = stored_delivery(model)
@@ -55,7 +55,8 @@ def fit(
     configure_jax(all_cores=by is not None)
     from sysrel_jax import api
 
-    check_outputs([out, report, plot], [data, system, *model.files], plot)
+    fleet = options.get("fleet") or stored_keywords(model, model.options).get("fleet")
+    check_outputs([out, report, plot], [data, system, fleet, *model.files], plot)
     options = {name: value for name, value in options.items() if value is not False}
     if by is None and pool:
         raise InputError("--pool shares a prior among groups. Name their column with --by.")

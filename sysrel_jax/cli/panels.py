@@ -10,7 +10,7 @@ from sysrel_jax.keywords import READING_FLAGS
 PANELS = {
     "Start here": "system require forecast at level by report details",
     "More questions": "b_life periods warranty replace availability proof_test compare survived without",
-    "Repaired machines": "unit repair",
+    "Repaired machines": "unit repair position restored fleet skip since",
     "Reading the table": " ".join(READING_FLAGS),
     "Output": "out plot json help",
     "The model": "method stress use limited common_cause pool",

@@ -1,30 +1,56 @@
 """The histories of repaired units, and the lives of parts that they amount to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-#: What follows a failure: a new part is put in, or the old one is mended and its age runs on.
-REPLACE, MINIMAL = "replace", "minimal"
-REPAIRS = (REPLACE, MINIMAL)
+#: What follows a failure: a new part is put in; the old one is mended and its age runs on; or it keeps a share of it.
+REPLACE, MINIMAL, PARTIAL = "replace", "minimal", "partial"
+REPAIRS = (REPLACE, MINIMAL, PARTIAL)
+#: The share of its age that a part keeps through a repair, where that is not estimated.
+AGE_KEPT = {REPLACE: 0.0, MINIMAL: 1.0}
 #: A second failure at one age enters observation this share of the age earlier, since no row may have no length.
 INSTANT = 1e-9
 
 
 class Events(NamedTuple):
-    """Failures and planned replacements, in order of part, unit and age. ``age`` is the unit's, not the part's."""
+    """Failures and planned replacements, in order of part, position, unit and age, which is the unit's.
+
+    ``position`` says which of a part's like units it was. ``downtime`` is the time until its return to service: NaN if
+    the log does not say, and infinite if it is not back yet.
+    """
 
     part: np.ndarray
     unit: np.ndarray
     age: np.ndarray
     failed: np.ndarray
+    position: np.ndarray
+    downtime: np.ndarray
+
+
+class Gaps(NamedTuple):
+    """The stretches between two windows in which a unit was watched."""
+
+    unit: np.ndarray = np.zeros(0, np.int32)
+    start: np.ndarray = np.zeros(0)
+    end: np.ndarray = np.zeros(0)
 
 
 class Spells(NamedTuple):
-    """The stretches for which parts ran without an event: one up to each event, then one for each part of each unit.
+    """The stretches for which parts ran without an event: one up to each event or gap, then a last one for each socket.
 
-    ``entry`` and ``time`` are the part's own ages at the two ends. ``fitted`` is the unit's age when the part was new.
+    Attributes
+    ----------
+    entry, time
+        The part's own ages at the two ends.
+    fitted
+        The unit's age less the part's.
+    event
+        The place among the :class:`Events` of the one that ends it, or -1.
+    aged
+        Whether the part's ages are known. If not, they are given as if it were the unit's original.
     """
 
     part: np.ndarray
@@ -33,20 +59,38 @@ class Spells(NamedTuple):
     time: np.ndarray
     failed: np.ndarray
     fitted: np.ndarray
+    event: np.ndarray
+    aged: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Spells":
+        return Spells(*(column[rows] for column in self))
+
+
+class _Breaks(NamedTuple):
+    """Events and gaps together, by socket and age. A *socket* is a place for one part in one unit."""
+
+    socket: np.ndarray
+    age: np.ndarray
+    resumed: np.ndarray
+    event: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A maintenance log. Every attribute but ``events`` has one value for each unit.
+    """A maintenance log. The first five attributes have one value for each unit.
 
     Attributes
     ----------
     start, end
-        The ages between which the unit was watched.
+        The ages between which the unit was watched, but for its ``gaps``.
     in_service
         Whether it is still in use at ``end``.
     group
         Its place among the table's groups, or 0 if there are none.
+    copies
+        By part, how many of it run in each unit.
+    began_late
+        Whether parts may have been replaced before ``start``, so that their ages then are unknown.
     """
 
     names: np.ndarray
@@ -55,44 +99,93 @@ class History:
     in_service: np.ndarray
     group: np.ndarray
     events: Events
+    copies: np.ndarray
+    gaps: Gaps = Gaps()  # noqa: RUF009 (a tuple)
+    began_late: bool = False
 
-    def spells(self, parts: int, repair: str) -> Spells:
-        """Every spell of a unit of so many parts. A planned replacement renews a part under either kind of repair."""
-        events, units = self.events, len(self.names)
-        position = events.part.astype(np.int64) * units + events.unit
-        is_first = np.diff(position, prepend=-1) != 0
-        is_last = np.diff(position, append=-1) != 0
-        fitted_after = events.age
-        if repair == MINIMAL:
-            latest = np.maximum.accumulate(np.where(is_first | ~events.failed, np.arange(len(position)), 0))
-            fitted_after = np.where(events.failed[latest], 0.0, events.age[latest])
-        last_event, last_fitted = np.tile(self.start, parts), np.zeros(parts * units)
-        last_event[position[is_last]], last_fitted[position[is_last]] = events.age[is_last], fitted_after[is_last]
+    @property
+    def sockets(self) -> int:
+        return int(self.copies.sum()) * len(self.names)
 
-        fitted = np.append(np.where(is_first, 0.0, np.roll(fitted_after, 1)), last_fitted)
-        entry = np.append(np.where(is_first, self.start[events.unit], np.roll(events.age, 1)), last_event) - fitted
-        time = np.append(events.age, np.tile(self.end, parts)) - fitted
-        failed = np.append(events.failed, np.zeros(parts * units, bool))
+    @cached_property
+    def _breaks(self) -> _Breaks:
+        events, gaps, units = self.events, self.gaps, len(self.names)
+        first = np.cumsum(self.copies, dtype=np.int64) - self.copies
+        socket = (first[events.part] + events.position) * units + events.unit
+        resumed = np.minimum(events.age + np.nan_to_num(events.downtime), self.end[events.unit])
+        found = _Breaks(socket, events.age, resumed, np.arange(len(socket)))
+        if not len(gaps.unit):
+            return found
+        places = int(self.copies.sum())
+        sockets = (np.arange(places)[:, None] * units + gaps.unit).ravel()
+        of_gaps = sockets, np.tile(gaps.start, places), np.tile(gaps.end, places), np.full(len(sockets), -1)
+        found = _Breaks(*map(np.append, found, of_gaps))
+        order = np.lexsort((found.resumed, found.age, found.socket))
+        return _Breaks(*(column[order] for column in found))
+
+    def spells(self, age_kept: float | np.ndarray) -> Spells:
+        """Every spell, if a repair leaves each part this share of its age. A planned replacement leaves it none."""
+        (socket, age, resumed, event), units = self._breaks, len(self.names)
+        every = np.append(socket, np.arange(self.sockets))
+        part, unit = np.arange(len(self.copies), dtype=np.int32).repeat(self.copies)[every // units], every % units
+        failed = np.append(self.events.failed, False)[event]
+        is_first, is_last = np.diff(socket, prepend=-1) != 0, np.diff(socket, append=-1) != 0
+        kept = np.where(failed, np.broadcast_to(age_kept, len(self.copies))[part[: len(age)]], event < 0)
+        fitted_after = _fitted_after(age, np.where(event < 0, age, resumed), kept, is_first)
+
+        def before(after: np.ndarray, at_start: np.ndarray) -> np.ndarray:
+            """For each spell, what held after the break before it, or else at the start of its unit's log."""
+            last = np.tile(at_start, self.sockets // units)
+            last[socket[is_last]] = after[is_last]
+            return np.append(np.where(is_first, at_start[unit[: len(age)]], np.roll(after, 1)), last)
+
+        fitted = before(fitted_after, np.zeros(units))
+        entry, time = before(resumed, self.start) - fitted, np.append(age, self.end[unit[len(age) :]]) - fitted
+        failed = np.append(failed, np.zeros(self.sockets, bool))
         return Spells(
-            np.append(events.part, np.arange(parts, dtype=np.int32).repeat(units)),
-            np.append(events.unit, np.tile(np.arange(units, dtype=np.int32), parts)),
-            np.where(failed, np.minimum(entry, time * (1 - INSTANT)), entry),
+            part,
+            unit.astype(np.int32),
+            np.where(failed, np.minimum(entry, time * (1 - INSTANT)), np.minimum(entry, time)),
             time,
             failed,
             fitted,
+            np.append(event, np.full(self.sockets, -1)),
+            before(np.ones(len(age), bool), (self.start == 0) | (not self.began_late)),
         )
+
+    def of_part(self, part: int, units: int | None = None) -> "History":
+        """The log of one part alone, and perhaps of only the first so many units."""
+        kept = self if units is None or units >= len(self.names) else self._of_units(np.arange(units))
+        events = Events(*(column[kept.events.part == part] for column in kept.events))
+        return replace(kept, events=events, copies=self.copies * (np.arange(len(self.copies)) == part))
 
     def by_group(self, groups: int) -> list["History"]:
         """The history of each of so many groups, in which the units keep their order."""
-        members, owned = _split(self.group, groups), _split(self.group[self.events.unit], groups)
-        found = []
-        for units, rows in zip(members, owned, strict=True):
-            events = Events(*(column[rows] for column in self.events))
-            events = events._replace(unit=np.searchsorted(units, events.unit).astype(np.int32))
-            columns = (self.names, self.start, self.end, self.in_service, np.zeros_like(self.group))
-            names, start, end, in_service, group = (column[units] for column in columns)
-            found.append(History(names, start, end, in_service, group, events))
-        return found
+        owned = (_split(self.group[own.unit], groups) for own in (self.events, self.gaps))
+        return [self._of_units(*chosen) for chosen in zip(_split(self.group, groups), *owned, strict=True)]
+
+    def _of_units(
+        self, units: np.ndarray, events: np.ndarray | None = None, gaps: np.ndarray | None = None
+    ) -> "History":
+        """Some units, given by rising index, and the places of their events and gaps if those are at hand."""
+        own_events = Events(*(c[np.isin(self.events.unit, units) if events is None else events] for c in self.events))
+        own_gaps = Gaps(*(c[np.isin(self.gaps.unit, units) if gaps is None else gaps] for c in self.gaps))
+        return History(
+            self.names[units],
+            self.start[units],
+            self.end[units],
+            self.in_service[units],
+            group=np.zeros(len(units), np.int32),
+            events=own_events._replace(unit=np.searchsorted(units, own_events.unit).astype(np.int32)),
+            copies=self.copies,
+            gaps=own_gaps._replace(unit=np.searchsorted(units, own_gaps.unit).astype(np.int32)),
+            began_late=self.began_late,
+        )
+
+    def repair_times(self, part: int) -> np.ndarray:
+        """The times that the finished repairs of a part's failures took."""
+        events = self.events
+        return events.downtime[(events.part == part) & events.failed & np.isfinite(events.downtime)]
 
     def mean_count(self, counted: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nelson's mean cumulative number of failures of the parts marked as ``counted``, and its standard error.
@@ -102,16 +195,27 @@ class History:
         """
         chosen = np.flatnonzero(self.events.failed & counted[self.events.part])
         chosen = chosen[np.argsort(self.events.age[chosen])]
-        age, unit, units = self.events.age[chosen], self.events.unit[chosen], len(self.names)
-        watched = np.searchsorted(np.sort(self.start), age, "right") - np.searchsorted(np.sort(self.end), age)
+        age, unit, units, gaps = self.events.age[chosen], self.events.unit[chosen], len(self.names), self.gaps
+        starts, ends = np.append(self.start, gaps.end), np.append(self.end, gaps.start)
+        watched = np.searchsorted(np.sort(starts), age, "right") - np.searchsorted(np.sort(ends), age)
         total, shared = (np.append(0.0, np.cumsum(1.0 / watched.astype(float) ** power)) for power in (1, 2))
-        first, last = np.searchsorted(age, self.start), np.searchsorted(age, self.end, "right")
+        first, last = np.searchsorted(age, starts), np.searchsorted(age, ends, "right")
+        owners = np.append(np.arange(units), gaps.unit)
         reached, error = np.searchsorted(age, at, "right"), np.full(len(at), np.nan)
         for i, seen in enumerate(reached if units > 1 else ()):
-            own = np.bincount(unit[:seen], 1 / watched[:seen], units)
-            error[i] = np.linalg.norm(own - shared[np.minimum(last, seen)] + shared[np.minimum(first, seen)])
+            due = np.bincount(owners, shared[np.minimum(last, seen)] - shared[np.minimum(first, seen)], units)
+            error[i] = np.linalg.norm(np.bincount(unit[:seen], 1 / watched[:seen], units) - due)
         within = (at >= self.start.min()) & (at <= self.end.max())
         return np.where(within, total[reached], np.nan), np.where(within, error, np.nan)
+
+
+def _fitted_after(age: np.ndarray, resumed: np.ndarray, kept: np.ndarray, is_first: np.ndarray) -> np.ndarray:
+    """After each break, the unit's age less the part's. The part resumes with the share ``kept`` of its own age."""
+    found, starts = resumed - kept * age, is_first | (kept == 0)
+    rank = np.arange(len(age)) - np.maximum.accumulate(np.where(starts, np.arange(len(age)), 0))
+    for rows in _split(rank, rank.max(initial=0) + 1)[1:]:  # all sockets' second breaks, then their third, ...
+        found[rows] += kept[rows] * found[rows - 1]
+    return found
 
 
 def _split(labels: np.ndarray, count: int) -> list[np.ndarray]:

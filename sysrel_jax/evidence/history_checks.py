@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.evidence.history import MINIMAL, REPLACE, History, Spells
-from sysrel_jax.numerics.tolerances import TINY
+from sysrel_jax.evidence.history import AGE_KEPT, REPLACE, History, Spells
+from sysrel_jax.evidence.power_law import PowerLaw, likeliest_age_kept
 
 #: A part with fewer failures than this is not checked.
 FEWEST = 5
-#: The shape is looked for between these, since lives that are all alike have no finite one.
-SHAPES = 0.05, 50.0
+#: Partial repair is tried on about this many of a part's events at most.
+MOST_EVENTS = 10_000
 
 
 class Trend(NamedTuple):
@@ -33,73 +33,49 @@ class Spread(NamedTuple):
 
 
 class HistoryChecks(NamedTuple):
-    """By part: its trend, and the gain in log likelihood under the other kind of repair."""
+    """By part: its trend, and the gain in log likelihood under the other kind of repair and under a partial one."""
 
     trends: dict[int, Trend]
     gains: dict[int, float]
+    gains_if_partial: dict[int, float]
     spread: Spread | None
 
 
-class _PowerLaw:
-    """One part's spells, and the Weibull curve that is likeliest for them."""
-
-    def __init__(self, spells: Spells) -> None:
-        from scipy.optimize import minimize_scalar
-
-        self.spells, self.oldest, self.failures = spells, spells.time.max(), int(spells.failed.sum())
-        self.late = np.flatnonzero(spells.entry > 0)
-        self.log_time = np.log(spells.time / self.oldest)
-        self.log_entry = np.log(spells.entry[self.late] / self.oldest)
-        self.log_ages_at_failure = self.log_time[spells.failed].sum()
-        best = minimize_scalar(lambda x: -self.log_likelihood(np.exp(x)), bounds=np.log(SHAPES), method="bounded")
-        self.shape, self.best = float(np.exp(best.x)), float(-best.fun)
-
-    def exposure(self, shape: float, power: int = 0) -> np.ndarray:
-        """Each spell's growth in age^shape, or the derivative of that order in the shape."""
-        grown = np.exp(shape * self.log_time) * self.log_time**power
-        grown[self.late] -= np.exp(shape * self.log_entry) * self.log_entry**power
-        return grown
-
-    def log_likelihood(self, shape: float) -> float:
-        """The log likelihood at a shape and the best scale for it."""
-        level = self.failures / max(self.exposure(shape).sum(), TINY)
-        return self.failures * (np.log(level * shape / self.oldest) - 1) + (shape - 1) * self.log_ages_at_failure
-
-    def expected(self, power: int = 0) -> np.ndarray:
-        """The failures expected in each spell, or the derivative of that order in the shape."""
-        return self.exposure(self.shape, power) * self.failures / max(self.exposure(self.shape).sum(), TINY)
-
-
-def check_history(history: History, parts: int, repair: str) -> HistoryChecks:
-    """The checks of every part that has failed often enough."""
-    other = MINIMAL if repair == REPLACE else REPLACE
-    fits, rivals = (_fit_parts(history.spells(parts, kind), parts) for kind in (repair, other))
+def check_history(history: History, repair: str) -> HistoryChecks:
+    """The checks of every part that has failed often enough, under ``replace`` or ``minimal``."""
+    fits, rivals = (_fit_parts(history.spells(kept)) for kept in (AGE_KEPT[repair], 1 - AGE_KEPT[repair]))
     trend = _trend_of_lives if repair == REPLACE else _trend_of_rate
+    compared = {} if history.began_late or len(history.gaps.unit) else fits
     return HistoryChecks(
         {part: found for part, fit in fits.items() if (found := trend(fit))},
-        {part: rivals[part].best - fit.best for part, fit in fits.items() if part in rivals},
+        {part: rivals[part].best - fit.best for part, fit in compared.items() if part in rivals},
+        {part: _gain_if_partial(history, part, repair) for part in compared},
         _spread(list(fits.values()), len(history.names)),
     )
 
 
-def _fit_parts(spells: Spells, parts: int) -> dict[int, _PowerLaw]:
+def _fit_parts(spells: Spells) -> dict[int, PowerLaw]:
     """A part that failed at its own age 0 has no likelihood, and is left out."""
-    found = {}
-    for part in np.flatnonzero(np.bincount(spells.part[spells.failed], minlength=parts) >= FEWEST):
-        rows = np.flatnonzero((spells.part == part) & (spells.failed | (spells.time > spells.entry)))
-        if (spells.time[rows] > 0).all():
-            found[int(part)] = _PowerLaw(Spells(*(column[rows] for column in spells)))
-    return found
+    often = np.flatnonzero(np.bincount(spells.part[spells.failed & spells.aged]) >= FEWEST).tolist()
+    return {part: fit for part in often if (fit := PowerLaw.of(spells.take(spells.part == part)))}
 
 
-def _trend_of_rate(fit: _PowerLaw) -> Trend:
+def _gain_if_partial(history: History, part: int, repair: str) -> float:
+    """In a large log, that of its first units."""
+    share = MOST_EVENTS / int(np.sum(history.events.part == part))
+    own = history.of_part(part, int(np.ceil(share * len(history.names))))
+    asked, best = PowerLaw.of(own.spells(AGE_KEPT[repair])), likeliest_age_kept(own, 0.02)[1]
+    return best.best - asked.best if asked and best else 0.0
+
+
+def _trend_of_rate(fit: PowerLaw) -> Trend:
     """Under minimal repair: the likelihood ratio test of a constant rate."""
     from scipy.special import chdtrc
 
     return Trend(fit.shape > 1, float(chdtrc(1, max(2 * (fit.best - fit.log_likelihood(1.0)), 0.0))))
 
 
-def _trend_of_lives(fit: _PowerLaw) -> Trend | None:
+def _trend_of_lives(fit: PowerLaw) -> Trend | None:
     """Under replacement: the score test of a hazard that depends on the unit's age when the part was fitted."""
     from scipy.special import chdtrc
 
@@ -115,7 +91,7 @@ def _trend_of_lives(fit: _PowerLaw) -> Trend | None:
     return Trend(bool(score > 0), float(chdtrc(1, score**2 / variance))) if variance > 0 else None
 
 
-def _spread(fits: list[_PowerLaw], units: int) -> Spread | None:
+def _spread(fits: list[PowerLaw], units: int) -> Spread | None:
     """The units' squared excesses of failures, against a gamma with the mean and variance of Poisson counts."""
     from scipy.special import gammaincc
 

@@ -25,16 +25,25 @@ class Origin:
     name: str
     word: str = "row"
     numbers: np.ndarray | None = None
+    #: A second source. A number of -1 stands for its first row, -2 for its second, and so on.
+    joined: "Origin | None" = None
 
     def row(self, row: int) -> str:
-        return f"{self.word} {row + 1 if self.numbers is None else self.numbers[row]}"
+        number = row + 1 if self.numbers is None else self.numbers[row]
+        return self.joined.place(-1 - number) if self.joined and number < 0 else f"{self.word} {number}"
 
     def place(self, row: int) -> str:
-        return f"{self.name}, {self.row(row)}"
+        is_joined = self.joined and self.numbers is not None and self.numbers[row] < 0
+        return self.row(row) if is_joined else f"{self.name}, {self.row(row)}"
+
+    def followed_by(self, rows: int, other: "Origin", other_rows: int) -> "Origin":
+        """The origin of so many rows of this source, and then so many of another."""
+        numbers = np.arange(rows) + 1 if self.numbers is None else self.numbers
+        return Origin(self.name, self.word, np.append(numbers, -1 - np.arange(other_rows)), other)
 
     def take(self, rows: np.ndarray) -> "Origin":
         """The origin of the rows with these indices."""
-        return Origin(self.name, self.word, rows + 1 if self.numbers is None else self.numbers[rows])
+        return Origin(self.name, self.word, rows + 1 if self.numbers is None else self.numbers[rows], self.joined)
 
     def refuse(self, rows: np.ndarray, problem: str) -> None:
         """Raise if any row is marked, naming the first."""
@@ -66,7 +75,7 @@ class Table:
     in_service
         How many units of each row are still in use, where that is not simply those that have not failed.
     repair
-        What follows a failure, if the units are repaired: ``replace`` or ``minimal``.
+        What follows a failure, if the units are repaired: ``replace``, ``minimal`` or ``partial``.
     history
         The log whose spells the records are, in the order of :meth:`History.spells`.
     exposure

@@ -38,4 +38,5 @@ def stored_keywords(model: ModelFile, known: Collection[str]) -> dict[str, Any]:
     for name in model.options.keys() - {*known, *_DELIVERY}:
         remedy = "Write it above the first table." if name == "system" else suggest(name, [*known, *_DELIVERY])
         raise InputError(f"{model.files[0]}, [options]: {quote(name)} is no option. {remedy}")
-    return {name: value for name, value in model.options.items() if name not in _DELIVERY}
+    found = {name: value for name, value in model.options.items() if name not in _DELIVERY}
+    return found | ({"fleet": model.files[0].parent / str(found["fleet"])} if "fleet" in found else {})

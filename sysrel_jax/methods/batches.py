@@ -15,7 +15,8 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.devices import lanes_by_compiler, lanes_for_all, lanes_that_fit, over_devices
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.method import Estimate, Method, prior_for, retry_of
+from sysrel_jax.methods.logs.draws import with_log_draws
+from sysrel_jax.methods.method import Method, MethodEstimate, prior_for, retry_of
 from sysrel_jax.methods.posterior import Posterior, estimate_of, posterior_of, run_compiled
 from sysrel_jax.methods.runner import Attempt, side_by_side, through_fallbacks
 from sysrel_jax.methods.runtime import call, for_small_work, precise
@@ -52,13 +53,13 @@ def fit_all(method: Method, jobs: Sequence[Job]) -> list[Posterior | InputError]
     first_attempts = (made for current, own in places.items() for made in attempt(current, own))
     for place, current, _, estimate in through_fallbacks(first_attempts, attempt):
         try:
-            found[place] = posterior_of(current, jobs[place], estimate)
+            found[place] = posterior_of(current, jobs[place], with_log_draws(jobs[place], estimate))
         except InputError as error:
             found[place] = error
     return [found[place] for place in range(len(jobs))]
 
 
-def _estimates(method: Method, jobs: Sequence[Job]) -> list[Estimate]:
+def _estimates(method: Method, jobs: Sequence[Job]) -> list[MethodEstimate]:
     """One estimate for each job: on the host, compiled for one data set, or in batches over the devices."""
     prior = prior_for(method, jobs[0])
     data_sets = [(job.options.seed, *method.inputs(job)) for job in jobs]
@@ -68,7 +69,7 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Estimate]:
             return [jax.device_get(method.estimate(host_key(seed), rows, prior, at)) for seed, rows, at in data_sets]
     if len(jobs) == 1 or len({len(at) for _, _, at in data_sets}) > 1:
         return [call(run_compiled, estimate_of, method, seed, pad(rows), prior, at) for seed, rows, at in data_sets]
-    found: dict[int, Estimate] = {}
+    found: dict[int, MethodEstimate] = {}
     with precise():
         for rows, places in by_length(lengths).items():
             found |= zip(places, _in_batches(method, prior, [data_sets[place] for place in places], rows), strict=True)
@@ -77,7 +78,7 @@ def _estimates(method: Method, jobs: Sequence[Job]) -> list[Estimate]:
 
 def _in_batches(
     method: Method, prior: Prior, data_sets: list[tuple[int, Records, np.ndarray]], rows: int
-) -> Iterator[Estimate]:
+) -> Iterator[MethodEstimate]:
     """The estimates of data sets, each a seed, records and times, which are padded to so many ``rows``."""
     devices = tuple(jax.local_devices())
     program = _batched(method, devices)
@@ -107,7 +108,7 @@ def by_length(lengths: Sequence[int]) -> dict[int, list[int]]:
 
 @lru_cache(maxsize=64)
 def _batched(method: Method, devices: tuple[Any, ...]) -> Any:
-    def one(prior: Prior, seed: Array, records: Records, at: Array) -> Estimate:
+    def one(prior: Prior, seed: Array, records: Records, at: Array) -> MethodEstimate:
         return method.estimate(jax.random.key(seed), records, prior, at)
 
     return over_devices(jax.vmap(one, in_axes=(None, 0, 0, 0)), devices, 3)

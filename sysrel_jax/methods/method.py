@@ -21,7 +21,7 @@ from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.structure.graph import Structure
 
 
-class Estimate(Protocol):
+class MethodEstimate(Protocol):
     """What every method makes of one data set: a pytree, with curves by node and time and lives by node."""
 
     @property
@@ -105,9 +105,9 @@ class Method(ABC):
 
     @abstractmethod
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> Any:
-        """The :class:`Estimate` of one data set. It never raises on values."""
+        """The :class:`MethodEstimate` of one data set. It never raises on values."""
 
-    def differentiable(self, key: Values, records: Records, prior: Prior, at: Values | None) -> Estimate:
+    def differentiable(self, key: Values, records: Records, prior: Prior, at: Values | None) -> MethodEstimate:
         """:meth:`estimate`, with the gradient in the prior. Without times, it is one from which lives can be read."""
         return self.estimate(key, records, prior, jnp.ones(1) if at is None else at)
 
@@ -151,7 +151,7 @@ class Method(ABC):
         return None
 
 
-def retry_of(estimate: Estimate) -> Values:
+def retry_of(estimate: MethodEstimate) -> Values:
     """The number of the fallback that a sampler's estimate calls for, as its ``fallback``; 0 if it needs none."""
     return getattr(estimate, "fallback", 0)
 

@@ -27,7 +27,8 @@ def mission_limits(posterior: Posterior, time: float, fitted: Collection[int]) -
     """The parts that are ``fitted`` take the posterior's draws. Each other one stands at its own one-sided limit."""
     level = posterior.options.level
     with precise():
-        worst, best = (mission(posterior.job, _AtLimits(posterior, fitted, side), time) for side in (True, False))
+        worst = mission(posterior.job, _AtLimits(posterior, fitted, True), time, level)
+        best = mission(posterior.job, _AtLimits(posterior, fitted, False), time, 1 - level)
     low, high = worst.redundant_at_least, best.redundant
     return MissionLimits(
         float(np.quantile(worst.single * low, 1 - level)),

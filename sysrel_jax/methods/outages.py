@@ -6,18 +6,18 @@ parts, of the rate of failures times the Birnbaum importance at the parts' avail
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.methods import renewals
+from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
 from sysrel_jax.structure.groups import BETA_FACTOR
 
 if TYPE_CHECKING:
-    from sysrel_jax.io.parts import PartSpec
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
     from sysrel_jax.structure.graph import Structure
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 #: A mission is followed in this many even steps.
 STEPS = 128
+FROM_A_LOG = " Or name a log's column of returns to service with --restored."
 
 
 class Mission(NamedTuple):
@@ -49,12 +50,12 @@ def has_outage_rate(structure: Structure) -> bool:
     return not structure.standby and all(group.kind == BETA_FACTOR for group in structure.groups)
 
 
-def check_repair_times(names: list[str], parts: Mapping[str, PartSpec], asked: str, remark: str = "") -> None:
-    """Refuse unless each of these parts has a time to repair."""
-    if missing := [name for name in names if name not in parts or parts[name].repair_time is None]:
+def check_repair_times(missing: Sequence[str], asked: str, remark: str = "") -> None:
+    """Refuse if any part that needs a time to repair is ``missing`` one."""
+    if missing:
         raise InputError(
-            f"{asked} needs the time to repair {listing(map(quote, missing))}. In a model file, add a line such "
-            f"as repair_time = 8 under [prior.{missing[0]}], in the same unit as the ages.{remark}"
+            f"{asked} needs the time to repair {listing(map(quote, missing))}. In a model file, add a line such as "
+            f"repair_time = 8 under [prior.{missing[0]}], in the same unit as the ages.{remark}"
         )
 
 
@@ -65,13 +66,13 @@ def check_mission(job: Job) -> None:
         "a shared environment or a standby block": not has_outage_rate(job.structure),
         "--survived": options.survived,
         "--stress": options.stress,
+        "--repair partial": job.table.repair == PARTIAL,
         f"--method {options.method}": options.method in ("dirichlet", "beta-stacy"),
     }.items():
         if given:
             raise InputError(f"{asked} is the chance of no outage from new, and cannot take {name}.")
-    names = np.array(job.structure.components)
-    repaired = (single_points(job.structure) == 0) & ~job.ageless_parts & ~np.isin(names, options.without)
-    check_repair_times(names[repaired].tolist(), job.parts, asked)
+    redundant = np.array(job.structure.components)[single_points(job.structure) == 0]
+    check_repair_times([name for name in untimed(job) if name in redundant], asked, FROM_A_LOG)
 
 
 def single_points(structure: Structure) -> np.ndarray:
@@ -111,8 +112,11 @@ def _critical(structure: Structure, down: np.ndarray, members: np.ndarray) -> np
     return np.asarray(evaluate(structure, 1 - down, down, marked).change)
 
 
-def mission(job: Job, lives: DrawnLives, time: float) -> Mission:
-    """The chance that a new system has no outage up to an age, if failed parts are repaired meanwhile."""
+def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mission:
+    """The chance that a new system has no outage up to an age, if failed parts are repaired meanwhile.
+
+    An estimated time to repair is taken at the quantile ``share``.
+    """
     structure, single = job.structure, np.ones(lives.draws)
     down, failures = np.zeros((2, len(structure.components), lives.draws, STEPS))
     in_groups = {structure.units[unit] for group in structure.groups for unit in group.units}
@@ -124,7 +128,7 @@ def mission(job: Job, lives: DrawnLives, time: float) -> Mission:
         elif job.ageless_parts[j]:
             down[j] = lives.tails(j, np.ones(1))[1]
         else:
-            repair_time = (job.parts[name].repair_time if name in job.parts else None) or 0.0
+            repair_time = float(np.quantile(repair_time_draws(job, j, 4000), share))
             down[j], failures[j] = _from_new(lives, j, job.table.repair, repair_time, time)
     factors = {group.name: lives.factor(group) for group in structure.groups}
     up, _, outages = (values[-1] for values in outage_rates(structure, down, failures, factors))

@@ -16,7 +16,7 @@ from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods import derivatives
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.method import Curves, Estimate, Method, prior_for
+from sysrel_jax.methods.method import Curves, Method, MethodEstimate, prior_for
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.numerics.compilation import quick_jit
@@ -35,7 +35,7 @@ class Derivatives(NamedTuple):
 
 
 class Posterior:
-    """It works from the method's :class:`Estimate` alone, which it makes again for each new set of times.
+    """It works from the method's :class:`MethodEstimate` alone, which it makes again for each new set of times.
 
     ``estimate`` is the one made on the method's ``inputs``. Without it, it is made when it is first needed.
     """
@@ -54,7 +54,7 @@ class Posterior:
     def estimate(self) -> Any:
         return self._estimate or self.run(estimate_of, self.method.inputs(self.job)[1])
 
-    def estimate_at(self, at: np.ndarray) -> Estimate:
+    def estimate_at(self, at: np.ndarray) -> MethodEstimate:
         return self.run(estimate_of, at)
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:

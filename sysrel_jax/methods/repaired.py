@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.evidence.history import PARTIAL, History
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.options import Options
@@ -17,16 +18,41 @@ def for_repaired_units(
     table: Table, options: Options, parts: Mapping[str, PartSpec]
 ) -> tuple[Table, Options, Mapping[str, PartSpec]]:
     """The table, the options and the parts as they are to be fitted. Those of an ordinary table are unchanged."""
-    if table.history is not None and table.structure.standby:
-        raise InputError(
-            "A log takes every part to run whenever its machine does, so it cannot be combined with a standby block. "
-            "Give one row for each spell of each part, with its own running time and an item column."
-        )
     if table.exposure:
         return table, *_at_constant_rates(table, options, parts)
-    if table.history is not None:
-        return _without_spells_of_stated_parts(table, parts), options, parts
-    return table, options, parts
+    if table.repair == PARTIAL:
+        options = _under_partial_repair(table, options, parts)
+    if table.history is None:
+        return table, options, parts
+    return _without_spells_of_stated_parts(_with_probable_ages(table, table.history), parts), options, parts
+
+
+def _under_partial_repair(table: Table, options: Options, parts: Mapping[str, PartSpec]) -> Options:
+    """A share of age means nothing without a family of lifetimes, so the method is Weibull, and so is the verdict."""
+    if table.history is None:
+        raise InputError("--repair partial learns from each machine's repairs in turn. Name their column with --unit.")
+    allowed = {"at", "level", "seed", "draws", "band", "survived", "without", "method"}
+    stated = [f"--{name.replace('_', '-')}" for name in options.model_dump(exclude=allowed, exclude_defaults=True)]
+    stated += [f"--method {options.method}"] * (options.method not in ("auto", "weibull"))
+    stated += [f"[prior.{name}]" for name, part in parts.items() if part.model_fields_set - {"repair_time"}]
+    if stated:
+        raise InputError(
+            f"--repair partial fits Weibull parts under the default prior, so leave out {listing(stated)}."
+        )
+    return options.model_copy(update={"method": "weibull"})
+
+
+def _with_probable_ages(table: Table, history: History) -> Table:
+    """A part with no event in a log that began late has no known age. A forecast takes a probable one."""
+    if not history.began_late:
+        return table
+    from sysrel_jax.methods.logs.late import late_log
+
+    spells, time = history.spells(0.0), table.records.time.copy()
+    for part in range(len(history.copies)):
+        if (log := late_log(history, part)) is not None:
+            time[(spells.part == part) & ~spells.aged & (spells.event < 0)] = log.present_ages(*log.maximum()[:2])
+    return replace(table, records=table.records._replace(time=time))
 
 
 def _without_spells_of_stated_parts(table: Table, parts: Mapping[str, PartSpec]) -> Table:

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.capabilities import Need
-from sysrel_jax.methods.outages import check_repair_times, has_outage_rate, outage_rates
+from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
+from sysrel_jax.methods.outages import FROM_A_LOG, check_repair_times, has_outage_rate, outage_rates
+from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
@@ -41,13 +43,17 @@ class Availability(Question):
     """Each node gains the intervals ``availability`` and ``outage_rate``. Parts are repaired on their own, as new."""
 
     needs = (Need.PAST_RECORDS,)
-    availability: bool = flag(False, "", "Long-run availability, from each part's repair_time in the model file.")
+    availability: bool = flag(
+        False, "", "Long-run availability and outages, from each part's repair_time or --restored."
+    )
 
     def check(self, job: Job) -> None:
+        check_repair_times(untimed(job), "--availability", f"{FROM_A_LOG} A saved fit holds the times that it had.")
         exempt = job.ageless_parts | np.isin(job.structure.components, job.options.without)
         ageing = [name for name, is_exempt in zip(job.structure.components, exempt, strict=True) if not is_exempt]
-        check_repair_times(ageing, job.parts, "--availability", " A saved fit holds the times that it was fitted with.")
-        ages_on = [name for name in ageing if not _has_constant_rate(job.parts[name])]
+        ages_on = [name for name in ageing if not _has_constant_rate(job.parts.get(name, PartSpec()))]
+        if job.table.repair == PARTIAL:
+            raise InputError("--availability takes repairs as good as new, so it cannot take --repair partial.")
         if job.table.repair == MINIMAL and job.options.method != "exponential" and ages_on:
             raise InputError(
                 "--availability is for the long run, but under --repair minimal the failure rate of "
@@ -69,7 +75,7 @@ class Availability(Question):
                 if np.isnan(means[j]).all():  # a part that does not age is down with its chance of not working
                     down[j] = lives.tails(j, np.ones(1))[1][:, 0]
                 elif name not in job.options.without:
-                    down[j] = _share_down(means[j], job.parts[name].repair_time or 0.0)
+                    down[j] = _share_down(means[j], repair_time_draws(job, j, lives.draws))
                     rates[j] = (1 - down[j]) / means[j]
             factors = posterior.estimate.factors if structure.groups else {}
             system = DependentSystem(structure, factors).sparing(job.options.without)
@@ -95,7 +101,7 @@ def _past_the_records(job: Job, lives: DrawnLives, down: np.ndarray) -> list[str
         name
         for j, name in enumerate(job.structure.components)
         if down[j].any()
-        and not (job.ageless_parts[j] or job.parts[name].is_known or _has_constant_rate(job.parts[name]))
+        and not (job.ageless_parts[j] or (part := job.parts.get(name, PartSpec())).is_known or _has_constant_rate(part))
         and lives.tails(j, np.array([job.table.end]))[0].mean() > OUTLIVING
     ]
     warning = (
@@ -109,8 +115,8 @@ def _has_constant_rate(part: PartSpec) -> bool:
     return part.family == "exponential" or (part.known or "").strip().startswith("exponential")
 
 
-def _share_down(mean_life: Any, repair_time: float) -> Any:
-    return repair_time / (mean_life + repair_time) if repair_time else np.zeros_like(mean_life)
+def _share_down(mean_life: Any, repair_time: Any) -> Any:
+    return repair_time / np.maximum(mean_life + repair_time, TINY)
 
 
 def assumptions(structure: Structure) -> list[str]:
@@ -148,7 +154,7 @@ def solve_availability(
             "add "
             f'lines such as known = "exponential(mean=5000)" and repair_time = 8 under [prior.{unknown[0]}].'
         )
-    check_repair_times(ageing, parts, "--availability")
+    check_repair_times([name for name in ageing if parts[name].repair_time is None], "--availability")
     with precise():
         means = {name: _mean_life(name, parts[name]) for name in ageing}
         shares = {name: _share_down(means[name], parts[name].repair_time or 0.0) for name in ageing}

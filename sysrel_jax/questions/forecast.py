@@ -10,10 +10,12 @@ from pydantic import Field, model_validator
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.history import PARTIAL
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
 from sysrel_jax.methods.capabilities import Need
-from sysrel_jax.methods.outages import credits_repairs, has_outage_rate, outage_rates
+from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
+from sysrel_jax.methods.outages import has_outage_rate, outage_rates
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
@@ -52,7 +54,7 @@ class NodeForecast(Count):
 class ForecastAnswer(TypedDict):
     """``units`` counts those running and under warranty. Each node gains a :class:`Count` by cause.
 
-    Those count parts that fail. ``outages`` counts the times that a repaired, redundant system goes down.
+    Those count parts that fail. ``outages`` counts the times that a logged system goes down.
     """
 
     horizon: float
@@ -105,7 +107,7 @@ class Forecast(Question):
     def check(self, job: Job) -> None:
         if self.warranty and job.table.exposure:
             raise InputError("--warranty needs the units' ages, which --layout exposure does not give. Leave it out.")
-        if job.structure.standby and job.table.repair:
+        if job.structure.standby and job.table.repair and job.table.history is None:
             raise InputError(
                 "A forecast under --repair keeps every part running, so it cannot be combined with a standby block. "
                 "Leave --repair out, to count first failures."
@@ -158,7 +160,8 @@ class Forecast(Question):
 
     def describe(self, job: Job) -> ForecastAnswer:
         """What is forecast: the horizon, and the units."""
-        fleet, rows_per_unit = Fleet.of(job, self.warranty), len(job.structure.components) if job.table.history else 1
+        fleet, log = Fleet.of(job, self.warranty), job.table.history
+        rows_per_unit = int(log.copies.sum()) if log else 1
         found: ForecastAnswer = {
             "horizon": self.horizon(job),
             "units": int(fleet.number.sum()) // rows_per_unit,
@@ -172,7 +175,7 @@ class Forecast(Question):
     def counted(self, job: Job, futures: Futures) -> tuple[ForecastAnswer, list[NodeForecast]]:
         """What is forecast, with the system's periods, and each node's failures."""
         found, nodes = self.describe(job), len(job.structure.nodes)
-        counts = _counts_of(futures, job.options.level, with_stock="repair" in found)
+        counts = counts_of(futures, job.options.level, with_stock="repair" in found)
         by_node: list[NodeForecast] = [{**count} for count in counts[:nodes]]
         if self.periods:
             ends = itertools.cycle(self.period_ends[1:] * found["horizon"])
@@ -214,9 +217,9 @@ class Forecast(Question):
 
 
 def _has_outages(job: Job) -> bool:
-    """Whether a system's outages differ from its parts' failures, and the times to repair are there to count them."""
-    timed = (name in job.parts and job.parts[name].repair_time is not None for name in job.structure.components)
-    return credits_repairs(job) and has_outage_rate(job.structure) and all(timed) and not job.ageless_parts.any()
+    """Whether a forecast is of a log whose outages can be counted."""
+    is_counted = has_outage_rate(job.structure) and job.table.repair != PARTIAL and not job.ageless_parts.any()
+    return job.table.history is not None and is_counted and not untimed(job)
 
 
 def _outages(posterior: DrawnPosterior, horizon: float, machines: int) -> Count:
@@ -228,15 +231,15 @@ def _outages(posterior: DrawnPosterior, horizon: float, machines: int) -> Count:
     ends = np.linspace(0, horizon, OUTAGE_STEPS + 1)
     demand = spares_demand(posterior, job.table.repair, ends, None).expected.swapaxes(0, 1)
     while_up = demand / (machines * np.bincount(structure.units)[:, None, None])
-    lengths = np.array([job.parts[name].repair_time for name in structure.components])[:, None, None] / ends[1]
+    lengths = np.array([repair_time_draws(job, j, lives.draws) for j in range(len(demand))])[..., None] / ends[1]
     failures = while_up / (1 + while_up * lengths)
     factors = {group.name: lives.factor(group) for group in structure.groups}
     expected = machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
     future = np.random.default_rng([job.options.seed, 8]).poisson(expected)[:, None]
-    return _counts_of(Futures(expected[:, None], future, future, []), job.options.level, with_stock=False)[0]
+    return counts_of(Futures(expected[:, None], future, future, []), job.options.level, with_stock=False)[0]
 
 
-def _counts_of(futures: Futures, level: float, with_stock: bool) -> list[Count]:
+def counts_of(futures: Futures, level: float, with_stock: bool) -> list[Count]:
     """The mean and the range of each column."""
     shares = [(1 - level) / 2, (1 + level) / 2, level]
     cautious, hopeful = (

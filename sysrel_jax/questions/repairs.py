@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
@@ -9,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
 import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL, REPLACE, History
+from sysrel_jax.evidence.history import MINIMAL, PARTIAL, REPLACE, History
 from sysrel_jax.evidence.history_checks import check_history
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods import renewals
-from sysrel_jax.questions.base import Answer, Question, median_and_limits
+from sysrel_jax.methods.logs.repair_times import is_estimated, repair_time_draws
+from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
@@ -51,6 +53,7 @@ class RepairAnswer(TypedDict):
     kind: str
     trends: NotRequired[dict[str, TrendSummary]]
     gain_of_other_kind: NotRequired[dict[str, float]]
+    gain_if_partial: NotRequired[dict[str, float]]
     units_alike_p_value: NotRequired[float]
     worst_unit: NotRequired[str]
 
@@ -61,8 +64,8 @@ class Repairs(Question):
     The flag is kept as the table's ``repair``, where every question finds it, and so it lasts from one to the next.
     """
 
-    repair: Literal["replace", "minimal"] | None = flag(
-        None, "replace|minimal", "What follows a failure: a new part, or a mend after which its age runs on."
+    repair: Literal["replace", "minimal", "partial"] | None = flag(
+        None, "KIND", "replace: a failed part is renewed. minimal: it keeps its age. partial: it keeps a share of it."
     )
 
     @property
@@ -75,6 +78,8 @@ class Repairs(Question):
     def check(self, job: Job) -> None:
         if self.repair and job.table.ageless:
             raise InputError("--repair needs ages, and these pass/fail tests have none. Leave it out.")
+        if self.repair == PARTIAL and job.table.history is None:
+            raise InputError("--repair partial learns from a log. Fit one with --unit COL.")
         if job.table.history is not None and self.repair not in (None, job.table.repair):
             raise InputError(
                 f"--repair is {self.repair}, but this log was fitted with --repair {job.table.repair}, which decides "
@@ -89,8 +94,34 @@ class Repairs(Question):
         if job.options.stress:  # units under different stresses neither share a count nor should be alike
             return Answer({"repair": found})
         counts = mean_counts(posterior, job.times, range(len(job.structure.nodes)))
-        warnings = [] if job.table.history is None else list(_checks(job, job.table.history, repair, found))
-        return Answer({"repair": found}, {"mean_count": counts}, warnings)
+        if (log := job.table.history) is None:
+            return Answer({"repair": found}, {"mean_count": counts})
+        warnings = [] if repair == PARTIAL else list(_checks(job, log, repair, found))
+        top, nodes = _learned_from_log(posterior)
+        return Answer({"repair": found} | top, {"mean_count": counts} | nodes, warnings)
+
+
+def _learned_from_log(posterior: Posterior) -> tuple[dict[str, Any], dict[str, dict[int, Any]]]:
+    """The keys at the top and of nodes: times to repair, shares of age kept, and the whole log's maximum likelihood."""
+    from sysrel_jax.methods.logs.draws import log_draws
+
+    job, level, nodes = posterior.job, posterior.options.level, defaultdict[str, dict[int, Any]](dict)
+    solved = log_draws(job, posterior.estimate)
+    for node, part in enumerate(job.structure.same_as):
+        if part < len(job.structure.components) and is_estimated(job, part):
+            nodes["repair_time"][node] = as_estimate(median_and_limits(repair_time_draws(job, part, 4000), level))
+        if (own := solved.get(part)) is not None and own.age_kept is not None:
+            nodes["age_kept"][node] = as_estimate(median_and_limits(own.age_kept, level)) | {
+                "mle": own.likeliest["age_kept"]
+            }
+    for part, own in solved.items():
+        for key in ("shape", "scale"):
+            nodes[key][part] = {"mle": own.likeliest[key]}
+    if not solved:
+        return {}, nodes
+    best = sum(own.log_likelihood for own in solved.values()) if len(solved) == len(job.structure.components) else None
+    size = sum(len(own.likeliest) for own in solved.values())
+    return {"maximum_likelihood": {"log_likelihood": best, "aic": best and 2 * (size - best)}}, nodes
 
 
 def mean_counts(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, dict[str, np.ndarray]]:
@@ -126,9 +157,11 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
     for row, node in zip(copies, nodes, strict=True):
         units = [structure.units[unit] for unit in structure.units_under(structure.vertices[node])]
         row += np.bincount(units, minlength=len(row))
+    if (log := posterior.job.table.history) is not None:  # a part's count is that of all its sockets, as Nelson's is
+        copies = (copies > 0) * log.copies
     blocks = []
     with precise():
-        if (lives := drawn_lives(posterior)) is None:
+        if (lives := drawn_lives(posterior)) is None or posterior.job.table.repair == PARTIAL:
             return None
         for times in np.split(at, range(TIMES, len(at), TIMES)):
             totals = np.zeros((len(nodes), lives.draws, len(times)))
@@ -148,7 +181,7 @@ def _checks(job: Job, history: History, repair: str, found: Any) -> Iterator[str
     names = job.structure.components
     if (first := history.start.min()) > 0:
         yield f"No unit was watched before the age of {first:,.6g}, so the observed count leaves out earlier failures."
-    trends, gains, spread = check_history(history, len(names), repair)
+    trends, gains, if_partial, spread = check_history(history, repair)
     # Under minimal repair the trend is the shape's, so it is judged at the level of the shape's own limits.
     significant = 1 - job.options.level if repair == MINIMAL else SIGNIFICANT
     found["trends"] = {
@@ -169,6 +202,12 @@ def _checks(job: Job, history: History, repair: str, found: Any) -> Iterator[str
             f"--repair {other} fits the failures of {listing(better)} clearly better than --repair {repair}, as if "
             f"each repair {meaning}: the log likelihood is {sum(better.values()):.1f} higher. Check what the repairs "
             "do."
+        )
+    found["gain_if_partial"] = {names[j]: gain for j, gain in if_partial.items()}
+    if better := {names[j]: gain for j, gain in if_partial.items() if gain > CLEAR_GAIN + max(gains.get(j, 0.0), 0.0)}:
+        yield (
+            f"Repairs of {listing(better)} seem to leave it neither new nor as old as it was: the log likelihood is "
+            f"{sum(better.values()):.1f} higher if each keeps a share of the age. Use --repair partial."
         )
     if spread is not None:
         found["units_alike_p_value"], found["worst_unit"] = spread.p_value, history.names[spread.worst]

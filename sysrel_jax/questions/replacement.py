@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.evidence.history import AGE_KEPT, MINIMAL, PARTIAL
 from sysrel_jax.io.settings import Positive, Settings, flag
 from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits, plain
+from sysrel_jax.questions.forecast import Count, Forecast, Futures, counts_of
+from sysrel_jax.questions.spares import followed
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
@@ -29,14 +31,16 @@ WORTHWHILE = 0.005
 #: Ages are evaluated this many at once, which bounds the memory.
 AGES = 32
 _FORM = "write it as NODE:planned=C,failure=C, such as seal:planned=100,failure=900"
-_ONE_NODE = re.compile(r"\s*(.+?)\s*[:=]\s*((?:(?:planned|failure)\s*=[^,;=:]*(?:[,;]\s*|$))+)")
+_KEYS = ["failure", "planned"], ["age", "failure", "planned"]
+_ONE_NODE = re.compile(r"\s*(.+?)\s*[:=]\s*((?:(?:planned|failure|age)\s*=[^,;=:]*(?:[,;]\s*|$))+)")
 
 
 class Costs(Settings):
-    """The whole cost of one replacement as planned, and of one failure."""
+    """The whole cost of one replacement as planned, and of one failure; and the ``age``, if it is settled."""
 
     planned: Positive
     failure: Positive
+    age: Positive | None = None
 
 
 def _as_costs(value: Any) -> Any:
@@ -50,7 +54,7 @@ def _as_costs(value: Any) -> Any:
         if not (match := _ONE_NODE.match(value)):
             raise ValueError(_FORM)
         pairs = [[side.strip() for side in pair.split("=")] for pair in re.split("[,;]", match[2]) if pair.strip()]
-        if match[1] in found or sorted(key for key, _ in pairs) != ["failure", "planned"]:
+        if match[1] in found or sorted(key for key, _ in pairs) not in _KEYS:
             raise ValueError(f"give each node once, with both its costs and no comma in a number; {_FORM}")
         found[match[1]], value = dict(pairs), value[match.end() :]
     return found
@@ -70,7 +74,8 @@ class ReplacementAnswer(TypedDict):
 
     ``cost_rate_without`` is the cost that the saving is measured from: that of running to failure, or under minimal
     repair that of mending a part of the best age for as long again. ``chance_some_age_pays`` is the probability that
-    a planned replacement would pay at some age, if the curve were known.
+    a planned replacement would pay at some age, if the curve were known. With a forecast, ``parts_used`` and
+    ``failures`` are those of the units in service under this policy.
     """
 
     planned: float
@@ -82,6 +87,9 @@ class ReplacementAnswer(TypedDict):
     chance_it_pays: float
     chance_some_age_pays: float
     curve: CostCurve
+    age_stated: NotRequired[bool]
+    parts_used: NotRequired[Count]
+    failures: NotRequired[Count]
 
 
 class Policies(NamedTuple):
@@ -97,7 +105,9 @@ class Replacement(Question):
 
     needs = (Need.PAST_RECORDS,)
     replace: Annotated[dict[str, Costs], BeforeValidator(_as_costs)] = flag(
-        {}, "NODE:planned=C,failure=C", "The best age at which to replace a node, given the two costs. Repeat it."
+        {},
+        "NODE:planned=C,failure=C",
+        "The best age at which to replace a node, given the two costs; add age=T to set it.",
     )
 
     def check(self, job: Job) -> None:
@@ -105,6 +115,8 @@ class Replacement(Question):
             job.structure,
             job.ageless_parts | np.isin(job.structure.components, job.options.without),
         )
+        if job.table.repair == PARTIAL:
+            raise InputError("--replace weighs new parts against mended ones, so it cannot take --repair partial.")
         for name in self.replace:
             if name not in structure.nodes:
                 raise InputError(
@@ -126,6 +138,7 @@ class Replacement(Question):
             for name, costs in self.replace.items():
                 node = job.structure.nodes.index(name)
                 found[node] = _best_policy(job, lives, node, costs, None if mean_lives is None else mean_lives[node])
+                _add_demand(found[node], posterior, node)
                 if not identified[node]:
                     warnings.append(
                         f"The records do not determine the curve of {name}, so the advice on replacing it comes from "
@@ -133,10 +146,27 @@ class Replacement(Question):
                     )
                 elif (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
                     warnings.append(
-                        f"The best age to replace {name}, {age:,.6g}, lies past the records, which end at "
+                        f"The age at which to replace {name}, {age:,.6g}, lies past the records, which end at "
                         f"{job.table.end:,.6g}. It rests on the model's form."
                     )
         return Answer(nodes={"replacement": found}, warnings=warnings)
+
+
+def _add_demand(policy: ReplacementAnswer, posterior: Posterior, node: int) -> None:
+    """Add to a policy for one part what it would use within a forecast, if one is asked for."""
+    job, part = posterior.job, posterior.structure.same_as[node]
+    if (forecast := Forecast.of(job)) is None or policy["age"] is None or part >= len(job.structure.components):
+        return
+    horizon = forecast.horizon(job)
+    if horizon / policy["age"] > limits.RENEWALS:
+        raise InputError(
+            f"At the age of {policy['age']:,.6g}, each {quote(job.structure.nodes[node])} would be replaced over "
+            f"{limits.RENEWALS:,} times in the forecast, which is the limit. Give a shorter horizon."
+        )
+    kept = AGE_KEPT.get(job.table.repair or "", 0.0)
+    counts = followed(posterior, part, np.array([0.0, horizon]), forecast.warranty, kept, policy["age"])[..., 0].T
+    failures, used = counts_of(Futures(counts, counts, counts, []), job.options.level, with_stock=True)
+    policy["failures"], policy["parts_used"] = plain(failures), plain(used)
 
 
 def _tails(lives: DrawnLives, node: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,10 +201,13 @@ def _best_policy(
     end, level = job.table.end or 1.0, job.options.level
     rough = _policies(lives, node, costs, COARSE * end, mean_life)
     near = [float(f"{age:.3g}") for age in FINE * rough.ages[rough.cost.mean(axis=0).argmin()]]
+    near = near if costs.age is None else [*(FINE * costs.age), costs.age]
     ages, cost, without = _policies(lives, node, costs, np.union1d(rough.ages, near), mean_life)
-    best = int(np.where(np.isin(ages, near), cost.mean(axis=0), np.inf).argmin())
+    best = int(np.where(np.isin(ages, costs.age or near), cost.mean(axis=0), np.inf).argmin())
     savings = 1 - cost / without
-    if mean_life is None:
+    if costs.age is not None:
+        pays: Any = True
+    elif mean_life is None:
         pays = np.median(savings[:, best]) > WORTHWHILE
     else:
         pays = cost[:, best].mean() < (1 - WORTHWHILE) * without[:, best].mean()
@@ -194,6 +227,7 @@ def _best_policy(
     shown = np.unique(np.minimum(np.searchsorted(ages, CURVE * centre * (1 - 1e-9)), len(ages) - 1))
     return plain(
         costs.model_dump()
+        | ({} if costs.age is None else {"age_stated": True})
         | {
             "age": ages[best] if pays else None,
             "cost_rate": interval(chosen),

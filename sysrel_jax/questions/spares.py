@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL
+from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.methods import renewals
+from sysrel_jax.questions.followed import Sockets, follow
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
@@ -60,6 +61,7 @@ class SparesDemand(NamedTuple):
 def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty: float | None) -> SparesDemand:
     """The failures of every part in each period. ``ends`` bound the periods, from 0 to the horizon."""
     from sysrel_jax.methods.drawn_lives import drawn_lives
+    from sysrel_jax.methods.logs.draws import log_draws
     from sysrel_jax.methods.runtime import precise
 
     job, names = posterior.job, posterior.structure.components
@@ -69,7 +71,13 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
         assert lives is not None
         expected, simulated = np.zeros((2, lives.draws, len(names), len(ends) - 1))
         wild, far = [], []
+        partial = log_draws(job, posterior.estimate) if repair == PARTIAL else {}
         for part, name in enumerate(names):
+            if part in partial:
+                _check_renewals(name, renewals.typical_renewals(lives, part, ends[-1]), ends[-1])
+                futures = followed(posterior, part, ends, warranty, cast(np.ndarray, partial[part].age_kept))
+                expected[:, part] = simulated[:, part] = futures[0]
+                continue
             for reach, positions in _positions(job, lives, part, fleet, ends[-1], warranty):
                 own_ends = np.minimum(ends, reach)
                 if repair == MINIMAL:
@@ -88,6 +96,27 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
         for group in job.structure.groups:
             _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
     return SparesDemand(expected, simulated, list(_warnings(job, wild, far)))
+
+
+def followed(
+    posterior: Posterior,
+    part: int,
+    ends: np.ndarray,
+    warranty: float | None,
+    age_kept: np.ndarray | float,
+    replaced_at: float = np.inf,
+) -> np.ndarray:
+    """:func:`follow` for one part of the units in service. Call it under ``precise``."""
+    from sysrel_jax.methods.drawn_lives import drawn_lives
+
+    job, lives = posterior.job, drawn_lives(posterior)
+    assert lives is not None
+    groups = _positions(job, lives, part, Fleet.of(job, warranty), ends[-1], warranty)
+    sockets = [(one.age.mean(), reach, one.number) for reach, positions in groups for one in positions]
+    if not sockets:
+        return np.zeros((2, lives.draws, len(ends) - 1))
+    rng = np.random.default_rng([job.options.seed, part, 10])
+    return follow(rng, lives, part, Sockets(*np.array(sockets).T), ends, age_kept, replaced_at)
 
 
 def _strike_together(
@@ -192,8 +221,9 @@ def _warnings(job: Job, wild: list[str], far: list[str]) -> Iterator[str]:
             "The forecast is for the running rows alone. If the units that failed were repaired and run on, add a "
             "running row for each, or give their histories with --unit: without them the stock is too low."
         )
-    if planned := job.table.counts.get("planned"):
+    if (planned := job.table.counts.get("planned")) and not any(getattr(one, "replace", None) for one in job.questions):
         yield (
             f"The log holds {planned:,} planned replacement(s), but the forecast runs every part to failure. If they "
-            "go on, they need spares of their own, and parts that wear out will fail less often."
+            "go on, they need spares of their own, and parts that wear out will fail less often. To count both, give "
+            "the policy, as in --replace NODE:planned=C,failure=C,age=T."
         )

@@ -65,6 +65,8 @@ class NodeSummary(TypedDict):
     mean_count: NotRequired[MeanCount]
     replacement: NotRequired[ReplacementAnswer]
     availability: NotRequired[Estimate]
+    repair_time: NotRequired[Estimate]
+    age_kept: NotRequired[Estimate]
     outage_rate: NotRequired[Estimate]
     pfd: NotRequired[Estimate]
     sensitivity: NotRequired[ByParameter]

@@ -13,7 +13,7 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.evidence.history import Events, History
+from sysrel_jax.evidence.history import Events, Gaps, History
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
@@ -116,6 +116,8 @@ def _service(table: Table) -> dict[str, Any]:
         found["names"] = log.names.tolist()
         found["units"] = {name: _encode(getattr(log, name)) for name in _BY_UNIT}
         found["events"] = {name: _encode(values) for name, values in log.events._asdict().items() if len(values)}
+        found["gaps"] = {name: _encode(values) for name, values in log.gaps._asdict().items() if len(values)}
+        found["copies"], found["began_late"] = log.copies.tolist(), log.began_late
     return found
 
 
@@ -123,9 +125,16 @@ def _with_service(table: Table, stored: dict[str, Any]) -> Table:
     """The inverse of :func:`_service`. Formats 1 and 2 hold none of it."""
     in_service, history = _decode(stored["in_service"]) if "in_service" in stored else None, None
     if "names" in stored:
-        no_events = Events(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, bool))
-        events = no_events._replace(**decoded(stored["events"]))
-        history = History(np.array(stored["names"], object), events=events, **decoded(stored["units"]))
+        columns = decoded(stored["events"])
+        zeros = np.zeros(len(columns.get("age", ())), np.int32)
+        history = History(
+            np.array(stored["names"], object),
+            events=Events(zeros, zeros, 0.0 * zeros, zeros > 0, zeros, np.nan * zeros)._replace(**columns),
+            copies=np.array(stored.get("copies", [1] * len(table.structure.components))),
+            gaps=Gaps(**decoded(stored.get("gaps", {}))),
+            began_late=stored.get("began_late", False),
+            **decoded(stored["units"]),
+        )
     repair, exposure = stored.get("repair"), stored.get("exposure", False)
     return replace(table, in_service=in_service, repair=repair, history=history, exposure=exposure)
 

@@ -70,7 +70,7 @@ def test_a_new_method_serves_a_fit_a_saved_fit_groups_and_a_study(monkeypatch, t
     table = {"time": [1.0, 2, 3, 4, 10, 20, 30, 40], "lot": list("AAAABBBB")}
 
     fit = sr.fit({"time": table["time"][:4]}, method="wald", at=[1])
-    assert fit["system"].reliability(1) == pytest.approx(np.exp(-0.4)) and "wald" in repr(fit)
+    assert fit["system"].reliability(1) == pytest.approx(np.exp(-0.4)) and "wald" in fit.details()
     fit.save(tmp_path / "fit.json")
     asked = sr.load(tmp_path / "fit.json").ask(require="0.3@1").to_dict()["requirement"]
     assert asked["met"] and asked["lower"] == pytest.approx(np.exp(-0.4 * np.exp(1.644854 / 2)), rel=1e-5)
@@ -101,7 +101,7 @@ def test_a_new_sampler_of_chains_is_judged_as_chains(monkeypatch):
     data = {"time": np.random.default_rng(0).weibull(2, 30)}
     walked, exact = (sr.fit(data, method="weibull", sampler=sampler) for sampler in ("walk", "auto"))
     assert walked["system"].reliability(0.8) == pytest.approx(exact["system"].reliability(0.8), abs=0.03)
-    assert walked.to_dict()["diagnostics"]["ess"] < 1000 and "R-hat" in repr(walked)
+    assert walked.to_dict()["diagnostics"]["ess"] < 1000 and "R-hat" in walked.details()
 
 
 def test_a_new_law_of_stress_equals_the_linear_one_on_its_term(monkeypatch):

@@ -193,7 +193,7 @@ def test_availability_of_a_structure_of_known_parts(tmp_path):
     assert found["availability"] == pytest.approx(5000 / 5010 * (1 - b_down**2) * 0.999)
     assert "b costs the most downtime" in printed_by("structure", model, "--availability")
     model.write_text(model.read_text().replace("repair_time = 10\n", ""))
-    with pytest.raises(InputError, match="--availability needs a repair_time for 'a'"):
+    with pytest.raises(InputError, match="--availability needs the time to repair 'a'"):
         printed_by("structure", model, "--availability")
 
 
@@ -216,7 +216,7 @@ def test_a_bad_question_is_refused(replaced, question, message):
 def test_availability_needs_repair_times_and_a_long_run(mended):
     with pytest.raises(InputError, match="never settles"):
         mended.availability()
-    with pytest.raises(InputError, match="repair_time for 'system'"):
+    with pytest.raises(InputError, match="time to repair 'system'"):
         sr.fit({"time": [1, 2, 3]}, availability=True)
 
 

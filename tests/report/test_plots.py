@@ -61,7 +61,9 @@ def test_a_family_is_straight_on_its_own_paper(family, slope):
     times, heights = line(ax, "median")
     expected = slope(fit.to_dict()["nodes"]["system"]["shape"]["estimate"])
     np.testing.assert_allclose(np.diff(heights) / np.diff(np.log(times)), expected, rtol=0.02)
-    assert np.abs(np.diff(heights, 2)).max() < 1e-9 and not ax.texts and family in ax.get_ylabel().lower()
+    assert np.abs(np.diff(heights, 2)).max() < 1e-9 and family in ax.get_ylabel().lower()
+    assert [line.split()[0] for line in ax.texts[0].get_text().splitlines()][:2] == ["shape", "scale"]
+    assert ax.texts[0].get_text().endswith(f"{fit.to_dict()['data']['failed']:,} failed, 0 suspended")
 
 
 def test_a_block_is_not_promised_straight(modes):

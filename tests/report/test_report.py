@@ -26,9 +26,9 @@ def test_the_report_is_self_contained_escaped_and_reproducible(tmp_path):
     page = (tmp_path / "r.html").read_text()
     found = tags(page)
     assert not {"script", "link", "iframe"} & {tag for tag, _ in found} and "&lt;script&gt;" in page
-    assert [attributes["src"][:14] for tag, attributes in found if tag == "img"] == ["data:image/png"] * 2
+    assert [attributes["src"][:14] for tag, attributes in found if tag == "img"] == ["data:image/png"] * 3
     assert [attributes["class"] for tag, attributes in found if tag == "rect"] == ["part weak", "part"]
-    assert page.index("is not met") < page.index("<svg")
+    assert page.index(f"is {result['requirement']['verdict']}") < page.index("<svg")
     command = shlex.split(unescape(page.partition("<pre>")[2].partition("</pre>")[0]))
     assert sysrel_json(*command[1:], cwd=tmp_path) == result
 

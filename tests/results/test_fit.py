@@ -84,7 +84,7 @@ def test_the_2013_sample_and_its_plot():
         ({"system": "pump.yaml"}, "looks like a file"),
         ({"prior_wieght": 1}, "Did you mean 'prior_weight'"),
         ({"prior_weight": -1}, "prior_weight is '-1'"),
-        ({"method": "dirichlet", "prior_variance": 4}, "cannot use --prior-variance"),
+        ({"method": "dirichlet", "prior_variance": 4}, "cannot use .*--prior-variance"),
         ({"prior": {"pump": {"weight": 1}}}, "'pump', which is no component"),
     ],
 )
@@ -97,7 +97,7 @@ def test_bad_options(options, message):
     ("column", "message"),
     [
         ({"cause": ["a", "?"]}, "row 2.*cause"),
-        ({"item": ["system", "a"]}, "row 2.*system records only"),
+        ({"item": ["system", "a"]}, "row 2.*a test of a part"),
         ({"time_end": [1, 3]}, "row 2.*interval"),
         ({"entry": [0, 1]}, "row 2.*late entry"),
     ],

@@ -14,6 +14,7 @@ from sysrel_jax.io.tables.columns import find_columns
 from sysrel_jax.io.tables.layouts import doubts
 from sysrel_jax.io.tables.records import make_table
 from sysrel_jax.io.tables.roles import Reading, Roles, cause_flags
+from sysrel_jax.io.tables.work_orders import with_register, without_skipped
 from sysrel_jax.structure.graph import Structure
 
 
@@ -24,8 +25,10 @@ def read_table(
 
     ``by`` is the header of a column of groups, and ``stresses`` are the headers of columns of stresses.
     """
-    named = [*reading.named.values(), *reading.headers_of_cause, *filter(None, [by]), *stresses]
+    conditions = [*filter(None, [by]), *stresses]
+    named = [*reading.named.values(), *reading.headers_of_cause, *conditions]
     sheet = find_columns(read_cells(data, named, reading.sheet), named)
+    sheet = with_register(without_skipped(sheet, reading), reading, conditions)
     roles = Roles(sheet, reading, structure, by, stresses)
     doubts.refuse_uncalculated(roles)
     if roles.cause_flags:

@@ -103,6 +103,8 @@ RUNNING = (
 PLANNED, RETIRED = _words("planned, preventive, pm"), _words("retired, scrapped, sold")
 #: The status that closes a history.
 END = "end"
+#: The status that starts a window of watching, and that of a machine's row from an asset register.
+START, REGISTERED = "start", "registered"
 #: The words for running that cannot be a part's name, and so mark a running unit in a cause column.
 RUNNING_CAUSES = RUNNING - {"s", "c", "run", "pass", "right"}
 #: A cause that may be a way of saying that the unit did not fail.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.history import PARTIAL
 from sysrel_jax.methods.drawn_lives import drawn_lives
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
@@ -36,7 +37,7 @@ def mean_count_data(posterior: Posterior, nodes: Sequence[int]) -> list[CountPan
     """The curves of some nodes, up to the age of the oldest unit."""
     job, structure, history = posterior.job, posterior.structure, posterior.job.table.history
     with precise():
-        has_model = drawn_lives(posterior) is not None
+        has_model = drawn_lives(posterior) is not None and job.table.repair != PARTIAL
     if job.table.repair is None or job.options.stress or not (has_model or history):
         raise InputError("This fit has no mean count to plot. Fit a log with unit= and repair=, and without stresses.")
     end = job.table.end if history is None else history.end.max()

@@ -24,8 +24,9 @@ def view(summary: Summary) -> Iterator[Piece]:
         headers = ["", "Availability", "Lower", "Upper", "Downtime gone without it"]
         yield Grid(f"Availability in the long run, with {level} limits", headers, rows)
     _, middle, lower, upper, _ = rows[0]
-    why = f"The {level} limits are {lower} and {upper}. The repair times are taken as exact, and no repair as waiting "
-    why += f"for another. {worst_part(lost)}"
+    is_estimated = any("repair_time" in node for node in summary["nodes"].values())
+    times = "They allow for the doubt about the repair times" if is_estimated else "The repair times are taken as exact"
+    why = f"The {level} limits are {lower} and {upper}. {times}, and no repair waits for another. {worst_part(lost)}"
     if (rate := summary["nodes"]["system"].get("outage_rate")) and rate["lower"]:
         gap, longest, shortest = (1 / value for value in cast(dict[str, float], rate).values())
         between = span({"estimate": gap, "lower": shortest, "upper": longest})

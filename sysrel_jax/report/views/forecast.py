@@ -41,15 +41,16 @@ def pieces(
     if "repair" in asked:
         why += f" {_stock(summary, nodes)}"
     what = "failures"
-    if outages := asked.get("outages"):
+    has_redundancy = any(kind in summary["system"] for kind in ("parallel(", "k_of_n(", "standby("))
+    if has_redundancy and (outages := asked.get("outages")):
         what, limits = "failures of parts", f"{outages['lower']:,} to {outages['upper']:,}"
         yield Sentence(
             f"Expect {_expected(outages['expected'])} outages{where} in the next {horizon}.",
             f"The {level} range is {limits}. A redundant part that is repaired in time causes none.",
         )
-    elif "planned" in summary["data"] and any(kind in summary["system"] for kind in ("parallel(", "k_of_n(")):
+    elif has_redundancy and "planned" in summary["data"]:
         what = "failures of parts"
-        why += " Fewer of them are outages; to count those, give each part a repair_time in the model file."
+        why += " Fewer of them are outages."
     yield Sentence(f"Expect {_expected(coming['expected'])} {what}{where} in the next {horizon}.", why)
 
 
@@ -59,7 +60,7 @@ def _what_counts(summary: Summary, asked: ForecastAnswer) -> str:
     if "repair" not in asked:
         first = "still running, given their ages. It counts each unit's first failure only, and none of a replacement"
         return f"{first} or {past}" if past else first
-    after = "the part is mended" if asked["repair"] == "minimal" else "a new part is fitted"
+    after = "a new part is fitted" if asked["repair"] == "replace" else "the part is mended"
     return f"in service. It counts every failure, after which {after}" + (f", but none {past}" if past else "")
 
 

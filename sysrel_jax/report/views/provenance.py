@@ -13,6 +13,7 @@ DEFAULT = "the method's default"
 REPAIRS = {
     "replace": "a failed part is replaced by a new one; reliability and life are those of new parts",
     "minimal": "a failed part is mended, and its age runs on; reliability and life are to the first failure",
+    "partial": "a repair leaves a part a share of its age; reliability and life are to the first failure",
 }
 
 

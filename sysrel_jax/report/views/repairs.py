@@ -6,7 +6,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import is_mended, percent, system_first, time_label
+from sysrel_jax.report.wording import is_mended, percent, span, system_first, time_label
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -24,6 +24,12 @@ def view(summary: Summary) -> Iterator[Piece]:
         title += ". The estimate is without planned replacements"
     yield Grid(title, ["", time_label(summary), "Estimate", "Lower", "Upper", "Observed (Nelson)", "Its error"], rows)
     yield from _trends(summary)
+    parts = {name: node for name, node in summary["nodes"].items() if "importance" in node or len(nodes) == 1}
+    if kept := {name: span(node["age_kept"]) for name, node in parts.items() if "age_kept" in node}:
+        shares = listing(f"{share} for {name}" if len(parts) > 1 else share for name, share in kept.items())
+        yield Sentence(f"The share of its age that a part keeps through a repair is {shares}.", "0 is as good as new.")
+    rows = [[name, span(node["repair_time"])] for name, node in parts.items() if "repair_time" in node]
+    yield Grid(f"Mean time to repair, with {percent(summary['level'])} limits", ["", time_label(summary)], rows)
 
 
 def _trends(summary: Summary) -> Iterator[Sentence]:

@@ -27,7 +27,7 @@ def _curve(summary: Summary, name: str, answer: ReplacementAnswer) -> Grid:
         zip(curve["age"], curve["estimate"], curve["lower"], curve["upper"], strict=True)
     ):
         if time == answer["age"] or i % stride == 0:
-            rows.append([quantity(time) + (" (best)" if time == answer["age"] else ""), *map(quantity, costs)])
+            rows.append([quantity(time) + (" (chosen)" if time == answer["age"] else ""), *map(quantity, costs)])
     if not is_mended(summary):
         without = answer["cost_rate_without"]
         rows.append(["at failure only", *map(quantity, (without["estimate"], without["lower"], without["upper"]))])
@@ -47,10 +47,20 @@ def _replace(summary: Summary, name: str, answer: ReplacementAnswer) -> Sentence
     why += f"{otherwise}. The chance that it pays is {chance_of(chance)}."
     if "importance" not in summary["nodes"][name] and len(summary["nodes"]) > 2 and not is_mended(summary):
         why += " Both costs take a failure to renew every part of it."
-    if chance < SURE:
+    if chance < SURE and "age_stated" not in answer:
         why += " The records are too thin to be sure of it."
-    rounded = float(f"{answer['age']:.3g}")
+    if "parts_used" in answer:
+        used, failures = (
+            f"{c['expected']:,.0f} ({c['lower']:,} to {c['upper']:,})"
+            for c in (answer["parts_used"], answer["failures"])
+        )
+        what = "replacements and mendings" if is_mended(summary) else "parts"
+        why += f" Under this policy the next {age(summary, summary['forecast']['horizon'])} take {used} {what}, of "
+        why += f"which {failures} are for failures, in place of the forecast above."
+    rounded = answer["age"] or 0.0
     sooner = "and mend it until then" if is_mended(summary) else "or when it fails"
+    if "age_stated" in answer:
+        return Sentence(f"If {name} is replaced at the age of {age(summary, rounded)}:", why.replace("That", "that", 1))
     return Sentence(f"Replace {name} at the age of {age(summary, rounded)}, {sooner}.", why)
 
 

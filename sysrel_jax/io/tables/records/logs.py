@@ -6,16 +6,19 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL, REPLACE, Events, History
+from sysrel_jax.evidence.history import AGE_KEPT, MINIMAL, PARTIAL, Events, Gaps, History
+from sysrel_jax.evidence.power_law import likeliest_age_kept
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.evidence.table import Labels, Origin, Table
 from sysrel_jax.io.tables.layouts.rows import Rows
-from sysrel_jax.io.tables.records import log_counts, log_parts
+from sysrel_jax.io.tables.records import log_counts, log_parts, log_windows
 from sysrel_jax.io.tables.records.lives import left_service_notes
+from sysrel_jax.io.tables.records.log_downtime import with_downtimes
 from sysrel_jax.io.tables.records.log_rows import LogRows, in_order, read_starts
 from sysrel_jax.io.tables.roles import Roles, cause_flags, conditions, outcomes
-from sysrel_jax.io.tables.roles.statuses import ENDED, FAILED, PLANNED, RETIRED, RUNNING
+from sysrel_jax.io.tables.roles.statuses import ENDED, FAILED, PLANNED, RETIRED, RUNNING, SIGHTED
 from sysrel_jax.io.tables.roles.unit_names import UnitNames
+from sysrel_jax.structure.graph import Structure
 
 
 class Watched(NamedTuple):
@@ -50,17 +53,40 @@ def read_log(
         roles.stresses[name].refuse(changed, f"but the last row of this --unit has another. {conditions.ONE_STEP}")
     cause_flags.check_unused(roles, rows.written == FAILED)
     log_counts.check(roles, rows.order, rows.unit, rows.written == FAILED, rows.events)
-    _check_sequence(roles, rows)
-    watched = _watched(roles, rows, read.started[rows.last])
+    opens = log_windows.opening_rows(roles, rows)
+    _check_sequence(roles, rows, bool(opens.any()))
+    watched, gaps = _watched(roles, rows, read.started[rows.last]), Gaps()
+    if opens.any():
+        first, gaps = log_windows.read_windows(roles, rows, opens)
+        watched = watched._replace(start=np.maximum(watched.start, first))
+    if roles.reading.since is not None:
+        began = np.minimum(log_windows.ages_when_log_began(roles, rows), watched.end)
+        watched = watched._replace(start=np.maximum(watched.start, began))
     if causes is not None:
         causes.check(rows.written <= PLANNED)
     if roles.reading.repair is None:
         return _last_rows(roles, rows, watched, causes)
     group = np.zeros(len(rows.names), np.int32) if groups is None else groups.rows[rows.last]
-    return _spells(roles, rows, watched, causes, group)
+    began_late = bool(watched.start.any() and (opens.any() or roles.reading.since)) and roles.reading.repair != MINIMAL
+    structure = log_parts.structure_of(roles, rows, causes)
+    events, source = log_parts.read_events(roles, rows, causes, structure)
+    _check_repeats(roles.sheet.origin, rows, events, source, roles.reading.repair)
+    kept, place = watched.started, np.cumsum(watched.started, dtype=np.int32) - 1
+    history = History(
+        rows.names[kept],
+        watched.start[kept],
+        watched.end[kept],
+        watched.in_service[kept],
+        group[kept],
+        with_downtimes(roles, rows, events, source)._replace(unit=place[events.unit]),
+        log_parts.running_copies(structure),
+        gaps._replace(unit=place[gaps.unit]),
+        began_late,
+    )
+    return _spells(roles, structure, history, source, rows.last[kept])
 
 
-def _check_sequence(roles: Roles, rows: LogRows) -> None:
+def _check_sequence(roles: Roles, rows: LogRows, has_windows: bool) -> None:
     """Refuse a row that comes after its unit's end. Running is an end, unless the log is of snapshots."""
     origin, repaired = roles.sheet.origin, roles.reading.repair is not None
     remedy = "Give --repair replace if a failed part is replaced by a new one, or --repair minimal if it is mended."
@@ -75,7 +101,8 @@ def _check_sequence(roles: Roles, rows: LogRows) -> None:
                 f"{origin.place(found[0])}: {rows.name(found[0])} has another row after its failure "
                 f"({origin.row(found[1])}). {remedy} If it stayed failed, remove its later rows."
             )
-    closing, sightings = rows.kind >= ENDED, np.bincount(rows.unit[rows.written == RUNNING], minlength=len(rows.names))
+    closing = rows.kind >= (RETIRED if has_windows else ENDED)
+    sightings = np.bincount(rows.unit[rows.written == RUNNING], minlength=len(rows.names))
     of_snapshots = not repaired or 2 * np.sum(sightings > 1) > np.sum(sightings > 0)
     if not of_snapshots:
         closing |= rows.kind == RUNNING
@@ -94,11 +121,14 @@ def _watched(roles: Roles, rows: LogRows, started: np.ndarray) -> Watched:
     start = np.zeros(len(last))
     if "entry" in roles.found:
         start = read_starts(roles, rows, roles.found["entry"])
-    is_open = (kind <= PLANNED) & (reading.repair is not None)
+    is_open = ((kind <= PLANNED) & (reading.repair is not None)) | (kind == SIGHTED)
     unseen = np.zeros(len(last), bool) if service is None else service.long_ago[last]
     if is_open.any() and service is not None and reading.as_of is not None:
         end, unseen = np.where(is_open, service.age_at_cut_off[last], end), unseen & ~is_open
-        roles.notes.append(f"{is_open.sum():,} unit(s) have no closing row, and are taken to have run to the cut-off.")
+        if reading.fleet is None:
+            roles.notes.append(
+                f"{is_open.sum():,} unit(s) have no closing row, and are taken to have run to the cut-off."
+            )
     elif is_open.any():
         remedy = (
             "Add a row for each with its present age" if service is None else "Give --as-of DATE, or add a row for each"
@@ -144,55 +174,55 @@ def _last_rows(
 
 
 def _spells(
-    roles: Roles, rows: LogRows, watched: Watched, causes: outcomes.Causes | None, group: np.ndarray
+    roles: Roles, structure: Structure, history: History, event_rows: np.ndarray, last_rows: np.ndarray
 ) -> tuple[Table, np.ndarray]:
-    """The spells of every part, and for each the sheet's row that ends it."""
-    repair, origin = str(roles.reading.repair), roles.sheet.origin
-    structure = log_parts.structure_of(roles, rows, causes)
-    events, event_rows = log_parts.read_events(rows, causes, structure)
-    last, parts = rows.last, len(structure.components)
-    if len(last) * parts > limits.ROWS:
+    """The spells of every part, and for each the sheet's row that ends it. Those of unknown ages do not count."""
+    repair, late = str(roles.reading.repair), np.count_nonzero(history.start)
+    if history.sockets > limits.ROWS:
         raise roles.error(
-            f"{len(last):,} units of {parts:,} parts are more than {limits.ROWS:,} lives. Fit some of "
-            "the parts at a time."
+            f"{len(last_rows):,} units of {history.copies.sum():,} parts are more than {limits.ROWS:,} lives. Fit some "
+            "of the parts at a time."
         )
-    kept = watched.started
-    events = events._replace(unit=(np.cumsum(kept, dtype=np.int32) - 1)[events.unit])
-    start, end, in_service, _ = (column[kept] for column in watched)
-    history = History(rows.names[kept], start, end, in_service, group[kept], events)
-    spells = history.spells(parts, repair)
-    _check_repeats(origin, rows, events, event_rows, repair)
-    if repair == REPLACE and start.any():
+    if repair == PARTIAL and late:
+        raise roles.error(
+            f"{late:,} unit(s) were not watched from new, but --repair partial needs every repair. Keep the units that "
+            "were, or give --repair replace or minimal."
+        )
+    if history.began_late:
+        roles.notes.append(f"{late:,} unit(s) are older than the log, so the ages of their parts then are unknown.")
+    elif repair != MINIMAL and late:
         roles.warnings.append(
-            f"{np.count_nonzero(start):,} unit(s) were not watched from new, and their parts are taken to have been "
+            f"{late:,} unit(s) were not watched from new, and their parts are taken to have been "
             "the originals when watching began. If some had been replaced by then, the lives shown are too long."
         )
-    item = np.full(len(spells.part), structure.system, np.int32) if parts == 1 else spells.part
-    records = Records(
-        spells.time,
-        spells.failed,
-        np.where(spells.failed, spells.part, np.int32(NO_CAUSE)),
-        item,
-        np.ones(len(item)),
-        entry=spells.entry if spells.entry.any() else None,
-    )
-    serving = np.append(np.zeros(len(event_rows)), np.tile(in_service, parts))
-    table = Table(records, structure, origin, in_service=serving, repair=repair, history=history)
-    return table, np.append(event_rows, np.tile(last[kept], parts))
+    if repair == PARTIAL:
+        spells = history.spells(
+            np.array([likeliest_age_kept(history.of_part(j))[0] for j in range(len(history.copies))])
+        )
+    else:
+        spells = history.spells(AGE_KEPT[repair])
+    item = np.full(len(spells.part), structure.system, np.int32) if len(structure.units) == 1 else spells.part
+    entry = spells.entry * spells.aged
+    cause = np.where(spells.failed, spells.part, np.int32(NO_CAUSE))
+    records = Records(spells.time, spells.failed, cause, item, spells.aged * 1.0, entry=entry if entry.any() else None)
+    is_last = np.arange(len(item)) >= len(item) - history.sockets
+    serving = (is_last & history.in_service[spells.unit]) * 1.0
+    table = Table(records, structure, roles.sheet.origin, in_service=serving, repair=repair, history=history)
+    return table, np.where(spells.event < 0, last_rows[spells.unit], np.append(event_rows, 0)[spells.event])
 
 
 def _check_repeats(origin: Origin, rows: LogRows, events: Events, source: np.ndarray, repair: str) -> None:
     """Refuse a new part that failed on the spot, and more repairs of one part than a curve can describe."""
-    same_part = (np.diff(events.part) == 0) & (np.diff(events.unit) == 0)
+    same_part = (np.diff(events.part) == 0) & (np.diff(events.position) == 0) & (np.diff(events.unit) == 0)
     twice = same_part & (np.diff(events.age) == 0) & events.failed[1:]
-    if repair == REPLACE and twice.any():
+    if repair != MINIMAL and twice.any():
         first, second = np.sort(source[twice.argmax() :][:2])
         raise InputError(
             f"{origin.place(second)}: the same part of {rows.name(second)} also failed at this age on "
             f"{origin.row(first)}, so the new part would have had no life. If the row is a duplicate, remove it; if "
             "not, give the ages more exactly. If failed parts are mended, give --repair minimal."
         )
-    if repair == MINIMAL and len(source) > limits.MENDINGS:
+    if repair in (MINIMAL, PARTIAL) and len(source) > limits.MENDINGS:
         renewed = np.append(True, ~same_part | ~events.failed[:-1])
         index = np.arange(len(source))
         if (many := index - np.maximum.accumulate(np.where(renewed, index, 0)) >= limits.MENDINGS).any():

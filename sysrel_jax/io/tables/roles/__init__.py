@@ -13,8 +13,21 @@ from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.sheet import Sheet
 from sysrel_jax.structure.graph import Structure
 
-ROLES = ("time", "status", "cause", "item", "count", "time_end", "entry", "start", "end", "unit")
-_WORDED = ("unit", "status", "cause", "item", "start", "end", "by", "period")
+ROLES = (
+    "time",
+    "status",
+    "cause",
+    "item",
+    "count",
+    "time_end",
+    "entry",
+    "start",
+    "end",
+    "unit",
+    "position",
+    "restored",
+)
+_WORDED = ("unit", "position", "status", "cause", "item", "start", "end", "by", "period")
 
 
 @dataclass(frozen=True)
@@ -39,12 +52,20 @@ class Reading:
     layout: str | None = None
     unit: str | None = None
     repair: str | None = None
+    position: str | None = None
+    restored: str | None = None
+    fleet: str | None = None
+    skip: str | None = None
+    since: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {quote(self.decimal)}. Give . or ,")
         if self.repair not in (None, *REPAIRS):
             raise InputError(f"--repair is {quote(self.repair)}. {suggest(str(self.repair), REPAIRS)}")
+        for name in ("position", "restored", "since"):
+            if getattr(self, name) is not None and None in (self.unit, self.repair):
+                raise InputError(f"--{name} is for a log of repaired machines. Give --unit COL and --repair too.")
         if self.date_format is not None and "%" not in self.date_format:
             raise InputError(
                 f"--date-format is {quote(self.date_format)}. Write it with percent codes, such as %d/%m/%Y."

@@ -40,6 +40,7 @@ class Service(NamedTuple):
     started: np.ndarray
     long_ago: np.ndarray
     age_at_cut_off: np.ndarray
+    age_when_log_began: np.ndarray
 
 
 def _moment(text: str, form: str | None) -> datetime | None:
@@ -175,7 +176,25 @@ def read_service(roles: Roles, unit: np.ndarray | None) -> Service:
     latest = end.max() if reading.as_of is None else cut
     long_ago = latest - end > max(_LONG_SHARE * (latest - start.min()), _LONG_DAYS)
     age, at_cut_off = _age(start, np.fmin(end, cut)), _age(start, latest)
-    return Service(age, ~np.isnan(end), end <= cut, start <= cut, long_ago, at_cut_off)
+    began = np.zeros(len(age)) if reading.since is None else _age(start, _since(roles, columns, latest))
+    return Service(age, ~np.isnan(end), end <= cut, start <= cut, long_ago, at_cut_off, began)
+
+
+def _since(roles: Roles, columns: list[Column], latest: float) -> float:
+    """The date on which a log began, as :func:`_instants` gives dates."""
+    text, words = str(roles.reading.since).strip(), [column.words for column in columns]
+    form = roles.reading.date_format or _settle_format(columns, words)
+    since = _Dates.of([_moment(text, form)])
+    if not since.clock[0] < latest:
+        raise InputError(f"--since is {quote(text)}, which is no date before the log's end. Write it as 2024-03-15.")
+    dates = _read_dates(columns[1], words[1], form, datetime.max)
+    return float(since.clock[0] - _zones(dates, since)[1][0])
+
+
+def days_between(roles: Roles, first: Column, second: Column) -> np.ndarray:
+    """The days from one column's dates to another's, which may be negative, and NaN where either is blank."""
+    start, end, _ = _instants(roles, [first, second])
+    return _age(start, end) - _age(end, start)
 
 
 def _age(start: np.ndarray | float, end: np.ndarray | float) -> np.ndarray:

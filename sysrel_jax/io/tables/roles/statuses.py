@@ -27,7 +27,8 @@ RUNNING_HEADER = re.compile(rf"\b{_GOOD}")
 _INEXACT = {"l", "i", "lc", "ic", "il"}
 _UNFAILED = vocabulary.RUNNING | vocabulary.PLANNED | vocabulary.RETIRED | {vocabulary.END}
 #: What a row may say, in the order in which rows of one age are taken to have happened.
-FAILED, PLANNED, RUNNING, ENDED, RETIRED = range(5)
+#: A ``SIGHTED`` row of a log shows only that its unit was in service then.
+FAILED, PLANNED, SIGHTED, RUNNING, ENDED, RETIRED = range(6)
 
 
 def read_status(roles: Roles) -> np.ndarray:
@@ -37,6 +38,8 @@ def read_status(roles: Roles) -> np.ndarray:
     codes = [code(word) for word in words]
     column.refuse(column.among(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
     present = {codes[i] for i in np.flatnonzero(np.bincount(index))}
+    sightings = {vocabulary.START, vocabulary.REGISTERED} if in_history else set()
+    present -= sightings
     if failed_code is not None:
         failed = _declared(column, failed_code, present)
     else:
@@ -54,6 +57,8 @@ def read_status(roles: Roles) -> np.ndarray:
         counts = ""
         if in_history and column.holds_numbers:
             counts = " If they are numbers of failures, name it with --count instead."
+        elif in_history:
+            counts = " If such a row is no event, as an inspection is none, drop it with --skip CODE."
         elif column.tally:
             counts = " If they are numbers of units, give --layout counts."
         column.refuse(
@@ -63,7 +68,7 @@ def read_status(roles: Roles) -> np.ndarray:
             f"column with --cause.{counts}",
         )
     kinds = dict.fromkeys(vocabulary.PLANNED, PLANNED) | dict.fromkeys(vocabulary.RETIRED, RETIRED)
-    kinds |= {vocabulary.END: ENDED} | dict.fromkeys(failed, FAILED)
+    kinds |= dict.fromkeys(sightings, SIGHTED) | {vocabulary.END: ENDED} | dict.fromkeys(failed, FAILED)
     return np.array([kinds.get(found, RUNNING) for found in codes], np.int8)[index]
 
 

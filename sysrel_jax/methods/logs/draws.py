@@ -1,0 +1,109 @@
+"""Weibull posteriors of logs whose parts' ages depend on the unknowns: under partial repair, or after a late start.
+
+The usual fit takes spells of fixed ages. Its draws of each such part are then replaced by these, which come from the
+whole likelihood under the same kind of prior: normal on the log shape, and half a failure added to the hazard.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.evidence.history import PARTIAL, History
+from sysrel_jax.evidence.power_law import SHAPES, PowerLaw, likeliest_age_kept
+from sysrel_jax.inference.grid import draws_on_grid
+from sysrel_jax.model.laws.lifetime import CALIBRATED_SD
+from sysrel_jax.model.parameters import LOG_LEVEL
+from sysrel_jax.posterior.estimate import ParametricEstimate
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.job import Job
+
+
+class LogDraws(NamedTuple):
+    """One part's draws, its maximum likelihood values by their keys in a summary, and the log likelihood there."""
+
+    shape: np.ndarray
+    scale: np.ndarray
+    age_kept: np.ndarray | None
+    likeliest: dict[str, float]
+    log_likelihood: float
+
+
+def log_draws(job: Job, estimate: Any) -> dict[int, LogDraws]:
+    """By part, the draws that replace an estimate's. Only Weibull parts of which nothing is stated have them."""
+    history, options = job.table.history, job.options
+    if history is None or not (history.began_late or job.table.repair == PARTIAL):
+        return {}
+    if not isinstance(estimate, ParametricEstimate) or options.stress or options.limited:
+        return {}
+    traits, draws = estimate.model.traits, len(estimate.values["log_scale"])
+    plain = np.flatnonzero((traits.family == "weibull") & (traits.prior == "calibrated") & traits.open_shape)
+    solve = _under_partial_repair if job.table.repair == PARTIAL else _after_late_start
+    return {j: found for j in plain.tolist() if (found := solve(history, j, draws, options.seed))}
+
+
+def with_log_draws(job: Job, estimate: Any) -> Any:
+    """An estimate with its :func:`log_draws`, if it has any."""
+    if not (found := log_draws(job, estimate)):
+        return estimate
+    values = {name: np.array(draws) for name, draws in estimate.values.items()}
+    for j, own in found.items():
+        values["log_shape"][:, j], values["log_scale"][:, j] = np.log(own.shape), np.log(own.scale)
+        if LOG_LEVEL in values:  # these draws already have the added failure that a part's own limits call for
+            values[LOG_LEVEL][:, j] = 0.0
+    return replace(estimate, values=values)
+
+
+def _log_shape_prior(log_shape: float) -> float:
+    return -((log_shape / CALIBRATED_SD) ** 2) / 2
+
+
+@lru_cache(maxsize=256)
+def _under_partial_repair(history: History, part: int, draws: int, seed: int) -> LogDraws | None:
+    """The share of age kept has a uniform prior. Given it and the shape, the level of the hazard is a gamma variate."""
+    from scipy.special import expit, log_expit
+
+    own = history.of_part(part)
+    kept, best = likeliest_age_kept(own)
+    if best is None:
+        return None
+    failures, age = best.failures + 0.5, float(np.median(best.spells.time[best.spells.failed]))
+
+    def evaluate(point: np.ndarray) -> tuple[float, float]:
+        (log_odds, log_shape), fit = point, PowerLaw.of(own.spells(expit(point[0])))
+        assert fit is not None
+        shape, stretch = np.clip(np.exp(log_shape), *SHAPES), np.log(fit.oldest / age)
+        log_exposure = np.log(fit.exposure(shape).sum()) + shape * stretch
+        of_failures = fit.failures * np.log(shape) + (shape - 1) * (fit.log_ages_at_failure + fit.failures * stretch)
+        prior = log_expit(log_odds) + log_expit(-log_odds) + _log_shape_prior(log_shape)
+        # Half a failure is added in proportion to the exposure, so that the prior favours no shape or share.
+        return of_failures - fit.failures * log_exposure + prior, log_exposure
+
+    inside = np.clip(kept, 0.05, 0.95)
+    start = np.array([np.log(inside / (1 - inside)), np.log(np.clip(best.shape, 0.3, 8))])
+    rng = np.random.default_rng([seed, part])
+    order = rng.permutation(draws)
+    points, log_exposure = (values[order] for values in draws_on_grid(evaluate, start, draws))
+    shape = np.clip(np.exp(points[:, 1]), *SHAPES)
+    scale = age * np.exp((log_exposure - np.log(rng.gamma(failures, size=draws))) / shape)
+    likeliest = {"shape": best.shape, "scale": best.scale, "age_kept": kept}
+    return LogDraws(shape, scale, expit(points[:, 0]), likeliest, best.best)
+
+
+@lru_cache(maxsize=256)
+def _after_late_start(history: History, part: int, draws: int, seed: int) -> LogDraws | None:
+    from sysrel_jax.methods.logs.late import late_log
+
+    if (log := late_log(history, part)) is None:
+        return None
+
+    def evaluate(point: np.ndarray) -> tuple[float, float]:
+        return log.log_likelihood(point) + _log_shape_prior(point[0]) + point[1] / 2, 0.0
+
+    points = np.random.default_rng([seed, part]).permutation(draws_on_grid(evaluate, log.start, draws)[0])
+    shape, scale, log_likelihood = log.maximum()
+    return LogDraws(*log.shape_and_scale(points), None, {"shape": shape, "scale": scale}, log_likelihood)

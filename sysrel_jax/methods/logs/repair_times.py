@@ -1,0 +1,43 @@
+"""Each part's mean time to repair: as the model file states it, or estimated from a log."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from sysrel_jax.methods.job import Job
+
+#: The prior adds this much to the sum of the repair times' squared relative departures from their mean.
+_ADDED_SPREAD = 3.0
+
+
+def is_estimated(job: Job, part: int) -> bool:
+    """Whether the log gives a part's time to repair. One that is stated takes its place."""
+    spec, log = job.parts.get(job.structure.components[part]), job.table.history
+    return (spec is None or spec.repair_time is None) and log is not None and len(log.repair_times(part)) > 0
+
+
+def untimed(job: Job) -> list[str]:
+    """The parts that age and can fail, but have no time to repair."""
+    names = job.structure.components
+    return [
+        name
+        for j, name in enumerate(names)
+        if not (job.ageless_parts[j] or name in job.options.without or is_estimated(job, j))
+        and (name not in job.parts or job.parts[name].repair_time is None)
+    ]
+
+
+def repair_time_draws(job: Job, part: int, draws: int) -> np.ndarray:
+    """Draws of the mean. The times are taken as gamma, with a spread that is itself in doubt. An untimed part has 0."""
+    if job.table.history is None or not is_estimated(job, part):
+        spec = job.parts.get(job.structure.components[part])
+        return np.full(draws, (spec and spec.repair_time) or 0.0)
+    times, rng = job.table.history.repair_times(part), np.random.default_rng([job.options.seed, part, 9])
+    if not (mean := times.mean()):
+        return np.zeros(draws)
+    shape = len(times) * rng.chisquare(len(times), draws) / (np.sum((times / mean - 1) ** 2) + _ADDED_SPREAD)
+    shape = np.maximum(shape, 1.0)  # never more doubt than one exponential time leaves
+    return mean * shape / rng.gamma(shape)
