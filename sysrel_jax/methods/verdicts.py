@@ -12,6 +12,7 @@ import numpy as np
 
 from sysrel_jax.counting.bound import Assumed, Counting
 from sysrel_jax.counting.pieces import Piece, pieces_of
+from sysrel_jax.counting.product_limit import cautious_limit, hopeful_limit
 from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.dependence.shared import cumulative_hazard
 from sysrel_jax.evidence.records import Records
@@ -19,6 +20,7 @@ from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.logged_outages import first_outages
 from sysrel_jax.methods.method import Method, Verdict
 from sysrel_jax.methods.mission_limits import mission_limits
 from sysrel_jax.methods.outages import credits_repairs, single_points
@@ -27,6 +29,7 @@ from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.dependent import part_at
 from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import State
@@ -34,6 +37,9 @@ from sysrel_jax.structure.reliability import State
 Outcome = Literal["met", "not shown", "not met"]
 #: What each fit lends to its family-free limits. It is kept, since slopes in stress take a search.
 _ASSUMED: WeakKeyDictionary[Posterior, Assumed] = WeakKeyDictionary()
+_UNEXPLAINED: WeakKeyDictionary[Posterior, int] = WeakKeyDictionary()
+#: A log's outages are held against the prediction at the ages by which these shares of them had come.
+_OUTAGES_SEEN = (0.25, 0.6, 1.0)
 
 
 class Judgement(NamedTuple):
@@ -64,7 +70,35 @@ def judge(posterior: Posterior, time: float) -> Judgement:
 
 
 def _with_repairs(posterior: Posterior, time: float) -> Judgement:
-    """The limits on the chance of no outage. A part that never failed is counted, whatever was stated of it."""
+    """The limits on the chance of no outage. A log with more outages than its parts explain is counted as well."""
+    job, found = posterior.job, _from_parts(posterior, time)
+    assert job.table.history is not None
+    lower = found.lower
+    if is_family_free(posterior.method, job) and time > job.table.history.end.max() * (1 + TIE):
+        lower = 0.0
+    elif unexplained_outages(posterior):
+        lower = min(lower, float(cautious_limit(first_outages(job), np.array([time])).lower(job.options.level)[0]))
+    return found._replace(lower=lower, can_pass=found.can_pass and lower > 0)
+
+
+@quietly
+def unexplained_outages(posterior: Posterior) -> int:
+    """The machines of a log that had an outage, if they are clearly more than its parts predict; and otherwise 0.
+
+    The ages of the comparison come from the log, so no question has a say.
+    """
+    if posterior not in _UNEXPLAINED:
+        rows = first_outages(posterior.job)
+        seen = rows.time[rows.failed & (rows.time > 0)]
+        ages = np.unique(np.quantile(seen, _OUTAGES_SEEN, method="inverted_cdf")) if len(seen) else seen
+        uppers = hopeful_limit(rows, ages).upper(posterior.options.level)
+        conflict = any(upper < _from_parts(posterior, age).lower for age, upper in zip(ages, uppers, strict=True))
+        _UNEXPLAINED[posterior] = int(rows.failed.sum()) * conflict
+    return _UNEXPLAINED[posterior]
+
+
+def _from_parts(posterior: Posterior, time: float) -> Judgement:
+    """What the parts predict of outages. A part that never failed is counted, whatever was stated of it."""
     job, structure = posterior.job, posterior.structure
     records, agree = job.table.records, not posterior.conflicts.found.any()
     failed = set(np.array(structure.same_as)[records.item[records.failed & (records.count > 0)]].tolist())

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from sysrel_jax.methods.verdicts import Judgement
 
 _INDEPENDENT = "The verdict takes redundant parts as independent. To test that, add --common-cause 0.1."
+_UNEXPLAINED = (
+    "By the log and the repair times, {:,} of the machines had an outage, which is far more than their parts predict. "
+    "The parts may fail from a common cause. The lower bound counts those outages, but the estimate does not."
+)
 
 
 class AtRequirement(TypedDict):
@@ -111,7 +115,7 @@ class Requirement(Question):
 
     def answer(self, posterior: Posterior) -> Answer:
         from sysrel_jax.methods.mission_limits import mission_draws
-        from sysrel_jax.methods.verdicts import assumed_parts, is_family_free, judge
+        from sysrel_jax.methods.verdicts import assumed_parts, is_family_free, judge, unexplained_outages
         from sysrel_jax.questions.more_units import more_units
 
         assert self.require is not None
@@ -162,6 +166,8 @@ class Requirement(Question):
             found["if_weibull"] = under_weibull
         if repaired:
             found["repairs_credited"] = True
+            if machines := unexplained_outages(own):
+                return Answer({"requirement": found}, {}, [_UNEXPLAINED.format(machines)])
             return Answer({"requirement": found}, {}, [_INDEPENDENT] * (met and bool(open_blocks(structure))))
         warnings = _add_break_even(found, own) if met else []
         return Answer({"requirement": found}, {}, warnings)
