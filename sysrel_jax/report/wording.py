@@ -20,6 +20,14 @@ def probability(value: float | None) -> str:
     return f"{value:.{digits}f}"
 
 
+def limit_against(value: float, required: float) -> str:
+    """A limit, with the digits that it takes to see on which side of a requirement it lies, and that it is not 1."""
+    for text in (probability(value), *(f"{value:.{digits}f}" for digits in range(4, 13))):
+        if (float(text) >= required) == (value >= required) and (float(text) < 1 or value > 1 - 1e-12):
+            break
+    return text
+
+
 def quantity(value: float | None) -> str:
     """About four significant digits, without an exponent at everyday sizes."""
     if value is None:
@@ -105,6 +113,11 @@ def system_first(nodes: Mapping[str, T]) -> list[tuple[str, T]]:
 def chance_of(value: float) -> str:
     """A probability found from draws, which cannot tell very small chances apart."""
     return "above 99.9%" if value > 0.999 else "below 0.1%" if value < 0.001 else f"{value:.1%}"
+
+
+def is_unfailed(summary: Summary) -> bool:
+    """Whether nothing failed and no guess or curve was stated, so that only a lower limit comes from the records."""
+    return not summary["data"]["failed"] and not summary.get("prior_sources")
 
 
 def is_mended(summary: Summary) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sysrel_jax.questions.importance import telling_index
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import at_age, percent, probability, system_first, time_label
+from sysrel_jax.report.wording import at_age, is_unfailed, percent, probability, system_first, time_label
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -37,10 +37,10 @@ def view(summary: Summary) -> Iterator[Piece]:
         system, i = summary["nodes"]["system"], telling_time(summary)
         limits = f"The {level} limits are {probability(system['lower'][i])} and {probability(system['upper'][i])}."
         doubt = "" if system["identified"][i] else " The records do not determine this value."
-        yield Sentence(
-            f"Reliability{at_age(summary, summary['at'][i])} is {probability(system['reliability'][i])}.",
-            limits + doubt,
-        )
+        value = probability(system["reliability"][i])
+        if is_unfailed(summary):
+            value, limits = f"at least {probability(system['lower'][i])}", f"That is its lower {level} limit."
+        yield Sentence(f"Reliability{at_age(summary, summary['at'][i])} is {value}.", limits + doubt)
 
 
 def is_exact(summary: Summary, name: str) -> bool:

@@ -9,7 +9,7 @@ from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid
 from sysrel_jax.report.views.importance import ranking
 from sysrel_jax.report.views.provenance import provenance
-from sysrel_jax.report.wording import at_age, band, percent, span, time_label
+from sysrel_jax.report.wording import at_age, band, is_unfailed, percent, probability, span, time_label
 
 #: The most ages at which the system is shown, and the most letters of its block diagram.
 AGES, LETTERS = 8, 190
@@ -65,6 +65,8 @@ def _reliability(summary: Summary, name: str, time: float) -> str:
         found = dict(summary["requirement"]["nodes"][name])
     else:
         return "-"
+    if found["identified"] and is_unfailed(summary):
+        return f"at least {probability(found['lower'])}"
     if found["identified"]:
         return band(found["reliability"], found["lower"], found["upper"])
     return UNKNOWN

@@ -14,6 +14,7 @@ from sysrel_jax.report.wording import (
     at_age,
     band,
     chance_of,
+    limit_against,
     percent,
     probability,
     quantity,
@@ -196,7 +197,7 @@ def _columns(groups: list[Summary]) -> dict[str, list[str]]:
         asked = [group["requirement"] for group in groups]
         required = f"{asked[0]['reliability']:.10g}{at_age(groups[0], asked[0]['time'])}"
         columns[f"Requirement of {required}"] = [
-            f"{outcome_of(one)} (bound {probability(one['lower'])})" for one in asked
+            f"{outcome_of(one)} (bound {limit_against(one['lower'], one['reliability'])})" for one in asked
         ]
         if any(one.get("break_even_beta") is not None for one in asked):
             bearable = (one.get("break_even_beta") for one in asked)

@@ -20,19 +20,24 @@ class Ranked(NamedTuple):
 
 
 def ranking(summary: Summary) -> tuple[float, list[Ranked]]:
-    """The requirement's time, or else a telling one; and the components there, greatest gain first."""
+    """The requirement's time, or else a telling one; and the components there, greatest gain first.
+
+    Of equal gains, as when every failure came early, the least reliable part comes first.
+    """
     if asked := summary.get("requirement"):
         time = asked["time"]
         found = [
             Ranked(name, part["gain_if_doubled"], part["identified"]) for name, part in asked["components"].items()
         ]
+        reliability = {name: node["reliability"] for name, node in asked.get("nodes", {}).items()}
     else:
         i = telling_time(summary)
         parts = ((name, node) for name, node in summary["nodes"].items() if "importance" in node and name != "system")
         time = summary["at"][i]
         found = [Ranked(name, node["importance"]["gain_if_doubled"][i], node["identified"][i]) for name, node in parts]
+        reliability = {name: node["reliability"][i] for name, node in summary["nodes"].items()}
     found = [part for part in found if part.name not in summary.get("without", [])]
-    return time, sorted(found, key=lambda part: -part.gain)
+    return time, sorted(found, key=lambda part: (-part.gain, reliability.get(part.name, 1.0)))
 
 
 def standing_out(summary: Summary) -> list[str]:

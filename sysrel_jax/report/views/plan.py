@@ -9,7 +9,7 @@ from sysrel_jax.questions.demonstration import Demonstration
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.provenance import conditions_of_use
-from sysrel_jax.report.wording import percent, probability, with_error
+from sysrel_jax.report.wording import limit_against, percent, with_error
 
 
 def demonstration_sentence(test: Demonstration) -> Sentence:
@@ -45,7 +45,8 @@ def view(answer: PlanAnswer) -> Iterator[Piece]:
 
 def recommendation(answer: PlanAnswer) -> Sentence:
     plan, required = answer["plan"], f"{answer['reliability']:.10g} at {answer['time']:,.10g}"
-    bound = f"Today's one-sided {percent(answer['level'])} lower bound is {probability(answer['lower'])}."
+    lower = limit_against(answer["lower"], answer["reliability"])
+    bound = f"Today's one-sided {percent(answer['level'])} lower bound is {lower}."
     ceiling = (
         f"The chance that the requirement holds at all is {answer['chance_true']:.1%}, so no tests can give an "
         f"assurance above {answer['most_assurance']:.1%}."

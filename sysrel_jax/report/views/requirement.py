@@ -7,7 +7,7 @@ from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.questions.requirement import RequirementAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Piece, Sentence
-from sysrel_jax.report.wording import age, at_age, chance_of, percent, probability
+from sysrel_jax.report.wording import age, at_age, chance_of, is_unfailed, limit_against, percent, probability
 from sysrel_jax.structure.sharing import USUAL_BETA
 
 
@@ -30,12 +30,15 @@ def _limits(summary: Summary) -> str:
     """The limit that decided the verdict, and what it assumes."""
     asked = summary["requirement"]
     one_sided, estimate = f"The one-sided {percent(asked['level'])}", probability(asked["estimate"])
+    lower = limit_against(asked["lower"], asked["reliability"])
     if outcome_of(asked) == "not met":
-        why = f"{one_sided} upper bound is {probability(asked['upper'])}, and the estimate {estimate}."
+        upper = limit_against(asked["upper"], asked["reliability"])
+        why = f"{one_sided} upper bound is {upper}, and the estimate {estimate}."
     elif asked.get("family_free") and asked["lower"] == 0:
         return "The records do not cover every age up to that one, so with no family of lifetimes the lower bound is 0."
     else:
-        why = f"{one_sided} lower bound is {probability(asked['lower'])}, and the estimate {estimate}."
+        why = f"{one_sided} lower bound is {lower}"
+        why += "." if is_unfailed(summary) else f", and the estimate {estimate}."
         if not asked["identified"]:
             why += " The records do not determine the system at that age, or they conflict: see the warnings."
     return f"{why} {assumption(summary)}"
@@ -56,11 +59,15 @@ def assumption(summary: Summary, subject: str = "The bound") -> str:
 def _if_weibull(asked: RequirementAnswer) -> str:
     if (weibull := asked.get("if_weibull")) is None:
         return ""
-    bound = f" If lives were Weibull, the lower bound would be {probability(weibull['lower'])}"
+    bound = f" If lives were Weibull, the lower bound would be {limit_against(weibull['lower'], asked['reliability'])}"
     if weibull["misfits"]:
         return f"{bound}, but the records clearly are not."
+    if outcome_of(asked) == "not met" and weibull["lower"] >= asked["reliability"]:
+        return f"{bound}, but the records contradict that."
     if weibull["met"]:
         return f"{bound}, which meets it. To accept that assumption, add --method weibull."
+    if weibull["lower"] >= asked["reliability"]:
+        return f"{bound}, but the records would not support that either."
     return f"{bound}, which would not show it either."
 
 
@@ -73,7 +80,8 @@ def verdict(summary: Summary) -> Sentence:
         why += f" The few tests of {thinnest} hold the bound down: test that part."
     if asked["more_units"] and outcome_of(asked) == "not shown":
         how_long = "" if summary["data"].get("ageless") else f" to {age(summary, asked['time'])}"
-        why += f" It would take {asked['more_units']:,} more systems tested{how_long} without a failure."
+        systems = "system" if asked["more_units"] == 1 else "systems"
+        why += f" It would take {asked['more_units']:,} more {systems} tested{how_long} without a failure."
         if (chance := asked.get("chance_true", 1.0)) < 0.5 and not thinnest:
             why += f" The chance that the requirement holds is {chance_of(chance)}, "
             why += "so testing alone is unlikely to get there."

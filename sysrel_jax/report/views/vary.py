@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import probability, system_first, time_label
+from sysrel_jax.report.wording import limit_against, probability, system_first, time_label
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -23,7 +23,7 @@ def view(summary: Summary) -> Iterator[Piece]:
     if asked is None:
         return
     worst = ", ".join(f"{name} = {value:.4g}" for name, value in asked["worst_prior"].items())
-    why = f"The lowest bound is {probability(asked['worst_lower'])}, with {worst}."
+    why = f"The lowest bound is {limit_against(asked['worst_lower'], asked['reliability'])}, with {worst}."
     if asked["met_by_all"]:
         yield Sentence("The requirement is met under every prior in the box.", why)
     elif asked["met"]:
