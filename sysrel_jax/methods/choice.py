@@ -46,7 +46,8 @@ def first_usable(job: Job, effort: Effort) -> tuple[Method, str | None]:
             refusals.append(error)
     if len(refusals) == 1:
         raise refusals[0]
-    raise InputError("No method can use this. " + " ".join(f"({i}) {text}" for i, text in enumerate(refusals, 1)))
+    widest = refusals.pop(order.index("weibull"))  # the others' remedy would be to use this method
+    raise InputError(f"{widest} No other method can use this: {'; '.join(map(_reason, refusals))}.")
 
 
 def _order(job: Job) -> tuple[list[str], str]:

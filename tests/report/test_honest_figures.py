@@ -41,3 +41,9 @@ def test_of_parts_that_gain_nothing_the_least_reliable_comes_first():
     nodes = {"a": {"reliability": 1.0}, "b": {"reliability": 0.8}, "c": {"reliability": 0.9}}
     summary = {"requirement": {"time": 1.0, "components": parts, "nodes": nodes}}
     assert [part.name for part in ranking(summary)[1]] == ["b", "c", "a"]
+
+
+def test_a_refusal_by_every_method_starts_with_a_remedy_that_works():
+    with pytest.raises(sr.InputError, match=r"has no age.*No other method") as refusal:
+        sr.fit({"tested": [100, 50], "failed": [1, 0]})
+    assert "--method weibull" not in str(refusal.value)
