@@ -4,6 +4,7 @@ With no method named they assume no family of lifetimes, whichever method drew t
 part keeps its assumption. A method that was named judges by its own limits.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,7 +16,7 @@ from sysrel_jax.counting.pieces import Piece, pieces_of
 from sysrel_jax.counting.product_limit import cautious_limit, hopeful_limit
 from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.dependence.shared import cumulative_hazard
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
@@ -32,7 +33,7 @@ from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import State
+from sysrel_jax.structure.reliability import State, evaluate
 
 Outcome = Literal["met", "not shown", "not met"]
 #: What each fit lends to its family-free limits. It is kept, since slopes in stress take a search.
@@ -72,11 +73,8 @@ def judge(posterior: Posterior, time: float) -> Judgement:
 def _with_repairs(posterior: Posterior, time: float) -> Judgement:
     """The limits on the chance of no outage. A log with more outages than its parts explain is counted as well."""
     job, found = posterior.job, _from_parts(posterior, time)
-    assert job.table.history is not None
     lower = found.lower
-    if is_family_free(posterior.method, job) and time > job.table.history.end.max() * (1 + TIE):
-        lower = 0.0
-    elif unexplained_outages(posterior):
+    if unexplained_outages(posterior):
         lower = min(lower, float(cautious_limit(first_outages(job), np.array([time])).lower(job.options.level)[0]))
     return found._replace(lower=lower, can_pass=found.can_pass and lower > 0)
 
@@ -115,11 +113,23 @@ def _from_parts(posterior: Posterior, time: float) -> Judgement:
     counting = counting_of(posterior, replace(job, options=options))
     assert counting is not None
     single = counting.limits(time) if is_single.any() else (1.0, 1.0)
-    rest = mission_limits(
-        posterior, time, [j for j in stated_parts(job) if j in fitted and counting.assumed.trusted[j]]
-    )
-    lower, upper = float(single[0] * rest.redundant_lower), float(single[1] * rest.redundant_upper)
+    trusted = [j for j in stated_parts(job) if j in fitted and counting.assumed.trusted[j]]
+    rest = mission_limits(posterior, time, trusted)
+    redundant_lower = max(rest.redundant_lower - _outliving_together(job, time, trusted), 0.0)
+    lower, upper = float(single[0] * redundant_lower), float(single[1] * rest.redundant_upper)
     return Judgement(lower, upper, agree and lower > 0, agree)
+
+
+def _outliving_together(job: Job, time: float, fitted: Collection[int]) -> float:
+    """The chance that the first parts of a whole cut set outlive their records, and so may all fail at one moment."""
+    structure, records = job.structure, job.merged_records
+    outliving, part = np.zeros(len(structure.components)), np.array(structure.same_as)[records.item]
+    for j, name in enumerate(structure.components):
+        rows = take(records, (part == j) & (records.count > 0))
+        is_counted = j not in fitted and name not in job.options.without and job.prior.of(name).known is None
+        if is_counted and len(rows.time) and time > rows.last.max() * (1 + TIE):
+            outliving[j] = np.exp(-hopeful_limit(rows, np.array([time])).loss[0])
+    return float(evaluate(structure, 1 - outliving, outliving, nodes=[structure.system]).down[0])
 
 
 def own_judgement(posterior: Posterior, time: float) -> Judgement:

@@ -45,7 +45,15 @@ def test_a_log_that_shows_many_outages_does_not_meet_what_its_parts_would(lag, m
     assert any("of the machines had an outage" in text for text in found["warnings"])
 
 
-def test_independent_parts_meet_it_up_to_the_oldest_machine():
+def test_parts_that_outlive_the_log_may_all_fail_just_past_it():
     fit = sr.fit(log(), "parallel(a, b)", require=(0.95, 1000), **OPTIONS)
     assert fit.to_dict()["requirement"]["met"]
-    assert fit.ask(require=(0.5, 2001)).to_dict()["requirement"]["lower"] == 0
+    assert fit.ask(require=(0.5, 2001)).to_dict()["requirement"]["lower"] < 0.6
+
+
+def test_like_units_bring_a_machine_down_only_together():
+    rows = [("M1", 10, "failed", "a"), ("M1", 30, "failed", "a"), ("M1", 33, "failed", "a"), ("M2", 5, "failed", "a")]
+    rows += [(machine, 50, "running", None) for machine in ("M1", "M2")]
+    records = table(rows) | {"position": ["left", "left", "right", "left", None, None]}
+    options = OPTIONS | {"prior": {"a": {"repair_time": 8}}, "position": "position"}
+    assert first_outages(read_job(records, "parallel(a*2)", options)).time.tolist() == [33, 50]
