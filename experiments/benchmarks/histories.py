@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.benchmarks.timing import Row, peak_gigabytes
+from experiments import plants
+from experiments.benchmarks.timing import Row, apart, peak_gigabytes
 from experiments.fleets import Weibull, fleet_log
 
 
@@ -59,6 +60,40 @@ def spares() -> list[Row]:
     return [Row("Spares for 10,000 machines of 20 parts", ours, peer, ratio, "12x, 1.5 GB")]
 
 
+def work_orders() -> list[Row]:
+    """From a file of dated work orders and a register to a forecast of outages. The memory is the whole process's."""
+    import sysrel_jax as sr
+
+    seconds, system = {}, "series(motor, parallel(pump*2))"
+    options: dict[str, Any] = {"unit": "machine", "repair": "replace", "position": "side", "skip": "inspection"}
+    options |= {"start": "installed", "end": "date", "restored": "back", "as_of": "2025-12-31", "forecast": 365}
+    with tempfile.TemporaryDirectory() as folder:
+        for machines in (1000, 10_000, 100_000):  # the first only loads the libraries
+            log, fleet = apart(write_plant, folder, machines)
+            seconds[machines] = cpu_seconds(lambda: sr.fit(log, system, fleet=fleet, **options).to_dict(), 1)  # noqa: B023
+    ours, peer = f"{seconds[100_000]:.0f} s, {peak_gigabytes():.2f} GB", f"a tenth: {seconds[10_000]:.1f} s"
+    ratio = f"{seconds[100_000] / seconds[10_000]:.1f}x the time"
+    return [Row("A million work orders on 100,000 machines: read, fit, forecast", ours, peer, ratio, "12x, 1.5 GB")]
+
+
+def write_plant(folder: str, machines: int) -> list[str]:
+    """The paths of about ten work orders for each machine, one of them an inspection, and of their register."""
+    import polars as pl
+
+    rng, parts = np.random.default_rng(0), [plants.Part(1.3, 3000, 4, 0.5), *[plants.Part(2, 450, 8, 0.5)] * 2]
+    ends, labels = rng.integers(1400, 2300, machines), {"cause": ["motor", "pump", "pump"], "side": ["", "A", "B"]}
+    log = plants.log_of(plants.simulate(rng, parts, machines, 2300), ends, labels)
+    installed = np.datetime64("2025-12-31") - ends
+    date, back = (
+        installed[log["machine"]] + (np.nan_to_num(log[key]) * 86_400).astype("m8[s]") for key in ("days", "back")
+    )
+    orders = pl.DataFrame(log | {"date": date.astype("M8[ms]"), "back": back.astype("M8[ms]")}).drop("days")
+    orders = orders.with_columns(pl.col("status").replace("running", "inspection"))
+    orders.write_csv(Path(folder, "orders.csv"), datetime_format="%Y-%m-%d %H:%M:%S")
+    pl.DataFrame({"machine": np.arange(machines), "installed": installed}).write_csv(Path(folder, "fleet.csv"))
+    return [str(Path(folder, name)) for name in ("orders.csv", "fleet.csv")]
+
+
 def long_forecast() -> list[Row]:
     """First failures of 2,000 units of mixed ages. The memory is the whole process's."""
     import sysrel_jax as sr
@@ -74,4 +109,4 @@ def long_forecast() -> list[Row]:
     ]
 
 
-BENCHMARKS = [million_row_log, spares, long_forecast]
+BENCHMARKS = [million_row_log, spares, work_orders, long_forecast]

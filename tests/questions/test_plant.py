@@ -1,0 +1,154 @@
+"""A plant's log: positions, a register, windows, a late start, repair times, partial repairs and policies."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import sysrel_jax as sr
+from experiments import plants
+from experiments.plants import Part
+from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.roles import Reading
+from sysrel_jax.structure.graph import Structure
+
+TWINS = "series(motor, pumps = parallel(pump*2))"
+DATES = {"start": "installed", "end": "date", "as_of": "2020-01-31"}
+
+
+def table_of(text):
+    header, *rows = (line.split(",") for line in text.split())
+    return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def spells(text, system=None, repair="replace", **reading):
+    structure = system and Structure.of(system)
+    rows = read_table(table_of(text), structure, Reading(unit="m", repair=repair, **reading)).records
+    entry = 0 * rows.time if rows.entry is None else rows.entry
+    return sorted(
+        (a, b, failed) for a, b, failed, n in zip(entry, rows.time, rows.failed, rows.count, strict=True) if n
+    )
+
+
+def test_like_units_keep_their_own_ages_whatever_their_labels():
+    log = "m,days,status,cause,side 1,10,failed,pump,{} 1,25,failed,pump,{} 1,30,planned,pumps, 1,34,running,,"
+    log += " 2,7,failed,pump,{} 2,9,running,,"
+    expected = [(10, True), (20, False), (25, True), (5, False), (4, False), (4, False), (34, False)]
+    expected += [(7, True), (2, False), (9, False), (9, False)]
+    for labels in ("ABB", ["1a", "1b", "2b"]):
+        assert spells(log.format(*labels), TWINS, position="side") == sorted((0, *spell) for spell in expected)
+
+
+def test_a_life_runs_from_the_return_to_service():
+    log = "m,days,status,back 1,10,failed,14 1,20,failed,21 1,30,running,"
+    assert spells(log, time="days", restored="back") == [(0, 6, True), (0, 9, False), (0, 10, True)]
+    assert spells(log, None, "minimal", time="days", restored="back") == [
+        (0, 10, True),
+        (10, 16, True),
+        (16, 25, False),
+    ]
+
+
+def test_windows_bound_the_exposure_and_nelsons_count():
+    log = "m,days,status 1,5,start 1,8,failed 1,10,end 1,20,start 1,20,failed 1,24,end 2,15,failed 2,30,running"
+    found = [(0, 15, True), (5, 8, True), (8, 10, False), (15, 30, False), (20, 20, True), (20, 24, False)]
+    np.testing.assert_allclose(spells(log, None, "minimal"), found, atol=1e-6)
+    fit = sr.fit(table_of(log), unit="m", repair="minimal", at=[25], draws=100).to_dict()
+    assert fit["nodes"]["system"]["mean_count"]["observed"] == [1 / 2 + 1 + 1 / 2]
+
+
+def test_a_register_adds_the_survivors_and_its_groups(tmp_path):
+    (tmp_path / "fleet.csv").write_text("m,installed,site\n1,2020-01-01,N\n2,2020-01-11,S\n3,2020-01-21,S\n")
+    log = "m,date,status 1,2020-01-06,failed 2,2020-01-15,checked 2,2020-01-17,retired"
+    reading = DATES | {"fleet": str(tmp_path / "fleet.csv"), "skip": "checked"}
+    assert spells(log, **reading) == [(0, 5, True), (0, 6, False), (0, 10, False), (0, 25, False)]
+    groups = sr.fit_groups(table_of(log), by="site", unit="m", repair="replace", draws=100, **reading).to_dict()
+    assert [(one["data"]["units"], one["data"]["running"]) for one in groups["groups"].values()] == [(1, 1), (2, 1)]
+    (tmp_path / "fleet.csv").write_text("m,installed\n1,2020-01-01\n2,2020-01-11\n1,2020-01-21\n")
+    with pytest.raises(sr.InputError, match=r"fleet.csv, line 4: 'm' is '1', which is listed twice"):
+        spells(log, **reading)
+    (tmp_path / "fleet.csv").write_text("m,installed\n1,2020-01-01\n2,soon\n")
+    with pytest.raises(sr.InputError, match=r"fleet.csv, line 3: 'installed' is 'soon'"):
+        spells(log, **reading)
+
+
+@pytest.mark.parametrize(
+    ("log", "reading", "message"),
+    [
+        ("m,days,status,back 1,9,failed,8 1,20,running,", {"restored": "back", "time": "days"}, "row 1.*before the"),
+        ("m,days,status,back 1,5,failed,9 1,7,failed,8", {"restored": "back", "time": "days"}, "row 1.*next event"),
+        ("m,days,status 1,1,start 1,9,end 1,5,start 1,12,end", {"repair": "minimal"}, "row 3: this window starts"),
+        ("m,days,status 1,1,start 1,4,end 1,5,failed 1,6,start 1,9,end", {"repair": "minimal"}, "row 3.*outside"),
+        ("m,days,status 1,1,start 1,4,end 1,6,start 1,9,end", {}, "row 3.*--repair minimal"),
+        ("m,days,status 1,4,checked 2,6,running", {"skip": "checked"}, "row 1.*--fleet"),
+        ("m,days,status 1,4,checked 1,6,running", {}, "row 1.*--skip"),
+        (
+            "m,days,status,side 1,1,failed,A 1,2,failed,B 1,3,failed,C 2,1,failed,A 2,2,failed,B",
+            {"system": "parallel(pump*2)", "position": "side"},
+            "row 3: 'side' is 'C'.*only 2 positions",
+        ),
+        ("m,installed,date,status 1,2019-01-01,2019-03-01,failed", DATES | {"since": "2019-06-01"}, "row 1.*--since"),
+        ("m,days,status,cause 1,4,failed,a 1,6,running,", {"system": "standby(a, b)"}, "must be cold"),
+    ],
+)
+def test_bad_logs_are_refused_with_their_line(log, reading, message):
+    with pytest.raises(sr.InputError, match=message):
+        spells(log, **reading)
+
+
+def test_partial_repair_has_the_maximum_of_its_likelihood_and_forecasts_what_comes(tmp_path):
+    part = Part(2.2, 300, age_kept=0.6)
+    failures = plants.simulate(np.random.default_rng(0), [part], 40, 1800)
+    log = plants.log_of(failures, np.full(40, 1500.0), {})
+    options = {"unit": "machine", "time": "days", "ignore": "back", "draws": 400}
+
+    def loss(point):
+        (shape, scale, kept), total = point, 0.0
+        for ages in failures.down[:, 0]:
+            virtual = 0.0
+            for gap in np.diff(np.r_[0, ages[ages < 1500]]):
+                total += np.log(shape / scale * ((virtual + gap) / scale) ** (shape - 1))
+                total -= ((virtual + gap) ** shape - virtual**shape) / scale**shape
+                virtual = kept * (virtual + gap)
+            total -= ((virtual + 1500 - ages[ages < 1500].max(initial=0)) ** shape - virtual**shape) / scale**shape
+        return -total
+
+    best = optimize.minimize(loss, [2, 300, 0.5], method="Nelder-Mead")
+    sr.fit(log, repair="partial", **options).save(tmp_path / "fit.json")
+    found = sr.load(tmp_path / "fit.json").ask(forecast=300).to_dict()
+    system = found["nodes"]["system"]
+    assert [system[key]["mle"] for key in ("shape", "scale", "age_kept")] == pytest.approx(best.x, rel=1e-3)
+    assert found["maximum_likelihood"]["log_likelihood"] == pytest.approx(-best.fun, abs=1e-3)
+    many = plants.simulate(np.random.default_rng(1), [Part(*best.x[:2], age_kept=best.x[2])], 4000, 1800).down
+    assert system["forecast"]["expected"] == pytest.approx(((many > 1500) & (many < 1800)).sum() / 100, rel=0.06)
+    assert any("--repair partial" in text for text in sr.fit(log, repair="replace", **options).warnings)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [(0.8, 1500), (3, 2600)])
+def test_a_late_log_finds_the_life_and_the_failures_to_come(shape, scale):
+    rng = np.random.default_rng(2)
+    ends = rng.uniform(1000, 5000, 2500)
+    failures = plants.simulate(rng, [Part(shape, scale)], len(ends), 5400)
+    log = plants.dated(plants.log_of(failures, ends, {}), ends, "2025-12-06", 1800)
+    dates = DATES | {"as_of": "2025-12-06", "since": "2021-01-01"}
+    found = sr.fit(log, unit="machine", repair="replace", forecast=365, draws=400, level=0.99, **dates).to_dict()
+    system, ahead = found["nodes"]["system"], failures.down - ends[:, None, None]
+    for key, truth in {"shape": shape, "scale": scale, "forecast": np.sum((ahead > 0) & (ahead < 365))}.items():
+        assert 0.7 * truth < system[key]["lower"] < truth < system[key]["upper"] < 1.3 * truth
+
+
+def test_the_parts_used_under_a_policy_are_those_of_a_simulation():
+    rng = np.random.default_rng(3)
+    failures = plants.simulate(rng, [Part(3, 500)], 1500, 1000)
+    log = plants.log_of(failures, np.full(1500, 1000.0), {})
+    policy = {"forecast": 700, "replace": "system:planned=1,failure=9,age=300"}
+    found = sr.fit(log, unit="machine", time="days", ignore="back", repair="replace", draws=400, **policy).to_dict()
+
+    age = np.tile(1000 - np.where(failures.down < 1000, failures.down, 0).max(axis=2)[:, 0], (20, 1))
+    clock, used, failed = 0 * age, 0, 0
+    for _ in range(12):
+        fails_at = 500 * ((age / 500) ** 3 + rng.exponential(size=age.shape)) ** (1 / 3)
+        clock, age = clock + np.maximum(np.minimum(fails_at, 300) - age, 0), 0 * age
+        used, failed = used + (clock <= 700).sum() / 20, failed + ((clock <= 700) & (fails_at < 300)).sum() / 20
+    answer = found["nodes"]["system"]["replacement"]
+    assert answer["age"] == 300 and answer["parts_used"]["expected"] == pytest.approx(used, rel=0.02)
+    assert answer["failures"]["lower"] < failed < answer["failures"]["upper"] < 1.3 * failed
