@@ -17,6 +17,9 @@ from sysrel_jax.numerics.tolerances import TIE, TINY
 
 #: Fewer units than this are none. So many stand for certainty, and beta quantiles are still accurate there.
 NO_UNITS, ALL_UNITS = 1e-6, 1e13
+#: The published limit matches a beta to the product's moments. It is kept while its tail is at most so many times that
+#: of the level.
+TAIL_SLACK = 1.2
 
 
 class ProductLimit(NamedTuple):
@@ -64,9 +67,9 @@ class ProductLimit(NamedTuple):
     def lower(self, level: float) -> Values:
         """The one-sided lower limit. It is 0 where some earlier age was not watched at all."""
         xp, product = namespace(self), self.with_further_failure
-        # Where the further failure makes up most of the doubt, the matched beta has too short a tail. The limit is then
-        # that failure's own, times the harmonic mean of the rest.
-        if_dominant = (1 - level) ** (1 / product.watched) * xp.exp(-self.loss - self.spread)
+        # Where the further failure makes up most of the doubt, the matched beta has too short a tail. The limit is
+        # then held to that failure's own, times the harmonic mean of the rest.
+        if_dominant = min(TAIL_SLACK * (1 - level), 1.0) ** (1 / product.watched) * xp.exp(-self.loss - self.spread)
         lower = xp.minimum(beta_quantile(*product.beta_shapes, 1 - level), if_dominant)
         return xp.where(self.watched > NO_UNITS, lower, 0.0)
 

@@ -21,10 +21,10 @@ from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.logged_outages import first_outages
+from sysrel_jax.methods.logs.logged_outages import first_outages
+from sysrel_jax.methods.logs.mission_limits import mission_limits
+from sysrel_jax.methods.logs.outages import credits_repairs, single_points
 from sysrel_jax.methods.method import Method, Verdict
-from sysrel_jax.methods.mission_limits import mission_limits
-from sysrel_jax.methods.outages import credits_repairs, single_points
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly

@@ -12,8 +12,8 @@ from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.capabilities import Need
+from sysrel_jax.methods.logs.outages import FROM_A_LOG, check_repair_times, has_outage_rate, outage_rates
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
-from sysrel_jax.methods.outages import FROM_A_LOG, check_repair_times, has_outage_rate, outage_rates
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING

@@ -14,8 +14,8 @@ from sysrel_jax.evidence.history import PARTIAL
 from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
 from sysrel_jax.methods.capabilities import Need
+from sysrel_jax.methods.logs.outages import has_outage_rate, outage_rates
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
-from sysrel_jax.methods.outages import has_outage_rate, outage_rates
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node

@@ -14,8 +14,8 @@ from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
+from sysrel_jax.methods.logs.outages import credits_repairs
 from sysrel_jax.methods.method import Effort
-from sysrel_jax.methods.outages import credits_repairs
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.verdicts import is_family_free, judge
 from sysrel_jax.numerics.tolerances import TIE

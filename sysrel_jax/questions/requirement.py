@@ -9,7 +9,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Listed, Positive, Share, flag
-from sysrel_jax.methods.outages import check_mission, credits_repairs
+from sysrel_jax.methods.logs.outages import check_mission, credits_repairs
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.break_even import OutOfReach, break_even_beta, independent_blocks, shown_by_systems
 from sysrel_jax.questions.importance import importance
@@ -114,7 +114,7 @@ class Requirement(Question):
             )
 
     def answer(self, posterior: Posterior) -> Answer:
-        from sysrel_jax.methods.mission_limits import mission_draws
+        from sysrel_jax.methods.logs.mission_limits import mission_draws
         from sysrel_jax.methods.verdicts import assumed_parts, is_family_free, judge, unexplained_outages
         from sysrel_jax.questions.more_units import more_units
 

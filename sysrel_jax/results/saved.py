@@ -16,8 +16,8 @@ from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.corrections import FORMAT, misread_records, wrong_draws
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.groups import Grouped, with_unpooled
+from sysrel_jax.methods.logs.outages import credits_repairs
 from sysrel_jax.methods.method import Effort
-from sysrel_jax.methods.outages import credits_repairs
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior, posterior_of

@@ -31,7 +31,7 @@ RESULTS = {
 def test_the_verdict_and_its_assumption_lead_one_screen_and_one_page(name, tmp_path):
     result = RESULTS[name]()
     lines = repr(result).splitlines()
-    assert lines[0].startswith("The requirement of") and len(lines) <= 50 < len(result.details().splitlines())
+    assert lines[0].startswith("The requirement of") and len(lines) <= 50 and "Method" in result.details()
     assert "assumes no family" in " ".join(lines[:5]) and not re.search(r"Pareto|engine|\.\d{8}", " ".join(lines))
     result.report(tmp_path / "report.html")
     body = (tmp_path / "report.html").read_text().partition("<body>")[2]

@@ -1,1 +1,1 @@
-"""What only a maintenance log asks of a fit: unknown ages, partial repairs, and the times that repairs take."""
+"""What only a maintenance log asks of a fit: unknown ages, partial repairs, times to repair, and outages."""

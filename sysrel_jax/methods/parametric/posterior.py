@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -155,6 +155,19 @@ class ParametricPosterior(DrawnPosterior):
     @quietly
     def mean_life(self) -> Interval:
         return Interval(*map(np.asarray, self.estimate.mean_life(self.options.level)))
+
+    @property
+    def hopeful(self) -> Self:
+        return self._with_shared_shapes if self.estimate.shares_shape.any() else self
+
+    @cached_property
+    @quietly
+    def _with_shared_shapes(self) -> Self:
+        return type(self)(self.method, self.job, self.estimate.hopeful, self.engine)
+
+    @quietly
+    def own_places(self) -> np.ndarray | None:
+        return self.estimate.own_places(range(len(self.structure.nodes)))
 
     @quietly
     def hazard(self, at: np.ndarray) -> Interval:

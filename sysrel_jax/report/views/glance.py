@@ -43,7 +43,7 @@ def tables(summary: Summary) -> Iterator[Grid]:
     if len(names) == 1:  # the one part holds the parameters
         nodes = [next(iter(summary["nodes"].values())) | nodes[0]] if len(summary["nodes"]) == 2 else nodes
     lives = [key for key in system if key[0] == "b" and key[1].isdigit()]
-    keys = {f"{key.upper()} life": key for key in lives} | {"Shape": "shape", "Time to repair": "repair_time"}
+    keys = {f"{key.upper()} life": key for key in lives} | {"Shape": "shape"}
     if len(names) == 1:
         keys |= {"Scale": "scale", "Mean life": "mttf"}
     columns = {f"Reliability{at_age(summary, time)}": [_reliability(summary, name, time) for name in names]}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sysrel_jax.evidence.history import INSTANT, Events
+from sysrel_jax.evidence.history import INSTANT
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.methods.job import Job
-from sysrel_jax.structure.graph import Structure
+from sysrel_jax.methods.logs.repair_times import repair_time_draws
 from sysrel_jax.structure.reliability import evaluate
 
 
@@ -15,23 +15,21 @@ def first_outages(job: Job) -> Records:
     assert history is not None
     events = history.events
     counted = events.failed & ~np.isin(structure.components, job.options.without)[events.part]
-    events = Events(*(column[counted] for column in events))
-    unit, age = events.unit, events.age
+    unit, age = events.unit[counted], events.age[counted]
+    stated = np.array([np.median(repair_time_draws(job, j, 101)) for j in range(len(structure.components))])
+    lengths = np.where(np.isnan(events.downtime), stated[events.part], events.downtime)[counted]
     moments = unit + 1j * age  # complex numbers sort by machine, and then by age
     down = np.zeros((len(structure.units), len(age)))
-    for place, j in enumerate(structure.units):
-        spec = job.parts.get(structure.components[j])
-        own = (events.part == j) & (events.position == structure.units[:place].count(j))
-        starts, lengths = np.append(-1.0, moments[own]), np.append(0.0, events.downtime[own])
-        lengths[np.isnan(lengths)] = (spec and spec.repair_time) or 0.0
-        latest = np.searchsorted(starts, moments, side="right") - 1
-        since = moments - starts[latest]
-        down[place] = (since.real == 0) & ((since.imag == 0) | (since.imag < lengths[latest]))
-    places = range(len(structure.units))
-    apart = Structure(tuple(map(str, places)), tuple(places), structure.gates)
+    for place, part in enumerate(structure.units):
+        is_own = ((events.part == part) & (events.position == structure.units[:place].count(part)))[counted]
+        latest = np.searchsorted(own := np.append(-1.0, moments[is_own]), moments, side="right") - 1
+        since = moments - own[latest]
+        down[place] = (since.real == 0) & ((since.imag == 0) | (since.imag < np.append(0.0, lengths[is_own])[latest]))
     first = np.full(len(history.end), np.inf)
     if len(age):
-        is_outage = np.asarray(evaluate(apart, 1 - down, down, nodes=[apart.system]).down[0]) > 0.5
+        is_outage = (
+            np.asarray(evaluate(structure.by_unit, 1 - down, down, nodes=[structure.by_unit.system]).down[0]) > 0.5
+        )
         np.minimum.at(first, unit[is_outage], age[is_outage])
     time, ones = np.minimum(first, history.end), np.ones(len(first))
     entry = np.minimum(history.start, time * (1 - INSTANT))

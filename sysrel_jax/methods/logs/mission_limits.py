@@ -8,7 +8,7 @@ import numpy as np
 from sysrel_jax.counting.product_limit import cautious_limit, hopeful_limit
 from sysrel_jax.evidence.records import take
 from sysrel_jax.methods.drawn_lives import ALL, DrawnLives, drawn_lives
-from sysrel_jax.methods.outages import Mission, mission
+from sysrel_jax.methods.logs.outages import Mission, mission
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.structure.groups import Group
