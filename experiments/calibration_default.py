@@ -138,8 +138,12 @@ KINDS = {
     "examined once": Kind(examined_once, ages=FEW_AGES, effort=0.2),
     "late entry": Kind(entered_late),
     "masked causes": Kind(lambda *given: with_causes(*given, 0.5), {"system": "series(a, b)"}, of_parts(np.square)),
-    "a log, parts replaced": Kind(lambda *given: log(*given, "replace"), {"unit": "machine", "repair": "replace"}),
-    "a log, parts mended": Kind(lambda *given: log(*given, "minimal"), {"unit": "machine", "repair": "minimal"}),
+    "a log, parts replaced": Kind(
+        lambda *given: log(*given, "replace"), {"unit": "machine", "repair": "replace"}, effort=0.5
+    ),
+    "a log, parts mended": Kind(
+        lambda *given: log(*given, "minimal"), {"unit": "machine", "repair": "minimal"}, effort=0.5
+    ),
     "three levels of stress": Kind(
         stressed, {"stress": "volts=power", "use": "volts=1"}, designs=SOME_DESIGNS[1:4], ages=FEW_AGES, effort=0.2
     ),

@@ -120,7 +120,8 @@ def test_partial_repair_has_the_maximum_of_its_likelihood_and_forecasts_what_com
     assert found["maximum_likelihood"]["log_likelihood"] == pytest.approx(-best.fun, abs=1e-3)
     many = plants.simulate(np.random.default_rng(1), [Part(*best.x[:2], age_kept=best.x[2])], 4000, 1800).down
     assert system["forecast"]["expected"] == pytest.approx(((many > 1500) & (many < 1800)).sum() / 100, rel=0.06)
-    assert any("--repair partial" in text for text in sr.fit(log, repair="replace", **options).warnings)
+    as_new = sr.fit(log, repair="replace", method="weibull", **options)
+    assert any("--repair partial" in text for text in as_new.warnings)
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(0.8, 1500), (3, 2600)])

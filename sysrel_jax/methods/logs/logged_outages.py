@@ -27,9 +27,8 @@ def first_outages(job: Job) -> Records:
         down[place] = (since.real == 0) & ((since.imag == 0) | (since.imag < np.append(0.0, lengths[is_own])[latest]))
     first = np.full(len(history.end), np.inf)
     if len(age):
-        is_outage = (
-            np.asarray(evaluate(structure.by_unit, 1 - down, down, nodes=[structure.by_unit.system]).down[0]) > 0.5
-        )
+        by_unit = structure.by_unit
+        is_outage = np.asarray(evaluate(by_unit, 1 - down, down, nodes=[by_unit.system]).down[0]) > 0.5
         np.minimum.at(first, unit[is_outage], age[is_outage])
     time, ones = np.minimum(first, history.end), np.ones(len(first))
     entry = np.minimum(history.start, time * (1 - INSTANT))
