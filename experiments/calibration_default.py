@@ -79,14 +79,18 @@ def with_causes(rng: np.random.Generator, life: Life, design: Design, masking: f
 
 def log(rng: np.random.Generator, life: Life, design: Design, repair: str) -> Table:
     """Machines that are repaired, and watched to the end of the test."""
-    rows: list[tuple[int, float, str]] = []
-    for machine, end in enumerate(design.ends(rng)):
-        if repair == "replace":
-            ages = np.cumsum(life.draw(rng, 60))
-        else:
-            ages = life.age_at(np.cumsum(rng.exponential(size=30)))
-        rows += [*((machine, age, "failed") for age in ages[ages < end]), (machine, end, "running")]
-    return dict(zip(("machine", "time", "status"), map(np.array, zip(*rows, strict=True)), strict=True))
+    ends = design.ends(rng)
+    if repair == "replace":
+        ages = np.cumsum(life.draw(rng, (len(ends), 60)), axis=1)
+    else:
+        ages = life.age_at(np.cumsum(rng.exponential(size=(len(ends), 30)), axis=1))
+    machine, _ = logged = np.nonzero(ages < ends[:, None])
+    status = np.repeat(["failed", "running"], [len(machine), len(ends)])
+    return {
+        "machine": np.append(machine, np.arange(len(ends))),
+        "time": np.append(ages[logged], ends),
+        "status": status,
+    }
 
 
 def stressed(rng: np.random.Generator, life: Life, design: Design) -> Table:
