@@ -10,6 +10,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.factors import has_parallel_item, own_records, separable
+from sysrel_jax.evidence.history import PARTIAL
 from sysrel_jax.evidence.records import Records, stack, take
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.batches import by_length
@@ -138,6 +139,7 @@ def _check(method: Method, job: Job, groups: int) -> None:
         )
     for name, given in {
         "--limited": options.limited,
+        "--repair partial": job.table.repair == PARTIAL,
         "--method average": options.method == "average",
         "a spline": method.model.traits.flexible.any(),
         "--base-prior fitted": job.base_prior == "fitted",

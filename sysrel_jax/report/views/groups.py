@@ -219,6 +219,8 @@ def _maintenance(summary: GroupsSummary) -> Grid:
     for group in shown:
         nodes = system_first(summary["groups"][group]["nodes"])
         cells = {name: found for name, node in nodes if (found := _maintenance_cells(node))}
+        if outages := summary["groups"][group].get("forecast", {}).get("outages"):
+            cells["system"]["Outages"] = span(outages, "expected")
         headers |= dict.fromkeys(header for found in cells.values() for header in found)
         rows += [(group if i == 0 else "", name, found) for i, (name, found) in enumerate(cells.items())]
     return Grid(
@@ -241,6 +243,8 @@ def _maintenance_cells(node: NodeSummary) -> dict[str, str]:
         cells["Replace at"] = "failure"
     elif policy:
         cells |= {"Replace at": quantity(policy["age"]), "Chance it pays": chance_of(policy["chance_it_pays"])}
+    if policy and "parts_used" in policy:
+        cells["Parts used if so"] = span(policy["parts_used"], "expected")
     return cells
 
 

@@ -153,7 +153,7 @@ def _last_rows(
     structure, item, cause, candidates = outcomes.read_outcomes(roles, causes, roles.found.get("item"), failed, counted)
     if "item" in roles.found:
         rows.check_constant(roles.found["item"], item)
-    time, failed = rows.age[source], failed[source]
+    time, failed = np.where(failed[source], rows.age[source], watched.end), failed[source]
     roles.sheet.origin.refuse(
         np.isin(np.arange(len(rows.age)), source[failed & (watched.start >= time) & (time > 0)]),
         "the failure is at the age of entry, but entry must come before it. Correct one of the two.",
