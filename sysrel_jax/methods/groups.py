@@ -45,7 +45,7 @@ def split_by_group(job: Job) -> dict[str, Job]:
     some_run = table.has(~table.records.failed)
     histories = table.history.by_group(len(names)) if table.history else [None] * len(names)
     for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(labels, minlength=len(names)))[:-1])):
-        if job.table.records.count[rows].any():
+        if job.table.records.count[rows].any() or (histories[i] and len(rows) and table.serving[rows].any()):
             options = job.options.model_copy(
                 update={"at": tuple(job.times.tolist()), "seed": (job.options.seed + i) % 2**63}
             )
@@ -93,6 +93,8 @@ def _fit_each(method: Method, jobs: dict[str, Job]) -> dict[str, Posterior | Inp
     found: dict[str, Posterior | InputError] = {}
     for name, job in jobs.items():
         try:
+            if not job.table.records.count.any():
+                raise InputError("None of its parts has a known age: all were fitted before the log began.")
             if job.options.stress:
                 check_levels(job.table, job.options)
             if (

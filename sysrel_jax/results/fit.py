@@ -167,16 +167,17 @@ class Fit:
         nodes = dict(zip(self, answer.nodes["forecast"].values(), strict=True))
         return plain(answer.top["forecast"] | nodes["system"] | {"nodes": nodes})
 
-    def replacement(self, node: str, planned: float, failure: float) -> ReplacementAnswer:
-        """The best age at which to replace a node, given the two costs: the JSON's ``replacement`` of that node."""
-        answer = self._answer(Replacement, replace={node: {"planned": planned, "failure": failure}})
+    def replacement(self, node: str, planned: float, failure: float, age: float | None = None) -> ReplacementAnswer:
+        """The best age at which to replace a node, or the cost of a given ``age``: the JSON's ``replacement``."""
+        answer = self._answer(Replacement, replace={node: {"planned": planned, "failure": failure, "age": age}})
         return answer.nodes["replacement"][self[node]._index]
 
     def availability(self) -> dict[str, Any]:
-        """The system's long-run availability as an interval, with all ``nodes``' and the JSON's ``downtime``."""
+        """The system's long-run availability as an interval, with all ``nodes``', its ``outage_rate`` and ``downtime``."""
         answer = self._answer(Availability, availability=True)
         nodes = dict(zip(self, answer.nodes["availability"].values(), strict=True))
-        return plain(nodes["system"] | {"nodes": nodes, **answer.top})
+        rate = answer.nodes.get("outage_rate", {}).get(len(nodes) - 1)
+        return plain(nodes["system"] | {"nodes": nodes, "outage_rate": rate, **answer.top})
 
     def sensitivity(self, at: ArrayLike | None = None) -> dict[str, dict[str, Any]]:
         """By node, the derivatives in the prior that ``--sensitivity`` adds."""

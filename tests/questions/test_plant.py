@@ -153,3 +153,12 @@ def test_the_parts_used_under_a_policy_are_those_of_a_simulation():
     answer = found["nodes"]["system"]["replacement"]
     assert answer["age"] == 300 and answer["parts_used"]["expected"] == pytest.approx(used, rel=0.02)
     assert answer["failures"]["lower"] < failed < answer["failures"]["upper"] < 1.3 * failed
+
+
+def test_a_register_keeps_every_machine_without_repairs_and_in_a_late_log(tmp_path):
+    (tmp_path / "fleet.csv").write_text("m,installed,site\n1,2019-01-01,N\n2,2019-01-11,S\n")
+    reading = DATES | {"fleet": str(tmp_path / "fleet.csv")}
+    assert spells("m,date,status 1,2019-01-06,failed", None, None, **reading) == [(0, 5, True), (0, 385, False)]
+    log = table_of("m,date,status 1,2019-07-06,failed 1,2019-09-06,failed 1,2019-12-24,failed")
+    groups = sr.fit_groups(log, by="site", unit="m", repair="replace", since="2019-06-01", draws=100, **reading)
+    assert list(groups) == ["N"] and "known age" in groups.unfitted["S"]

@@ -38,23 +38,23 @@ def tables(summary: Summary) -> Iterator[Grid]:
         unrepaired = " if nothing were repaired" if summary.get("requirement", {}).get("repairs_credited") else ""
         yield Grid(f"The system{unrepaired}, with {level} limits", [time_label(summary), "Reliability"], rows)
     time, parts = ranking(summary)
-    names = ["system", *(part.name for part in parts if len(parts) > 1)]
-    nodes: list[Any] = [summary["nodes"][name] for name in names]
-    if len(names) == 1:  # the one part holds the parameters
-        nodes = [next(iter(summary["nodes"].values())) | nodes[0]] if len(summary["nodes"]) == 2 else nodes
-    lives = [key for key in system if key[0] == "b" and key[1].isdigit()]
-    keys = {f"{key.upper()} life": key for key in lives} | {"Shape": "shape"}
-    if len(names) == 1:
-        keys |= {"Scale": "scale", "Mean life": "mttf"}
-    columns = {f"Reliability{at_age(summary, time)}": [_reliability(summary, name, time) for name in names]}
-    for header, key in keys.items():
-        if any(cells := [_figure(node, key) for node in nodes]):
+    lives = {f"{key.upper()} life": key for key in system if key[0] == "b" and key[1].isdigit()}
+    reliability = f"Reliability{at_age(summary, time)}"
+    first = next(iter(summary["nodes"].values()))
+    if len(summary["nodes"]) <= 2 and first["reliability"] == system["reliability"]:  # the one part is the system
+        keys = lives | {"Mean life": "mttf", "Shape": "shape", "Scale": "scale", "Time to repair": "repair_time"}
+        rows = [[header, cell] for header, key in keys.items() if (cell := figure(first | system, key))]
+        rows.insert(0, [reliability, _reliability(summary, "system", time)])
+        yield Grid(f"Life, with {level} limits", ["", "Estimate"], rows)
+        return
+    names = ["system", *(part.name for part in parts)]
+    columns = {reliability: [_reliability(summary, name, time) for name in names]}
+    for header, key in (lives | {"Shape": "shape", "Failures to come": "forecast"}).items():
+        if any(cells := [figure(summary["nodes"][name], key) for name in names]):
             columns[header] = [cell or "-" for cell in cells]
-    if "forecast" in summary and len(names) > 1:
-        columns["Failures to come"] = [_figure(node, "forecast") or "-" for node in nodes]
-    title = "The system and its parts, the one most worth improving first" if len(names) > 1 else "Life"
     rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
-    yield Grid(f"{title}, with {level} limits", ["", *columns], rows)
+    title = f"The system and its parts, the one most worth improving first, with {level} limits"
+    yield Grid(title, ["", *columns], rows)
 
 
 def _reliability(summary: Summary, name: str, time: float) -> str:
@@ -72,7 +72,7 @@ def _reliability(summary: Summary, name: str, time: float) -> str:
     return UNKNOWN
 
 
-def _figure(node: Any, key: str) -> str:
+def figure(node: Any, key: str) -> str:
     """A life, a parameter or a count; nothing if there is none, or if it is mostly the prior."""
     found, middle = node.get(key), "expected" if key == "forecast" else "estimate"
     if not found or found.get(middle) is None or not any(node["identified"]):

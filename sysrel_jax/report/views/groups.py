@@ -9,6 +9,7 @@ from sysrel_jax.questions.summary_types import NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
+from sysrel_jax.report.views.glance import figure
 from sysrel_jax.report.views.requirement import assumption, break_even, outcome_of, uncovered
 from sysrel_jax.report.wording import (
     at_age,
@@ -184,14 +185,14 @@ def _columns(groups: list[Summary]) -> dict[str, list[str]]:
     columns = {
         "Units": [f"{group['data']['units']:,}" for group in groups],
         "Failed": [f"{group['data']['failed']:,}" for group in groups],
-        "B10 life": [span(group["nodes"]["system"]["b10"]) for group in groups],
+        "B10 life": [figure(group["nodes"]["system"], "b10") or "-" for group in groups],
     }
-    if groups[0]["data"].get("ageless") or all(cell == "not reached" for cell in columns["B10 life"]):
+    if groups[0]["data"].get("ageless") or all(cell == "-" for cell in columns["B10 life"]):
         del columns["B10 life"]
     shaped = [name for name in groups[0]["nodes"] if all("shape" in group["nodes"][name] for group in groups)]
     for name in shaped[:2]:
         columns["Shape" if len(shaped) == 1 else f"Shape of {name}"] = [
-            span(group["nodes"][name]["shape"]) for group in groups
+            figure(group["nodes"][name], "shape") or "-" for group in groups
         ]
     if "requirement" in groups[0]:
         asked = [group["requirement"] for group in groups]

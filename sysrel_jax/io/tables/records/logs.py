@@ -201,6 +201,13 @@ def _spells(
         )
     else:
         spells = history.spells(AGE_KEPT[repair])
+    if not spells.aged.any():
+        raise roles.error("every part was fitted before the log began, so none has a known age. Give a longer log.")
+    if unused := np.setdiff1d(spells.part[spells.failed], spells.part[spells.failed & spells.aged]).tolist():
+        roles.warnings.append(
+            f"Every failure of {listing(structure.components[j] for j in unused)} was of a part fitted before the log "
+            "began. With no life seen whole, those failures are not used, and the estimates are too hopeful."
+        )
     item = np.full(len(spells.part), structure.system, np.int32) if len(structure.units) == 1 else spells.part
     entry = spells.entry * spells.aged
     cause = np.where(spells.failed, spells.part, np.int32(NO_CAUSE))
