@@ -173,7 +173,7 @@ class Fit:
         return answer.nodes["replacement"][self[node]._index]
 
     def availability(self) -> dict[str, Any]:
-        """The system's long-run availability as an interval, with all ``nodes``', its ``outage_rate`` and ``downtime``."""
+        """The system's long-run availability, with all ``nodes``', its ``outage_rate`` and the ``downtime``."""
         answer = self._answer(Availability, availability=True)
         nodes = dict(zip(self, answer.nodes["availability"].values(), strict=True))
         rate = answer.nodes.get("outage_rate", {}).get(len(nodes) - 1)

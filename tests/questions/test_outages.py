@@ -74,3 +74,10 @@ def test_redundant_parts_need_their_times_to_repair():
     log = log_of(np.random.default_rng(0), ("b", "c"), 5)
     with pytest.raises(sr.InputError, match="repair_time"):
         sr.fit(log, "parallel(b, c)", unit="machine", repair="replace", require=(0.9, 100))
+
+
+@pytest.mark.parametrize("beta_factor", [0.02, 0.1])
+def test_a_common_cause_counts_in_full_in_the_default_bound(beta_factor):
+    """A common cause alone strikes that share of the two failures that each part has by then."""
+    found = fit_of("parallel(b, c)", 0.5, 60, require=(0.9, 1000), common_cause=beta_factor)["requirement"]
+    assert found["lower"] < min(found["estimate"], np.exp(-2 * beta_factor))

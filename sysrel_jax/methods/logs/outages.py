@@ -84,11 +84,14 @@ def single_points(structure: Structure) -> np.ndarray:
     return np.where(critical == np.bincount(structure.units), critical, 0.0)
 
 
-def outage_rates(structure: Structure, down: np.ndarray, rates: np.ndarray, factors: Mapping[str, Any]) -> State:
+def outage_rates(
+    structure: Structure, down: np.ndarray, rates: np.ndarray, factors: Mapping[str, Any], from_new: bool = False
+) -> State:
     """By node: the chances of being up and down, and as ``change`` the rate of outages.
 
     ``down`` and ``rates`` are each component's chance of being down and its rate of failures. A common cause strikes
     at its factor times the least member's rate, and adds the outages that separate failures would not have caused.
+    With ``from_new`` the last axis holds steps of age, and the least member is the one with the fewest failures so far.
     """
     from sysrel_jax.structure.reliability import evaluate
 
@@ -99,7 +102,9 @@ def outage_rates(structure: Structure, down: np.ndarray, rates: np.ndarray, fact
         struck[members] = 1.0
         lost = found.up - np.asarray(evaluate(structure, 1 - struck, struck).up)
         only_together = np.maximum(lost - _critical(structure, down, members), 0.0)
-        found = found._replace(change=found.change + factors[group.name] * rates[members].min(axis=0) * only_together)
+        own = rates[members]
+        least = np.diff(own.cumsum(axis=-1).min(axis=0), prepend=0.0) if from_new else own.min(axis=0)
+        found = found._replace(change=found.change + factors[group.name] * least * only_together)
     return found
 
 
@@ -131,7 +136,7 @@ def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mis
             repair_time = float(np.quantile(repair_time_draws(job, j, 4000), share))
             down[j], failures[j] = _from_new(lives, j, job.table.repair, repair_time, time)
     factors = {group.name: lives.factor(group) for group in structure.groups}
-    up, _, outages = (values[-1] for values in outage_rates(structure, down, failures, factors))
+    up, _, outages = (values[-1] for values in outage_rates(structure, down, failures, factors, from_new=True))
     unfailed = np.where(job.ageless_parts[:, None], down[..., 0], 0.0)  # one-shot parts may be down from the start
     at_start = outage_rates(structure, unfailed, 0 * unfailed, dict.fromkeys(factors, 0.0)).down[-1]
     likely = (1 - at_start) * np.exp(-np.divide(outages, up, out=np.full_like(up, np.inf), where=up > 0).sum(axis=1))

@@ -6,7 +6,7 @@ from sysrel_jax.errors import listing
 from sysrel_jax.questions.forecast import Count, ForecastAnswer, NodeForecast
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
-from sysrel_jax.report.wording import age, percent, system_first, time_label
+from sysrel_jax.report.wording import age, percent, quantity, system_first, time_label
 
 
 def view(summary: Summary) -> Iterator[Piece]:
@@ -27,13 +27,13 @@ def pieces(
     title, ending = f"Failures{where} in each period, with {level} limits", f"Ending after ({time_label(summary)})"
     if len(nodes) > 2 and "repair" in asked:
         rows = [
-            [name if i == 0 else "", f"{period['end']:,.6g}", *_cells(period)]
+            [name if i == 0 else "", quantity(period["end"]), *_cells(period)]
             for name, count in system_first(nodes)
             for i, period in enumerate(count.get("by_period", []))
         ]
         yield Grid(title, ["", ending, *headers], rows, is_answer=True)
     else:
-        rows = [[f"{period['end']:,.6g}", *_cells(period)] for period in asked.get("periods", [])]
+        rows = [[quantity(period["end"]), *_cells(period)] for period in asked.get("periods", [])]
         yield Grid(title, [ending, *headers], rows, is_answer=True)
     coming = nodes["system"]
     why = f"That is among the {asked['units']:,} units {_what_counts(summary, asked)}. "

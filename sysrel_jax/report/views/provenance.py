@@ -35,7 +35,10 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         splines = summary.get("weibull_misfits", ()) if summary["companion"]["method"] != "spline" else ()
         but = f", with a spline for {listing(splines)}" if splines else ""
         lines.append(
-            ("Beyond", f"all that lies past the records comes from a {summary['companion']['method']} fit{but}")
+            (
+                "Beyond",
+                f"all that lies past the records comes from a {summary['companion']['method'].replace('weibull', 'Weibull')} fit{but}",
+            )
         )
     lines += [("Standby", standby_line(name, block["dormant"])) for name, block in summary.get("standby", {}).items()]
     if "planned" in data:
