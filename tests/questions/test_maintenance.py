@@ -139,7 +139,7 @@ def test_the_checks_find_the_wrong_repair_a_trend_and_a_bad_unit(replaced, mende
     history = read_table(
         {k: np.append(v, extra[k]) for k, v in log.items()}, None, Reading(unit="machine", repair="minimal")
     ).history
-    spread = check_history(history, 2, "minimal").spread
+    spread = check_history(history, "minimal").spread
     assert history.names[spread.worst] == "M7" and spread.p_value < 1e-3
 
 
