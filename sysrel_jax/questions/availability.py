@@ -82,7 +82,7 @@ class Availability(Question):
             draws = {"availability": np.asarray(system.at_one_age(1 - down, down).up)}
             if has_outage_rate(structure):
                 by_draw = {group.name: np.ravel(lives.factor(group)) for group in structure.groups}
-                draws["outage_rate"] = outage_rates(structure, down, rates, by_draw).change
+                draws["outage_rate"] = outage_rates(system.structure, down, rates, by_draw).change
             typical = DependentSystem(system.structure, {name: np.median(own) for name, own in factors.items()})
             lost = downtime(typical, np.median(down, axis=1))
             warnings = assumptions(structure) + _past_the_records(job, lives, down)

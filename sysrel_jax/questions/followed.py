@@ -18,7 +18,10 @@ _FAR = 30.0
 
 
 class Sockets(NamedTuple):
-    """Places that hold one part: its age, the time for which its events count, and how many places are so."""
+    """Places that hold one part: its age, the time for which its events count, and how many places are so.
+
+    In a fleet, ``age`` has a column for each of some rising shares of age kept, or only one.
+    """
 
     age: np.ndarray
     reach: np.ndarray
@@ -30,21 +33,23 @@ def follow(
     lives: DrawnLives,
     part: int,
     fleet: Sockets,
+    place: np.ndarray,
     ends: np.ndarray,
     age_kept: np.ndarray | float,
     replaced_at: float = np.inf,
 ) -> np.ndarray:
     """One future under each draw: the failures, and all the parts used, each by draw and period.
 
+    ``place`` is each draw's among the columns of the fleet's ages, and may lie between two.
     A part that is already past the age of replacement is changed at once. A large fleet's future is that of a sample of
     its sockets, whose departure from the mean is scaled to the whole fleet's variance.
     """
     total = int(fleet.number.sum())
-    trial = _events(rng, lives, part, _sample(rng, fleet, lives.draws, 1), ends, age_kept, replaced_at)
+    trial = _events(rng, lives, part, _sample(rng, fleet, place, 1), ends, age_kept, replaced_at)
     followed = 2 * int(np.clip(EVENTS / max(trial[1].sum(axis=-1).mean(), 1.0), FEWEST, MOST) // 2)
     if total <= followed:
-        return _events(rng, lives, part, _sample(rng, fleet, lives.draws, total), ends, age_kept, replaced_at)
-    halves = (_sample(rng, fleet, lives.draws, followed // 2) for _ in range(2))
+        return _events(rng, lives, part, _sample(rng, fleet, place, total), ends, age_kept, replaced_at)
+    halves = (_sample(rng, fleet, place, followed // 2) for _ in range(2))
     first, second = (_events(rng, lives, part, half, ends, age_kept, replaced_at) for half in halves)
     both, times = first + second, total / followed
     mean, variance = both.mean(axis=1, keepdims=True), both.var(axis=1, keepdims=True)
@@ -54,11 +59,12 @@ def follow(
     return np.floor(np.maximum(scaled, 0.0) + rng.random(scaled.shape[1:]))
 
 
-def _sample(rng: np.random.Generator, fleet: Sockets, draws: int, size: int) -> Sockets:
+def _sample(rng: np.random.Generator, fleet: Sockets, place: np.ndarray, size: int) -> Sockets:
     """For each draw, so many sockets spread evenly over the fleet: all of them, if that is their number."""
-    shares = (np.arange(size) + rng.random((draws, 1))) / size
+    shares = (np.arange(size) + rng.random((len(place), 1))) / size
     chosen = np.searchsorted(np.cumsum(fleet.number), shares * fleet.number.sum(), side="right")
-    return Sockets(*(column[chosen] for column in fleet))
+    below, above = (fleet.age[chosen, side(place).astype(int)[:, None]] for side in (np.floor, np.ceil))
+    return Sockets(below + (above - below) * (place % 1)[:, None], fleet.reach[chosen], fleet.number[chosen])
 
 
 def _events(

@@ -19,7 +19,8 @@ from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
 from sysrel_jax.questions.base import Answer, Question
 from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
-from sysrel_jax.questions.spares import Fleet, spares_demand
+from sysrel_jax.questions.spares import Fleet, failures_by_age, spares_demand
+from sysrel_jax.structure.sharing import sparing
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn import DrawnPosterior
@@ -196,7 +197,7 @@ class Forecast(Question):
             why = "under warranty" if self.warranty else "to forecast for. Add the units in service, with their ages"
             return Answer({"forecast": found}, results, [f"There is no running unit {why}."])
         if _has_outages(job) and not self.warranty:
-            found["outages"] = _outages(posterior, found["horizon"], found["units"])
+            found["outages"] = _outages(posterior, found["horizon"])
         if Sensitivity.of(job) and posterior.prior.parameters():
             slopes = posterior.hopeful.through_draws(
                 (expected - expected.mean(axis=0))[:, :nodes, None] / len(expected),
@@ -222,19 +223,21 @@ def _has_outages(job: Job) -> bool:
     return job.table.history is not None and is_counted and not untimed(job)
 
 
-def _outages(posterior: DrawnPosterior, horizon: float, machines: int) -> Count:
-    """From each part's rate of failures in the fleet's average machine. Given a draw, the outages are Poisson."""
+def _outages(posterior: DrawnPosterior, horizon: float) -> Count:
+    """From each part's rate of failures in machines of like age. Given a draw, the outages are Poisson."""
     from sysrel_jax.methods.drawn_lives import drawn_lives
+    from sysrel_jax.methods.runtime import precise
 
-    job, structure, lives = posterior.job, posterior.structure, drawn_lives(posterior)
-    assert lives is not None and job.table.repair
-    ends = np.linspace(0, horizon, OUTAGE_STEPS + 1)
-    demand = spares_demand(posterior, job.table.repair, ends, None).expected.swapaxes(0, 1)
-    while_up = demand / (machines * np.bincount(structure.units)[:, None, None])
-    lengths = np.array([repair_time_draws(job, j, lives.draws) for j in range(len(demand))])[..., None] / ends[1]
-    failures = while_up / (1 + while_up * lengths)
-    factors = {group.name: lives.factor(group) for group in structure.groups}
-    expected = machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
+    job, lives = posterior.job, drawn_lives(posterior)
+    assert lives is not None
+    structure, ends = sparing(job.structure, job.options.without), np.linspace(0, horizon, OUTAGE_STEPS + 1)
+    parts, expected = range(len(structure.components)), np.zeros(lives.draws)
+    lengths = np.array([repair_time_draws(job, j, lives.draws) for j in parts])[..., None] / ends[1]
+    with precise():
+        factors = {group.name: lives.factor(group) for group in structure.groups}
+        for machines, while_up in failures_by_age(job, lives, ends):
+            failures = while_up / (1 + while_up * lengths)
+            expected += machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
     future = np.random.default_rng([job.options.seed, 8]).poisson(expected)[:, None]
     return counts_of(Futures(expected[:, None], future, future, []), job.options.level, with_stock=False)[0]
 

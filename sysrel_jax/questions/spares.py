@@ -9,8 +9,9 @@ import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote
-from sysrel_jax.evidence.history import MINIMAL, PARTIAL
+from sysrel_jax.evidence.history import MINIMAL, PARTIAL, History
 from sysrel_jax.methods import renewals
+from sysrel_jax.methods.logs.repair_times import repair_time_draws
 from sysrel_jax.questions.followed import Sockets, follow
 
 if TYPE_CHECKING:
@@ -22,10 +23,16 @@ if TYPE_CHECKING:
 
 #: A part's positions are put into at most so many groups of like age, and of like time left under warranty.
 AGES, REACHES = 48, 12
+#: For outages, machines are put into at most so many classes of like age, and each class's parts into so many groups.
+CLASSES, AGES_IN_CLASS = 8, 12
+#: Under partial repair, the parts' present ages are interpolated between those at so many shares of age kept.
+SHARES = 12
 #: The forecast is said to rest on the prior if this share of the draws expect more failures than the limit allows.
 WILD = 0.01
 #: A part is taken past what the records know if more than this share of new ones would outlive the records.
 OUTLIVING = 0.1
+#: Repairs are slow if they take more than this share of a part's running time.
+SLOW = 0.05
 
 
 class Fleet(NamedTuple):
@@ -81,7 +88,8 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
             for reach, positions in _positions(job, lives, part, fleet, ends[-1], warranty):
                 own_ends = np.minimum(ends, reach)
                 if repair == MINIMAL:
-                    mean, future = _mendings(rng, lives, part, positions, own_ends)
+                    mean = _mean_mendings(lives, part, positions, own_ends)
+                    future = rng.poisson(np.maximum(mean, 0.0)).astype(float)
                 else:
                     _check_renewals(name, renewals.typical_renewals(lives, part, reach), ends[-1])
                     mean, future = renewals.demand(rng, lives, part, positions, own_ends)
@@ -95,7 +103,27 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
                 simulated[:, part] += future
         for group in job.structure.groups:
             _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
-    return SparesDemand(expected, simulated, list(_warnings(job, wild, far)))
+    return SparesDemand(expected, simulated, [*_warnings(job, wild, far), *_slow_repairs(job, fleet, expected, ends)])
+
+
+def failures_by_age(job: Job, lives: DrawnLives, ends: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    """For each class of a log's machines: their number, and by part, draw and period the failures of one socket."""
+    assert job.table.history is not None
+    fleet, horizon, parts = Fleet.of(job, None), ends[-1], range(len(job.structure.components))
+    steps = [renewals.steps_for(lives, part, horizon, len(ends) - 1) for part in parts]
+    for _, members in _like_values(fleet.unit_age, fleet.number, CLASSES):
+        alike, found = Fleet(*(column[members] for column in fleet)), []
+        for part in parts:
+            ((_, positions),) = _positions(job, lives, part, alike, horizon, None, AGES_IN_CLASS)
+            if job.table.repair == MINIMAL:
+                mean = _mean_mendings(lives, part, positions, ends)
+            else:
+                grid = np.linspace(0, horizon, steps[part] + 1)
+                first = sum(one.number * renewals.first_failures(lives, part, one.age, grid) for one in positions)
+                counts = renewals.mean_renewals(lives, part, horizon, np.asarray(first))
+                mean = np.diff(renewals.interpolated(counts, ends / horizon))
+            found.append(mean / sum(one.number for one in positions))
+        yield alike.number.sum() / job.table.history.copies.sum(), np.array(found)
 
 
 def followed(
@@ -111,12 +139,29 @@ def followed(
 
     job, lives = posterior.job, drawn_lives(posterior)
     assert lives is not None
-    groups = _positions(job, lives, part, Fleet.of(job, warranty), ends[-1], warranty)
-    sockets = [(one.age.mean(), reach, one.number) for reach, positions in groups for one in positions]
-    if not sockets:
+    if job.table.history is not None and isinstance(age_kept, np.ndarray):
+        sockets, place = _partly_repaired(job.table.history.of_part(part), age_kept, ends[-1], warranty)
+    else:
+        groups = _positions(job, lives, part, Fleet.of(job, warranty), ends[-1], warranty)
+        rows = [(one.age.mean(), reach, one.number) for reach, positions in groups for one in positions]
+        age, reach, number = np.reshape(rows, (-1, 3)).T
+        sockets, place = Sockets(age[:, None], reach, number), np.zeros(lives.draws)
+    if not len(sockets.number):
         return np.zeros((2, lives.draws, len(ends) - 1))
     rng = np.random.default_rng([job.options.seed, part, 10])
-    return follow(rng, lives, part, Sockets(*np.array(sockets).T), ends, age_kept, replaced_at)
+    return follow(rng, lives, part, sockets, place, ends, age_kept, replaced_at)
+
+
+def _partly_repaired(
+    log: History, age_kept: np.ndarray, horizon: float, warranty: float | None
+) -> tuple[Sockets, np.ndarray]:
+    """One part's sockets, with their ages at several shares of age kept, and each draw's place among those shares."""
+    shares = np.quantile(age_kept, (1 - np.cos(np.linspace(0, np.pi, SHARES))) / 2)
+    ages = np.column_stack([log.spells(share).time[-log.sockets :] for share in shares])
+    reach = np.resize(np.minimum((warranty or np.inf) - log.end, horizon) * log.in_service, log.sockets)
+    rows = np.flatnonzero(reach > 0)
+    rows = rows[np.argsort(ages[rows, SHARES // 2])]
+    return Sockets(ages[rows], reach[rows], np.ones(len(rows))), np.interp(age_kept, shares, np.arange(SHARES))
 
 
 def _strike_together(
@@ -143,7 +188,7 @@ def _strike_together(
 
 
 def _positions(
-    job: Job, lives: DrawnLives, part: int, fleet: Fleet, horizon: float, warranty: float | None
+    job: Job, lives: DrawnLives, part: int, fleet: Fleet, horizon: float, warranty: float | None, most: int = AGES
 ) -> Iterator[tuple[float, list[renewals.Positions]]]:
     """The places that hold a part, in groups of like age, by the time for which their failures count."""
     structure, records = job.structure, job.table.records
@@ -160,7 +205,7 @@ def _positions(
         for stress in np.unique(stresses[alike], axis=0) if stresses.size else [np.zeros(0)]:
             same = alike[(stresses[alike] == stress).all(axis=1)]
             ages = np.zeros(len(same)) if job.table.exposure else records.time[rows[same]]
-            for age, members in _like_values(ages, number[same], AGES):
+            for age, members in _like_values(ages, number[same], most):
                 found.append(renewals.Positions(lives.age_in_use(part, age, stress), number[same[members]].sum()))
         yield reach, found
 
@@ -175,16 +220,14 @@ def _like_values(values: np.ndarray, weights: np.ndarray, most: int) -> Iterator
         yield float(np.average(values[members], weights=weights[members])), members
 
 
-def _mendings(
-    rng: np.random.Generator, lives: DrawnLives, part: int, fleet: list[renewals.Positions], ends: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _mean_mendings(lives: DrawnLives, part: int, fleet: list[renewals.Positions], ends: np.ndarray) -> np.ndarray:
     """Under minimal repair the failures are Poisson, with the growth of the cumulative hazard as their mean."""
     expected = np.zeros((lives.draws, len(ends) - 1))
     for one in fleet:
         hazard = lives.hazard(part, one.age + ends)
         growth = np.nan_to_num(hazard[:, 1:] - hazard[:, :1], nan=np.inf)
         expected += one.number * np.diff(np.clip(growth, 0.0, renewals.MOST_FAILURES), prepend=0.0)
-    return expected, rng.poisson(np.maximum(expected, 0.0)).astype(float)
+    return expected
 
 
 def _check_renewals(name: str, failures: float, horizon: float) -> None:
@@ -200,6 +243,21 @@ def _goes_far(job: Job, lives: DrawnLives, part: int, repair: str, reached: floa
     if job.options.stress or job.table.exposure or reached <= 1.5 * job.table.end:
         return False
     return repair == MINIMAL or bool(lives.tails(part, np.array([job.table.end]))[0].mean() > OUTLIVING)
+
+
+def _slow_repairs(job: Job, fleet: Fleet, expected: np.ndarray, ends: np.ndarray) -> Iterator[str]:
+    """A warning if a log's parts are so long under repair that they run for much less than the horizon."""
+    if (log := job.table.history) is None or not len(fleet.rows):
+        return
+    copies, machines = np.bincount(job.structure.units), fleet.number.sum() / log.copies.sum()
+    rates = np.median(expected.sum(axis=2), axis=0) / (machines * copies * ends[-1])
+    lost = rates * [np.median(repair_time_draws(job, part, 101)) for part in range(len(copies))]
+    lost[log.copies < copies] = 0.0  # a cold spare runs meanwhile
+    if slow := [name for name, share in zip(job.structure.components, lost, strict=True) if share > SLOW]:
+        yield (
+            f"The failures of parts take no account of the time under repair, in which {listing(slow)} cannot fail. "
+            f"They may be too many by about {lost.max():.0%}, and so may the stock."
+        )
 
 
 def _warnings(job: Job, wild: list[str], far: list[str]) -> Iterator[str]:

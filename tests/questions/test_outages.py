@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
+from experiments import plants
+from experiments.plants import Part
+from sysrel_jax.methods.logs.outages import outage_rates
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.groups import COMMON_CAUSE
+from sysrel_jax.structure.sharing import with_common_cause
 from tests.helpers import works
 
 CURVES = {"a": (1.5, 6000.0), "b": (2.0, 400.0), "c": (2.5, 450.0), "d": (0.9, 700.0)}
@@ -81,3 +86,49 @@ def test_a_common_cause_counts_in_full_in_the_default_bound(beta_factor):
     """A common cause alone strikes that share of the two failures that each part has by then."""
     found = fit_of("parallel(b, c)", 0.5, 60, require=(0.9, 1000), common_cause=beta_factor)["requirement"]
     assert found["lower"] < min(found["estimate"], np.exp(-2 * beta_factor))
+
+
+def test_common_causes_count_as_parts_of_their_own():
+    """Either pair may be down by its common cause when the other's strikes."""
+    shared = with_common_cause(Structure.of("parallel(parallel(a*2), parallel(b*2))"), 0.1)
+    written_out = Structure.of("parallel(series(parallel(a*2), x), series(parallel(b*2), y))")
+    down, rates = {"a": 1e-3, "b": 2e-3}, {"a": 1e-4, "b": 5e-4}
+    found = outage_rates(shared, *(np.array(list(own.values())) for own in (down, rates)), {COMMON_CAUSE: 0.1})
+    down, rates = (
+        np.array([0.1 * own["ab"["xy".index(n)]] if n in "xy" else 0.9 * own[n] for n in written_out.components])
+        for own in (down, rates)
+    )
+    assert found.change[-1] == pytest.approx(outage_rates(written_out, down, rates, {}).change[-1], rel=0.005)
+
+
+def test_a_part_that_never_fails_leaves_the_common_cause_to_the_others():
+    asked = {"method": "weibull", "require": (0.9, 1000), "availability": True, "forecast": 1000, "common_cause": 0.1}
+    pair = fit_of("parallel(b, c)", 0.5, 30, **asked)
+    found = fit_of("k_of_n(2, b, c, d)", 0.5, 30, without="d", **asked)
+    assert found["requirement"]["estimate"] == pytest.approx(pair["requirement"]["estimate"], abs=0.02)
+    assert found["forecast"]["outages"]["expected"] == pytest.approx(pair["forecast"]["outages"]["expected"], rel=0.1)
+    rates = [one["nodes"]["system"]["outage_rate"]["estimate"] for one in (found, pair)]
+    assert rates[0] == pytest.approx(rates[1], rel=0.1)
+
+
+def test_old_machines_have_most_of_a_mixed_fleets_outages():
+    rng, ends, twins = np.random.default_rng(0), np.tile([100.0, 100.0, 1000.0], 30), [Part(3, 400, age_kept=1)] * 2
+    log = plants.log_of(plants.simulate(rng, twins, len(ends), 1000), ends, {"cause": ["b", "c"]})
+    options = {"unit": "machine", "time": "days", "ignore": "back", "repair": "minimal", "draws": 400}
+    prior = {name: {"repair_time": 0.5} for name in "bc"}
+    found = sr.fit(log, "parallel(b, c)", prior=prior, forecast=100, **options).to_dict()["forecast"]["outages"]
+    rates = 3 * (ends + 50) ** 2 / 400**3
+    assert found["expected"] == pytest.approx(100 * np.sum(2 * rates**2 * 0.5), rel=0.25)
+
+
+def test_a_forecast_says_where_slow_repairs_make_its_parts_too_many():
+    for repair_time, is_slow in {0.5: False, 60.0: True}.items():
+        warnings = fit_of("parallel(b, c)", repair_time, 30, method="weibull", forecast=1000)["warnings"]
+        assert any("under repair" in text for text in warnings) == is_slow
+
+
+def test_one_shot_parts_share_their_common_cause_from_the_start():
+    log, prior = log_of(np.random.default_rng(0), ("a",), 30), {"v": {"family": "one-shot", "beta": (900, 100)}}
+    options = {"unit": "machine", "repair": "replace", "prior": prior, "require": (0.98, 1), "draws": 400}
+    found = sr.fit(log, "series(a, parallel(v*2))", common_cause=0.3, **options).to_dict()["requirement"]
+    assert found["estimate"] == pytest.approx(0.97 * (1 - 0.072**2), abs=0.003) and not found["met"]

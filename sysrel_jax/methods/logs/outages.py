@@ -15,7 +15,9 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.methods import renewals
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
+from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.structure.groups import BETA_FACTOR
+from sysrel_jax.structure.sharing import sparing
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 #: A mission is followed in this many even steps.
 STEPS = 128
-FROM_A_LOG = " Or name a log's column of returns to service with --restored."
+FROM_A_LOG = " Or name a log's column of returns to service with --restored, if it shows how long repairs take."
 
 
 class Mission(NamedTuple):
@@ -89,32 +91,34 @@ def outage_rates(
 ) -> State:
     """By node: the chances of being up and down, and as ``change`` the rate of outages.
 
-    ``down`` and ``rates`` are each component's chance of being down and its rate of failures. A common cause strikes
-    at its factor times the least member's rate, and adds the outages that separate failures would not have caused.
+    ``down`` and ``rates`` are each component's chance of being down and its rate of failures. A common cause is one
+    more part, in series with each member. It takes its factor's share of the least member's failures and time down.
     With ``from_new`` the last axis holds steps of age, and the least member is the one with the fewest failures so far.
     """
-    from sysrel_jax.structure.reliability import evaluate
+    from sysrel_jax.structure.layers import cut_out, layers_of
+    from sysrel_jax.structure.reliability import State, evaluate
 
-    found = evaluate(structure, 1 - down, down, rates).map(np.asarray)
+    if not structure.groups:
+        return evaluate(structure, 1 - down, down, rates).map(np.asarray)
+    layers, variables = layers_of(structure), [(down[part], rates[part]) for part in structure.units]
     for group in structure.groups:
-        members = np.unique(np.array(structure.units)[list(group.units)])
-        struck = down.copy()
-        struck[members] = 1.0
-        lost = found.up - np.asarray(evaluate(structure, 1 - struck, struck).up)
-        only_together = np.maximum(lost - _critical(structure, down, members), 0.0)
+        members, factor = np.unique(np.array(structure.units)[list(group.units)]), factors[group.name]
         own = rates[members]
         least = np.diff(own.cumsum(axis=-1).min(axis=0), prepend=0.0) if from_new else own.min(axis=0)
-        found = found._replace(change=found.change + factors[group.name] * least * only_together)
-    return found
-
-
-def _critical(structure: Structure, down: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """By node, the outages that one failure of each of these members would cause on its own."""
-    from sysrel_jax.structure.reliability import evaluate
-
-    marked = np.zeros_like(down)
-    marked[members] = 1.0
-    return np.asarray(evaluate(structure, 1 - down, down, marked).change)
+        struck = np.minimum(factor * down[members].min(axis=0), 1 - TIE)
+        strikes = factor * least * (1 - struck) / np.maximum(1 - down[members].min(axis=0), TIE)
+        for unit in group.units:
+            own_down = np.maximum(variables[unit][0] - struck, 0.0) / (1 - struck)
+            variables[unit] = own_down, np.maximum(variables[unit][1] - strikes * (1 - own_down), 0.0) / (1 - struck)
+        variables.append((struck, strikes))
+    blocks = tuple(dict.fromkeys(layers.place[vertex] for vertex in structure.vertices[len(down) :]))
+    diagram, leaves, nodes = cut_out(layers.whole, blocks)
+    own_down, own_rates = (np.stack(rows) for rows in zip(*(variables[leaf] for leaf in leaves), strict=True))
+    found = evaluate(diagram, 1 - own_down, own_down, own_rates, nodes)
+    rows = [blocks.index(layers.place[vertex]) for vertex in structure.vertices[len(down) :]]
+    of_parts = zip((1 - down, down, rates), found, strict=True)
+    joined: list[Any] = [np.concatenate([own, np.asarray(rest)[rows]]) for own, rest in of_parts]
+    return State(*joined)
 
 
 def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mission:
@@ -122,7 +126,7 @@ def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mis
 
     An estimated time to repair is taken at the quantile ``share``.
     """
-    structure, single = job.structure, np.ones(lives.draws)
+    structure, single = sparing(job.structure, job.options.without), np.ones(lives.draws)
     down, failures = np.zeros((2, len(structure.components), lives.draws, STEPS))
     in_groups = {structure.units[unit] for group in structure.groups for unit in group.units}
     for j, (name, units) in enumerate(zip(structure.components, single_points(structure), strict=True)):
@@ -137,8 +141,8 @@ def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mis
             down[j], failures[j] = _from_new(lives, j, job.table.repair, repair_time, time)
     factors = {group.name: lives.factor(group) for group in structure.groups}
     up, _, outages = (values[-1] for values in outage_rates(structure, down, failures, factors, from_new=True))
-    unfailed = np.where(job.ageless_parts[:, None], down[..., 0], 0.0)  # one-shot parts may be down from the start
-    at_start = outage_rates(structure, unfailed, 0 * unfailed, dict.fromkeys(factors, 0.0)).down[-1]
+    unfailed = down[..., :1] * job.ageless_parts[:, None, None]  # one-shot parts may be down from the start
+    at_start = outage_rates(structure, unfailed, 0 * unfailed, factors).down[-1, :, 0]
     likely = (1 - at_start) * np.exp(-np.divide(outages, up, out=np.full_like(up, np.inf), where=up > 0).sum(axis=1))
     return Mission(single, likely, np.maximum(1 - at_start - outages.sum(axis=1), 0.0))
 
