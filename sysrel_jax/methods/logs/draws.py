@@ -22,6 +22,10 @@ from sysrel_jax.posterior.estimate import ParametricEstimate
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
 
+#: In so small a log some share may make all failures come at one age. The mode is then a spike with little of the mass,
+#: so the shares and the log shapes are each cut into so many even cells.
+FEW_FAILURES, FEW_SPELLS, CELLS = 6, 1000, 100
+
 
 class LogDraws(NamedTuple):
     """One part's draws, its maximum likelihood values by their keys in a summary, and the log likelihood there."""
@@ -65,29 +69,41 @@ def _log_shape_prior(log_shape: float) -> float:
 @lru_cache(maxsize=256)
 def _under_partial_repair(history: History, part: int, draws: int, seed: int) -> LogDraws | None:
     """The share of age kept has a uniform prior. Given it and the shape, the level of the hazard is a gamma variate."""
-    from scipy.special import expit, log_expit
+    from scipy.special import expit, log_expit, logit
 
     own = history.of_part(part)
     kept, best = likeliest_age_kept(own)
     if best is None:
         return None
     failures, age = best.failures + 0.5, float(np.median(best.spells.time[best.spells.failed]))
+    failed_share = best.failures / len(best.spells.time)
 
-    def evaluate(point: np.ndarray) -> tuple[float, float]:
-        (log_odds, log_shape), fit = point, PowerLaw.of(own.spells(expit(point[0])))
+    def at_share(fit: PowerLaw | None, log_shape: float) -> tuple[float, float]:
         assert fit is not None
         shape, stretch = np.clip(np.exp(log_shape), *SHAPES), np.log(fit.oldest / age)
         log_exposure = np.log(fit.exposure(shape).sum()) + shape * stretch
         of_failures = fit.failures * np.log(shape) + (shape - 1) * (fit.log_ages_at_failure + fit.failures * stretch)
-        prior = log_expit(log_odds) + log_expit(-log_odds) + _log_shape_prior(log_shape)
+        prior = _log_shape_prior(log_shape) - failed_share * log_shape  # flat in the log scale, if all have failed
         # Half a failure is added in proportion to the exposure, so that the prior favours no shape or share.
         return of_failures - fit.failures * log_exposure + prior, log_exposure
 
-    inside = np.clip(kept, 0.05, 0.95)
-    start = np.array([np.log(inside / (1 - inside)), np.log(np.clip(best.shape, 0.3, 8))])
+    def evaluate(point: np.ndarray) -> tuple[float, float]:
+        log_density, log_exposure = at_share(PowerLaw.of(own.spells(expit(point[0]))), point[1])
+        return log_density + log_expit(point[0]) + log_expit(-point[0]), log_exposure
+
     rng = np.random.default_rng([seed, part])
     order = rng.permutation(draws)
-    points, log_exposure = (values[order] for values in draws_on_grid(evaluate, start, draws))
+    if best.failures <= FEW_FAILURES and len(best.spells.time) <= FEW_SPELLS:
+        middles = (np.arange(CELLS) + 0.5) / CELLS
+        log_shapes = np.interp(middles, [0, 1], np.log(SHAPES))
+        fits = (PowerLaw.of(own.spells(share)) for share in middles)
+        logs, exposures = np.array([at_share(fit, log_shape) for fit in fits for log_shape in log_shapes]).T
+        mass = np.cumsum(np.exp(logs - logs.max()))
+        cell = np.searchsorted(mass, mass[-1] * (order + rng.random(draws)) / draws)
+        points, log_exposure = np.c_[logit(middles[cell // CELLS]), log_shapes[cell % CELLS]], exposures[cell]
+    else:
+        start = np.array([logit(np.clip(kept, 0.05, 0.95)), np.log(np.clip(best.shape, 0.3, 8))])
+        points, log_exposure = (values[order] for values in draws_on_grid(evaluate, start, draws))
     shape = np.clip(np.exp(points[:, 1]), *SHAPES)
     scale = age * np.exp((log_exposure - np.log(rng.gamma(failures, size=draws))) / shape)
     likeliest = {"shape": best.shape, "scale": best.scale, "age_kept": kept}
