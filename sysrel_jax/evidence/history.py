@@ -19,7 +19,8 @@ class Events(NamedTuple):
     """Failures and planned replacements, in order of part, position, unit and age, which is the unit's.
 
     ``position`` says which of a part's like units it was. ``downtime`` is the time until its return to service: NaN if
-    the log does not say, and infinite if it is not back yet.
+    the log does not say, and infinite if it is not back yet. ``idle`` is the time for which nothing ran in its
+    place, which is shorter if a spare took over.
     """
 
     part: np.ndarray
@@ -28,6 +29,7 @@ class Events(NamedTuple):
     failed: np.ndarray
     position: np.ndarray
     downtime: np.ndarray
+    idle: np.ndarray
 
 
 class Gaps(NamedTuple):
@@ -112,7 +114,7 @@ class History:
         events, gaps, units = self.events, self.gaps, len(self.names)
         first = np.cumsum(self.copies, dtype=np.int64) - self.copies
         socket = (first[events.part] + events.position) * units + events.unit
-        resumed = np.minimum(events.age + np.nan_to_num(events.downtime), self.end[events.unit])
+        resumed = np.minimum(events.age + events.idle, self.end[events.unit])
         found = _Breaks(socket, events.age, resumed, np.arange(len(socket)))
         if not len(gaps.unit):
             return found
@@ -187,6 +189,12 @@ class History:
         events = self.events
         return events.downtime[(events.part == part) & events.failed & np.isfinite(events.downtime)]
 
+    def time_under_repair(self, part: int) -> float:
+        """The time that the unfinished repairs of a part's failures have taken so far."""
+        events = self.events
+        unfinished = (events.part == part) & np.isinf(events.downtime)
+        return float(np.sum(self.end[events.unit[unfinished]] - events.age[unfinished]))
+
     def mean_count(self, counted: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nelson's mean cumulative number of failures of the parts marked as ``counted``, and its standard error.
 
@@ -207,6 +215,11 @@ class History:
             error[i] = np.linalg.norm(np.bincount(unit[:seen], 1 / watched[:seen], units) - due)
         within = (at >= self.start.min()) & (at <= self.end.max())
         return np.where(within, total[reached], np.nan), np.where(within, error, np.nan)
+
+
+def are_timed(repair_times: np.ndarray) -> bool:
+    """Whether some repairs have a length. If most have none, their dates are too coarse to show it."""
+    return 2 * int(np.count_nonzero(repair_times)) >= max(len(repair_times), 1)
 
 
 def _fitted_after(age: np.ndarray, resumed: np.ndarray, kept: np.ndarray, is_first: np.ndarray) -> np.ndarray:

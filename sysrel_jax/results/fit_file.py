@@ -129,7 +129,7 @@ def _with_service(table: Table, stored: dict[str, Any]) -> Table:
         zeros = np.zeros(len(columns.get("age", ())), np.int32)
         history = History(
             np.array(stored["names"], object),
-            events=Events(zeros, zeros, 0.0 * zeros, zeros > 0, zeros, np.nan * zeros)._replace(**columns),
+            events=Events(zeros, zeros, 0.0 * zeros, zeros > 0, zeros, np.nan * zeros, 0.0 * zeros)._replace(**columns),
             copies=np.array(stored.get("copies", [1] * len(table.structure.components))),
             gaps=Gaps(**decoded(stored.get("gaps", {}))),
             began_late=stored.get("began_late", False),

@@ -9,6 +9,7 @@ from experiments import plants
 from experiments.plants import Part
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.roles import Reading
+from sysrel_jax.methods.logs.draws import log_draws
 from sysrel_jax.structure.graph import Structure
 
 TWINS = "series(motor, pumps = parallel(pump*2))"
@@ -162,3 +163,75 @@ def test_a_register_keeps_every_machine_without_repairs_and_in_a_late_log(tmp_pa
     log = table_of("m,date,status 1,2019-07-06,failed 1,2019-09-06,failed 1,2019-12-24,failed")
     groups = sr.fit_groups(log, by="site", unit="m", repair="replace", since="2019-06-01", draws=100, **reading)
     assert list(groups) == ["N"] and "known age" in groups.unfitted["S"]
+
+
+def test_no_time_outside_a_window_is_exposure():
+    log = "m,days,status 1,5,start 1,8,failed 1,10,end 1,90,retired"
+    assert sum(end - entry for entry, end, _ in spells(log, None, "minimal")) == 5
+    assert spells(log) == [(0, 2, False)]
+    log = "m,installed,date,status 1,2019-01-01,2019-01-11,start 1,,2019-01-15,failed 1,,2019-01-21,end"
+    log += " 1,,2020-03-01,start 1,,2020-04-01,end 2,2019-01-01,2020-03-01,start 2,,2020-04-01,end"
+    assert sum(end - entry for entry, end, _ in spells(log, None, "minimal", **DATES)) == 10
+    found = sr.fit(table_of(log), unit="m", repair="minimal", forecast=10, draws=100, **DATES).to_dict()
+    assert found["forecast"]["oldest"] == 395
+
+
+def test_a_cold_spare_runs_while_its_twin_is_mended():
+    log = "m,days,status,back 1,100,failed,130 1,120,failed,200 1,250,failed, 1,300,running, 2,9,failed,50 2,20,end,"
+    for system, third in {"standby(pump*2)": 120, "standby(pump*3)": 130}.items():
+        lives = [(100, True), (20, True), (third, True), (50, False), (9, True), (11, False)]
+        assert spells(log, system, time="days", restored="back") == sorted((0, *life) for life in lives)
+
+
+def test_repairs_on_the_day_of_failure_are_not_instant():
+    log = table_of("m,days,status,side,back 1,10,failed,A,10 1,25,failed,B,25 1,40,failed,A,41 1,50,running,,")
+    options = {"unit": "m", "time": "days", "repair": "replace", "position": "side", "restored": "back", "draws": 100}
+    with pytest.raises(sr.InputError, match="needs the time to repair 'pump'"):
+        sr.fit(log, "parallel(pump*2)", require=(0.999, 20), **options)
+    assert any("time of day" in text for text in sr.fit(log, "parallel(pump*2)", **options).warnings)
+
+
+def test_unfinished_repairs_lengthen_the_time_to_repair():
+    log = "m,days,status,back " + " ".join(f"{i},10,failed,12 {i},50,failed, {i},150,running," for i in range(9))
+    fit = sr.fit(table_of(log), unit="m", time="days", repair="replace", restored="back", draws=100)
+    assert fit.to_dict()["nodes"]["system"]["repair_time"]["lower"] > 50
+
+
+def test_a_planned_row_names_a_block_or_a_position():
+    with pytest.raises(sr.InputError, match=r"row 2: 'side' is 'A'.*renews every position"):
+        spells("m,days,status,cause,side 1,10,failed,pump,A 1,30,planned,pumps,A", TWINS, position="side")
+
+
+def test_a_machine_that_the_register_has_scrapped_does_not_run_on(tmp_path):
+    (tmp_path / "fleet.csv").write_text("m,installed,state\n1,2020-01-01,active\n2,2020-01-11,Scrapped\n")
+    log, reading = "m,date,status 1,2020-01-06,failed", DATES | {"fleet": str(tmp_path / "fleet.csv")}
+    with pytest.raises(sr.InputError, match=r"line 3: 'state' is 'Scrapped'.*retired"):
+        spells(log, **reading)
+    assert (0, 2, False) in spells(f"{log} 2,2020-01-13,retired", **reading)
+
+
+def test_a_forecast_under_partial_repair_takes_each_draws_own_ages():
+    failures = plants.simulate(np.random.default_rng(4), [Part(2.5, 300, age_kept=0.9)], 3, 1000)
+    log = plants.log_of(failures, np.full(3, 1000.0), {})
+    fit = sr.fit(log, unit="machine", time="days", ignore="back", repair="partial", draws=2000)
+    drawn, rng, total = log_draws(fit._posterior.job, fit._posterior.estimate)[0], np.random.default_rng(0), 0
+    for ages in failures.down[:, 0]:
+        age, clock = 0.0, 0.0
+        for gap in np.diff(np.r_[0, ages[ages < 1000]]):
+            age = drawn.age_kept * (age + gap)
+        age = age + 1000 - ages[ages < 1000].max()
+        for _ in range(40):
+            fails_at = drawn.scale * ((age / drawn.scale) ** drawn.shape + rng.exponential(size=2000)) ** (
+                1 / drawn.shape
+            )
+            clock, age = clock + fails_at - age, drawn.age_kept * fails_at
+            total += np.mean(clock < 100)
+    assert fit.forecast(100)["nodes"]["system"]["expected"] == pytest.approx(total, rel=0.05)
+
+
+def test_two_failures_settle_neither_the_share_of_age_kept_nor_the_forecast():
+    """A share of 0.4 makes both failures come at the same age, which fits them ever better as the shape grows."""
+    log = table_of("m,days,status 1,50,failed 1,80,failed")
+    found = sr.fit(log, unit="m", repair="partial", forecast=100, draws=400).to_dict()["nodes"]["system"]
+    assert found["age_kept"]["upper"] - found["age_kept"]["lower"] > 0.6
+    assert found["forecast"]["upper"] - found["forecast"]["lower"] > 3

@@ -15,6 +15,9 @@ from sysrel_jax.io.tables.roles import Reading, Roles
 from sysrel_jax.io.tables.roles.unit_names import read_names
 from sysrel_jax.io.tables.sheet import Sheet
 
+#: What a register may say of a machine that has left service.
+_GONE = vocabulary.RETIRED | {"decommissioned", "disposed"}
+
 
 def without_skipped(sheet: Sheet, reading: Reading) -> Sheet:
     """A sheet less the rows whose status ``--skip`` names. No unit may be lost with them."""
@@ -54,6 +57,7 @@ def with_register(sheet: Sheet, reading: Reading, conditions: Collection[str]) -
     log = _with_status(sheet, reading, "--fleet").found
     machine = _machines(log["unit"], listed["unit"])
     listed["start"].refuse(~listed["start"].filled.to_numpy(), "but every machine needs its date into service.")
+    _check_in_service(register, machine[log["status"].among(vocabulary.RETIRED | {vocabulary.END})])
 
     start, status = _text(listed["start"]), pl.repeat(vocabulary.REGISTERED, len(register), eager=True)
     added = {log["unit"].name: _text(listed["unit"]), log["status"].name: status, log["end"].name: start}
@@ -82,6 +86,18 @@ def _with_status(sheet: Sheet, reading: Reading, flag: str) -> Roles:
     if "status" not in roles.found:
         raise roles.error(f"{flag} needs a column that says what each row is. Name it with --status.")
     return roles
+
+
+def _check_in_service(register: Sheet, ended: np.ndarray) -> None:
+    """Refuse a machine that the register marks as gone, unless it is among those whose histories the log has ended."""
+    runs_on = ~np.isin(np.arange(len(register)), ended)
+    for column in register.columns:
+        if column.cells.dtype == pl.String:
+            column.refuse(
+                column.among(_GONE) & runs_on,
+                "but the log does not say when, so the machine would count as running up to --as-of. Add a row to the "
+                "log with that date and the status retired.",
+            )
 
 
 def _machines(in_log: Column, in_register: Column) -> np.ndarray:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sysrel_jax.evidence.history import are_timed
+
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
 
@@ -16,7 +18,7 @@ _ADDED_SPREAD = 3.0
 def is_estimated(job: Job, part: int) -> bool:
     """Whether the log gives a part's time to repair. One that is stated takes its place."""
     spec, log = job.parts.get(job.structure.components[part]), job.table.history
-    return (spec is None or spec.repair_time is None) and log is not None and len(log.repair_times(part)) > 0
+    return (spec is None or spec.repair_time is None) and log is not None and are_timed(log.repair_times(part))
 
 
 def untimed(job: Job) -> list[str]:
@@ -36,8 +38,8 @@ def repair_time_draws(job: Job, part: int, draws: int) -> np.ndarray:
         spec = job.parts.get(job.structure.components[part])
         return np.full(draws, (spec and spec.repair_time) or 0.0)
     times, rng = job.table.history.repair_times(part), np.random.default_rng([job.options.seed, part, 9])
-    if not (mean := times.mean()):
-        return np.zeros(draws)
+    mean = times.mean()
     shape = len(times) * rng.chisquare(len(times), draws) / (np.sum((times / mean - 1) ** 2) + _ADDED_SPREAD)
     shape = np.maximum(shape, 1.0)  # never more doubt than one exponential time leaves
-    return mean * shape / rng.gamma(shape)
+    unfinished = job.table.history.time_under_repair(part) / len(times)  # as censored times add to an exponential mean
+    return (mean + unfinished) * shape / rng.gamma(shape)

@@ -72,6 +72,7 @@ def read_events(roles: Roles, rows: LogRows, causes: Causes | None, structure: S
             "--cause, or leave out --system to take each unit as one part."
         )
     copies = running_copies(structure)
+    _check_no_position(roles, source[copies[part] > 1], of_block)
     position = _positions(roles, rows, structure, source, np.where(of_block[source], -1, part))
     if (each := np.where(of_block[source], copies[part], 1)).max(initial=1) > 1:
         source, part = source.repeat(each), part.repeat(each)
@@ -81,7 +82,18 @@ def read_events(roles: Roles, rows: LogRows, causes: Causes | None, structure: S
     )
     source, part, position = source[order], part[order].astype(np.int32), position[order].astype(np.int32)
     failed, downtime = rows.kind[source] == FAILED, np.full(len(source), np.nan)
-    return Events(part, rows.unit[source], rows.age[source], failed, position, downtime), source
+    return Events(part, rows.unit[source], rows.age[source], failed, position, downtime, np.zeros(len(source))), source
+
+
+def _check_no_position(roles: Roles, source: np.ndarray, of_block: np.ndarray) -> None:
+    """Refuse a row that renews all of some like units, and yet names the position of one. ``source`` has their rows."""
+    if (column := roles.found.get("position")) is not None:
+        words, index = column.words
+        used = {code(words[i]) for i in np.unique(index[source[~of_block[source]]])} - {*BLANKS, *UNKNOWN}
+        column.refuse(
+            np.isin(np.arange(len(index)), source) & of_block & column.among(used),
+            "but the row names a block, which renews every position. Name the part, or leave the position blank.",
+        )
 
 
 def _positions(roles: Roles, rows: LogRows, structure: Structure, source: np.ndarray, part: np.ndarray) -> np.ndarray:

@@ -10,16 +10,22 @@ from sysrel_jax.io.tables.roles.statuses import ENDED, PLANNED, SIGHTED
 
 
 def opening_rows(roles: Roles, rows: LogRows) -> np.ndarray:
-    """Whether each row starts a window."""
+    """Whether each row starts a window, before the cut-off or after it."""
     if "status" not in roles.found:
         return np.zeros(len(rows.age), bool)
-    return roles.found["status"].among({vocabulary.START}) & (rows.kind == SIGHTED)
+    return roles.found["status"].among({vocabulary.START}) & (rows.written == SIGHTED)
 
 
-def read_windows(roles: Roles, rows: LogRows, opens: np.ndarray) -> tuple[np.ndarray, Gaps]:
-    """Each unit's first start, and the gaps between its windows. A unit without a start row was watched from new."""
+def read_windows(
+    roles: Roles, rows: LogRows, opens: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Gaps]:
+    """The ages between which each unit was watched, and the gaps. A unit without a start row was watched from new.
+
+    ``end`` is each unit's last known age. The time from its last window to that age is a gap if parts are mended, and
+    is otherwise cut off.
+    """
     origin, has_windows = roles.sheet.origin, np.bincount(rows.unit[opens], minlength=len(rows.names)) > 0
-    closes = (rows.kind == ENDED) & has_windows[rows.unit]
+    opens, closes = opens & (rows.kind == SIGHTED), (rows.kind == ENDED) & has_windows[rows.unit]
     starts, ends = (rows.order[marked[rows.order]] for marked in (opens, closes))
     rank = np.zeros(len(rows.age), int)  # the k-th start of a unit pairs with its k-th end
     for own, offset in ((starts, 0), (ends, 1)):
@@ -31,7 +37,7 @@ def read_windows(roles: Roles, rows: LogRows, opens: np.ndarray) -> tuple[np.nda
     origin.refuse(wrong & opens, "this window starts before the one before it has ended. Correct it, or join the two.")
     origin.refuse(wrong, "this row ends a window that has not started. Correct its age, or add the start row.")
 
-    first = np.zeros(len(rows.names))
+    first = np.where(has_windows, end, 0.0)
     first[rows.unit[edges[place == 0]]] = rows.age[edges[place == 0]]
     later = np.flatnonzero((place > 0) & opens[edges])
     gaps = Gaps(rows.unit[edges[later]], rows.age[edges[later - 1]], rows.age[edges[later]])
@@ -46,7 +52,13 @@ def read_windows(roles: Roles, rows: LogRows, opens: np.ndarray) -> tuple[np.nda
             "the unit was not watched for a time before this row, so the ages of its parts are unknown. Gaps need "
             "--repair minimal; if parts are replaced, keep one window of each unit.",
         )
-    return first, gaps
+    last = edges[np.diff(rows.unit[edges], append=-1) != 0]
+    last = last[closes[last] & (rows.age[last] < end[rows.unit[last]])]
+    if roles.reading.repair == MINIMAL:
+        return first, end, Gaps(*map(np.append, gaps, (rows.unit[last], rows.age[last], end[rows.unit[last]])))
+    end = end.copy()
+    end[rows.unit[last]] = rows.age[last]
+    return first, end, gaps
 
 
 def _is_inside(rows: LogRows, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

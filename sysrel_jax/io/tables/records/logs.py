@@ -57,8 +57,8 @@ def read_log(
     _check_sequence(roles, rows, bool(opens.any()))
     watched, gaps = _watched(roles, rows, read.started[rows.last]), Gaps()
     if opens.any():
-        first, gaps = log_windows.read_windows(roles, rows, opens)
-        watched = watched._replace(start=np.maximum(watched.start, first))
+        first, end, gaps = log_windows.read_windows(roles, rows, opens, watched.end)
+        watched = watched._replace(start=np.maximum(watched.start, first), end=end)
     if roles.reading.since is not None:
         began = np.minimum(log_windows.ages_when_log_began(roles, rows), watched.end)
         watched = watched._replace(start=np.maximum(watched.start, began))
@@ -78,7 +78,7 @@ def read_log(
         watched.end[kept],
         watched.in_service[kept],
         group[kept],
-        with_downtimes(roles, rows, events, source)._replace(unit=place[events.unit]),
+        with_downtimes(roles, rows, structure, events, source)._replace(unit=place[events.unit]),
         log_parts.running_copies(structure),
         gaps._replace(unit=place[gaps.unit]),
         began_late,
