@@ -12,11 +12,14 @@ from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model
 from sysrel_jax.io.stored_options import stored_delivery, stored_keywords
 from sysrel_jax.io.tables.read import read_table
+from sysrel_jax.io.tables.records.duty import read_duty
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
 from sysrel_jax.keywords import FitKeywords, showing_keywords
+from sysrel_jax.methods.options import stresses_of
 from sysrel_jax.methods.repaired import for_repaired_units
 from sysrel_jax.methods.stress import with_stress_terms
 from sysrel_jax.methods.temperatures import read_temperatures
+from sysrel_jax.methods.use import centre_of, with_duty
 from sysrel_jax.questions.registry import all_settings, split_settings
 from sysrel_jax.results.commands import as_text, repeating_command
 from sysrel_jax.structure.graph import Structure
@@ -110,6 +113,8 @@ def records(
     for name in options.keys() - {*READING_OPTIONS, "stress", "use", "common_cause", *DEPENDENCE_TABLES}:
         raise InputError(f"{quote(name)} says nothing of how to read a table. {suggest(name, READING_OPTIONS)}")
     job = read_job(data, system, options, by)
+    if job.table.duty is not None or job.table.wear is not None:
+        raise InputError("Records hold neither a duty cycle nor the doubt about wear. Use sysrel_jax.fit.")
     if by is None:
         return job.structure, pad(job.table.records), ()
     from sysrel_jax.methods.groups import split_by_group
@@ -133,6 +138,8 @@ def prepare(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Pr
     -0.0433
     """
     job = read_job(data, system, options)
+    if job.table.wear is not None:
+        raise InputError("A problem cannot hold the doubt about a curve of wear. Use sysrel_jax.fit.")
     from sysrel_jax.methods.batches import fit_on_demand
     from sysrel_jax.methods.default import choose
     from sysrel_jax.results.problem import Problem
@@ -152,7 +159,16 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
         raise InputError(f"{system}, [options]: by gives one fit for each group. Use sysrel_jax.fit_groups.")
     stored = stored_keywords(model, [name for name in known if name not in DEPENDENCE_TABLES])
     from_file, given = stored.keys() - given.keys(), stored | given
-    reading = Reading(**{name: as_text(given[name]) for name in READING_OPTIONS if name in given})
+    typed = {name: given[name] for name in READING_OPTIONS if name in given}
+    reading = Reading(
+        **{name: value if name in ("profile", "duty") else as_text(value) for name, value in typed.items()}
+    )
+    duty = None
+    if reading.duty is not None and not ("duty" in from_file and "use" in given.keys() - from_file):
+        if "use" in given.keys() - from_file or {"use", "duty"} <= from_file:
+            raise InputError("--duty stands in place of --use. Give one of them.")
+        duty = read_duty(reading.duty, tuple(stresses_of(given)), reading)
+        given["use"] = centre_of(duty)
     try:
         options, questions = split_settings(given)
     except InputError as error:
@@ -160,7 +176,9 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     tables = {name: given[name] for name in DEPENDENCE_TABLES if name in given}
     model = model.for_records(tables, options.common_cause)
     table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)
-    table, options, parts = for_repaired_units(with_stress_terms(table, options), options, model.parts)
+    table, options, parts = for_repaired_units(
+        with_stress_terms(with_duty(table, options, duty), options), options, model.parts
+    )
     from sysrel_jax.methods.job import Job
 
     job = Job(replace(table, warnings=(*table.warnings, *model.warnings)), options, parts, questions=questions)

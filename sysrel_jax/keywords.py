@@ -27,6 +27,10 @@ READING_FLAGS = {
     "fleet": ("FILE", "An asset register, with the --unit and --start columns and a row for every machine."),
     "skip": ("CODE,...", "The statuses of rows that are no event, such as inspections."),
     "since": ("DATE", "The date on which a log began, if its machines are older."),
+    "profile": ("FILE", "Steps of stress: the columns from, each stress, and profile if there are several."),
+    "duty": ("FILE", "In place of --use, a duty cycle: the columns share and each stress."),
+    "reading": ("COL", "The column of readings of wear. It needs --unit and --threshold."),
+    "threshold": ("X", "The reading at which a unit has failed."),
     "ignore": ("COL,...", "Columns to leave out, whatever they look like."),
     "failed": ("CODE", "The status code, or codes, of a failure."),
     "start": ("COL", "The column of dates into service."),
@@ -95,6 +99,10 @@ class FitKeywords(TypedDict, total=False):
     fleet: Any
     skip: str | Sequence[str] | None
     since: Any
+    profile: Any
+    duty: Any
+    reading: str | None
+    threshold: float | None
     ignore: str | Sequence[str] | None
     failed: Any
     start: str | None

@@ -24,6 +24,7 @@ TOPICS = [
     "reading",
     "histories",
     "dependence",
+    "qualification",
 ]
 MANUAL = HERE.parent / "docs" / "performance.md"
 HEADERS = ["Work", "sysrel_jax", "Compared with", "Ratio", "Target", "Compilation"]

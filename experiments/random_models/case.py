@@ -64,15 +64,19 @@ class Case:
     @cached_property
     def density(self) -> estimators.Density:
         """The plain density, which takes no shortcut. It holds unpadded NumPy arrays, so it compiles nothing."""
+        found = self.density_of(self._read[1])
+        records = jax.tree.map(lambda column: np.asarray(column)[: len(self.rows)], found.records)
+        return found._replace(records=records, invalid=bool(found.invalid))
+
+    def density_of(self, records: estimators.Records) -> estimators.Density:
+        """The model's plain density for some records."""
         known = {
             name: estimators.PartPrior(known=_known_curve(stated))
             for name, stated in self.model.priors().items()
             if "family" not in stated
         }
         families = ["known" if name in known else self.model.parts[name].family for name in self.components]
-        found = estimators.density(*self._read, estimators.Prior(parts=known), families=families)
-        records = jax.tree.map(lambda column: np.asarray(column)[: len(self.rows)], found.records)
-        return found._replace(records=records, invalid=bool(found.invalid))
+        return estimators.density(self._read[0], records, estimators.Prior(parts=known), families=families)
 
     @cached_property
     def _density_in_pieces(self) -> list[estimators.Density]:

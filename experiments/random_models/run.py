@@ -16,6 +16,7 @@ from experiments.random_models.check_density import check_curves, check_levels, 
 from experiments.random_models.check_groups import check_groups
 from experiments.random_models.check_questions import check_forecast, check_importance, check_requirement
 from experiments.random_models.check_spline import check_spline
+from experiments.random_models.check_steps import check_steps
 from experiments.random_models.generate import random_model, random_rows
 from experiments.random_models.private import NeedsChains, shared_draws, without_chains
 
@@ -65,6 +66,8 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
             _check_dependent(dependent.random_dependent_case(np.random.default_rng([seed, 1])), attempt)
         attempt("likelihood", lambda rng: check_likelihood(case, rng))
         attempt("spline", lambda rng: check_spline(case, rng))
+        if seed % 2:
+            attempt("steps", lambda rng: check_steps(case, rng))
         attempt("default bound", lambda rng: check_bound_falls(case, rng))
         if seed % SELDOM == 3:
             attempt("default verdict", lambda rng: check_questions_change_nothing(case, rng))

@@ -46,7 +46,7 @@ def fit(
     """
     configure_jax()
     from sysrel_jax.io.models import ModelFile, is_file, read_model
-    from sysrel_jax.io.stored_options import stored_delivery, stored_keywords
+    from sysrel_jax.io.stored_options import SIDE_TABLES, stored_delivery, stored_keywords
 
     model = read_model(system) if is_file(system) else ModelFile(None, {})
     stored = stored_delivery(model)
@@ -55,8 +55,8 @@ def fit(
     configure_jax(all_cores=by is not None)
     from sysrel_jax import api
 
-    fleet = options.get("fleet") or stored_keywords(model, model.options).get("fleet")
-    check_outputs([out, report, plot], [data, system, fleet, *model.files], plot)
+    tables = [options.get(name) or stored_keywords(model, model.options).get(name) for name in SIDE_TABLES]
+    check_outputs([out, report, plot], [data, system, *tables, *model.files], plot)
     options = {name: value for name, value in options.items() if value is not False}
     if by is None and pool:
         raise InputError("--pool shares a prior among groups. Name their column with --by.")
@@ -67,7 +67,7 @@ def fit(
         deliver(groups, "groups_view", json, report, plot, out, details=details)
 
 
-@with_flags(described(asking_settings()))
+@with_flags(described(asking_settings()) | {"duty": READING_FLAGS["duty"]})
 def ask(
     saved: Annotated[Path, typer.Argument(metavar="FIT.json", help="A fit that --out saved.")],
     *,
@@ -86,7 +86,7 @@ def ask(
       sysrel ask fit.json --forecast 1000 --periods 4
     """
     configure_jax()
-    check_outputs([out, report, plot], [saved], plot)
+    check_outputs([out, report, plot], [saved, questions.get("duty")], plot)
     from sysrel_jax.results.groups import Groups
     from sysrel_jax.results.saved import load_file
 
@@ -94,6 +94,8 @@ def ask(
     opened = load_file(saved)
     if isinstance(opened, Groups):
         deliver(opened.ask(**given) if given else opened, "groups_view", json, report, plot, out, details=details)
+    elif given.keys() & {"use", "duty"}:
+        deliver(opened.ask(**given), "fit_view", json, report, plot, out, details=details)
     elif given:
         deliver(opened.ask(**given), "answers_view", json, report, plot, out, asked=given, details=details)
     else:
@@ -102,10 +104,13 @@ def ask(
 
 def plan(
     saved: Annotated[
-        Path | None, typer.Argument(metavar="[FIT.json]", help="A saved fit. Without one: a demonstration test.")
+        Path | None,
+        typer.Argument(
+            metavar="[FIT.json|DESIGN.toml]", help="A saved fit, or an accelerated test. Default: a demonstration test."
+        ),
     ] = None,
     *,
-    require: Annotated[str, option("R@T", "The requirement to show, such as 0.95@500.")],
+    require: Annotated[Text, option("R@T", "The requirement to show, such as 0.95@500.")] = None,
     level: Annotated[Text, option("0.95", "Its one-sided level.")] = None,
     test: Annotated[
         list[str] | None,
@@ -119,7 +124,7 @@ def plan(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Say which tests to buy next, and how likely they are to show a requirement."""
+    """Say which tests to buy next, and how likely they are to show a requirement; or design an accelerated test."""
     configure_jax()
     check_outputs([report, plot], [saved], plot)
     from sysrel_jax.results.planning import plan

@@ -11,9 +11,10 @@ PANELS = {
     "Start here": "system require forecast at level by report details",
     "More questions": "b_life periods warranty replace availability proof_test compare survived without",
     "Repaired machines": "unit repair position restored fleet skip since",
+    "Accelerated tests and wear": "stress use duty profile reading threshold",
     "Reading the table": " ".join(READING_FLAGS),
     "Output": "out plot json help",
-    "The model": "method stress use limited common_cause pool",
+    "The model": "method limited common_cause pool",
     "Priors, and how the fit is computed": "",
 }
 

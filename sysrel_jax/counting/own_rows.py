@@ -17,6 +17,7 @@ from sysrel_jax.counting.product_limit import (
 )
 from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.evidence.causes import suspects
+from sysrel_jax.evidence.pace import log_duty_pace
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.roots import log_age_at
@@ -96,7 +97,7 @@ def _under_stress(
         return rows._replace(**{name: own * pace for name, own in ages.items() if own is not None})
 
     def given(draw: Values) -> Sides:
-        paces = xp.exp(xp.clip(-draw @ rows.stress.T, -200.0, 200.0))
+        paces = xp.exp(xp.clip(-draw @ rows.stress.T - log_duty_pace(draw, slopes.duty), -200.0, 200.0))
         return Sides(
             cautious_limit(in_use(paces.min(0)), ages, start), hopeful_limit(in_use(paces.max(0)), ages, start)
         )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.counting.pieces import Piece
+from sysrel_jax.evidence.pace import DutyTerms
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, namespace, repeat, special_functions
 from sysrel_jax.numerics.elementary import ratio
@@ -28,6 +29,7 @@ class StressSlopes:
 
     fitted: Values
     open: Values
+    duty: DutyTerms = ()
     _solved: dict[Any, Values] = field(default_factory=dict)
 
     def of(self, piece: Piece, rows: Records) -> Values:

@@ -14,6 +14,7 @@ import numpy as np
 
 from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.evidence.factors import block_factor
+from sysrel_jax.evidence.pace import follows_oldest
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.numerics.arrays import Values, largest_by, namespace, special_functions, sum_by
@@ -148,7 +149,9 @@ def _check(
     first, last = xp.where(failed.any(), ages.min(), 1.0), xp.where(failed, records.last, 0.0).max()
     later = first * (xp.maximum(last, first) / first) ** np.linspace(0, 1, _LATER_ENDS)
     ends = xp.concatenate([first * _EARLY_ENDS, later])
-    if records.stress is not None:  # only tests at one level can be compared: that of the block's first failure
+    if records.steps is not None:
+        records = records._replace(count=records.count * follows_oldest(records).all(axis=0))
+    elif records.stress is not None:  # only tests at one level can be compared: that of the block's first failure
         records = records._replace(count=records.count * (records.stress == records.stress[ages.argmin()]).all(axis=1))
 
     up = _piece_reliabilities(structure, records, assembly.pieces, ends, known, timeless)

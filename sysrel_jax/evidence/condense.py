@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from sysrel_jax.evidence.pace import step_at
 from sysrel_jax.evidence.terms import Evidence, Terms
 from sysrel_jax.numerics.arrays import largest_by, namespace, repeat, sum_by
 from sysrel_jax.numerics.elementary import ratio
@@ -46,6 +47,8 @@ def class_keys(terms: Terms, with_ages: bool, cuts: Any = None) -> Any:
     """A 64-bit hash of what puts a term in its class. Padding gets the largest key."""
     xp = namespace(terms)
     columns = [terms.item * 3.0 + terms.outcome, *([] if terms.stress is None else terms.stress.T + 0.0)]
+    if terms.steps is not None:  # a term is smooth in the age only within one step
+        columns += [*terms.steps.reshape(len(terms.count), -1).T + 0.0, step_at(terms.end, terms.steps)]
     for first in range(0, terms.suspects.shape[1], 48):  # 48 flags fit exactly in a float
         flags = terms.suspects[:, first : first + 48]
         columns.append(xp.where(flags, 2.0 ** np.arange(flags.shape[1]), 0.0).sum(axis=1))

@@ -17,7 +17,7 @@ from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import HIGHEST
 from sysrel_jax.structure.units import causes_inside
 
-_TYPES = Records(float, bool, jnp.int32, jnp.int32, float, float, float, bool, float)
+_TYPES = Records(float, bool, jnp.int32, jnp.int32, float, float, float, bool, float, float)
 #: Parameters that may be negative, and those that may be 0, by the last word of their names.
 _SIGNED, _MAY_BE_ZERO = ("meanlog",), ("prior_weight", "weight", "low")
 
@@ -56,6 +56,11 @@ def _possible_rows(structure: Structure, records: Records) -> Values:
         possible &= (records.entry >= 0) & (records.entry <= last * (1 + TIE))
     if records.stress is not None:
         possible &= xp.isfinite(records.stress).all(axis=1)
+    if records.steps is not None:
+        if records.stress is None or records.steps.shape[2:] != (1 + records.stress.shape[1],):
+            raise InputError("records.steps must be (rows, changes, 1 + stresses), beside records.stress.")
+        in_order = xp.diff(records.steps[..., 0], axis=1, prepend=0.0) >= 0
+        possible &= xp.isfinite(records.steps).all(axis=(1, 2)) & in_order.all(axis=1)
     return possible
 
 

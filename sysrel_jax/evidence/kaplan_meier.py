@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.evidence.records import Records, always_in_use, take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.numerics.tolerances import TINY
 
@@ -45,7 +45,7 @@ def empirical_curves(table: Table) -> dict[int, Empirical]:
     structure, found = table.structure, {}
     for item in () if table.exposure else table.items[::-1]:
         rows = take(table.records, (table.records.item == item) & (table.records.count > 0))
-        if rows.interval.any() or (rows.stress is not None and rows.stress.any()):
+        if rows.interval.any() or (rows.stress is not None and not always_in_use(rows).all()):
             continue
         found[item] = kaplan_meier(rows, rows.failed)
         vertex = structure.vertices[item]

@@ -35,6 +35,9 @@ class Records(NamedTuple):
         component's like units, give one column for each of ``Structure.units`` in place of the components'.
     stress : float, (rows, stresses), optional
         The terms in which log life is linear, each 0 at the conditions of use.
+    steps : float, (rows, changes, 1 + stresses), optional
+        Where the stress changed: the age at which each earlier step ended, in rising order, and then that step's terms.
+        ``stress`` holds from the last of those ages on. A row with fewer changes starts with steps that are all 0.
     """
 
     time: Any
@@ -46,6 +49,7 @@ class Records(NamedTuple):
     entry: Any = None
     candidates: Any = None
     stress: Any = None
+    steps: Any = None
 
     @property
     def last(self) -> Any:
@@ -61,6 +65,12 @@ class Records(NamedTuple):
     def late(self) -> Any:
         """Whether each row came under observation after age 0."""
         return self.failed & False if self.entry is None else self.entry > 0
+
+
+def always_in_use(records: Records) -> Any:
+    """Whether each row's units ran only at the conditions of use."""
+    now = ~records.stress.any(axis=1)
+    return now if records.steps is None else now & ~records.steps[..., 1:].any(axis=(1, 2))
 
 
 def bucket(size: int) -> int:
@@ -128,7 +138,9 @@ def take(records: Records, rows: Any) -> Records:
 def compact(records: Records) -> Records:
     """Host records with equal rows merged, in an order that does not depend on the input's."""
     records = take(records, records.count > 0)
-    keys = np.column_stack([v for v in records._replace(count=None) if v is not None])
+    keys = np.column_stack(
+        [v.reshape(len(v), -1) if v.ndim > 2 else v for v in records._replace(count=None) if v is not None]
+    )
     order = np.lexsort(keys.T[::-1])
     starts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
     return take(records, order[starts])._replace(count=np.add.reduceat(records.count[order], starts))
@@ -136,7 +148,7 @@ def compact(records: Records) -> Records:
 
 def with_survivors(records: Records, item: int, time: float, count: float) -> Records:
     """Host records with one more row: ``count`` units of ``item`` that ran to ``time``."""
-    row = Records(time, False, NO_CAUSE, item, count, time, 0.0, True, 0.0)
+    row = Records(time, False, NO_CAUSE, item, count, time, 0.0, True, 0.0, 0.0)
     extended = pad(records, len(records.time) + 1)
     for values, value in zip(extended, row, strict=True):
         if values is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, Obstacle
 from sysrel_jax.evidence.history import History
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.wear import Wear
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.units import causes_inside, is_by_unit
 
@@ -58,6 +59,15 @@ class Labels(NamedTuple):
     rows: np.ndarray
 
 
+class Duty(NamedTuple):
+    """A duty cycle: shares of the time that sum to 1, and by stress its levels and its header."""
+
+    shares: np.ndarray
+    levels: dict[str, np.ndarray]
+    headers: dict[str, str]
+    origin: Origin
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Host records about a structure.
@@ -82,6 +92,10 @@ class Table:
         Whether the rows stand for failures over running time. Their ages then mean nothing singly.
     others_run
         Whether the rows are one group of a table in which some units are still running.
+    duty
+        The duty cycle over which results are wanted, if the use is not steady.
+    wear
+        The readings that gave the lives of the first rows.
     """
 
     records: Records
@@ -99,6 +113,8 @@ class Table:
     history: History | None = None
     exposure: bool = False
     others_run: bool = False
+    duty: Duty | None = None
+    wear: Wear | None = None
 
     def obstruct(self, rows: np.ndarray, reason: str, remedy: str) -> None:
         """Raise an :class:`Obstacle` if any row that counts is marked, naming the first."""

@@ -25,6 +25,7 @@ class Terms(NamedTuple):
     count: Any
     suspects: Any
     stress: Any
+    steps: Any = None
 
 
 class Evidence(NamedTuple):
@@ -60,6 +61,8 @@ def evidence_of(structure: Structure, records: Records, shares: bool = True) -> 
     end = xp.log(xp.where(real, records.last, 1.0))
     blamed = xp.where((outcome == EXACT)[:, None], suspected, inside)
     rows = Terms(log_time(start), end, outcome, xp.where(real, records.item, 0), records.count, blamed, stress)
+    if records.steps is not None:
+        rows = rows._replace(steps=xp.where(real[:, None, None], records.steps, 0.0))
 
     def only(marked: Any, terms: Terms) -> Terms:
         return terms._replace(count=xp.where(real & marked, records.count, 0.0))

@@ -21,6 +21,8 @@ class Delivery(Settings):
     details: bool = False
 
 
+#: The flags that name a further table.
+SIDE_TABLES = ("fleet", "profile", "duty")
 _DELIVERY = {name.rstrip("_"): name for name in Delivery.model_fields}
 
 
@@ -39,4 +41,4 @@ def stored_keywords(model: ModelFile, known: Collection[str]) -> dict[str, Any]:
         remedy = "Write it above the first table." if name == "system" else suggest(name, [*known, *_DELIVERY])
         raise InputError(f"{model.files[0]}, [options]: {quote(name)} is no option. {remedy}")
     found = {name: value for name, value in model.options.items() if name not in _DELIVERY}
-    return found | ({"fleet": model.files[0].parent / str(found["fleet"])} if "fleet" in found else {})
+    return found | {name: model.files[0].parent / str(found[name]) for name in SIDE_TABLES if name in found}

@@ -19,6 +19,7 @@ class Need(Enum):
     INTERVALS = "a failure in an interval"
     LATE_ENTRY = "late entry"
     STRESS = "--stress"
+    WEAR = "--reading"
     LIMITED = "--limited"
     KNOWN_PART = "a known part"
     FAMILY = "a part's family or shape"

@@ -52,6 +52,8 @@ def first_usable(job: Job, effort: Effort) -> tuple[Method, str | None]:
 
 def _order(job: Job) -> tuple[list[str], str]:
     """The methods that ``auto`` tries, and why the first comes first."""
+    if job.table.wear is not None:
+        return ["lognormal"], "rates of wear that differ by factors give lognormal lives"
     if job.structure.is_dependent:
         return ["weibull"], "only a parametric method can take a shared group or a standby block"
     table = job.table

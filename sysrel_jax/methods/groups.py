@@ -67,6 +67,8 @@ def fit_by_group(job: Job, pool: bool) -> Grouped:
     jobs = split_by_group(job)
     if not pool:
         return Grouped(job, {name: _unless_refused(fit) for name, fit in _fit_each(method, jobs).items()}, reason)
+    if job.table.duty is not None or job.table.records.steps is not None:
+        raise InputError("--pool takes neither steps of stress nor --duty. Leave it out, to fit each group apart.")
     from sysrel_jax.methods.parametric.pool import pooled_parts
 
     parts, shared = pooled_parts(method, job, jobs)

@@ -25,6 +25,7 @@ def needs_of(job: Job) -> dict[Need, np.ndarray | None]:
         Need.INTERVALS: records.time_end is not None and records.interval,
         Need.LATE_ENTRY: records.entry is not None and records.late,
         Need.STRESS: options.stress,
+        Need.WEAR: job.table.wear is not None,
         Need.LIMITED: options.limited,
         Need.KNOWN_PART: any(spec.is_known for spec in specs),
         Need.FAMILY: any(spec.family or spec.shape for spec in specs),

@@ -1,12 +1,26 @@
 """The options that say how records are analysed. ``fit``, ``prepare`` and ``study`` share them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sysrel_jax import limits
 from sysrel_jax.errors import quote, suggest
-from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Time, Times, Weight, Whole, as_pairs, flag
+from sysrel_jax.io.settings import (
+    Listed,
+    Positive,
+    Real,
+    Settings,
+    Share,
+    Time,
+    Times,
+    Weight,
+    Whole,
+    as_pairs,
+    flag,
+    validated,
+)
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
 
 
@@ -25,8 +39,17 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Paired = BeforeValidator(as_pairs)
 
 
+class _Stresses(Settings):
+    stress: Annotated[dict[str, str], Paired] = {}  # noqa: RUF012
+
+
+def stresses_of(given: Mapping[str, Any]) -> dict[str, str]:
+    """The stresses among some options, which are not yet complete."""
+    return validated(_Stresses, {"stress": given.get("stress", {})}, "Options").stress
+
+
 class Options(Settings):
-    """Each is a flag of ``sysrel fit``. Those marked ``asks`` need no new fit, so ``sysrel ask`` takes them too."""
+    """Each is a flag of ``sysrel fit``. ``sysrel ask`` takes those marked ``asks`` too."""
 
     method: str = flag(
         "auto",
@@ -73,7 +96,7 @@ class Options(Settings):
         "arrhenius takes the header's unit, or Celsius.",
     )
     use: Annotated[dict[str, Real], Paired] = flag(
-        {}, "COL=VALUE,...", "The stresses in use, each in its column's unit. All results are given at them."
+        {}, "COL=VALUE,...", "The stresses in use, each in its column's unit. All results are given at them.", asks=True
     )
 
     @property

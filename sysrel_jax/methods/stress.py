@@ -17,6 +17,11 @@ from sysrel_jax.methods.stress_laws import STRESS_LAWS
 if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.methods.options import Options
 
+BY_FAMILY = (
+    "Under steps of stress no limits are free of a family, so every limit and verdict here takes the lives to be "
+    "Weibull, where no other family is stated. To accept that, give --method weibull; or name another family."
+)
+
 
 def stress_terms(options: Options, stresses: Mapping[str, Any]) -> np.ndarray:
     """The terms (..., stresses) of some levels of stress, measured from those in use."""
@@ -57,14 +62,33 @@ def with_stress_terms(table: Table, options: Options) -> Table:
             problem = f"{quote(name)} is {levels[impossible][0]:g}, but the {law} law needs a value above {least:g}"
             table.refuse(impossible, f"{problem}. Correct it, or choose another law.")
     terms = stress_terms(options, {name: np.where(real, v, options.use[name]) for name, v in table.stresses.items()})
-    table = replace(table, records=table.records._replace(stress=terms))
+    table = replace(table, records=table.records._replace(stress=terms, steps=_steps_in_terms(table, options)))
+    if table.records.steps is not None and options.method == "auto":
+        table = replace(table, warnings=(*table.warnings, BY_FAMILY))
     check_levels(table, options)
     return table
 
 
+def _steps_in_terms(table: Table, options: Options) -> np.ndarray | None:
+    """A table's steps, with terms in place of the levels that were read."""
+    if (steps := table.records.steps) is None:
+        return None
+    levels = {}
+    for i, (name, law) in enumerate(options.stress.items(), 1):
+        levels[name], least = np.where(steps[..., 0] > 0, steps[..., i], options.use[name]), STRESS_LAWS[law].above
+        table.refuse(
+            np.asarray((levels[name] <= least).any(axis=1)),
+            f"{quote(name)} was {levels[name].min():g} in an earlier step, but the {law} law needs a value above "
+            f"{least:g}. Correct it, or choose another law.",
+        )
+    return np.concatenate([steps[..., :1], stress_terms(options, levels)], axis=-1)
+
+
 def check_levels(table: Table, options: Options) -> None:
     """Refuse stresses whose slopes no records at these levels could fix."""
-    terms = table.records.stress[table.records.count > 0]
+    from sysrel_jax.evidence.pace import tested_terms
+
+    terms = tested_terms(table.records)
     spread = np.ptp(terms, axis=0)
     for name, level in itertools.compress(stress_levels(options, terms[0]).items(), spread == 0):
         raise InputError(

@@ -31,6 +31,8 @@ _SPELLINGS = (
 )
 #: A level below -100 Celsius is far more often a Celsius value under a header in kelvin than a cryogenic test.
 _COLDEST = -100.0
+#: These words mark the note that gives the value in use in Celsius.
+CONVERTED = "and its value in use were converted from"
 
 
 def stated_units(header: str) -> list[str]:
@@ -80,7 +82,7 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
                     f"{settled.stress[name]}."
                 )
             notes.append(
-                f"{header} and its value in use were converted from {law.unit}, as the header says: "
+                f"{header} {CONVERTED} {law.unit}, as the header says: "
                 f"{use:g} {law.unit} is {_celsius(settled.stress[name], use):.5g} Celsius."
             )
         elif not _units(name, table):
@@ -96,6 +98,17 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
             else:
                 notes.append(assumed)
     return replace(table, notes=tuple(notes), warnings=tuple(warnings)), settled
+
+
+def check_other_use(fitted: Options, asked: Options) -> None:
+    """Refuse a new temperature in use that seems to be in Celsius, where the fit's is not."""
+    for name, law in fitted.stress.items():
+        unit = STRESS_LAWS[law].unit
+        if unit and _celsius(law, asked.use[name]) < _COLDEST <= _celsius(law, fitted.use[name]):
+            raise InputError(
+                f"In use {name} is {asked.use[name]:g} {unit}, which is below {_COLDEST:g} Celsius. Give it in {unit}; "
+                "if so cold a level is meant, fit the records again."
+            )
 
 
 def misread_temperatures(table: Table, options: Options) -> list[str]:

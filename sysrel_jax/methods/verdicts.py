@@ -66,6 +66,8 @@ def judge(posterior: Posterior, time: float) -> Judgement:
     if (counting := counting_of(posterior)) is None:
         return own_judgement(posterior, time)
     lower, upper = map(float, counting.limits(time))
+    if posterior.job.table.wear is not None:
+        upper = float(replace(counting, records=_counted_rows(posterior.job, counting.level)).limits(time).upper)
     agree = not posterior.conflicts.found.any()
     return Judgement(lower, upper, agree and lower > 0, agree)
 
@@ -156,6 +158,8 @@ def is_family_free(method: Method, job: Job) -> bool:
     options, parts = job.options, [job.prior.of(name) for name in job.structure.components]
     if options.method != "auto" or options.limited or options.rule == "paper" or options.rate_prior or job.is_pooled:
         return False
+    if job.table.records.steps is not None or (job.table.wear is not None and not job.table.wear.came_near):
+        return False
     stated = stated_parts(job)
     has_free_part = len(stated) + sum(part.known is not None for part in parts) < len(parts)
     # Beta-Stacy's own bound assumes no family either, and counts the guesses that there are.
@@ -191,8 +195,19 @@ def counting_of(posterior: Posterior, job: Job | None = None) -> Counting | None
     assumed = replace(_ASSUMED[posterior], factors={**stated, **_ASSUMED[posterior].factors})
     options = job.options
     return Counting(
-        job.structure, system_piece(method, job), job.merged_records, options.level, options.survived, assumed
+        job.structure,
+        system_piece(method, job),
+        _counted_rows(job, 1 - options.level),
+        options.level,
+        options.survived,
+        assumed,
     )
+
+
+def _counted_rows(job: Job, quantile: float) -> Records:
+    """A job's rows, with any lives that were extrapolated from wear at a quantile of the doubt about them."""
+    wear, records = job.table.wear, job.merged_records
+    return records if wear is None else wear.at_limit(records, job.table.records.item[0], quantile)
 
 
 def counted_verdict(
@@ -226,5 +241,9 @@ def _assumed(structure: Structure, estimate: ParametricEstimate | None, prior: P
     # The default prior alone still gives a bound if the part has been tested and its shape is stated.
     has_bound = ~estimate.by_prior | ((estimate.counts.units > 0) & ~estimate.model.traits.open_shape)
     trusted = is_known | (has_bound & ~estimate.may_wear_out_sharply & ~doubtful)
-    slopes = StressSlopes(estimate.values["slopes"], doubtful & ~is_known) if estimate.model.stresses else None
+    slopes = (
+        StressSlopes(estimate.values["slopes"], doubtful & ~is_known, estimate.model.duty)
+        if estimate.model.stresses
+        else None
+    )
     return replace(found, trusted=trusted, factors=estimate.factors, slopes=slopes)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from sysrel_jax.evidence.causes import Tally
+from sysrel_jax.evidence.pace import range_of
 from sysrel_jax.evidence.terms import RUNNING, Evidence
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log_sum_exp, ratio
@@ -33,6 +34,8 @@ class Exposure(NamedTuple):
         Like ``weights``, but each unit counts by the square of its distance in a stress from the component's failures.
     remote_failures : (components, stresses), optional
         The failures that the default prior adds to those remote units.
+    steps : (rows, changes, 1 + stresses), optional
+        The earlier stresses, as in ``Records``.
     """
 
     counts: Tally
@@ -42,6 +45,7 @@ class Exposure(NamedTuple):
     stress_range: Values = None
     remote_weights: Values = None
     remote_failures: Values = None
+    steps: Values = None
 
     def of(self, members: Any) -> "Exposure":
         """The exposure of an array of these components."""
@@ -69,7 +73,9 @@ def exposure_of(structure: Structure, evidence: Evidence, counts: Tally, failure
     found = Exposure(counts, xp.append(terms.end, xp.log(counts.oldest.max())), weights / weights.sum(axis=1)[:, None])
     if terms.stress is None:
         return found
-    stress, stress_range = xp.pad(terms.stress, [(0, 1), (0, 0)]), range_of(terms.stress, terms.count)
+    stress, stress_range = xp.pad(terms.stress, [(0, 1), (0, 0)]), range_of(terms.stress, terms.steps, terms.count)
+    if terms.steps is not None:
+        found = found._replace(steps=xp.pad(terms.steps, [(0, 1), (0, 0), (0, 0)]))
     failed = xp.pad((_failed(structure, terms) & counted).T, [(0, 0), (0, 1)])
     distances, at_one_level = distances_from_failures(stress / stress_range, weights * failed)
     remote = weights[:, None] * distances
@@ -107,10 +113,3 @@ def distances_from_failures(stress: Values, failures: Values) -> tuple[Values, V
         variances.append(mean(offset**2))
         axes.append(offset / xp.sqrt(xp.maximum(variances[-1], ONE_LEVEL**2)))
     return xp.stack(axes, axis=1) ** 2, xp.hstack(variances) < ONE_LEVEL**2
-
-
-def range_of(stress: Values, count: Values) -> Values:
-    """The range of each term of stress over the rows that count; 1 where it has none."""
-    xp, real = namespace(stress), (count > 0)[:, None]
-    spread = xp.where(real, stress, -np.inf).max(axis=0) - xp.where(real, stress, np.inf).min(axis=0)
-    return xp.where(spread > 0, spread, 1.0)

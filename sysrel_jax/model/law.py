@@ -19,6 +19,8 @@ Beliefs = dict[str, Any]
 class Ages(NamedTuple):
     """Where states are wanted: log ages (..., n), and the terms of ``stress`` (n, stresses) that units ran under.
 
+    ``steps`` are their earlier stresses, as in ``Records``.
+
     A part that does not age has failed, if at all, before age 0. To say which of several such parts ended a system,
     they are taken to fail at random moments of a spell before then. ``onset`` is the share of it that has passed.
     """
@@ -26,6 +28,7 @@ class Ages(NamedTuple):
     log_ages: Values
     stress: Values = None
     onset: Values = None
+    steps: Values = None
 
 
 class Traits(NamedTuple):

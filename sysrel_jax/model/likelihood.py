@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.terms import EXACT, RUNNING, Evidence, Terms, evidence_of
-from sysrel_jax.lifetimes.family import LOG_ZERO
+from sysrel_jax.lifetimes.family import LOG_ZERO, log_time
 from sysrel_jax.model.dependent import blame_on, part_at, system_of
 from sysrel_jax.model.law import Ages
 from sysrel_jax.model.model import Model
@@ -40,12 +41,13 @@ class _Probes(NamedTuple):
     item: Any
     suspects: Any
     stress: Any
+    steps: Any
 
 
 def _probes(terms: Terms, x: Any, onset: Any = 1.0) -> _Probes:
     """The terms at the log ages ``x``, of which each may have several on a first axis."""
     xp, copies = namespace(terms), x.size // len(terms.count)
-    labels = terms.item, terms.suspects, terms.stress
+    labels = terms.item, terms.suspects, terms.stress, terms.steps
     tiled = jax.tree.map(lambda column: xp.tile(column, (copies,) + (1,) * (column.ndim - 1)), labels)
     return _Probes(x.ravel(), xp.broadcast_to(onset, x.shape).ravel(), *tiled)
 
@@ -56,7 +58,26 @@ def share_points(model: Model) -> int:
 
 
 def _share_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
-    """Log ages, onsets and weights that integrate a density over each term's interval."""
+    """Log ages, onsets and weights that integrate a density over each term's interval.
+
+    The density jumps where the stress changes, so each step within an interval has a rule of its own.
+    """
+    if terms.steps is None:
+        return _smooth_rule(model, terms)
+    xp, changes = namespace(terms), log_time(terms.steps[..., 0])
+    edges = xp.clip(xp.column_stack([terms.start, changes, terms.end]), terms.start[:, None], terms.end[:, None])
+    is_empty = edges[:, 1:] <= edges[:, :-1]
+    pieces = int((~is_empty).sum(axis=1).max(initial=1)) if xp is np else is_empty.shape[1]
+    rows, rules = np.arange(len(edges)), []
+    for step in xp.argsort(is_empty, axis=1, stable=True).T[:pieces]:
+        start, end = (xp.where(is_empty[rows, step], terms.end, edges[rows, step + side]) for side in (0, 1))
+        rules.append(_smooth_rule(model, terms._replace(start=start, end=end)))
+    x, onset, weights = (xp.concatenate(columns) for columns in zip(*rules, strict=True))
+    return x, onset, weights
+
+
+def _smooth_rule(model: Model, terms: Terms) -> tuple[Any, Any, Any]:
+    """:func:`_share_rule` for intervals in which the stress does not change."""
     xp, count = namespace(terms), share_points(model)
     points, weights = (values[:, None] for values in np.polynomial.legendre.leggauss(count))
     u, from_zero = (points + 1) / 2, terms.start <= LOG_ZERO
@@ -119,9 +140,13 @@ def log_terms(model: Model, evidence: Evidence, items: Sequence[int]) -> Callabl
 def _item_states(model: Model, values: Named, at: _Probes, items: Sequence[int], onset: bool) -> State:
     """The state of each probe's own item, with the density that is due to its suspects."""
     xp, spare_axes = namespace(values, at), tuple(range(1, values["log_scale"].ndim))
-    ages = Ages(at.x, at.stress, at.onset if onset else None)
+    ages = Ages(at.x, at.stress, at.onset if onset else None, at.steps)
     if model.structure.is_dependent:
-        system, now = system_of(model, values, part_at(model, values, at.stress)), part_at(model, values, *ages[1:])
+        if at.steps is not None:
+            raise InputError(
+                "Steps of stress cannot be combined with a shared group or a standby block. Leave one out."
+            )
+        system, now = system_of(model, values, part_at(model, values, at.stress)), part_at(model, values, *ages[1:3])
         found = system.states(lambda j: now(j, at.x), at.x, items, blame_on(model.structure, at.suspects, at.item))
     else:
         suspects = xp.expand_dims(at.suspects.T, spare_axes)

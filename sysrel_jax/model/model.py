@@ -10,6 +10,7 @@ import numpy as np
 from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, Obstacle, listing, quote
 from sysrel_jax.evidence.factors import Factor
+from sysrel_jax.evidence.pace import DutyTerms
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.law import Law, Traits
@@ -33,7 +34,7 @@ class Model:
     In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
     If any group's beta factor or correlation is unknown, ``learns`` marks the components that carry one.
     The ``perfect`` components are those that :meth:`without` has taken out. Pooled priors hold at the stress
-    ``pooled_at``.
+    ``pooled_at``. With a ``duty`` cycle, results hold over it.
     """
 
     structure: Structure
@@ -43,6 +44,7 @@ class Model:
     learns: tuple[bool, ...] = ()
     perfect: tuple[str, ...] = ()
     pooled_at: tuple[float, ...] = ()
+    duty: DutyTerms = ()
 
     @staticmethod
     def of(
@@ -76,7 +78,7 @@ class Model:
 
         def wrapped(law: Law) -> Law:
             if self.stresses and law.traits.has_life:
-                law = Stressed(law, self.stresses, self.pooled_at if law.traits.prior == "pooled" else ())
+                law = Stressed(law, self.stresses, self.pooled_at if law.traits.prior == "pooled" else (), self.duty)
             return Limited(law) if self.limited and law.traits.has_life else law
 
         laws = enumerate(map(wrapped, self.base_laws))

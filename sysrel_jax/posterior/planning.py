@@ -155,12 +155,20 @@ def _capacity(
 ) -> Capacity:
     """Enough for the classes of terms of any one factor."""
     levels, needs = 1 if records.stress is None else len(np.unique(records.stress, axis=0)), []
+    changes = 0
+    if records.steps is not None:
+        histories = np.column_stack([records.stress, records.steps.reshape(len(records.time), -1)])
+        changes = records.steps.shape[1]
+        goes_on = (records.steps[:, -1, 0] >= records.last) & (records.last > 0)
+        levels = len(np.unique(histories, axis=0)) * (1 + changes * bool(goes_on.any()))
     if factoring != "whole":  # single parts, whose classes are only outcomes and levels of stress
         outcomes = 3 if _any(records, records.interval) or has_parallel_item(structure, items) else 2
         spans = (
             0 if records.time_end is None else capacity_needed(evidence_of(structure, records, shares=False), 0).spans
         )
-        needs.append(Capacity(levels * outcomes, levels if _any(records, records.late) else 0, spans, 0))
+        needs.append(
+            Capacity(levels * outcomes, levels * (1 + changes) if _any(records, records.late) else 0, spans, 0)
+        )
     for factor in factors_of(structure, factoring):
         if factoring == "whole" or len(factor.structure.units) > 1:
             rows = records if factoring == "whole" else factor_records(structure, records, *factor[1:], left=False)

@@ -11,10 +11,11 @@ from sysrel_jax.dependence.states import DependentSystem
 from sysrel_jax.evidence.agreement import Conflicts, conflicts_between_levels, conflicts_with_fit, oldest_ages
 from sysrel_jax.evidence.causes import Tally, confusion, suspects
 from sysrel_jax.evidence.factors import block_factor
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.pace import follows_oldest, range_of
+from sysrel_jax.evidence.records import Records, always_in_use
 from sysrel_jax.evidence.status import Status
 from sysrel_jax.evidence.survivors import survivors_caps, watched_units
-from sysrel_jax.model.exposure import distances_from_failures, range_of
+from sysrel_jax.model.exposure import distances_from_failures
 from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.laws.stressed import SLOPE_SD
 from sysrel_jax.model.lives import Lives
@@ -112,11 +113,13 @@ class SupportedDraws(PosteriorDraws):
         xp, records, traits = namespace(self.values), self.records, self.model.traits
         if "slopes" not in self.values:
             return xp.zeros(len(self.model.laws), bool)
-        tested = range_of(records.stress, records.count)
+        tested = range_of(records.stress, records.steps, records.count)
         failures = suspects(self.model.structure, records)[1].T * xp.where(records.failed, records.count, 0.0)
         at_one_level = distances_from_failures(records.stress / tested, failures)[1].any(axis=1)
         vague = (self.values["slopes"].std(axis=0) * tested > OPEN_SLOPE * SLOPE_SD).any(axis=1)
-        failed_in_use = failures @ ~records.stress.any(axis=1) > 0
+        failed_in_use = failures @ always_in_use(records) > 0
+        if records.steps is not None:  # under one profile, only the family tells a higher stress from a greater age
+            vague = vague | (follows_oldest(records).all(axis=1).any() & traits.open_shape)
         return (vague | (at_one_level & traits.has_life & (traits.prior == "calibrated"))) & ~failed_in_use
 
     @cached_on_host

@@ -113,6 +113,11 @@ class Forecast(Question):
                 "A forecast under --repair keeps every part running, so it cannot be combined with a standby block. "
                 "Leave --repair out, to count first failures."
             )
+        if job.table.records.steps is not None or job.table.wear is not None:
+            raise InputError(
+                "--forecast cannot follow units from steps of stress, or from readings of wear. Leave it out, and ask "
+                "for the reliability of new units with --at."
+            )
         stress = job.table.records.stress
         if job.structure.standby and stress is not None and stress[Fleet.of(job, self.warranty).rows].any():
             raise InputError(

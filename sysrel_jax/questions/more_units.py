@@ -30,7 +30,8 @@ def more_units(posterior: Posterior, target: float, time: float) -> int | None:
 
     No test of today's system speaks of one from which a part has been taken out.
     """
-    if posterior.conflicts.found.any():
+    table = posterior.job.table
+    if posterior.conflicts.found.any() or table.duty is not None or table.wear is not None:
         return None
     if is_family_free(posterior.method, posterior.job):
         return None if posterior.options.without else _by_counting(posterior, target, time)

@@ -28,6 +28,12 @@ class ParameterSummary(TypedDict):
     sd: NotRequired[float | None]
 
 
+class Acceleration(ParameterSummary):
+    """How many times faster than in use a part ages at one tested ``level`` of the stresses."""
+
+    level: dict[str, float]
+
+
 class Likelihood(TypedDict):
     log_likelihood: float | None
     aic: float | None
@@ -54,6 +60,7 @@ class NodeSummary(TypedDict):
     scale: NotRequired[ParameterSummary]
     defective: NotRequired[ParameterSummary]
     stress: NotRequired[dict[str, ParameterSummary]]
+    acceleration: NotRequired[list[Acceleration]]
     parameters: NotRequired[dict[str, ParameterSummary]]
     families: NotRequired[dict[str, Likelihood]]
     prior_means: NotRequired[dict[str, float]]
@@ -101,11 +108,14 @@ class SamplerChecks(TypedDict):
 
 
 class StressSummary(TypedDict):
+    """Under a ``duty`` cycle, which lists each ``share`` and ``level``, ``use`` is only the mean level."""
+
     law: str
     unit: NotRequired[str | None]
     use: float
     lowest: float
     highest: float
+    duty: NotRequired[list[dict[str, float]]]
 
 
 class StressCheckSummary(TypedDict):

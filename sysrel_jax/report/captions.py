@@ -37,6 +37,11 @@ CAPTIONS = {
         "On these axes the law is a straight line. The further the value in use lies from the tests, the more the "
         "answer rests on that law.",
     ),
+    "wear": (
+        "Paths of wear",
+        "Each unit's readings, and their extension to the threshold. The longer the dashes, the more its life rests "
+        "on the form of the curve.",
+    ),
     "probability": (
         "Probability plot",
         "Each part is drawn on the paper that makes its family a straight line; a panel says so where that does not "
@@ -49,6 +54,10 @@ CAPTIONS = {
         "Assurance against cost",
         "Assurance is the chance that the requirement is met once the tests are done. It can dip as units are added, "
         "because the number of failures allowed is whole.",
+    ),
+    "design": (
+        "The error against the lower level",
+        "Too low a level gives too few failures, and too high a one too short a lever on the slope.",
     ),
     "characteristic": (
         "The chance of passing",

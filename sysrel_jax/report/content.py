@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report import views
-from sysrel_jax.report.views import glance, groups, plan, requirement
+from sysrel_jax.report.views import accelerated, glance, groups, plan, requirement
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.group_warnings import group_warnings
 from sysrel_jax.report.views.provenance import provenance
@@ -81,7 +81,9 @@ def groups_content(summary: GroupsSummary) -> Content:
 
 
 def plan_content(answer: Any) -> Content:
-    """A plan for a fit, or a demonstration test."""
+    """A plan for a fit, an accelerated test, or a demonstration test."""
+    if "levels" in answer:
+        return _content(accelerated.view(answer), answer["warnings"])
     if "plan" in answer:
         return _content(plan.view(answer), answer["warnings"])
     return _content([plan.demonstration_sentence(answer)], [])

@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.io.settings import Real, Settings, validated
 from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.options import Paired
+from sysrel_jax.methods.use import at_other_use, centre_of
 from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
 from sysrel_jax.results.commands import shell_flags
+
+
+class _OtherUse(Settings):
+    use: Annotated[dict[str, Real], Paired]
 
 
 def checked_questions(questions: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,6 +32,22 @@ def with_questions(job: Job, given: Mapping[str, Any]) -> Job:
     for question in asked:
         question.check(job)
     return replace(job, table=replace(job.table, repair=given.get("repair", job.table.repair)))
+
+
+def with_other_use(job: Job, use: Any, duty: Any) -> Job:
+    """A job at the ``use`` or over the ``duty`` cycle that is asked for. A stress that is not named keeps its level."""
+    from sysrel_jax.io.tables.records.duty import read_duty
+    from sysrel_jax.io.tables.roles import Reading
+
+    if not job.options.stress:
+        raise InputError("This fit has no stress, so it holds at one use only. Fit tests at several with --stress.")
+    if use is not None and duty is not None:
+        raise InputError("--duty stands in place of --use. Give one of them.")
+    if duty is not None:
+        cycle = read_duty(duty, tuple(job.options.stress), Reading())
+        return at_other_use(job, centre_of(cycle), cycle)
+    levels = (job.options.use if job.table.duty is None else {}) | validated(_OtherUse, {"use": use}, "Options").use
+    return at_other_use(job, split_settings(job.options.model_dump() | {"use": levels})[0].use, None)
 
 
 def then_asked(command: str, given: Mapping[str, Any]) -> str:

@@ -30,7 +30,7 @@ from sysrel_jax.questions.requirement import Requirement, RequirementAnswer
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.summary import summarise
 from sysrel_jax.questions.summary_types import Summary
-from sysrel_jax.results.asking import checked_questions, then_asked, with_questions
+from sysrel_jax.results.asking import checked_questions, then_asked, with_other_use, with_questions
 from sysrel_jax.results.plan import Plan, PlannedFit, checked_options
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Fit:
         """A figure of some nodes, by default all.
 
         ``kind`` is ``reliability``, ``probability``, ``hazard``, ``stress``, ``forecast``, ``sensitivity``,
-        ``mean_count`` or ``replacement``.
+        ``mean_count``, ``replacement`` or ``wear``.
         """
         from sysrel_jax.results.pictures import fit_figure
 
@@ -111,8 +111,9 @@ class Fit:
         return {"node": names.repeat(len(at)), "time": np.tile(at, len(names))} | {k: np.ravel(curves[k]) for k in keys}
 
     def ask(self, **questions: Any) -> Fit:
-        """The same fit with other answers: the flags of ``sysrel ask``, as keywords. Nothing is sampled again.
+        """The same fit with other answers: the flags of ``sysrel ask``, as keywords.
 
+        Nothing is sampled again, except for another ``use`` or ``duty``, at which the saved records are fitted.
         Earlier questions are dropped; ``at``, ``level``, ``survived``, ``without`` and ``repair`` stay unless given.
         A fit from an earlier release answers by the present methods, and is sampled again if its model was corrected.
 
@@ -123,7 +124,12 @@ class Fit:
         >>> found.ask(require="0.95@500", level=0.9).to_dict()["requirement"]["met"]
         True
         """
+        duty = questions.pop("duty", None)
         given = checked_questions(questions)
+        if "use" in given or duty is not None:
+            command = then_asked(self._command, given | {"duty": duty})
+            job = with_other_use(self._posterior.job, given.pop("use", None), duty)
+            return Fit(*choose(with_questions(job, given)), command)
         job, command = with_questions(self._posterior.job, given), then_asked(self._command, given)
         if self._made_in < FORMAT:
             return Fit(*self._corrected(job), command)
@@ -205,6 +211,8 @@ class Fit:
                 "--failures, --shape and --duration are for a demonstration test, which takes no fit. With a fit, "
                 "write --test ITEM:duration=D."
             )
+        if (table := self._posterior.job.table).duty is not None or table.wear is not None:
+            raise InputError("Tests cannot be planned from a fit with --duty or --reading. Fit lives, at one --use.")
         asked = self.ask(require=wanted.require, level=wanted.level)
         answer = plain(plan_tests(asked._posterior, *wanted.require, wanted.budget, test))
         return Plan(answer, PlannedFit(asked._posterior, lambda: asked._summary, asked._command))

@@ -15,7 +15,8 @@ from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.history import Events, Gaps, History
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.table import Origin, Table
+from sysrel_jax.evidence.table import Duty, Origin, Table
+from sysrel_jax.evidence.wear import Wear
 from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.corrections import FORMAT, migrated_options
@@ -110,6 +111,10 @@ def stored_job(saved: dict[str, Any], summary: dict[str, Any], made_in: int) -> 
 def _service(table: Table) -> dict[str, Any]:
     """What a table knows beside its records: the units in service, how they are repaired, and their log."""
     found: dict[str, Any] = {"repair": table.repair, "exposure": table.exposure}
+    if (duty := table.duty) is not None:
+        found["duty"] = {"shares": duty.shares.tolist(), "levels": {k: v.tolist() for k, v in duty.levels.items()}}
+    if table.wear is not None:
+        found["wear"] = {name: _encode(values) for name, values in table.wear._asdict().items()}
     if table.in_service is not None:
         found["in_service"] = _encode(table.in_service)
     if (log := table.history) is not None:
@@ -135,6 +140,11 @@ def _with_service(table: Table, stored: dict[str, Any]) -> Table:
             began_late=stored.get("began_late", False),
             **decoded(stored["units"]),
         )
+    if (cycle := stored.get("duty")) is not None:
+        levels = {name: np.array(values) for name, values in cycle["levels"].items()}
+        table = replace(table, duty=Duty(np.array(cycle["shares"]), levels, {k: k for k in levels}, table.origin))
+    if "wear" in stored:
+        table = replace(table, wear=Wear(**decoded(stored["wear"])))
     repair, exposure = stored.get("repair"), stored.get("exposure", False)
     return replace(table, in_service=in_service, repair=repair, history=history, exposure=exposure)
 

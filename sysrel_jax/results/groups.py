@@ -86,6 +86,8 @@ class Groups(Mapping[str, Fit]):
 
     def ask(self, **questions: Any) -> Groups:
         """The same groups with other answers, as :meth:`Fit.ask` gives for one."""
+        if questions.pop("use", None) is not None or questions.pop("duty", None) is not None:
+            raise InputError("Groups cannot be asked about another use. Fit them again, with that --use or --duty.")
         given = checked_questions(questions)
         whole = with_questions(self._grouped.job, given)
         of_each = given | {"at": whole.times.tolist()}

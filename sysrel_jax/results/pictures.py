@@ -29,10 +29,21 @@ from sysrel_jax.report.plots.maintenance import mean_count_plot, replacement_plo
 from sysrel_jax.report.plots.probability import probability_plot
 from sysrel_jax.report.plots.reliability import reliability_plot, sensitivity_plot
 from sysrel_jax.report.plots.stress import stress_plot, with_conditions
+from sysrel_jax.report.plots.wear import wear_plot
 from sysrel_jax.report.views.groups import compared_time, whole
 from sysrel_jax.report.views.importance import ranking
 
-FIT_KINDS = ("reliability", "probability", "hazard", "stress", "forecast", "sensitivity", "mean_count", "replacement")
+FIT_KINDS = (
+    "reliability",
+    "probability",
+    "hazard",
+    "stress",
+    "forecast",
+    "sensitivity",
+    "mean_count",
+    "replacement",
+    "wear",
+)
 GROUP_KINDS = ("auto", "reliability", "probability", "forest")
 #: The most panels in one figure, and the most curves and probability plots in a report.
 PANELS, REPORTED, REPORTED_SHEETS = 60, 8, 6
@@ -43,6 +54,10 @@ FEW_GROUPS = 6
 def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequence[int]) -> Figure:
     _check_kind(kind, FIT_KINDS)
     nodes = sorted(nodes, key=lambda node: node != posterior.structure.system)
+    if kind == "wear":
+        if (table := posterior.job.table).wear is None:
+            raise InputError("This fit has no wear to plot. Fit readings with --reading COL and --threshold X.")
+        return wear_plot(table.wear, table.columns["reading"], table.columns["time"])
     if kind == "forecast":
         return with_conditions(forecast_plot(summary, [posterior.structure.nodes[node] for node in nodes]), summary)
     if kind == "replacement":
@@ -94,6 +109,8 @@ def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
         yield exhibit(caption, fit_figure(posterior, summary, "forecast", nodes))
     if costed := [i for i, node in enumerate(summary["nodes"].values()) if "replacement" in node]:
         yield exhibit("replacement", fit_figure(posterior, summary, "replacement", costed[:PANELS]))
+    if posterior.job.table.wear is not None:
+        yield exhibit("wear", fit_figure(posterior, summary, "wear", []))
     if stressed := stressed_parts(posterior, [*parts, structure.system]):
         yield exhibit("stress", fit_figure(posterior, summary, "stress", stressed[:REPORTED_SHEETS]))
     estimated = [node for node in ageing if summary["nodes"][structure.nodes[node]].get("family") != "known"]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sysrel_jax.methods.posterior import Posterior
+    from sysrel_jax.questions.accelerated import AcceleratedDesign
     from sysrel_jax.questions.plan import PlanAnswer
     from sysrel_jax.questions.summary_types import Summary
 
@@ -43,18 +44,25 @@ class PlannedFit(NamedTuple):
 class Plan:
     """What :func:`sysrel_jax.plan` returns."""
 
-    _answer: PlanAnswer | Demonstration
+    _answer: PlanAnswer | Demonstration | AcceleratedDesign
     _fit: PlannedFit | None = None
+    _command: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values: what ``sysrel plan --json`` prints."""
         return dict(copy.deepcopy(self._answer))
 
     def plot(self) -> Figure:
-        """Assurance against cost; for a demonstration test, the chance of passing against the true reliability."""
+        """Assurance against cost; for a demonstration test, the chance of passing against the true reliability.
+
+        For an accelerated test it is the error against the lower level.
+        """
         from sysrel_jax.questions.curves.demonstration import characteristic
+        from sysrel_jax.report.plots.accelerated import error_plot
         from sysrel_jax.report.plots.plan import assurance_plot, characteristic_plot
 
+        if "levels" in self._answer:
+            return error_plot(cast("AcceleratedDesign", self._answer))
         if self._fit is not None:
             return assurance_plot(cast("PlanAnswer", self._answer))
         test = cast(Demonstration, self._answer)
@@ -69,7 +77,9 @@ class Plan:
         from sysrel_jax.results.pictures import fit_exhibits
 
         content, fit = plan_content(self._answer), self._fit
-        if fit is None:
+        if "levels" in self._answer:
+            text = page("Accelerated test", content, [exhibit("design", self.plot())], self._command)
+        elif fit is None:
             text = page("Demonstration test", content, [exhibit("characteristic", self.plot())], command(self._answer))
         else:
             summary, commands = fit.summary(), f"{fit.command}\n# then: {command(self._answer)}"

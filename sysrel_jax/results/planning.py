@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import shlex
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.io.files import PathLike
+from sysrel_jax.io.files import PathLike, read_toml
+from sysrel_jax.io.settings import validated
 from sysrel_jax.questions.demonstration import demonstration
 from sysrel_jax.results.plan import Plan, checked_options
 
@@ -15,9 +18,9 @@ if TYPE_CHECKING:
 
 
 def plan(
-    fit: Fit | PathLike | None = None,
+    fit: Fit | PathLike | Mapping[str, Any] | None = None,
     *,
-    require: Any,
+    require: Any = None,
     level: float | None = None,
     budget: float | None = None,
     test: Any = (),
@@ -29,8 +32,9 @@ def plan(
 
     Parameters
     ----------
-    fit : Fit or path, optional
+    fit : Fit, path or dict, optional
         Without one, the plan is the classical demonstration test, which takes ``failures``, ``shape`` and ``duration``.
+        A ``.toml`` file, or a dict with its keys, is the design of an accelerated test, and takes no other argument.
     require : "R@T" or (R, T)
     level : float, optional
         One-sided. By default it is the fit's, or 0.95.
@@ -44,6 +48,13 @@ def plan(
     22
     """
     numbers = {"level": level, "budget": budget, "failures": failures, "shape": shape, "duration": duration}
+    if isinstance(fit, Mapping) or (isinstance(fit, str | os.PathLike) and str(fit).lower().endswith(".toml")):
+        for name, value in {"require": require, "test": test or None, **numbers}.items():
+            if value is not None:
+                raise InputError(f"The design of an accelerated test is all in its file. Leave --{name} out.")
+        return _accelerated(fit)
+    if require is None:
+        raise InputError("A plan needs --require R@T, such as 0.95@500; or a .toml file for an accelerated test.")
     options = checked_options(require=require, **numbers)
     if fit is None:
         if test or budget is not None:
@@ -53,3 +64,13 @@ def plan(
     from sysrel_jax.results.saved import load_fit
 
     return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test, **numbers)
+
+
+def _accelerated(source: PathLike | Mapping[str, Any]) -> Plan:
+    from sysrel_jax.questions.accelerated import DesignFile, design_test
+
+    if isinstance(source, Mapping):
+        values, place, command = source, "The design", f"sysrel_jax.plan({source!r})"
+    else:
+        values, place, command = read_toml(source), str(source), f"sysrel plan {shlex.quote(str(source))}"
+    return Plan(design_test(validated(DesignFile, values, place), place), None, command)

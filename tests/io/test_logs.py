@@ -116,7 +116,11 @@ def test_an_ordinary_table_knows_who_has_left_service(tmp_path):
             BY_DATES,
             "line 3: .*status column",
         ),
-        ("pump,days,status,kV\nA,5,S,20\nA,9,F,30\n", {"stresses": ["kV"], "repair": None}, "line 2: .*first step"),
+        (
+            "pump,days,status,kV\nA,5,F,20\nA,9,S,30\n",
+            {"stresses": ["kV"], "repair": "minimal"},
+            "line 3: .*first stress",
+        ),
         ("pump,days,status,site\nA,5,failed,N\nA,9,running,S\n", {"by": "site"}, "line 2: 'site'"),
         (DATED + "A,2024-03-01,2024-02-01,failed\n", BY_DATES, "line 2: .*before the start"),
         (DATED + "A,2024-01-01,2024-05-01,F\nA,2024-02-01,2024-06-01,S\n", BY_DATES, "line 3: .*earlier date"),
@@ -359,7 +363,7 @@ def test_steps_of_stress_show_by_their_labels_with_no_entry(tmp_path, since_new)
         for i, life in enumerate([420, 610, 1230, 880, 1400, 1700, 1090])
         for start in range(0, min(life, 1500), 500)
     ]
-    with pytest.raises(InputError, match=r"line 4: 'level' is '35'.*--unit.*first step"):
+    with pytest.raises(InputError, match=r"line 4: 'level' is '35'.*--unit.*--profile"):
         read(tmp_path, "piece,hours,level,status\n" + "".join(rows), stresses=["level"])
 
 
@@ -375,6 +379,6 @@ def test_specimens_that_are_numbered_afresh_at_each_stress_are_lives():
 
 def test_inspections_of_one_set_of_units_at_steps_of_stress(tmp_path):
     text = "hours,level,at risk,failed\n500,30,20,2\n1000,35,18,5\n1500,40,13,9\n"
-    with pytest.raises(InputError, match=r"line 3: .*the same units.*first step"):
+    with pytest.raises(InputError, match=r"line 3: .*the same units.*--profile"):
         read(tmp_path, text, stresses=["level"])
     assert read(tmp_path, text.replace("18", "20").replace("13", "20"), stresses=["level"]).units() == 60

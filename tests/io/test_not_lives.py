@@ -96,7 +96,7 @@ def test_readings_of_wear(tmp_path, text, by):
 
 
 def test_readings_are_not_repairs_and_the_remedy_gives_their_lives(tmp_path):
-    with pytest.raises(InputError, match=r"readings of wear.*status column.*--unit"):
+    with pytest.raises(InputError, match=r"readings of wear.*--reading.*--unit"):
         read(tmp_path, "tyre,km,depth\n" + readings("{tyre},{km},{depth}"), unit="tyre", repair="minimal")
     uneven = readings("{tyre},{km},{depth}", lambda tyre, i: 4100 * i + 7 * ord(tyre))
     with pytest.raises(InputError, match="readings of wear"):

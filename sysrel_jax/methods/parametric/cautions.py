@@ -7,6 +7,7 @@ import numpy as np
 
 from sysrel_jax.errors import listing
 from sysrel_jax.evidence.kaplan_meier import empirical_curves
+from sysrel_jax.evidence.pace import follows_oldest, tested_terms
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.residuals import worst_stretch
 from sysrel_jax.evidence.status import Status
@@ -63,7 +64,13 @@ def _evidence(fit: Findings) -> Iterator[str]:
                 f"For {fit.named(marked)}, {why}. The default prior decides the curve of {fit.named(marked)}: "
                 f"give {_a_guess(fit, marked)}."
             )
-    if (marked := estimate.open_slopes & (estimate.degenerate == Status.OK)).any():
+    marked, records = estimate.open_slopes & (estimate.degenerate == Status.OK), fit.maximum.records
+    if marked.any() and records.steps is not None and follows_oldest(records).all(axis=1).any():
+        yield (
+            f"All units followed one profile, so only the family tells the slope of {fit.named(marked)} from its "
+            "shape, and no verdict rests on that. Run some units on another profile, or state the shape."
+        )
+    elif marked.any():
         yield (
             f"The records do not fix how stress shortens the life of {fit.named(marked)}, as when it failed at one "
             "level only. The default prior decides the curve in use, so no verdict rests on it. Run a lower level "
@@ -206,11 +213,12 @@ def _stresses(fit: Findings) -> Iterator[str]:
                 f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one "
                 f"shape was fitted.{doubt}"
             )
+    verb = "is" if fit.job.table.duty is None else "averages"
     for i, name in enumerate(options.stress):
-        terms = fit.maximum.records.stress[:, i]
+        terms = tested_terms(fit.maximum.records)[:, i]
         if (gap := max(terms.min(), -terms.max())) > 0:
             yield (
-                f"In use {name} is {options.use[name]:g}, which lies outside the levels tested by "
+                f"In use {name} {verb} {options.use[name]:g}, which lies outside the levels tested by "
                 f"{gap / np.ptp(terms):.2g} "
                 "times their range, on the law's scale. The results rest on that law."
             )

@@ -61,7 +61,7 @@ class FactorModel(NamedTuple):
 
     def with_stress(self, terms: np.ndarray | None, rows: Any = slice(None)) -> "FactorModel":
         """Some rows of this block, with other terms of stress or with none."""
-        model = replace(self.model, stresses=0 if terms is None else terms.shape[1], pooled_at=())
+        model = replace(self.model, stresses=0 if terms is None else terms.shape[1], pooled_at=(), duty=())
         return FactorModel(self.members, model, take(self.records._replace(stress=terms), rows))
 
 

@@ -23,6 +23,7 @@ from sysrel_jax.methods.method import Curves, Effort, Verdict, prior_for
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.parametric.stored import restored_fields
 from sysrel_jax.methods.posterior import Posterior, posterior_of
+from sysrel_jax.methods.use import duty_terms
 from sysrel_jax.model.laws import law_names
 from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
 from sysrel_jax.model.likelihood import share_points
@@ -230,6 +231,6 @@ def model_for(family: str, job: Job) -> Model:
             stated = "spline"
         names.append(stated or ("exponential" if by_rate and not failures[j] else family))
     model = Model.of(structure, names, job.prior, job.base_prior, len(job.options.stress), job.options.limited)
-    return model.sized(
+    return replace(model, duty=duty_terms(job)).sized(
         job.typical_failures() if job.typical_failures and model.traits.flexible.any() else failures.max()
     )

@@ -24,6 +24,7 @@ from sysrel_jax.methods.parametric.describe import describe_model, describe_part
 from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.parametric.misfit import SWITCH_MARGIN
 from sysrel_jax.methods.parametric.stored import stored_arrays
+from sysrel_jax.methods.parametric.wear import with_doubt_of_wear
 from sysrel_jax.methods.posterior import Derivatives, Posterior, run_compiled
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.model.lives import Lives
@@ -52,6 +53,7 @@ class ParametricPosterior(DrawnPosterior):
     """A :class:`ParametricEstimate` as questions ask of it. It adds no rule of its own to the bound or the verdict."""
 
     def __init__(self, method: Drawing, job: Job, estimate: ParametricEstimate, engine: str) -> None:
+        self._sampled, estimate = estimate, with_doubt_of_wear(estimate, job)
         super().__init__(method, job, estimate)
         self.estimate, self.engine, self.findings = estimate, engine, Findings(method, job, estimate)
         self._reported: Sequence[np.ndarray] | None = None  # the curves at the job's times and level, once known
@@ -79,7 +81,7 @@ class ParametricPosterior(DrawnPosterior):
         return np.flatnonzero(self.findings.spline_margins > SWITCH_MARGIN).tolist()
 
     def save(self) -> dict[str, np.ndarray]:
-        return stored_arrays(self.estimate)
+        return stored_arrays(self._sampled)
 
     def curves(self, at: np.ndarray, level: float | None = None) -> Curves:
         if level is not None or not np.array_equal(at, self.job.times):
@@ -113,7 +115,8 @@ class ParametricPosterior(DrawnPosterior):
 
     @quietly
     def can_judge(self, time: float) -> bool:
-        return bool(self.estimate.judged_at(np.array([time]))[0])
+        wear = self.job.table.wear
+        return (wear is None or wear.came_near) and bool(self.estimate.judged_at(np.array([time]))[0])
 
     @cached_property
     @quietly
@@ -271,7 +274,7 @@ class ParametricPosterior(DrawnPosterior):
             return None
         chosen = systematic_sample(weights)
         return self.method.restore(
-            job, stored_arrays(replace(self.estimate, values=of_draws(self.estimate.values, chosen)))
+            job, stored_arrays(replace(self._sampled, values=of_draws(self._sampled.values, chosen)))
         )
 
     @classmethod

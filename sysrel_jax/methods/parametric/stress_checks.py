@@ -35,7 +35,7 @@ def _check_block(block: FactorModel) -> StressCheck:
     records, holders = block.records, block.model.holders
     levels, level = np.unique(records.stress, axis=0, return_inverse=True)
     scales, level = int(holders["log_scale"].sum()), level.ravel()
-    if len(levels) > MOST_LEVELS or scales * (len(levels) + 2) > HOST_SIZE:
+    if records.steps is not None or len(levels) > MOST_LEVELS or scales * (len(levels) + 2) > HOST_SIZE:
         return StressCheck(block.members, math.nan, math.nan, None)
     indicators = np.eye(len(levels))[level]
     failed = np.flatnonzero((records.count * records.failed) @ indicators)

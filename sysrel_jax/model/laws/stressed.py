@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysrel_jax.evidence.pace import DutyTerms, log_duty_pace, paces
 from sysrel_jax.model.exposure import Exposure
 from sysrel_jax.model.law import Ages, Beliefs
 from sysrel_jax.model.laws.wrapper import Wrapper
@@ -24,24 +25,30 @@ class Stressed(Wrapper):
     to them, as it does to a whole part. For two levels with few failures that is Jeffreys' prior.
 
     A pooled prior holds at the stress ``pooled_at``, among those tested, where the lives hardly depend on the slopes.
+    With a ``duty`` cycle, the base law holds over that cycle.
     """
 
     stresses: int
     pooled_at: tuple[float, ...] = ()
+    duty: DutyTerms = ()
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return *self.base.parameters, Parameter("slopes", "stress", np.asarray, size=self.stresses)
 
     def log_age_in_use(self, own: Named, at: Ages) -> Values:
-        return at.log_ages if at.stress is None else at.log_ages - own["slopes"] @ at.stress.T
+        return at.log_ages if at.stress is None else self._aged(own["slopes"], at)[0]
 
     def state(self, own: Named, at: Ages) -> State:
-        return self.base.state(own, Ages(self.log_age_in_use(own, at), None, at.onset))
+        if at.stress is None:
+            return self.base.state(own, at)
+        log_ages, relative_pace = self._aged(own["slopes"], at)
+        state = self.base.state(own, Ages(log_ages, None, at.onset))
+        return state if at.steps is None else state._replace(change=state.change * relative_pace)
 
     def log_prior(self, own: Named, seen: Exposure, beliefs: Beliefs) -> Values:
         of_slopes = -((own["slopes"] * seen.stress_range / SLOPE_SD) ** 2).sum(axis=-1) / 2
-        in_use = _in_use(seen, own["slopes"])
+        in_use = self._in_use(seen, own["slopes"])
         if self.traits.prior in ("calibrated", "pooled"):
             of_all = self.base.log_level(own, in_use)
             for i in range(self.stresses):
@@ -55,15 +62,20 @@ class Stressed(Wrapper):
         slopes = point["slopes"] / seen.stress_range
         if self.pooled_at:
             seen = seen._replace(stress=seen.stress - np.array(self.pooled_at))
-        own, log_jacobian = self.base.from_coordinates(point, _in_use(seen, slopes), beliefs)
+        own, log_jacobian = self.base.from_coordinates(point, self._in_use(seen, slopes), beliefs)
         if self.pooled_at:
             own = own | {"log_scale": own["log_scale"] - slopes @ np.array(self.pooled_at)}
         return own | {"slopes": slopes}, log_jacobian
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
-        return self.base.log_level(own, _in_use(seen, own["slopes"]))
+        return self.base.log_level(own, self._in_use(seen, own["slopes"]))
 
+    def _aged(self, slopes: Values, at: Ages | Exposure) -> tuple[Values, Values]:
+        """The log ages in use that wear as much, and their derivatives in the log ages on test."""
+        pace = paces(slopes, at.log_ages, at.stress, at.steps)
+        log_ages = at.log_ages + pace.log_mean
+        return log_ages - log_duty_pace(slopes, self.duty) if self.duty else log_ages, pace.relative
 
-def _in_use(seen: Exposure, slopes: Values) -> Exposure:
-    """The ages that the units would have had to reach at the conditions of use, to wear as much."""
-    return seen._replace(log_ages=seen.log_ages - slopes @ seen.stress.T)
+    def _in_use(self, seen: Exposure, slopes: Values) -> Exposure:
+        """The ages that the units would have had to reach at the conditions of use, to wear as much."""
+        return seen._replace(log_ages=self._aged(slopes, seen)[0])

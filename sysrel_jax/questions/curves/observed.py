@@ -44,7 +44,9 @@ def at_level(table: Table, terms: np.ndarray | float = 0.0) -> Table:
     if records.stress is None:
         return table
     chosen = (records.count > 0) & np.isclose(records.stress, terms, rtol=1e-9, atol=1e-12).all(axis=1)
-    return replace(table, records=take(records, chosen)._replace(stress=None))
+    if records.steps is not None:  # those that met no change are just the ones that failed early
+        chosen[:] = False
+    return replace(table, records=take(records, chosen)._replace(stress=None, steps=None))
 
 
 def altered_nodes(job: Job) -> np.ndarray:

@@ -97,6 +97,8 @@ def probability_data(
     details = posterior.details(job.times) if smooth else {}
     for node, median in zip(nodes, medians, strict=True):
         name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
+        if levels and job.table.duty is not None:
+            name = "in use: the duty cycle"
         use = Trace(name, times, median, (curves.lower[node], curves.upper[node]), observed.get(node))
         sheet = PaperPlot(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])])
         same = job.structure.same_as[node]

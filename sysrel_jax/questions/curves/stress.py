@@ -7,8 +7,10 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.causes import suspects
+from sysrel_jax.evidence.pace import log_duty_pace, paces, tested_terms
 from sysrel_jax.evidence.records import take
 from sysrel_jax.inference.draws import Interval
+from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import precise
@@ -27,7 +29,7 @@ class LifeStress(NamedTuple):
     """One part's lives, as new, over ``levels`` of one stress, with any other stress at its value in use.
 
     ``failures`` has rows of (level, start, end), and ``running`` of (level, age). Their ages are converted to the
-    other stresses' values in use, by the median slopes.
+    other stresses' values in use, and from any earlier steps to the last, by the median slopes.
     """
 
     part: str
@@ -66,16 +68,22 @@ def _panels(posterior: ParametricPosterior, part: int) -> list[LifeStress]:
         alone = Lives(posterior.estimate.model.alone(part), own)
         in_use = {name: np.asarray(alone.life(share))[0] for name, share in LIVES.items()}
     slopes, found = own["slopes"][:, 0], []
+    steady = np.exp(np.ravel(log_duty_pace(slopes, posterior.estimate.model.duty)))
+    in_use, middle = {name: life * steady for name, life in in_use.items()}, np.median(slopes, axis=0)
+    start, end = (
+        ages * np.exp(paces(middle, log_time(ages), rows.stress, rows.steps).log_mean + rows.stress @ middle)
+        for ages in (rows.time, rows.last)
+    )
     for i, stress in enumerate(options.stress):
-        low, high = (end(records.stress[real, i], initial=0.0) for end in (np.min, np.max))
+        low, high = (most(tested_terms(records)[:, i], initial=0.0) for most in (np.min, np.max))
         terms = np.linspace(low, high, 32)
         levels = stress_levels(options, np.outer(terms, np.arange(len(options.stress)) == i))[stress]
         lives = {
             name: posterior.estimate.interval(life[:, None] * np.exp(np.outer(slopes[:, i], terms)), options.level)
             for name, life in in_use.items()
         }
-        to_use = np.exp(-np.delete(rows.stress * np.median(slopes, axis=0), i, axis=1).sum(axis=1))
-        marks = np.column_stack([stress_levels(options, rows.stress)[stress], rows.time * to_use, rows.last * to_use])
+        to_use = np.exp(-np.delete(rows.stress * middle, i, axis=1).sum(axis=1))
+        marks = np.column_stack([stress_levels(options, rows.stress)[stress], start * to_use, end * to_use])
         name = posterior.structure.components[part]
         law = STRESS_LAWS[options.stress[stress]]
         found.append(LifeStress(name, stress, law, levels, lives, marks[failed], marks[running, :2]))

@@ -32,7 +32,8 @@ def stress_plot(data: Sequence[LifeStress], summary: Summary) -> Figure:
         if len(panel.running):
             ax.plot(*panel.running.T, "^", ms=5, color=MUTED, mfc="none", label="still running")
         stress = summary["stress"][panel.stress]
-        ax.axvline(stress["use"], color=GOAL, ls="--", label="in use")
+        for use in [one["level"] for one in stress.get("duty", [])] or [stress["use"]]:
+            ax.axvline(use, color=GOAL, ls="--", label="in use")
         _law_axis(ax, panel.law, panel.levels)
         others = conditions_of_use({name: other for name, other in summary["stress"].items() if name != panel.stress})
         scale = ", ".join(filter(None, [panel.law.unit, f"{stress['law']} scale"]))

@@ -64,6 +64,12 @@ def view(summary: Summary) -> Iterator[Piece]:
         ["", "The law", "Level that departs most", "One shape"],
         rows,
     )
+    rows = [
+        [name if i == 0 else "", ", ".join(f"{key} = {at:g}" for key, at in factor["level"].items()), span(factor)]
+        for name, node in nodes.items()
+        for i, factor in enumerate(node.get("acceleration", []))
+    ]
+    yield Grid(f"Acceleration over use, with {level} limits", ["", "Level", "Times faster"], rows)
     if "stress" in summary:
         yield Sentence(
             f"Results are at {conditions_of_use(summary['stress'])}.",

@@ -34,18 +34,14 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
     if "companion" in summary:
         splines = summary.get("weibull_misfits", ()) if summary["companion"]["method"] != "spline" else ()
         but = f", with a spline for {listing(splines)}" if splines else ""
-        lines.append(
-            (
-                "Beyond",
-                f"all that lies past the records comes from a {summary['companion']['method'].replace('weibull', 'Weibull')} fit{but}",
-            )
-        )
+        family = summary["companion"]["method"].replace("weibull", "Weibull")
+        lines.append(("Beyond", f"all that lies past the records comes from a {family} fit{but}"))
     lines += [("Standby", standby_line(name, block["dormant"])) for name, block in summary.get("standby", {}).items()]
     if "planned" in data:
         lines.append(("Repair", REPAIRS[summary["repair"]["kind"]]))
     for name, stress in summary.get("stress", {}).items():
         tested = f"{stress['lowest']:.6g} to {stress_level(stress, stress['highest'])}"
-        use = stress_level(stress, stress["use"])
+        use = _in_use(stress)
         lines.append(("Stress", f"{name}, by the {stress['law']} law; tested at {tested}; all results are at {use}"))
     if "survived" in summary:
         lines.append(("Given", f"each node has worked to {age(summary, summary['survived'])}"))
@@ -100,9 +96,16 @@ def stress_level(stress: StressSummary, level: float) -> str:
     return f"{level:.6g} {unit}" if unit else f"{level:.6g}"
 
 
+def _in_use(stress: StressSummary) -> str:
+    """A stress's level in use, or the range of its duty cycle."""
+    levels = [one["level"] for one in stress.get("duty", [])] or [stress["use"]]
+    highest = stress_level(stress, max(levels))
+    return highest if min(levels) == max(levels) else f"a duty cycle of {min(levels):.6g} to {highest}"
+
+
 def conditions_of_use(stresses: Mapping[str, StressSummary]) -> str:
     """The stresses at which results are given: ``oven = 50 Celsius, volts = 5``. A unit is not named twice."""
-    levels = {name: stress_level(stress, stress["use"]) for name, stress in stresses.items()}
+    levels = {name: _in_use(stress) for name, stress in stresses.items()}
     return ", ".join(
         level if name.lower() in level.lower().split() else f"{name} = {level}" for name, level in levels.items()
     )

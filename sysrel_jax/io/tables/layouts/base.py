@@ -57,7 +57,11 @@ def expand(roles: Roles, units: Sequence[Units]) -> Rows:
     failed = np.array([kind.failed for kind in units], bool)[which]
     time = np.column_stack([kind.time for kind in units])[rows, which]
     end = np.column_stack([kind.time if kind.end is None else kind.end for kind in units])[rows, which]
-    kept = {role: c for role, c in roles.found.items() if role.split()[0] in ("item", "cause", "entry", "by", "stress")}
+    kept = {
+        role: c
+        for role, c in roles.found.items()
+        if role.split()[0] in ("item", "cause", "entry", "by", "stress", "profile")
+    }
     sheet = Sheet(list(kept.values()), roles.sheet.origin).take(rows)
     columns, causes = dict(zip(kept, sheet.columns, strict=True)), None
     if "cause" in columns:  # a row's cause is that of its failures alone

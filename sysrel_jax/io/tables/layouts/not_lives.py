@@ -137,9 +137,8 @@ def _refuse_schedule(roles: Roles, measures: list[Column]) -> None:
 
 
 _WEAR_REMEDY = (
-    "add a status column: running at each reading within the limit, and failed at the age when a unit reached it, "
-    "which must be its last row. Then name the column of units with --unit. If each row is already one unit's "
-    "life, give --layout units."
+    "name them with --reading COL, the units with --unit COL, and the reading at which a unit has failed with "
+    "--threshold X. If each row is already one unit's life, give --layout units."
 )
 
 

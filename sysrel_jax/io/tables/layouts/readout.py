@@ -120,10 +120,10 @@ def _neighbours(roles: Roles, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """The rows of the inspections before and after each, or -1. Each item, group and stress is a test of its own."""
     keys = [np.zeros(len(time))]
     for role, column in roles.found.items():
-        if role in ("item", "by"):
+        if role in ("item", "by", "profile"):
             words, index = column.words
             keys.append(
-                pl.Series(words if role == "by" else map(vocabulary.code, words)).rank("dense").to_numpy()[index]
+                pl.Series(words if role != "item" else map(vocabulary.code, words)).rank("dense").to_numpy()[index]
             )
         elif role.startswith("stress "):
             keys.append(roles.numbers(column))

@@ -7,6 +7,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.table import Origin
+from sysrel_jax.evidence.wear import Wear
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.roles import Roles
@@ -35,6 +36,8 @@ class Rows:
         The names of roles that have no header.
     exposed
         For failures over running time, marks one row of each unit.
+    wear
+        The readings that gave the lives of the first rows.
     """
 
     origin: Origin
@@ -50,6 +53,7 @@ class Rows:
     labels: Mapping[str, str] = field(default_factory=dict)
     ageless: bool = False
     exposed: np.ndarray | None = None
+    wear: Wear | None = None
 
     @property
     def kind(self) -> np.ndarray:

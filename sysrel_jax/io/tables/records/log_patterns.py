@@ -101,7 +101,9 @@ def _labelled(roles: Roles, column: Column, age: np.ndarray, event: np.ndarray) 
     """The rows by their value in a column, if it has several values and some of them repeat at different ages."""
     if not column.sample:
         return None
-    conditions = [other for role, other in roles.found.items() if role.split()[0] in ("by", "item", "stress")]
+    conditions = [
+        other for role, other in roles.found.items() if role.split()[0] in ("by", "item", "stress", "profile")
+    ]
     key, rows = _sampled(column, [other for other in conditions if other is not column])
     if not len(rows):
         return None

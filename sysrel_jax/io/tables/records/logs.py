@@ -15,7 +15,7 @@ from sysrel_jax.io.tables.records import log_counts, log_parts, log_windows
 from sysrel_jax.io.tables.records.lives import left_service_notes
 from sysrel_jax.io.tables.records.log_downtime import with_downtimes
 from sysrel_jax.io.tables.records.log_rows import LogRows, in_order, read_starts
-from sysrel_jax.io.tables.roles import Roles, cause_flags, conditions, outcomes
+from sysrel_jax.io.tables.roles import Roles, cause_flags, outcomes
 from sysrel_jax.io.tables.roles.statuses import ENDED, FAILED, PLANNED, RETIRED, RUNNING, SIGHTED
 from sysrel_jax.io.tables.roles.unit_names import UnitNames
 from sysrel_jax.structure.graph import Structure
@@ -30,9 +30,7 @@ class Watched(NamedTuple):
     started: np.ndarray
 
 
-def read_log(
-    roles: Roles, read: Rows, units: UnitNames, groups: Labels | None, levels: dict[str, np.ndarray]
-) -> tuple[Table, np.ndarray]:
+def read_log(roles: Roles, read: Rows, units: UnitNames, groups: Labels | None) -> tuple[Table, np.ndarray]:
     """The records of a log, and for each the sheet's row that ends it.
 
     With a kind of repair, a record is a spell of one part. Without one, the log must hold snapshots of units that fail
@@ -48,9 +46,6 @@ def read_log(
         causes = outcomes.Causes(columns["item"], roles.structure)
     if groups is not None:
         rows.check_constant(columns["by"], groups.rows)
-    for name, values in levels.items():
-        changed = values != values[rows.last][rows.unit]
-        roles.stresses[name].refuse(changed, f"but the last row of this --unit has another. {conditions.ONE_STEP}")
     cause_flags.check_unused(roles, rows.written == FAILED)
     log_counts.check(roles, rows.order, rows.unit, rows.written == FAILED, rows.events)
     opens = log_windows.opening_rows(roles, rows)

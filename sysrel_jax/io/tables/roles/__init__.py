@@ -1,7 +1,9 @@
 """From named columns to roles. The modules beside this one each read the cells of one role."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +28,9 @@ ROLES = (
     "unit",
     "position",
     "restored",
+    "reading",
 )
-_WORDED = ("unit", "position", "status", "cause", "item", "start", "end", "by", "period")
+_WORDED = ("unit", "position", "status", "cause", "item", "start", "end", "by", "period", "profile")
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Reading:
     fleet: str | None = None
     skip: str | None = None
     since: str | None = None
+    profile: Any = None
+    duty: Any = None
+    reading: str | None = None
+    threshold: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -66,10 +73,23 @@ class Reading:
         for name in ("position", "restored", "since"):
             if getattr(self, name) is not None and None in (self.unit, self.repair):
                 raise InputError(f"--{name} is for a log of repaired machines. Give --unit COL and --repair too.")
+        if self.profile is not None and self.repair is not None:
+            raise InputError("--profile cannot be combined with --repair. Give each unit's first failure only.")
+        if self.reading is not None or self.threshold is not None:
+            self._check_wear()
         if self.date_format is not None and "%" not in self.date_format:
             raise InputError(
                 f"--date-format is {quote(self.date_format)}. Write it with percent codes, such as %d/%m/%Y."
             )
+
+    def _check_wear(self) -> None:
+        if None in (self.reading, self.threshold, self.unit):
+            raise InputError("Readings of wear need --reading COL, --threshold X and --unit COL. Give all three.")
+        if not re.fullmatch(r"[-+]?(\d{1,30}\.?\d*|\.\d+)([eE][-+]?\d\d?)?", str(self.threshold)):
+            raise InputError(f"--threshold is {quote(self.threshold)}. Give one number, such as -0.5.")
+        for name in ("profile", "repair", "layout", "fleet"):
+            if getattr(self, name) is not None:
+                raise InputError(f"--reading cannot be combined with --{name}. Leave that out.")
 
     @property
     def named(self) -> dict[str, str]:

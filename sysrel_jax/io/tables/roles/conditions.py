@@ -13,10 +13,9 @@ from sysrel_jax.io.tables.roles import Roles
 
 #: An unused column is judged on about this many rows, and may be a group if it has at most this many values.
 _SAMPLED, _LEVELS = 2000, 12
-#: The remedy for steps of stress. Leaving out only the units that changed would keep just those that failed early.
+#: The remedy for steps of stress that would be read as separate units.
 ONE_STEP = (
-    "A stress that changes within a life cannot be fitted. Keep each unit's first step only, as running at its end if "
-    "the unit went on."
+    "Give a row for each step and name the units with --unit, or a row for each unit and its steps with --profile."
 )
 
 

@@ -1,0 +1,107 @@
+"""Do the limits on B10 in use hold under steps of stress, and from readings of wear? And how often is "met" false?
+
+Each requirement is false by a hair: 0.9 at just past the true B10 life.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+import sysrel_jax as sr
+from experiments.common import markdown
+
+Trial = tuple[dict[str, Any], dict[str, Any], float]
+SHAPE, SCALE, ENERGY, SPREAD = 2.0, 60_000.0, 0.7, 0.3
+SLOW, FAST = [(0, 90), (600, 115), (1000, 140)], [(0, 110), (200, 150)]
+OVEN = {"stress": "celsius=arrhenius", "use": "celsius=50"}
+#: Wear as a share of the threshold, at a share of the life. The last two are not of the form that is fitted.
+CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "straight": lambda u: u,
+    "slowing": np.sqrt,
+    "speeding up": np.square,
+    "levelling off": lambda u: np.expm1(-1.2 * u) / np.expm1(-1.2),
+    "running away": lambda u: np.expm1(1.5 * u) / np.expm1(1.5),
+}
+
+
+def pace(celsius: Any) -> Any:
+    return np.exp(ENERGY * 11604.518 * (1 / 323.15 - 1 / (np.asarray(celsius) + 273.15)))
+
+
+def stepped(rng: np.random.Generator, profiles: list[list[Any]], units: int, end: float = 1150.0) -> Trial:
+    """So many Weibull units on each profile of (start, Celsius): the records, the options and the true B10 life."""
+    hours = []
+    for starts, levels in (np.array(profile, float).T for profile in profiles):
+        ages = np.append(starts, end)
+        worn = np.append(0, np.cumsum(np.diff(ages) * pace(levels)))
+        hours += np.interp(SCALE * rng.weibull(SHAPE, units), worn, ages).tolist()
+    data = {"profile": np.repeat(np.arange(len(profiles)), units), "hours": hours}
+    steps = np.array([(i, *step) for i, profile in enumerate(profiles) for step in profile]).T
+    options = OVEN | {"profile": dict(zip(("profile", "from", "celsius"), steps, strict=True)), "method": "weibull"}
+    return data | {"status": np.where(np.array(hours) < end, "F", "S")}, options, SCALE * np.log(1 / 0.9) ** (1 / SHAPE)
+
+
+def worn(rng: np.random.Generator, curve: str, reach: float, units: int = 60, readings: int = 10) -> Trial:
+    """Lognormal units, read until the median one has a share ``reach`` of the wear that ends it."""
+    shares = np.linspace(0, 2, 2001)
+    ages = np.linspace(0, 1000 * np.interp(reach, CURVES[curve](shares), shares), readings + 1)
+    wear = CURVES[curve](ages / (1000 * np.exp(SPREAD * rng.normal(size=(units, 1)))))
+    wear += 0.01 * rng.normal(size=wear.shape) * (ages > 0)
+    data = {"unit": np.repeat(np.arange(units), len(ages)), "hours": np.tile(ages, units), "gauge": wear.ravel()}
+    return data, {"unit": "unit", "reading": "gauge", "threshold": 1}, 1000 * np.exp(SPREAD * ndtri(0.1))
+
+
+def worn_in_ovens(rng: np.random.Generator, curve: str) -> Trial:
+    """Thirty units at three temperatures, of which the median one at the highest just reaches the threshold."""
+    levels, ages = np.repeat([100, 115, 130], 10), np.linspace(0, 1000, 11)
+    lives = 1000 * pace(130) / pace(levels) * np.exp(SPREAD * rng.normal(size=30))
+    wear = CURVES[curve](ages / lives[:, None]) + 0.01 * rng.normal(size=(30, 11)) * (ages > 0)
+    data = {"unit": np.repeat(np.arange(30), 11), "hours": np.tile(ages, 30), "celsius": np.repeat(levels, 11)}
+    options = OVEN | {"unit": "unit", "reading": "gauge", "threshold": 1}
+    return data | {"gauge": wear.ravel()}, options, 1000 * pace(130) * np.exp(SPREAD * ndtri(0.1))
+
+
+CELLS: dict[str, Callable[[np.random.Generator], Trial]] = {
+    "steps, two profiles of 20": partial(stepped, profiles=[SLOW, FAST], units=20),
+    "steps, one profile of 40": partial(stepped, profiles=[SLOW], units=40),
+} | {f"wear {c}, to {reach:.0%}": partial(worn, curve=c, reach=reach) for c in CURVES for reach in (0.6, 0.8)}
+CELLS |= {f"ovens, wear {c}": partial(worn_in_ovens, curve=c) for c in ("slowing", "speeding up", "running away")}
+
+
+def measure(name: str, trials: int) -> list[str]:
+    """The share judged, the coverage among all and among those, and the false "met": as fitted, and by the family."""
+    rng, found = np.random.default_rng(list(name.encode())), []
+    for _ in range(trials):
+        data, options, truth = CELLS[name](rng)
+        fit = sr.fit(data, **options, draws=1000)
+        life, verdict = fit["system"].b_life(10), fit.require(0.9, truth * 1.001)
+        judged = verdict["identified"] or verdict["family_free"]
+        by_family = judged and fit["system"].band(truth * 1.001, 0.9)[0] >= 0.9
+        found.append((judged, life["lower"] <= truth <= (life["upper"] or np.inf), verdict["met"], by_family))
+    judged, covered, met, by_family = np.array(found).T
+    among_judged = f"{covered[judged].mean():.2f}" if judged.any() else "-"
+    return [
+        name,
+        f"{judged.mean():.2f}",
+        f"{covered.mean():.2f}",
+        among_judged,
+        f"{met.mean():.2f}",
+        f"{by_family.mean():.2f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--only", default="", help="run the cells whose names hold this")
+    arguments = parser.parse_args()
+    rows = [measure(name, arguments.trials) for name in CELLS if arguments.only in name]
+    print(markdown(["Test", "Judged", "Coverage", "Coverage where judged", 'False "met"', "By the family"], rows))
+
+
+if __name__ == "__main__":
+    main()

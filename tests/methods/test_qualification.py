@@ -1,0 +1,200 @@
+"""Steps of stress, duty cycles, readings of wear, and the design of an accelerated test."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import sysrel_jax as sr
+from experiments.qualification import FAST, OVEN, SLOW, stepped, worn
+from sysrel_jax.evidence.wear import wear_at
+
+FEW = {"draws": 600}
+ADHESIVE = {
+    "guess": "weibull(shape=1.667, scale=11533.49)",
+    "units": 300,
+    "duration": 183,
+    "simulations": 20,
+    "stress": {"celsius": {"law": "arrhenius", "slope": 0.726, "use": 50, "highest": 120}},
+}
+WEAR = {"unit": "unit", "reading": "gauge", "threshold": 1}
+
+
+def term(celsius):
+    return 11604.518 * (1 / (np.asarray(celsius) + 273.15) - 1 / 323.15)
+
+
+@pytest.fixture(scope="module")
+def constant():
+    data, options, _ = stepped(np.random.default_rng(1), [[(0, 100)], [(0, 120)], [(0, 140)]], 20)
+    plain = {"hours": data["hours"], "status": data["status"], "celsius": 100 + 20 * data["profile"]}
+    return plain, sr.fit(plain, **OVEN, **FEW, method="weibull"), sr.fit(data, **options, **FEW)
+
+
+def test_one_step_is_the_constant_stress_fit(constant):
+    assert constant[1].to_dict()["nodes"] == constant[2].to_dict()["nodes"]
+
+
+def test_steps_against_scipy_and_as_rows(tmp_path):
+    data, options, _ = stepped(np.random.default_rng(0), [SLOW, FAST], 15)
+    rows = [
+        (f"U{i}", min(end, age), level, status if age <= end else "S")
+        for i, (which, age, status) in enumerate(zip(*data.values(), strict=True))
+        for profile in [[SLOW, FAST][which]]
+        for (start, level), (end, _) in zip(profile, [*profile[1:], (np.inf, 0)], strict=True)
+        if start < age
+    ]
+    names, ends, levels, statuses = map(np.array, zip(*rows, strict=True))
+    unit = np.unique(names, return_inverse=True)[1]
+    is_first = np.append(True, names[1:] != names[:-1])
+    spent, is_last = ends - np.where(is_first, 0, np.roll(ends, 1)), np.roll(is_first, -1)
+
+    def cost(v):
+        pace, law = np.exp(-v[2] * term(levels)), stats.lognorm(np.exp(v[0]), scale=np.exp(v[1]))
+        age = np.bincount(unit, spent * pace)[unit]
+        return -np.where(statuses == "F", law.logpdf(age) + np.log(pace), law.logsf(age))[is_last].sum()
+
+    best = optimize.minimize(cost, [-0.5, 11, 0.7], method="Nelder-Mead", options={"fatol": 1e-7})
+    fit = sr.fit(data, **options | {"method": "lognormal"}, **FEW)
+    by_rows = {"specimen": names, "hours": ends, "celsius": levels, "status": statuses}
+    for found in (fit.to_dict(), sr.fit(by_rows, unit="specimen", method="lognormal", **OVEN, **FEW).to_dict()):
+        assert found["maximum_likelihood"]["log_likelihood"] == pytest.approx(-best.fun, abs=1e-4)
+        assert found["nodes"]["system"]["stress"]["celsius"]["mle"] == pytest.approx(best.x[2], rel=2e-3)
+    fit.save(tmp_path / "f.json")
+    moved = sr.load(tmp_path / "f.json").ask(use="celsius=70").to_dict()["nodes"]["system"]
+    assert np.log(moved["scale"]["mle"]) == pytest.approx(best.x[1] + best.x[2] * term(70), abs=0.01)
+    assert [one["level"]["celsius"] for one in moved["acceleration"]] == [90, 110, 115, 140, 150]
+    with pytest.raises(sr.InputError, match="--forecast cannot follow"):
+        fit.forecast(100)
+
+
+def test_one_profile_is_not_judged_and_the_default_names_its_family():
+    data, options, _ = stepped(np.random.default_rng(0), [SLOW], 40)
+    found = sr.fit(data, **options | {"method": "auto"}, require=(0.5, 10), **FEW).to_dict()
+    assert not (found["requirement"]["identified"] or found["requirement"]["family_free"])
+    assert all(any(words in text for text in found["warnings"]) for words in ("one profile", "to be Weibull"))
+
+
+def test_a_duty_cycle_has_the_mean_pace(constant, tmp_path):
+    plain, steady, _ = constant
+    own = steady.to_dict()["nodes"]["system"]
+    paces = np.exp(-own["stress"]["celsius"]["mle"] * term([40, 85, 140]))
+    cycle = {"share": [7, 3], "celsius": [40, 85]}
+    steady.ask(duty=cycle).save(tmp_path / "f.json")
+    found = sr.load(tmp_path / "f.json").ask(level=0.9).to_dict()["nodes"]["system"]
+    assert found["scale"]["mle"] == pytest.approx(own["scale"]["mle"] / (paces[:2] @ [0.7, 0.3]), rel=1e-3)
+    assert found["acceleration"][2]["mle"] == pytest.approx(paces[2] / (paces[:2] @ [0.7, 0.3]), rel=1e-3)
+
+    def bound(**use):
+        return sr.fit(plain, stress=OVEN["stress"], **use, **FEW).require(0.9, 5000)["lower"]
+
+    assert bound(use="celsius=85") < bound(duty=cycle) < bound(use="celsius=53.5")
+
+
+def test_a_guess_does_not_move_to_another_use(constant):
+    fit = sr.fit(constant[0], **OVEN, **FEW, prior="weibull(shape=2, scale=60000)")
+    with pytest.raises(sr.InputError, match="prior for the new use"):
+        fit.ask(use="celsius=70")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"profile": {"profile": ["a"], "from": [0], "celsius": [90]}}, "row 2: 'profile' is 'b'.*no profile"),
+        ({"profile": {"profile": list("abb"), "from": [0, 0, 0], "celsius": [9, 9, 8]}}, "row 3: 'from'.*in order"),
+        ({"profile": {"profile": list("ab"), "from": [0, 5], "celsius": [9, 8]}}, "row 2: 'from'.*start from 0"),
+        ({"use": None, "duty": {"share": [1, -1], "celsius": [9, 8]}}, "row 2: 'share' is '-1'"),
+        ({"duty": {"share": [1], "celsius": [9]}}, "in place of --use"),
+    ],
+)
+def test_bad_profiles_and_cycles(options, message):
+    with pytest.raises(sr.InputError, match=message):
+        sr.fit({"profile": ["a", "b"], "hours": [5, 9]}, **OVEN | options)
+
+
+def test_the_lengths_of_steps_are_not_taken_for_ages():
+    with pytest.raises(sr.InputError, match=r"row 2: .*in order"):
+        sr.fit({"id": ["a", "a"], "hours": [600, 400], "celsius": [90, 120], "status": ["S", "S"]}, unit="id", **OVEN)
+
+
+def test_the_derivatives_of_the_curve_of_wear():
+    curve, x = np.array([0.2, -0.4, -0.7]), np.linspace(-3, 0.5, 7)
+    wear, by_curve, by_life = wear_at(curve, x)
+    assert by_life == pytest.approx((wear_at(curve, x - 1e-7)[0] - wear) / 1e-7, rel=1e-4)
+    for step, column in zip(1e-7 * np.eye(3), by_curve.T, strict=True):
+        assert column == pytest.approx((wear_at(curve + step, x)[0] - wear) / 1e-7, rel=1e-4)
+
+
+def test_lives_from_wear_are_the_true_ones_and_are_saved(tmp_path):
+    lives, ages = 1000 * np.exp(0.3 * stats.norm.ppf(np.arange(0.5, 40) / 40)), np.linspace(0, 800, 17)
+    gauge = 5 - 2 * np.sqrt(ages / lives[:, None])
+    data = {"unit": np.repeat(np.arange(40), 17), "hours": np.tile(ages, 40), "gauge": gauge.ravel()}
+    fit = sr.fit(data, **WEAR | {"threshold": 3}, require=(0.9, 400), **FEW)
+    found = fit.to_dict()
+    assert found["nodes"]["system"]["scale"]["mle"] == pytest.approx(1000, rel=2e-3)
+    assert found["requirement"]["family_free"] and found["requirement"]["lower"] == pytest.approx(0.05 ** (1 / 40))
+    fit.save(tmp_path / "f.json")
+    again = sr.load(tmp_path / "f.json").ask(require=(0.9, 400))
+    assert again.to_dict()["nodes"]["system"]["b10"] == found["nodes"]["system"]["b10"]
+    assert again.plot("wear").axes
+
+
+@pytest.mark.parametrize("method", ["auto", "weibull"])
+def test_wear_far_from_the_threshold_is_not_judged(method):
+    data, options, _ = worn(np.random.default_rng(0), "straight", 0.2, 40)
+    assert not sr.fit(data, **options, method=method, **FEW).require(0.5, 100)["identified"]
+
+
+def test_a_wearing_part_stands_in_a_structure():
+    data, _, _ = worn(np.random.default_rng(0), "straight", 0.9)
+    alone, count = sr.fit(data, **WEAR, **FEW), len(data["unit"])
+    both = {
+        "unit": [*data["unit"].tolist(), *range(6)],
+        "hours": [*data["hours"].tolist(), 700.0, 900.0, 1500.0, 2000.0, 2000.0, 2000.0],
+        "gauge": [*data["gauge"].tolist(), *[None] * 6],
+        "item": ["laser"] * count + ["driver"] * 6,
+        "status": [None] * count + list("FFFSSS"),
+    }
+    fit = sr.fit(both, "series(laser, driver)", **WEAR, **FEW)
+    assert fit["laser"].reliability(800) == pytest.approx(alone["system"].reliability(800), abs=0.02)
+    assert fit["system"].reliability(800) < fit["laser"].reliability(800) - 0.05
+    with pytest.raises(sr.InputError, match="wear is of one part"):
+        sr.fit(data, "series(laser, driver)", **WEAR)
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"threshold": -1}, "row 6: .*do not move towards --threshold -1"),
+        ({"threshold": 0}, "row 1: .*starts at or past"),
+        ({"threshold": None}, "Give all three"),
+        ({"time": "late"}, "no reading at age 0"),
+    ],
+)
+def test_bad_readings(changed, message):
+    data = {
+        "unit": list("aaabbbccc"),
+        "hours": [0, 1, 2] * 3,
+        "late": [1, 2, 3] * 3,
+        "gauge": [0, 1, 2, 0, 2, 4, 0, 1, 3],
+    }
+    with pytest.raises(sr.InputError, match=message):
+        sr.fit(data, **WEAR | {"time": "hours"} | changed)
+
+
+def test_the_adhesive_bond_design_of_meeker_and_escobar():
+    plan = sr.plan(ADHESIVE)
+    found = plan.to_dict()
+    assert [(round(one["celsius"], 1), one["units"]) for one in found["levels"]] == [(94.7, 212), (120, 88)]
+    assert found["log_life_se"] == pytest.approx(0.380, abs=5e-4)
+    failing = stats.weibull_min(1.667, scale=11533.49 * np.exp(0.726 * term(120))).cdf(183)
+    assert found["levels"][1]["expected_failures"] == pytest.approx(88 * failing)
+    assert 0.2 < found["simulated"]["log_life_se"] < 0.6 and plan.plot().axes
+
+
+@pytest.mark.parametrize(
+    ("top", "stress", "message"),
+    [({}, {"highest": 40}, "highest is 40"), ({"duration": 0.1}, {}, "duration is 0.1"), ({}, {"slope": -1}, "is -1")],
+)
+def test_bad_designs(top, stress, message):
+    with pytest.raises(sr.InputError, match=message):
+        sr.plan(ADHESIVE | top | {"stress": {"celsius": ADHESIVE["stress"]["celsius"] | stress}})
