@@ -32,9 +32,9 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
         *_prior(summary),
     ]
     if "companion" in summary:
-        splines = summary.get("weibull_misfits", ()) if summary["companion"]["method"] != "spline" else ()
-        but = f", with a spline for {listing(splines)}" if splines else ""
         family = summary["companion"]["method"].replace("weibull", "Weibull")
+        splines = summary.get("weibull_misfits", ()) if family != "spline" else ()
+        but = f", with a spline for {listing(splines)}" if splines else ""
         lines.append(("Beyond", f"all that lies past the records comes from a {family} fit{but}"))
     lines += [("Standby", standby_line(name, block["dormant"])) for name, block in summary.get("standby", {}).items()]
     if "planned" in data:
