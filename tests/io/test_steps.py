@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sysrel_jax.io import tables
 
-STEPS = ["cells", "columns", "roles", "layouts", "records", "read"]
+STEPS = ["cells", "columns", "roles", "work_orders", "layouts", "records", "read"]
 
 
 def test_no_step_imports_a_later_one():

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
@@ -25,6 +26,7 @@ _FORMATS = [*_NUMERIC, *_NAMED, *(form.replace("%Y", "%y") for form in _NUMERIC 
 _LONG_SHARE, _LONG_DAYS = 0.1, 31
 #: A year of two digits that would lie more than this many years ahead is of the century before.
 _AHEAD = 20
+_PLAIN = r"^([12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?)?)?$"
 _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
@@ -69,9 +71,22 @@ class _Dates(NamedTuple):
         return _Dates(np.array(clocks) / 86_400, np.array(zones) / 86_400)
 
 
-def _read_dates(column: Column, words: tuple[list[str], np.ndarray], form: str | None, present: datetime) -> _Dates:
+def _plain_days(column: Column) -> np.ndarray | None:
+    """The days since 1970 of a column that holds only ISO dates with no zone, and blanks; None for any other."""
+    text = column.cells.cast(pl.String).fill_null("")
+    if not text.str.contains(_PLAIN).all():
+        return None
+    whole = text.str.replace("T", " ").str.replace(r"^(.{10})$", "${1} 00:00:00")
+    moments = whole.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+    is_valid = moments.null_count() == (text == "").sum()
+    return moments.to_physical().cast(pl.Float64).to_numpy() / 86_400e6 if is_valid else None
+
+
+def _read_dates(column: Column, form: str | None, present: datetime) -> _Dates:
     """A column's dates. Records are of the past, so a year of two digits is not long after ``present``."""
-    distinct, index = words
+    if form is None and (days := _plain_days(column)) is not None:
+        return _Dates(days, np.full(len(days), np.nan))
+    distinct, index = column.words
     moments = [_moment(word, form) for word in distinct]
     unread = np.array([moment is None for moment in moments])
     unread &= [word.lower() not in vocabulary.BLANKS for word in distinct]
@@ -97,8 +112,10 @@ def _zones(*dates: _Dates) -> list[np.ndarray]:
     return [np.where(np.isnan(own.zone), zone[stated][np.searchsorted(halfway, own.clock)], own.zone) for own in dates]
 
 
-def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarray]]) -> str | None:
+def _settle_format(columns: list[Column]) -> str | None:
     """The one format under which the most dates are valid; refuse if another gives different dates."""
+    columns = [column for column in columns if _plain_days(column) is None]
+    words = [column.words for column in columns]
     texts = {word for distinct, _ in words for word in distinct if word.lower() not in vocabulary.BLANKS}
     texts = {text for text in texts if not _moment(text, None)}
     sample = sorted(texts)[:: max(len(texts) // 20, 1)]
@@ -117,15 +134,15 @@ def _settle_format(columns: list[Column], words: list[tuple[list[str], np.ndarra
 
 def _instants(roles: Roles, columns: list[Column]) -> tuple[np.ndarray, np.ndarray, float]:
     """The starts, the ends and the cut-off in days since 1970 UTC. A note says how they were read."""
-    reading, words = roles.reading, [column.words for column in columns]
-    form = reading.date_format or _settle_format(columns, words)
+    reading = roles.reading
+    form = reading.date_format or _settle_format(columns)
     as_of = None if reading.as_of is None else _moment(reading.as_of.strip(), form)
     today = datetime.now()
     no_century = as_of and as_of.year > today.year and str(as_of.year) not in str(reading.as_of)
     if reading.as_of is not None and (as_of is None or no_century):
         raise InputError(f"--as-of is {quote(reading.as_of)}, which is not a clear date. Write it as 2024-03-15.")
     present = as_of if as_of and as_of.year > today.year else today
-    dates = [_read_dates(column, own, form, present) for column, own in zip(columns, words, strict=True)]
+    dates = [_read_dates(column, form, present) for column in columns]
     cut_off = _Dates.of([as_of])
     start_zone, end_zone, (cut_zone,) = _zones(*dates, cut_off)
     start, end = dates[0].clock - start_zone, dates[1].clock - end_zone
@@ -182,12 +199,11 @@ def read_service(roles: Roles, unit: np.ndarray | None) -> Service:
 
 def _since(roles: Roles, columns: list[Column], latest: float) -> float:
     """The date on which a log began, as :func:`_instants` gives dates."""
-    text, words = str(roles.reading.since).strip(), [column.words for column in columns]
-    form = roles.reading.date_format or _settle_format(columns, words)
+    text, form = str(roles.reading.since).strip(), roles.reading.date_format or _settle_format(columns)
     since = _Dates.of([_moment(text, form)])
     if not since.clock[0] < latest:
         raise InputError(f"--since is {quote(text)}, which is no date before the log's end. Write it as 2024-03-15.")
-    dates = _read_dates(columns[1], words[1], form, datetime.max)
+    dates = _read_dates(columns[1], form, datetime.max)
     return float(since.clock[0] - _zones(dates, since)[1][0])
 
 
