@@ -161,7 +161,8 @@ def test_every_unit_of_temperature_gives_the_least_squares_energy_and_life(tmp_p
     ends = {"lowest": pytest.approx(levels[0]), "highest": pytest.approx(levels[-1])}
     assert found["stress"][header] == {"law": "arrhenius", "unit": unit, "use": use, **ends}
     assert any(f"{use:g} {unit} is 30 Celsius" in note for note in found["notes"]) == (law == "arrhenius")
-    assert f"Results are at {header} = {use:g} {unit}." in " ".join(str(fit).split())
+    named = "" if header == unit else f"{header} = "
+    assert f"Results are at {named}{use:g} {unit}." in " ".join(str(fit).split())
     assert not [text for text in fit.warnings if "rises" in text or "Celsius" in text]
 
 
