@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from sysrel_jax.errors import InputError
 from sysrel_jax.methods.batches import fit_all, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
@@ -22,6 +24,8 @@ from sysrel_jax.methods.verdicts import is_family_free, stated_parts
 
 #: The keys of ``Posterior.related``.
 WEIBULL, COMPANION = "weibull", "companion"
+#: Failures at fewer distinct ages than this give a spline nothing to follow, and its sampler takes minutes.
+FEWEST_AGES = 3
 
 
 def choose(job: Job, fit: Callable[[Method, Job], Posterior] = fit_one) -> tuple[Posterior, str | None]:
@@ -64,6 +68,9 @@ def _misfits(posterior: Posterior) -> tuple[str, ...]:
     if not isinstance(posterior, ParametricPosterior) or posterior.method.name != WEIBULL:
         return ()
     if not is_family_free(posterior.method, job) or job.base_prior != "calibrated":
+        return ()
+    records = job.merged_records
+    if len(np.unique(records.last[records.failed & (records.count > 0)])) < FEWEST_AGES:
         return ()
     return tuple(job.structure.components[j] for j in posterior.clear_misfits() if j not in stated_parts(job))
 

@@ -160,7 +160,7 @@ def test_a_study_simulates_the_true_dependence_and_shows_what_ignoring_it_costs(
 @pytest.mark.parametrize("method", ["dirichlet", "beta-stacy"])
 def test_the_methods_without_a_family_refuse_dependence_by_name(method):
     table = {"time": [1.0, 2.0, 3.0], "cause": ["a", "b", "a"]}
-    with pytest.raises(sr.InputError, match=f"{method} method cannot use a standby block"):
+    with pytest.raises(sr.InputError, match=f"{method} method cannot use .*a standby block"):
         sr.fit(table, "standby(a, b)", method=method)
     with pytest.raises(sr.InputError, match=f"{method} method cannot use a common cause"):
         sr.fit(table, "parallel(a, b)", method=method, common_cause=0.1)

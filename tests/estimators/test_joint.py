@@ -137,7 +137,7 @@ def test_parts_that_the_records_cannot_separate_or_reach_are_flagged():
     [
         ({"method": "lognormal", "prior": "weibull(shape=2, scale=1)"}, "is lognormal"),
         ({"method": "weibull", "prior_variance": 4}, "row 1.*splits"),
-        ({"prior": {"a": {"points": [[1, 0.5]]}}}, r"No method.*\(3\)"),
+        ({"prior": {"a": {"points": [[1, 0.5]]}}}, r"No other method can use this.*dirichlet.*beta-stacy"),
     ],
 )
 def test_refusals(options, message):

@@ -81,8 +81,8 @@ def test_a_new_method_serves_a_fit_a_saved_fit_groups_and_a_study(monkeypatch, t
         sr.fit(table | {"entry": [0.5] * 8}, method="wald")
 
     spec = {"system": "a", "truth": {"a": "exponential(mean=2)"}, "test": [{"units": 50}], "at": [1]}
-    scores = sr.study(spec | {"method": "wald", "replicates": 300, "bands": True}).to_frame()
-    assert scores["coverage"].to_numpy() == pytest.approx(0.95, abs=0.05)
+    scores = sr.study(spec | {"method": "wald", "replicates": 300, "bands": True}).to_dict()["nodes"]["system"]
+    assert scores["coverage"][0] == pytest.approx(0.95, abs=0.05)
 
 
 def random_walk(key, target, length):

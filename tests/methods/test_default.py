@@ -25,7 +25,7 @@ def test_no_question_changes_the_verdict_or_the_curves(tmp_path):
     alone = sr.fit(YOUNG_FLEET, require=(0.9, 2000)).to_dict()
     asked = alone["requirement"]
     assert (asked["verdict"], asked["if_weibull"]["met"]) == ("not shown", True)
-    assert asked["lower"] == pytest.approx(np.sqrt(0.05) * 0.99, abs=0.002)
+    assert 0.05 <= (asked["lower"] / 0.99) ** 2 <= 0.06  # the tail of two units at risk, by the matched beta
     weibull = sr.fit(YOUNG_FLEET, method="weibull", require=(0.9, 2000), forecast=300).to_dict()
     assert asked["if_weibull"]["lower"] == weibull["requirement"]["lower"]
 

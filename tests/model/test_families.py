@@ -161,4 +161,4 @@ def test_failures_that_stop_point_to_a_limited_population():
 def test_an_infinite_mean_life_is_shown_with_its_lower_limit():
     fit = sr.fit({"time": [3, 40, 900, 55, 700, 20]}, method="loglogistic")
     mean = fit["system"].mttf()
-    assert mean["estimate"] is None and mean["lower"] > 0 and "infinite (over" in repr(fit)
+    assert mean["estimate"] is None and mean["lower"] > 0 and "infinite (over" in fit.details()

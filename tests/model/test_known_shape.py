@@ -33,7 +33,7 @@ def test_survivors_give_the_weibayes_bound_past_their_age():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "dirichlet"}, "cannot use a known shape"),
+        ({"method": "dirichlet"}, "cannot use a part's family or shape"),
         ({"method": "lognormal"}, 'for family = "weibull" only'),
         ({"method": "weibull", "engine": "em"}, "cannot use a known one"),
         ({"prior": {"system": {"shape": -2}}}, "a positive number for a known shape"),

@@ -186,8 +186,12 @@ def test_an_unfailed_exponential_part_is_judged_by_the_classical_bound_unless_it
         )
 
 
-def test_a_plan_has_no_assurance_if_its_survivors_could_not_lift_the_cap():
+def test_a_plan_gains_nothing_from_survivors_that_could_not_lift_the_cap():
+    """Short of the required age, only a test in which the part fails gives it a curve to be judged by."""
     rows = [*(("a", age, "F", None, 1) for age in (200, 400, 700, 900)), ("a", 1000, "S", None, 30_000)]
     fit = sr.fit(table(*rows, ("b", 1000, "S", None, 5)), SERIES, method="weibull", draws=400)
     short, long = (fit.plan("0.9@1000", test=f"b:units=60,duration={age}").to_dict() for age in (990, 1000))
-    assert short["plan"]["assurance"] == 0 < long["plan"]["assurance"]
+    assert 0 < short["plan"]["assurance"] < 0.2 < long["plan"]["assurance"]
+    for failures, met in ((0, False), (1, True)):
+        more = ("b", 1000, "S", None, 5), ("b", 990, "S", None, 60 - failures), ("b", 400, "F", None, failures)
+        assert sr.fit(table(*rows, *more), SERIES, method="weibull", draws=400).require(0.9, 1000)["met"] == met

@@ -52,7 +52,7 @@ def test_no_failure_yet():
 def test_a_mean_life_needs_the_last_unit_to_have_failed():
     assert sr.fit({"time": [100, 110, 120, 130, 140]})["system"].mttf()["estimate"] == pytest.approx(120, rel=1e-3)
     outlived = {"time": [100, 1000], "status": list("FS"), "count": [998, 2]}
-    assert sr.fit(outlived, prior_weight=0)["system"].mttf()["estimate"] is None
+    assert sr.fit(outlived, method="dirichlet", prior_weight=0)["system"].mttf()["estimate"] is None
 
 
 def test_b10_of_the_prior_is_found_inside_a_cell():

@@ -3,6 +3,7 @@
 import sys
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,8 @@ import numpy as np
 import pytest
 
 import sysrel_jax as sr
-from sysrel_jax.methods.baselines import Baseline
 from sysrel_jax.methods.devices import lanes_by_compiler
-from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.method import Effort, Method
 from sysrel_jax.studies import batches, sharing, steps
 from sysrel_jax.studies.moments import merge
 from sysrel_jax.studies.replicate import UserFunctions, Workload
@@ -28,19 +28,21 @@ def simulation_of(spec):
     return set_up_scenario(read_spec(spec)[0][0], UserFunctions())
 
 
+class Tried(NamedTuple):
+    reliability: jax.Array
+    status: int
+    fallback: jax.Array
+
+
 @dataclass(frozen=True)
-class Patient(Baseline):
+class Patient(Method):
     """With this many ``draws`` it copes with a first life below half as many hours, and says how many it took."""
 
-    def estimate(self, key, records, prior, at):
-        return {
-            "reliability": jnp.full((2, 1), self.draws / 10),
-            "status": 0,
-            "retry": records.time[0] > self.draws / 2,
-        }
+    name = "patient"
+    draws: int
 
-    def retry(self, estimate):
-        return estimate["retry"]
+    def estimate(self, key, records, prior, at):
+        return Tried(jnp.full((2, 1), self.draws / 10), 0, records.time[0] > self.draws / 2)
 
     def fallback(self, retry, estimate=None):
         return replace(self, draws=self.draws + 1) if self.draws < 3 else None
@@ -52,7 +54,7 @@ class Patient(Baseline):
 @pytest.mark.parametrize("batch", [2, 64])
 def test_only_those_that_ask_are_run_again(batch):
     simulation, inputs = simulation_of(SPEC | {"method": "kaplan-meier"})
-    simulation = replace(simulation, method=Patient(simulation.structure, Effort.POINT, 1, "default", ()))
+    simulation = replace(simulation, method=Patient(simulation.structure, Effort.POINT, 1))
     first = jax.jit(jax.vmap(lambda index: simulation.data_set(inputs, index)[1].time[0]))(np.arange(100))
     needed = np.ceil(2 * np.asarray(first))
     assert set(needed) >= {1, 2, 3, 4}
@@ -104,7 +106,7 @@ def test_the_program_that_sized_a_batch_is_not_compiled_again():
 
 def test_retries_are_pooled_over_batches(monkeypatch):
     simulation, inputs = simulation_of(SPEC | {"method": "kaplan-meier"})
-    simulation = replace(simulation, method=Patient(simulation.structure, Effort.POINT, 2, "default", ()))
+    simulation = replace(simulation, method=Patient(simulation.structure, Effort.POINT, 2))
     launched, launch = [], steps.Step.launch
 
     def watched(self, lanes, group, indices, real):

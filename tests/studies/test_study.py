@@ -82,7 +82,7 @@ def test_nested_bands_cover():
         ({"truth": {"a": "exponential(mean=1)"}}, "lacks b"),
         ({"test": [{"item": "c", "units": 3}]}, "test.0.item is 'c'"),
         ({"test": [{"units": 3, "stop_failures": 4}]}, "only 3 units"),
-        ({"test": [{"units": 3}, {"item": "a", "units": 3}]}, "test 1.*system records only"),
+        ({"test": [{"units": 3}, {"item": "a", "units": 3}]}, "test 1.*a test of a part"),
         ({"test": [{"units": 3, "stress": {"volts": 2}}]}, "test.0.stress names 'volts', which is no stress"),
         ({"slopes": {"a": {"volts": 2}}}, "slopes.a names 'volts'"),
         (VOLTS | {"slopes": {"c": {"volts": 2}}}, "slopes.c is no component"),
