@@ -15,6 +15,8 @@ from tests.helpers import printed_by
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: The examples of these pages compile for long.
+SLOW_PAGES = ("example", "jax", "priors")
 
 
 def examples(page):
@@ -22,7 +24,8 @@ def examples(page):
     pattern = r"```(\w+)\n(.*?)```(?=(?:\s+(?:[^`\n]+\s+)?```text\n(.*?)```)?)"
     for i, (language, code, shown) in enumerate(re.findall(pattern, page.read_text(encoding="utf-8"), re.S)):
         if language != "text":
-            yield pytest.param(language, code, shown * (language == "sh"), id=f"{page.stem}-{i}")
+            marks = [pytest.mark.slow] * (page.stem in SLOW_PAGES)
+            yield pytest.param(language, code, shown * (language == "sh"), id=f"{page.stem}-{i}", marks=marks)
 
 
 COMPARISON = ROOT / "docs/comparison.md"

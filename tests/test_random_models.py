@@ -8,7 +8,7 @@ from experiments.random_models.run import case_of, check_seed
 LIKE_UNITS = 15
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 24))])
 def test_every_shortcut_agrees_with_the_oracle(seed):
     outcome = check_seed(seed)
     assert outcome.faults == [], case_of(seed).model.text

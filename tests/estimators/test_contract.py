@@ -166,7 +166,7 @@ CONTRACTS["joint, NUTS"] = replace(
 
 
 def marks(name):
-    long = name.startswith(("joint", "weibull")) and "calibrated" not in name
+    long = name.startswith(("joint", "weibull", "dirichlet")) and "calibrated" not in name
     return [pytest.mark.xdist_group(name), *([pytest.mark.slow] if long else [])]
 
 
