@@ -81,7 +81,8 @@ def study(name: str) -> tuple[Simulation, Inputs]:
     """One of the ``STUDIES``, set up."""
     method_name, system, tests, options = STUDIES[name]
     structure = Structure.of(system)
-    job = Job(example_table(structure, tests, _truth(structure)), SimpleNamespace(**OPTIONS | options))  # type: ignore[arg-type]
+    settings: Any = SimpleNamespace(**OPTIONS | options, method=method_name)
+    job = Job(example_table(structure, tests, _truth(structure)), settings)
     method = (
         BASELINES[method_name].check(job, Effort.BANDS)
         if method_name in BASELINES

@@ -121,12 +121,12 @@ def test_structures_that_are_refused(text, why):
 
 
 @pytest.mark.slow
-def test_areas_of_grouped_draws_agree_with_the_plain_recursion():
+def test_areas_of_grouped_draws_agree_with_the_plain_recursion(monkeypatch):
     structure = Structure.of("series(a, parallel(b, series(c, d)))")
     lives = {name: Weibull(1 + 0.4 * j, 3.0 - 0.4 * j) for j, name in enumerate("abcd")}
     records, at = simulate(KEY, structure, lives, [LifeTest(400)]), np.array([0.6, 1, 1.5])
-    grouped, plain = (
-        jax.jit(partial(dirichlet, structure, draws=4000, **options))(records, Prior(), at, key=KEY).areas
-        for options in ({"unroll": False}, {"groups": None})
-    )
+    plain = jax.jit(partial(dirichlet, structure, draws=4000, lives=True))(records, Prior(), at, key=KEY).areas
+    monkeypatch.setattr("sysrel_jax.estimators._dirichlet.draws.FINE_GROUPS", 128)
+    looped = partial(dirichlet, structure, draws=4000, lives=True, unroll=False)
+    grouped = jax.jit(looped)(records, Prior(), at, key=KEY).areas
     np.testing.assert_allclose(grouped.std(axis=0), plain.std(axis=0), rtol=0.05)

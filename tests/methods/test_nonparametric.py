@@ -9,6 +9,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.evidence.records import pad
+from sysrel_jax.methods import derivatives
 from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.methods.runtime import call
 
@@ -141,9 +142,9 @@ def test_limits_and_lives_as_functions_of_the_prior(data):
     def results(values):
         changed = prior.with_parameters(values)
         return {
-            "band": method.band_of(key, records, changed, at, 0.95),
-            "life": method.life_of(key, records, changed, 0.1, 0.95),
-            "mttf": method.mttf_of(key, records, changed, 0.95),
+            "band": derivatives.limits(method, key, records, changed, at, 0.95),
+            "life": derivatives.life(method, key, records, changed, 0.1, 0.95),
+            "mttf": derivatives.mean_life(method, key, records, changed, 0.95),
         }
 
     along = partial(call, jax.jit(lambda values, direction: jax.jvp(results, (values,), (direction,))))
