@@ -125,8 +125,8 @@ def test_areas_of_grouped_draws_agree_with_the_plain_recursion(monkeypatch):
     structure = Structure.of("series(a, parallel(b, series(c, d)))")
     lives = {name: Weibull(1 + 0.4 * j, 3.0 - 0.4 * j) for j, name in enumerate("abcd")}
     records, at = simulate(KEY, structure, lives, [LifeTest(400)]), np.array([0.6, 1, 1.5])
-    plain = jax.jit(partial(dirichlet, structure, draws=4000, lives=True))(records, Prior(), at, key=KEY).areas
+    plain = jax.jit(partial(dirichlet, structure, draws=4000, sample=True))(records, Prior(), at, key=KEY).areas
     monkeypatch.setattr("sysrel_jax.estimators._dirichlet.draws.FINE_GROUPS", 128)
-    looped = partial(dirichlet, structure, draws=4000, lives=True, unroll=False)
+    looped = partial(dirichlet, structure, draws=4000, sample=True, unroll=False)
     grouped = jax.jit(looped)(records, Prior(), at, key=KEY).areas
     np.testing.assert_allclose(grouped.std(axis=0), plain.std(axis=0), rtol=0.05)
