@@ -6,7 +6,9 @@ import pytest
 import sysrel_jax as sr
 from experiments import plants
 from experiments.plants import Part
+from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.logs.outages import outage_rates
+from sysrel_jax.questions.availability import solve_availability
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.groups import COMMON_CAUSE
 from sysrel_jax.structure.sharing import with_common_cause
@@ -132,3 +134,21 @@ def test_one_shot_parts_share_their_common_cause_from_the_start():
     options = {"unit": "machine", "repair": "replace", "prior": prior, "require": (0.98, 1), "draws": 400}
     found = sr.fit(log, "series(a, parallel(v*2))", common_cause=0.3, **options).to_dict()["requirement"]
     assert found["estimate"] == pytest.approx(0.97 * (1 - 0.072**2), abs=0.003) and not found["met"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_long_run_rate_of_a_random_structure_is_that_of_its_events(seed):
+    rng, blocks = np.random.default_rng(seed), list("abcde")
+    while len(blocks) > 1:
+        size = min(rng.integers(2, 4), len(blocks))
+        blocks = [*blocks[size:], f"k_of_n({rng.integers(1, size + 1)}, {', '.join(blocks[:size])})"]
+    structure, repair_time = Structure.of(blocks[0]), (30.0, 150.0)[seed % 2]
+    parts = [plants.Part(rng.uniform(0.9, 2.5), rng.uniform(200, 500), repair_time, 0.5) for _ in range(5)]
+    specs = {
+        name: PartSpec(known=f"weibull(shape={part.shape}, scale={part.scale})", repair_time=repair_time)
+        for name, part in zip(structure.components, parts, strict=True)
+    }
+    ages = plants.outage_ages(structure, plants.simulate(rng, parts, 600, 6000.0))
+    seen = ((ages > 2000) & (ages < 6000)).sum(axis=1)
+    expected = 4000 * solve_availability(structure, specs, {})["outage_rate"]
+    assert seen.mean() == pytest.approx(expected, abs=4 * np.sqrt(max(seen.var(), expected) / len(seen)))
