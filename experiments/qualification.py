@@ -1,6 +1,7 @@
 """Do the limits on B10 in use hold under steps of stress, and from readings of wear? And how often is "met" false?
 
-Each requirement is false by a hair: 0.9 at just past the true B10 life.
+Each requirement is false by a hair: 0.9 at just past the true B10 life. A second table scores the verdict under
+steps on lives that are not Weibull, at B10 and at the median.
 """
 
 import argparse
@@ -13,10 +14,18 @@ from scipy.special import ndtri
 
 import sysrel_jax as sr
 from experiments.common import markdown
+from experiments.life_shapes import Life
 
 Trial = tuple[dict[str, Any], dict[str, Any], float]
 SHAPE, SCALE, ENERGY, SPREAD = 2.0, 60_000.0, 0.7, 0.3
 SLOW, FAST = [(0, 90), (600, 115), (1000, 140)], [(0, 110), (200, 150)]
+#: Pairs of profiles. The second is nearly one profile, and in the last two the hotter profile becomes the cooler.
+PAIRS: dict[str, list[list[Any]]] = {
+    "rising": [SLOW, FAST],
+    "close": [SLOW, [(0, 90), (500, 115), (900, 140)]],
+    "up and down": [SLOW, [(0, 140), (150, 115), (550, 90)]],
+    "burn-in": [[(0, 115)], [(0, 150), (80, 110)]],
+}
 OVEN = {"stress": "celsius=arrhenius", "use": "celsius=50"}
 #: Wear as a share of the threshold, at a share of the life. The last two are not of the form that is fitted.
 CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -32,17 +41,22 @@ def pace(celsius: Any) -> Any:
     return np.exp(ENERGY * 11604.518 * (1 / 323.15 - 1 / (np.asarray(celsius) + 273.15)))
 
 
-def stepped(rng: np.random.Generator, profiles: list[list[Any]], units: int, end: float = 1150.0) -> Trial:
-    """So many Weibull units on each profile of (start, Celsius): the records, the options and the true B10 life."""
+def stepped(rng: np.random.Generator, profiles: list[list[Any]], units: int, life: Life | None = None) -> Trial:
+    """So many units on each profile of (start, Celsius): the records, the options and the true B10 life.
+
+    Lives are ``SCALE`` times those of ``life``, and by default Weibull.
+    """
+    end = 1150.0
     hours = []
     for starts, levels in (np.array(profile, float).T for profile in profiles):
         ages = np.append(starts, end)
         worn = np.append(0, np.cumsum(np.diff(ages) * pace(levels)))
-        hours += np.interp(SCALE * rng.weibull(SHAPE, units), worn, ages).tolist()
+        hours += np.interp(SCALE * (life.draw(rng, units) if life else rng.weibull(SHAPE, units)), worn, ages).tolist()
     data = {"profile": np.repeat(np.arange(len(profiles)), units), "hours": hours}
     steps = np.array([(i, *step) for i, profile in enumerate(profiles) for step in profile]).T
     options = OVEN | {"profile": dict(zip(("profile", "from", "celsius"), steps, strict=True)), "method": "weibull"}
-    return data | {"status": np.where(np.array(hours) < end, "F", "S")}, options, SCALE * np.log(1 / 0.9) ** (1 / SHAPE)
+    b10 = life.age_at(-np.log(0.9)) if life else np.log(1 / 0.9) ** (1 / SHAPE)
+    return data | {"status": np.where(np.array(hours) < end, "F", "S")}, options, SCALE * b10
 
 
 def worn(rng: np.random.Generator, curve: str, reach: float, units: int = 60, readings: int = 10) -> Trial:
@@ -94,6 +108,28 @@ def measure(name: str, trials: int) -> list[str]:
     ]
 
 
+def other_shapes(pair: str, shape: str, trials: int, units: int = 40) -> list[str]:
+    """The false "met" of the default verdict and of Weibull's, and the default's false "not met" and median bound."""
+    from sysrel_jax.api import read_job
+    from sysrel_jax.methods.batches import fit_one
+    from sysrel_jax.methods.choice import set_up
+    from sysrel_jax.methods.method import Effort
+    from sysrel_jax.methods.verdicts import judge, own_judgement
+
+    rng, life, truth, found = np.random.default_rng(list((pair + shape).encode())), Life(shape, 0.7), (0.9, 0.5), []
+    for _ in range(trials):
+        data, options, _ = stepped(rng, PAIRS[pair], units, life)
+        job = read_job(data, None, options | {"method": "auto", "draws": 400})
+        fit = fit_one(set_up("weibull", job, Effort.FULL), job)  # the verdict needs no spline, which is slow
+        for share, age in zip(truth, SCALE * life.age_at(-np.log(truth)), strict=True):
+            counted, by_family = judge(fit, age), own_judgement(fit, age).outcome(share)
+            outcome = counted.outcome(share)
+            found.append((outcome == "met", by_family == "met", outcome == "not met", counted.lower))
+    by_age = np.reshape(found, (trials, 2, 4))
+    figures = *by_age.mean(axis=0).T[:3], np.median(by_age[..., 3], axis=0)
+    return [pair, shape, *(f"{early:.2f}, {late:.2f}" for early, late in figures)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=400)
@@ -101,6 +137,9 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = [measure(name, arguments.trials) for name in CELLS if arguments.only in name]
     print(markdown(["Test", "Judged", "Coverage", "Coverage where judged", 'False "met"', "By the family"], rows))
+    cells = [(pair, shape) for pair in PAIRS for shape in ("Weibull 2", "lognormal", "weak quarter", "bathtub")]
+    rows = [other_shapes(*cell, arguments.trials) for cell in cells if arguments.only in "shapes " + " ".join(cell)]
+    print(markdown(["Profiles", "Lives", 'False "met"', "By Weibull", 'False "not met"', "Median bound"], rows))
 
 
 if __name__ == "__main__":

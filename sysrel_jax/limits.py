@@ -25,6 +25,8 @@ SPARES = 20
 COMPARED = 30
 TIMES = 10_000
 PERIODS = 240
+#: The changes of stress in one life. Every row holds all of its own.
+STRESS_CHANGES = 100
 #: The failures of one part of one unit that a forecast may expect within its horizon.
 RENEWALS = 200
 #: The minimal repairs of one part in a log. Its reliability as new is about exp(-repairs), which must not underflow.

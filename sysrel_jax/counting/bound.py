@@ -19,7 +19,7 @@ from sysrel_jax.counting.further_failure import worst_charge
 from sysrel_jax.counting.own_rows import Sides, own_limits, rows_of
 from sysrel_jax.counting.pieces import Piece
 from sysrel_jax.counting.product_limit import ALL_UNITS, NO_UNITS, ProductLimit, equivalent_test
-from sysrel_jax.counting.slopes import StressSlopes
+from sysrel_jax.counting.slopes import StressSlopes, has_ranks
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.elementary import ratio
@@ -100,6 +100,11 @@ class Counting:
         """The limits with no regard to earlier ages, for searches: at several ages, or by row of ``records.count``."""
         ages = namespace(self.records, age).reshape(age + 0.0, (-1, 1))
         return self._limits(_Ages(ages, ages))
+
+    def lacks_ranks(self, piece: Piece) -> bool:
+        """Whether a piece, or one inside it, has rows that give no slope in stress without a family."""
+        is_lacking = bool(piece.sources) and not has_ranks(piece, rows_of(self.structure, piece, self.records))
+        return (is_lacking and not piece.stated) or any(map(self.lacks_ranks, piece.inner))
 
     def _limits(self, ages: _Ages) -> Limits:
         if self.system.block is not None and not self.system.sources:

@@ -14,11 +14,13 @@ from sysrel_jax.counting.product_limit import (
     cautious_limit,
     equivalent_test,
     hopeful_limit,
+    last_seen_working,
 )
-from sysrel_jax.counting.slopes import StressSlopes
+from sysrel_jax.counting.slopes import StressSlopes, has_ranks
 from sysrel_jax.evidence.causes import suspects
-from sysrel_jax.evidence.pace import log_duty_pace
+from sysrel_jax.evidence.pace import log_duty_pace, paces
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, special_functions
 from sysrel_jax.numerics.roots import log_age_at
 from sysrel_jax.structure.graph import Structure
@@ -87,19 +89,20 @@ def _under_stress(
     """Each draw of the slopes turns the rows' ages into ages in use. The limits are those of the mixture.
 
     A block ages at least as fast as its slowest part, and at most as its fastest. An open slope tells nothing of any
-    row under stress.
+    age under stress. Nor does a fit's slope under steps, where only its family tells a stress from an age.
     """
     xp, is_open = namespace(rows, ages), slopes.open[np.array(piece.members)].any()
-    rows = rows._replace(count=rows.count * ~(is_open & rows.stress.any(axis=1)))
-
-    def in_use(pace: Values) -> Records:
-        ages = {name: getattr(rows, name) for name in ("time", "time_end", "entry")}
-        return rows._replace(**{name: own * pace for name, own in ages.items() if own is not None})
+    rows = _while_in_use(rows, is_open | (rows.steps is not None and not has_ranks(piece, rows)))
 
     def given(draw: Values) -> Sides:
-        paces = xp.exp(xp.clip(-draw @ rows.stress.T - log_duty_pace(draw, slopes.duty), -200.0, 200.0))
+        slowest, fastest, log_duty = {}, {}, log_duty_pace(draw, slopes.duty)
+        for name in ("time", "time_end", "entry"):
+            if (own := getattr(rows, name)) is not None:
+                log_paces = paces(draw, log_time(own), rows.stress, rows.steps).log_mean - log_duty
+                in_use = own * xp.exp(xp.clip(log_paces, -200.0, 200.0))
+                slowest[name], fastest[name] = in_use.min(0), in_use.max(0)
         return Sides(
-            cautious_limit(in_use(paces.min(0)), ages, start), hopeful_limit(in_use(paces.max(0)), ages, start)
+            cautious_limit(rows._replace(**slowest), ages, start), hopeful_limit(rows._replace(**fastest), ages, start)
         )
 
     cautious, hopeful = in_turn(given, slopes.of(piece, rows))
@@ -112,6 +115,20 @@ def _under_stress(
     log_hazard = log_age_at(chance_within, level + 0 * ages, 28, _LOG_HAZARDS)
     lower = xp.where(log_hazard < _LOG_HAZARDS[1] - 1e-3, xp.exp(-xp.exp(log_hazard)), 0.0)
     return Sides(equivalent_test(_mixed(cautious).loss, lower, level), _mixed(hopeful))
+
+
+def _while_in_use(rows: Records, wanted: Values) -> Records:
+    """If ``wanted``, the rows as if each unit had been withdrawn when it first left the conditions of use."""
+    xp = namespace(rows, wanted)
+    if rows.steps is None:
+        return rows._replace(count=rows.count * ~(wanted & rows.stress.any(axis=1)))
+    is_stressed = xp.column_stack([rows.steps[..., 1:].any(axis=2), rows.stress.any(axis=1)])
+    until = xp.where(wanted & is_stressed, xp.pad(rows.steps[..., 0], [(0, 0), (1, 0)]), np.inf).min(axis=1)
+    # A failure in an interval that spans that moment may have come before it, so it stays.
+    is_cut, entry = last_seen_working(rows) >= until, 0.0 if rows.entry is None else rows.entry
+    time, last = (xp.where(is_cut, until, own) for own in (rows.time, rows.last))
+    rows = rows._replace(time=time, time_end=None if rows.time_end is None else last)
+    return rows._replace(failed=rows.failed & ~is_cut, count=rows.count * (until > entry))
 
 
 def _mixed(limits: ProductLimit) -> ProductLimit:

@@ -34,7 +34,7 @@ def check_arguments(structure: Any, records: Any, prior: Any, at: Any = (), any_
         raise InputError(f"at is {found}. Give a list or a vector of ages, such as [500.0].")
 
 
-def check_life_tests(structure: Any, truth: Any, tests: Any, slopes: Any) -> None:
+def check_life_tests(structure: Any, truth: Any, tests: Any, slopes: Any, actual: Any = None) -> None:
     """The arguments of ``simulate``. The truth may hold parts that the structure lacks, or that no test reaches."""
     _check_structure(structure)
     if not isinstance(truth, Mapping):
@@ -46,6 +46,10 @@ def check_life_tests(structure: Any, truth: Any, tests: Any, slopes: Any) -> Non
             choices = suggest(str(test.item), structure.nodes)
             raise InputError(f"Test {number} is of {quote(test.item)}, which is not in the structure. {choices}")
         _check_distribution(f"The censor of test {number}", test.censor)
+        if test.steps is not None and (structure.is_dependent or (actual or structure).is_dependent):
+            raise InputError(f"Test {number} has steps of stress, which take no shared group and no standby block.")
+        if test.steps is not None and (test.stress is None or {len(s) for s in test.steps} != {1 + len(test.stress)}):
+            raise InputError(f"The steps of test {number} must be (changes, 1 + stresses), beside its last stress.")
         tested = [
             structure.components[j] for j in structure.members(structure.vertices[structure.nodes.index(test.item)])
         ]

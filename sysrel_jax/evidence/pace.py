@@ -56,6 +56,18 @@ def step_at(log_ages: Values, steps: Values) -> Values:
     return (log_time(steps[..., 0]) < log_ages[:, None]).sum(axis=1)
 
 
+def as_reached(records: Records) -> Records:
+    """The same rows without the steps that began after their last age, so that ``stress`` is the one at that age."""
+    if records.steps is None:
+        return records
+    xp, changes = namespace(records), records.steps.shape[1]
+    rows, step = np.arange(len(records.steps)), step_at(log_time(records.last), records.steps)
+    earlier = step[:, None] - np.arange(changes, 0, -1)
+    steps = xp.where(earlier[..., None] >= 0, records.steps[rows[:, None], earlier], 0.0)
+    terms = xp.concatenate([records.steps[..., 1:], records.stress[:, None]], axis=1)
+    return records._replace(stress=terms[rows, step], steps=steps)
+
+
 def log_duty_pace(slopes: Values, duty: DutyTerms) -> Values:
     """The log of the mean pace (..., 1) over a duty cycle, for slopes (..., stresses)."""
     if not duty:

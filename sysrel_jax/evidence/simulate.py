@@ -13,9 +13,11 @@ from jax.tree_util import register_dataclass
 
 from sysrel_jax.dependence.draws import group_lives, standby_life
 from sysrel_jax.evidence.arguments import check_life_tests
+from sysrel_jax.evidence.pace import as_reached
 from sysrel_jax.evidence.records import NO_CAUSE, Records
 from sysrel_jax.lifetimes.distributions import Distribution, Number
 from sysrel_jax.numerics import variates
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.derivatives import refusing_derivative
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.numerics.tolerances import TIE
@@ -52,6 +54,8 @@ class LifeTest:
         The probability with which each innocent component is suspected along with the cause.
     stress : float, (stresses,), optional
         The test's terms in which log life is linear, as in :class:`Records`. Without them it is at use conditions.
+    steps : float, (changes, 1 + stresses), optional
+        The steps before that ``stress``: the age at which each ends, in rising order, and then its terms.
     """
 
     units: int = field(metadata={"static": True})
@@ -63,6 +67,7 @@ class LifeTest:
     watch_from: Number | None = None
     masking: Number | None = None
     stress: Array | np.ndarray | None = None
+    steps: Array | np.ndarray | None = None
 
 
 def simulate(
@@ -92,7 +97,7 @@ def simulate(
     ([5.0, 5.0, 5.0], [False, False, False])
     """
     require_x64()
-    check_life_tests(structure, truth, tests, slopes)
+    check_life_tests(structure, truth, tests, slopes, actual)
     truth, tests, slopes = refusing_derivative((dict(truth), tests, dict(slopes or {})), _NO_DERIVATIVE)
     tables = [
         _run(jax.random.fold_in(key, i), structure, actual or structure, truth, test, slopes)
@@ -103,12 +108,22 @@ def simulate(
         records = records._replace(time_end=None)
     if all(test.masking is None for test in tests):
         records = records._replace(candidates=None)
-    if terms := max((len(test.stress) for test in tests if test.stress is not None), default=0):
-        levels = [
-            jnp.zeros((test.units, terms)) + jnp.asarray(0 if test.stress is None else test.stress) for test in tests
-        ]
-        records = records._replace(stress=jnp.concatenate(levels))
+    records = as_reached(under_stresses(records, tests, [test.units for test in tests]))
     return refusing_derivative(records, _NO_DERIVATIVE)  # a distribution that is no pytree hides its tracers
+
+
+def under_stresses(records: Records, tests: Sequence[LifeTest], rows: Sequence[int]) -> Records:
+    """Records that hold so many ``rows`` of each test in turn, with that test's stress and all of its steps."""
+    if not (terms := max((len(test.stress) for test in tests if test.stress is not None), default=0)):
+        return records
+    xp, test_of_row = namespace(records), np.repeat(np.arange(len(tests)), rows)
+    levels = [xp.zeros(terms) + xp.asarray(0 if test.stress is None else test.stress) for test in tests]
+    records = records._replace(stress=xp.stack(levels)[test_of_row])
+    steps = [xp.zeros((0, 1 + terms)) if test.steps is None else xp.asarray(test.steps, float) for test in tests]
+    if not (changes := max(map(len, steps))):
+        return records
+    padded = [xp.pad(own, [(changes - len(own), 0), (0, 0)]) for own in steps]
+    return records._replace(steps=xp.stack(padded)[test_of_row])
 
 
 def _run(
@@ -121,12 +136,14 @@ def _run(
 ) -> Records:
     node = structure.nodes.index(test.item)
     keys = jax.random.split(key, len(structure.components) + 2)
-    stretch = (
-        {}
-        if test.stress is None
-        else {n: jnp.exp(jnp.dot(jnp.asarray(s), jnp.asarray(test.stress))) for n, s in slopes.items()}
-    )
-    life, cause = _lifetimes(keys, actual, structure.causes, truth, stretch, actual.vertices[node], test.units)
+    stretch, starts = {}, None
+    if test.stress is not None:
+        terms = jnp.asarray(test.stress)
+        if test.steps is not None:
+            steps = jnp.asarray(test.steps, float)
+            starts, terms = jnp.append(0.0, steps[:, 0]), jnp.vstack([steps[:, 1:], terms])
+        stretch = {name: jnp.exp(jnp.dot(terms, jnp.asarray(own))) for name, own in slopes.items()}
+    life, cause = _lifetimes(keys, actual, structure.causes, truth, stretch, starts, actual.vertices[node], test.units)
 
     end = jnp.full(test.units, jnp.inf if test.stop is None else test.stop, float)
     if test.censor is not None:
@@ -161,16 +178,22 @@ def _lifetimes(
     causes: Sequence[str],
     truth: Mapping[str, Distribution],
     stretch: Mapping[str, Array],
+    starts: Array | None,
     top: int,
     count: int,
 ) -> tuple[Array, Array]:
-    """The lifetimes of a vertex, and which of the ``causes`` ended them. ``stretch`` multiplies some parts' lives."""
+    """The lifetimes of a vertex, and which of the ``causes`` ended them.
+
+    ``stretch`` multiplies some parts' lives. If steps of stress begin at the ages ``starts``, it has a value for each.
+    """
     vertices = sorted(structure.beneath(top))
     found: dict[int, tuple[Array, Array]] = {}
     for component in structure.members(top):
         units = [v for v in vertices if v < len(structure.units) and structure.units[v] == component]
         name = structure.components[component]
-        lives = truth[name].sample(keys[component], len(units) * count) * stretch.get(name, 1.0)
+        lives = truth[name].sample(keys[component], len(units) * count)
+        if name in stretch:
+            lives = lives * stretch[name] if starts is None else _under_steps(lives, stretch[name], starts)
         cause = jnp.full(count, component, jnp.int32)
         found |= {unit: (life, cause) for unit, life in zip(units, lives.reshape(-1, count), strict=True)}
     for place, group in enumerate(structure.groups if len(found) > 1 else ()):
@@ -190,6 +213,13 @@ def _lifetimes(
                 standby_life(children, gate.k, dormant[vertex]) if vertex in dormant else _decide(gate, children)
             )
     return found[top]
+
+
+def _under_steps(lives: Array, stretch: Array, starts: Array) -> Array:
+    """The ages on test by which some lives in use are spent."""
+    spent = jnp.append(0.0, jnp.cumsum(jnp.diff(starts) / stretch[:-1]))
+    step = (spent[1:] < lives[:, None]).sum(axis=1)
+    return starts[step] + (lives - spent[step]) * stretch[step]
 
 
 def _decide(gate: Gate, children: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -72,7 +72,10 @@ def _misfits(posterior: Posterior) -> tuple[str, ...]:
     records = job.merged_records
     if len(np.unique(records.last[records.failed & (records.count > 0)])) < FEWEST_AGES:
         return ()
-    return tuple(job.structure.components[j] for j in posterior.clear_misfits() if j not in stated_parts(job))
+    kept = set(stated_parts(job))
+    if records.steps is not None:  # a spline could mimic any slope that is open
+        kept.update(np.flatnonzero(posterior.estimate.open_slopes).tolist())
+    return tuple(job.structure.components[j] for j in posterior.clear_misfits() if j not in kept)
 
 
 def _with_splines(job: Job) -> Method:

@@ -17,11 +17,6 @@ from sysrel_jax.methods.stress_laws import STRESS_LAWS
 if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.methods.options import Options
 
-BY_FAMILY = (
-    "Under steps of stress no limits are free of a family, so every limit and verdict here takes the lives to be "
-    "Weibull, where no other family is stated. To accept that, give --method weibull; or name another family."
-)
-
 
 def stress_terms(options: Options, stresses: Mapping[str, Any]) -> np.ndarray:
     """The terms (..., stresses) of some levels of stress, measured from those in use."""
@@ -63,8 +58,6 @@ def with_stress_terms(table: Table, options: Options) -> Table:
             table.refuse(impossible, f"{problem}. Correct it, or choose another law.")
     terms = stress_terms(options, {name: np.where(real, v, options.use[name]) for name, v in table.stresses.items()})
     table = replace(table, records=table.records._replace(stress=terms, steps=_steps_in_terms(table, options)))
-    if table.records.steps is not None and options.method == "auto":
-        table = replace(table, warnings=(*table.warnings, BY_FAMILY))
     check_levels(table, options)
     return table
 

@@ -158,7 +158,7 @@ def is_family_free(method: Method, job: Job) -> bool:
     options, parts = job.options, [job.prior.of(name) for name in job.structure.components]
     if options.method != "auto" or options.limited or options.rule == "paper" or options.rate_prior or job.is_pooled:
         return False
-    if job.table.records.steps is not None or (job.table.wear is not None and not job.table.wear.came_near):
+    if job.table.wear is not None and not job.table.wear.came_near:
         return False
     stated = stated_parts(job)
     has_free_part = len(stated) + sum(part.known is not None for part in parts) < len(parts)

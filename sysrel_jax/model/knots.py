@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from sysrel_jax.evidence.pace import paces, range_of
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import Values, namespace
-from sysrel_jax.numerics.elementary import ratio
+from sysrel_jax.numerics.elementary import log_sum_exp, ratio
 from sysrel_jax.numerics.matrices import inverse
 
 #: Log ages this close are one age.
 _SAME_AGE = 1e-9
+#: The changes in log life over the range of a stress, and the Weibull shapes, among which a rough slope is sought.
+_CHANGES, _SHAPES = np.linspace(-12, 12, 49), 2.0 ** np.linspace(-1.5, 3, 10)
 
 
 def lay_knots(records: Records, units: Values, failures: Values, count: int) -> Values:
@@ -20,7 +23,9 @@ def lay_knots(records: Records, units: Values, failures: Values, count: int) -> 
     """
     xp = namespace(records, units)
     x = xp.log(xp.where(units > 0, records.last, 1.0))
-    if records.stress is not None:
+    if records.steps is not None:
+        x = _after_steps(x, records, units, failures)
+    elif records.stress is not None:
         x = _at_one_stress(x, xp.where((units > 0)[:, None], records.stress, 0.0), units, failures)
     last = xp.where(units.any(), xp.where(units > 0, x, -np.inf).max(), 0.0)
     if xp is np:
@@ -49,4 +54,23 @@ def _at_one_stress(x: Values, stress: Values, units: Values, failures: Values) -
     spread = (centred.T * failures) @ centred
     ridge = 1e-9 * (xp.diag(xp.ptp(stress, axis=0) ** 2) + 1e-30 * np.eye(stress.shape[1]))  # for failures at one level
     x = x - centred @ (inverse(spread + ridge) @ (centred.T @ (failures * x)))
+    return x - ratio(units @ x, units.sum())
+
+
+def _after_steps(x: Values, records: Records, units: Values, failures: Values) -> Values:
+    """:func:`_at_one_stress` under steps, where late failures come at high stresses, so least squares would mislead.
+
+    Each slope in turn is the one that best suits a Weibull curve.
+    """
+    xp, real = namespace(x), units > 0
+    stress, steps = xp.where(real[:, None], records.stress, 0.0), xp.where(real[:, None, None], records.steps, 0.0)
+    axes, slopes = xp.diag(1 / range_of(stress, steps, units)), xp.zeros(stress.shape[1])
+    for i in [*range(len(axes))] * len(axes):
+        tried = slopes * (np.arange(len(axes)) != i) + _CHANGES[:, None] * axes[i]
+        pace = paces(tried, x, stress, steps)
+        worn = _SHAPES[:, None, None] * (x + pace.log_mean)
+        of_level = np.log(_SHAPES)[:, None] - log_sum_exp(worn, units)
+        fits = (worn + xp.log(pace.relative)) @ failures + failures.sum() * of_level
+        slopes = tried[xp.argmax(fits.max(axis=0) - (_CHANGES / 20) ** 2)]  # of equals, the least
+    x = x + paces(slopes[None], x, stress, steps).log_mean[0]
     return x - ratio(units @ x, units.sum())

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from sysrel_jax.methods.verdicts import Judgement
 
 _INDEPENDENT = "The verdict takes redundant parts as independent. To test that, add --common-cause 0.1."
+_UNRANKED = (
+    "Under steps of stress, a slope that assumes no family needs each failure's exact age and its part in series. "
+    "Without those, the bound counts no time under stress. To assume a family, name it with --method."
+)
 _UNEXPLAINED = (
     "By the log and the repair times, {:,} of the machines had an outage, which is far more than their parts predict. "
     "The parts may fail from a common cause. The lower bound counts those outages, but the estimate does not."
@@ -115,7 +119,7 @@ class Requirement(Question):
 
     def answer(self, posterior: Posterior) -> Answer:
         from sysrel_jax.methods.logs.mission_limits import mission_draws
-        from sysrel_jax.methods.verdicts import assumed_parts, is_family_free, judge, unexplained_outages
+        from sysrel_jax.methods.verdicts import assumed_parts, counting_of, is_family_free, judge, unexplained_outages
         from sysrel_jax.questions.more_units import more_units
 
         assert self.require is not None
@@ -170,6 +174,8 @@ class Requirement(Question):
                 return Answer({"requirement": found}, {}, [_UNEXPLAINED.format(machines)])
             return Answer({"requirement": found}, {}, [_INDEPENDENT] * (met and bool(open_blocks(structure))))
         warnings = _add_break_even(found, own) if met else []
+        if not met and own.job.table.records.steps is not None and (counting := counting_of(own)):
+            warnings += [_UNRANKED] if counting.lacks_ranks(counting.system) else []
         return Answer({"requirement": found}, {}, warnings)
 
 

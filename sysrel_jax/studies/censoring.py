@@ -67,7 +67,7 @@ def censoring_found(specs: Sequence[TestSpec], tests: Sequence[LifeTest]) -> dic
 def _lives(structure: Structure, inputs: Inputs, test: LifeTest) -> np.ndarray:
     """Uncensored lives of the test's item, at the test's stress."""
     count = min(LIVES, power_of_two(PART_LIVES / len(structure.units)))
-    uncensored = inputs._replace(seed=0, tests=(LifeTest(count, test.item, stress=test.stress),))
+    uncensored = inputs._replace(seed=0, tests=(LifeTest(count, test.item, stress=test.stress, steps=test.steps),))
     return call(_records, structure, count, uncensored, _UNUSED_REPLICATE).time
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import NO_CAUSE, Records
-from sysrel_jax.evidence.simulate import LifeTest, simulate
+from sysrel_jax.evidence.simulate import LifeTest, simulate, under_stresses
 from sysrel_jax.evidence.table import Origin, Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed
 from sysrel_jax.structure.graph import Structure
@@ -22,7 +22,7 @@ def example_table(structure: Structure, tests: tuple[LifeTest, ...], truth: Mapp
     """One row of every kind that the tests can produce, for the method to check."""
     lasting = np.array([getattr(truth[name], "reliability", 0.0) for name in structure.components])
     rows: list[tuple[Any, ...]] = []
-    numbers: list[int] = []
+    sizes: list[int] = []
     for number, test in enumerate(tests):
         item = structure.nodes.index(test.item)
         ends = test.stop or test.censor or test.inspect
@@ -33,19 +33,23 @@ def example_table(structure: Structure, tests: tuple[LifeTest, ...], truth: Mapp
             )
         found = [(start, True, cause, item, 1.0, end) for start, end, cause in _failures(structure, test, truth)]
         if ends or (test.stop_failures or test.units) < test.units:
-            found.append((1.0, False, NO_CAUSE, item, 1.0, 1.0))
-        rows, numbers = rows + found, numbers + [number] * len(found)
-    records = Records(*map(np.array, zip(*rows, strict=True)))
-    if tests[0].stress is not None:
-        records = records._replace(stress=np.array([tests[number].stress for number in numbers]))
-    return Table(records, structure, Origin("the records", "of test", np.array(numbers)))
+            found.append((_early_age(test), False, NO_CAUSE, item, 1.0, _early_age(test)))
+        rows, sizes = rows + found, [*sizes, len(found)]
+    records = under_stresses(Records(*map(np.array, zip(*rows, strict=True))), tests, sizes)
+    return Table(records, structure, Origin("the records", "of test", np.repeat(np.arange(len(tests)), sizes)))
+
+
+def _early_age(test: LifeTest) -> float:
+    """An age within a test's first step. A row that has steps still ahead of it stands for rows that end in any."""
+    return 1.0 if test.steps is None else float(test.steps[0, 0])
 
 
 def _failures(
     structure: Structure, test: LifeTest, truth: Mapping[str, Distribution]
 ) -> Iterator[tuple[float, float, int]]:
     """The start, end and cause of each kind of failure. A part that does not age fails at once or never."""
-    spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(1.0, 1.0)]
+    age = _early_age(test)
+    spans = list(itertools.pairwise([0.0, *test.inspect, 2 * test.inspect[-1]])) if test.inspect else [(age, age)]
     spans += [(0.0, test.watch_from)] if test.watch_from else []
     at_once = [span for span in spans if span[0] == 0] or [(0.0, 0.0)]
     causes = np.flatnonzero(causes_inside(structure)[item := structure.nodes.index(test.item)]).tolist()

@@ -79,6 +79,9 @@ def records_table(scenario: Scenario, records: Records) -> pl.DataFrame:
         ),
         "count": records.count,
     }
-    if records.stress is not None:
+    if records.steps is not None:  # a row's last stress alone would be read as constant
+        units = [test.units for test in scenario.spec.test]
+        columns["profile"] = np.repeat(np.arange(len(units)), units) if sum(units) == len(failed) else None
+    elif records.stress is not None:
         columns |= {name: level.round(9) for name, level in stress_levels(scenario.spec, records.stress).items()}
     return pl.DataFrame({name: one for name, one in columns.items() if one is not None}).filter(pl.col("count") > 0)

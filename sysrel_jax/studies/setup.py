@@ -100,8 +100,14 @@ def _life(text: str) -> Distribution:
 
 
 def _life_test(spec: StudySpec, test: TestSpec) -> LifeTest:
+    """Steps that would begin after the test has ended are left out."""
+    end = min(test.stop or np.inf, test.inspect[-1] if test.inspect else np.inf)
+    reached = [step for step in test.profile if step["from"] < end] or [{}]
+    *earlier, last = (stress_terms(spec, spec.use | test.stress | step) if spec.stress else None for step in reached)
+    changes = [step["from"] for step in reached[1:]]
     return LifeTest(
-        **test.model_dump(exclude={"censor", "censored", "censoring", "stress"}),
+        **test.model_dump(exclude={"censor", "censored", "censoring", "stress", "profile"}),
         censor=None if test.censor is None else distribution(test.censor),
-        stress=stress_terms(spec, spec.use | test.stress) if spec.stress else None,
+        stress=last,
+        steps=np.column_stack([changes, np.array(earlier)]) if changes and spec.stress else None,
     )

@@ -40,6 +40,7 @@ class TestSpec(Settings):
     watch_from: Positive | None = None
     masking: Annotated[Real, Field(ge=0, le=1)] | None = None
     stress: dict[str, Real] = {}  # noqa: RUF012
+    profile: Annotated[tuple[dict[str, Real], ...], Field(max_length=limits.STRESS_CHANGES + 1)] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -47,6 +48,11 @@ class TestSpec(Settings):
             raise ValueError(f"stop_failures is {self.stop_failures}, but only {self.units} units are tested. Lower it")
         if self.inspect and any(b <= a for a, b in itertools.pairwise(self.inspect)):
             raise ValueError(f"inspect is {quote(list(self.inspect))}. Give the times in rising order")
+        starts = [step.get("from", math.nan) for step in self.profile]
+        if starts and not (starts[0] == 0 and all(a < b for a, b in itertools.pairwise(starts))):
+            raise ValueError(f"the profile's steps are from {starts}. Give each a from, in rising order, the first 0")
+        if any(step.keys() != self.profile[0].keys() or step.keys() & self.stress for step in self.profile):
+            raise ValueError("a stress is missing from a step, or is given twice. Give it in every step, or in stress")
         ends = [name for name in ("stop", "stop_failures", "censor", "inspect") if getattr(self, name)]
         if self.censored is not None and ends:
             raise ValueError(f"censored and {ends[0]} both say how the test ends. Keep one")
@@ -77,6 +83,11 @@ class StudySpec(Options):
     @model_validator(mode="after")
     def _stresses_are_known(self) -> Self:
         named = {f"test.{i}.stress": test.stress for i, test in enumerate(self.test)}
+        named |= {
+            f"test.{i}.profile.{k}": {name: level for name, level in step.items() if name != "from"}
+            for i, test in enumerate(self.test)
+            for k, step in enumerate(test.profile)
+        }
         for place, values in (named | {f"slopes.{part}": own for part, own in self.slopes.items()}).items():
             for name in values.keys() - self.stress.keys():
                 raise ValueError(

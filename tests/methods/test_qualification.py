@@ -5,7 +5,11 @@ import pytest
 from scipy import optimize, stats
 
 import sysrel_jax as sr
-from experiments.qualification import FAST, OVEN, SLOW, stepped, worn
+from experiments.life_shapes import Life
+from experiments.qualification import ENERGY, FAST, OVEN, PAIRS, SCALE, SLOW, stepped, worn
+from sysrel_jax.counting.slopes import _log_rank
+from sysrel_jax.evidence.pace import as_reached
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.wear import wear_at
 
 FEW = {"draws": 600}
@@ -67,11 +71,63 @@ def test_steps_against_scipy_and_as_rows(tmp_path):
         fit.forecast(100)
 
 
-def test_one_profile_is_not_judged_and_the_default_names_its_family():
+@pytest.mark.parametrize("method", ["auto", "weibull"])
+def test_one_profile_is_not_judged(method):
     data, options, _ = stepped(np.random.default_rng(0), [SLOW], 40)
-    found = sr.fit(data, **options | {"method": "auto"}, require=(0.5, 10), **FEW).to_dict()
-    assert not (found["requirement"]["identified"] or found["requirement"]["family_free"])
-    assert all(any(words in text for text in found["warnings"]) for words in ("one profile", "to be Weibull"))
+    found = sr.fit(data, **options | {"method": method}, require=(0.5, 10), **FEW).to_dict()
+    assert not found["requirement"]["identified"] and any("one profile" in text for text in found["warnings"])
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_a_first_step_in_use_is_counted_whatever_the_slope(inspected):
+    lives = 3000 * stats.weibull_min(1.5).ppf(np.arange(0.5, 60) / 60)
+    hours = np.minimum(lives, 1000 + (lives - 1000) / 5)
+    data = {"hours": hours // 50 * 50, "time_end": hours // 50 * 50 + 50} if inspected else {"hours": hours}
+    fit = sr.fit(data | {"status": ["F"] * 60}, **OVEN, **FEW, profile={"from": [0, 1000], "celsius": [50, 70]})
+    failures = np.sum(lives < 1000)
+    assert fit.require(0.5, 1000)["lower"] == pytest.approx(stats.beta.ppf(0.05, 60 - failures, failures + 1), rel=1e-3)
+    assert fit.require(0.5, 1100)["lower"] == 0
+
+
+def test_the_default_verdict_under_steps_is_not_misled_by_a_bathtub():
+    data, options, b10 = stepped(np.random.default_rng(0), PAIRS["rising"], 60, Life("bathtub", 0.7))
+    fit = sr.fit(data, **options | {"method": "auto"}, **FEW)
+    found = fit.require(0.9, 1.5 * b10)
+    assert found["family_free"] and found["if_weibull"]["met"] and 0.7 < found["lower"] < 0.9
+    lives = Life("bathtub", 0.7).draw(np.random.default_rng(0), 120) * SCALE
+    assert fit.to_dict()["method"] == "spline"
+    assert fit.to_dict()["nodes"]["system"]["stress"]["celsius"]["estimate"] == pytest.approx(ENERGY, abs=0.04)
+    for age in (3000, 20_000):
+        assert fit["system"].reliability(age) == pytest.approx(np.mean(lives > age), abs=0.04)
+
+
+def test_inspections_under_steps_give_no_default_verdict():
+    data, options, _ = stepped(np.random.default_rng(0), [SLOW, FAST], 20)
+    hours, failed = np.array(data["hours"]), data["status"] == "F"
+    data |= {"hours": hours // 50 * 50, "time_end": hours // 50 * 50 + 50 * failed}
+    found = sr.fit(data, **options | {"method": "auto"}, require=(0.5, 5000), **FEW).to_dict()
+    assert found["requirement"]["lower"] == 0 and found["requirement"]["if_weibull"]["met"]
+    assert any("each failure's exact age" in text for text in found["warnings"])
+
+
+def test_the_log_rank_statistic_under_steps_against_its_definition():
+    rng, slopes = np.random.default_rng(0), np.array([0.8, -0.5])
+    ends, terms, count = np.sort(rng.uniform(0, 1, (12, 2))), rng.normal(size=(12, 3, 2)), rng.integers(1, 4, 12)
+    last, failed = rng.uniform(0.1, 1.3, 12), rng.random(12) < 0.7
+    entry, steps = last * rng.random(12) * (rng.random(12) < 0.5), np.dstack([ends, terms[:, :2]])
+    rows = as_reached(Records(last, failed, None, None, 1.0 * count, None, entry, None, terms[:, 2], steps))
+
+    def worn(i, age):
+        return np.diff(np.minimum([0, *ends[i], np.inf], age)) @ np.exp(-terms[i] @ slopes)
+
+    excess = variance = 0
+    for i in np.flatnonzero(failed):
+        age = worn(i, last[i])
+        at_risk = [j for j in range(12) if worn(j, entry[j]) < age <= worn(j, last[j])]
+        now = {j: terms[j, sum(worn(j, end) < age for end in ends[j])] for j in at_risk}
+        units = np.repeat(list(now.values()), count[at_risk], axis=0)
+        excess, variance = excess + count[i] * (now[i] - units.mean(0)), variance + count[i] * units.var(0)
+    assert _log_rank(rows, np.eye(2))(slopes[None])[0] == pytest.approx(excess / np.sqrt(variance))
 
 
 def test_a_duty_cycle_has_the_mean_pace(constant, tmp_path):

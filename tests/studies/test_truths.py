@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 
@@ -18,6 +19,7 @@ HOT = WEIBULL | {
     "slopes": {"a": {"celsius": 0.7}},
     "test": [{"units": 20, "stress": {"celsius": level}} for level in (60, 80, 100)],
 }
+STEPS = [{"from": 0, "celsius": 40}, {"from": 0.5, "celsius": 80}, {"from": 0.6, "celsius": 60}]
 MIXED = WEIBULL | {
     "system": "series(a, squib, cable)",
     "prior": {"squib": {"family": "one-shot"}, "cable": {"known": "exponential(mean=20)"}},
@@ -41,6 +43,48 @@ def test_heat_shortens_lives_by_the_arrhenius_law():
     for time, scale in ((records.time[:2000], 3), (records.time[2000:], 3 / factor)):
         assert stats.kstest(time, stats.weibull_min(2, scale=scale).cdf).pvalue > 0.01
     np.testing.assert_allclose(0.7 * records.stress[[0, -1], 0], [0, -np.log(factor)], rtol=1e-6)
+
+
+def test_each_mode_ages_through_the_steps_at_its_own_pace():
+    slopes, truth = {"a": {"celsius": 0.7}, "b": {"celsius": 0.3}}, HOT["truth"] | {"b": "exponential(mean=4)"}
+    tests = [{"units": 4000, "profile": STEPS}, {"units": 2, "stress": {"celsius": 60}}]
+    records = records_of(HOT | {"system": "series(a, b)", "truth": truth, "slopes": slopes, "test": tests})
+    terms, time = (1 / np.array([313.15, 353.15, 333.15]) - 1 / 313.15) / 8.617333e-5, records.time[:4000]
+
+    def failed_by(ages):
+        spent = np.diff(np.minimum([0, 0.5, 0.6, np.inf], ages[:, None]))
+        return 1 - np.exp(-((spent @ np.exp(-0.7 * terms) / 3) ** 2) - spent @ np.exp(-0.3 * terms) / 4)
+
+    assert stats.kstest(time, failed_by).pvalue > 0.01
+    step = np.searchsorted([0.5, 0.6], time)
+    np.testing.assert_allclose(records.stress[:, 0], terms[[*step, 2, 2]], rtol=1e-6)
+    met = np.array([[[0, 0], [0, 0]], [[0, 0], [0.5, 0]], [[0.5, 0], [0.6, terms[1]]]])
+    np.testing.assert_allclose(records.steps, met[[*step, 0, 0]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"profile": STEPS[::-1]}, r"from \[0.6, 0.5, 0.0\].*rising order"),
+        ({"profile": [*STEPS, {"from": 1}]}, "missing from a step"),
+        ({"profile": [{"from": 0, "volts": 3}]}, "profile.0 names 'volts'"),
+        ({"stop": 0.4}, "one level 40"),
+    ],
+)
+def test_bad_steps(changed, message):
+    with pytest.raises(sr.InputError, match=message):
+        set_up(HOT | {"test": [{"units": 9, "profile": STEPS} | changed]})
+
+
+@pytest.mark.slow
+def test_a_replicate_under_steps_is_the_fit_of_its_table():
+    profiles = [STEPS, [{"from": 0, "celsius": 60}, {"from": 0.2, "celsius": 80}]]
+    tests = [{"units": 60, "stop": 1, "profile": profile} for profile in profiles]
+    study = sr.study(HOT | {"method": "auto", "test": tests, "require": [0.8, 1]}, replicates=2, keep=True)
+    steps = pl.DataFrame([step | {"profile": i} for i, profile in enumerate(profiles) for step in profile])
+    fit, values = sr.fit(study.data(0), "a", stress=HOT["stress"], use=HOT["use"], profile=steps), study.values()
+    assert values["error"][0, -1, 0] + np.exp(-1 / 9) == pytest.approx(fit["system"].reliability(1), abs=0.005)
+    assert values["bound"][0] == pytest.approx(fit.require(0.8, 1)["lower"], abs=0.01)
 
 
 def test_one_shot_and_known_truths():

@@ -72,8 +72,8 @@ def _check_rows(job: Job, model: Model) -> None:
     if records.steps is not None and structure.is_dependent:
         reason = "steps of stress cannot be combined with a shared group or a standby block"
         raise Obstacle(reason, "Fit the parts without it.")
-    if (records.steps is not None or table.wear is not None) and model.traits.flexible.any():
-        raise Obstacle("a spline takes neither steps of stress nor readings of wear", "Name another family.")
+    if table.wear is not None and model.traits.flexible.any():
+        raise Obstacle("a spline takes no readings of wear", "Name another family.")
     ages = ~model.traits.ageless
     if table.ageless:
         table.obstruct(

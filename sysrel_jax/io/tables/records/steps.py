@@ -12,10 +12,9 @@ from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.columns import find_columns
 from sysrel_jax.io.tables.layouts.rows import Rows
 from sysrel_jax.io.tables.roles import Reading, Roles, conditions
+from sysrel_jax.limits import STRESS_CHANGES
 from sysrel_jax.numerics.tolerances import TIE
 
-#: The most changes of stress in one life. Every row holds all of its own.
-MOST_CHANGES = 100
 PROFILE = "profile"
 
 
@@ -109,12 +108,12 @@ def _with_steps(
     owner, starts, levels = owner[is_change], starts[is_change], levels[is_change]
     first, end = (np.searchsorted(owner, followed, side) for side in ("left", "right"))
     step = first
-    for _ in range(MOST_CHANGES + 1):
+    for _ in range(STRESS_CHANGES + 1):
         later = np.minimum(step + 1, end - 1)
         step = np.where(starts[later] * (1 + TIE) < table.records.last, later, step)
     table.refuse(
-        step - first > MOST_CHANGES,
-        f"this unit's stress changed more than {MOST_CHANGES} times, which is the limit. If it went round a cycle, "
+        step - first > STRESS_CHANGES,
+        f"this unit's stress changed more than {STRESS_CHANGES} times, which is the limit. If it went round a cycle, "
         "give the time at each level as one step for several rounds.",
     )
     table = replace(table, stresses=dict(zip(names, levels[step].T, strict=True)))
