@@ -1,7 +1,7 @@
 """Do the limits on B10 in use hold under steps of stress, and from readings of wear? And how often is "met" false?
 
-Each requirement is false by a hair: 0.9 at just past the true B10 life. A second table scores the verdict under
-steps on lives that are not Weibull, at B10 and at the median.
+Each requirement is the truth itself, at B10 and at the median life, so that any verdict but "not shown" is false. A
+second table scores the verdict under steps on lives that are not Weibull.
 """
 
 import argparse
@@ -27,13 +27,15 @@ PAIRS: dict[str, list[list[Any]]] = {
     "burn-in": [[(0, 115)], [(0, 150), (80, 110)]],
 }
 OVEN = {"stress": "celsius=arrhenius", "use": "celsius=50"}
-#: Wear as a share of the threshold, at a share of the life. The last two are not of the form that is fitted.
+#: Wear as a share of the threshold, at a share of the life. The last four are no power of the age.
 CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "straight": lambda u: u,
     "slowing": np.sqrt,
     "speeding up": np.square,
     "levelling off": lambda u: np.expm1(-1.2 * u) / np.expm1(-1.2),
     "running away": lambda u: np.expm1(1.5 * u) / np.expm1(1.5),
+    "run in": lambda u: (u - np.expm1(-u / 0.03)) / 2,
+    "run in, with a knee": lambda u: 0.35 * (u - np.expm1(-u / 0.05)) + 0.3 * u**8,
 }
 
 
@@ -87,29 +89,34 @@ CELLS |= {f"ovens, wear {c}": partial(worn_in_ovens, curve=c) for c in ("slowing
 
 
 def measure(name: str, trials: int) -> list[str]:
-    """The share judged, the coverage among all and among those, and the false "met": as fitted, and by the family."""
-    rng, found = np.random.default_rng(list(name.encode())), []
+    """The share judged, the coverage among all and among those, and the false verdicts at B10 and at the median."""
+    from sysrel_jax.api import read_job
+    from sysrel_jax.methods.default import choose
+    from sysrel_jax.methods.verdicts import judge, own_judgement
+
+    rng, found, verdicts = np.random.default_rng(list(name.encode())), [], []
+    to_median = (np.log(0.5) / np.log(0.9)) ** (1 / SHAPE) if "steps" in name else np.exp(-SPREAD * ndtri(0.1))
     for _ in range(trials):
         data, options, truth = CELLS[name](rng)
-        fit = sr.fit(data, **options, draws=1000)
-        life, verdict = fit["system"].b_life(10), fit.require(0.9, truth * 1.001)
-        judged = verdict["identified"] or verdict["family_free"]
-        by_family = judged and fit["system"].band(truth * 1.001, 0.9)[0] >= 0.9
-        found.append((judged, life["lower"] <= truth <= (life["upper"] or np.inf), verdict["met"], by_family))
-    judged, covered, met, by_family = np.array(found).T
+        posterior, reason = choose(read_job(data, None, options | {"draws": 1000}))
+        life = sr.Fit(posterior, reason, "")["system"].b_life(10)
+        found.append((posterior.can_judge(truth), life["lower"] <= truth <= (life["upper"] or np.inf)))
+        for share, age in ((0.9, truth), (0.5, truth * to_median)):
+            outcome, by_family = (how(posterior, age).outcome(share) for how in (judge, own_judgement))
+            verdicts.append((outcome == "met", by_family == "met", outcome == "not met"))
+    judged, covered = np.array(found).T
     among_judged = f"{covered[judged].mean():.2f}" if judged.any() else "-"
-    return [
-        name,
-        f"{judged.mean():.2f}",
-        f"{covered.mean():.2f}",
-        among_judged,
-        f"{met.mean():.2f}",
-        f"{by_family.mean():.2f}",
-    ]
+    return [name, f"{judged.mean():.2f}", f"{covered.mean():.2f}", among_judged, *_at_both_ages(verdicts)]
+
+
+def _at_both_ages(rows: list[Any]) -> list[str]:
+    """The mean of each column, over rows that alternate between B10 and the median."""
+    early, late = np.mean(rows[::2], axis=0), np.mean(rows[1::2], axis=0)
+    return [f"{first:.2f}, {second:.2f}" for first, second in zip(early, late, strict=True)]
 
 
 def other_shapes(pair: str, shape: str, trials: int, units: int = 40) -> list[str]:
-    """The false "met" of the default verdict and of Weibull's, and the default's false "not met" and median bound."""
+    """The false "met" of the default verdict and of Weibull's, and the default's false "not met" and mean bound."""
     from sysrel_jax.api import read_job
     from sysrel_jax.methods.batches import fit_one
     from sysrel_jax.methods.choice import set_up
@@ -125,9 +132,7 @@ def other_shapes(pair: str, shape: str, trials: int, units: int = 40) -> list[st
             counted, by_family = judge(fit, age), own_judgement(fit, age).outcome(share)
             outcome = counted.outcome(share)
             found.append((outcome == "met", by_family == "met", outcome == "not met", counted.lower))
-    by_age = np.reshape(found, (trials, 2, 4))
-    figures = *by_age.mean(axis=0).T[:3], np.median(by_age[..., 3], axis=0)
-    return [pair, shape, *(f"{early:.2f}, {late:.2f}" for early, late in figures)]
+    return [pair, shape, *_at_both_ages(found)]
 
 
 def main() -> None:
@@ -135,11 +140,12 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=400)
     parser.add_argument("--only", default="", help="run the cells whose names hold this")
     arguments = parser.parse_args()
+    verdicts = ['False "met"', "By the family", 'False "not met"']
     rows = [measure(name, arguments.trials) for name in CELLS if arguments.only in name]
-    print(markdown(["Test", "Judged", "Coverage", "Coverage where judged", 'False "met"', "By the family"], rows))
+    print(markdown(["Test", "Judged", "Coverage", "Coverage where judged", *verdicts], rows), flush=True)
     cells = [(pair, shape) for pair in PAIRS for shape in ("Weibull 2", "lognormal", "weak quarter", "bathtub")]
     rows = [other_shapes(*cell, arguments.trials) for cell in cells if arguments.only in "shapes " + " ".join(cell)]
-    print(markdown(["Profiles", "Lives", 'False "met"', "By Weibull", 'False "not met"', "Median bound"], rows))
+    print(markdown(["Profiles", "Lives", *verdicts, "Mean bound"], rows))
 
 
 if __name__ == "__main__":

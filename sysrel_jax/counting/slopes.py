@@ -35,7 +35,7 @@ class StressSlopes:
     fitted: Values
     open: Values
     duty: DutyTerms = ()
-    _solved: dict[Any, Values] = field(default_factory=dict)
+    _solved: dict[Any, Values] = field(default_factory=dict, init=False)
 
     def of(self, piece: Piece, rows: Records) -> Values:
         """Draws (``DRAWS``, members, stresses) for a piece with these rows. They are found once, and then kept.

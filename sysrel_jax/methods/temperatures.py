@@ -11,8 +11,11 @@ import unicodedata
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.table import Table
+from sysrel_jax.methods.stress import stress_levels
 from sysrel_jax.methods.stress_laws import FREEZING, STRESS_LAWS
 
 if TYPE_CHECKING:
@@ -71,7 +74,8 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
     settled, notes, warnings = with_stated_units(options, table), list(table.notes), list(table.warnings)
     for name in _plain_temperatures(options):
         law, use, header = STRESS_LAWS[settled.stress[name]], options.use[name], quote(_header(name, table))
-        coldest = float(table.stresses[name].min(where=table.records.count > 0, initial=use))
+        tested = _coldest_tested(name, table, options)
+        coldest = min(tested, use)
         if settled.stress[name] != "arrhenius":
             if _celsius(settled.stress[name], coldest) < _COLDEST:
                 place = "--use gives" if coldest == use else "it holds"
@@ -86,6 +90,7 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
                 f"{use:g} {law.unit} is {_celsius(settled.stress[name], use):.5g} Celsius."
             )
         elif not _units(name, table):
+            _refuse_two_units(name, table, tested, use)
             assumed = (
                 f"{header} states no unit, so it was read as Celsius. For another unit, give the law "
                 "arrhenius-kelvin or arrhenius-fahrenheit."
@@ -100,15 +105,43 @@ def read_temperatures(table: Table, options: Options) -> tuple[Table, Options]:
     return replace(table, notes=tuple(notes), warnings=tuple(warnings)), settled
 
 
-def check_other_use(fitted: Options, asked: Options) -> None:
+def check_other_use(table: Table, fitted: Options, asked: Options) -> None:
     """Refuse a new temperature in use that seems to be in Celsius, where the fit's is not."""
     for name, law in fitted.stress.items():
-        unit = STRESS_LAWS[law].unit
-        if unit and _celsius(law, asked.use[name]) < _COLDEST <= _celsius(law, fitted.use[name]):
+        if seems_celsius(law, asked.use[name], fitted.use[name]):
+            unit = STRESS_LAWS[law].unit
             raise InputError(
                 f"In use {name} is {asked.use[name]:g} {unit}, which is below {_COLDEST:g} Celsius. Give it in {unit}; "
                 "if so cold a level is meant, fit the records again."
             )
+        if law == "arrhenius" and not _units(name, table):
+            _refuse_two_units(name, table, _coldest_tested(name, table, fitted), asked.use[name])
+
+
+def seems_celsius(law: str, level: float, other: float) -> bool:
+    """Whether a level is far too cold for the unit of its law, while an ``other`` level is not."""
+    return STRESS_LAWS[law].unit is not None and _celsius(law, level) < _COLDEST <= _celsius(law, other)
+
+
+def _coldest_tested(name: str, table: Table, options: Options) -> float:
+    """The lowest level of a stress, in a table that may not yet have its terms."""
+    from sysrel_jax.evidence.pace import tested_terms
+
+    records, i = table.records, list(options.stress).index(name)
+    if records.stress is not None:
+        return float(stress_levels(options, tested_terms(records))[name].min())
+    last = np.column_stack([table.stresses[one] for one in options.stress])
+    return float(tested_terms(records._replace(stress=last))[:, i].min())
+
+
+def _refuse_two_units(name: str, table: Table, coldest_tested: float, use: float) -> None:
+    """Tests in kelvin that are read as Celsius, with a use in Celsius, would give lives that are ages too long."""
+    if use < FREEZING < coldest_tested:
+        raise InputError(
+            f"{table.origin.name}: {quote(_header(name, table))} states no unit. Every level tested is above "
+            f"{FREEZING}, as if in kelvin, but in use it is {use:g}. Give both in one unit, and fit with the law "
+            "arrhenius-kelvin or arrhenius-celsius."
+        )
 
 
 def misread_temperatures(table: Table, options: Options) -> list[str]:

@@ -12,7 +12,7 @@ from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.evidence.table import Duty, Table
 from sysrel_jax.methods.stress import check_use, stress_terms
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
-from sysrel_jax.methods.temperatures import CONVERTED, check_other_use, stated_units
+from sysrel_jax.methods.temperatures import CONVERTED, check_other_use, seems_celsius, stated_units
 
 if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.evidence.pace import DutyTerms
@@ -40,6 +40,9 @@ def with_duty(table: Table, options: Options, duty: Duty | None) -> Table:
         law = STRESS_LAWS[options.stress[name]]
         problem = f"{quote(name)} is {levels.min():g}, but the {options.stress[name]} law needs a value above"
         duty.origin.refuse(levels == levels.min(initial=np.inf, where=levels <= law.above), f"{problem} {law.above:g}.")
+        if law.unit != "Celsius" and seems_celsius(options.stress[name], levels.min(), levels.max()):
+            problem = f"{quote(name)} is {levels.min():g}, as if in Celsius. Give every level in {law.unit}."
+            duty.origin.refuse(levels == levels.min(), problem)
         if law.unit and set(stated_units(duty.headers[name])) - {law.unit.lower()}:
             raise InputError(
                 f"{duty.origin.name}: {quote(duty.headers[name])} is not in {law.unit}, as the tests are. Convert it."
@@ -58,7 +61,7 @@ def at_other_use(job: Job, use: Mapping[str, float], duty: Duty | None) -> Job:
     """The same records, with their terms measured from another use. A guess at a life holds only where it was made."""
     table, options = job.table, job.options.model_copy(update={"use": dict(use)})
     check_use(options)
-    check_other_use(job.options, options)
+    check_other_use(table, job.options, options)
     guessed = [
         name
         for name in job.structure.components

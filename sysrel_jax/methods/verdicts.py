@@ -67,9 +67,17 @@ def judge(posterior: Posterior, time: float) -> Judgement:
         return own_judgement(posterior, time)
     lower, upper = map(float, counting.limits(time))
     if posterior.job.table.wear is not None:
-        upper = float(replace(counting, records=_counted_rows(posterior.job, counting.level)).limits(time).upper)
+        slopes = counting.assumed.slopes  # the hopeful lives have ranks of their own
+        assumed = replace(counting.assumed, slopes=slopes and replace(slopes))
+        hopeful = replace(counting, records=_counted_rows(posterior.job, counting.level), assumed=assumed)
+        upper = float(hopeful.limits(time).upper)
     agree = not posterior.conflicts.found.any()
-    return Judgement(lower, upper, agree and lower > 0, agree)
+    return Judgement(lower, upper, agree and lower > 0, agree and _wears_out(posterior.job))
+
+
+def _wears_out(job: Job) -> bool:
+    """Whether the lives can fail a requirement. Wear that has taken no unit to the threshold may yet stop short."""
+    return job.table.wear is None or bool(job.table.wear.reach.max() >= 1)
 
 
 def _with_repairs(posterior: Posterior, time: float) -> Judgement:
@@ -140,7 +148,7 @@ def own_judgement(posterior: Posterior, time: float) -> Judgement:
     at = np.array([time, min(time, posterior.job.table.end)] if is_counted else [time])
     upper = posterior.curves(at, 2 * posterior.options.level - 1).upper[-1].min()
     can_fail = judged or (is_counted and not posterior.conflicts.found.any())
-    return Judgement(posterior.bound(time), float(upper), judged, can_fail)
+    return Judgement(posterior.bound(time), float(upper), judged, can_fail and _wears_out(posterior.job))
 
 
 def stated_parts(job: Job) -> list[int]:

@@ -74,6 +74,8 @@ def compare(posteriors: Mapping[str, Posterior], job: Job) -> list[Comparison]:
             chances = a_ahead[np.searchsorted(ages, compared)]
             needed = 1 - (1 - level) / 2 / (len(pairs) * rivals * len(compared))
             clear = [name for name, sure in ((a, chances.max()), (b, 1 - chances.min())) if sure >= needed]
+            if job.options.stress and not all(posteriors[n].curves(compared).identified[node].all() for n in (a, b)):
+                clear = []  # an open slope leaves the life in use to the prior
             decisive = len(chances) - 1 - np.argmax(np.abs(chances - 0.5)[::-1])
             found.append(
                 {

@@ -144,7 +144,7 @@ def _with_service(table: Table, stored: dict[str, Any]) -> Table:
         levels = {name: np.array(values) for name, values in cycle["levels"].items()}
         table = replace(table, duty=Duty(np.array(cycle["shares"]), levels, {k: k for k in levels}, table.origin))
     if "wear" in stored:
-        table = replace(table, wear=Wear(**decoded(stored["wear"])))
+        table = replace(table, wear=Wear(**decoded({name: stored["wear"][name] for name in Wear._fields})))
     repair, exposure = stored.get("repair"), stored.get("exposure", False)
     return replace(table, in_service=in_service, repair=repair, history=history, exposure=exposure)
 

@@ -6,11 +6,11 @@ from scipy import optimize, stats
 
 import sysrel_jax as sr
 from experiments.life_shapes import Life
-from experiments.qualification import ENERGY, FAST, OVEN, PAIRS, SCALE, SLOW, stepped, worn
+from experiments.qualification import CURVES, ENERGY, FAST, OVEN, PAIRS, SCALE, SLOW, stepped, worn
 from sysrel_jax.counting.slopes import _log_rank
 from sysrel_jax.evidence.pace import as_reached
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.wear import wear_at
+from sysrel_jax.evidence.wear import PRIOR_SD, lives_from_wear, wear_at
 
 FEW = {"draws": 600}
 ADHESIVE = {
@@ -76,6 +76,15 @@ def test_one_profile_is_not_judged(method):
     data, options, _ = stepped(np.random.default_rng(0), [SLOW], 40)
     found = sr.fit(data, **options | {"method": method}, require=(0.5, 10), **FEW).to_dict()
     assert not found["requirement"]["identified"] and any("one profile" in text for text in found["warnings"])
+
+
+@pytest.mark.slow
+def test_groups_of_one_profile_each_have_no_winner():
+    data, options, _ = stepped(np.random.default_rng(0), [SLOW, FAST], 30)
+    (pair,) = sr.fit_groups(data | {"lot": data["profile"]}, by="lot", at=5000, **options, **FEW).to_dict()[
+        "comparisons"
+    ]
+    assert pair["chance"] < 1 - pair["needed"] and pair["better"] is None
 
 
 @pytest.mark.parametrize("inspected", [False, True])
@@ -158,6 +167,7 @@ def test_a_guess_does_not_move_to_another_use(constant):
         ({"profile": {"profile": ["a"], "from": [0], "celsius": [90]}}, "row 2: 'profile' is 'b'.*no profile"),
         ({"profile": {"profile": list("abb"), "from": [0, 0, 0], "celsius": [9, 9, 8]}}, "row 3: 'from'.*in order"),
         ({"profile": {"profile": list("ab"), "from": [0, 5], "celsius": [9, 8]}}, "row 2: 'from'.*start from 0"),
+        ({"profile": {"from (days)": [0, 1], "celsius": [9, 8]}}, "is in days, but the records' ages are in hours"),
         ({"use": None, "duty": {"share": [1, -1], "celsius": [9, 8]}}, "row 2: 'share' is '-1'"),
         ({"duty": {"share": [1], "celsius": [9]}}, "in place of --use"),
     ],
@@ -167,16 +177,46 @@ def test_bad_profiles_and_cycles(options, message):
         sr.fit({"profile": ["a", "b"], "hours": [5, 9]}, **OVEN | options)
 
 
-def test_the_lengths_of_steps_are_not_taken_for_ages():
-    with pytest.raises(sr.InputError, match=r"row 2: .*in order"):
-        sr.fit({"id": ["a", "a"], "hours": [600, 400], "celsius": [90, 120], "status": ["S", "S"]}, unit="id", **OVEN)
+@pytest.mark.parametrize(("hours", "row"), [([600, 400], 2), ([0, 600], 1)])
+def test_the_lengths_or_starts_of_steps_are_not_taken_for_their_ends(hours, row):
+    with pytest.raises(sr.InputError, match=f"row {row}: .*in order"):
+        sr.fit({"id": ["a", "a"], "hours": hours, "celsius": [90, 120], "status": ["S", "S"]}, unit="id", **OVEN)
+
+
+def test_a_stress_comes_from_one_place():
+    with pytest.raises(sr.InputError, match="--profile gives too"):
+        sr.fit({"hours": [5, 9], "celsius": [80, 80]}, **OVEN, profile={"from": [0, 4], "celsius": [90, 120]})
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "options", "message"),
+    [
+        ("temp", [363, 393], {"use": "temp=50"}, "as if in kelvin, but in use it is 50"),
+        ("kelvin", [90, 393], {"use": "kelvin=323"}, "it holds 90"),
+        ("kelvin", [363, 393], {"duty": {"share": [9, 1], "kelvin": [313, 85]}}, "row 2: 'kelvin' is 85, as if in C"),
+    ],
+)
+def test_celsius_among_kelvin_is_refused(name, levels, options, message):
+    with pytest.raises(sr.InputError, match=message):
+        sr.fit({"hours": [5, 9]}, stress=f"{name}=arrhenius", profile={"from": [0, 4], name: levels}, **options)
+
+
+def test_another_use_in_celsius_is_refused_for_tests_that_may_be_in_kelvin(constant):
+    data = {"hours": constant[0]["hours"], "status": constant[0]["status"], "temp": constant[0]["celsius"] + 273}
+    with pytest.raises(sr.InputError, match="as if in kelvin"):
+        sr.fit(data, stress="temp=arrhenius", use="temp=323", **FEW).ask(use="temp=50")
+
+
+def test_each_end_of_a_cycle_that_lies_outside_the_tests_is_named(constant):
+    said = " ".join(constant[1].ask(duty={"share": [99, 1], "celsius": [40, 180]}).warnings)
+    assert "celsius reaches 40" in said and "celsius reaches 180" in said
 
 
 def test_the_derivatives_of_the_curve_of_wear():
-    curve, x = np.array([0.2, -0.4, -0.7]), np.linspace(-3, 0.5, 7)
+    curve, x = np.random.default_rng(0).normal(0, 0.2, len(PRIOR_SD)), np.linspace(-6, 0.5, 17)
     wear, by_curve, by_life = wear_at(curve, x)
     assert by_life == pytest.approx((wear_at(curve, x - 1e-7)[0] - wear) / 1e-7, rel=1e-4)
-    for step, column in zip(1e-7 * np.eye(3), by_curve.T, strict=True):
+    for step, column in zip(1e-7 * np.eye(len(curve)), by_curve.T, strict=True):
         assert column == pytest.approx((wear_at(curve + step, x)[0] - wear) / 1e-7, rel=1e-4)
 
 
@@ -192,6 +232,44 @@ def test_lives_from_wear_are_the_true_ones_and_are_saved(tmp_path):
     again = sr.load(tmp_path / "f.json").ask(require=(0.9, 400))
     assert again.to_dict()["nodes"]["system"]["b10"] == found["nodes"]["system"]["b10"]
     assert again.plot("wear").axes
+
+
+def lives_read(wear, ages):
+    units = len(wear)
+    unit = np.repeat(np.arange(units), len(ages))
+    return lives_from_wear(unit, np.tile(ages, units), wear.ravel(), np.full(units, np.inf))
+
+
+@pytest.mark.parametrize(("curve", "end"), [("run in", 550), ("run in, with a knee", 700), ("slowing", 8000)])
+def test_lives_follow_running_in_a_knee_and_a_crossing_before_the_first_reading(curve, end):
+    lives, ages = 1000 * np.exp(0.3 * stats.norm.ppf(np.arange(0.5, 40) / 40)), np.linspace(0, end, 11)[1:]
+    assert lives_read(CURVES[curve](ages / lives[:, None]), ages).life == pytest.approx(lives, rel=0.03)
+
+
+def test_a_unit_that_outpaces_the_common_curve_is_given_no_more_than_its_life():
+    ages, run_in = np.linspace(60, 600, 10), np.linspace(0, 0.6, 40)[:, None]
+    found = lives_read(run_in + (1 - run_in) * ages / 1000, ages)
+    assert (found.life * np.exp(-1.645 * np.linalg.norm(found.shifts, axis=1)))[:20].max() < 1000
+
+
+def test_units_without_wear_do_not_fail_a_requirement():
+    data, options, _ = worn(np.random.default_rng(0), "straight", 0.8, 40)
+    data["gauge"] *= 1.3 * (data["unit"] < 10)
+    found = sr.fit(data, **options, **FEW).require(0.7, 1500)
+    assert found["verdict"] == "not shown" and found["upper"] > 0.75
+
+
+def test_wear_that_stops_short_fails_no_requirement():
+    data, options, _ = worn(np.random.default_rng(0), "straight", 0.8, 20)
+    data["gauge"] = -0.8 * np.expm1(-8 * np.abs(data["gauge"]))
+    assert sr.fit(data, **options, **FEW).require(0.8, 10**5)["verdict"] == "not shown"
+
+
+def test_wild_readings_take_no_unit_near_the_threshold():
+    data, options, _ = worn(np.random.default_rng(0), "straight", 0.2, 60)
+    data["gauge"][[13, 26]] = 1.2
+    fit = sr.fit(data, **options, **FEW)
+    assert not fit.require(0.5, 100)["identified"] and any("2 unit(s) crossed" in text for text in fit.warnings)
 
 
 @pytest.mark.parametrize("method", ["auto", "weibull"])

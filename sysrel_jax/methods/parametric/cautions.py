@@ -213,15 +213,16 @@ def _stresses(fit: Findings) -> Iterator[str]:
                 f"The shape of {whose} differs between the levels of stress (p = {check.shape:.1g}), but one "
                 f"shape was fitted.{doubt}"
             )
-    verb = "is" if fit.job.table.duty is None else "averages"
+    duty, in_use = fit.job.table.duty, np.array(fit.estimate.model.duty or [[0.0] * (1 + len(options.stress))])[:, 1:]
     for i, name in enumerate(options.stress):
-        terms = tested_terms(fit.maximum.records)[:, i]
-        if (gap := max(terms.min(), -terms.max())) > 0:
-            yield (
-                f"In use {name} {verb} {options.use[name]:g}, which lies outside the levels tested by "
-                f"{gap / np.ptp(terms):.2g} "
-                "times their range, on the law's scale. The results rest on that law."
-            )
+        terms, levels = tested_terms(fit.maximum.records)[:, i], duty.levels[name] if duty else [options.use[name]]
+        for gaps in (terms.min() - in_use[:, i], in_use[:, i] - terms.max()):
+            if gaps.max() > 0:
+                yield (
+                    f"In use {name} {'reaches' if duty else 'is'} {levels[gaps.argmax()]:g}, which lies outside the "
+                    f"levels tested by {gaps.max() / np.ptp(terms):.2g} times their range, on the law's scale. The "
+                    "results rest on that law."
+                )
 
 
 def _stopped(fit: Findings) -> Iterator[str]:

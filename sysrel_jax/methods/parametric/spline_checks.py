@@ -24,7 +24,7 @@ WIDE = 0.3
 
 def spline_would_fit(fit: Findings) -> Iterator[str]:
     """The alarm of a fit that a spline would improve on."""
-    if (better := fit.spline_margins > 0).any():
+    if fit.job.table.wear is None and (better := fit.spline_margins > 0).any():
         whole = len(better) == 1
         remedy = f"--method {SPLINE}" + ("" if whole else f', or family = "{SPLINE}" for it in a model file')
         yield (

@@ -46,7 +46,8 @@ def _sentence(summary: GroupsSummary, pair: Comparison, example: Summary) -> Sen
         why += f" At another of the ages asked for, {behind} is clearly ahead."
     else:
         headline = f"The records do not show that {ahead} is more reliable than {behind}."
-        why += f" It would take {chance_of(pair['needed'])}, allowing for the comparisons made."
+        needed = f" It would take {chance_of(pair['needed'])}, allowing for the comparisons made."
+        why += needed if chance < pair["needed"] else " But that rests on the prior: see the warnings."
     differing = [f"{name} is better in {part['better']}" for name, part in pair["parts"].items() if part["better"]]
     return Sentence(headline, why + (f" Of the parts, {listing(differing)}." if differing else ""))
 

@@ -144,6 +144,11 @@ def _tell(roles: Roles, wear: Wear, threshold: float) -> None:
     )
     if not wear.failed.all():
         roles.notes.append(f"{(~wear.failed).sum():,} unit(s) show no clear wear, and count as running.")
+    if fell_back := len(set(wear.unit[wear.share >= 1]) & set(np.flatnonzero(wear.reach < NEAR))):
+        roles.warnings.append(
+            f"{fell_back:,} unit(s) crossed the threshold and then fell far back. They count as failed where they "
+            "crossed. If such a reading is wrong, leave it blank."
+        )
     if not wear.came_near:
         roles.warnings.append(
             f"Fewer than {NEAR_UNITS} units got {NEAR:.0%} of the way to the threshold. {got} The lives rest on the "

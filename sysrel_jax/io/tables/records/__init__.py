@@ -47,7 +47,7 @@ def make_table(roles: Roles, rows: Rows, stresses: Sequence[str]) -> Table:
         warnings=tuple(roles.warnings),
         groups=groups,
     )
-    return table if roles.reading.profile is None else with_profiles(table, names, roles.reading, stresses)
+    return table if roles.reading.profile is None else with_profiles(table, roles, names, stresses)
 
 
 def _check_one_part(table: Table) -> None:

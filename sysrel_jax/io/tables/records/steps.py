@@ -33,9 +33,17 @@ def side_table(
     raise roles.error(f"{flag} needs a column headed {needed!r}, beside one for each stress. Add it.")
 
 
-def with_profiles(table: Table, names: Column | None, reading: Reading, stresses: Sequence[str]) -> Table:
-    """A table under the steps of ``--profile``. ``names`` is its column that says which profile each row followed."""
-    roles, column = side_table(reading.profile, "--profile", "from", stresses, reading)
+def with_profiles(table: Table, own: Roles, names: Column | None, stresses: Sequence[str]) -> Table:
+    """A table under the steps of ``--profile``. ``names`` is its column that says which profile each row followed.
+
+    ``own`` are the roles of the table's columns.
+    """
+    roles, column = side_table(own.reading.profile, "--profile", "from", stresses, own.reading)
+    for twice in (one for one in own.free if one.name in {stress.name for stress in roles.stresses.values()}):
+        raise own.error(f"{twice} is a stress that --profile gives too. Leave one out, or add --ignore {twice}.")
+    unit = own.found["time"].unit if "time" in own.found else "days"  # ages from dates
+    if None not in (unit, column.unit) and unit != column.unit:
+        raise roles.error(f"{column} is in {column.unit}, but the records' ages are in {unit}. Convert it.")
     starts = roles.ages(column)
     levels = np.column_stack([conditions.read_stress(roles, one) for one in roles.stresses.values()])
     labels = next((one for one in roles.free if one.name == PROFILE), None)
@@ -48,7 +56,7 @@ def with_profiles(table: Table, names: Column | None, reading: Reading, stresses
     column.refuse(
         (~is_first & (np.diff(starts[order], prepend=0.0) <= 0))[place],
         "which is not after the start of the step before. List a profile's steps in order, by the age at which each "
-        "starts.",
+        "starts." + ("" if labels else f" Name several profiles in a column headed {PROFILE!r}."),
     )
     followed = np.zeros(len(table.records.time), int)
     if names is not None and labels is None and len(names.words[0]) > 1:
@@ -64,7 +72,8 @@ def with_profiles(table: Table, names: Column | None, reading: Reading, stresses
             "that says which each row followed."
         )
     headers = {f"stress {name}": one.header for name, one in roles.stresses.items()}
-    table = replace(table, columns=table.columns | headers, notes=(*table.notes, *roles.notes))
+    unused = (*table.unused, *(one.header for one in roles.free if one is not labels))
+    table = replace(table, columns=table.columns | headers, notes=(*table.notes, *roles.notes), unused=unused)
     return _with_steps(table, followed, owner[order], starts[order], levels[order], stresses)
 
 
@@ -89,9 +98,9 @@ def with_rows_as_steps(
     before = np.where(within, np.roll(rows.time[order], 1), 0.0)
     is_stepped = np.isin(unit[order], unit[order][moved.any(axis=1)])
     rows.origin.refuse(
-        (is_stepped & within & (rows.time[order] <= before))[place],
-        "this step ends no later than the one before it. List a unit's steps in order, each with the unit's whole age "
-        "at its end, and not its length.",
+        (is_stepped & (rows.time[order] <= before))[place],
+        "this step ends no later than it starts. List a unit's steps in order, each with the unit's whole age at its "
+        "end, and not its start or its length.",
     )
     kept = ~within | is_stepped
     return _with_steps(table, unit[source], unit[order][kept], before[kept], stacked[order][kept], list(levels))
