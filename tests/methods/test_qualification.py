@@ -7,10 +7,16 @@ from scipy import optimize, stats
 import sysrel_jax as sr
 from experiments.life_shapes import Life
 from experiments.qualification import CURVES, ENERGY, FAST, OVEN, PAIRS, SCALE, SLOW, stepped, worn
+from sysrel_jax.api import read_job
 from sysrel_jax.counting.slopes import _log_rank
+from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.pace import as_reached
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.evidence.wear import PRIOR_SD, lives_from_wear, wear_at
+from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.method import Effort
+from sysrel_jax.model.priors import beliefs_of, exposure_in, log_prior, values_at
 
 FEW = {"draws": 600}
 ADHESIVE = {
@@ -108,6 +114,17 @@ def test_the_default_verdict_under_steps_is_not_misled_by_a_bathtub():
     assert fit.to_dict()["nodes"]["system"]["stress"]["celsius"]["estimate"] == pytest.approx(ENERGY, abs=0.04)
     for age in (3000, 20_000):
         assert fit["system"].reliability(age) == pytest.approx(np.mean(lives > age), abs=0.04)
+
+
+def test_a_spline_under_steps_has_one_prior_for_a_point_and_for_a_batch():
+    data, options, _ = stepped(np.random.default_rng(0), [SLOW, FAST], 15)
+    job = read_job(data, None, options | {"method": "spline"})
+    model, records = set_up("spline", job, Effort.FULL).model, job.table.records
+    counts, points = tally(model.structure, records), np.random.default_rng(0).normal(0, 0.1, (2, model.size))
+    beliefs = beliefs_of(model, job.prior, records, counts)
+    seen = exposure_in(model, evidence_of(model.structure, records), counts)
+    one, both = (log_prior(model, seen, beliefs, values_at(model, seen, beliefs, at)[0]) for at in (points[1], points))
+    assert one == pytest.approx(both[1])
 
 
 def test_inspections_under_steps_give_no_default_verdict():

@@ -150,7 +150,8 @@ class Spline(Law):
         return of_level - failed_share(seen.counts) * mean - beliefs["shape_strength"] * mean**2 / 2 - roughness(own)
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
-        return log_level_of(self._log_mean_hazard(own, seen, {"knots": own["fixed_knots"][0]})[0])
+        knots = own["fixed_knots"].reshape(-1, *own["fixed_knots"].shape[-2:])[0]  # all draws, if any, share them
+        return log_level_of(self._log_mean_hazard(own, seen, {"knots": knots})[0])
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
         return Lifetime("weibull").failures_added(counts, order)
