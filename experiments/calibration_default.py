@@ -186,7 +186,7 @@ def limits(table: Table, kind: Kind, ages: np.ndarray, printed: bool = False) ->
     from sysrel_jax.methods.batches import fit_one
     from sysrel_jax.methods.choice import set_up
     from sysrel_jax.methods.method import Effort
-    from sysrel_jax.methods.verdicts import judge
+    from sysrel_jax.questions.requirement import judge
 
     options = dict(kind.options)
     system = options.pop("system", None)

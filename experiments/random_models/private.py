@@ -15,10 +15,11 @@ from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.methods.batches import fit_on_demand
 from sysrel_jax.methods.default import choose
-from sysrel_jax.methods.verdicts import is_family_free, judge
+from sysrel_jax.methods.verdicts import is_family_free
 from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
 from sysrel_jax.model.likelihood import log_likelihood_by_row
 from sysrel_jax.model.parameters import LOG_LEVEL, as_parameters
+from sysrel_jax.questions.requirement import judge
 
 
 class NeedsChains(Exception):

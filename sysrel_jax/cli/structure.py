@@ -112,12 +112,13 @@ def _tails(
 
 def _availability(model: "ModelFile", structure: Structure, given: Tails, rest: Tails) -> dict[str, Any]:
     """A part with a plain reliability, in the file or in ``--reliability``, is up for that share of the time."""
+    from sysrel_jax.methods.runtime import quietly
     from sysrel_jax.questions.availability import solve_availability
     from sysrel_jax.questions.structure import known_tails
 
     fixed = {name: known_tails(name, part, None) for name, part in model.parts.items() if part.reliability is not None}
     others = {name: tails for name, tails in rest.items() if name not in model.parts or not model.parts[name].is_known}
-    return solve_availability(structure, model.parts, others | fixed | given)
+    return quietly(solve_availability)(structure, model.parts, others | fixed | given)
 
 
 def _read(system: list[str], top: str | None) -> "ModelFile":

@@ -69,7 +69,7 @@ def _redundant_pairs(structure: Structure, tested: set[int]) -> list[tuple[int, 
         for one, other in itertools.combinations_with_replacement(sides, 2):
             if one != other or sides[one] > 1:
                 pairs |= {(min(pair), max(pair)) for pair in itertools.product(one, other)}
-    grouped = [{structure.units[unit] for unit in group.units} for group in structure.groups]
+    grouped = [set(structure.parts_in(group)) for group in structure.groups]
     alone = {(j, j) for j in shared}  # one unit under several inputs is no pair
     return sorted(pair for pair in pairs - alone if not any(members.issuperset(pair) for members in grouped))
 

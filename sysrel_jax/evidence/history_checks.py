@@ -64,7 +64,7 @@ def _gain_if_partial(history: History, part: int, repair: str) -> float:
     """In a large log, that of its first units."""
     share = MOST_EVENTS / int(np.sum(history.events.part == part))
     own = history.of_part(part, int(np.ceil(share * len(history.names))))
-    asked, best = PowerLaw.of(own.spells(AGE_KEPT[repair])), likeliest_age_kept(own, 0.02)[1]
+    asked, best = PowerLaw.of(own.spells(AGE_KEPT[repair])), likeliest_age_kept(own, part, 0.02)[1]
     return best.best - asked.best if asked and best else 0.0
 
 

@@ -1,6 +1,6 @@
 """The Weibull curve that is likeliest for one part of a log, and the share of its age that its repairs keep."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -61,9 +61,12 @@ class PowerLaw:
         return self.exposure(self.shape, power) * self.failures / max(self.exposure(self.shape).sum(), TINY)
 
 
-def likeliest_age_kept(history: History, tolerance: float = 1e-5) -> tuple[float, PowerLaw | None]:
-    """For a log of one part, the share of greatest likelihood in the second model of Kijima (1989), and its curve."""
+@lru_cache(maxsize=256)
+def likeliest_age_kept(log: History, part: int, tolerance: float = 1e-5) -> tuple[float, PowerLaw | None]:
+    """A part's share of age kept of greatest likelihood in the second model of Kijima (1989), and its curve."""
     from scipy.optimize import minimize_scalar
+
+    history = log.of_part(part)
 
     def loss(kept: float) -> float:
         fit = PowerLaw.of(history.spells(kept))

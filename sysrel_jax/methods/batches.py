@@ -12,11 +12,12 @@ from jax import Array
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.devices import lanes_by_compiler, lanes_for_all, lanes_that_fit, over_devices
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.logs.draws import with_log_draws
-from sysrel_jax.methods.method import Method, MethodEstimate, prior_for, retry_of
+from sysrel_jax.methods.method import Effort, Method, MethodEstimate, prior_for, retry_of
 from sysrel_jax.methods.posterior import Posterior, estimate_of, posterior_of, run_compiled
 from sysrel_jax.methods.runner import Attempt, side_by_side, through_fallbacks
 from sysrel_jax.methods.runtime import call, for_small_work, precise
@@ -32,6 +33,11 @@ def fit_one(method: Method, job: Job) -> Posterior:
     if isinstance(found, InputError):
         raise found
     return found
+
+
+def fit_by(name: str, job: Job) -> Posterior:
+    """:func:`fit_one` by the method of this name."""
+    return fit_one(set_up(name, job, Effort.FULL), job)
 
 
 def fit_on_demand(method: Method, job: Job) -> Posterior:

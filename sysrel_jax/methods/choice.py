@@ -58,14 +58,11 @@ def _order(job: Job) -> tuple[list[str], str]:
         return ["weibull"], "only a parametric method can take a shared group or a standby block"
     table = job.table
     if table.history is not None and table.has(table.records.failed):
-        return [
-            "weibull",
-            "dirichlet",
-            "beta-stacy",
-        ], "the mean count of a log needs a curve that goes past the records"
-    estimated = [j for j, name in enumerate(job.structure.components) if job.prior.of(name).known is None]
+        reason = "the mean count of a log needs a curve that goes past the records"
+        return ["weibull", "dirichlet", "beta-stacy"], reason
+    estimated = set(range(len(job.structure.components))) - set(job.known_parts)
     order = ["dirichlet", "beta-stacy", "weibull"]
-    if set(estimated) - set(table.items) and table.has(table.blames):
+    if estimated - set(table.items) and table.has(table.blames):
         order.append(order.pop(1))  # only the causes speak of some parts, and beta-stacy ignores them
     return order, "it is the first method that can use every row"
 

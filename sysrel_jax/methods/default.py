@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.methods.batches import fit_all, fit_one
+from sysrel_jax.methods.batches import fit_all, fit_by, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
 from sysrel_jax.methods.drawn import Drawing, drawn
 from sysrel_jax.methods.job import Job
@@ -90,7 +90,7 @@ def weibull_of(posterior: Posterior) -> ParametricPosterior:
     is_own = posterior.method.name == WEIBULL and not posterior.job.splines
     if not is_own and WEIBULL not in posterior.related:
         job = replace(posterior.job, splines=())
-        posterior.related[WEIBULL] = fit_one(set_up(WEIBULL, job, Effort.FULL), job)
+        posterior.related[WEIBULL] = fit_by(WEIBULL, job)
     return cast(ParametricPosterior, posterior if is_own else posterior.related[WEIBULL])
 
 

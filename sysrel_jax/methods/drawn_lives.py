@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sysrel_jax.estimators._exponential import unit_mean_life
+from sysrel_jax.estimators._exponential import sizes, unit_mean_life
 from sysrel_jax.lifetimes.family import log_time
-from sysrel_jax.methods.exponential import CommonRate
-from sysrel_jax.methods.parametric.posterior import ParametricPosterior
-from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.model.law import Ages
+from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import against_ages
 from sysrel_jax.model.shared import group_factors
 from sysrel_jax.numerics.roots import log_age_at
+from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.groups import Group
 from sysrel_jax.structure.reliability import evaluate
 
@@ -26,8 +25,8 @@ class DrawnLives(ABC):
     Ages are one row for all the draws, or a row for each. ``--survived`` plays no part. Call these under ``precise``.
     """
 
-    def __init__(self, posterior: Posterior, draws: int) -> None:
-        self.structure, self.draws = posterior.structure, draws
+    def __init__(self, structure: Structure, draws: int) -> None:
+        self.structure, self.draws = structure, draws
 
     @abstractmethod
     def tails(self, part: int, ages: np.ndarray, draws: Any = ALL) -> tuple[np.ndarray, np.ndarray]:
@@ -67,19 +66,10 @@ def cumulative_hazard(up: np.ndarray, down: np.ndarray) -> np.ndarray:
     return np.where(down < 0.5, -np.log1p(-down), -np.log(up))
 
 
-def drawn_lives(posterior: Posterior) -> DrawnLives | None:
-    """The lives under a posterior's draws; None if its method has no curve past the records."""
-    if isinstance(posterior, ParametricPosterior):
-        return _ByLaw(posterior)
-    if isinstance(posterior.method, CommonRate):
-        return _AtOneRate(posterior, posterior.method)
-    return None
-
-
-class _ByLaw(DrawnLives):
-    def __init__(self, posterior: Posterior) -> None:
-        self.lives = posterior.estimate.lives._replace(survived=None)
-        super().__init__(posterior, len(self.lives.values["log_scale"]))
+class LivesByLaw(DrawnLives):
+    def __init__(self, lives: Lives) -> None:
+        self.lives = lives._replace(survived=None)
+        super().__init__(lives.model.structure, len(lives.values["log_scale"]))
 
     def _own(self, part: int, draws: Any) -> Any:
         """One part's values. Those that are the same in every draw have a single row, which serves any of them."""
@@ -116,10 +106,10 @@ class _ByLaw(DrawnLives):
         return np.asarray(self.lives.ages_in_use(age, stress))[:, part, None]
 
 
-class _AtOneRate(DrawnLives):
-    def __init__(self, posterior: Posterior, method: CommonRate) -> None:
-        self.rates, self.unit_means = np.asarray(method.rates(posterior.estimate)), unit_mean_life(method.sizes)
-        super().__init__(posterior, len(self.rates))
+class LivesAtOneRate(DrawnLives):
+    def __init__(self, structure: Structure, rates: np.ndarray) -> None:
+        self.rates = rates
+        super().__init__(structure, len(rates))
 
     def hazard(self, part: int, ages: np.ndarray, draws: Any = ALL) -> np.ndarray:
         return self.rates[draws, None] * ages
@@ -132,4 +122,4 @@ class _AtOneRate(DrawnLives):
         return hazard / self.rates[draws]
 
     def mean_lives(self) -> np.ndarray:
-        return self.unit_means[:, None] / self.rates
+        return unit_mean_life(np.array(sizes(self.structure)))[:, None] / self.rates

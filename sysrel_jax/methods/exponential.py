@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import jax
@@ -27,6 +28,7 @@ from sysrel_jax.evidence.status import Status
 from sysrel_jax.inference.draws import Interval, shuffled
 from sysrel_jax.lifetimes.prior import Prior, RatePrior
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior
+from sysrel_jax.methods.drawn_lives import DrawnLives, LivesAtOneRate
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.posterior import estimate_of, posterior_of
@@ -134,6 +136,10 @@ class RatePosterior(DrawnPosterior):
 
     def draws(self, at: np.ndarray) -> np.ndarray:
         return self._at_rates(self.method.rates(self.state), at)
+
+    @cached_property
+    def drawn_lives(self) -> DrawnLives:
+        return LivesAtOneRate(self.structure, np.asarray(self.method.rates(self.estimate)))
 
     def system_law(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes in the log rate, dense near the top, where further survivors leave the posterior."""

@@ -8,7 +8,7 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.table import Table
-from sysrel_jax.methods.batches import fit_all, fit_one
+from sysrel_jax.methods.batches import fit_all, fit_by, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
 from sysrel_jax.methods.default import following_records
 from sysrel_jax.methods.drawn import Drawing
@@ -118,7 +118,7 @@ def _by_survivors(method: Method, job: Job) -> Posterior:
     if (found := fit_one(method.for_group(job), job)).refusal() is None:
         return found
     job = replace(job, options=job.options.model_copy(update=default))
-    return fit_one(set_up(method.name, job, Effort.FULL), job)
+    return fit_by(method.name, job)
 
 
 def _unless_refused(fit: Posterior | InputError) -> Posterior | InputError:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
-from sysrel_jax.evidence.records import Records, compact
+from sysrel_jax.evidence.records import Records, compact, take
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, Steps
 from sysrel_jax.lifetimes.prior import BetaPrior, PartPrior, PooledPrior, Prior, Range, RatePrior, shared_prior
@@ -86,6 +86,26 @@ class Job:
         """Whether each component's reliability is the same at every age."""
         specs = [self.parts.get(name) for name in self.structure.components]
         return np.array([bool(spec and (spec.family == "one-shot" or spec.reliability is not None)) for spec in specs])
+
+    @property
+    def removed_parts(self) -> np.ndarray:
+        """Whether each component is taken as never failing."""
+        return np.isin(self.structure.components, self.options.without)
+
+    @property
+    def ageing_parts(self) -> np.ndarray:
+        """Whether each component can fail with age."""
+        return ~self.ageless_parts & ~self.removed_parts
+
+    @property
+    def known_parts(self) -> list[int]:
+        """The components whose curves are given, and not estimated."""
+        return [j for j, name in enumerate(self.structure.components) if self.prior.of(name).known is not None]
+
+    def rows_of(self, part: int) -> Records:
+        """The merged rows that are about one component alone."""
+        records = self.merged_records
+        return take(records, (np.array(self.structure.same_as)[records.item] == part) & (records.count > 0))
 
     @property
     def is_pooled(self) -> bool:

@@ -15,6 +15,7 @@ from sysrel_jax.evidence.records import Records, pad
 from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods import derivatives
+from sysrel_jax.methods.drawn_lives import DrawnLives
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves, Method, MethodEstimate, prior_for
 from sysrel_jax.methods.runtime import call, quietly
@@ -96,6 +97,11 @@ class Posterior:
     def draws(self, at: np.ndarray) -> np.ndarray:
         """Posterior draws of reliability, (draws, nodes, times); by default, the :meth:`comparable_curves`."""
         return np.stack([self.comparable_curves(at, node) for node in range(len(self.structure.nodes))], axis=1)
+
+    @property
+    def drawn_lives(self) -> DrawnLives:
+        """The lives of new parts under each draw, for a method whose curves go on past the records."""
+        raise InputError(f"The {self.method.name} method gives steps that end with the records. Use --method spline.")
 
     @quietly
     def comparable_curves(self, at: np.ndarray, node: int = -1) -> np.ndarray:

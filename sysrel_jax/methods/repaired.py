@@ -51,7 +51,7 @@ def _with_probable_ages(table: Table, history: History) -> Table:
     spells, time = history.spells(0.0), table.records.time.copy()
     for part in range(len(history.copies)):
         if (log := late_log(history, part)) is not None:
-            time[(spells.part == part) & ~spells.aged & (spells.event < 0)] = log.present_ages(*log.maximum()[:2])
+            time[(spells.part == part) & ~spells.aged & (spells.event < 0)] = log.present_ages()
     return replace(table, records=table.records._replace(time=time))
 
 

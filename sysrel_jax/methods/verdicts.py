@@ -4,7 +4,6 @@ With no method named they assume no family of lifetimes, whichever method drew t
 part keeps its assumption. A method that was named judges by its own limits.
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,34 +12,26 @@ import numpy as np
 
 from sysrel_jax.counting.bound import Assumed, Counting
 from sysrel_jax.counting.pieces import Piece, pieces_of
-from sysrel_jax.counting.product_limit import cautious_limit, hopeful_limit
 from sysrel_jax.counting.slopes import StressSlopes
 from sysrel_jax.dependence.shared import cumulative_hazard
-from sysrel_jax.evidence.records import Records, take
+from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.job import Job
-from sysrel_jax.methods.logs.logged_outages import first_outages
-from sysrel_jax.methods.logs.mission_limits import mission_limits
-from sysrel_jax.methods.logs.outages import credits_repairs, single_points
 from sysrel_jax.methods.method import Method, Verdict
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.dependent import part_at
 from sysrel_jax.numerics.arrays import Values, namespace
-from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import State, evaluate
+from sysrel_jax.structure.reliability import State
 
 Outcome = Literal["met", "not shown", "not met"]
 #: What each fit lends to its family-free limits. It is kept, since slopes in stress take a search.
 _ASSUMED: WeakKeyDictionary[Posterior, Assumed] = WeakKeyDictionary()
-_UNEXPLAINED: WeakKeyDictionary[Posterior, int] = WeakKeyDictionary()
-#: A log's outages are held against the prediction at the ages by which these shares of them had come.
-_OUTAGES_SEEN = (0.25, 0.6, 1.0)
 
 
 class Judgement(NamedTuple):
@@ -59,10 +50,8 @@ class Judgement(NamedTuple):
 
 
 @quietly
-def judge(posterior: Posterior, time: float) -> Judgement:
-    """What a fit says of its system at an age."""
-    if credits_repairs(posterior.job):
-        return _with_repairs(posterior, time)
+def judge_life(posterior: Posterior, time: float) -> Judgement:
+    """What a fit says of its system at an age, if no repair is credited."""
     if (counting := counting_of(posterior)) is None:
         return own_judgement(posterior, time)
     lower, upper = map(float, counting.limits(time))
@@ -78,68 +67,6 @@ def judge(posterior: Posterior, time: float) -> Judgement:
 def _wears_out(job: Job) -> bool:
     """Whether the lives can fail a requirement. Wear that has taken no unit to the threshold may yet stop short."""
     return job.table.wear is None or bool(job.table.wear.reach.max() >= 1)
-
-
-def _with_repairs(posterior: Posterior, time: float) -> Judgement:
-    """The limits on the chance of no outage. A log with more outages than its parts explain is counted as well."""
-    job, found = posterior.job, _from_parts(posterior, time)
-    lower = found.lower
-    if unexplained_outages(posterior):
-        lower = min(lower, float(cautious_limit(first_outages(job), np.array([time])).lower(job.options.level)[0]))
-    return found._replace(lower=lower, can_pass=found.can_pass and lower > 0)
-
-
-@quietly
-def unexplained_outages(posterior: Posterior) -> int:
-    """The machines of a log that had an outage, if they are clearly more than its parts predict; and otherwise 0.
-
-    The ages of the comparison come from the log, so no question has a say.
-    """
-    if posterior not in _UNEXPLAINED:
-        rows = first_outages(posterior.job)
-        seen = rows.time[rows.failed & (rows.time > 0)]
-        ages = np.unique(np.quantile(seen, _OUTAGES_SEEN, method="inverted_cdf")) if len(seen) else seen
-        uppers = hopeful_limit(rows, ages).upper(posterior.options.level)
-        conflict = any(upper < _from_parts(posterior, age).lower for age, upper in zip(ages, uppers, strict=True))
-        _UNEXPLAINED[posterior] = int(rows.failed.sum()) * conflict
-    return _UNEXPLAINED[posterior]
-
-
-def _from_parts(posterior: Posterior, time: float) -> Judgement:
-    """What the parts predict of outages. A part that never failed is counted, whatever was stated of it."""
-    job, structure = posterior.job, posterior.structure
-    records, agree = job.table.records, not posterior.conflicts.found.any()
-    failed = set(np.array(structure.same_as)[records.item[records.failed & (records.count > 0)]].tolist())
-    fitted = failed | set(np.flatnonzero(job.ageless_parts).tolist())
-    if not is_family_free(posterior.method, job):
-        lower, upper = mission_limits(posterior, time, fitted)[:2]
-        judged = posterior.can_judge(min(time, job.table.end))
-        return Judgement(lower, upper, judged and lower > 0, judged)
-    in_groups = [structure.units[unit] for group in structure.groups for unit in group.units]
-    is_single = single_points(structure) > 0
-    is_single[in_groups] = False
-    redundant = np.array(structure.components)[~is_single].tolist()
-    options = job.options.model_copy(update={"without": tuple({*job.options.without, *redundant})})
-    counting = counting_of(posterior, replace(job, options=options))
-    assert counting is not None
-    single = counting.limits(time) if is_single.any() else (1.0, 1.0)
-    trusted = [j for j in stated_parts(job) if j in fitted and counting.assumed.trusted[j]]
-    rest = mission_limits(posterior, time, trusted)
-    redundant_lower = max(rest.redundant_lower - _outliving_together(job, time, trusted), 0.0)
-    lower, upper = float(single[0] * redundant_lower), float(single[1] * rest.redundant_upper)
-    return Judgement(lower, upper, agree and lower > 0, agree)
-
-
-def _outliving_together(job: Job, time: float, fitted: Collection[int]) -> float:
-    """The chance that the first parts of a whole cut set outlive their records, and so may all fail at one moment."""
-    structure, records = job.structure, job.merged_records
-    outliving, part = np.zeros(len(structure.components)), np.array(structure.same_as)[records.item]
-    for j, name in enumerate(structure.components):
-        rows = take(records, (part == j) & (records.count > 0))
-        is_counted = j not in fitted and name not in job.options.without and job.prior.of(name).known is None
-        if is_counted and len(rows.time) and time > rows.last.max() * (1 + TIE):
-            outliving[j] = np.exp(-hopeful_limit(rows, np.array([time])).loss[0])
-    return float(evaluate(structure, 1 - outliving, outliving, nodes=[structure.system]).down[0])
 
 
 def own_judgement(posterior: Posterior, time: float) -> Judgement:
@@ -163,22 +90,21 @@ def stated_parts(job: Job) -> list[int]:
 
 def is_family_free(method: Method, job: Job) -> bool:
     """Whether a job's verdict comes from counting, and not from the method that draws its curves."""
-    options, parts = job.options, [job.prior.of(name) for name in job.structure.components]
+    options = job.options
     if options.method != "auto" or options.limited or options.rule == "paper" or options.rate_prior or job.is_pooled:
         return False
     if job.table.wear is not None and not job.table.wear.came_near:
         return False
     stated = stated_parts(job)
-    has_free_part = len(stated) + sum(part.known is not None for part in parts) < len(parts)
+    has_free_part = len(stated) + len(job.known_parts) < len(job.structure.components)
     # Beta-Stacy's own bound assumes no family either, and counts the guesses that there are.
     return has_free_part and not (stated and method.name == "beta-stacy")
 
 
 def system_piece(method: Method, job: Job) -> Piece:
     """How the rows of a job whose verdict :func:`is_family_free` are counted."""
-    known = [j for j, name in enumerate(job.structure.components) if job.prior.of(name).known is not None]
     fitted = stated_parts(job) if isinstance(method, Drawing) else ()
-    return pieces_of(job.structure, job.merged_records, known, fitted, job.options.without)
+    return pieces_of(job.structure, job.merged_records, job.known_parts, fitted, job.options.without)
 
 
 def assumed_parts(posterior: Posterior) -> list[str]:

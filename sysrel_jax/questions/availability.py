@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -15,7 +16,7 @@ from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.methods.logs.outages import FROM_A_LOG, check_repair_times, has_outage_rate, outage_rates
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
 from sysrel_jax.numerics.tolerances import TINY
-from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits, plain
+from sysrel_jax.questions.base import Answer, Question, median_and_limits, plain
 from sysrel_jax.questions.equal_lives import OUTLIVING
 from sysrel_jax.structure.graph import Structure
 
@@ -49,8 +50,7 @@ class Availability(Question):
 
     def check(self, job: Job) -> None:
         check_repair_times(untimed(job), "--availability", f"{FROM_A_LOG} A saved fit holds the times that it had.")
-        exempt = job.ageless_parts | np.isin(job.structure.components, job.options.without)
-        ageing = [name for name, is_exempt in zip(job.structure.components, exempt, strict=True) if not is_exempt]
+        ageing = compress(job.structure.components, job.ageing_parts)
         ages_on = [name for name in ageing if not _has_constant_rate(job.parts.get(name, PartSpec()))]
         if job.table.repair == PARTIAL:
             raise InputError("--availability takes repairs as good as new, so it cannot take --repair partial.")
@@ -63,33 +63,26 @@ class Availability(Question):
 
     def answer(self, posterior: Posterior) -> Answer:
         from sysrel_jax.dependence.states import DependentSystem
-        from sysrel_jax.methods.drawn_lives import drawn_lives
-        from sysrel_jax.methods.runtime import precise
 
         job, structure, level = posterior.job, posterior.structure, posterior.options.level
-        with precise():
-            lives = drawn_lives(posterior)
-            assert lives is not None
-            means, (down, rates) = lives.mean_lives(), np.zeros((2, len(structure.components), lives.draws))
-            for j, name in enumerate(structure.components):
-                if np.isnan(means[j]).all():  # a part that does not age is down with its chance of not working
-                    down[j] = lives.tails(j, np.ones(1))[1][:, 0]
-                elif name not in job.options.without:
-                    down[j] = _share_down(means[j], repair_time_draws(job, j, lives.draws))
-                    rates[j] = (1 - down[j]) / means[j]
-            factors = posterior.estimate.factors if structure.groups else {}
-            system = DependentSystem(structure, factors).sparing(job.options.without)
-            draws = {"availability": np.asarray(system.at_one_age(1 - down, down).up)}
-            if has_outage_rate(structure):
-                by_draw = {group.name: np.ravel(lives.factor(group)) for group in structure.groups}
-                draws["outage_rate"] = outage_rates(system.structure, down, rates, by_draw).change
-            typical = DependentSystem(system.structure, {name: np.median(own) for name, own in factors.items()})
-            lost = downtime(typical, np.median(down, axis=1))
-            warnings = assumptions(structure) + _past_the_records(job, lives, down)
-        found = {
-            key: dict(enumerate(map(as_estimate, median_and_limits(by_node, level, axis=1).T)))
-            for key, by_node in draws.items()
-        }
+        lives = posterior.drawn_lives
+        means, (down, rates) = lives.mean_lives(), np.zeros((2, len(structure.components), lives.draws))
+        for j, name in enumerate(structure.components):
+            if np.isnan(means[j]).all():  # a part that does not age is down with its chance of not working
+                down[j] = lives.tails(j, np.ones(1))[1][:, 0]
+            elif name not in job.options.without:
+                down[j] = _share_down(means[j], repair_time_draws(job, j, lives.draws))
+                rates[j] = (1 - down[j]) / means[j]
+        factors = posterior.estimate.factors if structure.groups else {}
+        system = DependentSystem(structure, factors).sparing(job.options.without)
+        draws = {"availability": np.asarray(system.at_one_age(1 - down, down).up)}
+        if has_outage_rate(structure):
+            by_draw = {group.name: np.ravel(lives.factor(group)) for group in structure.groups}
+            draws["outage_rate"] = outage_rates(system.structure, down, rates, by_draw).change
+        typical = DependentSystem(system.structure, {name: np.median(own) for name, own in factors.items()})
+        lost = downtime(typical, np.median(down, axis=1))
+        warnings = assumptions(structure) + _past_the_records(job, lives, down)
+        found = {key: {i: median_and_limits(own, level) for i, own in enumerate(rows)} for key, rows in draws.items()}
         return Answer({"downtime": lost}, found, warnings)
 
 
@@ -145,7 +138,6 @@ def solve_availability(
 ) -> dict[str, Any]:
     """The availability of a structure of known parts. Those ``given`` as (up, down) need no time to repair."""
     from sysrel_jax.dependence.states import DependentSystem
-    from sysrel_jax.methods.runtime import precise
 
     ageing = [name for name in structure.components if name not in given]
     if unknown := [name for name in ageing if name not in parts or parts[name].known is None]:
@@ -155,14 +147,13 @@ def solve_availability(
             f'lines such as known = "exponential(mean=5000)" and repair_time = 8 under [prior.{unknown[0]}].'
         )
     check_repair_times([name for name in ageing if parts[name].repair_time is None], "--availability")
-    with precise():
-        means = {name: _mean_life(name, parts[name]) for name in ageing}
-        shares = {name: _share_down(means[name], parts[name].repair_time or 0.0) for name in ageing}
-        down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
-        system = DependentSystem(structure, {group.name: group.typical for group in structure.groups})
-        state, lost = system.at_one_age(1 - down, down), downtime(system, down)
-        rates = (1 - down) / np.array([means.get(name, np.inf) for name in structure.components])
-        outages = outage_rates(structure, down, rates, system.factors).change[-1]
+    means = {name: _mean_life(name, parts[name]) for name in ageing}
+    shares = {name: _share_down(means[name], parts[name].repair_time or 0.0) for name in ageing}
+    down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
+    system = DependentSystem(structure, {group.name: group.typical for group in structure.groups})
+    state, lost = system.at_one_age(1 - down, down), downtime(system, down)
+    rates = (1 - down) / np.array([means.get(name, np.inf) for name in structure.components])
+    outages = outage_rates(structure, down, rates, system.factors).change[-1]
     return plain(
         {
             "availability": state.up[-1],

@@ -53,6 +53,7 @@ class Question(Settings):
         """Refuse, before any fitting, what could not be answered."""
 
     def answer(self, posterior: Posterior) -> Answer:
+        """It is called under :func:`sysrel_jax.methods.runtime.precise`."""
         raise NotImplementedError
 
     def answer_again(self, posterior: Posterior, earlier: Mapping[str, Any]) -> Answer:
@@ -91,11 +92,7 @@ def estimate_of(interval: Any, node: int) -> Estimate:
     return plain({name: column[node] for name, column in interval._asdict().items()})
 
 
-def median_and_limits(draws: np.ndarray, level: float, axis: int = 0, method: Any = "linear") -> np.ndarray:
-    """The median and the two central limits of some draws, on a new first axis. ``method`` is NumPy's quantile rule."""
-    return np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=axis, method=method)
-
-
-def as_estimate(values: np.ndarray) -> dict[str, Any]:
-    """A median and two limits, under their keys in the JSON."""
-    return dict(zip(("estimate", "lower", "upper"), values, strict=True))
+def median_and_limits(draws: np.ndarray, level: float, method: Any = "linear") -> Estimate:
+    """The median and the two central limits of draws on the first axis. ``method`` is NumPy's quantile rule."""
+    estimate, lower, upper = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method=method)
+    return {"estimate": estimate, "lower": lower, "upper": upper}

@@ -105,14 +105,12 @@ def _bound_under_common_cause(posterior: Posterior, time: float, lower: float) -
 
 def _by_counting(posterior: Posterior, time: float, beta_factor: float) -> float:
     """The bound that a default fit would give with ``--common-cause``."""
-    from sysrel_jax.methods.runtime import precise
     from sysrel_jax.methods.verdicts import counting_of
 
     table = replace(posterior.job.table, structure=with_common_cause(posterior.structure, beta_factor))
     counting = counting_of(posterior, replace(posterior.job, table=table))
     assert counting is not None
-    with precise():
-        return float(counting.at_age_alone(time).lower[0])
+    return float(counting.at_age_alone(time).lower[0])
 
 
 def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[float], float]:
@@ -122,7 +120,6 @@ def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[fl
     """
     from sysrel_jax.dependence.states import DependentSystem
     from sysrel_jax.methods.drawn import Drawing
-    from sysrel_jax.methods.runtime import precise
 
     structure, at = with_common_cause(posterior.structure, 0.0), np.array([time])
     parts = range(len(structure.components))
@@ -131,9 +128,8 @@ def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[fl
         up = np.random.default_rng([posterior.options.seed, 5]).permuted(np.tile(up, PAIRED // len(up[0]) + 1), axis=1)
 
     def failed(beta_factor: float) -> float:
-        with precise():
-            system = DependentSystem(structure, {COMMON_CAUSE: beta_factor}).sparing(posterior.options.without)
-            state = system.at_one_age(up, 1 - up, [structure.system])
+        system = DependentSystem(structure, {COMMON_CAUSE: beta_factor}).sparing(posterior.options.without)
+        state = system.at_one_age(up, 1 - up, [structure.system])
         return float(np.quantile(state.down[0], posterior.options.level))
 
     independent = failed(0.0)

@@ -14,7 +14,6 @@ import numpy as np
 from sysrel_jax.counting.overlaps import has_overlaps
 from sysrel_jax.evidence.records import NO_CAUSE, Records, compact, pad
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.verdicts import counting_of, is_family_free, stated_parts
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Candidate, Score, Scorer, Units, simulated_outcomes
@@ -79,8 +78,7 @@ class CountedAssessor:
         if len(members) > 1 and len(earlier) and (earlier >= 0).all() and not structure.is_dependent:
             parts = np.moveaxis(up[:, : len(structure.components)], 1, 0)
             start, end = ((own, 1 - own) for own in (parts[..., :-1], parts[..., 1:]))
-            with precise():
-                failing, causes = np.asarray(drop_by_cause(structure, start, end, item))[members], members
+            failing, causes = np.asarray(drop_by_cause(structure, start, end, item))[members], members
         else:
             failing, causes = -np.diff(up[:, item])[None], members if len(members) == 1 else np.array([NO_CAUSE])
         ages = (ends[:-1] + ends[1:]) / 2
@@ -98,10 +96,9 @@ class CountedAssessor:
             counts = np.hstack([outcomes(test, units) for test, units in enumerate(plan)])
             distinct, repeats = np.unique(counts, axis=0, return_counts=True)
             count = np.hstack([np.tile(self.today, (len(distinct), 1)), distinct])
-            with precise():
-                later = replace(self.counting, records=self.counting.records._replace(count=count))
-                lower = later.at_age_alone(self.time).lower
-                nearness = 1 / (1 + ((1 - lower) / (1 - self.target)) ** (1 / SMOOTHING))
+            later = replace(self.counting, records=self.counting.records._replace(count=count))
+            lower = later.at_age_alone(self.time).lower
+            nearness = 1 / (1 + ((1 - lower) / (1 - self.target)) ** (1 / SMOOTHING))
             assurance = repeats @ (lower >= self.target) / outer
             error = math.sqrt(assurance * (1 - assurance) / min(outer, len(self.good)))
             return Score(assurance, error, repeats @ nearness / outer, np.inf)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.methods.options import Names
-from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits
+from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
@@ -57,16 +57,15 @@ class EqualLives(Question):
             raise InputError(
                 f"--compare is {quote(','.join(self.compare))}. Name 2 to {limits.COMPARED} different nodes."
             )
-        ages = ~job.ageless_parts & ~np.isin(structure.components, job.options.without)
         for name, node in zip(self.compare, nodes, strict=True):
-            if job.options.limited or not (np.array(structure.membership[node]) & ages).any():
+            if job.options.limited or not (np.array(structure.membership[node]) & job.ageing_parts).any():
                 raise InputError(
                     f"--compare names {quote(name)}, which may never fail, so it has no mean life. Leave it out."
                 )
 
     def answer(self, posterior: Posterior) -> Answer:
         nodes, level = list(posterior.structure.indices(self.compare)), posterior.options.level
-        lives = _mean_lives(posterior)[nodes]
+        lives = np.asarray(posterior.estimate.lives.mean_life())[nodes]
         finite = np.isfinite(lives).all(axis=0)
         if finite.mean() < 1 - MOST_INFINITE:
             endless = listing(name for name, own in zip(self.compare, lives, strict=True) if np.isinf(own).any())
@@ -74,7 +73,7 @@ class EqualLives(Question):
             return Answer({"compare": {"nodes": self.compare, "p_equal": None, "pairs": []}}, {}, [warning])
         logs, pairs = np.log(lives[:, finite]), []
         for i, j in itertools.combinations(range(len(nodes)), 2):
-            ratio = as_estimate(np.exp(median_and_limits(logs[i] - logs[j], level)))
+            ratio = {key: np.exp(cast(float, log)) for key, log in median_and_limits(logs[i] - logs[j], level).items()}
             pairs.append({"a": self.compare[i], "b": self.compare[j], "mttf_ratio": ratio})
         found = {"nodes": self.compare, "p_equal": share_beyond_zero(logs[1:] - logs[0]), "pairs": pairs}
         left = posterior.mean(np.array([posterior.job.table.end]))[nodes, 0]
@@ -93,11 +92,3 @@ def share_beyond_zero(contrasts: np.ndarray) -> float:
     offsets = np.hstack([centre, contrasts - centre])
     distances = np.einsum("id,ij,jd->d", offsets, precision, offsets)
     return float(np.mean(distances[1:] >= distances[0] - 1e-6))
-
-
-def _mean_lives(posterior: Posterior) -> np.ndarray:
-    """Draws (nodes, draws) of the mean life, for nodes that have survived any age that was given."""
-    from sysrel_jax.methods.runtime import precise
-
-    with precise():
-        return np.asarray(posterior.estimate.lives.mean_life())

@@ -230,11 +230,9 @@ def _has_outages(job: Job) -> bool:
 
 def _outages(posterior: DrawnPosterior, horizon: float) -> Count:
     """From each part's rate of failures in machines of like age. Given a draw, the outages are Poisson."""
-    from sysrel_jax.methods.drawn_lives import drawn_lives
     from sysrel_jax.methods.runtime import precise
 
-    job, lives = posterior.job, drawn_lives(posterior)
-    assert lives is not None
+    job, lives = posterior.job, posterior.drawn_lives
     structure, ends = sparing(job.structure, job.options.without), np.linspace(0, horizon, OUTAGE_STEPS + 1)
     parts, expected = range(len(structure.components)), np.zeros(lives.draws)
     lengths = np.array([repair_time_draws(job, j, lives.draws) for j in parts])[..., None] / ends[1]

@@ -6,14 +6,13 @@ from typing import NotRequired, TypedDict, cast
 import numpy as np
 
 from sysrel_jax.errors import listing
-from sysrel_jax.methods.batches import fit_one
-from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.default import companion_of, spline_if_misfit
 from sysrel_jax.methods.drawn import drawn
 from sysrel_jax.methods.groups import Grouped
-from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.parametric.pool import PartPool
 from sysrel_jax.methods.posterior import Posterior
+from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.comparison import Comparison, compare
 from sysrel_jax.questions.forecast import Count, Forecast, ForecastAnswer, Futures, NodeForecast
@@ -61,6 +60,7 @@ class GroupsSummary(TypedDict):
     warnings: list[str]
 
 
+@quietly
 def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -> GroupsSummary:
     posteriors = {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
     unfitted = {name: str(fit) for name, fit in grouped.fits.items() if name not in posteriors}
@@ -109,7 +109,7 @@ def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, 
     )
     if not summed:
         name = "weibull" if fits[0].job.splines else fits[0].method.name
-        fits = [drawn(spline_if_misfit(fit_one(set_up(name, job, Effort.FULL), job)))]
+        fits = [drawn(spline_if_misfit(fit_by(name, job)))]
         if fits[0].refusal():
             return None
     rng, draws = np.random.default_rng([job.options.seed, 5]), fits[0].method.draws

@@ -119,7 +119,6 @@ def _gains(posterior: Posterior, time: float) -> np.ndarray:
 
 def _dependent_gains(posterior: Posterior, at: np.ndarray) -> np.ndarray:
     """Draws (components, draws, times) of each part's gain, where the parts depend on each other."""
-    from sysrel_jax.methods.runtime import precise
     from sysrel_jax.model.parameters import of_draws
     from sysrel_jax.model.what_if import gains_if_doubled
 
@@ -127,8 +126,7 @@ def _dependent_gains(posterior: Posterior, at: np.ndarray) -> np.ndarray:
         posterior.estimate.values,
         slice(None, None, max(len(posterior.estimate.values["log_scale"]) // DEPENDENT_DRAWS, 1)),
     )
-    with precise():
-        return gains_if_doubled(posterior.estimate.lives._replace(values=some), at)
+    return gains_if_doubled(posterior.estimate.lives._replace(values=some), at)
 
 
 def _half_way(posterior: Posterior, at: np.ndarray) -> np.ndarray:

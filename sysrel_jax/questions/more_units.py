@@ -6,12 +6,11 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import with_survivors
-from sysrel_jax.methods.batches import fit_one
+from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.choice import set_up
 from sysrel_jax.methods.drawn import DrawnPosterior, drawn
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.posterior import Posterior, posterior_of
-from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.methods.verdicts import counting_of, is_family_free
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.demonstration import MOST_UNITS, least_enough
@@ -24,7 +23,6 @@ EFFECTIVE, REFITS = 400, 12
 EFFECTIVE_OF_CHAINS, REFITS_OF_CHAINS = 50, 3
 
 
-@quietly
 def more_units(posterior: Posterior, target: float, time: float) -> int | None:
     """The further systems that would have to reach an age without a failure; None if no number was found.
 
@@ -86,7 +84,7 @@ def _by_reweighting(posterior: DrawnPosterior, target: float, time: float) -> in
         added = min(units or MOST_UNITS, max(4 * added, posterior.job.table.units(), 10))
         try:
             job = _with_tests(posterior.job, time, added)
-            fitted = drawn(fit_one(set_up(posterior.method.name, job, posterior.method.effort), job))
+            fitted = drawn(fit_by(posterior.method.name, job))
         except InputError:
             break
     return best

@@ -10,19 +10,18 @@ from pydantic import Field
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, Settings, Whole, as_pairs, validated
-from sysrel_jax.methods.batches import fit_one
-from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
 from sysrel_jax.methods.logs.outages import credits_repairs
-from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.verdicts import is_family_free, judge
+from sysrel_jax.methods.runtime import quietly
+from sysrel_jax.methods.verdicts import is_family_free
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
 from sysrel_jax.questions.counted_assurance import CountedAssessor, can_count, why_not_countable
 from sysrel_jax.questions.plan_search import Budget, trimmed
-from sysrel_jax.questions.requirement import on_own_records
+from sysrel_jax.questions.requirement import judge, on_own_records
 from sysrel_jax.questions.summary_types import StressSummary
 from sysrel_jax.structure.graph import Structure
 
@@ -106,6 +105,7 @@ def read_offers(given: Any, structure: Structure, time: float) -> list[Candidate
     return list(found.values())
 
 
+@quietly
 def plan_tests(posterior: Posterior, target: float, time: float, budget: float | None, offers: Any) -> PlanAnswer:
     """The best mix of the tests offered, within the budget. Tests with fixed units are in every plan."""
     posterior = on_own_records(posterior)
@@ -221,4 +221,4 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
 
 def _with_more_draws(posterior: Posterior) -> DrawnPosterior:
     job = replace(posterior.job, options=posterior.options.model_copy(update={"draws": MORE_DRAWS}))
-    return drawn(fit_one(set_up(posterior.method.name, job, Effort.FULL), job))
+    return drawn(fit_by(posterior.method.name, job))

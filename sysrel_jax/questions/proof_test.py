@@ -9,7 +9,7 @@ import numpy as np
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, flag
 from sysrel_jax.methods.capabilities import Need
-from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits
+from sysrel_jax.questions.base import Answer, Question, median_and_limits
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import open_blocks
 
@@ -36,21 +36,12 @@ class ProofTest(Question):
             raise InputError("A proof test makes every part as new, so it cannot be combined with --survived.")
 
     def answer(self, posterior: Posterior) -> Answer:
-        from sysrel_jax.methods.drawn_lives import drawn_lives
-        from sysrel_jax.methods.runtime import precise
         from sysrel_jax.numerics.quadrature import graded_rule
 
         (interval,), level, (shares, weights) = self.times, posterior.options.level, graded_rule(POINTS, GRADING)
-        found = {}
-        with precise():
-            lives = drawn_lives(posterior)
-            assert lives is not None
-            for node, same in enumerate(posterior.structure.same_as):
-                if same == node:
-                    draws = lives.node_tails(node, interval * shares)[1] @ weights
-                    found[node] = as_estimate(median_and_limits(draws, level))
-                else:
-                    found[node] = found[same]
+        same_as, lives = posterior.structure.same_as, posterior.drawn_lives
+        chances = {node: lives.node_tails(node, interval * shares)[1] @ weights for node in set(same_as)}
+        found = {node: median_and_limits(chances[same], level) for node, same in enumerate(same_as)}
         doubt = (
             f"The records do not determine the system up to {interval:,.6g}, or they conflict, so its chance of "
             "failure on demand rests on the prior. Do not claim an integrity level from it."

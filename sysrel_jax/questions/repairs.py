@@ -14,8 +14,9 @@ from sysrel_jax.evidence.history import MINIMAL, PARTIAL, REPLACE, History
 from sysrel_jax.evidence.history_checks import check_history
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods import renewals
+from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.methods.logs.repair_times import is_estimated, repair_time_draws
-from sysrel_jax.questions.base import Answer, Question, as_estimate, median_and_limits
+from sysrel_jax.questions.base import Answer, Question, median_and_limits
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
@@ -109,11 +110,9 @@ def _learned_from_log(posterior: Posterior) -> tuple[dict[str, Any], dict[str, d
     solved = log_draws(job, posterior.estimate)
     for node, part in enumerate(job.structure.same_as):
         if part < len(job.structure.components) and is_estimated(job, part):
-            nodes["repair_time"][node] = as_estimate(median_and_limits(repair_time_draws(job, part, 4000), level))
+            nodes["repair_time"][node] = median_and_limits(repair_time_draws(job, part, 4000), level)
         if (own := solved.get(part)) is not None and own.age_kept is not None:
-            nodes["age_kept"][node] = as_estimate(median_and_limits(own.age_kept, level)) | {
-                "mle": own.likeliest["age_kept"]
-            }
+            nodes["age_kept"][node] = {**median_and_limits(own.age_kept, level), "mle": own.likeliest["age_kept"]}
     for part, own in solved.items():
         for key in ("shape", "scale"):
             nodes[key][part] = {"mle": own.likeliest[key]}
@@ -124,14 +123,19 @@ def _learned_from_log(posterior: Posterior) -> tuple[dict[str, Any], dict[str, d
     return {"maximum_likelihood": {"log_likelihood": best, "aic": best and 2 * (size - best)}}, nodes
 
 
+def models_counts(posterior: Posterior) -> bool:
+    """Whether a fit has a model of the mean count, beside what a log shows."""
+    return looks_past_records(posterior.method.name) and posterior.job.table.repair != PARTIAL
+
+
 def mean_counts(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, dict[str, np.ndarray]]:
     """The keys of :class:`MeanCount`, by node. A method without a model gives Nelson's estimate and its limits."""
     job, structure = posterior.job, posterior.structure
-    modelled, found = _modelled(posterior, at, nodes), {}
+    modelled, found = _modelled(posterior, at, nodes) if models_counts(posterior) else None, {}
     for node in nodes if modelled is not None or job.table.history is not None else ():
         observed = error = np.full(len(at), np.nan)
         if job.table.history is not None:
-            counted = np.array(structure.membership[node]) & ~np.isin(structure.components, job.options.without)
+            counted = np.array(structure.membership[node]) & ~job.removed_parts
             observed, error = job.table.history.mean_count(counted, at)
         if modelled is None:
             estimate, (lower, upper) = observed, nelson_limits(observed, error, job.options.level)
@@ -147,10 +151,8 @@ def nelson_limits(observed: np.ndarray, error: np.ndarray, level: float) -> tupl
     return observed / factor, observed * factor
 
 
-def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, np.ndarray] | None:
+def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, np.ndarray]:
     """By node, the median and the limits of the failures of all the parts in it."""
-    from sysrel_jax.methods.drawn_lives import drawn_lives
-    from sysrel_jax.methods.runtime import precise
 
     structure, level, is_mended = posterior.structure, posterior.options.level, posterior.job.table.repair == MINIMAL
     copies = np.zeros((len(nodes), len(structure.components)))
@@ -159,20 +161,17 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
         row += np.bincount(units, minlength=len(row))
     if (log := posterior.job.table.history) is not None:  # a part's count is that of all its sockets, as Nelson's is
         copies = (copies > 0) * log.copies
-    blocks = []
-    with precise():
-        if (lives := drawn_lives(posterior)) is None or posterior.job.table.repair == PARTIAL:
-            return None
-        for times in np.split(at, range(TIMES, len(at), TIMES)):
-            totals = np.zeros((len(nodes), lives.draws, len(times)))
-            for part in np.flatnonzero(copies.any(axis=0)).tolist():
-                if is_mended:
-                    own = lives.hazard(part, times) - lives.hazard(part, np.zeros(1))
-                else:
-                    own = renewals.mean_count(lives, part, times)
-                for i in np.flatnonzero(copies[:, part]):
-                    totals[i] += copies[i, part] * own
-            blocks.append(median_and_limits(totals, level, axis=1, method="inverted_cdf"))
+    lives, blocks = posterior.drawn_lives, []
+    for times in np.split(at, range(TIMES, len(at), TIMES)):
+        totals = np.zeros((len(nodes), lives.draws, len(times)))
+        for part in np.flatnonzero(copies.any(axis=0)).tolist():
+            if is_mended:
+                own = lives.hazard(part, times) - lives.hazard(part, np.zeros(1))
+            else:
+                own = renewals.mean_count(lives, part, times)
+            for i in np.flatnonzero(copies[:, part]):
+                totals[i] += copies[i, part] * own
+        blocks.append(np.array([*median_and_limits(totals.swapaxes(0, 1), level, "inverted_cdf").values()]))
     return dict(zip(nodes, np.concatenate(blocks, axis=-1).swapaxes(0, 1), strict=True))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
@@ -13,7 +14,7 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.history import AGE_KEPT, MINIMAL, PARTIAL
 from sysrel_jax.io.settings import Positive, Settings, flag
 from sysrel_jax.methods.capabilities import Need
-from sysrel_jax.questions.base import Answer, Estimate, Question, as_estimate, median_and_limits, plain
+from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits, plain
 from sysrel_jax.questions.forecast import Count, Forecast, Futures, counts_of
 from sysrel_jax.questions.spares import followed
 
@@ -111,10 +112,7 @@ class Replacement(Question):
     )
 
     def check(self, job: Job) -> None:
-        structure, unchanging = (
-            job.structure,
-            job.ageless_parts | np.isin(job.structure.components, job.options.without),
-        )
+        structure = job.structure
         if job.table.repair == PARTIAL:
             raise InputError("--replace weighs new parts against mended ones, so it cannot take --repair partial.")
         for name in self.replace:
@@ -122,33 +120,29 @@ class Replacement(Question):
                 raise InputError(
                     f"--replace names {quote(name)}, which is not in the structure. {suggest(name, structure.nodes)}"
                 )
-            if unchanging[list(structure.membership[structure.nodes.index(name)])].all():
+            if not job.ageing_parts[list(structure.membership[structure.nodes.index(name)])].any():
                 raise InputError(f"--replace names {quote(name)}, which does not age. Name a part that does.")
 
     def answer(self, posterior: Posterior) -> Answer:
-        from sysrel_jax.methods.drawn_lives import drawn_lives
-        from sysrel_jax.methods.runtime import precise
 
         job, found, warnings = posterior.job, {}, []
         identified = posterior.curves(job.times).identified.any(axis=1)
-        with precise():
-            lives = drawn_lives(posterior)
-            assert lives is not None
-            mean_lives = None if job.table.repair == MINIMAL else lives.mean_lives()
-            for name, costs in self.replace.items():
-                node = job.structure.nodes.index(name)
-                found[node] = _best_policy(job, lives, node, costs, None if mean_lives is None else mean_lives[node])
-                _add_demand(found[node], posterior, node)
-                if not identified[node]:
-                    warnings.append(
-                        f"The records do not determine the curve of {name}, so the advice on replacing it comes from "
-                        "the prior. Do not act on it."
-                    )
-                elif (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
-                    warnings.append(
-                        f"The age at which to replace {name}, {age:,.6g}, lies past the records, which end at "
-                        f"{job.table.end:,.6g}. It rests on the model's form."
-                    )
+        lives = posterior.drawn_lives
+        mean_lives = None if job.table.repair == MINIMAL else lives.mean_lives()
+        for name, costs in self.replace.items():
+            node = job.structure.nodes.index(name)
+            found[node] = _best_policy(job, lives, node, costs, None if mean_lives is None else mean_lives[node])
+            _add_demand(found[node], posterior, node)
+            if not identified[node]:
+                warnings.append(
+                    f"The records do not determine the curve of {name}, so the advice on replacing it comes from "
+                    "the prior. Do not act on it."
+                )
+            elif (age := found[node]["age"]) is not None and age > job.table.end and not job.options.stress:
+                warnings.append(
+                    f"The age at which to replace {name}, {age:,.6g}, lies past the records, which end at "
+                    f"{job.table.end:,.6g}. It rests on the model's form."
+                )
         return Answer(nodes={"replacement": found}, warnings=warnings)
 
 
@@ -205,15 +199,13 @@ def _best_policy(
     ages, cost, without = _policies(lives, node, costs, np.union1d(rough.ages, near), mean_life)
     best = int(np.where(np.isin(ages, costs.age or near), cost.mean(axis=0), np.inf).argmin())
     savings = 1 - cost / without
+    interval = partial(median_and_limits, level=level, method="inverted_cdf")
     if costs.age is not None:
         pays: Any = True
     elif mean_life is None:
         pays = np.median(savings[:, best]) > WORTHWHILE
     else:
         pays = cost[:, best].mean() < (1 - WORTHWHILE) * without[:, best].mean()
-
-    def interval(draws: np.ndarray) -> Any:
-        return as_estimate(median_and_limits(draws, level, method="inverted_cdf"))
 
     if pays:
         chosen, otherwise, centre = cost[:, best], without[:, best], ages[best]

@@ -118,8 +118,8 @@ class Requirement(Question):
             )
 
     def answer(self, posterior: Posterior) -> Answer:
-        from sysrel_jax.methods.logs.mission_limits import mission_draws
-        from sysrel_jax.methods.verdicts import assumed_parts, counting_of, is_family_free, judge, unexplained_outages
+        from sysrel_jax.methods.logs.verdict import mission_draws, unexplained_outages
+        from sysrel_jax.methods.verdicts import assumed_parts, counting_of, is_family_free
         from sysrel_jax.questions.more_units import more_units
 
         assert self.require is not None
@@ -182,7 +182,6 @@ class Requirement(Question):
 def _if_weibull(posterior: Posterior, target: float, time: float) -> IfWeibull | None:
     """What ``--method weibull`` would say; None if it would refuse the records."""
     from sysrel_jax.methods.default import weibull_of
-    from sysrel_jax.methods.verdicts import judge
 
     try:
         weibull = weibull_of(posterior)
@@ -221,8 +220,7 @@ def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]
 
 def on_own_records(posterior: Posterior) -> Posterior:
     """The fit by which a requirement is judged: for a pooled group, the one that owes nothing to the other groups."""
-    from sysrel_jax.methods.batches import fit_one
-    from sysrel_jax.methods.choice import set_up
+    from sysrel_jax.methods.batches import fit_by
     from sysrel_jax.methods.groups import UNPOOLED
 
     job = posterior.job
@@ -231,15 +229,16 @@ def on_own_records(posterior: Posterior) -> Posterior:
     if UNPOOLED not in posterior.related:
         parts = {name: spec.model_copy(update={"pooled": None}) for name, spec in job.parts.items()}
         job = replace(job, parts=parts, varied={name: v for name, v in job.varied.items() if ".pooled." not in name})
-        posterior.related[UNPOOLED] = fit_one(set_up(posterior.method.name, job, posterior.method.effort), job)
+        posterior.related[UNPOOLED] = fit_by(posterior.method.name, job)
     return posterior.related[UNPOOLED]
 
 
-def judged_on_own_records(posterior: Posterior, time: float) -> Judgement:
-    """The limits by which a fit's requirement is judged."""
-    from sysrel_jax.methods.verdicts import judge
+def judge(posterior: Posterior, time: float) -> Judgement:
+    """The limits by which a fit judges a requirement at an age: on its outages if repairs count, or else its life."""
+    from sysrel_jax.methods.logs.verdict import judge_outages
+    from sysrel_jax.methods.verdicts import judge_life
 
-    return judge(on_own_records(posterior), time)
+    return (judge_outages if credits_repairs(posterior.job) else judge_life)(posterior, time)
 
 
 def check_one_sided(level: float) -> None:

@@ -67,42 +67,38 @@ class SparesDemand(NamedTuple):
 
 def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty: float | None) -> SparesDemand:
     """The failures of every part in each period. ``ends`` bound the periods, from 0 to the horizon."""
-    from sysrel_jax.methods.drawn_lives import drawn_lives
     from sysrel_jax.methods.logs.draws import log_draws
-    from sysrel_jax.methods.runtime import precise
 
     job, names = posterior.job, posterior.structure.components
     fleet, rng = Fleet.of(job, warranty), np.random.default_rng([job.options.seed, 7])
-    with precise():
-        lives = drawn_lives(posterior)
-        assert lives is not None
-        expected, simulated = np.zeros((2, lives.draws, len(names), len(ends) - 1))
-        wild, far = [], []
-        partial = log_draws(job, posterior.estimate) if repair == PARTIAL else {}
-        for part, name in enumerate(names):
-            if part in partial:
-                _check_renewals(name, renewals.typical_renewals(lives, part, ends[-1]), ends[-1])
-                futures = followed(posterior, part, ends, warranty, cast(np.ndarray, partial[part].age_kept))
-                expected[:, part] = simulated[:, part] = futures[0]
-                continue
-            for reach, positions in _positions(job, lives, part, fleet, ends[-1], warranty):
-                own_ends = np.minimum(ends, reach)
-                if repair == MINIMAL:
-                    mean = _mean_mendings(lives, part, positions, own_ends)
-                    future = rng.poisson(np.maximum(mean, 0.0)).astype(float)
-                else:
-                    _check_renewals(name, renewals.typical_renewals(lives, part, reach), ends[-1])
-                    mean, future = renewals.demand(rng, lives, part, positions, own_ends)
-                each = mean.sum(axis=1) / sum(one.number for one in positions)
-                _check_renewals(name, float(np.median(each)), ends[-1])
-                if np.mean(each > limits.RENEWALS) > WILD:
-                    wild.append(name)
-                if _goes_far(job, lives, part, repair, max(one.age.max() for one in positions) + reach):
-                    far.append(name)
-                expected[:, part] += mean
-                simulated[:, part] += future
-        for group in job.structure.groups:
-            _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
+    lives = posterior.drawn_lives
+    expected, simulated = np.zeros((2, lives.draws, len(names), len(ends) - 1))
+    wild, far = [], []
+    partial = log_draws(job, posterior.estimate) if repair == PARTIAL else {}
+    for part, name in enumerate(names):
+        if part in partial:
+            _check_renewals(name, renewals.typical_renewals(lives, part, ends[-1]), ends[-1])
+            futures = followed(posterior, part, ends, warranty, cast(np.ndarray, partial[part].age_kept))
+            expected[:, part] = simulated[:, part] = futures[0]
+            continue
+        for reach, positions in _positions(job, lives, part, fleet, ends[-1], warranty):
+            own_ends = np.minimum(ends, reach)
+            if repair == MINIMAL:
+                mean = _mean_mendings(lives, part, positions, own_ends)
+                future = rng.poisson(np.maximum(mean, 0.0)).astype(float)
+            else:
+                _check_renewals(name, renewals.typical_renewals(lives, part, reach), ends[-1])
+                mean, future = renewals.demand(rng, lives, part, positions, own_ends)
+            each = mean.sum(axis=1) / sum(one.number for one in positions)
+            _check_renewals(name, float(np.median(each)), ends[-1])
+            if np.mean(each > limits.RENEWALS) > WILD:
+                wild.append(name)
+            if _goes_far(job, lives, part, repair, max(one.age.max() for one in positions) + reach):
+                far.append(name)
+            expected[:, part] += mean
+            simulated[:, part] += future
+    for group in job.structure.groups:
+        _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
     return SparesDemand(expected, simulated, [*_warnings(job, wild, far), *_slow_repairs(job, fleet, expected, ends)])
 
 
@@ -135,10 +131,8 @@ def followed(
     replaced_at: float = np.inf,
 ) -> np.ndarray:
     """:func:`follow` for one part of the units in service. Call it under ``precise``."""
-    from sysrel_jax.methods.drawn_lives import drawn_lives
 
-    job, lives = posterior.job, drawn_lives(posterior)
-    assert lives is not None
+    job, lives = posterior.job, posterior.drawn_lives
     if job.table.history is not None and isinstance(age_kept, np.ndarray):
         sockets, place = _partly_repaired(job.table.history.of_part(part), age_kept, ends[-1], warranty)
     else:

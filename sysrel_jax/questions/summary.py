@@ -11,6 +11,7 @@ from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves
 from sysrel_jax.methods.posterior import Posterior
+from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.questions.base import Answer, Question, plain
 from sysrel_jax.questions.companion import answering, companion_answer
 from sysrel_jax.questions.summary_types import Summary
@@ -19,6 +20,7 @@ from sysrel_jax.questions.summary_types import Summary
 FORMAT = 1
 
 
+@quietly
 def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None = None) -> Summary:
     """Everything that a fit reports. ``earlier`` is a summary of the same draws at the same level."""
     job, options = posterior.job, posterior.options

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, as_pairs, flag
 from sysrel_jax.questions.base import Answer, Question
-from sysrel_jax.questions.requirement import Requirement, judged_on_own_records
+from sysrel_jax.questions.requirement import Requirement, judge, on_own_records
 from sysrel_jax.structure.groups import CORRELATION
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Vary(Question):
             top["requirement"] = {
                 "worst_lower": values[:, 0].min(),
                 "worst_prior": worst,
-                "met_by_all": judged_on_own_records(posterior, time).can_pass and values[:, 0].min() >= target,
+                "met_by_all": judge(on_own_records(posterior), time).can_pass and values[:, 0].min() >= target,
                 "weakest_belief": min(alone, key=alone.__getitem__),
             }
         cut_short = f"The search of the box stopped after {MOST_FITS} fits, so some extremes may lie further out."
@@ -90,7 +90,7 @@ class Vary(Question):
 
 
 def _bound(posterior: Posterior, time: float) -> float:
-    return judged_on_own_records(posterior, time).lower
+    return judge(on_own_records(posterior), time).lower
 
 
 class _BoxSearch:

@@ -20,7 +20,7 @@ from sysrel_jax.methods.drawn import drawn
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Method
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.runtime import as_times, checked_share
+from sysrel_jax.methods.runtime import as_times, checked_share, quietly
 from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.companion import answering, filled_in
@@ -217,6 +217,7 @@ class Fit:
         answer = plain(plan_tests(asked._posterior, *wanted.require, wanted.budget, test))
         return Plan(answer, PlannedFit(asked._posterior, lambda: asked._summary, asked._command))
 
+    @quietly
     def _answer(self, kind: type[Question], **questions: Any) -> Answer:
         posterior = self.ask(**questions)._posterior
         if (question := kind.of(posterior.job)) is None:

@@ -15,10 +15,9 @@ from sysrel_jax.methods.default import WEIBULL, for_questions, prepare_weibulls
 from sysrel_jax.methods.groups import Grouped, with_unpooled
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.verdicts import judge
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
-from sysrel_jax.questions.requirement import Requirement
+from sysrel_jax.questions.requirement import Requirement, judge
 from sysrel_jax.results.asking import checked_questions, then_asked, with_questions
 from sysrel_jax.results.fit import Fit
 

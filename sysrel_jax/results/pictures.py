@@ -10,6 +10,7 @@ from sysrel_jax.methods.default import companion_of, weibull_of
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.groups import Grouped
 from sysrel_jax.methods.posterior import Posterior
+from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.questions.companion import answering
 from sysrel_jax.questions.curves.groups import forest_data, overlaid_curves, overlaid_sheet
 from sysrel_jax.questions.curves.hazard import hazard_data
@@ -51,6 +52,7 @@ PANELS, REPORTED, REPORTED_SHEETS = 60, 8, 6
 FEW_GROUPS = 6
 
 
+@quietly
 def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequence[int]) -> Figure:
     _check_kind(kind, FIT_KINDS)
     nodes = sorted(nodes, key=lambda node: node != posterior.structure.system)
@@ -122,6 +124,7 @@ def fit_exhibits(posterior: Posterior, summary: Summary) -> Iterator[Exhibit]:
         yield exhibit("sensitivity", fit_figure(posterior, summary, "sensitivity", nodes[:REPORTED_SHEETS]))
 
 
+@quietly
 def groups_figure(grouped: Grouped, summary: GroupsSummary, kind: str, node: int) -> Figure:
     _check_kind(kind, GROUP_KINDS)
     first, count = whole(summary), len(summary["groups"])

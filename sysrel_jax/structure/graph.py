@@ -189,6 +189,10 @@ class Structure:
         """The components under a vertex."""
         return sorted({self.units[v] for v in self.units_under(vertex)})
 
+    def parts_in(self, *groups: Group) -> list[int]:
+        """The components that have a unit in any of some groups, in order."""
+        return sorted({self.units[unit] for group in groups for unit in group.units})
+
     def shared_outside(self, blocks: Collection[int], top: int) -> list[int]:
         """The units of some gates that ``top`` also depends on by a way that passes through none of those gates."""
         inside = {unit for block in blocks for unit in self.units_under(block)}

@@ -53,5 +53,5 @@ def by_component(structure: Structure, flags: Any) -> Any:
         return flags
     hits = np.eye(len(structure.causes), len(structure.components), dtype=bool)
     for cause, group in enumerate(structure.shocks, len(structure.components)):
-        hits[cause, np.array(structure.units)[list(group.units)]] = True
+        hits[cause, structure.parts_in(group)] = True
     return flags @ hits

@@ -71,8 +71,7 @@ def _under_partial_repair(history: History, part: int, draws: int, seed: int) ->
     """The share of age kept has a uniform prior. Given it and the shape, the level of the hazard is a gamma variate."""
     from scipy.special import expit, log_expit, logit
 
-    own = history.of_part(part)
-    kept, best = likeliest_age_kept(own)
+    own, (kept, best) = history.of_part(part), likeliest_age_kept(history, part)
     if best is None:
         return None
     failures, age = best.failures + 0.5, float(np.median(best.spells.time[best.spells.failed]))
@@ -121,5 +120,5 @@ def _after_late_start(history: History, part: int, draws: int, seed: int) -> Log
         return log.log_likelihood(point) + _log_shape_prior(point[0]) + point[1] / 2, 0.0
 
     points = np.random.default_rng([seed, part]).permutation(draws_on_grid(evaluate, log.start, draws)[0])
-    shape, scale, log_likelihood = log.maximum()
+    shape, scale, log_likelihood = log.maximum
     return LogDraws(*log.shape_and_scale(points), None, {"shape": shape, "scale": scale}, log_likelihood)

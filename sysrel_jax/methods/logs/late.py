@@ -4,6 +4,7 @@ If the log began at the unit's age t, that gap outlasts x with the chance S(t + 
 to t, where M is the renewal function: the part is the original, or the last one was fitted at some age u.
 """
 
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,7 @@ class LateLog:
         chances = np.where(self.gaps.failed, renewals.failing, renewals.outlasting.sum(axis=1))
         return found - np.exp(log_level) * lives.exposure(shape).sum() + self.gaps.number @ np.log(chances + TINY)
 
+    @cached_property
     def maximum(self) -> tuple[float, float, float]:
         """The likeliest shape and scale, and the log likelihood there."""
         with np.errstate(all="ignore"):
@@ -105,12 +107,12 @@ class LateLog:
         shape, scale = self.shape_and_scale(best.x)
         return float(shape), float(scale), -float(best.fun)
 
-    def present_ages(self, shape: float, scale: float) -> np.ndarray:
+    def present_ages(self) -> np.ndarray:
         """For the sockets with no event in the log, ages that are spread as those of their parts probably are."""
         last = self.spells.take(~self.spells.aged & (self.spells.event < 0))
         if not len(last.time):
             return last.time
-        renewals = _Renewals(FirstGaps(last.entry, last.time - last.entry, last.failed, last.failed), shape, scale)
+        renewals = _Renewals(FirstGaps(last.entry, last.time - last.entry, last.failed, last.failed), *self.maximum[:2])
         so_far, (first, second) = (
             renewals.outlasting.cumsum(axis=1),
             np.random.default_rng(0).random((2, len(last.time))),
@@ -122,6 +124,7 @@ class LateLog:
         return np.where(step == 0, last.time, ages)
 
 
+@lru_cache(maxsize=256)
 def late_log(history: History, part: int) -> LateLog | None:
     """None if no first gap is unknown, or if no part that was fitted within the log has failed."""
     own = history.of_part(part)

@@ -14,7 +14,7 @@ def first_outages(job: Job) -> Records:
     history, structure = job.table.history, job.structure
     assert history is not None
     events = history.events
-    counted = events.failed & ~np.isin(structure.components, job.options.without)[events.part]
+    counted = events.failed & ~job.removed_parts[events.part]
     unit, age = events.unit[counted], events.age[counted]
     stated = np.array([np.median(repair_time_draws(job, j, 101)) for j in range(len(structure.components))])
     lengths = np.where(np.isnan(events.downtime), stated[events.part], events.downtime)[counted]

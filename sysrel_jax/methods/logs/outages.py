@@ -102,7 +102,7 @@ def outage_rates(
         return evaluate(structure, 1 - down, down, rates).map(np.asarray)
     layers, variables = layers_of(structure), [(down[part], rates[part]) for part in structure.units]
     for group in structure.groups:
-        members, factor = np.unique(np.array(structure.units)[list(group.units)]), factors[group.name]
+        members, factor = structure.parts_in(group), factors[group.name]
         own = rates[members]
         least = np.diff(own.cumsum(axis=-1).min(axis=0), prepend=0.0) if from_new else own.min(axis=0)
         struck = np.minimum(factor * down[members].min(axis=0), 1 - TIE)
@@ -128,7 +128,7 @@ def mission(job: Job, lives: DrawnLives, time: float, share: float = 0.5) -> Mis
     """
     structure, single = sparing(job.structure, job.options.without), np.ones(lives.draws)
     down, failures = np.zeros((2, len(structure.components), lives.draws, STEPS))
-    in_groups = {structure.units[unit] for group in structure.groups for unit in group.units}
+    in_groups = structure.parts_in(*structure.groups)
     for j, (name, units) in enumerate(zip(structure.components, single_points(structure), strict=True)):
         if name in job.options.without:
             continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,13 +24,9 @@ def is_estimated(job: Job, part: int) -> bool:
 
 def untimed(job: Job) -> list[str]:
     """The parts that age and can fail, but have no time to repair."""
-    names = job.structure.components
-    return [
-        name
-        for j, name in enumerate(names)
-        if not (job.ageless_parts[j] or name in job.options.without or is_estimated(job, j))
-        and (name not in job.parts or job.parts[name].repair_time is None)
-    ]
+    stated = {name for name, part in job.parts.items() if part.repair_time is not None}
+    ageing = compress(enumerate(job.structure.components), job.ageing_parts)
+    return [name for j, name in ageing if name not in stated and not is_estimated(job, j)]
 
 
 def repair_time_draws(job: Job, part: int, draws: int) -> np.ndarray:

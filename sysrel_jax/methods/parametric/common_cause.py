@@ -9,9 +9,8 @@ from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import take
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import systematic_sample
-from sysrel_jax.methods.batches import fit_one
+from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
-from sysrel_jax.methods.parametric.setup import set_up_parametric
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.parameters import Named, of_draws
@@ -100,6 +99,6 @@ class UnderCommonCause:
             update={"engine": "auto", "prior_variance": None, "base_prior": job.base_prior}
         )
         job = replace(job, table=replace(job.table, structure=self.structure), options=options, varied=varied)
-        found = fit_one(set_up_parametric(method.name, job, method.effort), job)
+        found = fit_by(method.name, job)
         assert isinstance(found, ParametricPosterior)
         return found.estimate

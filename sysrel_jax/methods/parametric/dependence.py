@@ -72,7 +72,7 @@ def dependence_warnings(fit: Findings) -> Iterator[str]:
             )
     inside = causes_inside(structure)
     for cause, group in enumerate(structure.shocks, len(structure.components)):
-        members = np.unique(np.array(structure.units)[list(group.units)])
+        members = structure.parts_in(group)
         possible = records.failed & inside[records.item, cause]
         on_members = possible & np.isin(records.cause, members)
         named = possible & suspects(structure, records)[1][:, members].any(axis=1) & ~on_members

@@ -16,6 +16,7 @@ from sysrel_jax.evidence.survivors import watched_units
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Interval, quantile_influence, systematic_sample
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior
+from sysrel_jax.methods.drawn_lives import DrawnLives, LivesByLaw
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves, Method, prior_for
 from sysrel_jax.methods.parametric import cautions
@@ -105,6 +106,10 @@ class ParametricPosterior(DrawnPosterior):
     @quietly
     def draws(self, at: np.ndarray) -> np.ndarray:
         return np.concatenate([one.draws for one in self._in_blocks(at)], axis=-1)
+
+    @property
+    def drawn_lives(self) -> DrawnLives:
+        return LivesByLaw(self.estimate.lives)
 
     def _in_blocks(self, at: np.ndarray) -> list[ParametricEstimate]:
         return [self.estimate.at_times(block) for block in _blocks_of(at)]

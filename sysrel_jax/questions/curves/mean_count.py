@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.history import PARTIAL
-from sysrel_jax.methods.drawn_lives import drawn_lives
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.runtime import precise
-from sysrel_jax.questions.repairs import mean_counts, nelson_limits
+from sysrel_jax.questions.repairs import mean_counts, models_counts, nelson_limits
 
 #: The model's curve is drawn through so many ages, and Nelson's steps through so many.
 SMOOTH, STEPS = 48, 240
@@ -36,8 +33,7 @@ class CountPanel(NamedTuple):
 def mean_count_data(posterior: Posterior, nodes: Sequence[int]) -> list[CountPanel]:
     """The curves of some nodes, up to the age of the oldest unit."""
     job, structure, history = posterior.job, posterior.structure, posterior.job.table.history
-    with precise():
-        has_model = drawn_lives(posterior) is not None and job.table.repair != PARTIAL
+    has_model = models_counts(posterior)
     if job.table.repair is None or job.options.stress or not (has_model or history):
         raise InputError("This fit has no mean count to plot. Fit a log with unit= and repair=, and without stresses.")
     end = job.table.end if history is None else history.end.max()
@@ -48,7 +44,7 @@ def mean_count_data(posterior: Posterior, nodes: Sequence[int]) -> list[CountPan
         if has_model:
             model = CountCurve(smooth, *(counts[node][key] for key in ("estimate", "lower", "upper")))
         if history is not None:
-            counted = np.array(structure.membership[node]) & ~np.isin(structure.components, job.options.without)
+            counted = np.array(structure.membership[node]) & ~job.removed_parts
             mean, error = history.mean_count(counted, steps)
             observed = CountCurve(steps, mean, *nelson_limits(mean, error, job.options.level))
         panels.append(CountPanel(structure.nodes[node], model, observed))

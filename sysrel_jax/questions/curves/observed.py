@@ -51,8 +51,7 @@ def at_level(table: Table, terms: np.ndarray | float = 0.0) -> Table:
 
 def altered_nodes(job: Job) -> np.ndarray:
     """The nodes that hold a part which is taken as never failing, and which no record therefore describes."""
-    removed = np.isin(job.structure.components, job.options.without)
-    return (np.array(job.structure.membership) & removed).any(axis=1)
+    return (np.array(job.structure.membership) & job.removed_parts).any(axis=1)
 
 
 def observed_curves(job: Job, table: Table, survived: float | None = None) -> dict[int, Observed]:

@@ -63,11 +63,10 @@ class PaperPlot(NamedTuple):
 
 
 def paper_nodes(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
-    """Those that have a life to draw."""
-    structure, flat = posterior.structure, ageless_nodes(posterior.job)
-    gone = [structure.components.index(name) for name in posterior.options.without]
-    left = np.delete(np.array(structure.membership) & ~flat[: len(structure.components)], gone, axis=1).any(axis=1)
-    return [node for node in nodes if left[node] and posterior.job.table.end > 0]
+    """Those of some nodes that hold a part which fails with age, and so have a life to draw."""
+    job = posterior.job
+    has_life = (np.array(job.structure.membership) & job.ageing_parts).any(axis=1) & (not job.table.ageless)
+    return [node for node in nodes if has_life[node] and job.table.end > 0]
 
 
 def paper_times(summaries: Sequence[Summary], posteriors: Sequence[Posterior]) -> np.ndarray:
@@ -151,10 +150,9 @@ def _level_traces(posterior: Posterior, nodes: Sequence[int], times: np.ndarray)
     failures = np.bincount(level.ravel(), (records.count * records.failed)[real])
     found: dict[int, list[Trace]] = {node: [] for node in nodes}
     for terms in levels[np.sort(np.argsort(-failures, kind="stable")[:LEVELS])][::-1]:
-        with precise(), np.errstate(all="ignore"):
-            speeds = posterior.estimate.lives.ages_in_use(1.0, terms)
-            lives = Lives(model, values | {"log_scale": values["log_scale"] - np.log(speeds)})
-            medians = np.median(np.asarray(lives.reliability(times, list(nodes))), axis=1)
+        speeds = posterior.estimate.lives.ages_in_use(1.0, terms)
+        lives = Lives(model, values | {"log_scale": values["log_scale"] - np.log(speeds)})
+        medians = np.median(np.asarray(lives.reliability(times, list(nodes))), axis=1)
         observed = observed_curves(job, at_level(job.table, terms))
         for node, median in zip(nodes, medians, strict=True):
             found[node].append(Trace(describe_level(job.options, terms), times, median, None, observed.get(node)))

@@ -13,7 +13,6 @@ from sysrel_jax.inference.draws import Interval
 from sysrel_jax.lifetimes.family import log_time
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.runtime import precise
 from sysrel_jax.methods.stress import stress_levels
 from sysrel_jax.methods.stress_laws import STRESS_LAWS, StressLaw
 from sysrel_jax.model.lives import Lives
@@ -64,9 +63,8 @@ def _panels(posterior: ParametricPosterior, part: int) -> list[LifeStress]:
     inside, suspected = suspects(posterior.structure, rows)
     failed, running = rows.failed & suspected[:, part] & (suspected.sum(axis=1) == 1), ~rows.failed & inside[:, part]
     own = of_components(posterior.estimate.values, [part])
-    with precise(), np.errstate(all="ignore"):
-        alone = Lives(posterior.estimate.model.alone(part), own)
-        in_use = {name: np.asarray(alone.life(share))[0] for name, share in LIVES.items()}
+    alone = Lives(posterior.estimate.model.alone(part), own)
+    in_use = {name: np.asarray(alone.life(share))[0] for name, share in LIVES.items()}
     slopes, found = own["slopes"][:, 0], []
     steady = np.exp(np.ravel(log_duty_pace(slopes, posterior.estimate.model.duty)))
     in_use, middle = {name: life * steady for name, life in in_use.items()}, np.median(slopes, axis=0)

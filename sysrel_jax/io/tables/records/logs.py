@@ -191,9 +191,7 @@ def _spells(
             "the originals when watching began. If some had been replaced by then, the lives shown are too long."
         )
     if repair == PARTIAL:
-        spells = history.spells(
-            np.array([likeliest_age_kept(history.of_part(j))[0] for j in range(len(history.copies))])
-        )
+        spells = history.spells(np.array([likeliest_age_kept(history, j)[0] for j in range(len(history.copies))]))
     else:
         spells = history.spells(AGE_KEPT[repair])
     if not spells.aged.any():
