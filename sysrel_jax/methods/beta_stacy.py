@@ -21,6 +21,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.methods.particulars import MethodFacts, NodeDetails
 from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import namespace
@@ -161,8 +162,9 @@ class BetaStacyPosterior(CurvePosterior):
             areas = self.run(BetaStacy.areas, self.profile)
         return Interval(*map(np.asarray, replace(self.estimate, areas=areas).mean_life(self.options.level)))
 
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        return {"sd": dict(enumerate(np.sqrt(self.estimate_at(at).variance)))} | super().details(at)
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
+        sds = np.sqrt(self.estimate_at(at).variance)
+        return [{"sd": sd, **own} for sd, own in zip(sds, super().details(at), strict=True)]
 
     def bottleneck(self, time: float) -> int | None:
         found, count = self.estimate_at(np.array([time])), len(self.structure.components)
@@ -176,7 +178,7 @@ class BetaStacyPosterior(CurvePosterior):
         binds = up[-1] >= 1 or outliving[-1] <= BOTTLENECK_RATIO * found.size[-1, 0] * up[-1]
         return int(thinnest) if stands_out and binds else None
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> MethodFacts:
         return {"rule": self.options.rule}
 
     def warnings(self) -> list[str]:

@@ -25,6 +25,7 @@ from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort, Verdict
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
+from sysrel_jax.methods.particulars import NodeDetails
 from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.numerics.arrays import Values, constant
 from sysrel_jax.numerics.rows import LISTED
@@ -147,10 +148,10 @@ class DirichletPosterior(CurvePosterior):
         weightless.prior = prior_for_bound(self.structure, self.prior)
         return CurvePosterior.bound(weightless, time)
 
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
         found = self.estimate_at(at)
-        by_cause = {"cause_probability": found.cause_probability, "subdistribution": found.subdistribution}
-        return super().details(at) | {name: dict(enumerate(values)) for name, values in by_cause.items()}
+        by_node = zip(super().details(at), found.cause_probability, found.subdistribution, strict=True)
+        return [{**own, "cause_probability": ever, "subdistribution": by_time} for own, ever, by_time in by_node]
 
     def notes(self) -> list[str]:
         left = self.estimate.reliability[-1, -1]

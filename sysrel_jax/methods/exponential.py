@@ -31,6 +31,7 @@ from sysrel_jax.methods.drawn import Drawing, DrawnPosterior
 from sysrel_jax.methods.drawn_lives import DrawnLives, LivesAtOneRate
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort
+from sysrel_jax.methods.particulars import MethodFacts, NodeDetails
 from sysrel_jax.methods.posterior import estimate_of, posterior_of
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.numerics.arrays import Values, constant, namespace
@@ -164,13 +165,11 @@ class RatePosterior(DrawnPosterior):
     def life_draws(self, share: float) -> np.ndarray:
         return self.method.survived + unit_life(self.method.sizes, share)[:, None] / self.method.rates(self.state)
 
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        estimates = self.estimate_at(at).estimates
-        return {
-            name: dict(enumerate(getattr(estimates, name))) for name in ("prior_mean", "mle", "mvue", "asymptotic_sd")
-        }
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
+        by_node = zip(*self.estimate_at(at).estimates[1:], strict=True)
+        return [NodeDetails(prior_mean=mean, mle=mle, mvue=mvue, asymptotic_sd=sd) for mean, mle, mvue, sd in by_node]
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> MethodFacts:
         mean, sd = self.shape / self.rate, np.sqrt(self.shape) / self.rate
         lower, upper = self.estimate.rate_at((1 + np.array([-1, 1]) * self.options.level) / 2)
         return {"failure_rate": {"mean": mean, "sd": sd, "lower": lower, "upper": upper}}

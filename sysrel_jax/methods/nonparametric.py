@@ -19,6 +19,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort, Method, prior_for
+from sysrel_jax.methods.particulars import NodeDetails
 from sysrel_jax.methods.posterior import COMPARED_LEVELS, Posterior, estimate_of
 from sysrel_jax.numerics.arrays import Values, namespace
 
@@ -136,8 +137,8 @@ class CurvePosterior(Posterior):
         marks = np.append(np.unique(self.profile), self.profile[-1] * (1 + 1e-9))  # just past the evidence
         return np.union1d(marks, np.linspace(0, end, 2 * TIMES - len(marks))), True
 
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        return {"lifetime_sd": dict(enumerate(self.estimate.life_moments[1]))}
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
+        return [{"lifetime_sd": sd} for sd in self.estimate.life_moments[1]]
 
 
 def padded(at: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from sysrel_jax.methods import derivatives
 from sysrel_jax.methods.drawn_lives import DrawnLives
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves, Method, MethodEstimate, prior_for
+from sysrel_jax.methods.particulars import MethodFacts, NodeDetails
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.numerics.compilation import quick_jit
@@ -145,12 +146,12 @@ class Posterior:
         """Why the records are too thin for any curve to be reported, if they are."""
         return None
 
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
-        """Further results, by JSON key and then by node."""
-        return {}
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
+        """The method's further results for each node."""
+        return [{} for _ in self.structure.nodes]
 
-    def facts(self) -> dict[str, Any]:
-        """Further top-level results."""
+    def facts(self) -> MethodFacts:
+        """The method's further results for the whole fit."""
         return {}
 
     def warnings(self) -> list[str]:

@@ -26,6 +26,12 @@ class Answer(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+def by_key(nodes: Sequence[Mapping[str, Any]]) -> dict[str, dict[int, Any]]:
+    """Each node's results, as an :class:`Answer` holds them."""
+    keys = dict.fromkeys(key for node in nodes for key in node)
+    return {key: {i: node[key] for i, node in enumerate(nodes) if key in node} for key in keys}
+
+
 class Question(Settings):
     """Its fields are its flags, in ``sysrel fit`` and ``sysrel ask``, and its keywords in Python."""
 

@@ -9,7 +9,7 @@ from sysrel_jax.errors import InputError, listing
 from sysrel_jax.methods.default import companion_of, weibull_of
 from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.questions.base import Answer, Estimate, Question
+from sysrel_jax.questions.base import Answer, Estimate, Question, by_key
 from sysrel_jax.questions.life import Life
 
 
@@ -28,13 +28,9 @@ def companion_answer(posterior: Posterior, answers: Sequence[Answer]) -> Answer:
     if companion is None and not misfits:
         return Answer()
     weibull = weibull_of(posterior)
-    of_weibull, top = (
-        weibull.details(posterior.job.times),
-        {"maximum_likelihood": weibull.facts()["maximum_likelihood"]},
-    )
-    nodes = {key: of_weibull[key] for key in ("shape", "scale", "prior_means")}
-    if not isinstance(posterior.method, Drawing):
-        nodes["family"] = of_weibull["family"]
+    top: dict[str, Any] = {"maximum_likelihood": weibull.facts()["maximum_likelihood"]}
+    kept = {"shape", "scale", "prior_means"} | (set() if isinstance(posterior.method, Drawing) else {"family"})
+    nodes = {key: own for key, own in by_key(weibull.details(posterior.job.times)).items() if key in kept}
     warnings = [_misfit_warning(posterior, misfits)] if misfits else []
     if misfits:
         top["weibull_misfits"] = misfits

@@ -14,6 +14,7 @@ from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.default import companion_of
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
 from sysrel_jax.methods.logs.outages import credits_repairs
+from sysrel_jax.methods.particulars import StressSummary
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.methods.verdicts import is_family_free
@@ -22,7 +23,6 @@ from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
 from sysrel_jax.questions.counted_assurance import CountedAssessor, can_count, why_not_countable
 from sysrel_jax.questions.plan_search import Budget, trimmed
 from sysrel_jax.questions.requirement import judge, on_own_records
-from sysrel_jax.questions.summary_types import StressSummary
 from sysrel_jax.structure.graph import Structure
 
 #: Outer and inner draws: for the search, for choosing among whole-number plans near its result, and for the answer.

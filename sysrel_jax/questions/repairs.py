@@ -16,6 +16,7 @@ from sysrel_jax.io.settings import flag
 from sysrel_jax.methods import renewals
 from sysrel_jax.methods.capabilities import looks_past_records
 from sysrel_jax.methods.logs.repair_times import is_estimated, repair_time_draws
+from sysrel_jax.methods.particulars import likelihood
 from sysrel_jax.questions.base import Answer, Question, median_and_limits
 
 if TYPE_CHECKING:
@@ -120,7 +121,7 @@ def _learned_from_log(posterior: Posterior) -> tuple[dict[str, Any], dict[str, d
         return {}, nodes
     best = sum(own.log_likelihood for own in solved.values()) if len(solved) == len(job.structure.components) else None
     size = sum(len(own.likeliest) for own in solved.values())
-    return {"maximum_likelihood": {"log_likelihood": best, "aic": best and 2 * (size - best)}}, nodes
+    return {"maximum_likelihood": likelihood(best, size)}, nodes
 
 
 def models_counts(posterior: Posterior) -> bool:

@@ -12,7 +12,7 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import quietly
-from sysrel_jax.questions.base import Answer, Question, plain
+from sysrel_jax.questions.base import Answer, Question, by_key, plain
 from sysrel_jax.questions.companion import answering, companion_answer
 from sysrel_jax.questions.summary_types import Summary
 
@@ -28,13 +28,8 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
     curves = posterior.curves(at)
     listed = ("reliability", "lower", "upper", "identified", "sd")
     columns = {name: dict(enumerate(values)) for name in listed if (values := getattr(curves, name)) is not None}
-    answers = [
-        Answer(
-            posterior.facts(),
-            columns | posterior.details(at),
-            [*_evidence(job, at, curves), *_conflicts(posterior), *_coincidences(job), *posterior.warnings()],
-        )
-    ]
+    doubts = [*_evidence(job, at, curves), *_conflicts(posterior), *_coincidences(job), *posterior.warnings()]
+    answers = [Answer(posterior.facts(), columns, doubts), Answer(nodes=by_key(posterior.details(at)))]
     for question in job.questions:
         if isinstance(question, Question):
             source = answering(question, posterior)

@@ -1,13 +1,14 @@
 """What a parametric fit reports of its shared groups, and the warnings that go with them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from sysrel_jax.errors import quote
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.methods.parametric.findings import Findings
+from sysrel_jax.methods.particulars import ParameterSummary, SharedSummary
 from sysrel_jax.model.laws.sharing import SHARED
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.structure.groups import Group
@@ -20,20 +21,17 @@ KEPT = 0.8
 UNNAMED = 5
 
 
-def describe_groups(fit: Findings) -> dict[str, dict[str, Any]]:
+def describe_groups(fit: Findings) -> dict[str, SharedSummary]:
     """By group: its ``parts``, its factor as an interval, and the ``source`` of that: stated, prior or records."""
-    structure, found = fit.job.structure, {}
+    structure, found = fit.job.structure, dict[str, SharedSummary]()
     for group in structure.groups:
         draws = fit.estimate.factors[group.name]
         factor = fit.estimate.interval(draws, fit.job.options.level)._asdict()
         first = first_member(structure, group)
         if fit.maximum.model.learns and fit.maximum.model.learns[first]:
             factor["mle"] = special_functions().expit(fit.maximum.values[SHARED][first])
-        found[group.name] = {
-            "parts": parts_of(structure, group.name),
-            group.kind: factor,
-            "source": _source(fit, group),
-        }
+        found[group.name] = {"parts": parts_of(structure, group.name), "source": _source(fit, group)}
+        found[group.name][group.kind] = cast(ParameterSummary, factor)
     return found
 
 

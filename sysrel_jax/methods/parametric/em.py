@@ -102,16 +102,10 @@ class EMEstimate(ParametricEstimate):
         return evaluate(self.model.structure, up, 1 - up, nodes=nodes).up
 
 
-def suits_em(job: Job) -> bool:
-    """EM needs plain Weibull parts, each with an exact failure or none: not only checks for pass or fail."""
-    records, options = job.table.records, job.options
+def has_exact_failures(records: Records) -> bool:
+    """Whether each cause that is found failed at a check, for pass or fail, is also seen at an exact age."""
     exact = ~records.interval & (records.count > 0)
-    only_checked = set(records.cause[records.interval]) - set(np.unique(records.cause[exact]))
-    other = any(spec.family not in (None, "weibull") or spec.is_known for spec in job.parts.values())
-    other |= any(part.known_shape for part in job.prior.parts.values())
-    special = options.stress or options.limited or options.sampler not in ("auto", "nuts")
-    special = special or job.structure.is_dependent
-    return not (job.table.has(~usable(job.structure, records)) or only_checked or other or special)
+    return set(records.cause[records.interval]) <= set(np.unique(records.cause[exact]))
 
 
 @dataclass(frozen=True)
@@ -157,10 +151,6 @@ class WeibullEM(Parametric):
         conditions = Conditions(options.survived, options.without, options.band)
         return cls(structure, effort, draws, "weibull", model, plan, "fitted", conditions, resolution)
 
-    @property
-    def engine(self) -> str:
-        return "em"
-
     def suits_host(self, rows: int, fits: int) -> bool:
         return False
 
@@ -193,10 +183,8 @@ class WeibullEM(Parametric):
 
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> EMEstimate:
         drawn, count = self.effort is not Effort.POINT or self._needs_draws_for_means, len(self.model.laws)
-        found, in_study = (
-            self._kernel(key, records, prior, at, self.plan.draws if drawn else 0),
-            self.effort is not Effort.FULL,
-        )
+        found = self._kernel(key, records, prior, at, self.plan.draws if drawn else 0)
+        in_study = self.effort is not Effort.FULL
         theta = jnp.log(found.mean) if found.theta is None else found.theta
         return EMEstimate(
             model=self.model,
@@ -245,10 +233,12 @@ class WeibullEM(Parametric):
         return posterior_of(self, job, EMEstimate(**self._restored(job, arrays), grid=grid))
 
 
+@posterior_of.register(WeibullEM)
 class EMPosterior(ParametricPosterior):
     """A fit by EM, whose prior moves with the records."""
 
     estimates_prior = True
+    engine = "em"
     estimate: EMEstimate
 
     def save(self) -> dict[str, np.ndarray]:
@@ -271,8 +261,3 @@ class EMPosterior(ParametricPosterior):
             "so the limits are too narrow. Leave it out for a prior that needs no unit.",
             *super().warnings(),
         ]
-
-
-@posterior_of.register
-def _posterior(method: WeibullEM, job: Job, estimate: EMEstimate) -> Posterior:
-    return EMPosterior(method, job, estimate, method.engine)

@@ -69,10 +69,6 @@ class Parametric(Drawing):
         """Whether some parts must be sampled together, as with masked causes or redundancy."""
         return any(len(group.model.laws) > 1 for group in factor_groups(self.model, self.plan))
 
-    @property
-    def engine(self) -> str:
-        return QUADRATURE if self.sampler == QUADRATURE else "joint"
-
     def inputs(self, job: Job) -> tuple[Records, np.ndarray]:
         return job.merged_records, np.ones(1)
 
@@ -202,9 +198,7 @@ class Parametric(Drawing):
         return drawn + of_part * max(len(group.model.laws) for group in factor_groups(self.model, self.plan))
 
 
-@posterior_of.register
-def _posterior(method: Parametric, job: Job, estimate: ParametricEstimate) -> Posterior:
-    return ParametricPosterior(method, job, estimate, method.engine)
+posterior_of.register(Parametric, ParametricPosterior)
 
 
 def model_for(family: str, job: Job) -> Model:

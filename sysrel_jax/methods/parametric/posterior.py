@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
@@ -26,6 +26,7 @@ from sysrel_jax.methods.parametric.findings import Findings
 from sysrel_jax.methods.parametric.misfit import SWITCH_MARGIN
 from sysrel_jax.methods.parametric.stored import stored_arrays
 from sysrel_jax.methods.parametric.wear import with_doubt_of_wear
+from sysrel_jax.methods.particulars import MethodFacts, NodeDetails
 from sysrel_jax.methods.posterior import Derivatives, Posterior, run_compiled
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.model.lives import Lives
@@ -34,7 +35,7 @@ from sysrel_jax.model.priors import added_failures, exposure_in, log_levels
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.posterior.estimate import ParametricEstimate
-from sysrel_jax.posterior.sampling_plan import ORDERS, slowest_sampler
+from sysrel_jax.posterior.sampling_plan import ORDERS, QUADRATURE, slowest_sampler
 from sysrel_jax.posterior.thin_modes import THIN_MODE_FAILURES
 from sysrel_jax.structure.reliability import birnbaum, units_in_series
 
@@ -53,11 +54,15 @@ THIN_FAILURES, THIN_SHARE = 2, 0.5
 class ParametricPosterior(DrawnPosterior):
     """A :class:`ParametricEstimate` as questions ask of it. It adds no rule of its own to the bound or the verdict."""
 
-    def __init__(self, method: Drawing, job: Job, estimate: ParametricEstimate, engine: str) -> None:
+    def __init__(self, method: Drawing, job: Job, estimate: ParametricEstimate) -> None:
         self._sampled, estimate = estimate, with_doubt_of_wear(estimate, job)
         super().__init__(method, job, estimate)
-        self.estimate, self.engine, self.findings = estimate, engine, Findings(method, job, estimate)
+        self.estimate, self.findings = estimate, Findings(method, job, estimate)
         self._reported: Sequence[np.ndarray] | None = None  # the curves at the job's times and level, once known
+
+    @property
+    def engine(self) -> str:
+        return QUADRATURE if slowest_sampler(self.estimate.model, self.estimate.plan) == QUADRATURE else "joint"
 
     @cached_property
     def state(self) -> ParametricEstimate:
@@ -153,16 +158,8 @@ class ParametricPosterior(DrawnPosterior):
         return j if thin and falls[j] > 0.5 * (middle[-1] - low[-1]) else None
 
     @quietly
-    def life(self, share: float) -> Interval:
-        return Interval(*map(np.asarray, self.estimate.life(share, self.options.level)))
-
-    @quietly
     def life_draws(self, share: float) -> np.ndarray:
         return np.asarray(self.estimate.lives.life(share))
-
-    @quietly
-    def mean_life(self) -> Interval:
-        return Interval(*map(np.asarray, self.estimate.mean_life(self.options.level)))
 
     @property
     def hopeful(self) -> Self:
@@ -171,7 +168,7 @@ class ParametricPosterior(DrawnPosterior):
     @cached_property
     @quietly
     def _with_shared_shapes(self) -> Self:
-        return type(self)(self.method, self.job, self.estimate.hopeful, self.engine)
+        return type(self)(self.method, self.job, self.estimate.hopeful)
 
     @quietly
     def own_places(self) -> np.ndarray | None:
@@ -306,27 +303,12 @@ class ParametricPosterior(DrawnPosterior):
         ]
 
     @quietly
-    def details(self, at: np.ndarray) -> dict[str, dict[int, Any]]:
+    def details(self, at: np.ndarray) -> list[NodeDetails]:
         return describe_parts(self.findings)
 
     @quietly
-    def facts(self) -> dict[str, Any]:
-        (rhats, effective), estimate = self.findings.mixing, self.estimate
-        diagnostics = {
-            "chains": estimate.plan.chains,
-            "draws": len(estimate.values["log_scale"]),
-            "converged": estimate.converged,
-            "rhat": rhats.max(),
-            "ess": np.round(effective.min()),
-            "divergences": estimate.diagnostics.diverged.sum(),
-            "pareto_k": estimate.diagnostics.pareto_k,
-        }
-        found = {
-            "engine": self.engine,
-            "base_prior": self.job.base_prior,
-            "sampler": slowest_sampler(estimate.model, estimate.plan),
-        }
-        return found | {"diagnostics": diagnostics} | describe_model(self.findings)
+    def facts(self) -> MethodFacts:
+        return {"engine": self.engine, **describe_model(self.findings)}
 
     @quietly
     def warnings(self) -> list[str]:

@@ -1,5 +1,7 @@
 """What a parametric method can use, and the choice of its engine and sampler."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from sysrel_jax.errors import Obstacle
@@ -7,7 +9,7 @@ from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.lifetimes.distributions import Fixed
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort
-from sysrel_jax.methods.parametric.em import WeibullEM, suits_em
+from sysrel_jax.methods.parametric.em import WeibullEM, has_exact_failures
 from sysrel_jax.methods.parametric.method import Parametric, model_for
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.model import Model
@@ -23,13 +25,15 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     options, table, structure = job.options, job.table, job.structure
     check_sampler(options.sampler)
     by_em = family == "weibull" and options.engine != "joint" and job.base_prior == "fitted"
-    by_em = by_em and (options.asks_for_em or suits_em(job))
     if options.asks_for_em and not by_em:
         raise Obstacle(f"EM fits Weibull parts only, not {family} ones or by --engine joint", "Leave its options out.")
     model = model_for(family, job)
     _check_rows(job, model)
-    if by_em:
+    if options.asks_for_em:
         return WeibullEM.of(job, model, effort)
+    if by_em and has_exact_failures(table.records):
+        with suppress(Obstacle):
+            return WeibullEM.of(job, model, effort)
     diagram(structure, structure.vertices[len(structure.components) :] or (0,))  # refuses one that is too large
 
     with precise():

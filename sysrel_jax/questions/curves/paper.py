@@ -93,7 +93,7 @@ def probability_data(
     smooth = isinstance(posterior.method, Drawing)
     medians = np.median(posterior.draws(times)[:, nodes], axis=0) if smooth else curves.reliability[nodes]
     levels, sheets = _level_traces(posterior, nodes, times), []
-    details = posterior.details(job.times) if smooth else {}
+    details = posterior.details(job.times)
     for node, median in zip(nodes, medians, strict=True):
         name = f"in use: {describe_level(job.options, np.zeros(len(job.options.stress)))}" if levels else None
         if levels and job.table.duty is not None:
@@ -101,7 +101,7 @@ def probability_data(
         use = Trace(name, times, median, (curves.lower[node], curves.upper[node]), observed.get(node))
         sheet = PaperPlot(job.structure.nodes[node], *_paper(posterior, summary, node), [use, *levels.get(node, [])])
         same = job.structure.same_as[node]
-        found = {key: plain(details[key][same]) for key in ("shape", "scale") if same in details.get(key, ())}
+        found = {key: plain(own) for key, own in details[same].items() if key in ("shape", "scale")}
         sheets.append(sheet._replace(parameters=found if sheet.bent is None else {}, counts=_counts(job, same)))
     return sheets
 

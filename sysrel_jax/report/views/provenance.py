@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from sysrel_jax.errors import listing
 from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.methods.capabilities import looks_past_records
+from sysrel_jax.methods.particulars import SamplerChecks, StressSummary
 from sysrel_jax.methods.stress_laws import STRESS_LAWS
-from sysrel_jax.questions.summary_types import SamplerChecks, StressSummary, Summary
+from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.wording import age, per_time, percent, quantity, span, with_error
 
 DEFAULT = "the method's default"
@@ -56,10 +57,9 @@ def provenance(summary: Summary) -> list[tuple[str, str]]:
 
 def _variant(summary: Summary) -> str | None:
     """What a method's name leaves open. ``exponential`` gives dependent parts a rate each, and others one in all."""
-    engine = summary.get("engine")
     if summary["method"] == "exponential":
-        return "a rate for each part" if engine else "one rate for all parts"
-    return engine and f"{engine} engine"
+        return "a rate for each part" if summary.get("shared") or summary.get("standby") else "one rate for all parts"
+    return (engine := summary.get("engine")) and f"{engine} engine"
 
 
 def _default_prior(summary: Summary) -> str | None:
