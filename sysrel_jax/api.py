@@ -62,11 +62,12 @@ def fit(data: Any, system: Any = None, **options: Unpack[FitKeywords]) -> Fit:
     """
     if options.get("by") is not None:
         raise InputError("by gives one fit for each group. Use sysrel_jax.fit_groups.")
-    job = read_job(data, system, options)
+    model = read_model(system)
+    job = read_job(data, model, options)
     from sysrel_jax.methods.default import choose
     from sysrel_jax.results.fit import Fit
 
-    return Fit(*choose(job), repeating_command("fit", data, system, options))
+    return Fit(*choose(job), repeating_command("fit", data, model.text, options))
 
 
 @showing_keywords
@@ -84,15 +85,15 @@ def fit_groups(
     >>> {name: round(float(group["system"].reliability(3.5)), 3) for name, group in groups.items()}
     {'A': 0.0, 'B': 0.75}
     """
-    stored = stored_delivery(read_model(system))
+    stored = stored_delivery(model := read_model(system))
     by, pool = stored.by if by is None else by, stored.pool if pool is None else pool
     if by is None:
         raise InputError("fit_groups needs the column of the groups. Name it with by.")
-    job = read_job(data, system, options, str(by))
+    job = read_job(data, model, options, str(by))
     from sysrel_jax.methods.groups import fit_by_group
     from sysrel_jax.results.groups import Groups
 
-    command = repeating_command("fit_groups", data, system, {"by": by, "pool": pool, **options})
+    command = repeating_command("fit_groups", data, model.text, {"by": by, "pool": pool, **options})
     return Groups(fit_by_group(job, pool), str(by), command)
 
 
@@ -156,7 +157,7 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     priors = given.pop("prior") if isinstance(given.get("prior"), Mapping) else None
     model = read_model(system, priors)
     if by is None and stored_delivery(model).by is not None:
-        raise InputError(f"{system}, [options]: by gives one fit for each group. Use sysrel_jax.fit_groups.")
+        raise InputError(f"{model.text}, [options]: by gives one fit for each group. Use sysrel_jax.fit_groups.")
     stored = stored_keywords(model, [name for name in known if name not in DEPENDENCE_TABLES])
     from_file, given = stored.keys() - given.keys(), stored | given
     typed = {name: given[name] for name in READING_OPTIONS if name in given}
@@ -172,7 +173,7 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     try:
         options, questions = split_settings(given)
     except InputError as error:
-        raise InputError(f"{error} {system} sets {listing(sorted(from_file))}.") if from_file else error from None
+        raise InputError(f"{error} {model.text} sets {listing(sorted(from_file))}.") if from_file else error from None
     tables = {name: given[name] for name in DEPENDENCE_TABLES if name in given}
     model = model.for_records(tables, options.common_cause)
     table, options = read_temperatures(read_table(data, model.structure, reading, by, tuple(options.stress)), options)

@@ -44,16 +44,15 @@ def fit(
 
     A model file can hold any of these flags under [options]; then give only --system FILE.
     """
-    configure_jax()
-    from sysrel_jax.io.models import ModelFile, is_file, read_model
+    from sysrel_jax import api
+    from sysrel_jax.io.models import read_model
     from sysrel_jax.io.stored_options import SIDE_TABLES, stored_delivery, stored_keywords
 
-    model = read_model(system) if is_file(system) else ModelFile(None, {})
+    model = read_model(system)
     stored = stored_delivery(model)
     by, pool, json, details = by or stored.by, pool or stored.pool, json or stored.json_, details or stored.details
     out, report, plot = out or stored.out, report or stored.report, plot or stored.plot
     configure_jax(all_cores=by is not None)
-    from sysrel_jax import api
 
     tables = [options.get(name) or stored_keywords(model, model.options).get(name) for name in SIDE_TABLES]
     check_outputs([out, report, plot], [data, system, *tables, *model.files], plot)
@@ -61,9 +60,9 @@ def fit(
     if by is None and pool:
         raise InputError("--pool shares a prior among groups. Name their column with --by.")
     if by is None:
-        deliver(api.fit(data, system, **options), "fit_view", json, report, plot, out, details=details)
+        deliver(api.fit(data, model, **options), "fit_view", json, report, plot, out, details=details)
     else:
-        groups = api.fit_groups(data, system, by=by, pool=pool, **options)
+        groups = api.fit_groups(data, model, by=by, pool=pool, **options)
         deliver(groups, "groups_view", json, report, plot, out, details=details)
 
 
@@ -92,16 +91,24 @@ def ask(
 
     given = {name: value for name, value in questions.items() if value not in (None, False)}
     opened = load_file(saved)
-    if isinstance(opened, Groups):
-        deliver(opened.ask(**given) if given else opened, "groups_view", json, report, plot, out, details=details)
-    elif given.keys() & {"use", "duty"}:
-        deliver(opened.ask(**given), "fit_view", json, report, plot, out, details=details)
-    elif given:
-        deliver(opened.ask(**given), "answers_view", json, report, plot, out, asked=given, details=details)
+    answered = opened.ask(**given) if given else opened
+    if isinstance(answered, Groups):
+        deliver(answered, "groups_view", json, report, plot, out, details=details)
     else:
-        deliver(opened, "fit_view", json, report, plot, out, details=details)
+        deliver(answered, "answers_view", json, report, plot, out, asked=given, details=details)
 
 
+@with_flags(
+    {
+        "require": ("R@T", "The requirement to show, such as 0.95@500."),
+        "level": ("0.95", "Its one-sided level."),
+        "test": ("ITEM:KEY=VALUE,...", "A test that could be bought: cost (a unit), duration, units. Repeat it."),
+        "budget": ("B", "The most that the tests may cost."),
+        "failures": ("K", "Demonstration: the failures allowed. Default: 0."),
+        "shape": ("B", "Demonstration: the Weibull shape, with --duration."),
+        "duration": ("D", "Demonstration: how long each unit is tested."),
+    }
+)
 def plan(
     saved: Annotated[
         Path | None,
@@ -110,33 +117,17 @@ def plan(
         ),
     ] = None,
     *,
-    require: Annotated[Text, option("R@T", "The requirement to show, such as 0.95@500.")] = None,
-    level: Annotated[Text, option("0.95", "Its one-sided level.")] = None,
-    test: Annotated[
-        list[str] | None,
-        option("ITEM:KEY=VALUE,...", "A test that could be bought: cost (a unit), duration, units. Repeat it."),
-    ] = None,
-    budget: Annotated[Text, option("B", "The most that the tests may cost.")] = None,
-    failures: Annotated[Text, option("K", "Demonstration: the failures allowed. Default: 0.")] = None,
-    shape: Annotated[Text, option("B", "Demonstration: the Weibull shape, with --duration.")] = None,
-    duration: Annotated[Text, option("D", "Demonstration: how long each unit is tested.")] = None,
     report: Report = None,
     plot: Plot = None,
     json: Json = False,
+    **request: Any,
 ) -> None:
     """Say which tests to buy next, and how likely they are to show a requirement; or design an accelerated test."""
     configure_jax()
     check_outputs([report, plot], [saved], plot)
     from sysrel_jax.results.planning import plan
 
-    numbers: dict[str, Any] = {
-        "level": level,
-        "budget": budget,
-        "failures": failures,
-        "shape": shape,
-        "duration": duration,
-    }
-    deliver(plan(saved, require=require, test=test or (), **numbers), "plan_view", json, report, plot)
+    deliver(plan(saved, **request), "plan_view", json, report, plot)
 
 
 def deliver(

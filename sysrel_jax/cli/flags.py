@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 #: The flags that may be given several times.
-REPEATED = ("replace",)
+REPEATED = ("replace", "test")
 
 
 def option(metavar: str, help: str) -> Any:

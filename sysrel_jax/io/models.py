@@ -25,6 +25,8 @@ class ModelFile(NamedTuple):
     tree: FaultTree | None = None
     #: The flags of ``sysrel fit`` that the file's ``[options]`` holds, under their keywords' names.
     options: Mapping[str, Any] = {}
+    #: The expression or the path that the user gave.
+    text: str | None = None
 
     def for_records(self, tables: Mapping[str, Any], common_cause: float | None) -> "ModelFile":
         """The model that records are analysed by: with further ``[shared]`` and ``[standby]`` tables, and the flag."""
@@ -61,8 +63,10 @@ def is_file(system: Any) -> bool:
 
 
 def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Path = Path()) -> ModelFile:
-    """The model that ``system`` gives, with ``priors`` added. Relative paths start at ``folder``."""
-    if not is_file(system):
+    """The model that ``system`` gives or is, with ``priors`` added. Relative paths start at ``folder``."""
+    if isinstance(system, ModelFile):
+        model = system
+    elif not is_file(system):
         if isinstance(system, str) and re.fullmatch(r"[^(\"']*\.(ya?ml|json|txt|csv|xlsx|ini|tml|opsa)", system, re.I):
             raise InputError(
                 f"The system {quote(system)} looks like a file. Give a .toml model file or an .xml fault tree."
@@ -81,7 +85,8 @@ def read_model(system: Any, priors: Mapping[str, Any] | None = None, folder: Pat
         parts = _parts(given.prior, f"{path}, ", path.parent)
         model = ModelFile(structure, parts, (path, *_record_files(parts, path.parent)), options=given.options)
     added = _parts(priors or {}, "", folder)
-    return model._replace(parts=model.parts | added, files=(*model.files, *_record_files(added, folder)))
+    files, text = (*model.files, *_record_files(added, folder)), getattr(system, "text", system)
+    return model._replace(parts=model.parts | added, files=files, text=text and str(text))
 
 
 def read_trees(paths: Sequence[Path], top: str | None = None) -> ModelFile:

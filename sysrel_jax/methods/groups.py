@@ -1,5 +1,6 @@
 """Many real data sets at once: one structure, one method and one set of times for all."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.records import take
-from sysrel_jax.evidence.table import Table
 from sysrel_jax.methods.batches import fit_all, fit_by, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
 from sysrel_jax.methods.default import following_records
@@ -32,8 +32,16 @@ class Grouped(NamedTuple):
     unpooled: dict[str, Posterior | InputError] | None = None
 
     @property
-    def table(self) -> Table:
-        return self.job.table
+    def fitted(self) -> dict[str, Posterior]:
+        return only_fitted(self.fits)
+
+    @property
+    def unfitted(self) -> dict[str, str]:
+        return {name: str(fit) for name, fit in self.fits.items() if isinstance(fit, InputError)}
+
+
+def only_fitted(fits: Mapping[str, Posterior | InputError]) -> dict[str, Posterior]:
+    return {name: fit for name, fit in fits.items() if isinstance(fit, Posterior)}
 
 
 def split_by_group(job: Job) -> dict[str, Job]:
@@ -81,12 +89,11 @@ def with_unpooled(grouped: Grouped) -> Grouped:
     """Pooled groups together with their fits without the shared prior, by which their requirements are judged."""
     if grouped.pool is None:
         return grouped
-    whole, pooled = grouped.job, {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
+    whole, pooled = grouped.job, grouped.fitted
     jobs = {name: replace(fit.job, parts=whole.parts) for name, fit in pooled.items()}
     alone = _fit_each(set_up(whole.options.method, whole, Effort.FULL), jobs)
-    for name, own in alone.items():
-        if isinstance(own, Posterior):
-            pooled[name].related[UNPOOLED] = own
+    for name, own in only_fitted(alone).items():
+        pooled[name].related[UNPOOLED] = own
     return grouped._replace(unpooled=grouped.fits | {name: _unless_refused(fit) for name, fit in alone.items()})
 
 

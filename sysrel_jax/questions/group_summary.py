@@ -62,22 +62,20 @@ class GroupsSummary(TypedDict):
 
 @quietly
 def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -> GroupsSummary:
-    posteriors = {name: fit for name, fit in grouped.fits.items() if isinstance(fit, Posterior)}
-    unfitted = {name: str(fit) for name, fit in grouped.fits.items() if name not in posteriors}
-    first = next(iter(summaries.values()))
+    unfitted, first = grouped.unfitted, next(iter(summaries.values()))
     found: GroupsSummary = {
         "format": first["format"],
         "by": by,
         "method": first["method"],
         "level": first["level"],
         "at": first["at"],
-        "data": cast(Counts, grouped.table.counts),
+        "data": cast(Counts, grouped.job.table.counts),
         "groups": summaries,
         "unfitted": unfitted,
-        "comparisons": compare(posteriors, grouped.job),
+        "comparisons": compare(grouped.fitted, grouped.job),
         "warnings": [f"{len(unfitted):,} group(s) could not be fitted: {listing(unfitted)}."] * bool(unfitted),
     }
-    if (question := Forecast.of(grouped.job)) and (total := _fleet_forecast(question, grouped, posteriors)):
+    if (question := Forecast.of(grouped.job)) and (total := _fleet_forecast(question, grouped)):
         found["forecast"] = total
     if grouped.unpooled is None:
         return found
@@ -93,13 +91,13 @@ def _band(posterior: Posterior) -> Band:
     return plain({"reliability": curves.reliability[-1], "lower": curves.lower[-1], "upper": curves.upper[-1]})
 
 
-def _fleet_forecast(question: Forecast, grouped: Grouped, posteriors: dict[str, Posterior]) -> FleetForecast | None:
+def _fleet_forecast(question: Forecast, grouped: Grouped) -> FleetForecast | None:
     """The sum over the groups, if that is sound. None if there is no failure to forecast from.
 
     The prior adds about half a failure to each group, which must stay within half the standard error of the fleet's
     failures. Pooled groups are not independent, and a group without a failure has only a bound.
     """
-    job, table = grouped.job, grouped.table
+    job, table, posteriors = grouped.job, grouped.job.table, grouped.fitted
     fits = [drawn(companion_of(fit)) for fit in posteriors.values()]
     summed = (
         grouped.pool is None

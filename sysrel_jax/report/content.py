@@ -68,11 +68,10 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
     return _briefly(_content(pieces, summary["warnings"], summary), glance.tables(summary))
 
 
-def answers_content(summary: Summary, asked: Collection[str]) -> Content:
+def answers_content(summary: Summary, asked: Collection[str]) -> Content | None:
     """The answers to some flags of ``sysrel ask``, with what they rest on and every warning."""
-    if not (pieces := views.pieces(summary, asked)):
-        return fit_content(summary)
-    return _content(pieces, summary["warnings"], summary)
+    pieces = views.pieces(summary, asked) if asked and not {"use", "duty"} & {*asked} else []
+    return _content(pieces, summary["warnings"], summary) if pieces else None
 
 
 def groups_content(summary: GroupsSummary) -> Content:

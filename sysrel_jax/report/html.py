@@ -8,10 +8,8 @@ from functools import cache
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jinja2
-from markupsafe import Markup
-
 from sysrel_jax.errors import printable
+from sysrel_jax.io.files import PathLike, write_atomically
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.captions import CAPTIONS
 from sysrel_jax.report.content import Content
@@ -49,7 +47,10 @@ def exhibit(kind: str, figure: Figure, omitted: int = 0) -> Exhibit:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> Any:
+    import jinja2
+    from markupsafe import Markup
+
     def safe(value: Any) -> Any:
         return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
@@ -70,14 +71,15 @@ def fragment(content: Content) -> str:
     return _templates().get_template("notebook.html").render(content._asdict())
 
 
-def page(
+def write_report(
+    path: PathLike,
     title: str,
     content: Content,
     exhibits: Iterable[Exhibit],
     command: str,
     structure: Structure | None = None,
     summary: Summary | None = None,
-) -> str:
+) -> None:
     """The answers and the first exhibit make the first page, and the rest is folded away.
 
     With a structure it has the block diagram, and with a summary it outlines the parts that stand out there.
@@ -86,4 +88,5 @@ def page(
     drawing = draw(structure) if structure and structure.gates else None
     extra = {"title": title, "exhibits": list(exhibits), "drawing": drawing, "weak": weak, "command": command}
     content, advice = without_commands(content)
-    return _templates().get_template("report.html").render(content._asdict() | extra, advice=advice, listed=LISTED)
+    template = _templates().get_template("report.html")
+    write_atomically(path, template.render(content._asdict() | extra, advice=advice, listed=LISTED))

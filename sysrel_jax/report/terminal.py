@@ -47,7 +47,8 @@ def _shorter_and_shorter(content: Content) -> Iterator[Content]:
         yield content._replace(short=[], warnings=[*content.warnings[:kept], rest])
 
 
-def _result(content: Content, details: bool) -> RenderableType:
+def result_view(content: Content, details: bool) -> RenderableType:
+    """One screen; or with ``details``, every table and setting."""
     if details:
         return _page(content, content.provenance, content.tables)
     facts = [*content.read, ("More", "--details gives every table and setting, and --report a page with plots")]
@@ -58,16 +59,16 @@ def _result(content: Content, details: bool) -> RenderableType:
 
 
 def fit_view(summary: Summary, details: bool = False) -> RenderableType:
-    return _result(fit_content(summary), details)
+    return result_view(fit_content(summary), details)
 
 
 def groups_view(summary: GroupsSummary, details: bool = False) -> RenderableType:
-    return _result(groups_content(summary), details)
+    return result_view(groups_content(summary), details)
 
 
 def answers_view(summary: Summary, asked: Collection[str], details: bool = False) -> RenderableType:
-    content = answers_content(summary, asked)
-    if details or content.short:
+    """The answers to the flags ``asked`` of a saved fit; or the whole fit, if they have none of their own."""
+    if details or not (content := answers_content(summary, asked)):
         return fit_view(summary, details)
     return _page(content, content.read, content.asked)
 
@@ -84,5 +85,4 @@ def demo_view(summary: Summary) -> RenderableType:
 
 
 def plan_view(answer: Any) -> RenderableType:
-    content = plan_content(answer)
-    return _page(content, [], content.tables)
+    return result_view(plan_content(answer), details=True)

@@ -25,9 +25,9 @@ def shell_flags(options: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def repeating_command(function: str, data: Any, system: Any, given: Mapping[str, Any]) -> str:
+def repeating_command(function: str, data: Any, system: str | None, given: Mapping[str, Any]) -> str:
     """A shell command if all the input is in files, and otherwise a call of this Python function."""
-    system, in_file = system and str(getattr(system, "text", system)), isinstance(data, str | os.PathLike)
+    in_file = isinstance(data, str | os.PathLike)
     if in_file and not any(isinstance(given.get(table), Mapping) for table in ("prior", "shared", "standby")):
         return f"sysrel fit {shlex.quote(str(data))} {shell_flags({'system': system, **given})}".strip()
     options = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.inference.draws import Interval
+from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.batches import fit_one
 from sysrel_jax.methods.corrections import FORMAT, has_older_prior, wrong_draws
 from sysrel_jax.methods.default import choose, companion_of, for_questions
@@ -25,24 +25,28 @@ from sysrel_jax.questions.availability import Availability
 from sysrel_jax.questions.base import Answer, Estimate, Question, estimate_of, plain
 from sysrel_jax.questions.companion import answering, filled_in
 from sysrel_jax.questions.forecast import Forecast
+from sysrel_jax.questions.plan import plan_tests
 from sysrel_jax.questions.replacement import Replacement, ReplacementAnswer
 from sysrel_jax.questions.requirement import Requirement, RequirementAnswer
 from sysrel_jax.questions.sensitivity import Sensitivity
 from sysrel_jax.questions.summary import summarise
 from sysrel_jax.questions.summary_types import Summary
+from sysrel_jax.report.content import Content, fit_content
+from sysrel_jax.report.html import title_of, write_report
+from sysrel_jax.results.arviz import to_arviz
 from sysrel_jax.results.asking import checked_questions, then_asked, with_other_use, with_questions
+from sysrel_jax.results.fit_file import saved_fit, write_fit
 from sysrel_jax.results.plan import Plan, PlannedFit, checked_options
+from sysrel_jax.results.shown import Shown
 
 if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-    from sysrel_jax.io.files import PathLike
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Shown):
     """An immutable analysis of one table. ``fit["pump"]`` is a node, and iteration gives the nodes' names.
 
     Make one with :func:`sysrel_jax.fit` or :func:`sysrel_jax.load`.
@@ -78,10 +82,6 @@ class Fit:
     def draws(self, at: ArrayLike) -> dict[str, np.ndarray]:
         """Posterior draws of each node's reliability, with the shape (draws, times)."""
         return dict(zip(self, np.moveaxis(self._posterior.draws(as_times(at)), 1, 0), strict=True))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The results as plain values: what ``sysrel fit --json`` prints."""
-        return dict(copy.deepcopy(self._summary))
 
     def plot(self, kind: str = "reliability", nodes: list[str] | None = None) -> Figure:
         """A figure of some nodes, by default all.
@@ -187,7 +187,8 @@ class Fit:
 
     def sensitivity(self, at: ArrayLike | None = None) -> dict[str, dict[str, Any]]:
         """By node, the derivatives in the prior that ``--sensitivity`` adds."""
-        return self._by_node(self._answer(Sensitivity, sensitivity=True, at=at))
+        found = self._answer(Sensitivity, sensitivity=True, at=at).nodes
+        return plain({name: {key: values[i] for key, values in found.items()} for i, name in enumerate(self)})
 
     def vary(self, box: Mapping[str, tuple[float, float]] | str, require: Any = None) -> Fit:
         """This fit with the worst and best answers over a box of priors."""
@@ -203,8 +204,6 @@ class Fit:
 
     def plan(self, require: Any, *, test: Any = (), **options: Any) -> Plan:
         """The tests to buy next: :func:`sysrel_jax.plan` on this fit."""
-        from sysrel_jax.questions.plan import plan_tests
-
         wanted = checked_options(require=require, **options)
         if (wanted.failures, wanted.shape, wanted.duration) != (None, None, None):
             raise InputError(
@@ -228,54 +227,28 @@ class Fit:
             self._posterior.related |= {role: one for role, one in kept.related.items() if one is not kept}
         return found
 
-    def _by_node(self, answer: Answer) -> dict[str, dict[str, Any]]:
-        return plain({name: {key: values[i] for key, values in answer.nodes.items()} for i, name in enumerate(self)})
-
     def save(self, path: PathLike) -> None:
         """Write the fit to a JSON file that :func:`sysrel_jax.load` opens."""
-        from sysrel_jax.results.fit_file import saved_fit, write_fit
-
         write_fit(path, self._summary, saved_fit(self._posterior, self._command, self._made_in))
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report."""
-        from sysrel_jax.io.files import write_atomically
-        from sysrel_jax.report.content import fit_content
-        from sysrel_jax.report.html import page, title_of
         from sysrel_jax.results.pictures import fit_exhibits
 
         summary, structure = self._summary, self._posterior.structure
         exhibits = fit_exhibits(self._posterior, summary)
-        write_atomically(
-            path, page(title_of(summary), fit_content(summary), exhibits, self._command, structure, summary)
-        )
-
-    def _repr_html_(self) -> str:
-        from sysrel_jax.report.content import fit_content
-        from sysrel_jax.report.html import fragment
-
-        return fragment(fit_content(self._summary))
+        write_report(path, title_of(summary), self._content(), exhibits, self._command, structure, summary)
 
     def to_arviz(self) -> Any:
         """The draws of a Weibull or lognormal fit's parameters, for ArviZ. It needs the ``arviz`` extra."""
-        from sysrel_jax.results.arviz import to_arviz
-
         return to_arviz(companion_of(self._posterior))
-
-    def details(self) -> str:
-        """Every table and setting as text: what ``sysrel fit --details`` prints."""
-        from sysrel_jax.report.terminal import as_text, fit_view
-
-        return as_text(fit_view(self._summary, details=True))
-
-    def __repr__(self) -> str:
-        from sysrel_jax.report.terminal import as_text, fit_view
-
-        return as_text(fit_view(self._summary))
 
     @cached_property
     def _summary(self) -> Summary:
         return self._stored or summarise(self._posterior, self._reason, self._earlier)
+
+    def _content(self) -> Content:
+        return fit_content(self._summary)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.methods.default import WEIBULL, for_questions, prepare_weibulls
 from sysrel_jax.methods.groups import Grouped, with_unpooled
@@ -18,27 +18,29 @@ from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.base import Question
 from sysrel_jax.questions.group_summary import GroupsSummary, summarise_groups
 from sysrel_jax.questions.requirement import Requirement, judge
+from sysrel_jax.report.content import Content, groups_content
+from sysrel_jax.report.html import title_of, write_report
+from sysrel_jax.report.views.groups import whole
 from sysrel_jax.results.asking import checked_questions, then_asked, with_questions
 from sysrel_jax.results.fit import Fit
+from sysrel_jax.results.fit_file import saved_fit, saved_groups, write_fit
+from sysrel_jax.results.shown import Shown
 
 if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
 
-    from sysrel_jax.io.files import PathLike
 
-
-class Groups(Mapping[str, Fit]):
+class Groups(Shown, Mapping[str, Fit]):
     """What :func:`sysrel_jax.fit_groups` returns: each group's :class:`Fit`, by name in sorted order."""
 
     def __init__(self, grouped: Grouped, by: str, command: str, stored: GroupsSummary | None = None) -> None:
         self._grouped, self._by, self._command, self._stored = grouped, by, command, stored
-        fitted = {name: found for name, found in grouped.fits.items() if isinstance(found, Posterior)}
         self._fits = {
             name: Fit(found, grouped.reason, command, stored["groups"][name] if stored else None)
-            for name, found in fitted.items()
+            for name, found in grouped.fitted.items()
         }
-        if not fitted:
+        if not self._fits:
             name, error = next(iter(grouped.fits.items()))
             raise InputError(f"No group could be fitted. For {quote(name)}: {error}")
 
@@ -57,7 +59,7 @@ class Groups(Mapping[str, Fit]):
     @property
     def unfitted(self) -> dict[str, str]:
         """The groups that could not be fitted, and why."""
-        return {name: str(found) for name, found in self._grouped.fits.items() if name not in self._fits}
+        return self._grouped.unfitted
 
     def _prepare(self, summaries: bool) -> None:
         posteriors = [fit._posterior for fit in self.values()]
@@ -79,9 +81,8 @@ class Groups(Mapping[str, Fit]):
         self._prepare(summaries=True)
         return summarise_groups(self._grouped, self._by, {name: fit._summary for name, fit in self._fits.items()})
 
-    def to_dict(self) -> dict[str, Any]:
-        """The results as plain values: what ``sysrel fit --by COL --json`` prints."""
-        return dict(copy.deepcopy(self._summary))
+    def _content(self) -> Content:
+        return groups_content(self._summary)
 
     def ask(self, **questions: Any) -> Groups:
         """The same groups with other answers, as :meth:`Fit.ask` gives for one."""
@@ -99,8 +100,6 @@ class Groups(Mapping[str, Fit]):
 
     def save(self, path: PathLike) -> None:
         """Write all the groups to one JSON file that :func:`sysrel_jax.load` opens."""
-        from sysrel_jax.results.fit_file import saved_fit, saved_groups, write_fit
-
         fits = {name: saved_fit(fit._posterior, "", FORMAT) for name, fit in self.items()}
         write_fit(path, self._summary, saved_groups(self._grouped.job, fits, self._command))
 
@@ -125,29 +124,7 @@ class Groups(Mapping[str, Fit]):
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report."""
-        from sysrel_jax.io.files import write_atomically
-        from sysrel_jax.report.content import groups_content
-        from sysrel_jax.report.html import page, title_of
         from sysrel_jax.results.pictures import groups_exhibits
 
-        content, exhibits = groups_content(self._summary), groups_exhibits(self._grouped, self._summary)
-        structure = next(iter(self.values()))._posterior.structure
-        title = title_of(next(iter(self._summary["groups"].values())), self._by)
-        write_atomically(path, page(title, content, exhibits, self._command, structure))
-
-    def _repr_html_(self) -> str:
-        from sysrel_jax.report.content import groups_content
-        from sysrel_jax.report.html import fragment
-
-        return fragment(groups_content(self._summary))
-
-    def details(self) -> str:
-        """Every table and setting as text: what ``sysrel fit --by COL --details`` prints."""
-        from sysrel_jax.report.terminal import as_text, groups_view
-
-        return as_text(groups_view(self._summary, details=True))
-
-    def __repr__(self) -> str:
-        from sysrel_jax.report.terminal import as_text, groups_view
-
-        return as_text(groups_view(self._summary))
+        title, exhibits = title_of(whole(self._summary), self._by), groups_exhibits(self._grouped, self._summary)
+        write_report(path, title, self._content(), exhibits, self._command, self._grouped.job.structure)

@@ -141,8 +141,7 @@ def groups_figure(grouped: Grouped, summary: GroupsSummary, kind: str, node: int
 
 
 def groups_exhibits(grouped: Grouped, summary: GroupsSummary) -> Iterator[Exhibit]:
-    fits = [fit for fit in grouped.fits.values() if isinstance(fit, Posterior)]
-    system = fits[0].structure.system
+    fits, system = grouped.fitted.values(), grouped.job.structure.system
     overlaid = len(fits) <= FEW_GROUPS and all(paper_nodes(fit, [system]) for fit in fits)
     for kind in ("reliability", "forest", "probability") if overlaid else ("forest",):
         yield exhibit("overlay" if kind == "reliability" else kind, groups_figure(grouped, summary, kind, system))

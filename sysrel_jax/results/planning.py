@@ -1,20 +1,18 @@
 """``sysrel_jax.plan``: the tests that would show a requirement, with or without a fit to start from."""
 
-from __future__ import annotations
-
 import os
 import shlex
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike, read_toml
 from sysrel_jax.io.settings import validated
+from sysrel_jax.questions.accelerated import DesignFile, design_test
 from sysrel_jax.questions.demonstration import demonstration
+from sysrel_jax.results.fit import Fit
 from sysrel_jax.results.plan import Plan, checked_options
-
-if TYPE_CHECKING:
-    from sysrel_jax.results.fit import Fit
+from sysrel_jax.results.saved import load_fit
 
 
 def plan(
@@ -61,14 +59,10 @@ def plan(
             raise InputError("--test and --budget choose among tests by what is known so far. Give a saved fit first.")
         level, failures = options.level or 0.95, options.failures or 0
         return Plan(demonstration(*options.require, level, failures, options.shape, options.duration))
-    from sysrel_jax.results.saved import load_fit
-
-    return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test, **numbers)
+    return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test or (), **numbers)
 
 
 def _accelerated(source: PathLike | Mapping[str, Any]) -> Plan:
-    from sysrel_jax.questions.accelerated import DesignFile, design_test
-
     if isinstance(source, Mapping):
         values, place, command = source, "The design", f"sysrel_jax.plan({source!r})"
     else:

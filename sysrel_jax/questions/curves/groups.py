@@ -1,11 +1,10 @@
 """One node of many groups, side by side."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.methods.groups import Grouped
+from sysrel_jax.methods.groups import Grouped, only_fitted
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.curves.observed import share_passed
 from sysrel_jax.questions.curves.paper import PaperPlot, paper_times, probability_data
@@ -23,23 +22,19 @@ class Forest(NamedTuple):
     stand_out: set[str]
 
 
-def _fitted(fits: Mapping[str, object] | None) -> dict[str, Posterior]:
-    return {name: fit for name, fit in (fits or {}).items() if isinstance(fit, Posterior)}
-
-
 def overlaid_curves(grouped: Grouped, summary: GroupsSummary, node: int) -> list[Curve]:
     """Named by group. A node that does not age has none."""
     end = max(map(plot_end, summary["groups"].values()))
     return [
         curve._replace(name=name)
-        for name, fit in _fitted(grouped.fits).items()
+        for name, fit in grouped.fitted.items()
         for curve in reliability_data(fit, [node], end).curves
     ]
 
 
 def overlaid_sheet(grouped: Grouped, summary: GroupsSummary, node: int) -> PaperPlot:
     """With a trace for each group, at the conditions of use."""
-    fits = _fitted(grouped.fits)
+    fits = grouped.fitted
     times = paper_times(list(summary["groups"].values()), list(fits.values()))
     sheets = {name: probability_data(fit, summary["groups"][name], [node], times)[0] for name, fit in fits.items()}
     first = next(iter(sheets.values()))
@@ -48,7 +43,7 @@ def overlaid_sheet(grouped: Grouped, summary: GroupsSummary, node: int) -> Paper
 
 
 def forest_data(grouped: Grouped, summary: GroupsSummary, node: int, time: float) -> Forest:
-    fits = _fitted(grouped.fits)
+    fits = grouped.fitted
     first = next(iter(fits.values()))
     structure, ageless = first.structure, ageless_nodes(first.job)[node]
 
@@ -62,6 +57,6 @@ def forest_data(grouped: Grouped, summary: GroupsSummary, node: int, time: float
         structure.nodes[node],
         None if ageless else time,
         sorted((chance(name, fit) for name, fit in fits.items()), key=lambda row: row.estimate),
-        {name: chance(name, fit) for name, fit in _fitted(grouped.unpooled).items()},
+        {name: chance(name, fit) for name, fit in only_fitted(grouped.unpooled or {}).items()},
         {name for part, pool in summary.get("pool", {}).items() if part in members for name in pool["stand_out"]},
     )
