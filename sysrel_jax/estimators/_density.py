@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.estimators._parametric import model_of
 from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.inputs import checked
@@ -129,7 +130,6 @@ def density(
         raise InputError(f"The records have the shape {np.shape(records.time)}. Give one data set, or use jax.vmap.")
     prior = prior or Prior()
     records, _, invalid = checked(structure, records, prior, np.zeros(0), dependent=True)
-    stresses = 0 if records.stress is None else records.stress.shape[1]
-    model = Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
+    model = model_of(structure, records, prior, families, base_prior, limited)
     invalid |= jnp.any(records.failed & (records.last == 0) & (records.count > 0))
     return Density(model, records, prior, invalid)

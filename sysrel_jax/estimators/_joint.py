@@ -9,13 +9,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.estimators._parametric import model_of
 from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Parameters
 from sysrel_jax.posterior.estimate import ParametricEstimate, differentiable_posterior
 from sysrel_jax.posterior.planning import capacity_for_any_rows
@@ -129,8 +129,7 @@ def joint(
     check_arguments(structure, records, prior, at)
     if sampler not in SAMPLERS:
         raise InputError(f"The sampler is {quote(sampler)}. {suggest(sampler, SAMPLERS)}")
-    stresses = 0 if records.stress is None else jnp.shape(records.stress)[1]
-    model = Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
+    model = model_of(structure, records, prior, families, base_prior, limited)
     nodes = structure.indices(items or structure.nodes)
     capacity = capacity_for_any_rows(model, records, nodes, condense)._replace(shares=integrals)
     plan = SamplingPlan(sampler, chains * draws, chains, warmup, nodes, capacity)
@@ -140,16 +139,7 @@ def joint(
         found = replace(
             found, sampler_status=unusable_if(found.records, too_many & (status[-1] != Status.INVALID_INPUT), status)
         )
-    theta, diverged = (
-        found.theta.reshape(chains, draws, -1, 2),
-        found.diagnostics.diverged.reshape(chains, draws),
-    )
+    theta, diverged = found.theta.reshape(chains, draws, -1, 2), found.diagnostics.diverged.reshape(chains, draws)
     return JointEstimate(
-        found.reliability,
-        found.draws,
-        theta,
-        diverged,
-        found.sampler_status,
-        found.log_weights,
-        found,
+        found.reliability, found.draws, theta, diverged, found.sampler_status, found.log_weights, found
     )

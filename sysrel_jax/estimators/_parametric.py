@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -74,30 +75,30 @@ def parametric(
     0.905
     """
     check_arguments(structure, records, prior, at)
-    stresses = 0 if records.stress is None else np.shape(records.stress)[1]
-    model = Model.of(structure, families, prior, base_prior, stresses, limited)
-    example = records if like is None else like
-    if _is_traced(example):
-        model = model.sized(len(records.time))
-        plan = plan_for_any_rows(model, records, sampler, draws)
-    else:
+    model, plan = model_of(structure, records, prior, families, base_prior, limited), None
+    if not _is_traced(example := records if like is None else like):
         example, _, invalid = checked(structure, example, Prior(), np.zeros(0), np, dependent=True)
         model = model.sized(0 if invalid else tally(structure, example).possible_failures.max())
         with np.errstate(all="ignore"), jax.ensure_compile_time_eval():
-            usable = not invalid and example.count.any()
-            plan = (
-                plan_for_rows(model, example, FIT, sampler, draws)
-                if usable
-                else plan_for_any_rows(model, records, sampler, draws)
-            )
-    records = Records(*(None if column is None else jax.numpy.asarray(column) for column in records))
+            if not invalid and example.count.any():
+                plan = plan_for_rows(model, example, FIT, sampler, draws)
+    plan = plan or plan_for_any_rows(model, records, sampler, draws)
+    records = Records(*(None if column is None else jnp.asarray(column) for column in records))
     while True:
-        found = _compiled(key, model, plan, records, prior, jax.numpy.asarray(at, float), base_prior == "calibrated")
+        found = _compiled(key, model, plan, records, prior, jnp.asarray(at, float), base_prior == "calibrated")
         if _is_traced(found.sampler_status) or not (fallback := int(found.fallback)):
             return found
         if (slower := after_fallback(model, plan, fallback, ~np.asarray(found.diagnostics.trusted))) is None:
             return found
         plan = slower
+
+
+def model_of(
+    structure: Structure, records: Records, prior: Prior, families: str | Sequence[str], base_prior: str, limited: bool
+) -> Model:
+    """The model that an estimator's arguments describe. A spline has as many knots as if every row were a failure."""
+    stresses = 0 if records.stress is None else np.shape(records.stress)[1]
+    return Model.of(structure, families, prior, base_prior, stresses, limited).sized(len(records.time))
 
 
 def _is_traced(values: object) -> bool:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from sysrel_jax.errors import InputError
+from sysrel_jax.estimators._parametric import model_of
 from sysrel_jax.estimators._weibull import component
 from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
 from sysrel_jax.evidence.arguments import check_arguments
@@ -152,7 +153,7 @@ def weibull(
     asks_for_em = monte_carlo or prior.variance is not None
     if base_prior is None:
         base_prior = "fitted" if asks_for_em else "calibrated"
-    model = Model.of(structure, "weibull", prior, base_prior)
+    model = model_of(structure, records, prior, "weibull", base_prior, limited=False)
     if records.stress is not None or (model.traits.family != "weibull").any():
         raise InputError("weibull takes neither stresses nor known parts. Use joint.")
     if left is None:
