@@ -1,6 +1,8 @@
 """Files as bytes and text: size limits, encodings and atomic writes."""
 
 import codecs
+import hashlib
+import json
 import os
 import tomllib
 import uuid
@@ -80,3 +82,8 @@ def picture_format(path: PathLike) -> str:
     if form not in known:
         raise InputError(f"{path}: the ending names no picture format. Use one of {', '.join(known)}.")
     return form
+
+
+def fingerprint_of(values: Any) -> str:
+    """A digest of JSON values, whatever the order of their keys or the layout of their file."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -27,11 +27,6 @@ class Drawing(Method):
 
     draws: int
 
-    @property
-    def runs_chains(self) -> bool:
-        """Whether any of its draws come from Markov chains."""
-        return False
-
     @abstractmethod
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: Any, /) -> Values:
         """The log density of an estimate's draws under ``prior``, less terms that do not depend on both."""

@@ -134,6 +134,11 @@ class Method(ABC):
         """Roughly the bytes that one estimate holds at once; studies size their batches by it."""
         return 8 * len(self.structure.nodes) * rows * times
 
+    @property
+    def runs_chains(self) -> bool:
+        """Whether any of its draws come from Markov chains."""
+        return False
+
     def runs_briefly(self, rows: int) -> bool:
         """Whether a fit of this many rows takes longer to compile than to run, so that compiling less pays."""
         return False

@@ -18,15 +18,9 @@ _QUICK = {"xla_cpu_use_fusion_emitters": False, _LEVEL: 1}
 
 
 def quick_compilation() -> dict[str, Any]:
-    """The options that halve compilation for the present device. Only a CPU has any."""
-    return _known_quick_options() if present_platform() == "cpu" else {}
-
-
-@cache
-def _known_quick_options() -> dict[str, Any]:
-    """Options that XLA does not know, or that the user has set, are left out."""
-    given = os.environ.get("XLA_FLAGS", "")
-    return {name: value for name, value in _QUICK.items() if name not in given and is_accepted(name, value)}
+    """The options that halve compilation on a CPU, less those that XLA does not know or that the user has set."""
+    wanted, given = _QUICK if present_platform() == "cpu" else {}, os.environ.get("XLA_FLAGS", "")
+    return {name: value for name, value in wanted.items() if name not in given and is_accepted(name, value)}
 
 
 def quickest_compilation() -> dict[str, Any]:
@@ -44,6 +38,7 @@ def quick_jit(function: Callable[..., T], static_argnums: tuple[int, ...]) -> Ca
     return lambda *arguments: for_platform(present_platform())(*arguments)
 
 
+@cache
 def is_accepted(name: str, value: Any) -> bool:
     try:
         jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})

@@ -1,7 +1,6 @@
 """The file of a saved fit: JSON that holds the records, the settings, the draws and the results. There is no pickle."""
 
 import base64
-import hashlib
 import json
 import math
 import zlib
@@ -17,7 +16,7 @@ from sysrel_jax.evidence.history import Events, Gaps, History
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.table import Duty, Origin, Table
 from sysrel_jax.evidence.wear import Wear
-from sysrel_jax.io.files import PathLike, read_bytes, write_atomically
+from sysrel_jax.io.files import PathLike, fingerprint_of, read_bytes, write_atomically
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.corrections import FORMAT, migrated_options
 from sysrel_jax.methods.drawn import DrawnPosterior
@@ -35,7 +34,7 @@ _BY_UNIT = ("start", "end", "in_service", "group")
 def write_fit(path: PathLike, summary: Mapping[str, Any], saved: dict[str, Any]) -> None:
     """Write the results, and under the key ``saved`` what is needed to answer new questions."""
     content = dict(summary) | {"format": FORMAT, "saved": saved}
-    write_atomically(path, json.dumps(content | {"checksum": _checksum(content)}, allow_nan=False))
+    write_atomically(path, json.dumps(content | {"checksum": fingerprint_of(content)}, allow_nan=False))
 
 
 def saved_fit(posterior: Posterior, command: str, made_in: int) -> dict[str, Any]:
@@ -81,7 +80,7 @@ def read_fit(path: PathLike) -> dict[str, Any]:
         found = quote(content.get("format"))
         raise InputError(f"{path} has format {found}, and this release reads up to {FORMAT}. Upgrade sysrel_jax.")
     stated = content.pop("checksum", None)
-    if (stated is not None or content["format"] > 2) and stated != _checksum(content):
+    if (stated is not None or content["format"] > 2) and stated != fingerprint_of(content):
         raise damaged(path, "its checksum does not match")
     return content
 
@@ -151,11 +150,6 @@ def _with_service(table: Table, stored: dict[str, Any]) -> Table:
 
 def decoded(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     return {name: _decode(values) for name, values in arrays.items()}
-
-
-def _checksum(content: dict[str, Any]) -> str:
-    """Of the values and not of the bytes, so that indenting the file does no harm."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _encode(values: np.ndarray) -> dict[str, Any]:

@@ -5,26 +5,25 @@ unfinished study, or one that has grown, is run afresh in a folder inside the ol
 """
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sysrel_jax.errors import InputError
-from sysrel_jax.io.files import PathLike
+from sysrel_jax.io.files import PathLike, fingerprint_of
 from sysrel_jax.methods.corrections import has_older_limits, has_older_prior, wrong_draws
 from sysrel_jax.studies.batches import Chunk
-from sysrel_jax.studies.closed import fresh_folder
+from sysrel_jax.studies.closed import ClosedFolder, fresh_folder
 from sysrel_jax.studies.identity import source_digests
-from sysrel_jax.studies.manifest import another_study, as_json, changes, fingerprint_of, read_json
+from sysrel_jax.studies.manifest import another_study, as_json, changes, read_json
 from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.replicate import Simulation
 from sysrel_jax.studies.scores import PARAMETER
 from sysrel_jax.studies.spans import span_size, spans_of
 from sysrel_jax.studies.spec import Scenario
-from sysrel_jax.studies.store import Store, chunk_of, read_arrays
+from sysrel_jax.studies.store import chunk_of, read_arrays
 
 
-class EarlierChunks(Store):
+class EarlierChunks(ClosedFolder):
     """Chunks that are named by their scenario's place and their own number, and marked with the whole ``identity``."""
 
     def __init__(self, folder: PathLike, identity: dict[str, Any]) -> None:
@@ -44,27 +43,19 @@ class EarlierChunks(Store):
             raise another_study(self.path, "the spec changed")
         return chunk_of(arrays) if arrays.get("place", np.zeros(0)).tolist() == [place, number] else None
 
-    def save(self, place: int, span: range, chunk: Chunk) -> None:
-        raise InputError(f"{self.path} lost a file while it was being read. Run the study again.")
-
-
-class EarlierStudy(NamedTuple):
-    """An earlier release's folder: its ``chunks`` if it is finished, and what must be said of it."""
-
-    chunks: EarlierChunks | None
-    warnings: list[str]
-
 
 def is_finished(folder: PathLike, identity: dict[str, Any]) -> bool:
     """Whether an earlier folder holds every chunk of its study, undamaged."""
-    found = EarlierChunks(folder, identity)
-    return all(found.load(place, span) for place, spans in enumerate(found.spans()) for span in spans)
+    return EarlierChunks(folder, identity).holds([one["replicates"] for one in identity["scenarios"]], False)
 
 
 def open_earlier(
     folder: PathLike, made_in: int, scenarios: list[Scenario], simulations: list[Simulation], keep: bool
-) -> EarlierStudy:
-    """A folder that holds another study is refused. One that is asked for more is run afresh, as if unfinished."""
+) -> tuple[EarlierChunks | None, list[str]]:
+    """An earlier release's chunks if its study is finished, and what must be said of it.
+
+    A folder that holds another study is refused. One that is asked for more is run afresh, as if unfinished.
+    """
     identity: dict[str, Any] = {"scenarios": [scenario.identity() for scenario in scenarios], "keep": keep}
     if made_in == 1:
         identity["custom"] = source_digests(simulations[0].user)
@@ -76,7 +67,7 @@ def open_earlier(
         stored = {key: value for key, value in stored.items() if key != "format"}
         wanted = _as_once_known(identity, stored)
         if stored != wanted and _has_grown(stored, wanted):
-            return EarlierStudy(None, [f"This folder holds a smaller study of format {made_in}, {moved}"])
+            return None, [f"This folder holds a smaller study of format {made_in}, {moved}"]
         if stored != wanted:
             raise another_study(folder, f"{next((key for key, *_ in changes(stored, wanted)), 'the spec')} changed")
         if wanted.get("functions") != identity.get("functions"):
@@ -85,7 +76,7 @@ def open_earlier(
             warnings.append("The release that made these results took every temperature for Celsius.")
         identity = stored
     if not is_finished(folder, identity):
-        return EarlierStudy(None, [f"This folder holds an unfinished study of format {made_in}, {moved}"])
+        return None, [f"This folder holds an unfinished study of format {made_in}, {moved}"]
     again = "Run the study again in a new folder."
     warnings += [f"{text} {again}" for one in simulations for text in wrong_draws(one.method, made_in)]
     if made_in == 1:
@@ -94,7 +85,7 @@ def open_earlier(
         warnings.append(f"These results have an earlier default prior, whose lower limits were too hopeful. {again}")
     elif any(has_older_limits(one.method, made_in) for one in simulations):
         warnings.append(f"These results have Dirichlet's earlier limits, which came from draws. {again}")
-    return EarlierStudy(EarlierChunks(folder, identity), list(dict.fromkeys(warnings)))
+    return EarlierChunks(folder, identity), list(dict.fromkeys(warnings))
 
 
 def _has_grown(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sysrel_jax.errors import InputError, quote
-from sysrel_jax.io.files import PathLike
+from sysrel_jax.io.files import PathLike, fingerprint_of
 from sysrel_jax.studies.batches import Chunk
 from sysrel_jax.studies.labels import scenario_title
 from sysrel_jax.studies.manifest import (
@@ -19,11 +19,10 @@ from sysrel_jax.studies.manifest import (
     StoredScenario,
     another_study,
     changes,
-    fingerprint_of,
     read_manifest,
     write_manifest,
 )
-from sysrel_jax.studies.store import Store, load_chunk, save_chunk, stored_spans
+from sysrel_jax.studies.store import load_chunk, save_chunk, stored_spans
 from sysrel_jax.version import present_versions
 
 _TABLES = ("results.csv", "differences.csv", "replicates.csv")
@@ -33,8 +32,8 @@ KEY_DIGITS = 16
 Recheck = Callable[[int, StoredScenario], bool]
 
 
-class Folder(Store):
-    """The chunks of the scenarios that a manifest lists."""
+class Folder:
+    """The chunks of the scenarios that a manifest lists, each under its key, and the ``versions`` that made them."""
 
     def __init__(self, path: PathLike, manifest: Manifest) -> None:
         self.path, self.versions = Path(path), manifest["versions"]
@@ -42,10 +41,12 @@ class Folder(Store):
         self.keys = [scenario["key"] for scenario in manifest["scenarios"]]
 
     def spans(self) -> list[list[range]]:
+        """By scenario, the spans that have a file now."""
         found = stored_spans(self.path)
         return [found.get(key, []) for key in self.keys]
 
     def load(self, place: int, span: range) -> Chunk | None:
+        """A scenario's chunk; None if it is absent or damaged, and so must be run again."""
         return load_chunk(self.path, self.keys[place], span)
 
     def save(self, place: int, span: range, chunk: Chunk) -> None:

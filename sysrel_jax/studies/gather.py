@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.studies.batches import Chunk
+from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.hosts import Shard
 from sysrel_jax.studies.moments import Totals, merge
 from sysrel_jax.studies.pairs import pair_up
 from sysrel_jax.studies.scores import KEPT
 from sysrel_jax.studies.spans import span_size, spans_of
-from sysrel_jax.studies.store import Store
 from sysrel_jax.waiting import counting
 
 #: ``run_chunks`` for the scenario at a place, given the spans and whether to keep values.
@@ -35,7 +35,7 @@ class Work(NamedTuple):
 
     replicates: list[int]
     rivals: list[list[int]]
-    store: Store | None
+    store: Folder | None
     run: ChunkRunner | None
     keep: bool
     stores_values: bool = False

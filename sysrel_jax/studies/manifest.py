@@ -1,12 +1,11 @@
 """``study.json``: the scenarios that a folder holds, and the versions that made them."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.io.files import PathLike, write_atomically
+from sysrel_jax.io.files import PathLike, fingerprint_of, write_atomically
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.studies.store import read_arrays
 
@@ -73,11 +72,6 @@ def read_manifest(folder: PathLike) -> Manifest | None:
 
 def write_manifest(folder: PathLike, manifest: Manifest) -> None:
     write_atomically(Path(folder, NAME), json.dumps({**manifest, "checksum": fingerprint_of(manifest)}, indent=1))
-
-
-def fingerprint_of(values: Any) -> str:
-    """A digest of JSON values, whatever the order of their keys."""
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def as_json(values: Any) -> Any:

@@ -14,7 +14,7 @@ from sysrel_jax.methods.runtime import precise
 from sysrel_jax.studies.batches import Chunk, run_chunks
 from sysrel_jax.studies.censoring import censoring_found
 from sysrel_jax.studies.closed import PRESENT_LAYOUT, fresh_folder, latest_earlier_folder
-from sysrel_jax.studies.earlier import open_earlier, scored_truth
+from sysrel_jax.studies.earlier import EarlierChunks, open_earlier, scored_truth
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard
@@ -30,7 +30,6 @@ from sysrel_jax.studies.sharing import SetUp, share_code
 from sysrel_jax.studies.spans import span_size
 from sysrel_jax.studies.spec import Scenario, read_spec
 from sysrel_jax.studies.steps import truth_of
-from sysrel_jax.studies.store import Store
 from sysrel_jax.studies.summary_types import RunFacts, ScenarioSummary
 from sysrel_jax.version import present_versions
 from sysrel_jax.waiting import is_waiting
@@ -119,7 +118,7 @@ def run_study(request: Request, options: RunOptions, show: Callable[[ScenarioSum
                 gathered = work.gather(None, options.progress, on_finished)._replace(resumed=gathered.resumed)
 
     store = work.store
-    if made_in == 1 and not isinstance(store, Folder):
+    if made_in == 1 and isinstance(store, EarlierChunks):
         pairs = zip(scored, gathered.totals, strict=True)
         scored = [one._replace(truth=scored_truth(one.truth, totals)) for one, totals in pairs]
     facts = RunFacts(
@@ -155,7 +154,7 @@ def _work(
     """The work of a study, with its folder opened; and what must be said about it."""
     scenarios, folder, keep = [one.scenario for one in scored], options.out, options.keep
     sets, warnings = _compared_sets(scenarios)
-    store: Store | None = None
+    store: Folder | None = None
     if folder is not None and made_in < PRESENT_LAYOUT:
         store, said = open_earlier(folder, made_in, scenarios, [simulation for simulation, _ in set_ups], keep)
         folder, warnings = None if store else fresh_folder(folder), said + warnings

@@ -9,7 +9,6 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from sysrel_jax.methods.drawn import Drawing
 from sysrel_jax.studies.replicate import Inputs, Simulation, Workload
 
 #: Code with less work than the first is not optimised, and with less than the second only lightly. Either saves more
@@ -48,7 +47,7 @@ def share_code(set_ups: Sequence[SetUp], replicates: Sequence[int]) -> list[SetU
 
 def _workload(simulation: Simulation, work: int) -> Workload:
     """Markov chains, and a user's own functions, may take far longer than their footprint says."""
-    if simulation.method is None or simulation.user.given or _runs_chains(simulation):
+    if simulation.method is None or simulation.user.given or simulation.method.runs_chains:
         return Workload.LONG
     if work < BRIEF_WORK:
         return Workload.BRIEF
@@ -69,7 +68,3 @@ def _form(values: object) -> Hashable:
     """What compiled code depends on in a pytree: its layout and its arrays' shapes."""
     leaves, layout = jax.tree.flatten(values)
     return layout, tuple(map(np.shape, leaves))
-
-
-def _runs_chains(simulation: Simulation) -> bool:
-    return isinstance(simulation.method, Drawing) and simulation.method.runs_chains

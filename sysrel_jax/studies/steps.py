@@ -1,7 +1,7 @@
 """The compiled step of a study, from replicates' numbers to their scores, and the size of its batch."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -89,7 +89,7 @@ def batch_step(simulation: Simulation, devices: tuple[Any, ...], lanes: int, gro
 
     by_workload = {Workload.BRIEF: quickest_compilation(), Workload.SHORT: quick_compilation(), Workload.LONG: {}}
     options = dict(by_workload[simulation.workload])
-    if devices[0].platform == "cpu" and _by_quadrature(simulation) and _can_avoid_ynnpack():
+    if devices[0].platform == "cpu" and _by_quadrature(simulation) and is_accepted(_YNNPACK, ""):
         options[_YNNPACK] = ""
     return over_devices(step, devices, 3, **options)
 
@@ -104,11 +104,6 @@ def _simulator(structure: Structure, rows: int, devices: tuple[Any, ...]) -> Any
 
 def _by_quadrature(simulation: Simulation) -> bool:
     return getattr(simulation.method, "sampler", None) == "quadrature"
-
-
-@cache
-def _can_avoid_ynnpack() -> bool:
-    return is_accepted(_YNNPACK, "")
 
 
 _true_values = quick_jit(Estimand.true_values, static_argnums=(0,))

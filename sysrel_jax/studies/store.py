@@ -6,9 +6,7 @@ import math
 import re
 import zipfile
 import zlib
-from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,26 +16,6 @@ from sysrel_jax.io.files import PathLike, write_atomically
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.studies.batches import Chunk
 from sysrel_jax.studies.moments import Moments
-
-
-class Store(ABC):
-    """The stored chunks in the folder at ``path``, the name under which each scenario is stored, and what made them."""
-
-    path: Path
-    keys: Sequence[str]
-    versions: list[dict[str, str]]
-
-    @abstractmethod
-    def spans(self) -> list[list[range]]:
-        """By scenario, the spans that have a file now."""
-
-    @abstractmethod
-    def load(self, place: int, span: range) -> Chunk | None:
-        """A scenario's chunk; None if it is absent or damaged, and so must be run again."""
-
-    @abstractmethod
-    def save(self, place: int, span: range, chunk: Chunk) -> None:
-        """Keep a scenario's chunk."""
 
 
 def stored_spans(folder: PathLike) -> dict[str, list[range]]:
