@@ -74,12 +74,15 @@ def validated(model: type[M], values: Any, place: str) -> M:
         fault = error.errors()[0]
         path = ".".join(map(str, fault["loc"]))
         message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
-        if fault["type"] == "missing":
-            message = f"{path} is missing. {_FORMS.get(path.split('.')[0], 'Add it')}"
+        key = path.split(".")[0]
+        if fault["type"] == "missing" and isinstance(fault["loc"][-1], int):  # a pair that lacks its second value
+            message = f"{path.rpartition('.')[0]} has too few values. {_FORMS.get(key, 'Give two')}"
+        elif fault["type"] == "missing":
+            message = f"{path} is missing. {_FORMS.get(key, 'Add it')}"
         elif isinstance(fault["input"], Mapping):
             message = f"{path}: {message}" if path else message
         else:
-            remedy = f". {_FORMS[key]}" if (key := path.split(".")[0]) in _FORMS else ""
+            remedy = f". {_FORMS[key]}" if key in _FORMS else ""
             given = fault["input"]
             typed = ",".join(map(str, given)) if isinstance(given, list | tuple) else given
             message = f"{path or 'the value'} is {quote(typed)}: {message}{remedy}"

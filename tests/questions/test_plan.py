@@ -6,6 +6,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from experiments.assurance import by_refitting, weibull_case
+from sysrel_jax.report.views.plan import recommendation
 
 SHOT = {"family": "one-shot", "beta": [1, 1]}
 
@@ -82,3 +83,17 @@ def test_a_nonparametric_fit_is_refused_with_the_remedy():
 def test_weibull_assurance_equals_refitting():
     case = weibull_case(failures=0)
     assert case.planned() == pytest.approx(by_refitting(case, 600), abs=0.05)  # 2.5 Monte Carlo errors
+
+
+def test_a_plan_names_a_ceiling_only_where_there_is_one(fit):
+    answer = fit.plan("0.93@1", level=0.9, test="a:units=40").to_dict()
+    assert f"no tests can give an assurance above {answer['most_assurance']:.1%}." in recommendation(answer).explanation
+    likely = answer | {"chance_true": 0.92, "most_assurance": 1.0}
+    assert recommendation(likely).explanation.endswith("holds at all is 92.0%.")
+
+
+@pytest.mark.parametrize("require", [0.9, "0.9", [0.9]])
+def test_a_requirement_without_its_age_is_told_the_form(require):
+    for call in (lambda: sr.plan(require=require), lambda: sr.fit({"time": [1.0]}, require=require)):
+        with pytest.raises(sr.InputError, match=r"require has too few values\. Write it as R@T"):
+            call()

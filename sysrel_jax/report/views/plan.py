@@ -9,7 +9,7 @@ from sysrel_jax.questions.demonstration import Demonstration
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.provenance import conditions_of_use
-from sysrel_jax.report.wording import limit_against, percent, with_error
+from sysrel_jax.report.wording import chance_of, limit_against, percent, with_error
 
 
 def demonstration_sentence(test: Demonstration) -> Sentence:
@@ -47,10 +47,9 @@ def recommendation(answer: PlanAnswer) -> Sentence:
     plan, required = answer["plan"], f"{answer['reliability']:.10g} at {answer['time']:,.10g}"
     lower = limit_against(answer["lower"], answer["reliability"])
     bound = f"Today's one-sided {percent(answer['level'])} lower bound is {lower}."
-    ceiling = (
-        f"The chance that the requirement holds at all is {answer['chance_true']:.1%}, so no tests can give an "
-        f"assurance above {answer['most_assurance']:.1%}."
-    )
+    ceiling = f"The chance that the requirement holds at all is {chance_of(answer['chance_true'])}"
+    most = f"{answer['most_assurance']:.1%}"
+    ceiling += "." if most == "100.0%" else f", so no tests can give an assurance above {most}."
     if answer["verdict"] == "met":
         return Sentence(f"The requirement of {required} is already met, so no test is needed.", bound)
     if answer["verdict"] == "hopeless":
