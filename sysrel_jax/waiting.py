@@ -1,7 +1,5 @@
 """One line of progress on a terminal's standard error, which appears only once a wait has grown long."""
 
-from __future__ import annotations
-
 import sys
 import threading
 from collections.abc import Callable, Iterator

@@ -10,6 +10,8 @@ from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
 from sysrel_jax.cli.flags import option
 from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import write_atomically
+from sysrel_jax.report.study_points import TIME, as_names
+from sysrel_jax.studies.labels import full_key
 
 #: The markup of a table, by the ending of its file's name.
 TABLE_FORMATS = {".md": "markdown", ".tex": "latex"}
@@ -94,8 +96,6 @@ def _check_flags(
 
 def _check_keys(spec: Path, keys: dict[str, str | None]) -> None:
     """Refuse a key that the grid lacks before the study is run, and not after."""
-    from sysrel_jax.report.study_points import TIME, as_names
-    from sysrel_jax.studies.labels import full_key
     from sysrel_jax.studies.spec import read_spec
 
     if any(keys.values()):

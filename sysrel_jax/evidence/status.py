@@ -1,17 +1,14 @@
 """How an estimate ended. Estimators never raise on values, so one bad data set cannot sink a batch."""
 
-from __future__ import annotations
-
 from enum import IntEnum
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import jax
+from jax import Array
+from jax.typing import ArrayLike
 
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.arrays import namespace
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, ArrayLike
 
 T = TypeVar("T")
 

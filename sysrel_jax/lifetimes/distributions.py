@@ -1,22 +1,17 @@
 """Lifetime distributions in general. Each is a pytree, so its parameters can be traced and differentiated."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 from jax.tree_util import register_dataclass
 
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, PRNGKeyArray
 
 Number = Any  # a Python float or a traced scalar
 
@@ -45,7 +40,7 @@ class Distribution(ABC):
         failed = self.tails(t)[1]
         return t - ratio(failed - lax.stop_gradient(failed), density)  # the implicit derivative
 
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
+    def sample(self, key: Array, count: int) -> Array:
         """``count`` independent lifetimes."""
         return self.quantile(variates.uniform(key, (count,)))
 
@@ -84,7 +79,7 @@ class Mixture(Distribution):
         up, down = each @ jnp.asarray(self.weights)
         return up, down
 
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
+    def sample(self, key: Array, count: int) -> Array:
         choose, *keys = jax.random.split(key, len(self.parts) + 1)
         chosen = jax.random.choice(choose, len(self.parts), (count,), p=jnp.asarray(self.weights))
         return jnp.stack([p.sample(k, count) for p, k in zip(self.parts, keys, strict=True)])[chosen, jnp.arange(count)]
@@ -107,7 +102,7 @@ class Clipped(Distribution):
     def quantile(self, p: Array) -> Array:
         return jnp.clip(self.base.quantile(p), self.low, self.high)
 
-    def sample(self, key: PRNGKeyArray, count: int) -> Array:
+    def sample(self, key: Array, count: int) -> Array:
         return jnp.clip(self.base.sample(key, count), self.low, self.high)
 
 

@@ -1,11 +1,10 @@
 """Gamma priors on a shape and a scale, from what an engineer states. Both parametric engines use them."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from sysrel_jax.lifetimes.distributions import Number
 from sysrel_jax.lifetimes.family import Family
@@ -14,9 +13,6 @@ from sysrel_jax.numerics.arrays import constant, namespace, repeat
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.incomplete_gamma import gamma_quantile
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: A parametric posterior needs a proper prior, so weight 0 is computed as this.
 LEAST_WEIGHT = 0.01

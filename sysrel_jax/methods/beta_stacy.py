@@ -1,11 +1,10 @@
 """The beta-Stacy method."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from jax import Array
 
 from sysrel_jax import limits
 from sysrel_jax.errors import Obstacle, listing, quote
@@ -28,9 +27,6 @@ from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import birnbaum, evaluate
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, PRNGKeyArray
 
 #: A study's draws, which only the quantile band needs.
 STUDY_DRAWS = 200
@@ -81,7 +77,7 @@ class BetaStacy(Nonparametric):
             return job.weighted_prior
         return Prior(parts={name: part for name, part in job.prior.parts.items() if part.known is not None})
 
-    def _kernel(self, key: PRNGKeyArray | None, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
+    def _kernel(self, key: Array | None, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
         return beta_stacy(
             self.structure,
             records,
@@ -95,7 +91,7 @@ class BetaStacy(Nonparametric):
             without=self.without,
         )
 
-    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
+    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> BetaStacyEstimate:
         makes_draws = self.effort is not Effort.POINT and (self.band != "default" or self.survived is not None)
         return self.banded(self._kernel(key if makes_draws else None, records, prior, at))
 
@@ -103,11 +99,11 @@ class BetaStacy(Nonparametric):
         found = super().differentiable(key, records, prior, at)
         return found if at is not None else replace(found, areas=self.areas(key, records, prior, found.at))
 
-    def areas(self, key: PRNGKeyArray, records: Records, prior: Prior, profile: Array) -> Array:
+    def areas(self, key: Array, records: Records, prior: Prior, profile: Array) -> Array:
         """The area under each draw, (draws, nodes)."""
         return self._kernel(key, records, prior, profile[:: -(len(self.structure.nodes) // _AREA_NODES + 1)]).areas
 
-    def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
+    def sample(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
         draws = self._kernel(key, records, prior, at).draws
         assert draws is not None
         return draws

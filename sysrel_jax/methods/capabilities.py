@@ -1,7 +1,5 @@
 """The table of methods, and of what each can use. Refusals, the choice of ``auto`` and the manual all read it."""
 
-from __future__ import annotations
-
 from enum import Enum
 from typing import NamedTuple
 

@@ -1,11 +1,10 @@
 """The Dirichlet method."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from jax import Array
 
 from sysrel_jax.errors import Obstacle, listing, quote
 from sysrel_jax.estimators._dirichlet.draws import FINE_GROUPS, draw, lanes
@@ -30,9 +29,6 @@ from sysrel_jax.methods.posterior import posterior_of
 from sysrel_jax.numerics.arrays import Values, constant
 from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.numerics.scans import one_at_a_time
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, PRNGKeyArray
 
 #: Prior cells in a fit and in a study. With 100 records and unequal guesses they err by about 1e-5 and 1e-4.
 FIT_CELLS, STUDY_CELLS = 512, 64
@@ -109,12 +105,12 @@ class Dirichlet(Nonparametric):
             alone=self._has_variance,
         )
 
-    def estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
+    def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
         if self._has_variance:  # its many arrays stay in a CPU's cache only for one data set
             return one_at_a_time(self._estimate, key, records, prior, at)
         return self._estimate(key, records, prior, at)
 
-    def _estimate(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
+    def _estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
         """The steps of :func:`estimators.dirichlet` that this effort needs. The others would only slow the tracer."""
         solution, is_full = self._solve(constant(records), prior, at), self.effort is Effort.FULL
         found = whole_estimate(solution, records, self.survived) if is_full else bare_estimate(solution)
@@ -124,7 +120,7 @@ class Dirichlet(Nonparametric):
             found = with_band(found, solution, lives=is_full)
         return self.banded(found)
 
-    def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
+    def sample(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
         return draw(key, self._solve(records, prior, at), self.draws, self._unrolls)
 
     def footprint(self, rows: int, times: int) -> int:

@@ -1,7 +1,5 @@
 """The methods whose estimate gives draws of parameters. They can look past the records, and be reweighted."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The exponential method, in which all the parts have one common, constant failure rate."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a method is: set up on the host, it makes a typed estimate of one data set in pure JAX."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

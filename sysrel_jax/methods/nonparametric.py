@@ -1,14 +1,13 @@
 """What the Dirichlet and beta-Stacy methods share: their band, their lives, and their posterior."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from jax import Array
 
 from sysrel_jax import limits
 from sysrel_jax.errors import Obstacle
@@ -22,9 +21,6 @@ from sysrel_jax.methods.method import Effort, Method, prior_for
 from sysrel_jax.methods.particulars import NodeDetails
 from sysrel_jax.methods.posterior import COMPARED_LEVELS, Posterior, estimate_of
 from sysrel_jax.numerics.arrays import Values, namespace
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, PRNGKeyArray
 
 #: Times are padded to a multiple of this, so that one compiled function serves a whole fit.
 TIMES = 256
@@ -73,7 +69,7 @@ class Nonparametric(Method):
         return replace(estimate, draws=None, areas=None, band="quick" if self.effort is Effort.BANDS else "default")
 
     @abstractmethod
-    def sample(self, key: PRNGKeyArray, records: Records, prior: Prior, at: Array) -> Array:
+    def sample(self, key: Array, records: Records, prior: Prior, at: Array) -> Array:
         """Posterior draws of reliability: (draws, nodes, times)."""
 
     def evidence_end(self, records: Records, prior: Prior) -> Any:

@@ -1,7 +1,5 @@
 """A method applied to one job, as questions ask of it. Everything takes and returns NumPy arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache, cached_property, singledispatch
 from typing import Any, NamedTuple

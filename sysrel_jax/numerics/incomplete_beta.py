@@ -5,22 +5,17 @@ function is a Gauss-Legendre sum, so one formula gives both. It is written for t
 log(a / b), whose density is log-concave at all shapes and loses no digits when they are large.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from sysrel_jax.numerics.arrays import on_device
 from sysrel_jax.numerics.elementary import log1p, stirling_error
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 #: The sum starts where the log density is this far below the log of the tail, which leaves out 1e-11 of the tail.

@@ -1,21 +1,16 @@
 """The incomplete gamma function for likelihoods, where JAX's own and its derivative would dominate the sampler."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 from jax.scipy import special
 
 from sysrel_jax.numerics.arrays import on_device, special_functions
 from sysrel_jax.numerics.derivatives import first_order
 
-if TYPE_CHECKING:
-    from jaxtyping import Array
-
-    Pair = tuple[Array, Array]
+Pair = tuple[Array, Array]
 
 #: Beyond this shape, Wilson and Hilferty's cube gives quantiles to 1e-9, and the series would be long.
 _CUBE_IS_EXACT = 1e5

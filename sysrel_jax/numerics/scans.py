@@ -1,21 +1,17 @@
 """Recurrences along an axis: sequential on a CPU, and parallel scans on an accelerator."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
+from jax.typing import ArrayLike
 
 from sysrel_jax.numerics.arrays import on_device
 from sysrel_jax.numerics.platforms import by_platform
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, ArrayLike
 
 T = TypeVar("T")
 #: An accelerator compiles XLA's own running sums and maxima far sooner than a parallel scan that JAX has unrolled.

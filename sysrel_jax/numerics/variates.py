@@ -1,20 +1,15 @@
 """Random variates for simulation and posterior draws, where JAX's own samplers are the bottleneck."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
+from jax.typing import ArrayLike
 
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.scans import cumsum
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 #: Posterior masses are kept above this, so that their ratios are defined.
 FLOOR = 1e-200
@@ -25,12 +20,12 @@ def _unit(bits: Array) -> Array:
     return lax.bitcast_convert_type((bits >> 12) | jnp.uint64(0x3FF << 52), jnp.float64) - (1 - 2.0**-53)
 
 
-def uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+def uniform(key: Array, shape: tuple[int, ...]) -> Array:
     """Uniform variates that are never 0 or 1."""
     return _unit(jax.random.bits(key, shape, jnp.uint64))
 
 
-def gamma(key: PRNGKeyArray, shape: ArrayLike, count: int) -> Array:
+def gamma(key: Array, shape: ArrayLike, count: int) -> Array:
     """``count`` exact gamma variates of one shape, by the rejection method of Cheng (1977).
 
     Candidates are drawn in one block and the accepted ones packed, so that a second round is rare.
@@ -56,12 +51,12 @@ def gamma(key: PRNGKeyArray, shape: ArrayLike, count: int) -> Array:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(2,))
-def masses(key: PRNGKeyArray, shapes: Array, count: int) -> Array:
+def masses(key: Array, shapes: Array, count: int) -> Array:
     """``count`` near-gamma variates of each shape, on a new last axis; 0 where the shape is 0."""
     return _masses(key, shapes, count)
 
 
-def _masses(key: PRNGKeyArray, shapes: Array, count: int) -> Array:
+def _masses(key: Array, shapes: Array, count: int) -> Array:
     body, tail = gamma_factors(key, shapes, count)
     return jnp.where(shapes[..., None] > 0, jnp.maximum(body * jnp.exp(tail), FLOOR), 0.0)
 
@@ -77,7 +72,7 @@ def _masses_jvp(count: int, primals: tuple[Array, Array], tangents: tuple[Array,
     return values, slopes * (tangents[1] * ratio(1.0, shapes))[..., None]
 
 
-def gamma_factors(key: PRNGKeyArray, shapes: Array, count: int) -> tuple[Array, Array]:
+def gamma_factors(key: Array, shapes: Array, count: int) -> tuple[Array, Array]:
     """Near-gamma variates ``body * exp(tail)``, without rejection and without underflow.
 
     Gamma(a) is Gamma(a + 1) times U^(1/a), and Gamma(a + 1) is taken from the cube of Wilson and

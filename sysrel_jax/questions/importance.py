@@ -10,10 +10,10 @@ import numpy as np
 
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.questions.base import Answer, Question
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.posterior import Posterior
-    from sysrel_jax.structure.graph import Structure
 
 #: The parts named as possibly the best to improve hold the best one with this probability.
 SURE = 0.9

@@ -13,13 +13,13 @@ from sysrel_jax.evidence.history import MINIMAL, PARTIAL, History
 from sysrel_jax.methods import renewals
 from sysrel_jax.methods.logs.repair_times import repair_time_draws
 from sysrel_jax.questions.followed import Sockets, follow
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.groups import Group
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.posterior import Posterior
-    from sysrel_jax.structure.graph import Structure
-    from sysrel_jax.structure.groups import Group
 
 #: A part's positions are put into at most so many groups of like age, and of like time left under warranty.
 AGES, REACHES = 48, 12

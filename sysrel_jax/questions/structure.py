@@ -1,16 +1,15 @@
 """A structure solved for known component probabilities."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.parts import PartSpec
@@ -20,9 +19,6 @@ from sysrel_jax.methods.runtime import call
 from sysrel_jax.structure.cut_sets import minimal_cut_sets
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import birnbaum, evaluate
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 
 @partial(jax.jit, static_argnums=0)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, as_pairs, flag
 from sysrel_jax.questions.base import Answer, Question
@@ -66,7 +67,6 @@ class Vary(Question):
         return Answer(top, nodes, [cut_short] * (len(points) >= MOST_FITS))
 
     def _check_box(self, posterior: Posterior) -> None:
-        from sysrel_jax.dependence.resolution import FOR_DRAWS
         from sysrel_jax.evidence.inputs import is_possible
 
         known = posterior.prior.parameters()

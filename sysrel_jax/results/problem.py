@@ -1,15 +1,13 @@
 """An analysis as a pure function of its prior."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records, pad
@@ -24,9 +22,6 @@ from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
 from sysrel_jax.questions.first_failures import Cohort, chances
 from sysrel_jax.questions.forecast import Forecast
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))

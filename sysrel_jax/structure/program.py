@@ -1,7 +1,5 @@
 """Straight-line programs over arrays: how a decision diagram is run, in JAX or NumPy."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

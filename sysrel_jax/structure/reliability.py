@@ -5,11 +5,12 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.elementary import log, ratio
@@ -18,9 +19,6 @@ from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.pairing import rounds
 from sysrel_jax.structure.program import Program, rows
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 # A structure holds no arrays, so it can be passed through jit like any other argument.
 jax.tree_util.register_static(Structure)

@@ -1,7 +1,5 @@
 """Running means and variances, so that memory does not grow with the number of replicates."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

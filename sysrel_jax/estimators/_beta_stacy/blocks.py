@@ -1,7 +1,5 @@
 """A pass up the blocks of a structure, from its parts to the system."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 

@@ -1,12 +1,11 @@
 """The exact mean and variance of a block whose inputs are independent random curves."""
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from sysrel_jax import limits
 from sysrel_jax.errors import Obstacle
@@ -17,9 +16,6 @@ from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.program import Program
 from sysrel_jax.structure.reliability import State, gap, propagate
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 
 class Cut(NamedTuple):

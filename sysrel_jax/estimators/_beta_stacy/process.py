@@ -1,11 +1,10 @@
 """One beta-Stacy process on a grid: its update by records, its moments, and its match to given moments."""
 
-from __future__ import annotations
-
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+from jax import Array
 
 from sysrel_jax.estimators.curve_limits import EXACT
 from sysrel_jax.estimators.timeline import first_true
@@ -13,9 +12,6 @@ from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.scans import latest, previous, sweep
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.structure.reliability import drop
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: Redundancy can make a matched spread negative. The nearest valid one is 0, and this keeps its inverse finite.
 _LEAST_SPREAD = 1e-100

@@ -13,20 +13,16 @@ T and the covariances of the own errors are then running sums. A vertex costs th
 whatever the number of times asked for. Each is traced apart, so compilation grows with the tree.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+from jax import Array
 
 from sysrel_jax.estimators._dirichlet.links import Links
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.numerics.scans import at_boundaries
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: Arrays over the steps or their boundaries, by pivot. A factor that is constant may be a plain number.
 ByPivot = dict[int, Any]

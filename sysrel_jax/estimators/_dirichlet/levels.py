@@ -4,15 +4,13 @@ As one loop over the levels of a tree, its compilation does not grow with the tr
 small tree's draws twice as fast.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from sysrel_jax.estimators._dirichlet.recursion import (
     Masses,
@@ -29,9 +27,6 @@ from sysrel_jax.estimators._dirichlet.recursion import (
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.scans import accumulate, computed_once
 from sysrel_jax.structure.graph import Structure
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 
 class _Rounds(NamedTuple):

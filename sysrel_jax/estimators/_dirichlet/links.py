@@ -18,13 +18,12 @@ The plain expansion is up to 2.8 times too wide in small samples, so the noise i
 variance exact for whatever lies in series with the system.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from sysrel_jax.estimators._dirichlet.recursion import either
 from sysrel_jax.estimators._dirichlet.tree import Tree
@@ -32,9 +31,6 @@ from sysrel_jax.estimators.timeline import chosen
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import compound, computed_once, with_edge
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: Divisors that are probabilities or masses are kept above this. A curve with less left has no error worth following.
 FLOOR = 1e-12

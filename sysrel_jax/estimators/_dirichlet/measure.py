@@ -1,11 +1,9 @@
 """The posterior measure on (time, cause): the prior's mass in cells and the records' at atoms."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
+from jax import Array
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators.timeline import Timeline, chosen, dense_at_ends, timeline, typical_life
@@ -17,9 +15,6 @@ from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import computed_once, previous, stepwise
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import drop, drop_by_cause, node_drop
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: Weight 0 is computed as this. Exactly 0 is not the limit in nested blocks, whose tails it leaves unshared.
 LEAST_WEIGHT = 1e-8

@@ -6,21 +6,17 @@ the failures lie. A parallel block is a series block seen backwards in time, wit
 Here each block is one pass over the steps, which a CPU runs fastest over a large batch. ``levels`` takes whole curves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from sysrel_jax.numerics.elementary import from_hazard, log1p, ratio
 from sysrel_jax.numerics.rows import Rows, total
 from sysrel_jax.numerics.scans import sweep
 from sysrel_jax.structure.graph import Structure
-
-if TYPE_CHECKING:
-    from jaxtyping import Array
 
 #: With less than this left after a cell, a curve has run out. It is just above the least divisor of ``ratio``.
 _NOTHING_LEFT = 1e-270

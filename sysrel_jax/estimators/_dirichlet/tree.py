@@ -1,7 +1,5 @@
 """A series/parallel tree in which some parts may be taken as never failing."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

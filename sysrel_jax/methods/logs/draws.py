@@ -4,23 +4,19 @@ The usual fit takes spells of fixed ages. Its draws of each such part are then r
 whole likelihood under the same kind of prior: normal on the log shape, and half a failure added to the hazard.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sysrel_jax.evidence.history import PARTIAL, History
 from sysrel_jax.evidence.power_law import SHAPES, PowerLaw, likeliest_age_kept
 from sysrel_jax.inference.grid import draws_on_grid
+from sysrel_jax.methods.job import Job
 from sysrel_jax.model.laws.lifetime import CALIBRATED_SD
 from sysrel_jax.model.parameters import LOG_LEVEL
 from sysrel_jax.posterior.estimate import ParametricEstimate
-
-if TYPE_CHECKING:
-    from sysrel_jax.methods.job import Job
 
 #: In so small a log some share may make all failures come at one age. The mode is then a spike with little of the mass,
 #: so the shares and the log shapes are each cut into so many even cells.

@@ -16,13 +16,14 @@ from sysrel_jax.evidence.history import MINIMAL, PARTIAL
 from sysrel_jax.methods import renewals
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
 from sysrel_jax.numerics.tolerances import TIE
+from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.groups import BETA_FACTOR
+from sysrel_jax.structure.layers import cut_out, layers_of
 from sysrel_jax.structure.sharing import sparing
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
-    from sysrel_jax.structure.graph import Structure
     from sysrel_jax.structure.reliability import State
 
 #: A mission is followed in this many even steps.
@@ -95,7 +96,6 @@ def outage_rates(
     more part, in series with each member. It takes its factor's share of the least member's failures and time down.
     With ``from_new`` the last axis holds steps of age, and the least member is the one with the fewest failures so far.
     """
-    from sysrel_jax.structure.layers import cut_out, layers_of
     from sysrel_jax.structure.reliability import State, evaluate
 
     if not structure.groups:
