@@ -61,8 +61,6 @@ def standby_life(children: Sequence[Ended], running: int, dormant: float) -> End
     life, cause = children[0]
     for spare, spare_cause in children[1:]:
         takes_over = jnp.isfinite(life) & (spare > dormant * life)
-        life, cause = (
-            jnp.where(takes_over, (1 - dormant) * life + spare, life),
-            jnp.where(takes_over, spare_cause, cause),
-        )
+        life = jnp.where(takes_over, (1 - dormant) * life + spare, life)
+        cause = jnp.where(takes_over, spare_cause, cause)
     return life, cause

@@ -187,10 +187,8 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     k, m = jnp.asarray(np.array(shapes).T)[:, records.item]
     real = records.count > 0
     watched = jnp.where(real, records.time - (0.0 if records.entry is None else records.entry), 0.0)
-    failures, exposure = (
-        jnp.sum(jnp.where(real & records.failed, records.count, 0.0)),
-        jnp.sum(records.count * m * watched),
-    )
+    failures = jnp.sum(jnp.where(real & records.failed, records.count, 0.0))
+    exposure = jnp.sum(records.count * m * watched)
     shape, rate = rate_prior(structure, prior)
     found = {size: k_of_m(*size, at, failures, exposure, shape, rate) for size in set(shapes)}
     estimates = KOfMEstimate(*map(jnp.stack, zip(*(found[size] for size in shapes), strict=True)))

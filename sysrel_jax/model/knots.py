@@ -33,10 +33,8 @@ def lay_knots(records: Records, units: Values, failures: Values, count: int) -> 
     x = xp.where(failures > 0, x, last)
     first, centre = x.min(initial=last), ratio(failures @ x, failures.sum(), last)
     lone = first > last - _SAME_AGE  # one age alone has no range, so the knots start a factor of e earlier
-    ages, weights = (
-        xp.append(x, xp.stack([last, first - lone])),
-        xp.append(failures, xp.stack([1.0 + 0 * last, 1.0 * lone])),
-    )
+    ages = xp.append(x, xp.stack([last, first - lone]))
+    weights = xp.append(failures, xp.stack([1.0 + 0 * last, 1.0 * lone]))
     order = xp.argsort(ages)
     ages, below = ages[order], xp.append(0.0, xp.cumsum(weights[order]))
     midrank = (below[xp.searchsorted(ages, ages, "left")] + below[xp.searchsorted(ages, ages, "right")]) / (

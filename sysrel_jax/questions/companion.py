@@ -73,10 +73,8 @@ def _missing_lives(companion: Posterior, answers: Sequence[Answer]) -> dict[str,
     unreached = _unreached(answers)
     if not any(unreached.values()):
         return {}
-    lives, determined = (
-        (Life.of(companion.job) or Life()).answer(companion).nodes,
-        companion.curves(np.ones(1)).identified,
-    )
+    lives = (Life.of(companion.job) or Life()).answer(companion).nodes
+    determined = companion.curves(np.ones(1)).identified
     own = _own_lives(answers)
     return {
         key: {node: filled_in(own[key][node], lives[key][node]) for node in nodes if determined[node, 0]}

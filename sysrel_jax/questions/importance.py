@@ -75,10 +75,8 @@ def importance(posterior: Posterior, at: np.ndarray) -> dict[int, ImportanceAnsw
     structure, count = posterior.structure, len(posterior.structure.components)
     up = posterior.mean(at)[:count]
     if structure.is_dependent:
-        slopes, gains = (
-            posterior.estimate.at_one_age(0.5).sparing(posterior.options.without).birnbaum(up, 1 - up),
-            _dependent_gains(posterior, at).mean(axis=1),
-        )
+        slopes = posterior.estimate.at_one_age(0.5).sparing(posterior.options.without).birnbaum(up, 1 - up)
+        gains = _dependent_gains(posterior, at).mean(axis=1)
         return {j: {"birnbaum": slopes[j].tolist(), "gain_if_doubled": gains[j].tolist()} for j in range(count)}
     improved = _improved(posterior, up, posterior.mean(_half_way(posterior, at))[:count])
     slopes = birnbaum(structure, up, 1 - up)

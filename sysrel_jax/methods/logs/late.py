@@ -113,10 +113,8 @@ class LateLog:
         if not len(last.time):
             return last.time
         renewals = _Renewals(FirstGaps(last.entry, last.time - last.entry, last.failed, last.failed), *self.maximum[:2])
-        so_far, (first, second) = (
-            renewals.outlasting.cumsum(axis=1),
-            np.random.default_rng(0).random((2, len(last.time))),
-        )
+        so_far = renewals.outlasting.cumsum(axis=1)
+        first, second = np.random.default_rng(0).random((2, len(last.time)))
         step = (so_far < first[:, None] * so_far[:, -1:]).sum(axis=1)
         ends = np.take_along_axis(renewals.beyond(renewals.reached), np.maximum(step[:, None] - [1, 0], 0), axis=1)
         area = ends[:, 0] + second * (ends[:, 1] - ends[:, 0])

@@ -41,10 +41,8 @@ def restored_fields(
     others = {name: arrays[name] for name in model.parameters if name not in _IN_THETA}
     if LOG_LEVEL in arrays:
         others[LOG_LEVEL] = arrays[LOG_LEVEL]
-    trusted, diverged = (
-        np.ones(len(factor_groups(model, plan)), bool),
-        arrays["diverged"].reshape(theta[..., 0, 0].size, -1),
-    )
+    trusted = np.ones(len(factor_groups(model, plan)), bool)
+    diverged = arrays["diverged"].reshape(theta[..., 0, 0].size, -1)
     beliefs = beliefs_of(model, prior, records, counts)
     return {
         "model": model,

@@ -21,10 +21,8 @@ def hazard_data(posterior: Posterior, nodes: Sequence[int], end: float) -> list[
         raise InputError("A hazard plot needs records with ages above 0, and parts that age. Use the reliability plot.")
     start = posterior.options.survived or 0.0
     times = start + GRID * (end - start)
-    rates, identified = (
-        drawn(posterior).hazard(times),
-        posterior.curves(times[:1]).identified.repeat(len(times), axis=1),
-    )
+    rates = drawn(posterior).hazard(times)
+    identified = posterior.curves(times[:1]).identified.repeat(len(times), axis=1)
     ends, names = last_ages(posterior.job, at_level(posterior.job.table)), posterior.structure.nodes
     return [
         Curve._make([names[i], times, False, *(one[i] for one in rates), identified[i], None, ends[i]]) for i in nodes

@@ -39,10 +39,8 @@ def replacement_plot(summary: Summary, nodes: Sequence[str]) -> Figure:
     figure, axes = panels(len(answers))
     for ax, (name, answer) in zip(axes, answers.items(), strict=True):
         curve = answer["curve"]
-        ages, (middle, lower, upper) = (
-            curve["age"],
-            np.array([curve["estimate"], curve["lower"], curve["upper"]], float),
-        )
+        ages = curve["age"]
+        middle, lower, upper = np.array([curve["estimate"], curve["lower"], curve["upper"]], float)
         ax.plot(ages, middle, color=INK, label="replaced at this age")
         ax.fill_between(ages, lower, upper, color=INK, alpha=0.2, lw=0, label=f"{percent(summary['level'])} limits")
         if not is_mended(summary) and (without := answer["cost_rate_without"]["estimate"]) is not None:

@@ -14,10 +14,8 @@ def view(summary: Summary) -> Iterator[Piece]:
     rows = [[f"{pair['a']} over {pair['b']}", span(pair["mttf_ratio"])] for pair in asked["pairs"]]
     title = f"Ratios of mean lives, with {percent(summary['level'])} limits for each pair alone"
     yield Grid(title, ["", "Ratio"], rows, is_answer=True)
-    names, why = (
-        listing(asked["nodes"]),
-        f"The share of the posterior that lies beyond equality is {chance_of(evidence)}.",
-    )
+    names = listing(asked["nodes"])
+    why = f"The share of the posterior that lies beyond equality is {chance_of(evidence)}."
     if evidence < 1 - summary["level"]:
         yield Sentence(f"The mean lives of {names} are not all equal.", why)
     else:
