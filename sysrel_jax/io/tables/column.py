@@ -27,6 +27,7 @@ _DATE = (
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
 )
 _DURATION = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$".replace(r"\d", "[0-9]")
+_PLAIN_DATE = r"^([12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?)?)?$"
 _INFINITE = ["inf", "+inf", "infinity", "\u221e"]
 _ERROR = "which is a spreadsheet's error. Repair the formula, or type the value."
 
@@ -287,6 +288,17 @@ class Column:
     def holds_dates(self) -> bool:
         """Whether most cells look like dates."""
         return 2 * sum(map(is_date, self.sample)) > len(self.sample)
+
+    @cached_property
+    def plain_days(self) -> np.ndarray | None:
+        """The days since 1970 of a column that holds only ISO dates with no zone, and blanks; None for any other."""
+        text = self.cells.cast(pl.String).fill_null("")
+        if not text.str.contains(_PLAIN_DATE).all():
+            return None
+        whole = text.str.replace("T", " ").str.replace(r"^(.{10})$", "${1} 00:00:00")
+        moments = whole.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+        is_valid = moments.null_count() == (text == "").sum()
+        return moments.to_physical().cast(pl.Float64).to_numpy() / 86_400e6 if is_valid else None
 
     @property
     def holds_flags(self) -> bool:

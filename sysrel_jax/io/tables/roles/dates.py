@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from sysrel_jax.errors import InputError, quote
 from sysrel_jax.io.tables import vocabulary
@@ -26,7 +25,6 @@ _FORMATS = [*_NUMERIC, *_NAMED, *(form.replace("%Y", "%y") for form in _NUMERIC 
 _LONG_SHARE, _LONG_DAYS = 0.1, 31
 #: A year of two digits that would lie more than this many years ahead is of the century before.
 _AHEAD = 20
-_PLAIN = r"^([12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?)?)?$"
 _CLOCK = re.compile(r"(.*?)[ T]+(\d\d?:\d\d)(:\d\d)?\s*([AaPp][Mm])?")
 
 
@@ -71,20 +69,9 @@ class _Dates(NamedTuple):
         return _Dates(np.array(clocks) / 86_400, np.array(zones) / 86_400)
 
 
-def _plain_days(column: Column) -> np.ndarray | None:
-    """The days since 1970 of a column that holds only ISO dates with no zone, and blanks; None for any other."""
-    text = column.cells.cast(pl.String).fill_null("")
-    if not text.str.contains(_PLAIN).all():
-        return None
-    whole = text.str.replace("T", " ").str.replace(r"^(.{10})$", "${1} 00:00:00")
-    moments = whole.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
-    is_valid = moments.null_count() == (text == "").sum()
-    return moments.to_physical().cast(pl.Float64).to_numpy() / 86_400e6 if is_valid else None
-
-
 def _read_dates(column: Column, form: str | None, present: datetime) -> _Dates:
     """A column's dates. Records are of the past, so a year of two digits is not long after ``present``."""
-    if form is None and (days := _plain_days(column)) is not None:
+    if form is None and (days := column.plain_days) is not None:
         return _Dates(days, np.full(len(days), np.nan))
     distinct, index = column.words
     moments = [_moment(word, form) for word in distinct]
@@ -114,7 +101,7 @@ def _zones(*dates: _Dates) -> list[np.ndarray]:
 
 def _settle_format(columns: list[Column]) -> str | None:
     """The one format under which the most dates are valid; refuse if another gives different dates."""
-    columns = [column for column in columns if _plain_days(column) is None]
+    columns = [column for column in columns if column.plain_days is None]
     words = [column.words for column in columns]
     texts = {word for distinct, _ in words for word in distinct if word.lower() not in vocabulary.BLANKS}
     texts = {text for text in texts if not _moment(text, None)}
