@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES
-from sysrel_jax.io.models import read_model
-from sysrel_jax.io.stored_options import stored_delivery, stored_keywords
+from sysrel_jax.io.models import read_model, stored_delivery, stored_keywords
 from sysrel_jax.io.tables.read import read_table
 from sysrel_jax.io.tables.records.duty import read_duty
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading

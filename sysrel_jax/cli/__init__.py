@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from sysrel_jax.cli import demo, fit, structure, study
+from sysrel_jax.cli.flags import WithPanels
 from sysrel_jax.cli.interrupt import exit_on_interrupt
-from sysrel_jax.cli.panels import WithPanels
 from sysrel_jax.errors import InputError, printable
 from sysrel_jax.version import present_versions
 from sysrel_jax.waiting import waiting

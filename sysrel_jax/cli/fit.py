@@ -45,8 +45,7 @@ def fit(
     A model file can hold any of these flags under [options]; then give only --system FILE.
     """
     from sysrel_jax import api
-    from sysrel_jax.io.models import read_model
-    from sysrel_jax.io.stored_options import SIDE_TABLES, stored_delivery, stored_keywords
+    from sysrel_jax.io.models import SIDE_TABLES, read_model, stored_delivery, stored_keywords
 
     model = read_model(system)
     stored = stored_delivery(model)

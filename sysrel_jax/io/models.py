@@ -1,12 +1,12 @@
-"""A system and its components' priors, from text, from blocks or from a model file."""
+"""A system and its components' priors, from text, from blocks or from a model file, and the flags that a file holds."""
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.kaplan_meier import kaplan_meier
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES, with_flag, with_tables
 from sysrel_jax.io.files import read_toml
@@ -125,3 +125,38 @@ def _older_curve(path: Path) -> tuple[tuple[float, float], ...]:
     if not len(curve.times):
         raise InputError(f"{path}: no unit failed, so these records give no curve. Use a guess instead.")
     return tuple(zip(curve.times.tolist(), (1 - curve.after).tolist(), strict=True))
+
+
+class Delivery(Settings):
+    """The flags that say which groups to fit and where the results go. Paths start at the model file's folder."""
+
+    by: str | None = None
+    pool: bool = False
+    out: Path | None = None
+    report: Path | None = None
+    plot: Path | None = None
+    json_: bool = False
+    details: bool = False
+
+
+#: The flags that name a further table.
+SIDE_TABLES = ("fleet", "profile", "duty")
+_DELIVERY = {name.rstrip("_"): name for name in Delivery.model_fields}
+
+
+def stored_delivery(model: ModelFile) -> Delivery:
+    given = {_DELIVERY[name]: value for name, value in model.options.items() if name in _DELIVERY}
+    if not given:
+        return Delivery()
+    found = validated(Delivery, given, f"{model.files[0]}, [options]")
+    paths = {name: model.files[0].parent / path for name, path in found if isinstance(path, Path)}
+    return found.model_copy(update=paths)
+
+
+def stored_keywords(model: ModelFile, known: Collection[str]) -> dict[str, Any]:
+    """The stored flags that shape the analysis. One that is not ``known`` is refused."""
+    for name in model.options.keys() - {*known, *_DELIVERY}:
+        remedy = "Write it above the first table." if name == "system" else suggest(name, [*known, *_DELIVERY])
+        raise InputError(f"{model.files[0]}, [options]: {quote(name)} is no option. {remedy}")
+    found = {name: value for name, value in model.options.items() if name not in _DELIVERY}
+    return found | {name: model.files[0].parent / str(found[name]) for name in SIDE_TABLES if name in found}

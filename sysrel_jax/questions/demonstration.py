@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypedDict, cast
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -58,3 +58,19 @@ def least_enough(enough: Callable[[int], bool]) -> int | None:
         middle = (low + high) // 2
         low, high = (low, middle) if enough(middle) else (middle, high)
     return high
+
+
+class Characteristic(NamedTuple):
+    """The chance of passing the test, for each true reliability at the requirement's age."""
+
+    reliability: np.ndarray
+    passing: np.ndarray
+
+
+def characteristic(test: Demonstration) -> Characteristic:
+    from scipy.special import betaincc
+
+    reliability = test["reliability"] ** np.linspace(1.5, 0, 121)
+    stretch = (test["duration"] / test["time"]) ** (test["shape"] or 1.0)
+    failing = -np.expm1(stretch * np.log(reliability))
+    return Characteristic(reliability, betaincc(test["failures"] + 1, test["units"] - test["failures"], failing))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import PurePath
@@ -12,9 +13,9 @@ from sysrel_jax.errors import printable
 from sysrel_jax.io.files import PathLike, write_atomically
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.captions import CAPTIONS
-from sysrel_jax.report.content import Content
+from sysrel_jax.report.content import Content, Lines
 from sysrel_jax.report.diagram import draw
-from sysrel_jax.report.readers import without_commands
+from sysrel_jax.report.views.base import Grid
 from sysrel_jax.report.views.importance import standing_out
 from sysrel_jax.structure.graph import Structure
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 #: The rows of a short table in a report. The names of any others follow it.
 LISTED = 13
+_COMMAND = re.compile(r"(?<![\w'-])--(?=[a-z])|\bsysrel (?:fit|ask|plan|structure)\b")
 
 
 class Exhibit(NamedTuple):
@@ -90,3 +92,35 @@ def write_report(
     content, advice = without_commands(content)
     template = _templates().get_template("report.html")
     write_atomically(path, template.render(content._asdict() | extra, advice=advice, listed=LISTED))
+
+
+def without_commands(content: Content) -> tuple[Content, list[str]]:
+    """The content less its sentences that name a flag or a command, and those passages for whoever repeats it."""
+    advice: list[str] = []
+
+    def plain(text: str, may_be_empty: bool = False) -> str:
+        sentences = re.split(r"(?<=\.) (?=[A-Z-])", text)
+        kept = [sentence for sentence in sentences if not _COMMAND.search(sentence)]
+        if len(kept) == len(sentences):
+            return text
+        advice.append(text)
+        if not may_be_empty and _COMMAND.search(sentences[0]):  # the first sentence is the finding itself
+            kept.insert(0, _COMMAND.sub("the setting ", sentences[0]))
+        return " ".join(kept)
+
+    def lines(facts: Lines) -> Lines:
+        return [(label, plain(text)) for label, text in facts]
+
+    def grids(tables: list[Grid]) -> list[Grid]:
+        return [grid._replace(title=plain(grid.title)) for grid in tables]
+
+    found = Content(
+        [answer._replace(explanation=plain(answer.explanation, True)) for answer in content.answers],
+        [plain(text) for text in content.warnings],
+        lines(content.read),
+        grids(content.short),
+        grids(content.asked),
+        lines(content.provenance),
+        grids(content.tables),
+    )
+    return found, list(dict.fromkeys(advice))

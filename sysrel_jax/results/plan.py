@@ -13,8 +13,7 @@ from sysrel_jax.io.files import PathLike
 from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Whole, validated
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.accelerated import AcceleratedDesign
-from sysrel_jax.questions.curves.demonstration import characteristic
-from sysrel_jax.questions.demonstration import Demonstration
+from sysrel_jax.questions.demonstration import Demonstration, characteristic
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.content import Content, fit_content, plan_content

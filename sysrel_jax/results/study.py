@@ -15,9 +15,8 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.questions.summary import FORMAT
 from sysrel_jax.report.latex import as_latex
-from sysrel_jax.report.markup import as_markdown
+from sysrel_jax.report.markup import as_markdown, study_table
 from sysrel_jax.report.study_points import find_scenario, select
-from sysrel_jax.report.study_table import study_table
 from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.results import Results
 from sysrel_jax.studies.run import Estimators, RunOptions, read_request, run_study

@@ -1,7 +1,7 @@
-"""Study folders of formats 1 and 2, which have a layout of their own.
+"""Study folders of earlier formats, whose methods have been corrected since. Formats 1 and 2 have their own layout.
 
-A finished one is read as it is. Nothing is ever added to one, since the methods have been corrected since: an
-unfinished study, or one that has grown, is run afresh in a folder inside the old one.
+A finished one is read as it is. Nothing is ever added to one: an unfinished study, or one that has grown, is run afresh
+in a folder inside the old one.
 """
 
 from pathlib import Path
@@ -9,18 +9,70 @@ from typing import Any
 
 import numpy as np
 
+from sysrel_jax.errors import InputError
 from sysrel_jax.io.files import PathLike, fingerprint_of
-from sysrel_jax.methods.corrections import has_older_limits, has_older_prior, wrong_draws
+from sysrel_jax.methods.baselines import BASELINES
+from sysrel_jax.methods.capabilities import METHODS
+from sysrel_jax.methods.corrections import FORMAT, has_older_limits, has_older_prior, wrong_draws
 from sysrel_jax.studies.batches import Chunk
-from sysrel_jax.studies.closed import ClosedFolder, fresh_folder
+from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.identity import source_digests
-from sysrel_jax.studies.manifest import another_study, as_json, changes, read_json
+from sysrel_jax.studies.manifest import another_study, as_json, changes, read_json, stored_format
 from sysrel_jax.studies.moments import Totals
 from sysrel_jax.studies.replicate import Simulation
+from sysrel_jax.studies.results import Scored
 from sysrel_jax.studies.scores import PARAMETER
 from sysrel_jax.studies.spans import span_size, spans_of
 from sysrel_jax.studies.spec import Scenario
 from sysrel_jax.studies.store import chunk_of, read_arrays
+
+#: The first format whose folders have today's layout.
+PRESENT_LAYOUT = 3
+
+
+class ClosedFolder(Folder):
+    """A folder of an earlier format, to which nothing is written."""
+
+    def save(self, place: int, span: range, chunk: Chunk) -> None:
+        raise InputError(f"{self.path} lost a file while it was being read. Run the study again.")
+
+    def holds(self, replicates: list[int], with_values: bool) -> bool:
+        """Whether every replicate of each scenario is stored, undamaged, and if need be with its own values."""
+        for place, (count, stored) in enumerate(zip(replicates, self.spans(), strict=True)):
+            chunks = (self.load(place, span) for span in spans_of(count, set(stored)))
+            if not all(chunk and (chunk.values or not with_values) for chunk in chunks):
+                return False
+        return True
+
+
+def fresh_folder(folder: PathLike) -> Path:
+    """Where an earlier study is run afresh."""
+    return Path(folder, f"format{FORMAT}")
+
+
+def latest_earlier_folder(folder: PathLike) -> PathLike:
+    """The folder itself; or, if an earlier release ran its study afresh inside it, the last folder begun for that."""
+    for later in range(FORMAT - 1, stored_format(folder), -1):
+        if (inner := Path(folder, f"format{later}")).is_dir():
+            return latest_earlier_folder(inner)
+    return folder
+
+
+def corrections_since(made_in: int, scored: list[Scored]) -> list[str]:
+    """A warning if some scenario of a closed folder would give other results today."""
+
+    def is_touched(one: Scored) -> bool:
+        spec, structure = one.scenario.spec, one.scenario.structure
+        is_parametric = one.method not in METHODS and one.method not in BASELINES
+        has_other_prior = is_parametric and (len(structure.units) > 1 or bool(spec.stress) or spec.limited)
+        return has_other_prior or (spec.require is not None and spec.method in ("auto", "dirichlet"))
+
+    if made_in == FORMAT or not any(map(is_touched, scored)):
+        return []
+    return [
+        f"These results have format {made_in}. The default verdict and some default priors have been corrected since, "
+        "so they may be too hopeful. Run the study again in a new folder."
+    ]
 
 
 class EarlierChunks(ClosedFolder):

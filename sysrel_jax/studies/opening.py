@@ -11,8 +11,13 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.methods.corrections import FORMAT
 from sysrel_jax.methods.runtime import precise
-from sysrel_jax.studies.closed import PRESENT_LAYOUT, corrections_since, fresh_folder, latest_earlier_folder
-from sysrel_jax.studies.earlier import is_finished
+from sysrel_jax.studies.earlier import (
+    PRESENT_LAYOUT,
+    corrections_since,
+    fresh_folder,
+    is_finished,
+    latest_earlier_folder,
+)
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.manifest import NAME, StoredScenario, as_json, changes, read_json, read_manifest, stored_format

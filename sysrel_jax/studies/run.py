@@ -13,8 +13,14 @@ from sysrel_jax.methods.devices import ACCELERATOR_LANES
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.studies.batches import Chunk, run_chunks
 from sysrel_jax.studies.censoring import censoring_found
-from sysrel_jax.studies.closed import PRESENT_LAYOUT, fresh_folder, latest_earlier_folder
-from sysrel_jax.studies.earlier import EarlierChunks, open_earlier, scored_truth
+from sysrel_jax.studies.earlier import (
+    PRESENT_LAYOUT,
+    EarlierChunks,
+    fresh_folder,
+    latest_earlier_folder,
+    open_earlier,
+    scored_truth,
+)
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
 from sysrel_jax.studies.hosts import describe_devices, join, parse_shard

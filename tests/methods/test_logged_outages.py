@@ -6,7 +6,7 @@ from scipy import stats
 
 import sysrel_jax as sr
 from sysrel_jax.api import read_job
-from sysrel_jax.methods.logs.logged_outages import first_outages
+from sysrel_jax.methods.logs.verdict import first_outages
 
 OPTIONS = {"unit": "machine", "repair": "replace", "prior": {"a": {"repair_time": 8}, "b": {"repair_time": 8}}}
 

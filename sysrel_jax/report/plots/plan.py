@@ -4,8 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from sysrel_jax.questions.accelerated import AcceleratedDesign
-from sysrel_jax.questions.curves.demonstration import Characteristic
-from sysrel_jax.questions.demonstration import Demonstration
+from sysrel_jax.questions.demonstration import Characteristic, Demonstration
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, MUTED, SERIES, label, legend, panels
 
