@@ -92,7 +92,8 @@ def measure(name: str, trials: int) -> list[str]:
     """The share judged, the coverage among all and among those, and the false verdicts at B10 and at the median."""
     from sysrel_jax.api import read_job
     from sysrel_jax.methods.default import choose
-    from sysrel_jax.methods.verdicts import judge, own_judgement
+    from sysrel_jax.methods.verdicts import own_judgement
+    from sysrel_jax.questions.requirement import judge
 
     rng, found, verdicts = np.random.default_rng(list(name.encode())), [], []
     to_median = (np.log(0.5) / np.log(0.9)) ** (1 / SHAPE) if "steps" in name else np.exp(-SPREAD * ndtri(0.1))
@@ -121,7 +122,8 @@ def other_shapes(pair: str, shape: str, trials: int, units: int = 40) -> list[st
     from sysrel_jax.methods.batches import fit_one
     from sysrel_jax.methods.choice import set_up
     from sysrel_jax.methods.method import Effort
-    from sysrel_jax.methods.verdicts import judge, own_judgement
+    from sysrel_jax.methods.verdicts import own_judgement
+    from sysrel_jax.questions.requirement import judge
 
     rng, life, truth, found = np.random.default_rng(list((pair + shape).encode())), Life(shape, 0.7), (0.9, 0.5), []
     for _ in range(trials):
