@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.numerics.elementary import ratio
 
 #: The pieces meet at these values of x.
 JOINTS = -0.06 * 1.5 ** np.arange(12)
@@ -102,6 +101,8 @@ def lives_from_wear(unit: np.ndarray, age: np.ndarray, share: np.ndarray, broke:
     A unit that crossed the threshold is interpolated along the curve, between two readings. One that did not break has
     an infinite ``broke``.
     """
+    from sysrel_jax.numerics.elementary import ratio
+
     units, is_first = len(broke), np.diff(unit, prepend=-1) > 0
     last, crossed = np.zeros(units), np.full(units, np.inf)
     np.maximum.at(last, unit, age)
