@@ -23,7 +23,7 @@ class PowerLaw:
 
     @staticmethod
     def of(spells: Spells) -> "PowerLaw | None":
-        """Of the spells that have a length and known ages. None if they have no likelihood."""
+        """The curve fitted to the spells that have a length and known ages; None if they have no likelihood."""
         spells = spells.take(spells.aged & (spells.failed | (spells.time > spells.entry)))
         return PowerLaw(spells) if spells.failed.any() and (spells.time > 0).all() else None
 

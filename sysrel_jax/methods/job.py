@@ -132,7 +132,7 @@ class Job:
 
     @property
     def needed_times(self) -> np.ndarray:
-        """The times to report and those that questions ask about, with their halves for the gain of a doubled life."""
+        """The ages reported or asked about, and their halves, which give the curve of a part with twice the life."""
         times = np.append(self.times, [time for question in self.questions for time in question.times])
         return np.append(times, times / 2)
 

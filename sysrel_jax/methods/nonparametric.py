@@ -32,7 +32,7 @@ _PROFILES: WeakKeyDictionary[Job, dict[Method, np.ndarray]] = WeakKeyDictionary(
 
 @dataclass(frozen=True)
 class Nonparametric(Method):
-    """Its estimates are :class:`CurveEstimate`. The fields are the options of those names."""
+    """A method whose estimates are :class:`CurveEstimate`. The fields are the options of the same names."""
 
     draws: int
     band: str

@@ -64,7 +64,7 @@ class SharedSummary(TypedDict):
 
 
 class NodeDetails(TypedDict, total=False):
-    """Of one node. Lists follow the times asked for."""
+    """What a method reports of one node. Lists follow the times asked for."""
 
     sd: list[float]
     cause_probability: float
@@ -86,7 +86,7 @@ class NodeDetails(TypedDict, total=False):
 
 
 class MethodFacts(TypedDict, total=False):
-    """Of the whole fit."""
+    """What a method reports of the whole fit."""
 
     rule: str
     failure_rate: ParameterSummary

@@ -35,7 +35,7 @@ class Derivatives(NamedTuple):
 
 
 class Posterior:
-    """It works from the method's :class:`MethodEstimate` alone, which it makes again for each new set of times.
+    """A fit that works from its method's :class:`MethodEstimate` alone, made again for each new set of times.
 
     ``estimate`` is the one made on the method's ``inputs``. Without it, it is made when it is first needed.
     """
@@ -125,11 +125,11 @@ class Posterior:
         return np.array(found)
 
     def sensitivity(self, at: np.ndarray) -> Derivatives:
-        """Of reliability, by node and time."""
+        """The derivatives of reliability in the prior, by node and time."""
         return Derivatives(self.run(derivatives.reliability_slopes, at))
 
     def sensitivity_of(self, at: np.ndarray, level: float) -> dict[str, Derivatives]:
-        """Of ``lower`` and ``upper``, by node and time, and of ``b10``."""
+        """The derivatives in the prior of ``lower`` and ``upper``, by node and time, and of ``b10``."""
         return {name: Derivatives(values) for name, values in self.run(derivatives.limit_slopes, at, level).items()}
 
     def plot_times(self, end: float) -> tuple[np.ndarray, bool]:

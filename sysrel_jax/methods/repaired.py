@@ -33,7 +33,8 @@ def _under_partial_repair(table: Table, options: Options, parts: Mapping[str, Pa
         raise InputError("--repair partial learns from each machine's repairs in turn. Name their column with --unit.")
     allowed = {"at", "level", "seed", "draws", "band", "survived", "without", "method"}
     stated = [f"--{name.replace('_', '-')}" for name in options.model_dump(exclude=allowed, exclude_defaults=True)]
-    stated += [f"--method {options.method}"] * (options.method not in ("auto", "weibull"))
+    if options.method not in ("auto", "weibull"):
+        stated.append(f"--method {options.method}")
     stated += [f"[prior.{name}]" for name, part in parts.items() if part.model_fields_set - {"repair_time"}]
     if stated:
         raise InputError(

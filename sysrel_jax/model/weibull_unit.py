@@ -40,7 +40,7 @@ class Sample(NamedTuple):
     merged: tuple[Array, Array] | None = None
 
     def merge_left(self, size: int) -> Sample:
-        """With the left-censored units gathered at their first ``size`` distinct times. Any others are lost."""
+        """This sample with its left-censored units gathered at their first ``size`` distinct times. Others are lost."""
         assert self.left is not None
         times = jnp.unique(jnp.where(self.left > 0, self.x, jnp.inf), size=size, fill_value=jnp.inf)
         units = jnp.zeros(size).at[jnp.searchsorted(times, self.x)].add(self.left, mode="drop")

@@ -33,7 +33,7 @@ def by_key(nodes: Sequence[Mapping[str, Any]]) -> dict[str, dict[int, Any]]:
 
 
 class Question(Settings):
-    """Its fields are its flags, in ``sysrel fit`` and ``sysrel ask``, and its keywords in Python."""
+    """A question put to a fit. Its fields are flags of ``sysrel fit`` and ``sysrel ask``, and keywords in Python."""
 
     #: What a method must be able to do to answer it.
     needs: ClassVar[tuple[Need, ...]] = ()
@@ -59,7 +59,7 @@ class Question(Settings):
         """Refuse, before any fitting, what could not be answered."""
 
     def answer(self, posterior: Posterior) -> Answer:
-        """It is called under :func:`sysrel_jax.methods.runtime.precise`."""
+        """What a fit says to this question. Call it under :func:`sysrel_jax.methods.runtime.precise`."""
         raise NotImplementedError
 
     def answer_again(self, posterior: Posterior, earlier: Mapping[str, Any]) -> Answer:

@@ -73,7 +73,7 @@ def summarise_groups(grouped: Grouped, by: str, summaries: dict[str, Summary]) -
         "groups": summaries,
         "unfitted": unfitted,
         "comparisons": compare(grouped.fitted, grouped.job),
-        "warnings": [f"{len(unfitted):,} group(s) could not be fitted: {listing(unfitted)}."] * bool(unfitted),
+        "warnings": [f"{len(unfitted):,} group(s) could not be fitted: {listing(unfitted)}."] if unfitted else [],
     }
     if (question := Forecast.of(grouped.job)) and (total := _fleet_forecast(question, grouped)):
         found["forecast"] = total

@@ -47,7 +47,7 @@ class ProofTest(Question):
             "failure on demand rests on the prior. Do not claim an integrity level from it."
         )
         determined = posterior.can_judge(interval) and posterior.curves(np.array([interval])).identified[-1, 0]
-        warnings = [doubt] * (not determined) + independence_caveat(posterior.structure)
+        warnings = ([] if determined else [doubt]) + independence_caveat(posterior.structure)
         return Answer({"proof_test": interval}, {"pfd": found}, warnings)
 
 

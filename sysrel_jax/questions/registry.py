@@ -40,7 +40,7 @@ def all_settings() -> dict[str, Any]:
 
 
 def asking_settings() -> dict[str, Any]:
-    """Those that can be put to a fit that has been made."""
+    """The options and questions that can be put to a fit that has been made."""
     return {
         name: f for name, f in all_settings().items() if name not in Options.model_fields or f.json_schema_extra["asks"]
     }

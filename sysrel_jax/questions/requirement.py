@@ -172,7 +172,7 @@ class Requirement(Question):
             found["repairs_credited"] = True
             if machines := unexplained_outages(own):
                 return Answer({"requirement": found}, {}, [_UNEXPLAINED.format(machines)])
-            return Answer({"requirement": found}, {}, [_INDEPENDENT] * (met and bool(open_blocks(structure))))
+            return Answer({"requirement": found}, {}, [_INDEPENDENT] if met and open_blocks(structure) else [])
         warnings = _add_break_even(found, own) if met else []
         if not met and own.job.table.records.steps is not None and (counting := counting_of(own)):
             warnings += [_UNRANKED] if counting.lacks_ranks(counting.system) else []

@@ -118,7 +118,8 @@ def _coincidences(job: Job) -> list[str]:
     pairs = listing(
         f"{f'units of {names[a]}' if a == b else f'{names[a]} and {names[b]}'} at {ages:,} ages" for a, b, ages in found
     )
-    return [
+    warning = (
         f"Redundant parts failed at the same moment: {pairs}. That points to a common cause, which makes the system "
         "far less reliable than shown. Allow for it with --common-cause 0.1, or under [shared] in a model file."
-    ] * bool(found)
+    )
+    return [warning] if found else []

@@ -64,7 +64,7 @@ class Vary(Question):
                 "weakest_belief": min(alone, key=alone.__getitem__),
             }
         cut_short = f"The search of the box stopped after {MOST_FITS} fits, so some extremes may lie further out."
-        return Answer(top, nodes, [cut_short] * (len(points) >= MOST_FITS))
+        return Answer(top, nodes, [cut_short] if len(points) >= MOST_FITS else [])
 
     def _check_box(self, posterior: Posterior) -> None:
         from sysrel_jax.evidence.inputs import is_possible

@@ -23,7 +23,7 @@ class Box(NamedTuple):
 
 
 class BlockDiagram(NamedTuple):
-    """Its wires enter and leave at half its height."""
+    """A drawing of a block, whose wires enter and leave at half its height."""
 
     width: float
     height: float

@@ -85,7 +85,7 @@ def _curves(title: str, scores: Scores, metrics: Sequence[str]) -> list[Renderab
         if any(value is not None for value in node["bias"])
         for i, time in enumerate(scores["at"])
     ]
-    headers = ["", "time", *["truth"] * truth, *shown]
+    headers = ["", "time", *(["truth"] if truth else []), *shown]
     return list(titled_table(title, headers, rows))
 
 

@@ -18,10 +18,9 @@ def shell_flags(options: Mapping[str, Any]) -> str:
     words = []
     for name, value in options.items():
         if value is not None and value is not False:
-            words += [
-                "--" + name.replace("_", "-"),
-                *[as_text(value, "@" if name == "require" else ",")] * (value is not True),
-            ]
+            words.append("--" + name.replace("_", "-"))
+            if value is not True:
+                words.append(as_text(value, "@" if name == "require" else ","))
     return shlex.join(words)
 
 

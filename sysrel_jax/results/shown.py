@@ -15,7 +15,7 @@ class Shown(ABC):
 
     @abstractmethod
     def _content(self) -> Content:
-        """Its words and tables."""
+        """The result's sentences and tables."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values: what the command prints with ``--json``."""

@@ -37,7 +37,7 @@ def with_digests(simulation: Simulation, inputs: Inputs) -> tuple[Simulation, In
 
 
 def _program(function: Callable[..., Any], *arguments: Any) -> str:
-    """It is lowered for the CPU wherever it will run, so that a study may move between machines."""
+    """A function's program as text, lowered for the CPU wherever it runs, so that a study may change machines."""
     with tracing_for("cpu"):
         return jax.jit(lambda *given: function(*given)).trace(*arguments).lower(lowering_platforms=("cpu",)).as_text()
 

@@ -9,7 +9,7 @@ LARGEST_SPAN = 2**16
 
 
 def span_size(replicates: int) -> int:
-    """It depends on nothing but the number of replicates, so that all processes agree on it."""
+    """The replicates in one span. Only their total decides it, so that all processes agree."""
     return min(power_of_two(replicates / 32), LARGEST_SPAN)
 
 

@@ -139,7 +139,7 @@ class Weakest(NamedTuple):
 
 
 def weakest(children: CurveMoments) -> Weakest:
-    """That, for children whose fields are listed or stacked."""
+    """The least mass at risk, and the other minima of :class:`Weakest`, over a block's listed or stacked children."""
 
     def of_child(child: CurveMoments) -> Weakest:
         up, down, variance = child.before

@@ -135,7 +135,7 @@ class ParametricPosterior(DrawnPosterior):
 
     @quietly
     def cap_after(self, tests: Sequence[tuple[int, int, bool]], time: float) -> float:
-        """It is 0 while no unit has reached the age of a part in series that may wear out sharply."""
+        """The cap is 0 while no unit of a part in series that may wear out sharply has reached the age."""
         records, counts, membership = self.estimate.records, self.estimate.counts, np.array(self.structure.membership)
         for item, units, has_failed in tests:
             records = with_survivors(records, item, time, units)

@@ -18,6 +18,7 @@ from sysrel_jax.posterior.planning import FIT, STUDY_OF_MEANS, STUDY_WITH_BANDS,
 from sysrel_jax.structure.diagram import diagram
 
 PURPOSES = {Effort.FULL: FIT, Effort.BANDS: STUDY_WITH_BANDS, Effort.POINT: STUDY_OF_MEANS}
+_SWITCH = " For a switch that failed on demand, blame the part that called for the spare."
 
 
 def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
@@ -93,8 +94,7 @@ def _check_rows(job: Job, model: Model) -> None:
             & ~(suspected & ages).any(axis=1),
             "this failure has an age, but its cause does not age: such a part fails from the start or never",
             "Give it as a pass/fail test, with time 0 and the age as time_end."
-            + " For a switch that failed on demand, blame the part that called for the spare."
-            * bool(structure.standby),
+            + (_SWITCH if structure.standby else ""),
         )
         never = np.array([law.known_curve == Fixed(1.0) for law in model.laws])
         table.obstruct(

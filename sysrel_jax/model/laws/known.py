@@ -20,7 +20,7 @@ KNOWN = "known"
 
 @dataclass(frozen=True)
 class Known(Law):
-    """It has no parameter, and no stress changes it."""
+    """The law of a part whose curve is given: it has no parameter, and no stress changes it."""
 
     curve: Distribution
 

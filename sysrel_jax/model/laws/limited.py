@@ -24,7 +24,7 @@ def _defective_share(log_odds: Values) -> Values:
 
 @dataclass(frozen=True)
 class Limited(Wrapper):
-    """It adds the log odds of being defective. The base law's prior measures the hazard at the failures."""
+    """A law with the log odds of being defective added. The base law's prior measures the hazard at the failures."""
 
     @property
     def traits(self) -> Traits:

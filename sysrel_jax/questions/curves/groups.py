@@ -33,7 +33,7 @@ def overlaid_curves(grouped: Grouped, summary: GroupsSummary, node: int) -> list
 
 
 def overlaid_sheet(grouped: Grouped, summary: GroupsSummary, node: int) -> PaperPlot:
-    """With a trace for each group, at the conditions of use."""
+    """A probability plot with a trace for each group, at the conditions of use."""
     fits = grouped.fitted
     times = paper_times(list(summary["groups"].values()), list(fits.values()))
     sheets = {name: probability_data(fit, summary["groups"][name], [node], times)[0] for name, fit in fits.items()}

@@ -130,7 +130,7 @@ def last_ages(job: Job, table: Table) -> np.ndarray:
 
 
 def share_passed(job: Job, node: int) -> float | None:
-    """Of a node's own tests; None if it has none, or if they do not describe it as the job takes it."""
+    """The share of a node's own tests that passed; None if it has none, or if the job alters the node."""
     table, same = job.table, np.array(job.structure.same_as)
     own = same[table.records.item] == same[node]
     if not table.has(own) or job.options.survived or altered_nodes(job)[node]:

@@ -63,7 +63,7 @@ class PaperPlot(NamedTuple):
 
 
 def paper_nodes(posterior: Posterior, nodes: Sequence[int]) -> list[int]:
-    """Those of some nodes that hold a part which fails with age, and so have a life to draw."""
+    """The nodes, among some, that hold a part which fails with age, and so have a life to draw."""
     job = posterior.job
     has_life = (np.array(job.structure.membership) & job.ageing_parts).any(axis=1) & (not job.table.ageless)
     return [node for node in nodes if has_life[node] and job.table.end > 0]

@@ -51,7 +51,7 @@ def _figures(sheet: PaperPlot) -> Iterator[str]:
 
 
 def _draw_trace(ax: Axes, sheet: PaperPlot, trace: Trace, colour: str, level: str) -> list[float]:
-    """It gives the heights that the axis should hold."""
+    """Draw one curve with its band and its records, and return the heights that the axis should hold."""
     paper, alone = sheet.paper, trace.name is None
     if trace.band:
         lower, upper = map(paper.height, trace.band)

@@ -44,7 +44,7 @@ def compared_time(summary: GroupsSummary) -> float:
 
 
 def _telling_index(summary: GroupsSummary) -> int:
-    """Of the reported time that is telling for the middle group."""
+    """The index of the reported time that best describes the middle group."""
     found = sorted((telling_time(group) for group in summary["groups"].values()), key=summary["at"].__getitem__)
     return found[(len(found) - 1) // 2]
 
@@ -61,15 +61,8 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
             alone = [] if before is None else [_band(before[name], i)]
             cells = (probability(values[i]) for values in (system["reliability"], system["lower"], system["upper"]))
             rows.append([name if i == indices[0] else "", time, *alone, *cells, "" if system["identified"][i] else "*"])
-    headers = [
-        summary["by"],
-        time_label(first),
-        *["Before pooling"] * (before is not None),
-        "Reliability",
-        "Lower",
-        "Upper",
-        "",
-    ]
+    unpooled = [] if before is None else ["Before pooling"]
+    headers = [summary["by"], time_label(first), *unpooled, "Reliability", "Lower", "Upper", ""]
     yield Grid(f"The system's reliability, with two-sided {level} limits{cut}", headers, rows)
     yield _overview(summary)
     yield _maintenance(summary)

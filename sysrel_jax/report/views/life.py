@@ -42,7 +42,7 @@ def view(summary: Summary) -> Iterator[Piece]:
 
 
 def _chance_of_being_the_cause(node: Any) -> str:
-    """It is left out if most of it lies past the ages at which the records determine the part, and so in the prior."""
+    """The chance as text; nothing if most of it lies past the ages at which the records determine the part."""
     seen = max(compress(node["subdistribution"], node["identified"]), default=0.0)
     has_failed = node["b10"]["upper"] is not None
     return f"{node['cause_probability']:.0%}" if has_failed and seen > node["cause_probability"] / 2 else ""

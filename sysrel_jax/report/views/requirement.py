@@ -108,7 +108,7 @@ def break_even(beta_factor: float, for_whom: str = "") -> str:
 
 
 def uncovered(summary: Summary, blocks: list[str]) -> str:
-    """The same for the redundant blocks that the break-even beta factor does not cover."""
+    """The words that follow a met requirement, on redundant blocks that the break-even beta factor does not cover."""
     why, standby = "", summary.get("standby", {})
     if running := [block for block in blocks if block not in standby]:
         why += f" No common cause is allowed for across {listing(running)}: state any under [shared] in a model file."

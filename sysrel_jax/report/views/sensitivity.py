@@ -30,7 +30,7 @@ def view(summary: Summary) -> Iterator[Piece]:
 
 
 def _rows(slopes: ByParameter, errors: ByParameter) -> Iterator[list[str]]:
-    """With Monte Carlo errors in brackets. Those that are 0 throughout are left out."""
+    """A row for each parameter whose derivatives are not all 0, with Monte Carlo errors in brackets."""
     for parameter, values in slopes.items():
         if any(values):
             pairs = zip(values, errors.get(parameter, [None] * len(values)), strict=True)
