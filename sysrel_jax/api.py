@@ -11,14 +11,13 @@ from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model, stored_delivery, stored_keywords
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.records.duty import read_duty
 from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
 from sysrel_jax.keywords import FitKeywords, showing_keywords
 from sysrel_jax.methods.options import stresses_of
 from sysrel_jax.methods.repaired import for_repaired_units
 from sysrel_jax.methods.stress import with_stress_terms
 from sysrel_jax.methods.temperatures import read_temperatures
-from sysrel_jax.methods.use import centre_of, with_duty
+from sysrel_jax.methods.use import read_cycle, with_duty
 from sysrel_jax.questions.registry import all_settings, split_settings
 from sysrel_jax.results.commands import as_text, repeating_command
 from sysrel_jax.structure.graph import Structure
@@ -158,17 +157,16 @@ def read_job(data: Any, system: Any, given: Mapping[str, Any], by: str | None = 
     if by is None and stored_delivery(model).by is not None:
         raise InputError(f"{model.text}, [options]: by gives one fit for each group. Use sysrel_jax.fit_groups.")
     stored = stored_keywords(model, [name for name in known if name not in DEPENDENCE_TABLES])
+    if given.keys() & {"use", "duty"}:  # either one overrides both of a file's
+        stored = {name: value for name, value in stored.items() if name not in ("use", "duty")}
     from_file, given = stored.keys() - given.keys(), stored | given
     typed = {name: given[name] for name in READING_OPTIONS if name in given}
     reading = Reading(
         **{name: value if name in ("profile", "duty") else as_text(value) for name, value in typed.items()}
     )
     duty = None
-    if reading.duty is not None and not ("duty" in from_file and "use" in given.keys() - from_file):
-        if "use" in given.keys() - from_file or {"use", "duty"} <= from_file:
-            raise InputError("--duty stands in place of --use. Give one of them.")
-        duty = read_duty(reading.duty, tuple(stresses_of(given)), reading)
-        given["use"] = centre_of(duty)
+    if reading.duty is not None:
+        given["use"], duty = read_cycle(reading.duty, given.get("use"), tuple(stresses_of(given)), reading)
     try:
         options, questions = split_settings(given)
     except InputError as error:

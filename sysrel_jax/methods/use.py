@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sysrel_jax.methods.temperatures import CONVERTED, check_other_use, seems_ce
 
 if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.evidence.pace import DutyTerms
+    from sysrel_jax.io.tables.roles import Reading
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.options import Options
 
@@ -24,12 +25,18 @@ if TYPE_CHECKING:  # a method runs without pydantic
 _ASIDE = 1e-8 * np.pi
 
 
-def centre_of(duty: Duty) -> dict[str, float]:
-    """The levels from which the terms of stress are measured under a duty cycle."""
-    return {
+def read_cycle(source: Any, use: Any, stresses: Sequence[str], reading: Reading) -> tuple[dict[str, float], Duty]:
+    """A table's duty cycle, after the levels from which its terms of stress are measured. ``use`` must be None."""
+    from sysrel_jax.io.tables.records.duty import read_duty
+
+    if use is not None:
+        raise InputError("--duty stands in place of --use. Give one of them.")
+    duty = read_duty(source, stresses, reading)
+    centre = {
         name: float(levels[0] + duty.shares @ (levels - levels[0]) + _ASIDE * np.ptp(levels))
         for name, levels in duty.levels.items()
     }
+    return centre, duty
 
 
 def with_duty(table: Table, options: Options, duty: Duty | None) -> Table:

@@ -8,7 +8,7 @@ from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Real, Settings, validated
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.options import Paired
-from sysrel_jax.methods.use import at_other_use, centre_of
+from sysrel_jax.methods.use import at_other_use, read_cycle
 from sysrel_jax.questions.registry import all_settings, asking_settings, split_settings
 from sysrel_jax.results.commands import shell_flags
 
@@ -36,16 +36,12 @@ def with_questions(job: Job, given: Mapping[str, Any]) -> Job:
 
 def with_other_use(job: Job, use: Any, duty: Any) -> Job:
     """A job at the ``use`` or over the ``duty`` cycle that is asked for. A stress that is not named keeps its level."""
-    from sysrel_jax.io.tables.records.duty import read_duty
     from sysrel_jax.io.tables.roles import Reading
 
     if not job.options.stress:
         raise InputError("This fit has no stress, so it holds at one use only. Fit tests at several with --stress.")
-    if use is not None and duty is not None:
-        raise InputError("--duty stands in place of --use. Give one of them.")
     if duty is not None:
-        cycle = read_duty(duty, tuple(job.options.stress), Reading())
-        return at_other_use(job, centre_of(cycle), cycle)
+        return at_other_use(job, *read_cycle(duty, use, tuple(job.options.stress), Reading()))
     levels = (job.options.use if job.table.duty is None else {}) | validated(_OtherUse, {"use": use}, "Options").use
     return at_other_use(job, split_settings(job.options.model_dump() | {"use": levels})[0].use, None)
 

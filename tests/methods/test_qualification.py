@@ -1,5 +1,7 @@
 """Steps of stress, duty cycles, readings of wear, and the design of an accelerated test."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -170,6 +172,18 @@ def test_a_duty_cycle_has_the_mean_pace(constant, tmp_path):
         return sr.fit(plain, stress=OVEN["stress"], **use, **FEW).require(0.9, 5000)["lower"]
 
     assert bound(use="celsius=85") < bound(duty=cycle) < bound(use="celsius=53.5")
+
+
+def test_a_use_or_a_duty_that_is_typed_overrides_both_of_a_model_file(constant, tmp_path):
+    (tmp_path / "cycle.csv").write_text("share,celsius\n7,40\n3,85\n")
+    (model := tmp_path / "m.toml").write_text('[options]\nuse = "celsius=50"\nduty = "cycle.csv"\n')
+    read = partial(read_job, constant[0], model)
+    steady = read({"stress": OVEN["stress"], "use": "celsius=60"})
+    assert steady.table.duty is None and steady.options.use == {"celsius": 60}
+    cycled = read({"stress": OVEN["stress"], "duty": tmp_path / "cycle.csv"})
+    assert cycled.options.use["celsius"] == pytest.approx(53.5) and cycled.table.duty.shares.tolist() == [0.7, 0.3]
+    with pytest.raises(sr.InputError, match="in place of --use"):
+        read({"stress": OVEN["stress"]})
 
 
 def test_a_guess_does_not_move_to_another_use(constant):
