@@ -118,15 +118,35 @@ def test_the_default_verdict_under_steps_is_not_misled_by_a_bathtub():
         assert fit["system"].reliability(age) == pytest.approx(np.mean(lives > age), abs=0.04)
 
 
-def test_a_spline_under_steps_has_one_prior_for_a_point_and_for_a_batch():
-    data, options, _ = stepped(np.random.default_rng(0), [SLOW, FAST], 15)
-    job = read_job(data, None, options | {"method": "spline"})
-    model, records = set_up("spline", job, Effort.FULL).model, job.table.records
-    counts, points = tally(model.structure, records), np.random.default_rng(0).normal(0, 0.1, (2, model.size))
+def prior_of(method, data, options):
+    """The values and the log prior at some of a sampler's points, and the size of a point."""
+    job = read_job(data, None, options | {"method": method})
+    model, records = set_up(method, job, Effort.FULL).model, job.table.records
+    counts = tally(model.structure, records)
     beliefs = beliefs_of(model, job.prior, records, counts)
     seen = exposure_in(model, evidence_of(model.structure, records), counts)
-    one, both = (log_prior(model, seen, beliefs, values_at(model, seen, beliefs, at)[0]) for at in (points[1], points))
-    assert one == pytest.approx(both[1])
+
+    def at(points):
+        values = values_at(model, seen, beliefs, points)[0]
+        return values, log_prior(model, seen, beliefs, values)
+
+    return at, model.size
+
+
+def test_a_spline_under_steps_has_one_prior_for_a_point_and_for_a_batch():
+    at, size = prior_of("spline", *stepped(np.random.default_rng(0), [SLOW, FAST], 15)[:2])
+    points = np.random.default_rng(0).normal(0, 0.1, (2, size))
+    assert at(points[1])[1] == pytest.approx(at(points)[1][1])
+
+
+def test_the_prior_falls_with_the_last_pace_over_the_mean_pace(monkeypatch):
+    hours = np.array([50.0, 150, 400])
+    at, size = prior_of("weibull", {"hours": hours}, OVEN | {"profile": {"from": [0, 100], "celsius": [90, 120]}})
+    values, found = at(np.ones(size))
+    first, second = np.exp(-values["slopes"].item() * term([90, 120]))
+    quickening = second * hours[1:] / (100 * first + (hours[1:] - 100) * second)
+    monkeypatch.setattr("sysrel_jax.model.laws.stressed.QUICKENING_POWER", 0.0)
+    assert found - at(np.ones(size))[1] == pytest.approx(-1.5 * np.log(quickening).sum() / 3)
 
 
 def test_inspections_under_steps_give_no_default_verdict():

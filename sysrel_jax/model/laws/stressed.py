@@ -9,11 +9,14 @@ from sysrel_jax.model.exposure import Exposure
 from sysrel_jax.model.law import Ages, Beliefs
 from sysrel_jax.model.laws.wrapper import Wrapper
 from sysrel_jax.model.parameters import Named, Parameter
-from sysrel_jax.numerics.arrays import Values
+from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.structure.reliability import State
 
 #: The prior sd of the change in log life over the tested range of a stress. It is wide enough to say nothing.
 SLOPE_SD = 20.0
+#: The power of the prior's factor under rising steps. At 1 it is flat in the slope times the shape, and at this value
+#: the limits on B10 miss about equally often on each side.
+QUICKENING_POWER = 1.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Stressed(Wrapper):
     A slope rests on the units that ran far from the stress at which most failed. Under a flat prior, nothing stops it
     from growing while those have not failed, and the life in use grows with it. So the calibrated prior adds failures
     to them, as it does to a whole part. For two levels with few failures that is Jeffreys' prior.
+
+    Under rising steps a steeper slope with a smaller shape fits nearly as well, which skews the life in use upwards.
+    So that prior also falls with the units' last pace over their mean pace.
 
     A pooled prior holds at the stress ``pooled_at``, among those tested, where the lives hardly depend on the slopes.
     With a ``duty`` cycle, the base law holds over that cycle.
@@ -54,6 +60,9 @@ class Stressed(Wrapper):
             for i in range(self.stresses):
                 of_remote = self.base.log_level(own, in_use._replace(weights=seen.remote_weights[:, i]))
                 of_slopes = of_slopes + seen.remote_failures[:, i] * (of_remote - of_all)
+            if seen.steps is not None and self.traits.open_shape:
+                xp, quickening = namespace(own, seen), self._aged(own["slopes"], seen)[1]
+                of_slopes = of_slopes - QUICKENING_POWER * (seen.weights * xp.log(xp.maximum(quickening, 1))).sum(-1)
         if self.pooled_at:
             own = own | {"log_scale": own["log_scale"] + own["slopes"] @ np.array(self.pooled_at)}
         return self.base.log_prior(own, in_use, beliefs) + of_slopes
