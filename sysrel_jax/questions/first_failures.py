@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.numerics.tolerances import TIE, TINY
+from sysrel_jax.questions.common_ages import Spans, chances_on, grid_for
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.drawn import DrawnPosterior
@@ -30,6 +32,8 @@ SPLIT = 3
 BLOCK = 2**22
 #: Up to this many parts, NumPy shares the failures out faster than a program could be compiled.
 HOST_PARTS = 3
+#: With more parts than this, the cohorts share one grid of ages where that is fine enough.
+COMMON_GRID_PARTS = 12
 
 
 class Cohort(NamedTuple):
@@ -55,18 +59,55 @@ def simulate_first_failures(
     """
     inside = np.array(posterior.structure.membership)
     rng = np.random.default_rng([posterior.options.seed, 1])
-    expected = simulated = np.zeros((1, len(inside) + periods))
-    for cohort in cohorts:
-        by_cause = _by_cause(posterior, cohort)
-        by_period = _by_period(posterior, cohort) if periods > 1 else by_cause.sum(axis=1, keepdims=True)
-        counts = _counts(rng, cohort.units, by_cause)
+    expected, simulated = np.zeros((2, posterior.method.draws, len(inside) + periods))
+    for units, draws, by_cause, by_period in _chances_of(posterior, cohorts, periods):
+        counts = _counts(rng, units, by_cause)
         timed = _counts(rng, counts.sum(axis=1), by_period, among_failures=True)
-        expected = expected + cohort.units * np.hstack([by_cause @ inside.T, by_period])
-        simulated = simulated + np.hstack([counts @ inside.T.astype(float), timed])
+        expected[draws] += units * np.hstack([by_cause @ inside.T, by_period])
+        simulated[draws] += np.hstack([counts @ inside.T.astype(float), timed])
     return expected, simulated
 
 
-def cohorts_of(posterior: DrawnPosterior, rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
+def _chances_of(
+    posterior: DrawnPosterior, cohorts: list[Cohort], periods: int
+) -> Iterator[tuple[int, slice, np.ndarray, np.ndarray]]:
+    """Each cohort's units, and for runs of the draws, a unit's chances of failing by cause and by period."""
+    from sysrel_jax.methods.runtime import call
+
+    structure = posterior.structure
+    is_large = len(structure.components) > COMMON_GRID_PARTS and not structure.is_dependent
+    in_use = [is_large and one.item == structure.system and one.age > 0 and not one.stress.any() for one in cohorts]
+    alike = list(compress(cohorts, in_use))
+    if len(alike) > 1:
+        spans = Spans(np.array([one.age for one in alike]), np.array([one.age + one.period_ends[1:] for one in alike]))
+        as_new = alike[0]._replace(age=0.0)
+        if (grid := grid_for(spans, partial(_curves_of, posterior, as_new, _scouts(posterior)))) is not None:
+            cohorts = [one for one, is_alike in zip(cohorts, in_use, strict=True) if not is_alike]
+            for draws in _blocks_of_draws(posterior, len(grid)):
+                up, parts = _curves_of(posterior, as_new, draws, grid)
+                found = chances_on(grid, spans, up, call(_compiled(_drops), structure, as_new.item, parts))
+                yield from ((one.units, draws, *own) for one, own in zip(alike, found, strict=True))
+    for cohort in cohorts:
+        by_cause = _by_cause(posterior, with_steps(posterior, cohort))
+        by_period = _by_period(posterior, cohort) if periods > 1 else by_cause.sum(axis=1, keepdims=True)
+        yield cohort.units, slice(None), by_cause, by_period
+
+
+def _curves_of(
+    posterior: DrawnPosterior, cohort: Cohort, draws: slice, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The reliability of a cohort's item (draws, steps), and those of its independent parts."""
+    from sysrel_jax.structure.reliability import evaluate
+
+    parts = _parts_ahead(posterior, cohort, steps, draws)
+    return np.asarray(evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item]).up[0]), parts
+
+
+def _scouts(posterior: DrawnPosterior) -> slice:
+    return slice(None, None, posterior.method.draws // SCOUT_DRAWS)
+
+
+def cohorts_of(rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
     """Some running rows, in groups that have the same future. ``ends`` bound the periods, from 0 to the horizon."""
     kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
     distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
@@ -74,9 +115,14 @@ def cohorts_of(posterior: DrawnPosterior, rows: Records, ends: np.ndarray, warra
     for i, (item, *stress) in enumerate(distinct):
         for age, units in _age_groups(rows.time[kind.ravel() == i], rows.count[kind.ravel() == i]):
             reach = min(ends[-1], (warranty or np.inf) - age)
-            cohort = Cohort(int(item), age, np.array(stress), units, np.array([0.0, reach]), np.minimum(ends, reach))
-            found.append(cohort._replace(steps=_steps(posterior, cohort)))
+            steps = np.array([0.0, reach])
+            found.append(Cohort(int(item), age, np.array(stress), units, steps, np.minimum(ends, reach)))
     return found
+
+
+def with_steps(posterior: DrawnPosterior, cohort: Cohort) -> Cohort:
+    """A cohort whose one step is split into those by which its failures are shared among causes."""
+    return cohort._replace(steps=_steps(posterior, cohort))
 
 
 def _parts_ahead(
@@ -144,7 +190,7 @@ def _steps(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     if len(posterior.structure.components) == 1:
         return cohort.steps
     ahead = SCOUT_SHARES * cohort.steps[-1]
-    failed = _failed_ahead(posterior, cohort, ahead, slice(None, None, posterior.method.draws // SCOUT_DRAWS))
+    failed = _failed_ahead(posterior, cohort, ahead, _scouts(posterior))
     if failed[:, -1].max() < OWN_STEPS:
         return _at_shares(ahead[None], (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
     blocks = _blocks_of_draws(posterior, len(ahead))
@@ -178,7 +224,7 @@ def _by_cause(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     if structure.is_dependent:
         runs = _blocks_of_draws(posterior, cohort.steps.shape[-1])
         return np.concatenate([_dependent_by_cause(posterior, cohort, draws) for draws in runs])
-    function = chances if len(structure.components) <= HOST_PARTS else _compiled()
+    function = chances if len(structure.components) <= HOST_PARTS else _compiled(chances)
     blocks = (
         _parts_ahead(posterior, cohort, cohort.steps, draws)
         for draws in _blocks_of_draws(posterior, cohort.steps.shape[-1])
@@ -199,18 +245,25 @@ def chances(structure: Structure, item: int, up: Any) -> Any:
     ``up`` holds the components' reliabilities (components, draws, steps).
     """
     from sysrel_jax.numerics.elementary import ratio
-    from sysrel_jax.structure.reliability import drop_by_cause, evaluate
+    from sysrel_jax.structure.reliability import evaluate
+
+    alive = evaluate(structure, up[..., :1], 1 - up[..., :1], nodes=[item]).up
+    return ratio(_drops(structure, item, up), alive).sum(axis=-1).T
+
+
+def _drops(structure: Structure, item: int, up: Any) -> Any:
+    """The drops (causes, draws, steps) in an item's reliability, given its components' at the steps' ends."""
+    from sysrel_jax.structure.reliability import drop_by_cause
 
     start, end = ((part, 1 - part) for part in (up[..., :-1], up[..., 1:]))
-    alive = evaluate(structure, up[..., :1], 1 - up[..., :1], nodes=[item]).up
-    return ratio(drop_by_cause(structure, start, end, item), alive).sum(axis=-1).T
+    return drop_by_cause(structure, start, end, item)
 
 
 @cache
-def _compiled() -> Callable[..., Any]:
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     import jax
 
-    return jax.jit(chances, static_argnums=(0, 1))
+    return jax.jit(function, static_argnums=(0, 1))
 
 
 def _counts(rng: np.random.Generator, units: Any, chances: np.ndarray, among_failures: bool = False) -> np.ndarray:

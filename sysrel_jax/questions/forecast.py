@@ -139,7 +139,7 @@ class Forecast(Question):
         """The units in service, in groups whose first failures have the same future."""
         fleet, horizon = Fleet.of(posterior.job, self.warranty), self.horizon(posterior.job)
         rows = take(posterior.job.table.records, fleet.rows)._replace(count=fleet.number)
-        return cohorts_of(posterior, rows, self.period_ends * horizon, self.warranty)
+        return cohorts_of(rows, self.period_ends * horizon, self.warranty)
 
     def simulate(self, posterior: DrawnPosterior) -> Futures:
         """The failures to come under each draw."""

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import sysrel_jax as sr
+from sysrel_jax.questions import first_failures
 from tests.estimators.oracles import weibull_em
 
 CLEAN = {"time": [500], "status": ["running"]}
@@ -83,3 +84,26 @@ def test_a_forecast_is_the_same_when_the_caller_leaves_float64_off():
     expected = sr.fit(data, method="weibull").forecast(200)
     with jax.enable_x64(False):
         assert sr.fit(data, method="weibull").forecast(200) == expected
+
+
+@pytest.mark.parametrize(("scale", "on_grid"), [(9000, True), (60, False)])
+def test_a_large_systems_forecast_is_that_of_its_draws_hazards(scale, on_grid, monkeypatch):
+    """Where lives are so short that several parts fail within one cell, the common grid must not be used."""
+    rng, names = np.random.default_rng(0), [f"part{j}" for j in range(14)]
+    lives = scale * rng.weibull(1.5, (14, 3000))
+    ages = scale / 9000 * rng.choice([400.0, 1100.0], 3000)
+    cause = np.where(lives.min(axis=0) < ages, np.array(names)[lives.argmin(axis=0)], "")
+    table = {"time": np.minimum(lives.min(axis=0), ages), "cause": cause}
+    fit = sr.fit(table, sr.series(*names), method="weibull", draws=200)
+    grids, grid_for = [], first_failures.grid_for
+    monkeypatch.setattr(first_failures, "grid_for", lambda *given: grids.append(grid_for(*given)) or grids[-1])
+    found = fit.ask(forecast=600, periods=40).to_dict()
+    assert [grid is not None for grid in grids] == [on_grid]
+    running, counts = np.unique(ages[cause == ""], return_counts=True)
+    system = [fit.draws(age + np.linspace(0, 600, 41))["system"] for age in running]
+    wanted = sum(n * -np.diff(up / up[:, :1]).mean(axis=0) for n, up in zip(counts, system, strict=True))
+    assert [period["expected"] for period in found["forecast"]["periods"]] == pytest.approx(wanted, rel=1e-3, abs=1e-6)
+    monkeypatch.setattr(first_failures, "COMMON_GRID_PARTS", 99)
+    one_by_one = fit.ask(forecast=600).to_dict()
+    by_part = [[one["nodes"][name]["forecast"]["expected"] for name in names] for one in (found, one_by_one)]
+    assert by_part[0] == pytest.approx(by_part[1], rel=1e-3)
