@@ -52,10 +52,10 @@ def study(
     spec : path or dict
         A study file, or its content. It needs ``system``, the ages ``at``, each component's ``truth``, and a list
         ``test``. A test has ``units``, and may have ``item``, ``stop``, ``stop_failures``, ``censor``, ``censored``,
-        ``censoring``, ``inspect``, ``watch_from``, ``masking`` and ``stress``. The spec may also hold ``name``,
-        ``replicates``, ``bands``, ``require``, ``slopes``, ``true_shared``, ``format`` and the options of ``fit``, such
-        as ``method``, ``seed`` and ``shared``. ``grid`` gives lists of values by dotted key, and ``scenario`` lists
-        settings that change together.
+        ``censoring``, ``inspect``, ``watch_from``, ``masking``, ``stress`` and ``profile``. The spec may also hold
+        ``name``, ``replicates``, ``bands``, ``require``, ``slopes``, ``true_shared``, ``format`` and the options of
+        ``fit``, such as ``method``, ``seed`` and ``shared``. ``grid`` gives lists of values by dotted key, and
+        ``scenario`` lists settings that change together.
     simulate : ``key -> Records``, optional
         Makes one data set, in place of the spec's tests.
     estimate : ``(key, records) -> estimate``, or a dict of them by name, optional
