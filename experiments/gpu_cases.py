@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from experiments.system_studies import BRIDGE, SERIES, TWO_OF_THREE
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, Parameters, Prior, Records, Structure, distribution, simulate
 from sysrel_jax.methods.baselines import BASELINES
@@ -37,7 +39,10 @@ STUDIES: dict[str, tuple[str, str, tuple[LifeTest, ...], dict[str, Any]]] = {
     "dirichlet": ("dirichlet", TREE, (LifeTest(100),), {}),
     "beta-stacy": ("beta-stacy", TREE, (*PARTS, LifeTest(20)), {}),
     "exponential": ("exponential", "parallel(a, b, c, d)", PARTS, {}),
-    "weibull-masked": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {}),
+    "weibull-series": ("weibull", SERIES, CENSORED, {}),
+    "weibull-masked": ("weibull", SERIES, (replace(CENSORED[0], masking=0.3),), {}),
+    "weibull-two-of-three": ("weibull", TWO_OF_THREE, CENSORED, {}),
+    "weibull-bridge": ("weibull", BRIDGE, CENSORED, {}),
     "weibull-em": ("weibull", PAIR, CENSORED, {"engine": "em", "asks_for_em": True}),
     "weibull-nuts": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {"sampler": "nuts"}),
     "lognormal": ("lognormal", "a", CENSORED, {}),
@@ -82,7 +87,7 @@ def study(name: str) -> tuple[Simulation, Inputs]:
     method_name, system, tests, options = STUDIES[name]
     structure = Structure.of(system)
     settings: Any = SimpleNamespace(**OPTIONS | options, method=method_name)
-    job = Job(example_table(structure, tests, _truth(structure)), settings)
+    job = Job(example_table(structure, tests, _truth(structure)), settings, units=sum(test.units for test in tests))
     method = (
         BASELINES[method_name].check(job, Effort.BANDS)
         if method_name in BASELINES

@@ -22,7 +22,9 @@ from sysrel_jax.io.files import write_atomically
 #: The checks may take this share of the time, and the rates take the rest.
 CHECKS_SHARE = 0.6
 #: The studies whose rates are measured, and what a quick run keeps to.
-TIMED, QUICK = ("weibull", "dirichlet", "beta-stacy", "exponential", "weibull-em", "weibull-nuts"), "exponential"
+SYSTEMS = "weibull-series", "weibull-masked", "weibull-two-of-three", "weibull-bridge"
+TIMED = "weibull", *SYSTEMS, "dirichlet", "beta-stacy", "exponential", "weibull-em", "weibull-nuts"
+QUICK = "exponential"
 
 
 def _describe(_: None) -> tuple[dict[str, Any], list[tuple[str, str]]]:

@@ -15,6 +15,7 @@ TOPICS = [
     "dirichlet",
     "beta_stacy",
     "weibull",
+    "systems",
     "joint",
     "spline",
     "commands",

@@ -19,6 +19,8 @@ from sysrel_jax.methods.verdicts import is_family_free
 from sysrel_jax.model.laws.spline import EARLY_STEP, LATE_STEP, Spline
 from sysrel_jax.model.likelihood import log_likelihood_by_row
 from sysrel_jax.model.parameters import LOG_LEVEL, as_parameters
+from sysrel_jax.model.shared_density import is_plain
+from sysrel_jax.posterior.shortcuts import with_shortcuts
 from sysrel_jax.questions.requirement import judge
 
 
@@ -67,6 +69,17 @@ def without_chains() -> Iterator[None]:
         raise NeedsChains
 
     with mock.patch.dict(SAMPLERS, nuts=SAMPLERS["nuts"]._replace(draw=refuse)):
+        yield
+
+
+@contextmanager
+def in_32_bits() -> Iterator[None]:
+    """Make a fit of plain parts sample as a small study does."""
+
+    def as_in_a_study(model: Any, *arguments: Any) -> Any:
+        return with_shortcuts(model, *arguments)._replace(single=is_plain(model))
+
+    with mock.patch("sysrel_jax.posterior.planning.with_shortcuts", as_in_a_study):
         yield
 
 

@@ -18,7 +18,7 @@ from experiments.random_models.check_questions import check_forecast, check_impo
 from experiments.random_models.check_spline import check_spline
 from experiments.random_models.check_steps import check_steps
 from experiments.random_models.generate import random_model, random_rows
-from experiments.random_models.private import NeedsChains, shared_draws, without_chains
+from experiments.random_models.private import NeedsChains, in_32_bits, shared_draws, without_chains
 
 #: The checks that cost several fits or a compilation run on one seed in so many.
 SELDOM = 8
@@ -76,6 +76,8 @@ def check_seed(seed: int, chains: bool = False) -> Outcome:
             return outcome
         attempt("curves", lambda _: check_curves(case, fits[0]))
         attempt("posterior", lambda _: check_posterior(case, fits[0]))
+        if seed % 2 == 0:
+            attempt("32 bits", lambda _: check_posterior(case, in_32_bits()(case.fit)()))
         attempt("levels", lambda _: check_levels(case, fits[0]))
         attempt("requirement", lambda rng: check_requirement(case, fits[0], rng))
         if len(case.components) <= UNCOMPILED_PARTS or seed % SELDOM == 0:

@@ -109,7 +109,7 @@ def joint(
     base_prior : "calibrated" or "fitted", static
         For parts without a guess. The first holds its level on thin records. The second is log shape ~
         N(0, 1 / weight) and log scale ~ N(c, 4 / weight), with c the records' mean log time; its limits are too narrow.
-    sampler : "nuts" or "importance", static
+    sampler : "nuts", "importance" or "tempering", static
     condense : int, static
         Replace the rows of each item and cause by this many, such as 8, so that sampling costs the same for any
         number of rows. The status is ``NOT_CONVERGED`` if that proves too few.

@@ -55,7 +55,7 @@ def parametric(
         A registered family, ``spline``, ``one-shot`` or ``average``; one for all, or one per component.
     draws : int, static, optional
         By default 4000.
-    sampler : "auto", "importance" or "nuts", static
+    sampler : "auto", "importance", "tempering" or "nuts", static
     base_prior : "calibrated" or "fitted", static
     limited : bool, static
         Only a share of each part's units can fail.

@@ -7,16 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.numerics.arrays import Values, namespace, on_device
+from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.platforms import by_platform
-from sysrel_jax.numerics.tolerances import TINY
 
 #: A beta band's sample size is held to this range, and fewer units than ``_NONE`` count as none.
 _SIZES, _NONE = (1e-9, 1e14), 1e-6
 #: The odds of a probability of 1: ten times those of the nearest float64 below it.
 _LARGEST_ODDS = 1e17
-#: Halvings that find a median under JAX, to 1/2000 of the draws' mean absolute deviation.
-_HALVINGS = 12
 
 
 def beta_band(reliability: np.ndarray, size: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -80,18 +77,3 @@ def _by_top_k(rank: int, draws: Any) -> list[tuple[Any, Any]]:
     places = (lax.optimization_barrier(lax.top_k(sign * keys, rank + 2)[1])[..., rank:] for sign in (-1, 1))
     ends = (jnp.take_along_axis(draws, place, -1) for place in places)
     return [(pair[..., 0], pair[..., 1]) for pair in ends]
-
-
-def draw_median(draws: Any) -> Any:
-    """The median over the last axis. Under JAX it is found by counting, since XLA:CPU sorts slowly."""
-    if not on_device(draws):
-        return np.median(draws, axis=-1)
-    mean = draws.mean(axis=-1)
-    reach = 2 * jnp.abs(draws - mean[..., None]).mean(axis=-1)  # the median lies within half of this from the mean
-
-    def halve(i: Values, middle: Values) -> Values:
-        """Counting each draw as a short ramp settles the flat stretch between the two middle ones."""
-        below = jnp.clip((middle[..., None] - draws) * (draws.shape[-1] / (4 * reach[..., None] + TINY)) + 0.5, 0, 1)
-        return middle + jnp.where(below.mean(axis=-1) < 0.5, reach, -reach) * 0.5**i
-
-    return lax.fori_loop(1, _HALVINGS + 1, halve, mean)

@@ -19,6 +19,8 @@ from sysrel_jax.numerics.tolerances import TINY
 _SMOOTHING = 0.3
 #: An infinite draw is held at this, since no quantile can be interpolated towards infinity.
 _ENDLESS = 1e300
+#: The log density of a point at which it cannot be computed.
+NOWHERE = -1e30
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -34,21 +36,28 @@ class Target(NamedTuple):
     """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin.
 
     With ``like_modes``, any modes are expected to have much the same form, so that chains can jump between them.
+    ``may_have_several_modes`` may be traced. The density computes in ``dtype``.
     """
 
     log_density: Callable[[Values], Values]
     size: int
-    may_have_several_modes: bool
+    may_have_several_modes: Any
     like_modes: bool = False
+    dtype: Any = np.float64
 
 
 class Length(NamedTuple):
-    """How much to draw: static. ``chains`` must divide ``draws``. Chains that mix slowly ``may_run_longer``."""
+    """How much to draw: static. ``chains`` must divide ``draws``. Chains that mix slowly ``may_run_longer``.
+
+    ``stages`` are those of tempering. ``brief`` importance sampling stops as soon as it has enough.
+    """
 
     draws: int
     chains: int
     warmup: int
     may_run_longer: bool = False
+    stages: int = 0
+    brief: bool = False
 
 
 class Diagnostics(NamedTuple):
@@ -67,17 +76,18 @@ class Draws(NamedTuple):
     log_weights: Any
     diagnostics: Diagnostics
 
-    def resampled(self, count: int) -> "Draws":
+    def resampled(self, count: int, sort: bool = True) -> "Draws":
         """``count`` draws of equal weight. If they have that already, they keep their order.
 
-        Systematic resampling along the first coordinate adds far less noise than resampling in any order.
+        Systematic resampling adds far less noise along the first coordinate than in any order. Where a ``sort`` costs
+        too much, the draws should come roughly in that order.
         """
         if len(self.log_weights) == count:
             return self
         xp = namespace(self.log_weights)
-        order = xp.argsort(jax.tree.leaves(self.values)[0][:, 0])
-        reached = xp.cumsum(softmax(self.log_weights)[order])
-        chosen = order[xp.minimum(xp.searchsorted(reached, (shuffled(count, 0) + 0.5) / count), len(reached) - 1)]
+        order: Any = xp.argsort(jax.tree.leaves(self.values)[0][:, 0]) if sort else slice(None)
+        chosen = systematic_sample(softmax(self.log_weights)[order], count)[shuffled(count, 0)]
+        chosen = order[chosen] if sort else chosen
         values = jax.tree.map(lambda leaf: leaf[chosen], self.values)
         return Draws(values, xp.zeros(count), self.diagnostics._replace(diverged=self.diagnostics.diverged[chosen]))
 
@@ -91,8 +101,9 @@ def lattice(count: int) -> np.ndarray:
 
 def shuffled(count: int, index: Any) -> Any:
     """One of many unrelated orders of ``count`` things. Evenly spread draws need it before they are paired."""
-    order = namespace(index).asarray(np.random.default_rng(count).permutation(count))
-    return order[(order[(np.arange(count) + index) % count] + index // count) % count]
+    xp = namespace(index)
+    order = xp.asarray(np.random.default_rng(count).permutation(count))
+    return xp.roll(order, -(index // count))[xp.roll(order, -index)]
 
 
 def weighted_mean(values: Values, log_weights: Values | None) -> Values:
@@ -189,11 +200,14 @@ def weighted_interval(values: Values, log_weights: Values | None, level: Any, ki
     return Interval(*found)
 
 
-def systematic_sample(weights: Values) -> Values:
-    """The places of as many draws as there are weights, each repeated by its weight. The weights add up to 1."""
-    xp, count = namespace(weights), len(weights)
+def systematic_sample(weights: Values, count: int | None = None) -> Values:
+    """The places of ``count`` draws, or of as many as there are weights, each repeated by its weight.
+
+    The weights add up to 1.
+    """
+    xp, count = namespace(weights), count or len(weights)
     if xp is np:
-        return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), count - 1)
+        return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
     # The places step up at each draw's first copy. Marking those is several times as fast as a search.
     firsts = jnp.floor(jnp.cumsum(weights)[:-1] * count + 0.5).astype(jnp.int32)
     return jnp.cumsum(jnp.zeros(count, jnp.int32).at[firsts].add(1, mode="drop"))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.inference.draws import Target
-from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, repeat_while, softmax
+from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, repeat_at_most, repeat_while, softmax
 from sysrel_jax.numerics.matrices import eigh
 from sysrel_jax.numerics.platforms import by_platform
 
@@ -18,6 +18,8 @@ from sysrel_jax.numerics.platforms import by_platform
 Expansion = Callable[[Any], tuple[Any, Any, Any]]
 #: A search stops after this many steps, or once its trust region has shrunk to this radius.
 MOST_STEPS, LEAST_RADIUS = 100, 1e-9
+#: In 32 bits a search is brief. Its differences take a wider step, and it ends within half a standard deviation.
+BRIEF_STEPS, BRIEF_DIFFERENCE, BRIEF_TOLERANCE = 14, 0.03, 0.25
 #: Up to this many dimensions, differences of values cost no more than differences of gradients, and compile faster.
 STENCIL_SIZE = 16
 #: A density that may have several modes is searched from this many starts.
@@ -88,8 +90,13 @@ class _Search(NamedTuple):
     move: Any
 
 
-def descend(expand: Expansion, start: Any, least_curvature: float = LEAST_CURVATURE, tolerance: float = 1e-2) -> Mode:
-    """Newton's method in a trust region. No direction is taken to be flatter than ``least_curvature``."""
+def descend(
+    expand: Expansion, start: Any, least_curvature: float = LEAST_CURVATURE, tolerance: float = 1e-2, steps: Any = None
+) -> Mode:
+    """Newton's method in a trust region. No direction is taken to be flatter than ``least_curvature``.
+
+    A brief search states its most ``steps``: up to ``BRIEF_STEPS``, and perhaps traced.
+    """
     xp, size = namespace(start), len(start)
 
     def step(search: _Search) -> _Search:
@@ -104,11 +111,14 @@ def descend(expand: Expansion, start: Any, least_curvature: float = LEAST_CURVAT
         radius = xp.where(better, xp.minimum(2 * search.radius, 2.0), xp.minimum(search.radius, length) / 4)
         return _Search(search.steps + 1, radius, best.place - move * radius / xp.maximum(length, radius), best, move)
 
+    most = MOST_STEPS if steps is None else steps
+
     def unfinished(search: _Search) -> Any:
-        return (search.steps < MOST_STEPS) & (search.best.decrement > tolerance) & (search.radius > LEAST_RADIUS)
+        return (search.steps < most) & (search.best.decrement > tolerance) & (search.radius > LEAST_RADIUS)
 
     nothing_yet = Mode(start, xp.eye(size), xp.asarray(np.inf), xp.asarray(np.inf))
-    return repeat_while(xp, unfinished, step, _Search(0, xp.asarray(0.5), start, nothing_yet, xp.zeros(size))).best
+    loop = partial(repeat_while, xp) if steps is None else partial(repeat_at_most, xp, BRIEF_STEPS)
+    return loop(unfinished, step, _Search(0, xp.asarray(0.5), start, nothing_yet, xp.zeros(size))).best
 
 
 def one_by_one(function: Callable[..., Any], *inputs: Any) -> Any:
@@ -131,12 +141,27 @@ def around_origin(size: int, count: int) -> np.ndarray:
 
 def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Values]:
     """The modes reached from dispersed starts, heaviest first, and their shares of the mass; repeats get none."""
+    if target.dtype == np.float32:
+        return _modes_in_brief(target, xp)
     differences = by_stencil if target.size <= STENCIL_SIZE or xp is np else by_gradients
     expand = differences(lambda points: -target.log_density(points), target.size)
     starts = xp.asarray(dispersed_starts(target.size, target.may_have_several_modes))
     if len(starts) == 1:
         return jax.tree.map(lambda leaf: leaf[None], descend(expand, starts[0])), xp.ones(1)
     return ranked(one_by_one(partial(descend, expand), starts))
+
+
+def _modes_in_brief(target: Target, xp: Any) -> tuple[Mode, Values]:
+    """:func:`find_modes` in 32 bits. Unless there may be several modes, only the first search takes any step."""
+    expand = by_stencil(lambda points: -target.log_density(points).astype(float), target.size, BRIEF_DIFFERENCE)
+
+    def search(start: Values, steps: Values) -> Mode:
+        return descend(expand, start, tolerance=BRIEF_TOLERANCE, steps=steps)
+
+    if target.may_have_several_modes is False:
+        return jax.tree.map(lambda leaf: leaf[None], search(xp.zeros(target.size), BRIEF_STEPS)), xp.ones(1)
+    steps = BRIEF_STEPS * ((np.arange(STARTS) == 0) | target.may_have_several_modes)
+    return ranked(one_by_one(search, xp.asarray(around_origin(target.size, STARTS)), steps))
 
 
 def ranked(modes: Mode) -> tuple[Mode, Values]:

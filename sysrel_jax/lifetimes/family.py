@@ -48,6 +48,8 @@ class Family(Distribution):
     has_shape: ClassVar[bool] = True
     #: Whether the cumulative hazard is exactly ``exp(shape * u)``.
     power_hazard: ClassVar[bool] = False
+    #: Whether :meth:`state` keeps to 32 bits if it is given them, and stays accurate. Systems are then sampled faster.
+    suits_32_bits: ClassVar[bool] = False
     #: The other families whose guesses it takes, as having the same shape and scale.
     includes: ClassVar[tuple[str, ...]] = ()
     shape: Number

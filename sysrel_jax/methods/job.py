@@ -55,6 +55,8 @@ class Job:
     varied: Mapping[str, float] = field(default_factory=dict)
     #: For a study, whose table holds only examples of rows: finds the most failures that a part typically has.
     typical_failures: Callable[[], float] | None = None
+    #: For a study: the units in each of its data sets, if that is known.
+    units: int | None = None
     #: The components that a default fit found Weibull to misfit. A parametric method gives them a spline.
     splines: tuple[str, ...] = ()
     #: Whether these are the rows of one group among others, which is kept even if they fix no curve.

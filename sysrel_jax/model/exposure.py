@@ -1,5 +1,6 @@
 """The ages at which the records measure each part. The default prior and the samplers' coordinates rest on them."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -8,9 +9,12 @@ import numpy as np
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.pace import range_of
 from sysrel_jax.evidence.terms import RUNNING, Evidence
+from sysrel_jax.model.parameters import Named
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log_sum_exp, ratio
+from sysrel_jax.numerics.scans import computed_once
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import log_chance
 from sysrel_jax.structure.units import by_component
 
 #: Failures whose stress varies by less than this share of the range tested came at one level.
@@ -57,6 +61,25 @@ class Exposure(NamedTuple):
     def log_mean_power(self, power: Values) -> Values:
         """The log of each component's mean of age^power. For a Weibull of scale 1 that is its log mean hazard."""
         return log_sum_exp(power[..., None] * self.log_ages, self.weights)
+
+    def mean(self, function: Callable[[Named, Values], Sequence[Values]], own: Named) -> list[Values]:
+        """Each component's means over its units of ``function(parameters, log ages)``, which gives a few arrays."""
+        found = function({name: values[..., None] for name, values in own.items()}, self.log_ages)
+        return [(self.weights * values).sum(axis=-1) for values in found]
+
+
+class SharedExposure(Exposure):
+    """One component's exposure on shared ages (ages, 1), for parameters (points,).
+
+    Some weights may be negative, so a mean of what is far from smooth may be too.
+    """
+
+    def log_mean_power(self, power: Values) -> Values:
+        top = computed_once(self.log_ages.max())
+        return power * top + log_chance(self.weights @ namespace(power, self).exp(power * (self.log_ages - top)))
+
+    def mean(self, function: Callable[[Named, Values], Sequence[Values]], own: Named) -> list[Values]:
+        return [namespace(own, self).maximum(self.weights @ values, 0.0) for values in function(own, self.log_ages)]
 
 
 def exposure_of(structure: Structure, evidence: Evidence, counts: Tally, failures_only: np.ndarray) -> Exposure:

@@ -51,6 +51,8 @@ class Traits(NamedTuple):
         Whether only a share of the units can fail, so that the others say nothing of the curve.
     flexible
         Whether its curve can follow any records, so that it has kinks, many unknowns, and no maximum likelihood.
+    plain
+        Whether its life is its scale times that of a standard family, whose curve can be found in 32 bits.
     """
 
     family: Any
@@ -61,6 +63,7 @@ class Traits(NamedTuple):
     open_shape: Any = False
     limited: Any = False
     flexible: Any = False
+    plain: Any = False
 
 
 class Law(ABC):

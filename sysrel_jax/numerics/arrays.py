@@ -5,12 +5,15 @@ same formulas on its devices. Functions that serve both take their namespace fro
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+from sysrel_jax.numerics.platforms import by_platform
 
 T = TypeVar("T")
 #: An array of NumPy or of JAX.
@@ -57,9 +60,39 @@ def repeat_while(xp: Any, unfinished: Callable[[T], Any], step: Callable[[T], T]
     return state
 
 
+def repeat_at_most(xp: Any, count: int, unfinished: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:
+    """:func:`repeat_while`, for a loop that ends within a few steps, ``count`` at most.
+
+    An accelerator takes them all, and discards those too many. So no data set waits for another, and the host need not
+    ask after each step whether to go on.
+    """
+    if xp is np:
+        return repeat_while(xp, unfinished, step, state)
+
+    def guarded(_: Any, old: T) -> T:
+        return jax.tree.map(partial(jnp.where, unfinished(old)), step(old), old)
+
+    return by_platform(partial(lax.while_loop, unfinished, step), partial(lax.fori_loop, 0, count, guarded), state)
+
+
+def either(xp: Any, flag: Any, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    """The result of one function or of the other. Only the one that the flag picks is run."""
+    if xp is jnp:
+        return lax.cond(flag, if_true, if_false)
+    return if_true() if flag else if_false()
+
+
 def constant(values: T) -> T:
     """The same values, through which no gradient passes."""
     return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf, values)
+
+
+def with_row(array: Any, index: Any, row: Any) -> Any:
+    """An array with one row replaced. NumPy's is changed in place."""
+    if on_device(array, index, row):
+        return lax.dynamic_update_index_in_dim(array, row, index, 0)
+    array[index] = row
+    return array
 
 
 def sum_by(labels: Any, values: Any, count: int) -> Any:

@@ -18,8 +18,13 @@ _QUICK = {"xla_cpu_use_fusion_emitters": False, _LEVEL: 1}
 
 
 def quick_compilation() -> dict[str, Any]:
-    """The options that halve compilation on a CPU, less those that XLA does not know or that the user has set."""
-    wanted, given = _QUICK if present_platform() == "cpu" else {}, os.environ.get("XLA_FLAGS", "")
+    """The options that halve compilation on a CPU."""
+    return usable_options(_QUICK)
+
+
+def usable_options(for_cpu: dict[str, Any]) -> dict[str, Any]:
+    """Some options if the device is a CPU, less those that XLA does not know or that the user has set."""
+    wanted, given = for_cpu if present_platform() == "cpu" else {}, os.environ.get("XLA_FLAGS", "")
     return {name: value for name, value in wanted.items() if name not in given and is_accepted(name, value)}
 
 

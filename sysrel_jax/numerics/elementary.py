@@ -14,11 +14,11 @@ from jax.typing import ArrayLike
 
 from sysrel_jax.numerics.arrays import constant, namespace, on_device
 from sysrel_jax.numerics.platforms import by_platform
-from sysrel_jax.numerics.tolerances import NO_WEIGHT, TINY
+from sysrel_jax.numerics.tolerances import NO_WEIGHT, TINY, floor_for, is_single
 
 #: The bits of sqrt(1/2). Subtracting them splits a float into an exponent and a mantissa from sqrt(1/2) to sqrt(2).
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-#: Below this cumulative hazard, 1 - exp(-H) would lose digits, and nine terms of its series lose none.
+#: Below this cumulative hazard, 1 - exp(-H) would lose digits, and nine terms of its series lose none: five in 32 bits.
 _SMALL_HAZARD = 0.08
 #: From here on, five terms of Stirling's series give the log of a factorial.
 _STIRLING_FROM = 10
@@ -53,12 +53,12 @@ _log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 def log(x: Any) -> Array:
     """The log of a positive, finite number. NaN and negative numbers give NaN."""
-    return _log(x) if on_device(x) else np.log(x)
+    return _log(x) if on_device(x) and not is_single(x) else namespace(x).log(x)
 
 
 def log1p(x: Any) -> Array:
     """log(1 + x) for finite x above -1."""
-    return _log1p(x) if on_device(x) else np.log1p(x)
+    return _log1p(x) if on_device(x) and not is_single(x) else namespace(x).log1p(x)
 
 
 def stirling_error(z: Array) -> Array:
@@ -83,7 +83,7 @@ def log_factorial(x: Any) -> Array:
 def _from_hazard(total: Array) -> tuple[Array, Array]:
     up = jnp.exp(-total)
     series = jnp.zeros_like(total)
-    for k in range(9, 0, -1):
+    for k in range(5 if is_single(total) else 9, 0, -1):
         series = (1 / math.factorial(k) - series) * total
     return up, jnp.where(total < _SMALL_HAZARD, series, 1 - up)
 
@@ -114,8 +114,9 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
     """``top / bottom``, or ``otherwise`` where the divisor is not positive. Gradients stay finite."""
     xp = namespace(top, bottom, otherwise)
-    numerator, divisor = xp.broadcast_arrays(xp.asarray(top, float), xp.asarray(bottom, float))
-    usable = divisor > TINY
+    dtype = np.float32 if is_single(top) and is_single(bottom) else float
+    numerator, divisor = xp.broadcast_arrays(xp.asarray(top, dtype), xp.asarray(bottom, dtype))
+    usable = divisor > floor_for(divisor, TINY)
     divisor = xp.where(usable, divisor, 1.0)
     return xp.where(usable, _divide(numerator, divisor) if xp is jnp else numerator / divisor, otherwise)
 

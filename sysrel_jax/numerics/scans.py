@@ -28,7 +28,7 @@ def following(values: Array, last: ArrayLike) -> Array:
     return jnp.concatenate([values[..., 1:], jnp.full_like(values[..., :1], last)], axis=-1)
 
 
-def computed_once(values: Array) -> Array:
+def computed_once(values: Any) -> Array:
     """The same values, which XLA:CPU then stores instead of computing them again for each use.
 
     It copies a chain of cheap operations into every consumer, even across an optimisation barrier, but never a

@@ -48,9 +48,18 @@ def breaks_conjugacy(records: Records) -> Values:
 
 
 def conjugate_draws(
-    model: Model, records: Records, counts: Tally, beliefs: Beliefs, draws: int, with_levels: bool = False
+    model: Model,
+    records: Records,
+    counts: Tally,
+    beliefs: Beliefs,
+    draws: int,
+    with_levels: bool = False,
+    distinct: int | None = None,
 ) -> Draws:
-    """Evenly spread draws of the log shape and the log scale. ``counts`` and ``beliefs`` hold scalars."""
+    """Evenly spread draws of the log shape and the log scale. ``counts`` and ``beliefs`` hold scalars.
+
+    The shape and G each take so many ``distinct`` values, by default a new one in every draw.
+    """
     xp, sample, (law,) = namespace(records), sample_of(records), model.laws
     assert isinstance(law, Lifetime)
     exposure, power = sample.exposure(), counts.own_failures - failed_share(counts)
@@ -60,20 +69,28 @@ def conjugate_draws(
     shapes, few_terms = xp.exp(inside), len(sample.x) * SHAPE_NODES <= _BLOCK
     log_exposure, mean, _ = exposure(shapes) if few_terms else in_turn(exposure, shapes)
     log_density = power * inside + shapes * (sample.exact @ sample.x) - counts.own_failures * log_exposure
-    shares = lattice(draws)
+    shares = lattice(distinct or draws)
     drawn = invert(nodes, log_density + beyond + law.log_shape_prior(inside, beliefs), shares[0])
 
     # log E is interpolated from the last age, where it varies least with the shape.
-    log_shape, oldest = computed_once(bounded_shape(drawn.values)[0]), xp.log(counts.oldest)
+    log_shape, oldest = computed_once(bounded_shape(drawn.values)[0]), computed_once(xp.log(counts.oldest))
     top = oldest - sample.centre
     log_exposures = hermite(nodes, log_exposure - shapes * top, shapes * (mean - top) * (beyond == 0), drawn)
-    log_expected = _log_expected(counts, beliefs["added_failures"], shares[1])
-    log_scale = oldest + (log_exposures - log_expected) * xp.exp(-log_shape)
+    log_expected = _log_expected(counts, beliefs["added_failures"], shares[0 if distinct else 1])
+    of_shape: tuple[Values, ...] = log_shape, log_exposures, xp.exp(-log_shape)
+    log_level = log_level_of(log_expected - xp.log(xp.maximum(counts.units, _NO_UNITS)))
+    of_expected: tuple[Values, ...] = log_expected, log_level
+    if distinct:
+        first, second = (lattice(draws) * distinct).astype(int)
+        of_shape = tuple(computed_once(values)[first] for values in of_shape)
+        of_expected = tuple(computed_once(values)[second] for values in of_expected)
+    (log_shape, log_exposures, spread), (log_expected, log_level) = of_shape, of_expected
+    log_scale = oldest + (log_exposures - log_expected) * spread
     ends = drawn.masses[0] + drawn.masses[-1]
     resolved = (drawn.masses.max() < LARGEST_CELL) & (ends < END_CELLS) & (counts.units > 0)
     values = {"log_shape": log_shape[:, None], "log_scale": log_scale[:, None]}
     if with_levels:
-        values[LOG_LEVEL] = log_level_of(log_expected - xp.log(xp.maximum(counts.units, _NO_UNITS)))[:, None]
+        values[LOG_LEVEL] = log_level[:, None]
     return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
 
 

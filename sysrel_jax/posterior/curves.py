@@ -34,7 +34,7 @@ from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import LOG_LEVEL, Named, Parameters, as_parameters
 from sysrel_jax.model.priors import further_failures
 from sysrel_jax.model.shared import group_factors, has_stated_factors
-from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, on_device, softmax
+from sysrel_jax.numerics.arrays import Values, cached_on_host, in_turn, namespace, on_device
 from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.numerics.platforms import any_in_batch
 from sysrel_jax.posterior.sampling_plan import SamplingPlan
@@ -149,10 +149,16 @@ class PosteriorDraws:
 
     def own_places(self, nodes: Sequence[int]) -> Values | None:
         """The draws (draws, nodes) that give some nodes' cautious limits, as places; None if all serve as they are."""
+        return in_turn(systematic_sample, self.own_weights(nodes)).T if LOG_LEVEL in self.values else None
+
+    def own_weights(self, nodes: Sequence[int]) -> Values:
+        """The weights (nodes, draws) under which the draws give some nodes' cautious limits."""
+        xp, draws = namespace(self.values), len(self.values["log_scale"])
         if LOG_LEVEL not in self.values:
-            return None
-        further = further_failures(self.model, self.counts, self._inside[list(nodes)])
-        return in_turn(lambda logs: systematic_sample(softmax(logs)), further @ self.values[LOG_LEVEL].T).T
+            return xp.full((len(nodes), draws), 1 / draws)
+        logs = further_failures(self.model, self.counts, self._inside[list(nodes)]) @ self.values[LOG_LEVEL].T
+        weights = xp.exp(logs - logs.max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
 
     @property
     def theta(self) -> Values:
@@ -187,11 +193,18 @@ class PosteriorDraws:
         """The lower and upper two-sided limits, each (nodes, times)."""
         return self.curves(level)[1:3]
 
-    def curves(self, level: float | None, with_sd: bool = False) -> tuple[Values, Values, Values, Values]:
-        """The mean, the limits at any ``level``, and the sd, from one evaluation of the draws. The rest is None."""
+    def curves(
+        self, level: float | None, with_sd: bool = False, summarise: Callable[..., tuple[Values, ...]] | None = None
+    ) -> tuple[Values, Values, Values, Values]:
+        """The mean, the limits at any ``level``, and the sd, from one evaluation of the draws. The rest is None.
+
+        ``summarise(draws, nodes, level)`` may find those four for the distinct nodes in a faster way.
+        """
         distinct = sorted(set(self.model.structure.same_as))
 
         def summary(one: Self) -> tuple[Values, ...]:
+            if summarise:
+                return summarise(one, distinct, level)
             draws = one._curve_draws(distinct)
             limits = (None, None) if level is None else one._limits_of(draws, distinct, level, self.conditions.band)
             return one._mean_curves(draws, distinct), *limits, draws.std(axis=0) if with_sd else None
@@ -286,9 +299,11 @@ class PosteriorDraws:
         return xp.moveaxis(by_time.reliability(self.at[:, None, None], nodes)[..., 0], -1, 0)
 
     def _mean_curves(self, draws: Values, nodes: list[int]) -> Values:
-        """Independent parts give the blocks' means from their own, with no error from pairing their draws."""
-        means, count = weighted_mean(draws, self.log_weights), len(self.model.laws)
-        structure = self.model.structure
+        return self.with_block_means(weighted_mean(draws, self.log_weights), nodes)
+
+    def with_block_means(self, means: Values, nodes: list[int]) -> Values:
+        """Some nodes' mean curves. Independent parts give the blocks' from their own, with no error from pairing."""
+        structure, count = self.model.structure, len(self.model.laws)
         independent = self.plan.factors == "parts" and not (structure.repeated or structure.is_dependent)
         if not independent or self.conditions.survived is not None or len(nodes) == count:
             return means

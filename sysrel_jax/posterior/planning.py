@@ -14,7 +14,15 @@ from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.model.model import Model
 from sysrel_jax.posterior.conjugate import breaks_conjugacy
 from sysrel_jax.posterior.factor_check import factors_multiply_to_whole
-from sysrel_jax.posterior.sampling_plan import ORDERS, QUADRATURE, Factoring, SamplingPlan, factors_of, slowest_sampler
+from sysrel_jax.posterior.sampling_plan import (
+    ORDERS,
+    QUADRATURE,
+    Factoring,
+    SamplingPlan,
+    factors_of,
+    slowest_sampler,
+)
+from sysrel_jax.posterior.shortcuts import with_shortcuts
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.units import causes_inside
 
@@ -41,9 +49,9 @@ class Purpose(NamedTuple):
 
 
 FIT = Purpose(4000, 4000, limits=True, study=False)
-STUDY_WITH_BANDS = Purpose(1000, 512, limits=True, study=True)
+STUDY_WITH_BANDS = Purpose(1024, 512, limits=True, study=True)
 #: A lattice is best near a Fibonacci number: 56 draws give a mean within 1.5% of a posterior sd, and 64 within 2%.
-STUDY_OF_MEANS = Purpose(1000, 56, limits=False, study=True)
+STUDY_OF_MEANS = Purpose(1024, 56, limits=False, study=True)
 
 
 def plan_for_rows(
@@ -53,8 +61,12 @@ def plan_for_rows(
     sampler: str = "auto",
     draws: int | None = None,
     whole: bool = False,
+    units: int | None = None,
 ) -> SamplingPlan:
-    """The plan for some host records. With ``whole``, the likelihood is not split into factors."""
+    """The plan for some host records. With ``whole``, the likelihood is not split into factors.
+
+    A study states the ``units`` in each of its data sets.
+    """
     structure = model.structure
     items = tuple(np.flatnonzero(np.bincount(records.item, records.count)).tolist())
 
@@ -73,7 +85,8 @@ def plan_for_rows(
     worth_rerunning = not (purpose.study or draws) and terms * _largest_factor(model, plan.factors) <= SMALL
     # Parts that no failure tells apart swap between chains, however long those are.
     plan = plan._replace(may_run_longer=worth_rerunning and not confusion(structure, records).any())
-    return _with_draws(model, plan, purpose, draws)
+    study_units = (units or int(records.count.sum())) if purpose.study else None
+    return _with_draws(model, with_shortcuts(model, plan, records, sampler, study_units), purpose, draws)
 
 
 def plan_for_any_rows(model: Model, records: Records, sampler: str = "auto", draws: int | None = None) -> SamplingPlan:

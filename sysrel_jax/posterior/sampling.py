@@ -1,6 +1,6 @@
 """Draws from a parametric posterior: one factor of its likelihood at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,21 +9,22 @@ import numpy as np
 
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.condense import condense
-from sysrel_jax.evidence.factors import factor_records
+from sysrel_jax.evidence.factors import factor_records, has_parallel_item
 from sysrel_jax.evidence.records import Records, pad
-from sysrel_jax.evidence.terms import Evidence, evidence_of
+from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Diagnostics, Length, Target, shuffled
 from sysrel_jax.inference.modes import one_by_one
 from sysrel_jax.inference.samplers import SAMPLERS, runs_chains
+from sysrel_jax.model.density import CondensedDensity
 from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.laws.average import AVERAGED
-from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import LOG_LEVEL, Named, of_draws, side_by_side
-from sysrel_jax.model.priors import cuts_of, exposure_in, log_levels, log_prior, shares_added_failures, values_at
-from sysrel_jax.model.shared import with_stated_factors
-from sysrel_jax.numerics.arrays import Values, in_turn, namespace, softmax
+from sysrel_jax.model.parameters import Named, of_draws, side_by_side
+from sysrel_jax.model.priors import shares_added_failures
+from sysrel_jax.model.shared_density import SharedDensity
+from sysrel_jax.numerics.arrays import Values, namespace, on_device, softmax
 from sysrel_jax.numerics.hashing import subkey
+from sysrel_jax.numerics.scans import one_at_a_time
 from sysrel_jax.posterior.conjugate import conjugate_draws, is_conjugate
 from sysrel_jax.posterior.maximum import maximise
 from sysrel_jax.posterior.sampling_plan import FactorGroup, SamplingPlan, factor_groups
@@ -33,6 +34,11 @@ from sysrel_jax.structure.graph import Structure
 CONDENSING_ERROR = 0.05
 #: That is checked on this many draws.
 CHECKED_DRAWS = 8
+#: Parts in series whose causes are masked may swap roles, and give several modes, unless each is named so often.
+NAMED_FAILURES = 3
+#: In a study of several parts, a quadrature gives each unknown this many values. The error of pairing the parts' draws
+#: at random is far greater than that of the steps between those.
+DISTINCT_VALUES = 256
 #: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
 NEGLIGIBLE_WEIGHT = 1e-3
 
@@ -66,10 +72,11 @@ def sample_posterior(
             xp.asarray(np.stack(maps)) for maps in zip(*(factor[1:] for factor in group.factors), strict=True)
         )
         # What only says which group takes which sampler is left out, so that like groups share compiled code.
+        none: frozenset[Any] = frozenset()
         static = (
             model.structure,
             group._replace(factors=()),
-            plan._replace(sampler="", quadrature=frozenset(), chained=frozenset()),
+            plan._replace(sampler="", quadrature=none, chained=none, tempered=none, kinds=none),
             shares_added_failures(model),
         )
         compiled = xp is np and any(map(runs_chains, group.samplers))
@@ -100,8 +107,13 @@ def _sample_group(
         if plan.factors != "whole":
             own = factor_records(structure, records, members, items, plan.censors_left(structure))
         counts, beliefs = jax.tree.map(lambda values: values[members], numbers)
-        found = _sample_factor(subkey(key, members[0]), group, plan, own, counts, beliefs, with_levels)
-        if runs_chains(group.sampler) and not group.quadrature:
+        draw = partial(_sample_factor, group, plan, with_levels)
+        # Each data set's points fill a core's vectors by themselves, and side by side they would outgrow its caches.
+        in_turn_on_cpu = (plan.single or group.kinds) and not group.quadrature and on_device(key)
+        found = (partial(one_at_a_time, draw) if in_turn_on_cpu else draw)(
+            subkey(key, members[0]), own, counts, beliefs
+        )
+        if not group.quadrature and (runs_chains(group.sampler) or plan.factors == "whole"):
             return found
         # Evenly spread draws of different factors must not be paired in order.
         return found._replace(values=of_draws(found.values, shuffled(plan.draws, members[0])))
@@ -119,65 +131,48 @@ def _compiled(
 
 
 def _sample_factor(
-    key: Values,
     group: FactorGroup,
     plan: SamplingPlan,
+    with_levels: bool,
+    key: Values,
     records: Records,
     counts: Tally,
     beliefs: Beliefs,
-    with_levels: bool,
 ) -> Sampled:
     xp, model, items = namespace(records), group.model, group.items
     if group.quadrature and not model.is_averaged and is_conjugate(model):
         counts, beliefs = jax.tree.map(lambda values: values[0], (counts, beliefs))
-        found = conjugate_draws(model, records, counts, beliefs, plan.draws, with_levels)
+        distinct = min(plan.draws, DISTINCT_VALUES) if plan.single else None
+        found = conjugate_draws(model, records, counts, beliefs, plan.draws, with_levels, distinct)
         return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
-    cuts = cuts_of(model, beliefs, full)
-    evidence, faithful = condense(full, plan.capacity.split_by(cuts), cuts)
     if model.is_averaged:
         variants = [model.with_family(family) for family in AVERAGED]
         each_family = [
-            _sample_factor(key, group._replace(model=one), plan, records, counts, beliefs, with_levels)
+            _sample_factor(group._replace(model=one), plan, with_levels, key, records, counts, beliefs)
             for one in variants
         ]
+        evidence = condense(full, plan.capacity)[0]
         fits = xp.stack([maximise(one, evidence, counts, items).log_likelihood for one in variants])
         return _mixed(model, each_family, fits, plan.draws)
 
-    seen, log_posterior = exposure_in(model, evidence, counts), _log_posterior(model, evidence, counts, beliefs, items)
-
-    def log_density(points: Values) -> Values:
-        values, log_jacobian = values_at(model, seen, beliefs, points)
-        return log_posterior(values) + log_jacobian
-
-    several = len(model.laws) > 1
+    density: CondensedDensity | SharedDensity
+    if group.kinds:
+        order, dtype = group.shared_ages, np.float32 if plan.single else np.float64
+        density = SharedDensity(model, group.kinds, order, full, counts, beliefs, dtype)
+    else:
+        density = CondensedDensity(model, full, plan.capacity, counts, beliefs, items)
+    several: Any = len(model.laws) > 1
     flexible = several and bool(model.traits.flexible.any())
-    target = Target(log_density if xp is np else jax.jit(log_density), model.size, several, flexible)
-    length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer)
-    found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws)
-    values = values_at(model, seen, beliefs, found.values)[0]
-
-    # Only points and entries are approximated. The other terms are merged where they are equal, which is exact.
-    entries = None if evidence.entries is None else full.entries
-    if evidence.points is not full.points or evidence.entries is not entries:
-        exact = _log_posterior(model, evidence._replace(points=full.points, entries=entries), counts, beliefs, items)
-        chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
-        faithful &= (in_turn(exact, chosen) - log_posterior(chosen)).std() < CONDENSING_ERROR
-    if with_levels:
-        values = values | {LOG_LEVEL: log_levels(model, seen, values)}
-    return Sampled(values, found.diagnostics, faithful)
-
-
-def _log_posterior(
-    model: Model, evidence: Evidence, counts: Tally, beliefs: Beliefs, items: Sequence[int]
-) -> Callable[[Named], Values]:
-    seen, likelihood = exposure_in(model, evidence, counts), log_likelihood(model, evidence, items)
-
-    def log_posterior(values: Named) -> Values:
-        of_records = likelihood(with_stated_factors(model, beliefs, values))
-        return of_records + log_prior(model, seen, beliefs, values).sum(axis=-1)
-
-    return log_posterior
+    if several and density.dtype == np.float32 and not has_parallel_item(model.structure, items):
+        several = counts.own_failures.min() < NAMED_FAILURES
+    log_density = density.log_density if xp is np else jax.jit(density.log_density)
+    length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)
+    target = Target(log_density, model.size, several, flexible, density.dtype)
+    found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws, sort=not plan.single)
+    values = density.values(found.values, with_levels)
+    chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
+    return Sampled(values, found.diagnostics, density.complete & (density.errors(chosen).std() < CONDENSING_ERROR))
 
 
 def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -> Sampled:

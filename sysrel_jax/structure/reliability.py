@@ -15,6 +15,7 @@ from jax import Array
 from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.elementary import log, ratio
 from sysrel_jax.numerics.rows import LISTED, Rows, each, total
+from sysrel_jax.numerics.tolerances import floor_for, is_single
 from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.pairing import rounds
@@ -28,7 +29,7 @@ _MOST_ROUNDS = 16
 #: A chance is never taken to be less than this, so that its log and its gradient stay finite.
 LEAST_CHANCE = 1e-300
 #: Below this unreliability, two terms of the series for log(1 - F) are as accurate as the log of R.
-_RARE = 1e-5
+_RARE, _RARE_IN_32_BITS = 1e-5, 4e-3
 
 
 class State(NamedTuple):
@@ -48,12 +49,14 @@ class State(NamedTuple):
 
 def log_chance(chance: Array) -> Array:
     """The log of a probability that may have underflowed."""
-    return log(namespace(chance).where(chance > LEAST_CHANCE, chance, LEAST_CHANCE))
+    least = floor_for(chance, LEAST_CHANCE)
+    return log(namespace(chance).where(chance > least, chance, least))
 
 
 def log_survival(state: State) -> Array:
     """log R, which keeps its digits when R is close to 1."""
-    return namespace(state).where(state.down < _RARE, -state.down * (1 + state.down / 2), log_chance(state.up))
+    rare = state.down < (_RARE_IN_32_BITS if is_single(state.up) else _RARE)
+    return namespace(state).where(rare, -state.down * (1 + state.down / 2), log_chance(state.up))
 
 
 def gap(works: State, failed: State) -> Array:

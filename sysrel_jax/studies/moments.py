@@ -1,5 +1,6 @@
 """Running means and variances, so that memory does not grow with the number of replicates."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,17 @@ def moments(values: Any, counted: Any) -> Moments:
     n = counted.astype(float).sum(axis=1)
     mean = xp.where(counted, values, 0).sum(axis=1) / xp.maximum(n, 1)
     return Moments(n, mean, (xp.where(counted, values - mean[:, None], 0) ** 2).sum(axis=1))
+
+
+def moments_by_name(values: dict[str, Any], counted: Any) -> Totals:
+    """:func:`moments` of several (groups, replicates, ...) arrays. As one array they compile far sooner."""
+    columns = [array.reshape(*counted.shape, -1) for array in values.values()]
+    found = moments(namespace(values).concatenate(columns, axis=-1), counted)
+    ends = pairwise(np.cumsum([0, *(column.shape[-1] for column in columns)]))
+    return {
+        name: Moments(*(field[:, start:end].reshape(-1, *array.shape[2:]) for field in found))
+        for (name, array), (start, end) in zip(values.items(), ends, strict=True)
+    }
 
 
 def merge(first: Totals, second: Totals) -> Totals:

@@ -49,7 +49,8 @@ def set_up_scenario(scenario: Scenario, user: UserFunctions) -> tuple[Simulation
                     raise InputError("simulate returned no stress, but the study has one. Fill in Records.stress.")
                 check_levels(table, spec)
             typical = partial(most_failures, structure, truth, tests, slopes) if not user.simulate else None
-            job = Job(table, spec, scenario.parts, typical_failures=typical)
+            units = None if user.simulate else sum(test.units for test in tests)
+            job = Job(table, spec, scenario.parts, typical_failures=typical, units=units)
             effort, baseline = Effort.BANDS if spec.bands else Effort.POINT, BASELINES.get(spec.method)
             method = baseline.check(job, effort) if baseline else first_usable(job, effort)[0]
             prior = method.prior(job)

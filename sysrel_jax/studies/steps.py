@@ -10,10 +10,11 @@ from jax import Array
 
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.methods.devices import lanes_by_compiler, lanes_for_all, lanes_that_fit, over_devices, power_of_two
+from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.runtime import call
-from sysrel_jax.numerics.compilation import is_accepted, quick_compilation, quick_jit, quickest_compilation
+from sysrel_jax.numerics.compilation import quick_compilation, quick_jit, quickest_compilation, usable_options
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.studies.moments import Totals, moments
+from sysrel_jax.studies.moments import Totals, moments_by_name
 from sysrel_jax.studies.reasons import REASONS, indicators
 from sysrel_jax.studies.replicate import Inputs, Simulation, Workload, padded_records
 from sysrel_jax.studies.scores import KEPT, with_sizes
@@ -22,7 +23,9 @@ from sysrel_jax.studies.truth import Estimand
 #: The most rounds of replicates in one call on a CPU; by quadrature, whose rounds are short, the second number.
 CPU_ROUNDS, CPU_QUADRATURE_ROUNDS = 16, 128
 #: On a CPU, studies by quadrature are fastest in small batches, and twice as fast without XLA's YNNPACK fusions.
-CPU_QUADRATURE_LANES, _YNNPACK = 32, "xla_cpu_experimental_ynn_fusion_type"
+CPU_QUADRATURE_LANES, _WITHOUT_YNNPACK = 32, {"xla_cpu_experimental_ynn_fusion_type": ""}
+#: Studies in 32 bits are many plain loops. Without LLVM's costly passes they compile a quarter sooner, and run as fast.
+_PLAIN_LOOPS = {"xla_backend_optimization_level": 2, "xla_llvm_disable_expensive_passes": True}
 #: Records that are simulated apart are held for a whole call, which then has no more rows than this on each core.
 CPU_ROWS_APART = 2**21
 
@@ -81,16 +84,18 @@ def batch_step(simulation: Simulation, devices: tuple[Any, ...], lanes: int, gro
         outcome = jax.lax.map(lambda one: simulation.run(*shared, *one), replicates, batch_size=lanes)
         fitted, retry, scores = outcome.fitted, outcome.retry, outcome.scores
         counted, settled = (real & fitted).reshape(-1, group), (real & (retry == 0)).reshape(-1, group)
-        totals = {name: moments(v.reshape(-1, group, *v.shape[1:]), counted) for name, v in with_sizes(scores).items()}
-        totals["fitted"] = moments(fitted.reshape(-1, group).astype(float), settled)
-        totals[REASONS] = moments(indicators(outcome.reason.reshape(-1, group)), settled)
+        by_group = partial(jax.tree.map, lambda values: values.reshape(-1, group, *values.shape[1:]))
+        endings = {"fitted": fitted.astype(float), REASONS: indicators(outcome.reason)}
+        totals = moments_by_name(by_group(with_sizes(scores)), counted) | moments_by_name(by_group(endings), settled)
         values = scores | outcome.kept | {"fitted": fitted, KEPT + "reason": outcome.reason}
         return Batch(totals, values if keep else {}, retry * real)
 
     by_workload = {Workload.BRIEF: quickest_compilation(), Workload.SHORT: quick_compilation(), Workload.LONG: {}}
-    options = dict(by_workload[simulation.workload])
-    if devices[0].platform == "cpu" and _by_quadrature(simulation) and is_accepted(_YNNPACK, ""):
-        options[_YNNPACK] = ""
+    options = by_workload[simulation.workload]
+    if _in_32_bits(simulation):
+        options = usable_options(_PLAIN_LOOPS) | options
+    if _in_32_bits(simulation) or _by_quadrature(simulation):
+        options = usable_options(_WITHOUT_YNNPACK) | options
     return over_devices(step, devices, 3, **options)
 
 
@@ -104,6 +109,10 @@ def _simulator(structure: Structure, rows: int, devices: tuple[Any, ...]) -> Any
 
 def _by_quadrature(simulation: Simulation) -> bool:
     return getattr(simulation.method, "sampler", None) == "quadrature"
+
+
+def _in_32_bits(simulation: Simulation) -> bool:
+    return isinstance(simulation.method, Parametric) and simulation.method.plan.single
 
 
 _true_values = quick_jit(Estimand.true_values, static_argnums=(0,))

@@ -104,10 +104,13 @@ def test_every_kind_of_stored_fit_answers_new_questions(path):
 
 
 def test_a_format_3_fit_opens_and_gives_its_stored_numbers():
-    opened = sr.load(FIXTURES.with_name("format3") / "weibull.json")
+    opened = sr.load(path := FIXTURES.with_name("format3") / "weibull.json")
     stored, again = opened.to_dict(), opened.ask().to_dict()
+    assert stored["nodes"] == json.loads(path.read_text())["nodes"]
     assert "saved in format 3" in again["notes"][-1]
-    np.testing.assert_allclose(again["nodes"]["system"]["lower"], stored["nodes"]["system"]["lower"], atol=1e-9)
+    # A new question makes new draws. Two lower limits from 200 each differ by about a tenth of the band's width.
+    old, new = stored["nodes"]["system"], again["nodes"]["system"]
+    assert np.all(np.abs(np.subtract(new["lower"], old["lower"])) < 0.3 * np.subtract(old["upper"], old["lower"]))
 
 
 def test_a_fit_that_took_like_units_for_one_says_so_and_is_fitted_again_for_new_questions(tmp_path):

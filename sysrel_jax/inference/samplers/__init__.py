@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sysrel_jax.inference.draws import Draws, Length, Target
 from sysrel_jax.inference.samplers.importance import importance_sampler
 from sysrel_jax.inference.samplers.nuts import nuts_sampler
+from sysrel_jax.inference.samplers.tempering import tempering_sampler
 from sysrel_jax.numerics.arrays import Values
 
 
@@ -21,6 +22,7 @@ class Sampler(NamedTuple):
 
 SAMPLERS = {
     "importance": Sampler(importance_sampler, chains=False),
+    "tempering": Sampler(tempering_sampler, chains=False),
     "nuts": Sampler(nuts_sampler, chains=True),
 }
 

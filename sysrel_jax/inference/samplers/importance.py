@@ -2,22 +2,33 @@
 
 import itertools
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import lax
 
-from sysrel_jax.inference.draws import Diagnostics, Draws, Length, Target
+from sysrel_jax.inference.counted import sum_of_draws
+from sysrel_jax.inference.draws import NOWHERE, Diagnostics, Draws, Length, Target
 from sysrel_jax.inference.modes import find_modes
-from sysrel_jax.numerics.arrays import Values, namespace, scan, softmax, special_functions
-from sysrel_jax.numerics.elementary import log
+from sysrel_jax.inference.student import (
+    FEW_UNKNOWNS,
+    log_volume,
+    rows_for,
+    scale_for,
+    standard_log_density,
+    standard_points,
+)
+from sysrel_jax.numerics.arrays import Values, either, namespace, on_device, repeat_at_most, softmax, with_row
+from sysrel_jax.numerics.elementary import log1p
 from sysrel_jax.numerics.hashing import shifts
 from sysrel_jax.numerics.matrices import cholesky
-from sysrel_jax.numerics.tolerances import EDGE, NO_WEIGHT
+from sysrel_jax.numerics.scans import computed_once
 
 #: The proposal is fitted to the weighted draws after each round. The first round serves only for that.
 ROUNDS = 4
-#: The t has 4 degrees of freedom, so its covariance is twice its scale matrix. A little more guards skewed tails.
-SCALE_PER_COVARIANCE = 0.8
+#: Brief rounds, which are half as large, and those of many unknowns go on: up to this many, until that share of the
+#: draws asked for are effective.
+MOST_ROUNDS, AMPLE = 10, 0.9
 #: The draws are trusted if this share of those asked for are effective,
 LEAST_EFFECTIVE = 0.3
 #: ... the weights have a finite variance (Vehtari et al. 2024) or none is this many times their mean. At the usual
@@ -27,34 +38,67 @@ PARETO_K, HARMLESS_WEIGHT = 0.5, 12
 OTHER_MODES = 0.005
 
 
+class _Progress(NamedTuple):
+    """The number of rounds made, the next one's t, and the points and log weights of each after the first."""
+
+    made: Any
+    centre: Values
+    root: Values
+    points: Values
+    log_weights: Values
+
+
 def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
-    """Three times as many weighted draws as are asked for. There are no chains and no warm-up."""
-    xp = namespace(key)
+    """Weighted draws. There are no chains and no warm-up."""
+    xp, size, dtype = namespace(key), target.size, target.dtype
     modes, shares = find_modes(target, xp)
-    size, draws = target.size, length.draws
-    strides = np.sqrt(_primes(size + 2)) % 1
+    count = length.draws // 2 if length.brief else length.draws
+    most = MOST_ROUNDS if length.brief or size > FEW_UNKNOWNS else ROUNDS
+    # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points. Its first
+    # coordinate is made to rise steadily, for the sake of resampling.
+    strides = np.append(1 / count, np.sqrt(_primes(rows_for(size) - 1)) % 1)
+    sequence = (strides[:, None] * np.arange(count) % 1).astype(dtype)
+    offsets = shifts(key, (most, len(strides), 1)).astype(dtype)
 
-    def one_round(
-        proposal: tuple[Values, Values], shift: Values
-    ) -> tuple[tuple[Values, Values], tuple[Values, Values]]:
-        centre, root = proposal
-        # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points.
-        cube = xp.clip((shift + xp.arange(draws)[:, None] * strides) % 1, EDGE, 1 - EDGE)
-        chi_squared = -2 * log(cube[:, -1] * cube[:, -2])
-        standard = special_functions(cube).ndtri(cube[:, :size]) / xp.sqrt(chi_squared / 4)[:, None]
-        log_proposal = -(4 + size) / 2 * log(1 + xp.sum(standard**2, axis=1) / 4) - xp.log(xp.diag(root)).sum()
-        points = centre + standard @ root.T
-        log_weights = xp.nan_to_num(target.log_density(points) - log_proposal, nan=NO_WEIGHT, posinf=NO_WEIGHT)
-        return _refitted(points, log_weights, root), (points, log_weights)
+    def one_round(now: _Progress) -> _Progress:
+        cube = sequence + offsets[now.made]
+        standard = standard_points(cube - xp.floor(cube), size)
+        points = now.centre[:, None] + _product(now.root, standard)
+        logs = target.log_density(points.T) - standard_log_density(standard) + log_volume(now.root)
+        logs = computed_once(xp.where(xp.isfinite(logs), logs, NOWHERE))
+        place = xp.maximum(now.made - 1, 0)  # the second round overwrites the first
+        kept = with_row(now.points, place, points), with_row(now.log_weights, place, logs)
+        return _Progress(now.made + 1, *_refitted(points, logs, now.root), *kept)
 
-    start = modes.place[0], cholesky(modes.axes[0] @ modes.axes[0].T)
-    points, log_weights = scan(one_round, start, shifts(key, (ROUNDS, size + 2)))
-    points, log_weights = points[1:].reshape(-1, size), log_weights[1:].ravel()
+    def unfinished(now: _Progress) -> Any:
+        weights = softmax(now.log_weights.ravel())
+        enough = weights @ weights < 1 / (AMPLE * length.draws)
+        if length.brief:
+            enough &= _is_light(weights, (now.made - 1) * count)
+        return (now.made < ROUNDS) | ((now.made < most) & ~enough)
+
+    start = modes.place[0].astype(dtype), cholesky(modes.axes[0] @ modes.axes[0].T).astype(dtype)
+    empty = xp.zeros((most - 1, size, count), dtype), xp.full((most - 1, count), NOWHERE, dtype)
+    last = repeat_at_most(xp, most, unfinished, one_round, _Progress(0, *start, *empty))
+    points, log_weights = last.points.swapaxes(1, 2).reshape(-1, size), last.log_weights.ravel()
     weights = softmax(log_weights)
-    effective, tail = 1 / (weights @ weights), pareto_k(weights)
-    light = (tail < PARETO_K) | (weights.max() * len(weights) < HARMLESS_WEIGHT)
-    trusted = (effective >= LEAST_EFFECTIVE * draws) & light & (shares[0] >= 1 - OTHER_MODES)
+    effective, light = 1 / (weights @ weights).astype(float), _is_light(weights, (last.made - 1) * count)
+    tail = either(xp, light & length.brief, lambda: xp.array(np.nan), lambda: pareto_k(weights))
+    trusted = (effective >= LEAST_EFFECTIVE * length.draws) & (light | (tail < PARETO_K))
+    trusted &= shares[0] >= 1 - OTHER_MODES
     return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
+
+
+def _is_light(weights: Values, count: Any) -> Values:
+    """Whether none of so many weights, which add up to 1, stands out."""
+    return weights.max() * count < HARMLESS_WEIGHT
+
+
+def _product(matrix: Values, columns: Values) -> Values:
+    """``matrix @ columns``. For a study's few unknowns, XLA:CPU takes longer to call its library than to add up."""
+    if matrix.dtype == np.float32 and on_device(matrix):
+        return computed_once(sum(matrix[:, i, None] * columns[i] for i in range(len(columns))))
+    return matrix @ columns
 
 
 def _primes(count: int) -> list[int]:
@@ -63,12 +107,20 @@ def _primes(count: int) -> list[int]:
 
 
 def _refitted(points: Values, log_weights: Values, root: Values) -> tuple[Values, Values]:
-    """The weighted draws' centre and scale. The old scale counts as a few draws, so that it cannot collapse."""
+    """The weighted draws' centre and scale. The old scale counts as some draws, so that it cannot collapse.
+
+    With many unknowns it counts as one for each entry, or the noise in the new one would spoil the weights.
+    """
     weights = softmax(log_weights)
-    centre = weights @ points
-    covariance = ((points - centre).T * weights) @ (points - centre)
-    kept = len(centre) / (len(centre) + 1 / (weights @ weights))
-    return centre, cholesky((1 - kept) * SCALE_PER_COVARIANCE * covariance + kept * root @ root.T)
+    centre = points @ weights
+    offsets = points - centre[:, None]
+    if points.dtype == np.float32 and on_device(points):
+        covariance = sum_of_draws((offsets * weights)[:, None] * offsets)
+    else:
+        covariance = (offsets * weights) @ offsets.T
+    worth = len(centre) * (len(centre) if len(centre) > FEW_UNKNOWNS else 1)
+    kept = worth / (worth + 1 / (weights @ weights))
+    return centre, cholesky((1 - kept) * scale_for(covariance) + kept * _product(root, root.T))
 
 
 def pareto_k(weights: Values) -> Values:
@@ -80,6 +132,6 @@ def pareto_k(weights: Values) -> Values:
     excess = largest[:-1] - largest[-1]
     grid = 1 - np.sqrt(32 / (np.arange(32) + 0.5))
     rates = 1 / excess[0] + grid / (3 * excess[count - count // 4 - 1])
-    shapes = xp.log1p(-rates[:, None] * excess).mean(axis=1)
+    shapes = log1p(-rates[:, None] * excess).mean(axis=1)
     rate = softmax(count * (xp.log(-rates / shapes) - shapes - 1)) @ rates
-    return xp.log1p(-rate * excess).mean()
+    return log1p(-rate * excess).mean()

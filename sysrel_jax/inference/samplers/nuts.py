@@ -76,7 +76,7 @@ def _jumping_chains(target: Target, length: Length) -> tuple[Callable[..., Chain
 
 def nuts_sampler(key: Array, target: Target, length: Length) -> Draws:
     """A run that fails its check is made once more, thinned, if it may. That needs no second compilation."""
-    draws, chains, _, may_run_longer = length
+    draws, chains, may_run_longer = length.draws, length.chains, length.may_run_longer
     chain, modes = (_jumping_chains if target.like_modes else _staying_chains)(target, length)
 
     def run(thinning: Any) -> Chain:

@@ -20,6 +20,7 @@ class Exponential(Family):
     """R(t) = exp(-t / mean)."""
 
     name = "exponential"
+    suits_32_bits = True
     has_shape = False
     power_hazard = True
     mean: Number

@@ -18,6 +18,7 @@ class Loglogistic(Family):
     """R(t) = 1 / (1 + (t / scale)^shape). The scale is the median, and the mean is infinite up to shape 1."""
 
     name = "loglogistic"
+    suits_32_bits = True
     shape: Number
     scale: Number
     mean = Family.mean_life

@@ -22,6 +22,7 @@ class Lognormal(Family):
     """Log life is normal. Its ``shape`` is that normal's sd, and its ``scale`` is the median life."""
 
     name = "lognormal"
+    suits_32_bits = True
     meanlog: Number
     sdlog: Number
     shape = property(lambda self: self.sdlog)

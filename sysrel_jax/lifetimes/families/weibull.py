@@ -24,6 +24,7 @@ class Weibull(Family):
     """R(t) = exp(-(t / scale)^shape)."""
 
     name = "weibull"
+    suits_32_bits = True
     power_hazard = True
     includes = ("exponential",)
     shape: Number

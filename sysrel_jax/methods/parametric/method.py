@@ -12,9 +12,11 @@ from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, take
-from sysrel_jax.inference.bands import draw_band, draw_median
+from sysrel_jax.inference.bands import draw_band
+from sysrel_jax.inference.counted import counted_band, counted_median
 from sysrel_jax.inference.samplers import runs_chains
 from sysrel_jax.inference.samplers.importance import ROUNDS
+from sysrel_jax.inference.samplers.tempering import MOVES
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.drawn import Drawing
@@ -29,17 +31,24 @@ from sysrel_jax.model.laws.average import AVERAGE, AVERAGED
 from sysrel_jax.model.likelihood import share_points
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import of_draws
-from sysrel_jax.numerics.arrays import Values, constant, namespace, special_functions
+from sysrel_jax.numerics.arrays import Values, constant, special_functions
 from sysrel_jax.numerics.roots import FARTHEST_LOG
 from sysrel_jax.posterior.conjugate import SHAPE_NODES
 from sysrel_jax.posterior.curves import Conditions
 from sysrel_jax.posterior.estimate import ParametricEstimate, estimate_posterior, log_priors_of
-from sysrel_jax.posterior.sampling_plan import QUADRATURE, SamplingPlan, after_fallback, factor_groups, slowest_sampler
+from sysrel_jax.posterior.sampling_plan import (
+    QUADRATURE,
+    SamplingPlan,
+    after_fallback,
+    factor_groups,
+    slowest_sampler,
+)
+from sysrel_jax.posterior.study_curves import counted_curves
 from sysrel_jax.posterior.weibull_limits import weibull_curve
 
 #: NumPy evaluates about this many terms in three seconds, which is less than any sampler takes to compile. Each
-#: part's quadrature has a fixed cost of about the second number.
-HOST_TERMS, HOST_OVERHEAD = 4 * 10**7, 10**5
+#: part's quadrature has a fixed cost of about the second number, and each factor's sampler one of the third.
+HOST_TERMS, HOST_OVERHEAD, SAMPLER_OVERHEAD = 4 * 10**7, 10**5, 3 * 10**5
 
 
 @dataclass(frozen=True)
@@ -95,8 +104,11 @@ class Parametric(Drawing):
     def as_stored(self, summary: Mapping[str, Any]) -> Self:
         """This set-up after the fallbacks that a stored fit took."""
         plan = self.plan._replace(draws=summary["diagnostics"]["draws"])
-        if summary.get("sampler", "nuts") == "nuts" != self.sampler:
-            plan = plan._replace(chained=frozenset(range(len(factor_groups(self.model, plan)))))
+        stored, every_group = summary.get("sampler", "nuts"), frozenset(range(len(factor_groups(self.model, plan))))
+        if stored == "nuts" != self.sampler:
+            plan = plan._replace(chained=every_group)
+        elif stored != self.sampler:
+            plan = plan._replace(tempered=every_group if stored == "tempering" else frozenset())
         return replace(self, plan=plan, draws=plan.draws)
 
     def restore(self, job: Job, arrays: dict[str, np.ndarray]) -> Posterior:
@@ -119,7 +131,9 @@ class Parametric(Drawing):
             of_unit = weibull_curve(log_shape, log_scale, estimate.at, level)
             mean, lower, upper = (values[None].repeat(len(self.structure.nodes), axis=0) for values in of_unit)
         else:
-            mean, lower, upper, _ = estimate.curves(level if with_bands else None)
+            counted = self.plan.single and self.conditions == Conditions()
+            summarise = counted_curves if counted else None
+            mean, lower, upper, _ = estimate.curves(level if with_bands else None, summarise=summarise)
         shape_limits = self._shape_limits(estimate, level) if with_bands else None
         parameters = estimate.of_hopeful(self._parameters, self._parameters(estimate))
         return Curves(mean, estimate.status[-1], None, lower, upper, None, parameters, shape_limits)
@@ -136,20 +150,24 @@ class Parametric(Drawing):
 
     def _parameters(self, estimate: ParametricEstimate) -> dict[str, Values]:
         """Each component's shape, scale and mean life, for a study: medians, or the fitted prior's means."""
-        xp = namespace(estimate.values)
-        found = {"mttf": xp.exp(draw_median(xp.minimum(estimate.lives.log_mean_lives_of_parts().T, FARTHEST_LOG)))}
-        for name in ("shape", "scale"):
-            logs = estimate.values[f"log_{name}"].T
-            middle = xp.exp(logs).mean(axis=-1) if self.base_prior == "fitted" else xp.exp(draw_median(logs))
-            found[name] = xp.where(self._reports_shape, middle, np.nan)
-        return found
+        log_mean_lives = jnp.minimum(estimate.lives.log_mean_lives_of_parts(), FARTHEST_LOG)
+        logs = jnp.concatenate([log_mean_lives.T, estimate.values["log_shape"].T, estimate.values["log_scale"].T])
+        mttf, *middles = jnp.split(jnp.exp(counted_median(logs)), 3)
+        if self.base_prior == "fitted":
+            middles = jnp.split(jnp.exp(logs).mean(axis=-1), 3)[1:]
+        shape, scale = (jnp.where(self._reports_shape, middle, np.nan) for middle in middles)
+        return {"mttf": mttf, "shape": shape, "scale": scale}
 
     def _shape_limits(self, estimate: ParametricEstimate, level: float) -> tuple[Values, ...]:
-        # As a / (1 + a) the shapes lie in (0, 1), where bands are found fastest.
         log_shape = estimate.values["log_shape"]
-        limits = draw_band(special_functions(log_shape).expit(log_shape), level, 0)
+        if self.plan.single:
+            shapes = jnp.exp(log_shape.T.astype(np.float32))
+            limits = counted_band(shapes, np.float32(1 / len(log_shape)), level)
+        else:  # as a / (1 + a) the shapes lie in (0, 1), where bands are found fastest
+            lower, upper = draw_band(special_functions(log_shape).expit(log_shape), level, 0)
+            limits = lower / (1 - lower), upper / (1 - upper)
         is_estimated = self._reports_shape & self.model.coordinates.get("log_shape", False)
-        return tuple(namespace(limit).where(is_estimated, limit / (1 - limit), np.nan) for limit in limits)
+        return tuple(jnp.where(is_estimated, limit, np.nan) for limit in limits)
 
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
         records = Records(*(None if column is None else jnp.asarray(column) for column in records))
@@ -172,9 +190,11 @@ class Parametric(Drawing):
         for group in groups:
             if group.samplers == {QUADRATURE}:
                 work += len(group.factors) * (SHAPE_NODES * rows + HOST_OVERHEAD)
-            elif group.sampler == "importance":
+            elif not runs_chains(group.sampler):
                 parts = len(group.factors) * len(group.model.laws) * (len(AVERAGED) if group.model.is_averaged else 1)
-                work += parts * (ROUNDS * self.plan.draws * self._terms(rows) + 20 * rows)
+                passes = MOVES * self.plan.stages if group.sampler == "tempering" else ROUNDS
+                terms = group.shared_ages if group.kinds else self._terms(rows)
+                work += parts * (passes * self.plan.draws * terms + 20 * rows) + len(group.factors) * SAMPLER_OVERHEAD
             elif fits > 1 or group.sampler != "nuts":
                 return False
         # Each further form of factor would be compiled apart.

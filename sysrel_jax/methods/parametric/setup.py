@@ -39,7 +39,7 @@ def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
 
     with precise():
         plan = plan_for_rows(
-            model, table.records, PURPOSES[effort], options.sampler, options.draws, options.engine == "joint"
+            model, table.records, PURPOSES[effort], options.sampler, options.draws, options.engine == "joint", job.units
         )
     conditions = Conditions(options.survived, options.without, options.band)
     return Parametric(structure, effort, plan.draws, family, model, plan, job.base_prior, conditions)

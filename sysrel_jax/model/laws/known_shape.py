@@ -15,6 +15,7 @@ from sysrel_jax.model.law import Beliefs, Law
 from sysrel_jax.model.laws.lifetime import Lifetime
 from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.tolerances import is_single
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class KnownShape(Lifetime):
         return self
 
     def _by_family(self, own: Named, function: Callable[[type[Family], Values], Any]) -> Any:
-        return function(Weibull, namespace(own).full_like(own["log_scale"], self.shape, float))
+        dtype = own["log_scale"].dtype if is_single(own["log_scale"]) else float
+        return function(Weibull, namespace(own).full_like(own["log_scale"], self.shape, dtype))
 
     def beliefs(self, part: PartPrior, mean_log_age: Values) -> Beliefs:
         return super().beliefs(part, mean_log_age) | {"shape_centre": math.log(self.shape)}

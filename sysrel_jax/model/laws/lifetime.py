@@ -25,7 +25,7 @@ from sysrel_jax.model.law import Ages, Beliefs, Law, Traits
 from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
-from sysrel_jax.numerics.tolerances import TINY
+from sysrel_jax.numerics.tolerances import TINY, floor_for
 from sysrel_jax.structure.reliability import State, log_survival
 
 #: The sd of the log shape under the calibrated prior; and of the log shape and log scale under the fitted one.
@@ -82,7 +82,8 @@ class Lifetime(Law):
     @cached_property
     def traits(self) -> Traits:
         open_shape = self._example.has_shape and not self.stated_shape
-        return Traits(self.family, self.prior, has_life=True, open_shape=open_shape)
+        plain = self.family in FAMILIES and self._example.suits_32_bits
+        return Traits(self.family, self.prior, has_life=True, open_shape=open_shape, plain=plain)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -163,13 +164,16 @@ class Lifetime(Law):
         if self.family in FAMILIES and self._example.power_hazard:
             shape = self.sharpness(own)
             return seen.log_mean_power(shape) - shape * own["log_scale"], log(shape)
-        xp = namespace(own, seen)
-        scalars = {parameter.name: own[parameter.name][..., None] for parameter in self.parameters}
-        state = self.state(scalars, Ages(seen.log_ages))
-        hazards, rates = -log_survival(state), ratio(state.change, state.up)
-        log_hazard, log_rate = (log(xp.sum(seen.weights * values, axis=-1) + TINY) for values in (hazards, rates))
-        underflowed = log_hazard <= math.log(TINY) + 10
-        return log_hazard, xp.where(underflowed, math.log(TINY), log_rate - log_hazard)
+
+        def hazards_and_rates(scalars: Named, log_ages: Values) -> tuple[Values, Values]:
+            state = self.state(scalars, Ages(log_ages))
+            return -log_survival(state), ratio(state.change, state.up)
+
+        means = seen.mean(hazards_and_rates, {parameter.name: own[parameter.name] for parameter in self.parameters})
+        least = floor_for(means[0], TINY)
+        log_hazard, log_rate = (log(mean + least) for mean in means)
+        underflowed = log_hazard <= math.log(least) + 10
+        return log_hazard, namespace(own, seen).where(underflowed, math.log(least), log_rate - log_hazard)
 
     def log_level(self, own: Named, seen: Exposure) -> Values:
         return log_level_of(self._mean_hazard(own, seen)[0])

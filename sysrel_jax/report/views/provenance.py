@@ -142,7 +142,7 @@ def _sampler(checks: SamplerChecks, sampler: str) -> str:
     if sampler == "quadrature":
         return text + "evenly spread draws"
     if not runs_chains(sampler):
-        tail = with_error(checks.get("pareto_k"), None, ".2f")
-        return text + f"draws, {quantity(checks['ess'])} effective, Pareto k {tail}"
+        tail = "" if sampler == "tempering" else f", Pareto k {with_error(checks.get('pareto_k'), None, '.2f')}"
+        return text + f"draws, {quantity(checks['ess'])} effective{tail}"
     mixing = f"{quantity(checks['ess'])} effective, R-hat {quantity(checks['rhat'])}, {checks['divergences']} divergent"
     return text + f"draws in {checks['chains']} chains, {mixing}"

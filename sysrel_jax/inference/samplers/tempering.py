@@ -1,0 +1,146 @@
+"""Sequential Monte Carlo with tempering (Del Moral, Doucet and Jasra 2006), for long tails and several modes.
+
+A cloud of points starts far wider than the posterior, and passes through the densities ``start^(1 - b) target^b`` as
+b rises to 1. So it reaches modes that no search would find, and gives each its weight. At each stage the points are
+reweighted, resampled, and moved by two kinds of Metropolis step: a jump to a fresh point of a mixture that is fitted
+to the cloud, and a stride along the difference of two other points (ter Braak 2006). It needs no gradient, and its
+number of steps is fixed.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sysrel_jax.inference.draws import NOWHERE, Diagnostics, Draws, Length, Target, shuffled, systematic_sample
+from sysrel_jax.inference.modes import around_origin
+from sysrel_jax.inference.student import StudentMixture, rows_for, standard_log_density, standard_points
+from sysrel_jax.numerics.arrays import Values, either, namespace, repeat, softmax
+from sysrel_jax.numerics.elementary import log
+from sysrel_jax.numerics.hashing import shifts, subkey
+
+#: The cloud has at least this many points, and its mixture this many members.
+FEWEST_POINTS, MEMBERS = 1024, 8
+#: Each stage makes this many moves, of the two kinds in turn.
+MOVES = 4
+#: The start is a t with this centre and scale in every coordinate. Redundant parts fail more often than is seen.
+START, SPREAD = 0.4, 1.4
+#: At each stage b rises as far as leaves this share of the points effective.
+KEPT = 0.5
+#: The rises that are tried, as shares of what is left to 1.
+_RISES = 0.5 ** np.arange(24)
+#: The draws are trusted if, since b reached 1, no more than this share of the points has failed to jump,
+MOST_STALE = 0.01
+#: ... and no coordinate is more than this correlated with its value then.
+MOST_CORRELATION = 0.2
+
+
+class _Cloud(NamedTuple):
+    """Points (unknowns, count), the logs of the target over the start at each, and whether each has yet to jump."""
+
+    points: Values
+    log_ratios: Values
+    stale: Values
+
+
+class _Stage(NamedTuple):
+    """``power`` is b. ``settled`` counts the stages for which it has been 1, and ``arrived`` holds the points then."""
+
+    cloud: _Cloud
+    mixture: StudentMixture
+    power: Values
+    settled: Values
+    arrived: Values
+
+
+def stages_for(size: int, failures: float = 2048) -> int:
+    """Enough stages to temper a posterior of so many unknowns and failures, and then for its points to mix."""
+    return math.ceil(0.75 * math.sqrt(size) * math.log(failures + 10) + max(size**2 / 6, 5))
+
+
+def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
+    """Equally weighted draws after ``length.stages``. There are no chains."""
+    xp, size, dtype = namespace(key), target.size, target.dtype
+    count = MEMBERS * math.ceil(max(length.draws, FEWEST_POINTS) / MEMBERS)
+
+    def stage(index: Any, now: _Stage) -> _Stage:
+        def move(turn: Any, cloud: _Cloud) -> _Cloud:
+            step = MOVES * index + turn
+            return _moved(subkey(key, step), target, now._replace(cloud=cloud), step)
+
+        return _advanced(now._replace(cloud=repeat(xp, MOVES, move, now.cloud)))
+
+    points = START + SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
+    centres, scales = START + around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
+    mixture = StudentMixture(*(xp.asarray(field, dtype) for field in StudentMixture.of(centres, scales)))
+    cloud, zero = _Cloud(points, xp.zeros(count, dtype), xp.ones(count, bool)), xp.zeros((), dtype)
+    last = repeat(xp, length.stages or stages_for(size), stage, _Stage(cloud, mixture, zero, zero, points))
+
+    then, now = (v - v.mean(axis=1, keepdims=True) for v in (last.arrived, last.cloud.points))
+    correlation = ((then * now).sum(axis=1) / xp.sqrt((then**2).sum(axis=1) * (now**2).sum(axis=1))).max().astype(float)
+    trusted = (last.cloud.stale.mean() <= MOST_STALE) & (correlation < MOST_CORRELATION)
+    effective = length.draws * (1 - abs(correlation)) / (1 + abs(correlation))
+    chosen = last.cloud.points.T[shuffled(count, 0)[: length.draws]]
+    return Draws(chosen, xp.zeros(length.draws), Diagnostics(trusted, xp.zeros(length.draws, bool), effective))
+
+
+def _log_start(points: Values) -> Values:
+    return standard_log_density((points - START) / SPREAD)
+
+
+def _moved(key: Values, target: Target, now: _Stage, step: Any) -> _Cloud:
+    """One Metropolis step of every point. The first of all only finds the target at the start's own points."""
+    xp, (points, log_ratios, stale), jumps = namespace(key), now.cloud, step % 2 == 1
+    size, count = points.shape
+    # Turning the cloud pairs each point with a member of the mixture, or with two other points, at random.
+    turns = (1 + shifts(subkey(key, 0), (2,)) * (count - 1)).astype(int)
+
+    def uniform(stream: int, rows: int) -> Values:
+        return shifts(subkey(key, stream), (rows, count)).astype(points.dtype)
+
+    def jump() -> tuple[Values, Values]:
+        fresh = xp.roll(now.mixture.points(standard_points(uniform(1, rows_for(size)), size)), turns[0], axis=1)
+        here, there = (sum(now.mixture.densities(where)) for where in (points, fresh))
+        return fresh, log(here / there)
+
+    def stride() -> tuple[Values, Values]:
+        """Half of the strides move only every (size / 2)th unknown, which for most models are one part's two."""
+        choice, shortening = uniform(1, 2)
+        parts, whole = max(size // 2, 1), choice < 0.5
+        moving = whole | (xp.floor((2 * choice - 1) * parts) == (np.arange(size) % parts)[:, None])
+        length = xp.exp(-shortening) * (0.9 + whole.astype(points.dtype) * (1.7 / math.sqrt(size) - 0.9))
+        difference = xp.roll(points, turns[0], axis=1) - xp.roll(points, turns[1], axis=1)
+        return points + xp.where(moving & (step > 0), length * difference, 0.0), 0 * log_ratios
+
+    proposed, log_odds = either(xp, jumps, jump, stride)
+    log_start = _log_start(proposed)
+    found = target.log_density(proposed.T).astype(points.dtype) - log_start
+    found = xp.where(xp.isfinite(found), found, NOWHERE)
+    log_odds += now.power * (found - log_ratios) + log_start - _log_start(points)
+    taken = (log(1 - uniform(2, 1)[0]) < log_odds) | (step == 0)
+    return _Cloud(xp.where(taken, proposed, points), xp.where(taken, found, log_ratios), stale & ~(taken & jumps))
+
+
+def _advanced(now: _Stage) -> _Stage:
+    """The next stage: b raised, the mixture refitted, and the points resampled. At b = 1 they stay as they are."""
+    xp, (points, log_ratios, stale) = namespace(now), now.cloud
+    rising, count = now.power < 1, len(stale)
+    below = log_ratios - log_ratios.max()
+
+    def resampled() -> tuple[Values, Values, _Cloud]:
+        rises = (1 - now.power) * _RISES.astype(points.dtype)
+        weights, ones = xp.exp(rises[:, None] * below), xp.ones_like(below)
+        effective = (weights @ ones) ** 2 / (weights**2 @ ones) / count
+        rise = xp.interp(KEPT, effective, rises).astype(points.dtype)
+        weights = softmax(rise * below)
+        chosen = systematic_sample(weights)
+        power = xp.where(effective[0] >= KEPT, 1.0, now.power + rise)
+        return power, weights, _Cloud(points[:, chosen], log_ratios[chosen], xp.ones_like(stale))
+
+    power, weights, cloud = either(
+        xp, rising, resampled, lambda: (now.power, xp.full_like(below, 1 / count), now.cloud)
+    )
+    # Once b is 1 the fits are averaged, so that no point sways the mixture by which it jumps.
+    settled = now.settled + (~rising).astype(points.dtype)
+    mixture = now.mixture.refitted(points, weights, 1 / (1 + settled / 2))
+    return _Stage(cloud, mixture, power, settled, xp.where(rising, cloud.points, now.arrived))
