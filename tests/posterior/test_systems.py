@@ -139,6 +139,15 @@ def test_tempering_weighs_modes_that_lie_far_apart(dtype):
     assert not too_few.diagnostics.trusted
 
 
+def test_a_cloud_that_still_creeps_towards_a_sharp_redundant_part_is_not_trusted():
+    """Its draws of that part's sigma lie near 0.3, and the true one is near 0.02."""
+    rng = np.random.default_rng(2)
+    lives = [1, 1, 0.6] * rng.weibull([1.4, 1.4, 60], (25, 3))
+    cause = np.where(rng.random(25) < 0.5, np.argsort(lives, axis=1)[:, 1], -1)
+    records = Records(np.median(lives, axis=1), np.ones(25, bool), cause, np.full(25, 3), np.ones(25))
+    assert posterior(VOTE, records, STUDY_WITH_BANDS, "lognormal").fallback == Fallback.CHAINS
+
+
 def test_redundant_parts_are_tempered_unless_their_curves_are_well_known():
     few, many = lives_of(VOTE, 60, masked=0), lives_of(VOTE, 2000, masked=0)
     tested = few._replace(item=np.where(few.failed & (np.arange(60) < 45), few.cause, 3))

@@ -31,8 +31,11 @@ KEPT = 0.5
 _RISES = 0.5 ** np.arange(24)
 #: The draws are trusted if, since b reached 1, no more than this share of the points has failed to jump,
 MOST_STALE = 0.01
-#: ... and no coordinate is more than this correlated with its value then.
+#: ... no coordinate is more than this correlated with its value then,
 MOST_CORRELATION = 0.2
+#: ... and over so many last stages no coordinate's mean has moved by this many standard errors, of at most so many
+#: points. A cloud may mix well within itself while it creeps along a bent ridge, as that of a sharp redundant part.
+LAST_STAGES, MOST_DRIFT, DRIFT_POINTS = 4, 4.2, 4000
 
 
 class _Cloud(NamedTuple):
@@ -44,13 +47,17 @@ class _Cloud(NamedTuple):
 
 
 class _Stage(NamedTuple):
-    """``power`` is b. ``settled`` counts the stages for which it has been 1, and ``arrived`` holds the points then."""
+    """``power`` is b. ``settled`` counts the stages for which it has been 1, and ``arrived`` holds the points then.
+
+    ``earlier`` is the points' mean before the ``LAST_STAGES``.
+    """
 
     cloud: _Cloud
     mixture: StudentMixture
     power: Values
     settled: Values
     arrived: Values
+    earlier: Values
 
 
 def stages_for(size: int, failures: float = 2048) -> int:
@@ -62,23 +69,27 @@ def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
     """Equally weighted draws after ``length.stages``. There are no chains."""
     xp, size, dtype = namespace(key), target.size, target.dtype
     count = MEMBERS * math.ceil(max(length.draws, FEWEST_POINTS) / MEMBERS)
+    stages = length.stages or stages_for(size)
 
     def stage(index: Any, now: _Stage) -> _Stage:
         def move(turn: Any, cloud: _Cloud) -> _Cloud:
             step = MOVES * index + turn
             return _moved(subkey(key, step), target, now._replace(cloud=cloud), step)
 
-        return _advanced(now._replace(cloud=repeat(xp, MOVES, move, now.cloud)))
+        earlier = xp.where(index == stages - LAST_STAGES, now.cloud.points.mean(axis=1), now.earlier)
+        return _advanced(now._replace(cloud=repeat(xp, MOVES, move, now.cloud), earlier=earlier))
 
     points = START + SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
     centres, scales = START + around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
     mixture = StudentMixture(*(xp.asarray(field, dtype) for field in StudentMixture.of(centres, scales)))
     cloud, zero = _Cloud(points, xp.zeros(count, dtype), xp.ones(count, bool)), xp.zeros((), dtype)
-    last = repeat(xp, length.stages or stages_for(size), stage, _Stage(cloud, mixture, zero, zero, points))
+    last = repeat(xp, stages, stage, _Stage(cloud, mixture, zero, zero, points, points.mean(axis=1)))
 
     then, now = (v - v.mean(axis=1, keepdims=True) for v in (last.arrived, last.cloud.points))
     correlation = ((then * now).sum(axis=1) / xp.sqrt((then**2).sum(axis=1) * (now**2).sum(axis=1))).max().astype(float)
+    drift = (last.cloud.points.mean(axis=1) - last.earlier) / xp.sqrt((now**2).mean(axis=1))
     trusted = (last.cloud.stale.mean() <= MOST_STALE) & (correlation < MOST_CORRELATION)
+    trusted &= abs(drift).max() < MOST_DRIFT * math.sqrt(2 / min(count, DRIFT_POINTS))
     effective = length.draws * (1 - abs(correlation)) / (1 + abs(correlation))
     chosen = last.cloud.points.T[shuffled(count, 0)[: length.draws]]
     return Draws(chosen, xp.zeros(length.draws), Diagnostics(trusted, xp.zeros(length.draws, bool), effective))
@@ -143,4 +154,4 @@ def _advanced(now: _Stage) -> _Stage:
     # Once b is 1 the fits are averaged, so that no point sways the mixture by which it jumps.
     settled = now.settled + (~rising).astype(points.dtype)
     mixture = now.mixture.refitted(points, weights, 1 / (1 + settled / 2))
-    return _Stage(cloud, mixture, power, settled, xp.where(rising, cloud.points, now.arrived))
+    return _Stage(cloud, mixture, power, settled, xp.where(rising, cloud.points, now.arrived), now.earlier)
