@@ -79,7 +79,8 @@ def _chances_of(
     in_use = [is_large and one.item == structure.system and one.age > 0 and not one.stress.any() for one in cohorts]
     alike = list(compress(cohorts, in_use))
     if len(alike) > 1:
-        spans = Spans(np.array([one.age for one in alike]), np.array([one.age + one.period_ends[1:] for one in alike]))
+        each = ((one.age, one.age + one.period_ends[1:], one.units) for one in alike)
+        spans = Spans(*map(np.array, zip(*each, strict=True)))
         as_new = alike[0]._replace(age=0.0)
         if (grid := grid_for(spans, partial(_curves_of, posterior, as_new, _scouts(posterior)))) is not None:
             cohorts = [one for one, is_alike in zip(cohorts, in_use, strict=True) if not is_alike]

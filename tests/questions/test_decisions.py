@@ -107,3 +107,29 @@ def test_a_large_systems_forecast_is_that_of_its_draws_hazards(scale, on_grid, m
     one_by_one = fit.ask(forecast=600).to_dict()
     by_part = [[one["nodes"][name]["forecast"]["expected"] for name in names] for one in (found, one_by_one)]
     assert by_part[0] == pytest.approx(by_part[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("pair", "fleet"),
+    [([(0.6, 2e5), (3, 6000)], {200: 100_000, 40_000: 1}), ([(25, 500), (1, 3e4)], {100: 10_000, 20_000: 3})],
+)
+def test_a_few_old_units_do_not_coarsen_a_large_systems_forecast(pair, fleet, monkeypatch):
+    """One pair's causes shift within the horizon, and the other's hazard has a kink there."""
+    rng, names = np.random.default_rng(0), [f"part{j}" for j in range(14)]
+    lives = [scale * rng.weibull(shape, 40) for shape, scale in [*pair, (1, 3e5), *[(3, 3e6)] * 11]]
+    table = {
+        "time": [*np.concatenate(lives), *fleet],
+        "item": [*np.repeat(names, 40), "system", "system"],
+        "status": ["failed"] * 560 + ["running"] * 2,
+        "count": [1] * 560 + [*fleet.values()],
+    }
+    fit = sr.fit(table, f"series(parallel(part0, part1), {', '.join(names[2:])})", method="weibull", draws=200)
+
+    def expected():
+        found = fit.ask(forecast=720, periods=24).to_dict()
+        rows = [*found["forecast"]["periods"], *(found["nodes"][name]["forecast"] for name in names[:3])]
+        return [row["expected"] for row in rows]
+
+    on_grid = expected()
+    monkeypatch.setattr(first_failures, "COMMON_GRID_PARTS", 99)
+    assert on_grid == pytest.approx(expected(), rel=0.02)
