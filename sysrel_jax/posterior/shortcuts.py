@@ -56,10 +56,19 @@ def with_shortcuts(
             own = {kind for factor in group.factors for kind in _kinds(structure, plan, factor, records, study)}
             kinds |= {(group.model.structure, kind) for kind in own if len(own) <= MOST_KINDS}
     plan = plan._replace(kinds=frozenset(kinds))
+    return with_tempering(model, plan, records, asked, small if study else None)
+
+
+def with_tempering(
+    model: Model, plan: SamplingPlan, records: Records, asked: str, all_thin: bool | None = None
+) -> SamplingPlan:
+    """The plan with tempering for the redundant parts that some records leave thin. A study says whether all are."""
     groups = enumerate(factor_groups(model, plan) if asked == "auto" else ())
     redundant = {place: parts for place, group in groups if group.kinds and (parts := _redundant_parts(group))}
-    thin = _thinly_known(structure, records) if redundant and not study else np.full(len(model.laws), small)
-    return plan._replace(tempered=frozenset(place for place, parts in redundant.items() if thin[parts].any()))
+    if not redundant:
+        return plan
+    thin = _thinly_known(model.structure, records) if all_thin is None else np.full(len(model.laws), all_thin)
+    return plan._replace(tempered=plan.tempered | {place for place, parts in redundant.items() if thin[parts].any()})
 
 
 def _kinds(structure: Structure, plan: SamplingPlan, factor: Factor, records: Records, study: bool) -> set[Kind]:

@@ -16,6 +16,7 @@ from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.counted import counted_band, counted_median
 from sysrel_jax.inference.draws import Length, Target
 from sysrel_jax.inference.samplers.tempering import stages_for, tempering_sampler
+from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.priors import beliefs_of
 from sysrel_jax.model.shared_density import SharedDensity
@@ -157,6 +158,16 @@ def test_redundant_parts_are_tempered_unless_their_curves_are_well_known():
     slower = after_fallback(model, plans[1], Fallback.CHAINS, None)
     slowest = after_fallback(model, slower, Fallback.CHAINS, None)
     assert [slowest_sampler(model, plan) for plan in (slower, slowest)] == ["tempering", "nuts"]
+
+
+def test_a_thin_group_is_tempered_though_the_whole_table_is_not(monkeypatch):
+    monkeypatch.setattr(Parametric, "suits_host", lambda *_: True)
+    monkeypatch.setattr(Parametric, "fallback", lambda *_: None)
+    records = lives_of(VOTE, 2000, masked=0)
+    site = np.where(np.arange(2000) < 60, "small", "large")
+    table = {"time": records.time, "cause": np.array(["a", "b", "c", ""])[records.cause], "site": site}
+    fits = sr.fit_groups(table, "k_of_n(2, a, b, c)", by="site", method="weibull", draws=1000)
+    assert [fits[name].to_dict()["sampler"] for name in ("small", "large")] == ["tempering", "importance"]
 
 
 def test_a_known_shape_and_other_families_share_ages_with_the_exact_density():

@@ -43,6 +43,7 @@ from sysrel_jax.posterior.sampling_plan import (
     factor_groups,
     slowest_sampler,
 )
+from sysrel_jax.posterior.shortcuts import with_tempering
 from sysrel_jax.posterior.study_curves import counted_curves
 from sysrel_jax.posterior.weibull_limits import weibull_curve
 
@@ -91,11 +92,10 @@ class Parametric(Drawing):
         return None if plan is None else replace(self, plan=plan)
 
     def for_group(self, job: Job) -> Self:
-        """A spline's size, and whether a part with an exponential guess is exponential, follow the group's failures."""
+        """The group's failures decide a spline's size, whether an exponential guess holds, and what is tempered."""
         guessed = job.base_prior == "calibrated" and np.isin(self.model.traits.prior, ("stated", "rate")).any()
-        if not (guessed or self.model.traits.flexible.any()):
-            return self
-        return replace(self, model=model_for(self.family, job))
+        model = model_for(self.family, job) if guessed or self.model.traits.flexible.any() else self.model
+        return replace(self, model=model, plan=with_tempering(model, self.plan, job.table.records, job.options.sampler))
 
     def like(self, earlier: "Parametric") -> Self:
         """This set-up with the model and the sampler of an earlier one, whose draws it is to take over."""
