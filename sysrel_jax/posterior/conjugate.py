@@ -9,11 +9,15 @@ shape and G are independent, with
 Each is laid on a quadrature grid and inverted at evenly spread points.
 """
 
+from functools import cache
 from typing import Any
+
+import jax
+import numpy as np
 
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.inference.draws import Diagnostics, Draws, lattice
+from sysrel_jax.inference.draws import Diagnostics, Draws, lattice, shuffled
 from sysrel_jax.inference.inversion import hermite, invert, stretched
 from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.laws.lifetime import Lifetime, bounded_shape, failed_share, log_hazard_prior, log_level_of
@@ -27,6 +31,9 @@ from sysrel_jax.numerics.scans import computed_once
 SHAPE_NODES, HAZARD_NODES = 48, 96
 #: The grid has resolved the posterior if no cell holds this share of it, and its two end cells hold less than that.
 LARGEST_CELL, END_CELLS = 0.25, 1e-4
+#: In a study of several parts, each unknown takes this many values. The error of pairing the parts' draws is far
+#: greater than that of the steps between those.
+DISTINCT_VALUES = 256
 #: The most terms held at once.
 _BLOCK = 2**22
 #: An empty data set is taken to have this many units, so that it stays finite.
@@ -54,11 +61,11 @@ def conjugate_draws(
     beliefs: Beliefs,
     draws: int,
     with_levels: bool = False,
-    distinct: int | None = None,
+    places: Values = None,
 ) -> Draws:
     """Evenly spread draws of the log shape and the log scale. ``counts`` and ``beliefs`` hold scalars.
 
-    The shape and G each take so many ``distinct`` values, by default a new one in every draw.
+    ``places`` (2, draws) may say which of ``DISTINCT_VALUES`` each draw takes for the shape and for G.
     """
     xp, sample, (law,) = namespace(records), sample_of(records), model.laws
     assert isinstance(law, Lifetime)
@@ -69,29 +76,41 @@ def conjugate_draws(
     shapes, few_terms = xp.exp(inside), len(sample.x) * SHAPE_NODES <= _BLOCK
     log_exposure, mean, _ = exposure(shapes) if few_terms else in_turn(exposure, shapes)
     log_density = power * inside + shapes * (sample.exact @ sample.x) - counts.own_failures * log_exposure
-    shares = lattice(distinct or draws)
+    shares = lattice(draws if places is None else DISTINCT_VALUES)
     drawn = invert(nodes, log_density + beyond + law.log_shape_prior(inside, beliefs), shares[0])
 
     # log E is interpolated from the last age, where it varies least with the shape.
     log_shape, oldest = computed_once(bounded_shape(drawn.values)[0]), computed_once(xp.log(counts.oldest))
     top = oldest - sample.centre
     log_exposures = hermite(nodes, log_exposure - shapes * top, shapes * (mean - top) * (beyond == 0), drawn)
-    log_expected = _log_expected(counts, beliefs["added_failures"], shares[0 if distinct else 1])
+    log_expected = _log_expected(counts, beliefs["added_failures"], shares[1 if places is None else 0])
     of_shape: tuple[Values, ...] = log_shape, log_exposures, xp.exp(-log_shape)
     log_level = log_level_of(log_expected - xp.log(xp.maximum(counts.units, _NO_UNITS)))
     of_expected: tuple[Values, ...] = log_expected, log_level
-    if distinct:
-        first, second = (lattice(draws) * distinct).astype(int)
-        of_shape = tuple(computed_once(values)[first] for values in of_shape)
-        of_expected = tuple(computed_once(values)[second] for values in of_expected)
-    (log_shape, log_exposures, spread), (log_expected, log_level) = of_shape, of_expected
-    log_scale = oldest + (log_exposures - log_expected) * spread
     ends = drawn.masses[0] + drawn.masses[-1]
     resolved = (drawn.masses.max() < LARGEST_CELL) & (ends < END_CELLS) & (counts.units > 0)
+    if places is not None:
+        # With this second use of the values, XLA stores them, and does not compute one anew for each draw.
+        of_shape, of_expected = jax.tree.map(computed_once, (of_shape, of_expected))
+        resolved &= ~xp.isnan(sum(of_shape) + sum(of_expected)).any()
+        of_shape = tuple(values[places[0]] for values in of_shape)
+        of_expected = tuple(values[places[1]] for values in of_expected)
+    (log_shape, log_exposures, spread), (log_expected, log_level) = of_shape, of_expected
+    log_scale = oldest + (log_exposures - log_expected) * spread
     values = {"log_shape": log_shape[:, None], "log_scale": log_scale[:, None]}
     if with_levels:
         values[LOG_LEVEL] = log_level[:, None]
     return Draws(values, xp.zeros(draws), Diagnostics(resolved, xp.zeros(draws, bool), float(draws)))
+
+
+@cache
+def joint_places(parts: int, draws: int) -> np.ndarray:
+    """Each part's ``places``, from Sobol's sequence, so that the draws are spread evenly over all the parts at once."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(2 * parts, seed=0).random_base2((draws - 1).bit_length())[:draws]
+    # In the sequence's own order, every eighth draw would lie in one corner.
+    return (points[shuffled(draws, 0)].T * DISTINCT_VALUES).astype(np.int32).reshape(parts, 2, draws)
 
 
 def _log_expected(counts: Tally, added_failures: Values, shares: Any) -> Values:

@@ -31,6 +31,8 @@ IMPORTANCE_SIZE = 12
 #: Slowly mixing chains are run again only up to this many terms times unknowns.
 SMALL = 40_000
 CHAINS = 4
+#: In 32 bits a study spreads its draws evenly over all the parts. Up to this many, that makes up for half the draws.
+EVENLY_PAIRED_PARTS = 3
 #: With more rows than this, the kinks of splines need the finer condensing, so no chains are spent on the coarser.
 KINKED_ROWS = 100_000
 
@@ -38,8 +40,8 @@ KINKED_ROWS = 100_000
 class Purpose(NamedTuple):
     """What the draws are for.
 
-    Evenly spread draws by quadrature can be fewer. For several parts that holds only if no ``limits`` are wanted, since
-    a block's limits pair the parts' draws at random. In a ``study`` the records only show what kinds of row can occur.
+    Evenly spread draws by quadrature can be fewer. For many parts that holds only if no ``limits`` are wanted, since
+    a block's limits rest on how the draws are paired. In a ``study`` the records only show what kinds of row can occur.
     """
 
     draws: int
@@ -135,7 +137,8 @@ def _largest_factor(model: Model, factoring: Factoring) -> int:
 
 
 def _with_draws(model: Model, plan: SamplingPlan, purpose: Purpose, draws: int | None) -> SamplingPlan:
-    even = slowest_sampler(model, plan) == QUADRATURE and (len(model.laws) == 1 or not purpose.limits)
+    few_parts = len(model.laws) <= (EVENLY_PAIRED_PARTS if plan.single else 1)
+    even = slowest_sampler(model, plan) == QUADRATURE and (few_parts or not purpose.limits)
     draws = draws or (purpose.even_draws if even else purpose.draws)
     return plan._replace(draws=-(-draws // CHAINS) * CHAINS, warmup=int(np.clip(draws // 10, 150, 400)))
 

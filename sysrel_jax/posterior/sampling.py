@@ -25,7 +25,7 @@ from sysrel_jax.model.shared_density import SharedDensity
 from sysrel_jax.numerics.arrays import Values, namespace, on_device, softmax
 from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.numerics.scans import one_at_a_time
-from sysrel_jax.posterior.conjugate import conjugate_draws, is_conjugate
+from sysrel_jax.posterior.conjugate import DISTINCT_VALUES, conjugate_draws, is_conjugate, joint_places
 from sysrel_jax.posterior.maximum import maximise
 from sysrel_jax.posterior.sampling_plan import FactorGroup, SamplingPlan, factor_groups
 from sysrel_jax.structure.graph import Structure
@@ -36,9 +36,6 @@ CONDENSING_ERROR = 0.05
 CHECKED_DRAWS = 8
 #: Parts in series whose causes are masked may swap roles, and give several modes, unless each is named so often.
 NAMED_FAILURES = 3
-#: In a study of several parts, a quadrature gives each unknown this many values. The error of pairing the parts' draws
-#: at random is far greater than that of the steps between those.
-DISTINCT_VALUES = 256
 #: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
 NEGLIGIBLE_WEIGHT = 1e-3
 
@@ -108,6 +105,9 @@ def _sample_group(
             own = factor_records(structure, records, members, items, plan.censors_left(structure))
         counts, beliefs = jax.tree.map(lambda values: values[members], numbers)
         draw = partial(_sample_factor, group, plan, with_levels)
+        if plan.single and group.quadrature and plan.draws >= DISTINCT_VALUES:
+            places = namespace(key).asarray(joint_places(len(structure.components), plan.draws))[members[0]]
+            return draw(key, own, counts, beliefs, places)
         # Each data set's points fill a core's vectors by themselves, and side by side they would outgrow its caches.
         in_turn_on_cpu = (plan.single or group.kinds) and not group.quadrature and on_device(key)
         found = (partial(one_at_a_time, draw) if in_turn_on_cpu else draw)(
@@ -138,12 +138,12 @@ def _sample_factor(
     records: Records,
     counts: Tally,
     beliefs: Beliefs,
+    places: Values = None,
 ) -> Sampled:
     xp, model, items = namespace(records), group.model, group.items
     if group.quadrature and not model.is_averaged and is_conjugate(model):
         counts, beliefs = jax.tree.map(lambda values: values[0], (counts, beliefs))
-        distinct = min(plan.draws, DISTINCT_VALUES) if plan.single else None
-        found = conjugate_draws(model, records, counts, beliefs, plan.draws, with_levels, distinct)
+        found = conjugate_draws(model, records, counts, beliefs, plan.draws, with_levels, places)
         return Sampled(found.values, found.diagnostics, xp.array(True))
     full = evidence_of(model.structure, records)
     if model.is_averaged:
