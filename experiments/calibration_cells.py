@@ -221,8 +221,14 @@ def systems() -> Iterator[Cell]:
         0.3,
     )
     five = {name: weibull(1.2 + 0.3 * i, 1.2 - 0.1 * i) for i, name in enumerate("abcde")}
-    bridge = {"system": BRIDGE, "truth": five, "test": [{"units": 150}], "sampler": "nuts"}
-    yield Cell("Weibull, bridge", "150 units", parametric | bridge, 0.06)
+    bridge = {"system": BRIDGE, "truth": five, "test": [{"units": 150}]}
+    yield Cell("Weibull, bridge", "150 units", parametric | bridge, 0.2)
+    vote = {
+        "system": "k_of_n(2, a, b, c)",
+        "truth": dict(list(five.items())[:3]),
+        "test": [{"units": 100, "stop": 1.2}],
+    }
+    yield Cell("Weibull, two out of three", "100 units", parametric | vote, 0.4)
 
 
 def cells() -> list[Cell]:

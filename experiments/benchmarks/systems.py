@@ -22,7 +22,7 @@ _TWICE = """import json, sys, time, sysrel_jax
 def timed():
     start = time.process_time()
     found = sysrel_jax.study(json.loads(sys.argv[1]), replicates=int(sys.argv[2]), progress=False).to_dict()
-    return time.process_time() - start, found["scenarios"][0]["unfitted"]
+    return time.process_time() - start, found["unfitted"]
 print(json.dumps([timed(), timed()]))
 """
 #: For each of the main studies: the replicates of this code, of the release and of NumPyro, and the target.
