@@ -36,7 +36,7 @@ class Target(NamedTuple):
     """A log density on ``size`` real numbers, which takes any batch of points and is finite near the origin.
 
     With ``like_modes``, any modes are expected to have much the same form, so that chains can jump between them.
-    ``may_have_several_modes`` may be traced. The density computes in ``dtype``.
+    ``may_have_several_modes`` may be traced. The density computes in ``dtype``. Tempering starts around ``centre``.
     """
 
     log_density: Callable[[Values], Values]
@@ -44,6 +44,7 @@ class Target(NamedTuple):
     may_have_several_modes: Any
     like_modes: bool = False
     dtype: Any = np.float64
+    centre: Any = 0.0
 
 
 class Length(NamedTuple):

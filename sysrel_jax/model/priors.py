@@ -164,6 +164,24 @@ def values_at(model: Model, seen: Exposure, beliefs: Beliefs | None, points: Val
     return with_shape_and_scale(values, leading, len(model.laws)), log_jacobian
 
 
+def likely_point(model: Model, counts: Tally) -> Values:
+    """Roughly where the posterior lies among a sampler's points.
+
+    At the origin, a part has the hazard at which it would fail as often as it was blamed. But k redundant parts must
+    all fail before one is blamed, so each has about the k-th root of their system's chance of failure.
+    """
+    xp, orders, units = namespace(counts), _orders(model), namespace(counts).maximum(counts.units, 1.0)
+    blamed, of_all = (
+        xp.log(xp.maximum(n, 0.5) / units) for n in (counts.possible_failures, counts.possible_failures.sum())
+    )
+    by_name = {"log_scale": xp.where(orders > 1, blamed - xp.minimum(of_all, 0.0) / orders, 0.0)}
+    sizes = {name: max(parameter.size, 1) for name, parameter in model.parameters.items()}
+    pieces = (
+        by_name.get(name, xp.zeros(len(orders)))[flags].repeat(sizes[name]) for name, flags in model.coordinates.items()
+    )
+    return xp.concatenate(list(pieces))
+
+
 def _unpacked(model: Model, points: Values) -> Named:
     """Vectors of all the unknowns, laid out like the parameters."""
     leading, used, found = points.shape[:-1], 0, Named()

@@ -20,7 +20,7 @@ from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_draws, side_by_side
-from sysrel_jax.model.priors import shares_added_failures
+from sysrel_jax.model.priors import likely_point, shares_added_failures
 from sysrel_jax.model.shared_density import SharedDensity
 from sysrel_jax.numerics.arrays import Values, namespace, on_device, softmax
 from sysrel_jax.numerics.hashing import subkey
@@ -168,7 +168,8 @@ def _sample_factor(
         several = counts.own_failures.min() < NAMED_FAILURES
     log_density = density.log_density if xp is np else jax.jit(density.log_density)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)
-    target = Target(log_density, model.size, several, flexible, density.dtype)
+    centre = likely_point(model, counts) if group.sampler == "tempering" else 0.0
+    target = Target(log_density, model.size, several, flexible, density.dtype, centre)
     found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws, sort=not plan.single)
     values = density.values(found.values, with_levels)
     chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)

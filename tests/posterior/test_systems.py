@@ -212,3 +212,17 @@ def test_a_studys_curves_in_32_bits_are_those_of_its_draws_in_64(structure, unit
     assert 1 - counted[0][:, :2] == pytest.approx(1 - mean[:, :2], rel=1e-3, abs=1e-15)
     assert np.all(np.abs(np.array(counted[1:3]) - [lower, upper]) <= 0.35 * sd + 1e-12)
     assert np.all(counted[1][:, -1] == 0) and np.all(counted[1][:, 0] == 1)
+
+
+def test_a_fleet_of_redundant_parts_has_the_limits_of_a_far_longer_run_or_is_left_to_nuts():
+    """Forty failures fix the product of the parts' hazards, and leave their ratios to a long ridge."""
+    rng, failed = np.random.default_rng(0), np.arange(41) < 40
+    time, cause = np.where(failed, rng.random(41) ** (1 / 3), 1.0), np.where(failed, rng.integers(3, size=41), -1)
+    records = Records(time, failed, cause, np.full(41, 3), np.where(failed, 1, 1e3))
+    assert posterior(VOTE, records._replace(count=np.where(failed, 1, 1e7)), FIT).fallback == Fallback.CHAINS
+    found = posterior(VOTE, records, FIT)
+    plan = found.plan._replace(stages=80, draws=2000)
+    longer = estimate_posterior(host_key(1), found.model, plan, records, Prior(), np.ones(1), True)
+    assert not found.fallback
+    below = longer.draws[:, :3, 0] < np.quantile(found.draws[:, :3, 0], 0.025, axis=0)
+    assert below.mean() == pytest.approx(0.025, abs=0.01)

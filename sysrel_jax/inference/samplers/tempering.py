@@ -4,7 +4,7 @@ A cloud of points starts far wider than the posterior, and passes through the de
 b rises to 1. So it reaches modes that no search would find, and gives each its weight. At each stage the points are
 reweighted, resampled, and moved by two kinds of Metropolis step: a jump to a fresh point of a mixture that is fitted
 to the cloud, and a stride along the difference of two other points (ter Braak 2006). It needs no gradient, and its
-number of steps is fixed.
+number of steps is bounded.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from sysrel_jax.inference.draws import NOWHERE, Diagnostics, Draws, Length, Target, shuffled, systematic_sample
 from sysrel_jax.inference.modes import around_origin
 from sysrel_jax.inference.student import StudentMixture, rows_for, standard_log_density, standard_points
-from sysrel_jax.numerics.arrays import Values, either, namespace, repeat, softmax
+from sysrel_jax.numerics.arrays import Values, either, namespace, repeat, repeat_at_most, softmax
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts, subkey
 
@@ -23,8 +23,11 @@ from sysrel_jax.numerics.hashing import shifts, subkey
 FEWEST_POINTS, MEMBERS = 1024, 8
 #: Each stage makes this many moves, of the two kinds in turn.
 MOVES = 4
-#: The start is a t with this centre and scale in every coordinate. Redundant parts fail more often than is seen.
-START, SPREAD = 0.4, 1.4
+#: The start is a t around the target's centre, with this scale in every coordinate.
+SPREAD = 1.4
+#: A posterior that reaches further than that has long ridges, whose ends fill slowly. For each further unit, b stays at
+#: 1 for this many stages, up to that many times the usual length. If that is too few, a fit is not trusted.
+STAGES_PER_REACH, LONGEST = 10, 2
 #: At each stage b rises as far as leaves this share of the points effective.
 KEPT = 0.5
 #: The rises that are tried, as shares of what is left to 1.
@@ -52,6 +55,7 @@ class _Stage(NamedTuple):
     ``earlier`` is the points' mean before the ``LAST_STAGES``.
     """
 
+    number: Any
     cloud: _Cloud
     mixture: StudentMixture
     power: Values
@@ -66,37 +70,52 @@ def stages_for(size: int, failures: float = 2048) -> int:
 
 
 def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
-    """Equally weighted draws after ``length.stages``. There are no chains."""
+    """Equally weighted draws after ``length.stages`` or more. There are no chains."""
     xp, size, dtype = namespace(key), target.size, target.dtype
     count = MEMBERS * math.ceil(max(length.draws, FEWEST_POINTS) / MEMBERS)
-    stages = length.stages or stages_for(size)
+    centre, log_density = xp.asarray(target.centre, dtype), target.log_density
+    target = target._replace(log_density=lambda offsets: log_density(centre + offsets))
+    fewest = LAST_STAGES * math.ceil((length.stages or stages_for(size)) / LAST_STAGES)
 
-    def stage(index: Any, now: _Stage) -> _Stage:
+    def stage(now: _Stage) -> _Stage:
         def move(turn: Any, cloud: _Cloud) -> _Cloud:
-            step = MOVES * index + turn
+            step = MOVES * now.number + turn
             return _moved(subkey(key, step), target, now._replace(cloud=cloud), step)
 
-        earlier = xp.where(index == stages - LAST_STAGES, now.cloud.points.mean(axis=1), now.earlier)
+        earlier = xp.where(now.number % LAST_STAGES == 0, now.cloud.points.mean(axis=1), now.earlier)
         return _advanced(now._replace(cloud=repeat(xp, MOVES, move, now.cloud), earlier=earlier))
 
-    points = START + SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
-    centres, scales = START + around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
+    def unfinished(now: _Stage) -> Any:
+        may_go_on = _is_spreading(now) & (now.number < LONGEST * fewest)
+        return (now.number < fewest) | (now.number % LAST_STAGES > 0) | may_go_on
+
+    points = SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
+    centres, scales = around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
     mixture = StudentMixture(*(xp.asarray(field, dtype) for field in StudentMixture.of(centres, scales)))
     cloud, zero = _Cloud(points, xp.zeros(count, dtype), xp.ones(count, bool)), xp.zeros((), dtype)
-    last = repeat(xp, stages, stage, _Stage(cloud, mixture, zero, zero, points, points.mean(axis=1)))
+    first = _Stage(0, cloud, mixture, zero, zero, points, points.mean(axis=1))
+    last = repeat_at_most(xp, LONGEST * fewest, unfinished, stage, first)
 
     then, now = (v - v.mean(axis=1, keepdims=True) for v in (last.arrived, last.cloud.points))
     correlation = ((then * now).sum(axis=1) / xp.sqrt((then**2).sum(axis=1) * (now**2).sum(axis=1))).max().astype(float)
     drift = (last.cloud.points.mean(axis=1) - last.earlier) / xp.sqrt((now**2).mean(axis=1))
     trusted = (last.cloud.stale.mean() <= MOST_STALE) & (correlation < MOST_CORRELATION)
     trusted &= abs(drift).max() < MOST_DRIFT * math.sqrt(2 / min(count, DRIFT_POINTS))
+    if not length.brief:
+        trusted &= ~_is_spreading(last)
     effective = length.draws * (1 - abs(correlation)) / (1 + abs(correlation))
-    chosen = last.cloud.points.T[shuffled(count, 0)[: length.draws]]
+    chosen = centre + last.cloud.points.T[shuffled(count, 0)[: length.draws]]
     return Draws(chosen, xp.zeros(length.draws), Diagnostics(trusted, xp.zeros(length.draws, bool), effective))
 
 
+def _is_spreading(now: _Stage) -> Values:
+    """Whether b has been 1 for too few stages, given how far the cloud reaches from the start's centre."""
+    reach = (abs(now.cloud.points.mean(axis=1)) + 2 * now.cloud.points.std(axis=1)).max()
+    return now.settled < STAGES_PER_REACH * (reach - SPREAD)
+
+
 def _log_start(points: Values) -> Values:
-    return standard_log_density((points - START) / SPREAD)
+    return standard_log_density(points / SPREAD)
 
 
 def _moved(key: Values, target: Target, now: _Stage, step: Any) -> _Cloud:
@@ -154,4 +173,6 @@ def _advanced(now: _Stage) -> _Stage:
     # Once b is 1 the fits are averaged, so that no point sways the mixture by which it jumps.
     settled = now.settled + (~rising).astype(points.dtype)
     mixture = now.mixture.refitted(points, weights, 1 / (1 + settled / 2))
-    return _Stage(cloud, mixture, power, settled, xp.where(rising, cloud.points, now.arrived), now.earlier)
+    return _Stage(
+        now.number + 1, cloud, mixture, power, settled, xp.where(rising, cloud.points, now.arrived), now.earlier
+    )
