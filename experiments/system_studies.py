@@ -31,7 +31,7 @@ MAIN = {
 #: ... and others that take the same paths.
 OTHERS = {
     "lognormal modes with masked causes": _study(SERIES, "abc", RECORDS | {"masking": 0.3}, family="lognormal"),
-    "a pair of like units and a third part": _study("series(c, parallel(2*a))", "ac", RECORDS | {"masking": 0.3}),
+    "a pair of like units and a third part": _study("series(c, parallel(a*2))", "ac", RECORDS | {"masking": 0.3}),
     "inspected modes": _study(SERIES, "abc", {"units": 100, "inspect": [0.3, 0.6, 0.9, 1.2]}),
     "two out of three with part tests": _study(
         TWO_OF_THREE, "abc", RECORDS, *({"item": part, "units": 15} for part in "abc")
