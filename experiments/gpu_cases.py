@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
@@ -41,14 +43,16 @@ STUDIES: dict[str, tuple[str, str, tuple[LifeTest, ...], dict[str, Any]]] = {
     "exponential": ("exponential", "parallel(a, b, c, d)", PARTS, {}),
     "weibull-series": ("weibull", SERIES, CENSORED, {}),
     "weibull-masked": ("weibull", SERIES, (replace(CENSORED[0], masking=0.3),), {}),
-    "weibull-two-of-three": ("weibull", TWO_OF_THREE, CENSORED, {}),
-    "weibull-bridge": ("weibull", BRIDGE, CENSORED, {}),
     "weibull-em": ("weibull", PAIR, CENSORED, {"engine": "em", "asks_for_em": True}),
     "weibull-nuts": ("weibull", PAIR, (LifeTest(100, masking=0.3),), {"sampler": "nuts"}),
     "lognormal": ("lognormal", "a", CENSORED, {}),
     "kaplan-meier": ("kaplan-meier", PAIR, CENSORED, {}),
     "weibull-mle": ("weibull-mle", "a", CENSORED, {}),
 }
+with suppress(ImportError):  # these two need a decision diagram, whose library a GPU's image may lack
+    import_module("oxidd")
+    STUDIES["weibull-two-of-three"] = "weibull", TWO_OF_THREE, CENSORED, {}
+    STUDIES["weibull-bridge"] = "weibull", BRIDGE, CENSORED, {}
 
 
 def _density(structure: Structure, records: Records, prior: Prior, at: Any) -> Any:

@@ -49,6 +49,8 @@ def _measure(task: tuple[str, Path, int | None]) -> None:
     from experiments import gpu_cases
 
     name, folder, largest = task
+    if name not in gpu_cases.STUDIES:
+        return
     rows = []
 
     def record(row: dict[str, Any]) -> None:
