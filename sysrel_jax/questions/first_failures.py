@@ -130,11 +130,8 @@ def _parts_ahead(
     posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice = slice(None)
 ) -> np.ndarray:
     """The reliabilities (components, draws, steps) of a cohort's parts."""
-    from sysrel_jax.methods.runtime import precise
-
     steps = steps if steps.ndim == 1 else steps[draws]
-    with precise():
-        return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
+    return np.asarray(posterior.method.ahead(posterior.state, cohort.age, cohort.stress, steps, draws))
 
 
 def _blocks_of_draws(posterior: DrawnPosterior, steps: int) -> list[slice]:
@@ -161,15 +158,12 @@ def _dependent_ahead(
     posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice, cause: int | None = None
 ) -> State:
     """The state (draws, steps) of a cohort's item, where its parts depend on each other."""
-    from sysrel_jax.methods.runtime import precise
     from sysrel_jax.model.parameters import of_draws
     from sysrel_jax.model.what_if import states_ahead
 
     lives = posterior.state.lives._replace(values=of_draws(posterior.state.values, draws))
-    with precise():
-        return states_ahead(
-            lives, cohort.item, cohort.age, cohort.stress, steps if steps.ndim == 1 else steps[draws], cause
-        )
+    steps = steps if steps.ndim == 1 else steps[draws]
+    return states_ahead(lives, cohort.item, cohort.age, cohort.stress, steps, cause)
 
 
 def _dependent_by_cause(posterior: DrawnPosterior, cohort: Cohort, draws: slice) -> np.ndarray:

@@ -230,17 +230,14 @@ def _has_outages(job: Job) -> bool:
 
 def _outages(posterior: DrawnPosterior, horizon: float) -> Count:
     """From each part's rate of failures in machines of like age. Given a draw, the outages are Poisson."""
-    from sysrel_jax.methods.runtime import precise
-
     job, lives = posterior.job, posterior.drawn_lives
     structure, ends = sparing(job.structure, job.options.without), np.linspace(0, horizon, OUTAGE_STEPS + 1)
     parts, expected = range(len(structure.components)), np.zeros(lives.draws)
     lengths = np.array([repair_time_draws(job, j, lives.draws) for j in parts])[..., None] / ends[1]
-    with precise():
-        factors = {group.name: lives.factor(group) for group in structure.groups}
-        for machines, while_up in failures_by_age(job, lives, ends):
-            failures = while_up / (1 + while_up * lengths)
-            expected += machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
+    factors = {group.name: lives.factor(group) for group in structure.groups}
+    for machines, while_up in failures_by_age(job, lives, ends):
+        failures = while_up / (1 + while_up * lengths)
+        expected += machines * outage_rates(structure, failures * lengths, failures, factors).change[-1].sum(axis=1)
     future = np.random.default_rng([job.options.seed, 8]).poisson(expected)[:, None]
     return counts_of(Futures(expected[:, None], future, future, []), job.options.level, with_stock=False)[0]
 

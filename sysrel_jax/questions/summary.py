@@ -49,6 +49,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         "data": {
             "source": table.origin.name,
             **table.counts,
+            **({} if table.wear is None else {"extrapolated": np.sum(table.wear.failed & ~table.wear.observed)}),
             "last": table.end,
             "columns": table.columns,
             "unused_columns": table.unused,

@@ -55,6 +55,8 @@ class DataSummary(TypedDict):
     columns: dict[str, str]
     unused_columns: list[str]
     planned: NotRequired[int]
+    #: How many of the ``failed`` were not seen to fail: their readings of wear were extended to the threshold.
+    extrapolated: NotRequired[int]
     ageless: NotRequired[bool]
 
 

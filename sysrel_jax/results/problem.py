@@ -73,7 +73,8 @@ class Problem:
         self._forecast = None
         if (question := Forecast.of(self._job)) and not self._job.table.repair:
             source = drawn(companion_of(posterior))
-            cohorts = [with_steps(source, cohort) for cohort in question.cohorts(source)]
+            with precise():  # a user's family may call JAX
+                cohorts = [with_steps(source, cohort) for cohort in question.cohorts(source)]
             inputs = source.method, cohorts, *self._inputs[:2], source.prior
             self._forecast = jax.jit(partial(_expected_failures, *inputs))
 

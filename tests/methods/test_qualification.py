@@ -285,6 +285,18 @@ def test_lives_from_wear_are_the_true_ones_and_are_saved(tmp_path):
     assert again.plot("wear").axes
 
 
+def test_the_report_tells_extrapolated_lives_from_seen_ones(tmp_path):
+    lives, ages = np.linspace(750, 1650, 10), np.linspace(0, 900, 10)
+    gauge = ages / lives[:, None]
+    fit = sr.fit({"unit": np.repeat(np.arange(10), 10), "hours": np.tile(ages, 10), "gauge": gauge.ravel()}, **WEAR)
+    fit.report(tmp_path / "r.html")
+    top = (tmp_path / "r.html").read_text().partition('<div class="first-page">')[0]
+    assert "10 units, 2 seen to fail, 8 with lives extrapolated from their wear" in top
+    lines = {line.get_label(): line for line in fit.plot(nodes=["system"]).axes[0].lines}
+    assert "lives seen or extrapolated (Kaplan-Meier)" in lines and "records (Kaplan-Meier)" not in lines
+    assert lines["end of the records"].get_xdata()[0] == 900
+
+
 def lives_read(wear, ages):
     units = len(wear)
     unit = np.repeat(np.arange(units), len(ages))
@@ -374,6 +386,7 @@ def test_the_adhesive_bond_design_of_meeker_and_escobar():
     failing = stats.weibull_min(1.667, scale=11533.49 * np.exp(0.726 * term(120))).cdf(183)
     assert found["levels"][1]["expected_failures"] == pytest.approx(88 * failing)
     assert 0.2 < found["simulated"]["log_life_se"] < 0.6 and plan.plot().axes
+    assert "to the age of 183. Ages are in the guess's unit of time." in " ".join(str(plan).split())
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ STEPS, SETTLED = 3000, 1e-7
 class Observed(NamedTuple):
     """Reliability just before and at some ages. Turnbull's curve is known only at them, so the two are then equal.
 
-    ``end`` is the oldest age in the rows behind the curve.
+    ``end`` is the oldest age in the rows behind the curve, which may hold lives that were ``extrapolated`` from wear.
     """
 
     name: Literal["Kaplan-Meier", "Turnbull"]
@@ -28,13 +28,18 @@ class Observed(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     end: float
+    extrapolated: bool = False
+
+    @property
+    def legend(self) -> str:
+        return f"{'lives seen or extrapolated' if self.extrapolated else 'records'} ({self.name})"
 
     def given(self, age: float) -> "Observed":
         """Among the units that reached an age."""
         later = self.times > age
         reached = max(self.after[~later].min(initial=1.0), TINY)
-        return Observed(
-            self.name, self.times[later], self.before[later] / reached, self.after[later] / reached, self.end
+        return self._replace(
+            times=self.times[later], before=self.before[later] / reached, after=self.after[later] / reached
         )
 
 
@@ -54,6 +59,14 @@ def altered_nodes(job: Job) -> np.ndarray:
     return (np.array(job.structure.membership) & job.removed_parts).any(axis=1)
 
 
+def extrapolated_nodes(job: Job) -> np.ndarray:
+    """The nodes that hold a part some of whose lives were not seen, but extrapolated from readings of wear."""
+    inside, wear = np.array(job.structure.membership), job.table.wear
+    if wear is None or not (wear.failed & ~wear.observed).any():
+        return np.zeros(len(inside), bool)
+    return (inside & inside[job.table.records.item[0]]).any(axis=1)
+
+
 def observed_curves(job: Job, table: Table, survived: float | None = None) -> dict[int, Observed]:
     """By node, from a table without stresses. A node with no failure, or one that the job alters, has none."""
     own, widest = _item_ends(table), last_ages(job, table)
@@ -71,7 +84,8 @@ def observed_curves(job: Job, table: Table, survived: float | None = None) -> di
                 found.setdefault(one, found[other])
     altered = altered_nodes(job)
     found = {node: curve.given(survived) if survived else curve for node, curve in found.items() if not altered[node]}
-    return {node: _thinned(curve) for node, curve in found.items() if len(curve.times)}
+    worn = extrapolated_nodes(job)
+    return {i: _thinned(curve)._replace(extrapolated=worn[i]) for i, curve in found.items() if len(curve.times)}
 
 
 def _thinned(curve: Observed) -> Observed:
@@ -124,6 +138,9 @@ def last_ages(job: Job, table: Table) -> np.ndarray:
     inside, ends = np.array(table.structure.membership), np.zeros(len(table.structure.nodes))
     for item, end in _item_ends(table).items():
         ends = np.maximum(ends, end * ~(inside & ~inside[item]).any(axis=1))
+    if (wear := job.table.wear) is not None:  # nothing was seen after the last reading or failure
+        seen = max(wear.age.max(), wear.life.max(where=wear.observed, initial=0.0))
+        ends = np.where(extrapolated_nodes(job), np.minimum(ends, seen), ends)
     count = inside.shape[1]
     tested = inside & (ends[:count] > 0) & ~job.ageless_parts
     return np.where((ends > 0) | ~tested.any(axis=1), ends, np.where(tested, ends[:count], np.inf).min(axis=1))

@@ -45,7 +45,9 @@ def _figures(sheet: PaperPlot) -> Iterator[str]:
     """The lines in a panel's corner."""
     yield from (f"{name} {span(values)}" for name, values in sheet.parameters.items())
     if sheet.counts:
-        yield "{:,.0f} failed, {:,.0f} suspended".format(*sheet.counts)
+        is_extrapolated = any(trace.observed and trace.observed.extrapolated for trace in sheet.traces)
+        failed, suspended = sheet.counts
+        yield f"{failed:,.0f} {'failed or extrapolated' if is_extrapolated else 'failed'}, {suspended:,.0f} suspended"
     if sheet.bent:
         yield f"need not be straight: {sheet.bent}"
 
@@ -73,7 +75,7 @@ def _draw_trace(ax: Axes, sheet: PaperPlot, trace: Trace, colour: str, level: st
         middle = (seen.before + seen.after) / 2
         shown = (middle > 1e-9) & (middle < 1 - EDGE) & (seen.times > 0)
         points = paper.height(middle[shown])
-        name = f"records ({seen.name})" if alone else None
+        name = seen.legend if alone else None
         ax.plot(seen.times[shown], points, "o", ms=3.5, color=ACCENT if alone else colour, label=name)
         if shown.any():
             heights = [max(heights[0], points.min() - 2), heights[1], points.min(), points.max()]

@@ -52,12 +52,13 @@ def draw_curve(ax: Axes, curve: Curve, colour: str, name: str | None, band: str 
 def draw_records(ax: Axes, curve: Curve, colour: str, named: bool = False) -> None:
     if (seen := curve.observed) is None:
         return
-    name = f"records ({seen.name})" if named else None
+    name = seen.legend if named else None
     if seen.name == "Turnbull":
         ax.plot(seen.times, seen.after, "o", ms=3.5, color=colour, label=name)
     else:
         times, values = [0, *seen.times, seen.end], [1, *seen.after, seen.after[-1]]
-        ax.plot(times, values, drawstyle="steps-post", lw=0.9, color=colour, label=name)
+        dashes = "--" if seen.extrapolated else "-"
+        ax.plot(times, values, dashes, drawstyle="steps-post", lw=0.9, color=colour, label=name)
 
 
 def frame_curves(ax: Axes, curves: Sequence[Curve], summary: Summary, node: str, marked: Sequence[float] = ()) -> None:

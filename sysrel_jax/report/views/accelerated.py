@@ -13,7 +13,8 @@ def view(answer: AcceleratedDesign) -> Iterator[Piece]:
     *lower, highest = (f"{level['units']:,} units at {level[name]:.4g}" for level in answer["levels"])
     factor, simulated = math.exp(min(1.96 * answer["log_life_se"], 100)), answer["simulated"]
     yield Sentence(
-        f"Test {', '.join(lower)} and {highest} {unit or name}, for {asked['duration']:,g}.",
+        f"Test {', '.join(lower)} and {highest} {unit or name}, to the age of {asked['duration']:,g}.",
+        "Ages are in the guess's unit of time. "
         f"If the guesses hold, the B{asked['b_life']:g} life in use is {quantity(answer['life'])}, and the standard "
         f"error of its log is {answer['log_life_se']:.3g}: its 95% limits will lie a factor of {factor:.3g} to each "
         "side.",

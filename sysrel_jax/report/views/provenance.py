@@ -79,6 +79,9 @@ def standby_line(name: str, dormant: float) -> str:
 def _counts(summary: Summary) -> str:
     """Units that are repaired may have more failures than there are units."""
     data = summary["data"]
+    if unseen := data.get("extrapolated"):
+        failures = f"{data['failed'] - unseen:,} seen to fail, {unseen:,} with lives extrapolated from their wear"
+        return f"{data['units']:,} units, {failures}, {data['running']:,} running"
     if "planned" not in data and data["units"] == data["failed"] + data["running"]:
         return f"{data['units']:,} units, {data['failed']:,} failed, {data['running']:,} running"
     planned = f", {data['planned']:,} planned replacements" if data.get("planned") else ""
