@@ -8,8 +8,8 @@ import numpy as np
 from experiments.common import Experiment
 from experiments.fleets import Weibull, failures, fleet_log, plain_table, snapshots
 from sysrel_jax.errors import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 
 #: Machines have run for 500 to 1,000 days. The forecast is for the next year, and the mean count is read at 700 days.
 AGES, HORIZON, AT = (500.0, 1000.0), 365.0, 700.0

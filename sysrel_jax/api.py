@@ -10,8 +10,8 @@ from sysrel_jax.errors import InputError, listing, quote, suggest
 from sysrel_jax.evidence.records import Records, pad, stack
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES
 from sysrel_jax.io.models import read_model, stored_delivery, stored_keywords
+from sysrel_jax.io.reading import READING_OPTIONS, Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import READING_OPTIONS, Reading
 from sysrel_jax.keywords import FitKeywords, showing_keywords
 from sysrel_jax.methods.options import stresses_of
 from sysrel_jax.methods.repaired import for_repaired_units

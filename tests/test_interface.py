@@ -12,7 +12,7 @@ import sysrel_jax as sr
 from sysrel_jax import estimators
 from sysrel_jax.estimators import LifeTest, PartPrior, Prior, Records, Status, Structure, distribution, simulate
 from sysrel_jax.io.dependence import DEPENDENCE_TABLES
-from sysrel_jax.io.tables.roles import READING_OPTIONS
+from sysrel_jax.io.reading import READING_OPTIONS
 from sysrel_jax.keywords import FitKeywords
 from sysrel_jax.methods.options import Options
 from sysrel_jax.questions.registry import all_settings

@@ -27,8 +27,8 @@ def million_row_log() -> list[Row]:
     """The plain table has the log's own cells, but another serial number in every row."""
     import polars as pl
 
+    from sysrel_jax.io.reading import Reading
     from sysrel_jax.io.tables.read import read_table
-    from sysrel_jax.io.tables.roles import Reading
 
     rng = np.random.default_rng(0)
     parts = {"pump": Weibull(1.5, 900), "valve": Weibull(1, 1100), "seal": Weibull(2.5, 400)}

@@ -11,8 +11,8 @@ from experiments.benchmarks.timing import Row, race
 def million_rows() -> list[Row]:
     import polars as pl
 
+    from sysrel_jax.io.reading import Reading
     from sysrel_jax.io.tables.read import read_table
-    from sysrel_jax.io.tables.roles import Reading
 
     rng = np.random.default_rng(0)
     cause = rng.choice(["pump", "valve", "seal", ""], 10**6)

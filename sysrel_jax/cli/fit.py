@@ -8,7 +8,7 @@ import typer
 from sysrel_jax.cli.common import Json, check_outputs, configure_jax, show
 from sysrel_jax.cli.flags import described, option, with_flags
 from sysrel_jax.errors import InputError
-from sysrel_jax.keywords import READING_FLAGS
+from sysrel_jax.io.reading import READING_FLAGS
 from sysrel_jax.questions.registry import all_settings, asking_settings
 
 Text = str | None
@@ -94,7 +94,7 @@ def ask(
     if isinstance(answered, Groups):
         deliver(answered, "groups_view", json, report, plot, out, details=details)
     else:
-        deliver(answered, "answers_view", json, report, plot, out, asked=given, details=details)
+        deliver(answered, "fit_view", json, report, plot, out, asked=given, details=details)
 
 
 @with_flags(

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from sysrel_jax.keywords import READING_FLAGS
+from sysrel_jax.io.reading import READING_FLAGS
 
 #: The flags that may be given several times.
 REPEATED = ("replace", "test")

@@ -47,12 +47,17 @@ def study(
         "batch": batch,
     }
     keys = {"--columns": columns, "--x": x, "--panels": panels}
-    _check_flags(spec, running, table, plot, keys)
+    is_folder = os.path.isdir(spec)  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+    for name in (name for name, value in running.items() if is_folder and value is not None and value is not False):
+        raise InputError(f"{spec} is a folder, which is only shown. For --{name}, give the study file and --out.")
+    if keep and out is None:
+        raise InputError("--keep writes replicates.csv, so it needs a folder. Add --out DIR.")
+    _check_files(spec, out, table, plot, keys)
     configure_jax(all_cores=True)
     from sysrel_jax.results import study as run
     from sysrel_jax.studies.opening import open_study
 
-    if _is_folder(spec):
+    if is_folder:
         found = run.Study(open_study(spec))
     else:
         _check_keys(spec, keys)
@@ -69,28 +74,15 @@ def study(
     show(found.to_dict(), "study_view", json, full=full)
 
 
-def _is_folder(spec: Path) -> bool:
-    return os.path.isdir(spec)  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-
-
-def _check_flags(
-    spec: Path, running: dict[str, Any], table: Path | None, plot: Path | None, keys: dict[str, str | None]
-) -> None:
-    """Refuse flags that do not go together, and files that could not be written."""
-    given = [name for name, value in running.items() if value is not None and value is not False]
-    if given and _is_folder(spec):
-        raise InputError(f"{spec} is a folder, which is only shown. For --{given[0]}, give the study file and --out.")
-    if running["keep"] and running["out"] is None:
-        raise InputError("--keep writes replicates.csv, so it needs a folder. Add --out DIR.")
+def _check_files(spec: Path, out: Path | None, table: Path | None, plot: Path | None, keys: dict[str, Any]) -> None:
+    """Refuse files that could not be written, and flags that arrange a file which was not asked for."""
     if table is not None and table.suffix.lower() not in TABLE_FORMATS:
         raise InputError(f"{table}: the ending names no kind of table. Use {' or '.join(TABLE_FORMATS)}.")
     for flag, value in keys.items():
         needed, path = ("--table", table) if flag == "--columns" else ("--plot", plot)
         if value is not None and path is None:
             raise InputError(f"{flag} arranges what {needed} writes. Add {needed} FILE.")
-    outputs = [
-        path for path in (table, plot) if path and not (path.parent == running["out"] and not path.parent.exists())
-    ]
+    outputs = (path for path in (table, plot) if path and not (path.parent == out and not path.parent.exists()))
     check_outputs([*outputs], [spec], plot)
 
 

@@ -12,6 +12,7 @@ from sysrel_jax.io.dependence import DEPENDENCE_TABLES, with_flag, with_tables
 from sysrel_jax.io.files import read_toml
 from sysrel_jax.io.open_psa import FaultTree, read_fault_tree
 from sysrel_jax.io.parts import PartSpec
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.settings import Settings, validated
 from sysrel_jax.structure.graph import Structure
 
@@ -114,7 +115,6 @@ def _parts(tables: Mapping[str, Any], place: str, folder: Path) -> dict[str, Par
 def _older_curve(path: Path) -> tuple[tuple[float, float], ...]:
     """An older product's records as the steps (time, F) of their Kaplan-Meier curve. Causes play no part."""
     from sysrel_jax.io.tables.read import read_table
-    from sysrel_jax.io.tables.roles import Reading
 
     table = read_table(path, None, Reading())
     records = table.records

@@ -16,7 +16,7 @@ from sysrel_jax.methods.temperatures import CONVERTED, check_other_use, seems_ce
 
 if TYPE_CHECKING:  # a method runs without pydantic
     from sysrel_jax.evidence.pace import DutyTerms
-    from sysrel_jax.io.tables.roles import Reading
+    from sysrel_jax.io.reading import Reading
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.options import Options
 

@@ -4,27 +4,33 @@ The error comes from the expected information (Nelson and Meeker 1978), which ho
 also simulated, through the estimator that will be used.
 """
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+from typing import Annotated, Any, TypedDict
 
 import numpy as np
 from pydantic import Field
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.records import NO_CAUSE, Records
+from sysrel_jax.evidence.table import Origin, Table
+from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.io.settings import Positive, Real, Settings, Whole
 from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.lifetimes.text import distribution
+from sysrel_jax.methods.batches import fit_all
+from sysrel_jax.methods.capabilities import PARAMETRIC
+from sysrel_jax.methods.choice import set_up
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.method import Effort
 from sysrel_jax.methods.options import Options
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.stress import stress_levels, stress_terms
 from sysrel_jax.methods.stress_laws import STRESS_LAWS, describe_law
 from sysrel_jax.methods.temperatures import with_stated_units
 from sysrel_jax.questions.base import plain
-
-if TYPE_CHECKING:
-    from collections.abc import Iterator
+from sysrel_jax.structure.graph import SYSTEM, Structure
 
 #: The lower level is sought on so many points from use towards the highest, and then refined.
 GRID = 50
@@ -218,17 +224,6 @@ def _information(guess: Family, end: float) -> np.ndarray:
 
 def _simulated(asked: DesignFile, guess: Family, options: Options, terms: np.ndarray, life: float) -> Simulated:
     """Simulate the test of units at these terms, and fit each result by the guess's family under the default prior."""
-    from sysrel_jax.evidence.records import NO_CAUSE, Records
-    from sysrel_jax.evidence.table import Origin, Table
-    from sysrel_jax.io.parts import PartSpec
-    from sysrel_jax.methods.batches import fit_all
-    from sysrel_jax.methods.capabilities import PARAMETRIC
-    from sysrel_jax.methods.choice import set_up
-    from sysrel_jax.methods.job import Job
-    from sysrel_jax.methods.method import Effort
-    from sysrel_jax.methods.parametric.posterior import ParametricPosterior
-    from sysrel_jax.structure.graph import SYSTEM, Structure
-
     random, structure, (stress,) = np.random.default_rng(asked.seed), Structure.of(SYSTEM), asked.stress.values()
     parts, item = {SYSTEM: PartSpec(family=guess.name)}, np.full(len(terms), structure.system, np.int32)
 

@@ -22,6 +22,7 @@ from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.dependence.states import DependentSystem
+    from sysrel_jax.lifetimes.distributions import Distribution
     from sysrel_jax.methods.drawn_lives import DrawnLives
     from sysrel_jax.methods.job import Job
     from sysrel_jax.methods.posterior import Posterior
@@ -136,9 +137,15 @@ def downtime(system: DependentSystem, down: np.ndarray) -> Downtime:
 def solve_availability(
     structure: Structure, parts: Mapping[str, PartSpec], given: Mapping[str, tuple[float, float]]
 ) -> dict[str, Any]:
-    """The availability of a structure of known parts. Those ``given`` as (up, down) need no time to repair."""
-    from sysrel_jax.dependence.states import DependentSystem
+    """The availability of a structure of known parts. Those ``given`` as (up, down) need no time to repair.
 
+    Nor does a part with a plain reliability, which is up for that share of the time.
+    """
+    from sysrel_jax.dependence.states import DependentSystem
+    from sysrel_jax.questions.design import known_curve, stated_tails
+
+    fixed = {name: stated_tails(part.reliability) for name, part in parts.items() if part.reliability is not None}
+    given = {**fixed, **given}
     ageing = [name for name in structure.components if name not in given]
     if unknown := [name for name in ageing if name not in parts or parts[name].known is None]:
         raise InputError(
@@ -147,7 +154,7 @@ def solve_availability(
             f'lines such as known = "exponential(mean=5000)" and repair_time = 8 under [prior.{unknown[0]}].'
         )
     check_repair_times([name for name in ageing if parts[name].repair_time is None], "--availability")
-    means = {name: _mean_life(name, parts[name]) for name in ageing}
+    means = {name: _mean_life(known_curve(name, parts[name])) for name in ageing}
     shares = {name: _share_down(means[name], parts[name].repair_time or 0.0) for name in ageing}
     down = np.array([given[name][1] if name in given else shares[name] for name in structure.components])
     system = DependentSystem(structure, {group.name: group.typical for group in structure.groups})
@@ -165,11 +172,9 @@ def solve_availability(
     )
 
 
-def _mean_life(name: str, part: PartSpec) -> float:
+def _mean_life(life: Distribution) -> float:
     from sysrel_jax.lifetimes.family import Family
-    from sysrel_jax.questions.structure import known_curve
 
-    life = known_curve(name, part)
     if isinstance(life, Family):
         return float(life.mean_life)
     ages: Any = np.geomspace(*_AGES)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 
+from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.io.settings import Settings
 from sysrel_jax.methods.capabilities import Need
+from sysrel_jax.structure.graph import Structure
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
@@ -37,10 +39,8 @@ class Question(Settings):
 
     #: What a method must be able to do to answer it.
     needs: ClassVar[tuple[Need, ...]] = ()
-
-    @property
-    def asked(self) -> bool:
-        return bool(self.model_dump(exclude_defaults=True))
+    #: Whether it is answered even if none of its flags is given.
+    always: ClassVar[bool] = False
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -70,6 +70,13 @@ class Question(Settings):
     def of(cls: type[Q], job: Job) -> Q | None:
         """This question as a job asks it, if it does."""
         return next((question for question in job.questions if isinstance(question, cls)), None)
+
+
+def nodes_named(structure: Structure, names: Collection[str], flag: str) -> list[int]:
+    """The nodes that a flag names. An unknown name is refused."""
+    for name in (name for name in names if name not in structure.nodes):
+        raise InputError(f"{flag} names {quote(name)}, which is not in the structure. {suggest(name, structure.nodes)}")
+    return list(map(structure.nodes.index, names))
 
 
 class Estimate(TypedDict):

@@ -1,22 +1,23 @@
 """How much common cause can a met requirement bear?"""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sysrel_jax.dependence.states import DependentSystem
+from sysrel_jax.evidence.survivors import watched_units
+from sysrel_jax.methods.drawn import Drawing
+from sysrel_jax.methods.parametric.common_cause import UnderCommonCause
+from sysrel_jax.methods.parametric.posterior import ParametricPosterior
+from sysrel_jax.methods.posterior import Posterior
+from sysrel_jax.methods.verdicts import counting_of, is_family_free
 from sysrel_jax.numerics.tolerances import TIE, TINY
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.groups import COMMON_CAUSE
 from sysrel_jax.structure.sharing import open_blocks, with_common_cause
-
-if TYPE_CHECKING:
-    from sysrel_jax.methods.posterior import Posterior
 
 #: The beta factors that are tried in turn. The first that fails the requirement is then narrowed down, to this share.
 TRIED, PRECISION = (0.02, 0.06, 0.2, 0.5, 1.0), 0.01
@@ -44,8 +45,6 @@ def independent_blocks(structure: Structure) -> list[str]:
 def shown_by_systems(posterior: Posterior, target: float, time: float) -> bool:
     """Whether the system's own tests show a requirement, as passes and failures, whatever its parts do."""
     from scipy.special import betainc
-
-    from sysrel_jax.evidence.survivors import watched_units
 
     job, records = posterior.job, posterior.job.table.records
     if job.options.stress or job.options.survived or job.table.has(records.late):
@@ -91,10 +90,6 @@ def break_even_beta(posterior: Posterior, target: float, time: float, lower: flo
 
 
 def _bound_under_common_cause(posterior: Posterior, time: float, lower: float) -> Callable[[float], float]:
-    from sysrel_jax.methods.parametric.common_cause import UnderCommonCause
-    from sysrel_jax.methods.parametric.posterior import ParametricPosterior
-    from sysrel_jax.methods.verdicts import is_family_free
-
     if is_family_free(posterior.method, posterior.job):
         return partial(_by_counting, posterior, time)
     if not isinstance(posterior, ParametricPosterior):
@@ -105,8 +100,6 @@ def _bound_under_common_cause(posterior: Posterior, time: float, lower: float) -
 
 def _by_counting(posterior: Posterior, time: float, beta_factor: float) -> float:
     """The bound that a default fit would give with ``--common-cause``."""
-    from sysrel_jax.methods.verdicts import counting_of
-
     table = replace(posterior.job.table, structure=with_common_cause(posterior.structure, beta_factor))
     counting = counting_of(posterior, replace(posterior.job, table=table))
     assert counting is not None
@@ -118,9 +111,6 @@ def _from_parts(posterior: Posterior, time: float, lower: float) -> Callable[[fl
 
     If the method's own bound is the wider of the two, the fall is widened in proportion.
     """
-    from sysrel_jax.dependence.states import DependentSystem
-    from sysrel_jax.methods.drawn import Drawing
-
     structure, at = with_common_cause(posterior.structure, 0.0), np.array([time])
     parts = range(len(structure.components))
     up = np.array([posterior.comparable_curves(at, j)[:, 0] for j in parts])

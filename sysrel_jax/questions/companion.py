@@ -1,6 +1,7 @@
 """What a default fit's summary takes from its companion, the parametric fit that looks past the records."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.questions.base import Answer, Estimate, Question, by_key
 from sysrel_jax.questions.life import Life
 
+#: By the key of each life, and then by node.
+Lives = Mapping[str, Mapping[int, Estimate]]
+
 
 def answering(question: Question, posterior: Posterior) -> Posterior:
     """The fit that answers a question."""
     return companion_of(posterior) if question.looks_past_records(posterior.job) else posterior
 
 
-def companion_answer(posterior: Posterior, answers: Sequence[Answer]) -> Answer:
+def companion_answer(posterior: Posterior, own_lives: Lives) -> Answer:
     """Weibull's parameters, if another method drew a default fit's curves in its place or a question needed it.
 
     A companion that was needed also gives its name and warnings, and fills in the lives that the curves do not reach.
     """
-    companion = _consulted(posterior, answers)
+    companion = _consulted(posterior, own_lives)
     misfits = (companion or posterior).job.splines
     if companion is None and not misfits:
         return Answer()
@@ -36,7 +40,7 @@ def companion_answer(posterior: Posterior, answers: Sequence[Answer]) -> Answer:
         top["weibull_misfits"] = misfits
     if companion is None:
         return Answer(top, nodes, warnings)
-    lives, filled = _missing_lives(companion, answers), dict[str, list[str]]()
+    lives, filled = _missing_lives(companion, own_lives), dict[str, list[str]]()
     for key, found in lives.items():
         for node in found:
             filled.setdefault(posterior.structure.nodes[node], []).append(key)
@@ -44,38 +48,25 @@ def companion_answer(posterior: Posterior, answers: Sequence[Answer]) -> Answer:
     return Answer(top, nodes | lives, warnings + companion.warnings())
 
 
-def _consulted(posterior: Posterior, answers: Sequence[Answer]) -> Posterior | None:
+def _consulted(posterior: Posterior, own: Lives) -> Posterior | None:
     """The companion, if it is another fit and was needed: for a question, or for a B-life that is past the records."""
-    job = posterior.job
+    job, companion = posterior.job, None
+    asked = (life for percent in (Life.of(job) or Life()).b_life for life in own[f"b{percent:g}"].values())
     if any(isinstance(one, Question) and one.looks_past_records(job) for one in job.questions):
         companion = companion_of(posterior)
-    elif (life := Life.of(job)) and any(_unreached(answers).get(f"b{percent:g}") for percent in life.b_life):
-        try:
+    elif any(life["estimate"] is None for life in asked):
+        with suppress(InputError):
             companion = companion_of(posterior)
-        except InputError:
-            return None
-    else:
-        return None
     return None if companion is posterior else companion
 
 
-def _own_lives(answers: Sequence[Answer]) -> Mapping[str, Mapping[int, Any]]:
-    return next(answer.nodes for answer in answers if "mttf" in answer.nodes)
-
-
-def _unreached(answers: Sequence[Answer]) -> dict[str, list[int]]:
-    """By the key of each life, the nodes that have no estimate of it."""
-    lives = _own_lives(answers)
-    return {key: [node for node, life in own.items() if life["estimate"] is None] for key, own in lives.items()}
-
-
-def _missing_lives(companion: Posterior, answers: Sequence[Answer]) -> dict[str, dict[int, Any]]:
-    unreached = _unreached(answers)
+def _missing_lives(companion: Posterior, own: Lives) -> dict[str, dict[int, Any]]:
+    """The companion's lives where the fit has no estimate of its ``own``, for the nodes that the records determine."""
+    unreached = {key: [node for node, life in lives.items() if life["estimate"] is None] for key, lives in own.items()}
     if not any(unreached.values()):
         return {}
     lives = (Life.of(companion.job) or Life()).answer(companion).nodes
     determined = companion.curves(np.ones(1)).identified
-    own = _own_lives(answers)
     return {
         key: {node: filled_in(own[key][node], lives[key][node]) for node in nodes if determined[node, 0]}
         for key, nodes in unreached.items()

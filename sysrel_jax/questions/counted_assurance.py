@@ -14,7 +14,7 @@ import numpy as np
 from sysrel_jax.counting.overlaps import has_overlaps
 from sysrel_jax.evidence.records import NO_CAUSE, Records, compact, pad
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.methods.verdicts import counting_of, is_family_free, stated_parts
+from sysrel_jax.methods.verdicts import counting_of, stated_parts
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Candidate, Score, Scorer, Units, simulated_outcomes
 from sysrel_jax.structure.reliability import drop_by_cause
@@ -37,11 +37,6 @@ def why_not_countable(posterior: Posterior) -> str | None:
     if any(group.is_learned for group in job.structure.groups):
         return "a shared group's factor that is learned"
     return "overlapping inspections" if has_overlaps(job.merged_records) else None
-
-
-def can_count(posterior: Posterior) -> bool:
-    """Whether a :class:`CountedAssessor` can score plans for a fit."""
-    return is_family_free(posterior.method, posterior.job) and why_not_countable(posterior) is None
 
 
 class CountedAssessor:

@@ -1,8 +1,9 @@
 """The classical demonstration test: how many units show a reliability, with no prior at all."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
-from typing import NamedTuple, TypedDict, cast
+from typing import TypedDict, cast
 
 import numpy as np
 
@@ -54,23 +55,14 @@ def least_enough(enough: Callable[[int], bool]) -> int | None:
         low, high = high, 4 * high
         if high > MOST_UNITS:
             return None
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high
+    return bisect_left(range(high), True, low + 1, key=enough)
 
 
-class Characteristic(NamedTuple):
-    """The chance of passing the test, for each true reliability at the requirement's age."""
-
-    reliability: np.ndarray
-    passing: np.ndarray
-
-
-def characteristic(test: Demonstration) -> Characteristic:
+def characteristic(test: Demonstration) -> tuple[np.ndarray, np.ndarray]:
+    """Some true reliabilities at the requirement's age, and the chance of passing the test at each."""
     from scipy.special import betaincc
 
     reliability = test["reliability"] ** np.linspace(1.5, 0, 121)
     stretch = (test["duration"] / test["time"]) ** (test["shape"] or 1.0)
     failing = -np.expm1(stretch * np.log(reliability))
-    return Characteristic(reliability, betaincc(test["failures"] + 1, test["units"] - test["failures"], failing))
+    return reliability, betaincc(test["failures"] + 1, test["units"] - test["failures"], failing)

@@ -1,12 +1,11 @@
 """A structure with shared groups or standby blocks, solved at one mission time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from sysrel_jax.dependence.shared import split_off_shock
 from sysrel_jax.errors import quote
-from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.questions.design import Design
 from sysrel_jax.questions.structure import cut_set_results, node_results, unit_names
 from sysrel_jax.structure.groups import COMMON_CAUSE, CORRELATION
@@ -15,8 +14,7 @@ from sysrel_jax.structure.reliability import State
 from sysrel_jax.structure.sharing import describe_standby, parts_of
 
 
-@quietly
-def solve_dependent(design: Design, cut_sets: int, mission_time: float | None, notes: Sequence[str]) -> dict[str, Any]:
+def solve_dependent(design: Design, cut_sets: int, mission_time: float | None) -> dict[str, Any]:
     """What :func:`solve` gives. In the cut sets a common cause is an event, and so is a whole standby block."""
     structure, time = design.structure, mission_time or 0.0
     count, (up, down) = len(structure.components), design.tails([time])
@@ -31,28 +29,28 @@ def solve_dependent(design: Design, cut_sets: int, mission_time: float | None, n
         failed |= {variable: shock.down[0]} | {unit: one.down[0] for unit, one in zip(group.units, own, strict=True)}
         names[variable] = group.name if group.name != COMMON_CAUSE else f"common cause of {names[group.units[0]]}"
     for vertex, _ in structure.standby:
-        named = replace(structure, gates=_with_name(design, vertex))
-        failed[layers.place[vertex]] = Design(named, design.curves).tails([time], [named.vertices.index(vertex)])[
-            1, 0, 0
-        ]
+        failed[layers.place[vertex]] = _failure_of_block(design, vertex, time)
         names[layers.place[vertex]] = structure.label(vertex)
     closed = frozenset(layers.place[vertex] for vertex, _ in structure.standby)
     diagram, leaves, _ = cut_out(layers.whole, (layers.whole.root,), closed)
     listed = cut_set_results(diagram, [float(failed[v]) for v in leaves], [names[v] for v in leaves], cut_sets)
 
-    notes = [*notes, *listed.pop("notes")]
+    notes = range_notes(design, "the unreliability", lambda other: other.tails([time])[1, -1, 0]) + listed["notes"]
     if structure.standby:
         notes.append("Birnbaum importances take every spare as running.")
     if cut_sets and any(group.kind == CORRELATION for group in structure.groups):
         notes.append("The cut sets' probabilities are those of independent parts. The reliability allows for the rest.")
     results = node_results(structure, up[:, 0], down[:, 0], importance)
-    return results | {"mission_time": mission_time} | listed | {"notes": notes}
+    return results | {"mission_time": mission_time} | listed | describe_dependence(design) | {"notes": notes}
 
 
-def _with_name(design: Design, vertex: int) -> tuple[Any, ...]:
-    """The gates, with a name for the one at a vertex, so that it is a node."""
-    gates = enumerate(design.structure.gates, len(design.structure.units))
-    return tuple(gate._replace(name=gate.name or f"block {v}") if v == vertex else gate for v, gate in gates)
+def _failure_of_block(design: Design, vertex: int, time: float) -> float:
+    """The unreliability of the gate at a vertex. It is given a name, so that it is a node."""
+    gates = list(design.structure.gates)
+    place = vertex - len(design.structure.units)
+    gates[place] = gates[place]._replace(name=gates[place].name or f"block {vertex}")
+    named = replace(design.structure, gates=tuple(gates))
+    return float(Design(named, design.curves).tails([time], [named.vertices.index(vertex)])[1, 0, 0])
 
 
 def describe_dependence(design: Design) -> dict[str, Any]:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from sysrel_jax.dependence.known import KnownSystem
 from sysrel_jax.errors import InputError, quote
+from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.lifetimes.distributions import Distribution, Fixed, has_atoms
 from sysrel_jax.lifetimes.family import log_time
-from sysrel_jax.methods.runtime import quietly
+from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.model.life_search import LifeSearch
 from sysrel_jax.numerics.quadrature import graded_rule
 from sysrel_jax.questions.base import plain
@@ -45,8 +47,26 @@ class Event(Distribution):
         return pairs[:, 0].reshape(np.shape(t)), pairs[:, 1].reshape(np.shape(t))
 
 
+def stated_tails(reliability: float | Decimal) -> tuple[float, float]:
+    """A reliability as it was written, and its complement. That is taken in decimal, to keep its digits."""
+    return float(reliability), float(1 - Decimal(str(reliability)))
+
+
+def known_curve(name: str, part: PartSpec) -> Distribution:
+    """The curve of a known part."""
+    if part.reliability is not None:
+        return StatedChance(*stated_tails(part.reliability))
+    try:
+        return distribution(str(part.known))
+    except InputError as error:
+        raise InputError(f"[prior.{name}]: {error}") from None
+
+
 class Design:
-    """A structure with each component's curve. ``factors`` replace the typical ones of some groups."""
+    """A structure with each component's curve. ``factors`` replace the typical ones of some groups.
+
+    Evaluate it under :func:`sysrel_jax.methods.runtime.precise`.
+    """
 
     def __init__(
         self, structure: Structure, curves: Mapping[str, Distribution], factors: Mapping[str, float] | None = None
@@ -58,7 +78,6 @@ class Design:
         self.structure, self.curves = structure, curves
         self.known = KnownSystem(structure, [curves[name] for name in structure.components], factors)
 
-    @quietly
     def tails(self, at: Sequence[float] | np.ndarray, nodes: Sequence[int] | None = None) -> np.ndarray:
         """Reliability and unreliability: (2, nodes, times)."""
         runs = np.split(log_time(np.asarray(at, float)), range(_AGES, len(at), _AGES))
@@ -69,7 +88,6 @@ class Design:
         shares, weights = graded_rule(PROOF_POINTS, PROOF_GRADING)
         return self.tails(interval * shares)[1] @ weights
 
-    @quietly
     def lives(self, node: int) -> dict[str, float]:
         """A node's ``mttf`` and ``b10``. What does not age has neither."""
         members = self.structure.members(self.structure.vertices[node])

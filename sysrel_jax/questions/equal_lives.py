@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, TypedDict, cast
 import numpy as np
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, listing, quote, suggest
+from sysrel_jax.errors import InputError, listing, quote
 from sysrel_jax.io.settings import flag
 from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.methods.options import Names
-from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits
+from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits, nodes_named
 
 if TYPE_CHECKING:
     from sysrel_jax.methods.job import Job
@@ -48,11 +48,7 @@ class EqualLives(Question):
 
     def check(self, job: Job) -> None:
         structure = job.structure
-        for name in (name for name in self.compare if name not in structure.nodes):
-            raise InputError(
-                f"--compare names {quote(name)}, which is not in the structure. {suggest(name, structure.nodes)}"
-            )
-        nodes = structure.indices(self.compare)
+        nodes = nodes_named(structure, self.compare, "--compare")
         if not 2 <= len(nodes) <= limits.COMPARED or len({structure.same_as[node] for node in nodes}) < len(nodes):
             raise InputError(
                 f"--compare is {quote(','.join(self.compare))}. Name 2 to {limits.COMPARED} different nodes."

@@ -1,22 +1,25 @@
 """The first failures to come among units that are not repaired, by cause and by period."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from sysrel_jax.evidence.records import Records
+from sysrel_jax.evidence.records import take
+from sysrel_jax.methods.drawn import DrawnPosterior
+from sysrel_jax.methods.job import Job
+from sysrel_jax.methods.runtime import call
+from sysrel_jax.model.parameters import of_draws
+from sysrel_jax.model.what_if import states_ahead
+from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE, TINY
 from sysrel_jax.questions.common_ages import Spans, chances_on, grid_for
-
-if TYPE_CHECKING:
-    from sysrel_jax.methods.drawn import DrawnPosterior
-    from sysrel_jax.structure.graph import Structure
-    from sysrel_jax.structure.reliability import State
+from sysrel_jax.questions.spares import Fleet
+from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.reliability import State, drop, drop_by_cause, evaluate
 
 #: Running units are put into at most this many groups of like age.
 AGES = 128
@@ -72,8 +75,6 @@ def _chances_of(
     posterior: DrawnPosterior, cohorts: list[Cohort], periods: int
 ) -> Iterator[tuple[int, slice, np.ndarray, np.ndarray]]:
     """Each cohort's units, and for runs of the draws, a unit's chances of failing by cause and by period."""
-    from sysrel_jax.methods.runtime import call
-
     structure = posterior.structure
     is_large = len(structure.components) > COMMON_GRID_PARTS and not structure.is_dependent
     in_use = [is_large and one.item == structure.system and one.age > 0 and not one.stress.any() for one in cohorts]
@@ -86,7 +87,7 @@ def _chances_of(
             cohorts = [one for one, is_alike in zip(cohorts, in_use, strict=True) if not is_alike]
             for draws in _blocks_of_draws(posterior, len(grid)):
                 up, parts = _curves_of(posterior, as_new, draws, grid)
-                found = chances_on(grid, spans, up, call(_compiled(_drops), structure, as_new.item, parts))
+                found = chances_on(grid, spans, up, call(_compiled_drops, structure, as_new.item, parts))
                 yield from ((one.units, draws, *own) for one, own in zip(alike, found, strict=True))
     for cohort in cohorts:
         by_cause = _by_cause(posterior, with_steps(posterior, cohort))
@@ -98,8 +99,6 @@ def _curves_of(
     posterior: DrawnPosterior, cohort: Cohort, draws: slice, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The reliability of a cohort's item (draws, steps), and those of its independent parts."""
-    from sysrel_jax.structure.reliability import evaluate
-
     parts = _parts_ahead(posterior, cohort, steps, draws)
     return np.asarray(evaluate(posterior.structure, parts, 1 - parts, nodes=[cohort.item]).up[0]), parts
 
@@ -108,22 +107,18 @@ def _scouts(posterior: DrawnPosterior) -> slice:
     return slice(None, None, posterior.method.draws // SCOUT_DRAWS)
 
 
-def cohorts_of(rows: Records, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
-    """Some running rows, in groups that have the same future. ``ends`` bound the periods, from 0 to the horizon."""
+def cohorts_of(job: Job, ends: np.ndarray, warranty: float | None) -> list[Cohort]:
+    """The units in service, in groups that have the same future. ``ends`` bound the periods, from 0 to the horizon."""
+    fleet, found = Fleet.of(job, warranty), []
+    rows = take(job.table.records, fleet.rows)
     kinds = np.column_stack([rows.item, *([] if rows.stress is None else rows.stress.T)])
     distinct, kind = np.unique(kinds, axis=0, return_inverse=True)
-    found = []
     for i, (item, *stress) in enumerate(distinct):
-        for age, units in _age_groups(rows.time[kind.ravel() == i], rows.count[kind.ravel() == i]):
+        for age, units in _age_groups(rows.time[kind.ravel() == i], fleet.number[kind.ravel() == i]):
             reach = min(ends[-1], (warranty or np.inf) - age)
             steps = np.array([0.0, reach])
             found.append(Cohort(int(item), age, np.array(stress), units, steps, np.minimum(ends, reach)))
     return found
-
-
-def with_steps(posterior: DrawnPosterior, cohort: Cohort) -> Cohort:
-    """A cohort whose one step is split into those by which its failures are shared among causes."""
-    return cohort._replace(steps=_steps(posterior, cohort))
 
 
 def _parts_ahead(
@@ -143,9 +138,6 @@ def _blocks_of_draws(posterior: DrawnPosterior, steps: int) -> list[slice]:
 
 def _failed_ahead(posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice) -> np.ndarray:
     """By draw, the chance that a unit of the cohort fails between the first of some steps and each of them."""
-    from sysrel_jax.numerics.elementary import ratio
-    from sysrel_jax.structure.reliability import drop, evaluate
-
     if posterior.structure.is_dependent:
         up, down, _ = _dependent_ahead(posterior, cohort, steps, draws)
     else:
@@ -158,9 +150,6 @@ def _dependent_ahead(
     posterior: DrawnPosterior, cohort: Cohort, steps: np.ndarray, draws: slice, cause: int | None = None
 ) -> State:
     """The state (draws, steps) of a cohort's item, where its parts depend on each other."""
-    from sysrel_jax.model.parameters import of_draws
-    from sysrel_jax.model.what_if import states_ahead
-
     lives = posterior.state.lives._replace(values=of_draws(posterior.state.values, draws))
     steps = steps if steps.ndim == 1 else steps[draws]
     return states_ahead(lives, cohort.item, cohort.age, cohort.stress, steps, cause)
@@ -168,8 +157,6 @@ def _dependent_ahead(
 
 def _dependent_by_cause(posterior: DrawnPosterior, cohort: Cohort, draws: slice) -> np.ndarray:
     """:func:`_by_cause` for dependent parts. Each step's failures are shared by the causes' densities at its middle."""
-    from sysrel_jax.numerics.elementary import ratio
-
     structure, steps = posterior.structure, cohort.steps
     in_step = np.maximum(np.diff(_failed_ahead(posterior, cohort, steps, draws), axis=1), 0.0)
     members = structure.members(structure.vertices[cohort.item])
@@ -180,14 +167,15 @@ def _dependent_by_cause(posterior: DrawnPosterior, cohort: Cohort, draws: slice)
     return np.asarray(ratio(densities, densities.sum(axis=0)) * in_step).sum(axis=-1).T
 
 
-def _steps(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
-    """Steps to the cohort's horizon, each of which holds a small share of its failures. One part needs only one."""
+def with_steps(posterior: DrawnPosterior, cohort: Cohort) -> Cohort:
+    """A cohort whose one step is split into some that each hold a small share of its failures. One part needs none."""
     if len(posterior.structure.components) == 1:
-        return cohort.steps
+        return cohort
     ahead = SCOUT_SHARES * cohort.steps[-1]
     failed = _failed_ahead(posterior, cohort, ahead, _scouts(posterior))
     if failed[:, -1].max() < OWN_STEPS:
-        return _at_shares(ahead[None], (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True))[0]
+        shares = (failed / np.maximum(failed[:, -1:], TINY)).mean(axis=0, keepdims=True)
+        return cohort._replace(steps=_at_shares(ahead[None], shares)[0])
     blocks = _blocks_of_draws(posterior, len(ahead))
 
     def placed(ahead: np.ndarray) -> np.ndarray:
@@ -197,7 +185,7 @@ def _steps(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     # A part that wears out all at once falls between two of those ages, so the steps are split and placed again.
     steps = placed(ahead)
     split = steps[:, :-1, None] + np.diff(steps)[..., None] * np.arange(SPLIT) / SPLIT
-    return placed(np.column_stack([split.reshape(len(steps), -1), steps[:, -1]]))
+    return cohort._replace(steps=placed(np.column_stack([split.reshape(len(steps), -1), steps[:, -1]])))
 
 
 def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
@@ -213,13 +201,11 @@ def _at_shares(ahead: np.ndarray, failed: np.ndarray) -> np.ndarray:
 
 def _by_cause(posterior: DrawnPosterior, cohort: Cohort) -> np.ndarray:
     """By draw and cause, the chance that a unit of the cohort fails within the horizon."""
-    from sysrel_jax.methods.runtime import call
-
     structure = posterior.structure
     if structure.is_dependent:
         runs = _blocks_of_draws(posterior, cohort.steps.shape[-1])
         return np.concatenate([_dependent_by_cause(posterior, cohort, draws) for draws in runs])
-    function = chances if len(structure.components) <= HOST_PARTS else _compiled(chances)
+    function = chances if len(structure.components) <= HOST_PARTS else _compiled_chances
     blocks = (
         _parts_ahead(posterior, cohort, cohort.steps, draws)
         for draws in _blocks_of_draws(posterior, cohort.steps.shape[-1])
@@ -239,26 +225,17 @@ def chances(structure: Structure, item: int, up: Any) -> Any:
 
     ``up`` holds the components' reliabilities (components, draws, steps).
     """
-    from sysrel_jax.numerics.elementary import ratio
-    from sysrel_jax.structure.reliability import evaluate
-
     alive = evaluate(structure, up[..., :1], 1 - up[..., :1], nodes=[item]).up
     return ratio(_drops(structure, item, up), alive).sum(axis=-1).T
 
 
 def _drops(structure: Structure, item: int, up: Any) -> Any:
     """The drops (causes, draws, steps) in an item's reliability, given its components' at the steps' ends."""
-    from sysrel_jax.structure.reliability import drop_by_cause
-
     start, end = ((part, 1 - part) for part in (up[..., :-1], up[..., 1:]))
     return drop_by_cause(structure, start, end, item)
 
 
-@cache
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    import jax
-
-    return jax.jit(function, static_argnums=(0, 1))
+_compiled_chances, _compiled_drops = (jax.jit(function, static_argnums=(0, 1)) for function in (chances, _drops))
 
 
 def _counts(rng: np.random.Generator, units: Any, chances: np.ndarray, among_failures: bool = False) -> np.ndarray:

@@ -11,13 +11,11 @@ from pydantic import Field, model_validator
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.history import PARTIAL
-from sysrel_jax.evidence.records import take
 from sysrel_jax.io.settings import Positive, Whole, flag
 from sysrel_jax.methods.capabilities import Need
 from sysrel_jax.methods.logs.outages import has_outage_rate, outage_rates
 from sysrel_jax.methods.logs.repair_times import repair_time_draws, untimed
 from sysrel_jax.questions.base import Answer, Question
-from sysrel_jax.questions.first_failures import Cohort, cohorts_of, simulate_first_failures
 from sysrel_jax.questions.sensitivity import Sensitivity, derivatives_by_node
 from sysrel_jax.questions.spares import Fleet, failures_by_age, spares_demand
 from sysrel_jax.structure.sharing import sparing
@@ -100,11 +98,6 @@ class Forecast(Question):
             raise ValueError("--periods splits a forecast. Add --forecast HORIZON or --warranty AGE")
         return self
 
-    @property
-    def period_ends(self) -> np.ndarray:
-        """As shares of the horizon, from 0."""
-        return np.arange((self.periods or 1) + 1) / (self.periods or 1)
-
     def check(self, job: Job) -> None:
         if self.warranty and job.table.exposure:
             raise InputError("--warranty needs the units' ages, which --layout exposure does not give. Leave it out.")
@@ -129,17 +122,15 @@ class Forecast(Question):
         ages = Fleet.of(job, self.warranty).unit_age
         return self.forecast or (self.warranty or 0.0) - (ages.min() if len(ages) else 0.0)
 
+    def period_ends(self, job: Job) -> np.ndarray:
+        """From 0 to the horizon."""
+        return np.arange((self.periods or 1) + 1) / (self.periods or 1) * self.horizon(job)
+
     def oldest_age(self, job: Job) -> float:
         """The greatest age that a unit, or a part of a logged unit, can reach within the horizon and the warranty."""
         fleet = Fleet.of(job, self.warranty)
         ahead = np.minimum(self.horizon(job), (self.warranty or np.inf) - fleet.unit_age)
         return float((job.table.records.time[fleet.rows] + ahead).max(initial=0.0))
-
-    def cohorts(self, posterior: DrawnPosterior) -> list[Cohort]:
-        """The units in service, in groups whose first failures have the same future."""
-        fleet, horizon = Fleet.of(posterior.job, self.warranty), self.horizon(posterior.job)
-        rows = take(posterior.job.table.records, fleet.rows)._replace(count=fleet.number)
-        return cohorts_of(rows, self.period_ends * horizon, self.warranty)
 
     def simulate(self, posterior: DrawnPosterior) -> Futures:
         """The failures to come under each draw."""
@@ -153,15 +144,18 @@ class Forecast(Question):
         return found._replace(cautious=np.take_along_axis(found.cautious, places[:, owners], axis=0))
 
     def _under_own_draws(self, posterior: DrawnPosterior) -> Futures:
-        if repair := posterior.job.table.repair:
+        from sysrel_jax.questions.first_failures import cohorts_of, simulate_first_failures
+
+        job, ends = posterior.job, self.period_ends(posterior.job)
+        if repair := job.table.repair:
             inside = np.array(posterior.structure.membership, float)
-            ends = self.period_ends * self.horizon(posterior.job)
             mean, future, warnings = spares_demand(posterior, repair, ends, self.warranty)
             by_node = [inside @ counts for counts in (mean, future)]
             expected, simulated = (np.hstack([n.sum(axis=2), n.reshape(len(n), -1)]) for n in by_node)
         else:
-            expected, simulated = simulate_first_failures(posterior, self.cohorts(posterior), self.periods or 1)
-            warnings = self._far_past_records(posterior.job, self.describe(posterior.job))
+            cohorts = cohorts_of(job, ends, self.warranty)
+            expected, simulated = simulate_first_failures(posterior, cohorts, self.periods or 1)
+            warnings = self._far_past_records(job, self.describe(job))
         return Futures(expected, simulated, simulated, warnings)
 
     def describe(self, job: Job) -> ForecastAnswer:
@@ -184,7 +178,7 @@ class Forecast(Question):
         counts = counts_of(futures, job.options.level, with_stock="repair" in found)
         by_node: list[NodeForecast] = [{**count} for count in counts[:nodes]]
         if self.periods:
-            ends = itertools.cycle(self.period_ends[1:] * found["horizon"])
+            ends = itertools.cycle(self.period_ends(job)[1:])
             periods: list[Period] = [{"end": end, **count} for end, count in zip(ends, counts[nodes:], strict=False)]
             found["periods"] = periods[-self.periods :]
             for node, own in enumerate(by_node if "repair" in found else ()):

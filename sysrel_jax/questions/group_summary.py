@@ -16,20 +16,7 @@ from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.questions.base import plain
 from sysrel_jax.questions.comparison import Comparison, compare
 from sysrel_jax.questions.forecast import Count, Forecast, ForecastAnswer, Futures, NodeForecast
-from sysrel_jax.questions.summary_types import Summary
-
-
-class Band(TypedDict):
-    reliability: list[float]
-    lower: list[float]
-    upper: list[float]
-
-
-class Counts(TypedDict):
-    units: int
-    failed: int
-    running: int
-    planned: NotRequired[int]
+from sysrel_jax.questions.summary_types import Band, Counts, Summary
 
 
 class FleetForecast(ForecastAnswer, Count):

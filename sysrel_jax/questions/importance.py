@@ -38,9 +38,7 @@ class Importance(Question):
     The summary gains ``improve_first``, at the requirement's age or else at the :func:`telling_index`.
     """
 
-    @property
-    def asked(self) -> bool:
-        return True
+    always = True
 
     def answer(self, posterior: Posterior) -> Answer:
         job = posterior.job

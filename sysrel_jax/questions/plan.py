@@ -12,7 +12,7 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Positive, Settings, Whole, as_pairs, validated
 from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.default import companion_of
-from sysrel_jax.methods.drawn import Drawing, DrawnPosterior, drawn
+from sysrel_jax.methods.drawn import Drawing, drawn
 from sysrel_jax.methods.logs.outages import credits_repairs
 from sysrel_jax.methods.particulars import StressSummary
 from sysrel_jax.methods.posterior import Posterior
@@ -20,7 +20,7 @@ from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.methods.verdicts import is_family_free
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.questions.assurance import Assessor, Candidate, Scorer, Units
-from sysrel_jax.questions.counted_assurance import CountedAssessor, can_count, why_not_countable
+from sysrel_jax.questions.counted_assurance import CountedAssessor, why_not_countable
 from sysrel_jax.questions.plan_search import Budget, trimmed
 from sysrel_jax.questions.requirement import judge, on_own_records
 from sysrel_jax.structure.graph import Structure
@@ -92,11 +92,10 @@ def read_offers(given: Any, structure: Structure, time: float) -> list[Candidate
     for name, keys in pairs:
         (item,), place = structure.indices([name.strip()]), f"--test {name}"
         try:
-            offer = validated(TestOffer, as_pairs(keys) if keys else {}, place)
-        except InputError:
-            raise
+            values = as_pairs(keys) if keys else {}
         except ValueError as error:
             raise InputError(f"{place}: {error}.") from None
+        offer = validated(TestOffer, values, place)
         if item in found:
             raise InputError(f"{place} is given twice. Give each item one test.")
         found[item] = Candidate(item, offer.cost, offer.duration or time, offer.units)
@@ -118,16 +117,19 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
     if credits_repairs(posterior.job):
         raise InputError("A plan cannot be made for a repaired system with redundancy. Use --require with sysrel ask.")
     today, later_method = judge(posterior, time), None
+    is_counted = is_family_free(posterior.method, posterior.job)
     met, inner = today.outcome(target) == "met", 1
     assessor: Assessor | CountedAssessor
-    if can_count(posterior):
+    if is_counted and why_not_countable(posterior) is None:
         assessor = CountedAssessor(posterior, futures, candidates, target, time)
     else:
         assessor, later_method = Assessor(futures, candidates, target, time), futures.method.name
     alone = {i: budgeted.bought({i: 1.0}) for i in affordable}
     rough = assessor.scorer(*SEARCH, 0)
     if min(rough(plan).effective for plan in [fixed, *alone.values()]) * FINAL[1] / SEARCH[1] < LEAST_EFFECTIVE:
-        assessor, inner = Assessor(_with_more_draws(futures), candidates, target, time), MORE_DRAWS // FINAL[1]
+        job = replace(futures.job, options=futures.options.model_copy(update={"draws": MORE_DRAWS}))
+        assessor = Assessor(drawn(fit_by(futures.method.name, job)), candidates, target, time)
+        inner = MORE_DRAWS // FINAL[1]
         rough = assessor.scorer(SEARCH[0], SEARCH[1] * inner, 0)
     finer, final = (
         assessor.scorer(outer // min(inner, 2), kept * inner, seed)
@@ -146,7 +148,7 @@ def plan_tests(posterior: Posterior, target: float, time: float, budget: float |
 
     ceiling = min(assessor.good.mean() / posterior.options.level, 1.0)
     warnings = list(_cautions(futures, time, ceiling, final(best).effective if any(best) else np.inf))
-    if later_method and is_family_free(posterior.method, posterior.job) and not met:
+    if later_method and is_counted and not met:
         warnings.append(
             f"This assurance holds only if the later fit names --method {later_method}, and so accepts that family. A "
             f"plan cannot follow the default bound through {why_not_countable(posterior)}."
@@ -217,8 +219,3 @@ def _check(posterior: Posterior, candidates: Sequence[Candidate], budget: float 
         raise InputError(
             f"The tests with fixed units cost {cost:g}, and --budget is {budget:g}. Raise it, or test fewer."
         )
-
-
-def _with_more_draws(posterior: Posterior) -> DrawnPosterior:
-    job = replace(posterior.job, options=posterior.options.model_copy(update={"draws": MORE_DRAWS}))
-    return drawn(fit_by(posterior.method.name, job))

@@ -52,7 +52,8 @@ def split_settings(given: Mapping[str, Any]) -> tuple[Options, tuple[Question, .
     def checked(model: Any) -> Any:
         return validated(model, {name: given[name] for name in model.model_fields if name in given}, "Options")
 
-    return checked(Options), tuple(question for question in map(checked, QUESTIONS) if question.asked)
+    options, questions = checked(Options), map(checked, QUESTIONS)
+    return options, tuple(one for one in questions if one.always or one.model_dump(exclude_defaults=True))
 
 
 def join_settings(options: Options, questions: Iterable[Any]) -> dict[str, Any]:

@@ -66,13 +66,10 @@ class Repairs(Question):
     The flag is kept as the table's ``repair``, where every question finds it, and so it lasts from one to the next.
     """
 
+    always = True
     repair: Literal["replace", "minimal", "partial"] | None = flag(
         None, "KIND", "replace: a failed part is renewed. minimal: it keeps its age. partial: it keeps a share of it."
     )
-
-    @property
-    def asked(self) -> bool:
-        return True
 
     def looks_past_records(self, job: Job) -> bool:
         return job.table.repair is not None and job.table.history is None and job.table.has(job.table.records.failed)
@@ -124,37 +121,27 @@ def _learned_from_log(posterior: Posterior) -> tuple[dict[str, Any], dict[str, d
     return {"maximum_likelihood": likelihood(best, size)}, nodes
 
 
-def models_counts(posterior: Posterior) -> bool:
-    """Whether a fit has a model of the mean count, beside what a log shows."""
-    return looks_past_records(posterior.method.name) and posterior.job.table.repair != PARTIAL
-
-
 def mean_counts(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, dict[str, np.ndarray]]:
     """The keys of :class:`MeanCount`, by node. A method without a model gives Nelson's estimate and its limits."""
-    job, structure = posterior.job, posterior.structure
-    modelled, found = _modelled(posterior, at, nodes) if models_counts(posterior) else None, {}
-    for node in nodes if modelled is not None or job.table.history is not None else ():
-        observed = error = np.full(len(at), np.nan)
-        if job.table.history is not None:
-            counted = np.array(structure.membership[node]) & ~job.removed_parts
-            observed, error = job.table.history.mean_count(counted, at)
-        if modelled is None:
-            estimate, (lower, upper) = observed, nelson_limits(observed, error, job.options.level)
-        else:
-            estimate, lower, upper = modelled[node]
-        found[node] = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed, "observed_se": error}
-    return found
+    modelled = modelled_counts(posterior, at, nodes)
+    if not modelled and posterior.job.table.history is None:
+        return {}
+    return {node: observed_count(posterior.job, at, node) | modelled.get(node, {}) for node in nodes}
 
 
-def nelson_limits(observed: np.ndarray, error: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Normal limits for the log of Nelson's estimate. Before the first failure there are none: NaN."""
-    factor = np.exp(NormalDist().inv_cdf((1 + level) / 2) * error / np.where(observed > 0, observed, np.nan))
-    return observed / factor, observed * factor
+def observed_count(job: Job, at: np.ndarray, node: int) -> dict[str, np.ndarray]:
+    """Nelson's estimate, with normal limits for its log. What a log does not give, or not yet, is NaN."""
+    mean = error = np.full(len(at), np.nan)
+    if job.table.history is not None:
+        mean, error = job.table.history.mean_count(np.array(job.structure.membership[node]) & ~job.removed_parts, at)
+    factor = np.exp(NormalDist().inv_cdf((1 + job.options.level) / 2) * error / np.where(mean > 0, mean, np.nan))
+    return {"estimate": mean, "lower": mean / factor, "upper": mean * factor, "observed": mean, "observed_se": error}
 
 
-def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, np.ndarray]:
-    """By node, the median and the limits of the failures of all the parts in it."""
-
+def modelled_counts(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dict[int, dict[str, np.ndarray]]:
+    """By node, the median and the limits of the failures of all the parts in it; nothing if there is no model."""
+    if not looks_past_records(posterior.method.name) or posterior.job.table.repair == PARTIAL:
+        return {}
     structure, level, is_mended = posterior.structure, posterior.options.level, posterior.job.table.repair == MINIMAL
     copies = np.zeros((len(nodes), len(structure.components)))
     for row, node in zip(copies, nodes, strict=True):
@@ -162,7 +149,7 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
         row += np.bincount(units, minlength=len(row))
     if (log := posterior.job.table.history) is not None:  # a part's count is that of all its sockets, as Nelson's is
         copies = (copies > 0) * log.copies
-    lives, blocks = posterior.drawn_lives, []
+    lives, blocks = posterior.drawn_lives, list[Any]()
     for times in np.split(at, range(TIMES, len(at), TIMES)):
         totals = np.zeros((len(nodes), lives.draws, len(times)))
         for part in np.flatnonzero(copies.any(axis=0)).tolist():
@@ -172,8 +159,9 @@ def _modelled(posterior: Posterior, at: np.ndarray, nodes: Sequence[int]) -> dic
                 own = renewals.mean_count(lives, part, times)
             for i in np.flatnonzero(copies[:, part]):
                 totals[i] += copies[i, part] * own
-        blocks.append(np.array([*median_and_limits(totals.swapaxes(0, 1), level, "inverted_cdf").values()]))
-    return dict(zip(nodes, np.concatenate(blocks, axis=-1).swapaxes(0, 1), strict=True))
+        blocks.append(median_and_limits(totals.swapaxes(0, 1), level, "inverted_cdf"))
+    joined = {key: np.hstack([block[key] for block in blocks]) for key in blocks[0]}
+    return {node: {key: values[i] for key, values in joined.items()} for i, node in enumerate(nodes)}
 
 
 def _checks(job: Job, history: History, repair: str, found: Any) -> Iterator[str]:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, NotRequired, TypedDict
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from sysrel_jax import limits
-from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.errors import InputError, quote
 from sysrel_jax.evidence.history import AGE_KEPT, MINIMAL, PARTIAL
 from sysrel_jax.io.settings import Positive, Settings, flag
 from sysrel_jax.methods.capabilities import Need
-from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits, plain
+from sysrel_jax.questions.base import Answer, Estimate, Question, median_and_limits, nodes_named, plain
 from sysrel_jax.questions.forecast import Count, Forecast, Futures, counts_of
 from sysrel_jax.questions.spares import followed
 
@@ -93,14 +93,6 @@ class ReplacementAnswer(TypedDict):
     failures: NotRequired[Count]
 
 
-class Policies(NamedTuple):
-    """By draw and age: the cost rate of replacing at that age, and the cost rate that it is held against."""
-
-    ages: np.ndarray
-    cost: np.ndarray
-    without: np.ndarray
-
-
 class Replacement(Question):
     """Each node that is named gains a :class:`ReplacementAnswer`. Its age minimises the posterior mean cost rate."""
 
@@ -115,16 +107,11 @@ class Replacement(Question):
         structure = job.structure
         if job.table.repair == PARTIAL:
             raise InputError("--replace weighs new parts against mended ones, so it cannot take --repair partial.")
-        for name in self.replace:
-            if name not in structure.nodes:
-                raise InputError(
-                    f"--replace names {quote(name)}, which is not in the structure. {suggest(name, structure.nodes)}"
-                )
-            if not job.ageing_parts[list(structure.membership[structure.nodes.index(name)])].any():
+        for name, node in zip(self.replace, nodes_named(structure, self.replace, "--replace"), strict=True):
+            if not job.ageing_parts[list(structure.membership[node])].any():
                 raise InputError(f"--replace names {quote(name)}, which does not age. Name a part that does.")
 
     def answer(self, posterior: Posterior) -> Answer:
-
         job, found, warnings = posterior.job, {}, []
         identified = posterior.curves(job.times).identified.any(axis=1)
         lives = posterior.drawn_lives
@@ -170,8 +157,13 @@ def _tails(lives: DrawnLives, node: int, ages: np.ndarray) -> tuple[np.ndarray, 
     return up, down
 
 
-def _policies(lives: DrawnLives, node: int, costs: Costs, ages: np.ndarray, mean_life: np.ndarray | None) -> Policies:
-    """``mean_life`` is the node's by draw, or None under minimal repair. The ages must rise in small steps."""
+def _cost_rates(
+    lives: DrawnLives, node: int, costs: Costs, ages: np.ndarray, mean_life: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw and age: the cost rate of replacing at that age, and the cost rate that it is held against.
+
+    ``mean_life`` is the node's by draw, or None under minimal repair. The ages must rise in small steps.
+    """
     from sysrel_jax.methods.drawn_lives import cumulative_hazard
 
     up, down = _tails(lives, node, ages)
@@ -181,22 +173,23 @@ def _policies(lives: DrawnLives, node: int, costs: Costs, ages: np.ndarray, mean
         hazard, twice = cumulative_hazard(up, down), cumulative_hazard(*_tails(lives, node, 2 * ages))
         hazard = np.where(np.isfinite(hazard), hazard, vast)
         further = np.where(np.isfinite(twice), twice - hazard, 3 * vast)
-        return Policies(ages, (costs.planned + costs.failure * hazard) / ages, costs.failure * further / ages)
+        return (costs.planned + costs.failure * hazard) / ages, costs.failure * further / ages
     between = _tails(lives, node, (ages[1:] + ages[:-1]) / 2)[0]
     areas = (up[:, :-1] + 4 * between + up[:, 1:]) * np.diff(ages) / 6  # Simpson's rule
     used = np.cumsum(np.hstack([ages[0] * up[:, :1], areas]), axis=1)
     cost = (costs.planned * up + costs.failure * down) / used
-    return Policies(ages, cost, np.broadcast_to(costs.failure / mean_life[:, None], cost.shape))
+    return cost, np.broadcast_to(costs.failure / mean_life[:, None], cost.shape)
 
 
 def _best_policy(
     job: Job, lives: DrawnLives, node: int, costs: Costs, mean_life: np.ndarray | None
 ) -> ReplacementAnswer:
     end, level = job.table.end or 1.0, job.options.level
-    rough = _policies(lives, node, costs, COARSE * end, mean_life)
-    near = [float(f"{age:.3g}") for age in FINE * rough.ages[rough.cost.mean(axis=0).argmin()]]
+    rough = _cost_rates(lives, node, costs, COARSE * end, mean_life)[0]
+    near = [float(f"{age:.3g}") for age in FINE * (COARSE * end)[rough.mean(axis=0).argmin()]]
     near = near if costs.age is None else [*(FINE * costs.age), costs.age]
-    ages, cost, without = _policies(lives, node, costs, np.union1d(rough.ages, near), mean_life)
+    ages = np.union1d(COARSE * end, near)
+    cost, without = _cost_rates(lives, node, costs, ages, mean_life)
     best = int(np.where(np.isin(ages, costs.age or near), cost.mean(axis=0), np.inf).argmin())
     savings = 1 - cost / without
     interval = partial(median_and_limits, level=level, method="inverted_cdf")

@@ -11,7 +11,6 @@ from sysrel_jax.errors import InputError
 from sysrel_jax.io.settings import Listed, Positive, Share, flag
 from sysrel_jax.methods.logs.outages import check_mission, credits_repairs
 from sysrel_jax.questions.base import Answer, Question
-from sysrel_jax.questions.break_even import OutOfReach, break_even_beta, independent_blocks, shown_by_systems
 from sysrel_jax.questions.importance import importance
 from sysrel_jax.structure.sharing import open_blocks
 
@@ -199,11 +198,12 @@ def _if_weibull(posterior: Posterior, target: float, time: float) -> IfWeibull |
 
 def _add_break_even(found: RequirementAnswer, posterior: Posterior) -> list[str]:
     """Add to a met requirement how much it rests on independence. Returns a warning if that cannot be found."""
-    from sysrel_jax.methods.drawn import Drawing
-
     structure, asked = posterior.structure, (found["reliability"], found["time"])
     if all(gate.is_series for gate in structure.gates):
         return []
+    from sysrel_jax.methods.drawn import Drawing
+    from sysrel_jax.questions.break_even import OutOfReach, break_even_beta, independent_blocks, shown_by_systems
+
     # A curve without a family is the system's own, if only systems were tested.
     has_family = "stated" in found if found["family_free"] else isinstance(posterior.method, Drawing)
     direct = posterior.job.table.items == (structure.system,) and not has_family

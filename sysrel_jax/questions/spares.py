@@ -57,16 +57,13 @@ class Fleet(NamedTuple):
         return Fleet(rows[covered], serving[rows[covered]], unit_age[covered])
 
 
-class SparesDemand(NamedTuple):
-    """By draw, component and period: the failures expected, and those of one future."""
+def spares_demand(
+    posterior: Posterior, repair: str, ends: np.ndarray, warranty: float | None
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """By draw, component and period, the failures expected and those of one future; and warnings.
 
-    expected: np.ndarray
-    simulated: np.ndarray
-    warnings: list[str]
-
-
-def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty: float | None) -> SparesDemand:
-    """The failures of every part in each period. ``ends`` bound the periods, from 0 to the horizon."""
+    ``ends`` bound the periods, from 0 to the horizon.
+    """
     from sysrel_jax.methods.logs.draws import log_draws
 
     job, names = posterior.job, posterior.structure.components
@@ -99,7 +96,7 @@ def spares_demand(posterior: Posterior, repair: str, ends: np.ndarray, warranty:
             simulated[:, part] += future
     for group in job.structure.groups:
         _strike_together(rng, job.structure, group, lives.factor(group), expected, simulated)
-    return SparesDemand(expected, simulated, [*_warnings(job, wild, far), *_slow_repairs(job, fleet, expected, ends)])
+    return expected, simulated, [*_warnings(job, wild, far), *_slow_repairs(job, fleet, expected, ends)]
 
 
 def failures_by_age(job: Job, lives: DrawnLives, ends: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
@@ -131,7 +128,6 @@ def followed(
     replaced_at: float = np.inf,
 ) -> np.ndarray:
     """:func:`follow` for one part of the units in service. Call it under ``precise``."""
-
     job, lives = posterior.job, posterior.drawn_lives
     if job.table.history is not None and isinstance(age_kept, np.ndarray):
         sockets, place = _partly_repaired(job.table.history.of_part(part), age_kept, ends[-1], warranty)

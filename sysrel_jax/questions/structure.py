@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,10 +10,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from sysrel_jax.errors import InputError, quote
-from sysrel_jax.io.parts import PartSpec
-from sysrel_jax.lifetimes.distributions import Distribution
-from sysrel_jax.lifetimes.text import distribution
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.structure.cut_sets import minimal_cut_sets
 from sysrel_jax.structure.graph import Structure
@@ -26,43 +21,14 @@ def _solve(structure: Structure, up: Array, down: Array) -> tuple[Array, Array, 
     return *evaluate(structure, up, down)[:2], birnbaum(structure, up, down)
 
 
-def known_curve(name: str, part: PartSpec) -> Distribution:
-    """The curve of a known part that ages."""
-    try:
-        return distribution(str(part.known))
-    except InputError as error:
-        raise InputError(f"[prior.{name}]: {error}") from None
-
-
-def known_tails(name: str, part: PartSpec, mission_time: float | None) -> tuple[float, float]:
-    """A known part's reliability and unreliability at the mission time."""
-    if part.reliability is not None:
-        return part.reliability, float(1 - Decimal(repr(part.reliability)))  # in decimal, to keep its digits
-    life = known_curve(name, part)
-    if mission_time is None:
-        raise InputError(f"The reliability of {quote(name)} depends on its age. Give it with --mission-time T.")
-    up, down = call(_tails, life, np.float64(mission_time))
-    return float(up), float(down)
-
-
-@jax.jit
-def _tails(life: Any, time: Array) -> tuple[Array, Array]:
-    return life.tails(time)
-
-
 def solve(
-    structure: Structure,
-    tails: dict[str, tuple[float, float]],
-    cut_sets: int = 10,
-    mission_time: float | None = None,
-    notes: Sequence[str] = (),
+    structure: Structure, tails: Mapping[str, Any], cut_sets: int = 10, mission_time: float | None = None
 ) -> dict[str, Any]:
     """The system's and named blocks' probabilities, each component's importance, and the likeliest cut sets."""
     up, down, importance = call(_solve, structure, *np.array([tails[name] for name in structure.components]).T)
-    failed = [tails[structure.components[component]][1] for component in structure.units]
+    failed = [float(tails[structure.components[component]][1]) for component in structure.units]
     listed = cut_set_results(structure, failed, unit_names(structure), cut_sets)
-    results = node_results(structure, up, down, importance) | {"mission_time": mission_time}
-    return results | listed | {"notes": [*notes, *listed["notes"]]}
+    return node_results(structure, up, down, importance) | {"mission_time": mission_time} | listed
 
 
 def node_results(structure: Structure, up: np.ndarray, down: np.ndarray, importance: np.ndarray) -> dict[str, Any]:
@@ -75,7 +41,7 @@ def node_results(structure: Structure, up: np.ndarray, down: np.ndarray, importa
         name: nodes[name] | {"birnbaum": b} for name, b in zip(structure.components, importance.tolist(), strict=True)
     }
     blocks = {name: nodes[name] for name in structure.nodes[len(components) : -1]}
-    return {"format": 1, **nodes[structure.nodes[-1]], "components": components, "blocks": blocks}
+    return {**nodes[structure.nodes[-1]], "components": components, "blocks": blocks}
 
 
 def cut_set_results(structure: Structure, failed: Sequence[float], names: Sequence[str], most: int) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def summarise(posterior: Posterior, reason: str | None, earlier: Summary | None 
         if isinstance(question, Question):
             source = answering(question, posterior)
             answers.append(question.answer_again(source, earlier) if earlier else question.answer(source))
-    answers.append(companion_answer(posterior, answers))
+    answers.append(companion_answer(posterior, next(answer.nodes for answer in answers if "mttf" in answer.nodes)))
 
     sources = {"every component": options.prior} | {name: _source(part) for name, part in job.parts.items()}
     summary: dict[str, Any] = {

@@ -18,12 +18,15 @@ from sysrel_jax.questions.requirement import RequirementAnswer
 ByParameter = dict[str, list[float | None]]
 
 
-class NodeSummary(NodeDetails):
-    """Lists follow ``at``. Further B-lives have keys such as ``b50``."""
-
+class Band(TypedDict):
     reliability: list[float]
     lower: list[float]
     upper: list[float]
+
+
+class NodeSummary(NodeDetails, Band):
+    """Lists follow ``at``. Further B-lives have keys such as ``b50``."""
+
     identified: list[bool]
     b10: Estimate
     mttf: Estimate
@@ -46,15 +49,18 @@ class NodeSummary(NodeDetails):
     best: NotRequired[list[float]]
 
 
-class DataSummary(TypedDict):
-    source: str
+class Counts(TypedDict):
     units: int
     failed: int
     running: int
+    planned: NotRequired[int]
+
+
+class DataSummary(Counts):
+    source: str
     last: float
     columns: dict[str, str]
     unused_columns: list[str]
-    planned: NotRequired[int]
     #: How many of the ``failed`` were not seen to fail: their readings of wear were extended to the threshold.
     extrapolated: NotRequired[int]
     ageless: NotRequired[bool]

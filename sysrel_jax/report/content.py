@@ -47,17 +47,16 @@ class Content(NamedTuple):
         )
 
 
-def _content(pieces: Iterable[Piece], warnings: Sequence[str], summary: Summary | None = None) -> Content:
-    """Every table counts as asked for."""
-    pieces = list(pieces)
+def _content(
+    pieces: Iterable[Piece], warnings: Sequence[str], summary: Summary | None = None, short: Iterable[Grid] = ()
+) -> Content:
+    """Without ``short`` tables, every table counts as asked for."""
+    pieces, short = list(pieces), list(short)
     tables = [piece for piece in pieces if isinstance(piece, Grid) and piece.rows]
     answers = [piece for piece in pieces if isinstance(piece, Sentence)]
     read, facts = (glance.what_was_read(summary), provenance(summary)) if summary else ([], [])
-    return Content(answers, list(warnings), read, [], tables, facts, tables)
-
-
-def _briefly(content: Content, short: Iterable[Grid]) -> Content:
-    return content._replace(short=list(short), asked=[grid for grid in content.tables if grid.is_answer])
+    asked = [grid for grid in tables if grid.is_answer or not short]
+    return Content(answers, list(warnings), read, short, asked, facts, tables)
 
 
 def fit_content(summary: Summary, planned: bool = False) -> Content:
@@ -65,18 +64,17 @@ def fit_content(summary: Summary, planned: bool = False) -> Content:
     pieces = views.pieces(summary)
     if planned:
         pieces = [requirement.verdict(summary) if getattr(piece, "met", None) is False else piece for piece in pieces]
-    return _briefly(_content(pieces, summary["warnings"], summary), glance.tables(summary))
+    return _content(pieces, summary["warnings"], summary, glance.tables(summary))
 
 
 def answers_content(summary: Summary, asked: Collection[str]) -> Content | None:
     """The answers to some flags of ``sysrel ask``, with what they rest on and every warning."""
-    pieces = views.pieces(summary, asked) if asked and not {"use", "duty"} & {*asked} else []
+    pieces = views.pieces(summary, asked) if not {"use", "duty"} & {*asked} else []
     return _content(pieces, summary["warnings"], summary) if pieces else None
 
 
 def groups_content(summary: GroupsSummary) -> Content:
-    content = _content(groups.view(summary), group_warnings(summary), groups.whole(summary))
-    return _briefly(content, [groups.at_a_glance(summary)])
+    return _content(groups.view(summary), group_warnings(summary), groups.whole(summary), [groups.at_a_glance(summary)])
 
 
 def plan_content(answer: Any) -> Content:

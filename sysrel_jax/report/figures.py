@@ -79,20 +79,6 @@ def log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def settle(figure: Figure) -> None:
-    """Lay out a figure that is drawn only once. Saving would otherwise draw it twice, the first time to measure it."""
-    if engine := figure.get_layout_engine():
-        with _missing_glyphs_allowed():
-            engine.execute(figure)
-    figure.set_layout_engine(None)
-
-
-def close(figure: Figure) -> None:
-    """Forget a figure that the user is not to see."""
-    if pyplot := sys.modules.get("matplotlib.pyplot"):
-        pyplot.close(figure)
-
-
 @contextmanager
 def _missing_glyphs_allowed() -> Iterator[None]:
     """The tables beside a plot still show such a name."""
@@ -105,6 +91,17 @@ def render(figure: Figure, form: str) -> bytes:
     with _missing_glyphs_allowed():
         figure.savefig(buffer := io.BytesIO(), format=form, dpi=130)
     return buffer.getvalue()
+
+
+def last_png(figure: Figure) -> bytes:
+    """A figure that is drawn once and then forgotten. It is laid out first, or saving would draw it twice."""
+    if engine := figure.get_layout_engine():
+        with _missing_glyphs_allowed():
+            engine.execute(figure)
+    figure.set_layout_engine(None)
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close(figure)
+    return render(figure, "png")
 
 
 def save(figure: Figure, path: PathLike) -> None:

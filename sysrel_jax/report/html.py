@@ -37,14 +37,12 @@ class Exhibit(NamedTuple):
 
 
 def exhibit(kind: str, figure: Figure, omitted: int = 0) -> Exhibit:
-    from sysrel_jax.report.figures import close, render, settle
+    from sysrel_jax.report.figures import last_png
 
     heading, caption = CAPTIONS[kind]
     if omitted:
         caption += f" Parts and blocks of less importance ({omitted:,}) appear in the tables only."
-    settle(figure)
-    picture = base64.b64encode(render(figure, "png")).decode()
-    close(figure)
+    picture = base64.b64encode(last_png(figure)).decode()
     return Exhibit(heading, caption, picture, round(100 * figure.get_figwidth()))
 
 

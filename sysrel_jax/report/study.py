@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import cast
+from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -10,7 +10,13 @@ from rich.text import Text
 from sysrel_jax.report.console import labelled, safe_text, titled_table
 from sysrel_jax.report.wording import system_first, with_error
 from sysrel_jax.studies.labels import ESTIMATOR_KEYS, settings_text, short_key, shown, telling_keys
-from sysrel_jax.studies.summary_types import QUANTITIES, GridSummary, ScenarioSummary, Scores, StudySummary, measured
+from sysrel_jax.studies.summary_types import (
+    QUANTITIES,
+    Difference,
+    ScenarioSummary,
+    Scores,
+    measured,
+)
 
 #: A grid of more than two scenarios is summarised if its tables would take more lines than this.
 MOST_LINES = 100
@@ -23,31 +29,29 @@ MOST_METRICS = 4
 WORST: dict[str, Callable[..., tuple[float, float | None]]] = {"rmse": max, "coverage": min}
 
 
-def study_view(result: StudySummary, full: bool = False) -> RenderableType:
+def study_view(result: dict[str, Any], full: bool = False) -> RenderableType:
     """Each scenario's scores and the differences between methods; of a large grid a summary, unless ``full``."""
-    grid = cast(GridSummary, result) if "scenarios" in result else None
-    scenarios = grid["scenarios"] if grid else [cast(ScenarioSummary, result)]
-    tables: list[Scores] = [*scenarios, *(grid["differences"] if grid else ())]
-    lines = sum(len(table["nodes"]) * len(table["at"]) + _HEADINGS for table in tables)
+    scenarios, differences = result.get("scenarios", [result]), result.get("differences", [])
+    lines = sum(len(table["nodes"]) * len(table["at"]) + _HEADINGS for table in (*scenarios, *differences))
     notes = list(_notes(result, scenarios))
     if not full and len(scenarios) > 2 and lines > MOST_LINES:
         parts = list(digest(scenarios))
         notes.append("For every score, add --full, --table or --out. In Python, use table, plot or to_frame.")
     else:
-        parts = list(_every_score(scenarios, grid))
+        parts = list(_every_score(scenarios, differences))
     parts += [Text(), *map(safe_text, notes)]
     if result["warnings"]:
         parts += [Text(), labelled([("Warning", text) for text in result["warnings"]], "bold yellow")]
     return Group(*parts)
 
 
-def _every_score(scenarios: list[ScenarioSummary], grid: GridSummary | None) -> Iterator[RenderableType]:
+def _every_score(scenarios: list[ScenarioSummary], differences: list[Difference]) -> Iterator[RenderableType]:
     for scenario in scenarios:
         counts = f"{scenario['replicates']:,} replicates, {scenario['unfitted']:,} unfitted"
         title = f"{_estimator(scenario)}{_settings(scenario)}: {counts}"
         yield from _curves(title, scenario, ("bias", "mae", "rmse", "coverage", "width"))
         yield from (*_quantities(scenario), *_own_scores(scenario))
-    for gap in grid["differences"] if grid else []:
+    for gap in differences:
         a, b = scenarios[gap["a"]], scenarios[gap["b"]]
         shared = _settings(a) if a["name"] == b["name"] else _settings(a, "name")
         title = f"{_estimator(a)} minus {_estimator(b)}{shared}: {gap['replicates']:,} data sets that both fitted"
@@ -109,7 +113,7 @@ def _own_scores(scores: Scores) -> Iterator[RenderableType]:
     return titled_table("Custom scores", ["", "mean", "Monte Carlo error"], rows)
 
 
-def _notes(result: StudySummary, scenarios: Sequence[ScenarioSummary]) -> Iterator[str]:
+def _notes(result: dict[str, Any], scenarios: Sequence[ScenarioSummary]) -> Iterator[str]:
     reasons = sum((Counter(scenario.get("unfitted_reasons", {})) for scenario in scenarios), Counter[str]())
     for reason, count in reasons.most_common():
         yield f"{count:,} unfitted: {reason}."

@@ -58,18 +58,14 @@ def result_view(content: Content, details: bool) -> RenderableType:
     return _page(brief, facts, brief.short + brief.asked)
 
 
-def fit_view(summary: Summary, details: bool = False) -> RenderableType:
-    return result_view(fit_content(summary), details)
-
-
-def groups_view(summary: GroupsSummary, details: bool = False) -> RenderableType:
+def groups_view(summary: GroupsSummary, details: bool) -> RenderableType:
     return result_view(groups_content(summary), details)
 
 
-def answers_view(summary: Summary, asked: Collection[str], details: bool = False) -> RenderableType:
+def fit_view(summary: Summary, details: bool, asked: Collection[str] = ()) -> RenderableType:
     """The answers to the flags ``asked`` of a saved fit; or the whole fit, if they have none of their own."""
     if details or not (content := answers_content(summary, asked)):
-        return fit_view(summary, details)
+        return result_view(fit_content(summary), details)
     return _page(content, content.read, content.asked)
 
 

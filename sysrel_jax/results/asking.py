@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.settings import Real, Settings, validated
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.options import Paired
@@ -36,8 +37,6 @@ def with_questions(job: Job, given: Mapping[str, Any]) -> Job:
 
 def with_other_use(job: Job, use: Any, duty: Any) -> Job:
     """A job at the ``use`` or over the ``duty`` cycle that is asked for. A stress that is not named keeps its level."""
-    from sysrel_jax.io.tables.roles import Reading
-
     if not job.options.stress:
         raise InputError("This fit has no stress, so it holds at one use only. Fit tests at several with --stress.")
     if duty is not None:

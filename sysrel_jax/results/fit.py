@@ -33,10 +33,11 @@ from sysrel_jax.questions.summary import summarise
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.content import Content, fit_content
 from sysrel_jax.report.html import title_of, write_report
+from sysrel_jax.report.views.plan import plan_command
 from sysrel_jax.results.arviz import to_arviz
 from sysrel_jax.results.asking import checked_questions, then_asked, with_other_use, with_questions
 from sysrel_jax.results.fit_file import saved_fit, write_fit
-from sysrel_jax.results.plan import Plan, PlannedFit, checked_options
+from sysrel_jax.results.plan import Plan, checked_options
 from sysrel_jax.results.shown import Shown
 
 if TYPE_CHECKING:
@@ -214,7 +215,7 @@ class Fit(Shown):
             raise InputError("Tests cannot be planned from a fit with --duty or --reading. Fit lives, at one --use.")
         asked = self.ask(require=wanted.require, level=wanted.level)
         answer = plain(plan_tests(asked._posterior, *wanted.require, wanted.budget, test))
-        return Plan(answer, PlannedFit(asked._posterior, lambda: asked._summary, asked._command))
+        return Plan(answer, "assurance", f"{asked._command}\n# then: {plan_command(answer)}", asked)
 
     @quietly
     def _answer(self, kind: type[Question], **questions: Any) -> Answer:

@@ -78,7 +78,7 @@ def fit_figure(posterior: Posterior, summary: Summary, kind: str, nodes: Sequenc
         return stress_plot(stress_data(posterior, nodes), summary)
     if kind == "sensitivity":
         return with_conditions(sensitivity_plot(sensitivity_data(posterior, nodes), summary), summary)
-    return with_conditions(reliability_plot(reliability_data(posterior, nodes, plot_end(summary)), summary), summary)
+    return with_conditions(reliability_plot(*reliability_data(posterior, nodes, plot_end(summary)), summary), summary)
 
 
 def _with_a_family(posterior: Posterior) -> Posterior:

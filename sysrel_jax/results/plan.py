@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
 from sysrel_jax import limits
 from sysrel_jax.io.files import PathLike
 from sysrel_jax.io.settings import Listed, Positive, Real, Settings, Share, Whole, validated
-from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.questions.accelerated import AcceleratedDesign
-from sysrel_jax.questions.demonstration import Demonstration, characteristic
-from sysrel_jax.questions.plan import PlanAnswer
-from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.content import Content, fit_content, plan_content
 from sysrel_jax.report.html import exhibit, write_report
-from sysrel_jax.report.views.plan import command
 from sysrel_jax.results.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: The title of each kind of plan, by the name of its plot.
+TITLES = {"assurance": "Test plan", "characteristic": "Demonstration test", "design": "Accelerated test"}
 
 
 class PlanOptions(Settings):
@@ -34,21 +30,17 @@ class PlanOptions(Settings):
     duration: Positive | None = None
 
 
-class PlannedFit(NamedTuple):
-    """What a plan's report shows of the fit behind it. The summary is made only if it is asked for."""
-
-    posterior: Posterior
-    summary: Callable[[], Summary]
-    command: str
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Shown):
     """What :func:`sysrel_jax.plan` returns."""
 
-    _summary: PlanAnswer | Demonstration | AcceleratedDesign
-    _fit: PlannedFit | None = None
-    _command: str = ""
+    _summary: Any
+    #: A key of ``TITLES``.
+    _kind: str
+    #: The commands that repeat the plan.
+    _command: str
+    #: The :class:`Fit` that a plan of tests starts from.
+    _fit: Any = None
 
     def plot(self) -> Figure:
         """Assurance against cost; for a demonstration test, the chance of passing against the true reliability.
@@ -57,28 +49,20 @@ class Plan(Shown):
         """
         from sysrel_jax.report.plots.plan import assurance_plot, characteristic_plot, error_plot
 
-        if "levels" in self._summary:
-            return error_plot(cast(AcceleratedDesign, self._summary))
-        if self._fit is not None:
-            return assurance_plot(cast(PlanAnswer, self._summary))
-        test = cast(Demonstration, self._summary)
-        return characteristic_plot(characteristic(test), test)
+        plots: Any = {"assurance": assurance_plot, "characteristic": characteristic_plot, "design": error_plot}
+        return plots[self._kind](self._summary)
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained HTML report: the recommendation, and then the fit's own report."""
         from sysrel_jax.results.pictures import fit_exhibits
 
-        content, fit = self._content(), self._fit
-        if "levels" in self._summary:
-            write_report(path, "Accelerated test", content, [exhibit("design", self.plot())], self._command)
-        elif fit is None:
-            exhibits = [exhibit("characteristic", self.plot())]
-            write_report(path, "Demonstration test", content, exhibits, command(self._summary))
-        else:
-            summary, commands = fit.summary(), f"{fit.command}\n# then: {command(self._summary)}"
-            exhibits = [exhibit("assurance", self.plot()), *fit_exhibits(fit.posterior, summary)]
+        content, exhibits = self._content(), [exhibit(self._kind, self.plot())]
+        structure = summary = None
+        if (fit := self._fit) is not None:
+            structure, summary = fit._posterior.structure, fit._summary
             content = content.before(fit_content(summary, planned=True))
-            write_report(path, "Test plan", content, exhibits, commands, fit.posterior.structure, summary)
+            exhibits += fit_exhibits(fit._posterior, summary)
+        write_report(path, TITLES[self._kind], content, exhibits, self._command, structure, summary)
 
     def _content(self) -> Content:
         return plan_content(self._summary)

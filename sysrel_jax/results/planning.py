@@ -10,6 +10,7 @@ from sysrel_jax.io.files import PathLike, read_toml
 from sysrel_jax.io.settings import validated
 from sysrel_jax.questions.accelerated import DesignFile, design_test
 from sysrel_jax.questions.demonstration import demonstration
+from sysrel_jax.report.views.plan import plan_command
 from sysrel_jax.results.fit import Fit
 from sysrel_jax.results.plan import Plan, checked_options
 from sysrel_jax.results.saved import load_fit
@@ -53,13 +54,14 @@ def plan(
         return _accelerated(fit)
     if require is None:
         raise InputError("A plan needs --require R@T, such as 0.95@500; or a .toml file for an accelerated test.")
+    if fit is not None:
+        return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test or (), **numbers)
     options = checked_options(require=require, **numbers)
-    if fit is None:
-        if test or budget is not None:
-            raise InputError("--test and --budget choose among tests by what is known so far. Give a saved fit first.")
-        level, failures = options.level or 0.95, options.failures or 0
-        return Plan(demonstration(*options.require, level, failures, options.shape, options.duration))
-    return (load_fit(fit) if isinstance(fit, str | os.PathLike) else fit).plan(require, test=test or (), **numbers)
+    if test or budget is not None:
+        raise InputError("--test and --budget choose among tests by what is known so far. Give a saved fit first.")
+    level, failures = options.level or 0.95, options.failures or 0
+    found = demonstration(*options.require, level, failures, options.shape, options.duration)
+    return Plan(found, "characteristic", plan_command(found))
 
 
 def _accelerated(source: PathLike | Mapping[str, Any]) -> Plan:
@@ -67,4 +69,4 @@ def _accelerated(source: PathLike | Mapping[str, Any]) -> Plan:
         values, place, command = source, "The design", f"sysrel_jax.plan({source!r})"
     else:
         values, place, command = read_toml(source), str(source), f"sysrel plan {shlex.quote(str(source))}"
-    return Plan(design_test(validated(DesignFile, values, place), place), None, command)
+    return Plan(design_test(validated(DesignFile, values, place), place), "design", command)

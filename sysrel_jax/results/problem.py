@@ -20,7 +20,7 @@ from sysrel_jax.methods.method import Method
 from sysrel_jax.methods.posterior import Posterior
 from sysrel_jax.methods.runtime import checked_share, precise
 from sysrel_jax.numerics.platforms import require_x64
-from sysrel_jax.questions.first_failures import Cohort, chances, with_steps
+from sysrel_jax.questions.first_failures import Cohort, chances, cohorts_of, with_steps
 from sysrel_jax.questions.forecast import Forecast
 
 
@@ -74,7 +74,8 @@ class Problem:
         if (question := Forecast.of(self._job)) and not self._job.table.repair:
             source = drawn(companion_of(posterior))
             with precise():  # a user's family may call JAX
-                cohorts = [with_steps(source, cohort) for cohort in question.cohorts(source)]
+                running = cohorts_of(source.job, question.period_ends(source.job), question.warranty)
+                cohorts = [with_steps(source, cohort) for cohort in running]
             inputs = source.method, cohorts, *self._inputs[:2], source.prior
             self._forecast = jax.jit(partial(_expected_failures, *inputs))
 

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from sysrel_jax.studies.replicate import UserFunctions
 from sysrel_jax.studies.results import Results
 from sysrel_jax.studies.run import Estimators, RunOptions, read_request, run_study
 from sysrel_jax.studies.scores import KEPT, PARAMETER, SCORE
-from sysrel_jax.studies.summary_types import ScenarioSummary, StudySummary
+from sysrel_jax.studies.summary_types import ScenarioSummary
 from sysrel_jax.waiting import announce
 
 if TYPE_CHECKING:
@@ -207,4 +207,4 @@ class Study:
         from sysrel_jax.report.console import as_text
         from sysrel_jax.report.study import study_view
 
-        return as_text(study_view(cast(StudySummary, self.to_dict())))
+        return as_text(study_view(self.to_dict()))

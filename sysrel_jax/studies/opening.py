@@ -20,7 +20,7 @@ from sysrel_jax.studies.earlier import (
 )
 from sysrel_jax.studies.folder import Folder
 from sysrel_jax.studies.gather import Work
-from sysrel_jax.studies.manifest import NAME, StoredScenario, as_json, changes, read_json, read_manifest, stored_format
+from sysrel_jax.studies.manifest import NAME, StoredScenario, read_json, read_manifest, stored_format
 from sysrel_jax.studies.replicate import UserFunctions, records_of
 from sysrel_jax.studies.results import Results, Scored, results_of
 from sysrel_jax.studies.run import Request, RunOptions, run_study
@@ -84,8 +84,10 @@ def _open_earlier(folder: PathLike) -> Results:
     try:
         specs, keep = stored["scenarios"], stored["keep"]
         has_functions = bool(stored.get("custom") or any(stored.get("functions", ())))
-        varied = dict.fromkeys(key for spec in specs for key in _differing_keys(specs[0], spec))
-        scenarios = [Scenario.of(spec, "", {key: _setting(spec, key) for key in varied}, str(folder)) for spec in specs]
+        flat = list(map(_by_dotted_key, specs))
+        varied = dict.fromkeys(key for own in flat for key in own | flat[0] if own.get(key) != flat[0].get(key))
+        settings = [{key: own.get(key) for key in varied} for own in flat]
+        scenarios = [Scenario.of(spec, "", own, str(folder)) for spec, own in zip(specs, settings, strict=True)]
         finished = is_finished(folder, stored)
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{Path(folder, NAME)} is missing or damaged ({quote(error)}). {_RUN_AGAIN}.") from None
@@ -96,19 +98,11 @@ def _open_earlier(folder: PathLike) -> Results:
     return run_study(request, RunOptions(folder, keep=keep, writes_tables=False))
 
 
-def _differing_keys(first: dict[str, Any], other: dict[str, Any]) -> list[str]:
-    """The dotted keys at which two specs differ. A list of numbers, and the system, count as one value."""
-    found = []
-    for key, _, _ in changes(first, as_json(other)):
-        words = key.split(".")
-        while words[-1].isdecimal() and words[0] != "truth":
-            words.pop()
-        found.append("system" if words[0] == "system" else ".".join(words))
-    return found
-
-
-def _setting(spec: Any, key: str) -> Any:
-    """The value at a dotted key; None where the spec leaves it to its default."""
-    for word in key.split("."):
-        spec = spec[int(word)] if isinstance(spec, list) else spec.get(word) if isinstance(spec, dict) else None
-    return spec
+def _by_dotted_key(value: Any, key: str = "") -> dict[str, Any]:
+    """The settings in a spec. A list of numbers, and the system, count as one value."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict) or key == "system":
+        return {key: value}
+    inner = (_by_dotted_key(one, f"{key}.{name}".lstrip(".")) for name, one in value.items())
+    return {name: one for settings in inner for name, one in settings.items()}

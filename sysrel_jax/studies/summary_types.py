@@ -1,49 +1,15 @@
 """The form of a study's results as plain values. Each score has its Monte Carlo error beside it, ending in ``_se``."""
 
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
-#: A score at each time; None where no replicate gave one.
-ByTime = list[float | None]
 #: The scores of a band, of a curve and of a paired difference; and a node's quantities that have scores of their own.
 BAND_SCORES = ("coverage", "lower_coverage", "width")
 METRICS = ("bias", "mae", "rmse", *BAND_SCORES)
 DIFFERENCES = ("bias", "mae", "mse", *BAND_SCORES)
-QUANTITIES: tuple[Literal["shape", "scale", "mttf", "b10"], ...] = ("shape", "scale", "mttf", "b10")
-
-
-class QuantityScores(TypedDict, total=False):
-    truth: float
-    bias: float | None
-    bias_se: float | None
-    mae: float | None
-    mae_se: float | None
-    rmse: float | None
-    rmse_se: float | None
-    coverage: float | None
-    coverage_se: float | None
-
-
-class NodeScores(TypedDict, total=False):
-    truth: list[float]
-    answered: int
-    bias: ByTime
-    bias_se: ByTime
-    mae: ByTime
-    mae_se: ByTime
-    mse: ByTime
-    mse_se: ByTime
-    rmse: ByTime
-    rmse_se: ByTime
-    coverage: ByTime
-    coverage_se: ByTime
-    lower_coverage: ByTime
-    lower_coverage_se: ByTime
-    width: ByTime
-    width_se: ByTime
-    shape: QuantityScores
-    scale: QuantityScores
-    mttf: QuantityScores
-    b10: QuantityScores
+QUANTITIES = ("shape", "scale", "mttf", "b10")
+#: By the name of each score that was taken, its value: for a node, one at each time, and None where no replicate gave
+#: one. A node also has ``answered``, and the scores of its ``QUANTITIES``. Each has the ``truth``, if there is one.
+ByName = dict[str, Any]
 
 
 class OwnScore(TypedDict):
@@ -57,7 +23,7 @@ class OwnScore(TypedDict):
 class Scores(TypedDict):
     at: list[float]
     replicates: int
-    nodes: dict[str, NodeScores]
+    nodes: dict[str, ByName]
     scores: NotRequired[dict[str, OwnScore]]
 
 
@@ -87,19 +53,6 @@ class RunFacts(TypedDict):
     versions: list[dict[str, str]]
 
 
-class GridSummary(RunFacts):
-    format: int
-    scenarios: list[ScenarioSummary]
-    differences: list[Difference]
-
-
-class SingleSummary(RunFacts, ScenarioSummary):
-    format: int
-
-
-StudySummary = GridSummary | SingleSummary
-
-
-def measured(scores: NodeScores | QuantityScores, metric: str) -> tuple[Any, Any]:
+def measured(scores: ByName, metric: str) -> tuple[Any, Any]:
     """A score and its Monte Carlo error; None for both if it was not taken."""
     return scores.get(metric), scores.get(f"{metric}_se")

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.structure.graph import Structure
 
 

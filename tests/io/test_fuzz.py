@@ -8,8 +8,8 @@ import pytest
 from sysrel_jax import InputError
 from sysrel_jax.estimators import Structure, distribution
 from sysrel_jax.io.models import read_model
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.studies.spec import read_spec
 
 PIECES = [

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from sysrel_jax import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from tests.io.tables import read, units
 
 COUNTS = {("F", 100): 1, ("S", 200): 4, ("F", 300): 2, ("S", 300): 1, ("S", 400): 20}

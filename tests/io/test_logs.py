@@ -7,8 +7,8 @@ import pytest
 from experiments.calibration_histories import random_log, random_plain, verdict
 from experiments.fleets import Weibull, failures
 from sysrel_jax.errors import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from tests.io.tables import read, units
 
 HEAD = "pump,days,status,cause\n"

@@ -11,8 +11,8 @@ import xlsxwriter
 import xlwt
 
 from sysrel_jax import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from tests.io.tables import read, units
 
 PLAIN = {("F", 90): 1, ("S", 300): 1, ("F", 450): 1}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sysrel_jax import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from tests.io.tables import read, units
 
 INTERVALS = "55,65,4\n70,82,12\n99,inf,9\n62,77,14\n"

@@ -10,8 +10,8 @@ import xlsxwriter
 
 from sysrel_jax import InputError
 from sysrel_jax.evidence.records import Records, pad
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 
 DATES = {"start": "Installed", "end": "Returned", "as_of": "2024-01-01"}
 

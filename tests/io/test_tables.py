@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from sysrel_jax import InputError
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.structure.graph import Structure
 
 TIMES = [1210.5, 1890, 2400.25, 3105]

@@ -10,8 +10,8 @@ import sysrel_jax as sr
 from experiments.fleets import Weibull, fleet_log
 from sysrel_jax.errors import InputError
 from sysrel_jax.evidence.history_checks import check_history
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from tests.helpers import printed_by
 
 PARTS = {"seal": Weibull(2.5, 400), "motor": Weibull(0.7, 900)}

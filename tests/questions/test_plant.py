@@ -7,8 +7,8 @@ from scipy import optimize
 import sysrel_jax as sr
 from experiments import plants
 from experiments.plants import Part
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.read import read_table
-from sysrel_jax.io.tables.roles import Reading
 from sysrel_jax.methods.logs.draws import log_draws
 from sysrel_jax.structure.graph import Structure
 

@@ -55,17 +55,11 @@ def _top(graph: dict[str, list[str]], wanted: str | None, place: str) -> str:
             f"{place}: there must be one top gate, but there are {len(tops)}: {listing(tops)}. "
             "Choose one with sysrel structure --top NAME, or keep one tree."
         )
-    matches = (
-        tops
-        if wanted is None
-        else [wanted]
-        if wanted in graph
-        else [name for name in graph if name.endswith(f".{wanted}")]
-    )
+    if wanted is None or wanted in graph:
+        return wanted or tops[0]
+    matches = [name for name in graph if name.endswith(f".{wanted}")]
     if len(matches) != 1:
-        raise InputError(
-            f"{place}: --top {quote(wanted)} does not name one gate. {suggest(str(wanted), matches or tops)}"
-        )
+        raise InputError(f"{place}: --top {quote(wanted)} does not name one gate. {suggest(wanted, matches or tops)}")
     return matches[0]
 
 

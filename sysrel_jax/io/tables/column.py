@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -97,12 +97,16 @@ class Column:
         return "" if cell is None else vocabulary.code(str(cell)[:200])
 
     def refuse(self, rows: np.ndarray, problem: str) -> None:
-        """Raise if any row is marked, naming the first and its value."""
-        if rows.any():
-            row = int(rows.argmax())
+        """Raise if there are any ``rows``, given as a mask or as indices, naming the first and its value."""
+        if rows.any() if rows.dtype == bool else len(rows):
+            row = int(rows.argmax() if rows.dtype == bool else rows.min())
             cell = self.cells[row]
             value = "blank" if cell is None or cell == "" else quote(cell)
             raise InputError(f"{self.origin.place(row)}: {self} is {value}, {problem}")
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """The cells with these indices, which keep their numbers in the source."""
+        return replace(self, cells=self.cells.gather(rows), origin=self.origin.take(rows))
 
     @cached_property
     def words(self) -> tuple[list[str], np.ndarray]:

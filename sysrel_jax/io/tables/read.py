@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from sysrel_jax.evidence.table import Table
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables import layouts
 from sysrel_jax.io.tables.cells import read_cells
 from sysrel_jax.io.tables.columns import find_columns
 from sysrel_jax.io.tables.layouts import doubts, wear
 from sysrel_jax.io.tables.records import make_table
 from sysrel_jax.io.tables.records.steps import PROFILE
-from sysrel_jax.io.tables.roles import Reading, Roles, cause_flags
+from sysrel_jax.io.tables.roles import Roles, cause_flags
 from sysrel_jax.io.tables.work_orders import with_register, without_skipped
 from sysrel_jax.structure.graph import Structure
 

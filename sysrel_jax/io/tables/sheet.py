@@ -46,9 +46,7 @@ class Sheet:
 
     def take(self, rows: np.ndarray) -> "Sheet":
         """The rows with these indices, which keep their numbers in the source."""
-        origin = self.origin.take(rows)
-        columns = [replace(column, cells=column.cells.gather(rows), origin=origin) for column in self.columns]
-        return replace(self, columns=columns, origin=origin)
+        return replace(self, columns=[column.take(rows) for column in self.columns], origin=self.origin.take(rows))
 
     def noting(self, note: str, remarks: Sequence[str] = ()) -> "Sheet":
         return replace(self, notes=(*self.notes, note), remarks=(*self.remarks, *remarks))

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from sysrel_jax.errors import InputError, listing, quote
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.cells import read_cells
 from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.columns import find_columns
-from sysrel_jax.io.tables.roles import Reading, Roles
+from sysrel_jax.io.tables.roles import Roles
 from sysrel_jax.io.tables.roles.unit_names import read_names
 from sysrel_jax.io.tables.sheet import Sheet
 

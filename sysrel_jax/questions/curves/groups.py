@@ -28,7 +28,7 @@ def overlaid_curves(grouped: Grouped, summary: GroupsSummary, node: int) -> list
     return [
         curve._replace(name=name)
         for name, fit in grouped.fitted.items()
-        for curve in reliability_data(fit, [node], end).curves
+        for curve in reliability_data(fit, [node], end)[0]
     ]
 
 

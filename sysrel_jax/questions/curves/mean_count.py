@@ -1,51 +1,31 @@
 """The mean cumulative number of failures, at enough ages to draw it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.methods.posterior import Posterior
-from sysrel_jax.questions.repairs import mean_counts, models_counts, nelson_limits
+from sysrel_jax.questions.repairs import modelled_counts, observed_count
 
 #: The model's curve is drawn through so many ages, and Nelson's steps through so many.
 SMOOTH, STEPS = 48, 240
+#: A node's ``ages``, with the ``estimate`` and its ``lower`` and ``upper`` limits at each.
+CountCurve = dict[str, np.ndarray]
 
 
-class CountCurve(NamedTuple):
-    """An estimate and its limits at some ages."""
-
-    ages: np.ndarray
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-
-class CountPanel(NamedTuple):
-    """A node's mean count by the model and by Nelson's estimate, as far as there is either."""
-
-    name: str
-    model: CountCurve | None
-    observed: CountCurve | None
-
-
-def mean_count_data(posterior: Posterior, nodes: Sequence[int]) -> list[CountPanel]:
-    """The curves of some nodes, up to the age of the oldest unit."""
-    job, structure, history = posterior.job, posterior.structure, posterior.job.table.history
-    has_model = models_counts(posterior)
-    if job.table.repair is None or job.options.stress or not (has_model or history):
-        raise InputError("This fit has no mean count to plot. Fit a log with unit= and repair=, and without stresses.")
+def mean_count_data(posterior: Posterior, nodes: Sequence[int]) -> dict[str, tuple[CountCurve, CountCurve]]:
+    """By name, the model's curve and Nelson's, up to the age of the oldest unit. Either may be empty."""
+    job, history = posterior.job, posterior.job.table.history
     end = job.table.end if history is None else history.end.max()
     smooth, steps = np.linspace(0, end, SMOOTH), np.linspace(0, end, STEPS)
-    counts, panels = mean_counts(posterior, smooth, nodes) if has_model else {}, []
-    for node in nodes:
-        model = observed = None
-        if has_model:
-            model = CountCurve(smooth, *(counts[node][key] for key in ("estimate", "lower", "upper")))
-        if history is not None:
-            counted = np.array(structure.membership[node]) & ~job.removed_parts
-            mean, error = history.mean_count(counted, steps)
-            observed = CountCurve(steps, mean, *nelson_limits(mean, error, job.options.level))
-        panels.append(CountPanel(structure.nodes[node], model, observed))
-    return panels
+    has_counts = job.table.repair is not None and not job.options.stress
+    if not (has_counts and ((modelled := modelled_counts(posterior, smooth, nodes)) or history)):
+        raise InputError("This fit has no mean count to plot. Fit a log with unit= and repair=, and without stresses.")
+    return {
+        job.structure.nodes[node]: (
+            modelled[node] | {"ages": smooth} if modelled else {},
+            observed_count(job, steps, node) | {"ages": steps} if history else {},
+        )
+        for node in nodes
+    }

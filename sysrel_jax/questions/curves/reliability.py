@@ -41,13 +41,6 @@ class Chance(NamedTuple):
     observed: float | None = None
 
 
-class ReliabilityData(NamedTuple):
-    """Curves for the nodes that age, and chances for those that do not."""
-
-    curves: list[Curve]
-    chances: list[Chance]
-
-
 class Shifts(NamedTuple):
     """How a node's curve would move if each of the prior's weights doubled, and the least shift that matters."""
 
@@ -69,7 +62,8 @@ def plot_end(summary: Summary) -> float:
     return max(*ends, 1.25 * summary.get("survived", 0)) or 1.0
 
 
-def reliability_data(posterior: Posterior, nodes: Sequence[int], end: float) -> ReliabilityData:
+def reliability_data(posterior: Posterior, nodes: Sequence[int], end: float) -> tuple[list[Curve], list[Chance]]:
+    """Curves for the nodes that age, and chances for those that do not."""
     job, names, survived = posterior.job, posterior.structure.nodes, posterior.options.survived
     times, stepped = (job.times, False) if job.table.ageless else posterior.plot_times(end)
     if not (stepped or job.table.ageless):
@@ -77,18 +71,14 @@ def reliability_data(posterior: Posterior, nodes: Sequence[int], end: float) -> 
     found, table, ageless = posterior.curves(times), at_level(job.table), ageless_nodes(job)
     observed, ends = observed_curves(job, table, survived), last_ages(job, table)
     columns = found.reliability, found.lower, found.upper, found.identified
-    return ReliabilityData(
-        [
-            Curve._make([names[i], times, stepped, *(values[i] for values in columns), observed.get(i), ends[i]])
-            for i in nodes
-            if not ageless[i]
-        ],
-        [
-            Chance._make([names[i], *(values[i, -1] for values in columns), share_passed(job, i)])
-            for i in nodes
-            if ageless[i]
-        ],
-    )
+    curves, chances = [], []
+    for i in nodes:
+        if ageless[i]:
+            chances.append(Chance._make([names[i], *(values[i, -1] for values in columns), share_passed(job, i)]))
+        else:
+            own = (values[i] for values in columns)
+            curves.append(Curve._make([names[i], times, stepped, *own, observed.get(i), ends[i]]))
+    return curves, chances
 
 
 def sensitivity_data(posterior: Posterior, nodes: Sequence[int]) -> list[Shifts]:

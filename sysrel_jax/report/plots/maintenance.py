@@ -6,24 +6,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.questions.curves.mean_count import CountPanel
+from sysrel_jax.questions.curves.mean_count import CountCurve
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, label, legend, panels
 from sysrel_jax.report.plots.reliability import age_ticks
 from sysrel_jax.report.wording import is_mended, per_time, percent, quantity, time_label
 
 
-def mean_count_plot(curves: Sequence[CountPanel], summary: Summary) -> Figure:
+def mean_count_plot(curves: dict[str, tuple[CountCurve, CountCurve]], summary: Summary) -> Figure:
     """A panel for each node, with the model's band and Nelson's steps."""
     (figure, axes), level = panels(len(curves)), percent(summary["level"])
-    for ax, (name, model, observed) in zip(axes, curves, strict=True):
-        if model is not None:
-            ax.plot(model.ages, model.estimate, color=INK, label="model")
-            ax.fill_between(model.ages, model.lower, model.upper, color=INK, alpha=0.2, lw=0, label=f"{level} limits")
-        if observed is not None:
-            ax.step(observed.ages, observed.estimate, where="post", color=ACCENT, lw=1.2, label="Nelson's estimate")
-            for limit in (observed.lower, observed.upper):
-                ax.step(observed.ages, limit, where="post", color=ACCENT, lw=0.7, ls=":", label=f"its {level} limits")
+    for ax, (name, (model, seen)) in zip(axes, curves.items(), strict=True):
+        if model:
+            ax.plot("ages", "estimate", data=model, color=INK, label="model")
+            ax.fill_between("ages", "lower", "upper", data=model, color=INK, alpha=0.2, lw=0, label=f"{level} limits")
+        if seen:
+            ax.step("ages", "estimate", data=seen, where="post", color=ACCENT, lw=1.2, label="Nelson's estimate")
+            for side in ("lower", "upper"):
+                ax.step("ages", side, ":", data=seen, where="post", color=ACCENT, lw=0.7, label=f"its {level} limits")
         ax.set(title=label(name), xlabel=label(time_label(summary)), ylabel="failures per unit")
         ax.set_ylim(bottom=0)
         age_ticks(ax)

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from sysrel_jax.questions.accelerated import AcceleratedDesign
-from sysrel_jax.questions.demonstration import Characteristic, Demonstration
+from sysrel_jax.questions.demonstration import Demonstration, characteristic
 from sysrel_jax.questions.plan import PlanAnswer
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, MUTED, SERIES, label, legend, panels
 
@@ -30,13 +30,14 @@ def assurance_plot(answer: PlanAnswer) -> Figure:
     return figure
 
 
-def characteristic_plot(curve: Characteristic, test: Demonstration) -> Figure:
+def characteristic_plot(test: Demonstration) -> Figure:
     """How good the product must be for the test to be passed."""
     figure, (ax,) = panels(1)
-    ax.plot(curve.reliability, curve.passing, color=INK)
+    reliability, passing = characteristic(test)
+    ax.plot(reliability, passing, color=INK)
     ax.axvline(test["reliability"], color=GOAL, ls="--", label="requirement")
     ax.set(xlabel=f"true reliability at {test['time']:,.10g}", ylabel="chance of passing", ylim=(0, 1.02))
-    ax.set(xlim=curve.reliability[[0, -1]], title=f"{test['units']:,} units, of which {test['failures']:,} may fail")
+    ax.set(xlim=reliability[[0, -1]], title=f"{test['units']:,} units, of which {test['failures']:,} may fail")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.ticklabel_format(axis="x", useOffset=False)
     legend(figure)

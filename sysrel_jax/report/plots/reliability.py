@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sysrel_jax.questions.curves.reliability import Chance, Curve, ReliabilityData, Shifts
+from sysrel_jax.questions.curves.reliability import Chance, Curve, Shifts
 from sysrel_jax.questions.sensitivity import LARGE
 from sysrel_jax.questions.summary_types import Summary
 from sysrel_jax.report.figures import ACCENT, GOAL, INK, MUTED, label, legend, panels
@@ -18,11 +18,11 @@ from sysrel_jax.report.wording import age, percent, quantity, time_label
 ROWS = 12
 
 
-def reliability_plot(data: ReliabilityData, summary: Summary) -> Figure:
+def reliability_plot(curves: Sequence[Curve], chances: Sequence[Chance], summary: Summary) -> Figure:
     """Each curve with its band and the records' own. Stretches that the records do not determine are hatched."""
-    shared = [data.chances[i : i + ROWS] for i in range(0, len(data.chances), ROWS)]
-    figure, axes = panels(len(data.curves) + len(shared))
-    for ax, curve in zip(axes, data.curves, strict=False):
+    shared = [chances[i : i + ROWS] for i in range(0, len(chances), ROWS)]
+    figure, axes = panels(len(curves) + len(shared))
+    for ax, curve in zip(axes, curves, strict=False):
         draw_curve(ax, curve, INK, "estimate", f"{percent(summary['level'])} band")
         draw_records(ax, curve, ACCENT, named=True)
         gone = curve.name in summary.get("without", [])
@@ -37,8 +37,8 @@ def reliability_plot(data: ReliabilityData, summary: Summary) -> Figure:
             marked, times = [*node["worst"], *node["best"]], 2 * summary["at"]
             ax.plot(times, marked, "_", color="black", ms=9, mew=1.5, label="worst and best prior")
         frame_curves(ax, [curve], summary, curve.name, marked)
-    for ax, chances in zip(axes[len(data.curves) :], shared, strict=True):
-        _draw_chances(ax, chances, summary)
+    for ax, some in zip(axes[len(curves) :], shared, strict=True):
+        _draw_chances(ax, some, summary)
     legend(figure)
     return figure
 

@@ -21,44 +21,26 @@ from sysrel_jax.report.views import (
 )
 from sysrel_jax.report.views.base import Piece
 
-VIEWS = (
-    requirement,
-    vary,
-    proof_test,
-    forecast,
-    replacement,
-    availability,
-    equal_lives,
-    curves,
-    life,
-    parameters,
-    shared,
-    importance,
-    repairs,
-    sensitivity,
-)
-#: The views that answer each flag of ``sysrel ask``. The flags that only set a condition have none of their own.
-ANSWERS = {
-    "at": (curves, repairs),
-    "b_life": (life,),
-    "compare": (equal_lives,),
-    "require": (requirement,),
-    "proof_test": (proof_test,),
-    "repair": (repairs,),
-    "forecast": (forecast,),
-    "periods": (forecast,),
-    "warranty": (forecast,),
-    "replace": (replacement,),
-    "availability": (availability,),
-    "sensitivity": (sensitivity,),
-    "vary": (vary,),
-    "level": (),
-    "survived": (),
-    "without": (),
+#: Each view, with the flags of ``sysrel ask`` that it answers.
+VIEWS = {
+    requirement: ("require",),
+    vary: ("vary",),
+    proof_test: ("proof_test",),
+    forecast: ("forecast", "periods", "warranty"),
+    replacement: ("replace",),
+    availability: ("availability",),
+    equal_lives: ("compare",),
+    curves: ("at",),
+    life: ("b_life",),
+    parameters: (),
+    shared: (),
+    importance: (),
+    repairs: ("at", "repair"),
+    sensitivity: ("sensitivity",),
 }
 
 
-def pieces(summary: Summary, asked: Collection[str] = ()) -> list[Piece]:
-    """What the flags ``asked`` for, which may be nothing; without any, everything."""
-    wanted = {view for name in asked for view in ANSWERS.get(name, VIEWS)} if asked else VIEWS
-    return [piece for view in VIEWS if view in wanted for piece in view.view(summary)]
+def pieces(summary: Summary, asked: Collection[str] | None = None) -> list[Piece]:
+    """The answers to the flags ``asked``, which may be none; by default, everything."""
+    wanted = (view for view, flags in VIEWS.items() if asked is None or {*asked} & {*flags})
+    return [piece for view in wanted for piece in view.view(summary)]

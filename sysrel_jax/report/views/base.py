@@ -14,6 +14,11 @@ class Grid(NamedTuple):
     rows: list[list[str]]
     is_answer: bool = False
 
+    @staticmethod
+    def of(title: str, corner: str, names: list[str], columns: dict[str, list[str]]) -> "Grid":
+        """A table with a row for each name, from its further columns by header."""
+        return Grid(title, [corner, *columns], [list(row) for row in zip(names, *columns.values(), strict=True)])
+
     def first(self, rows: int) -> "Grid":
         """This table cut to so many rows, of which the last then counts the rest."""
         if len(self.rows) <= rows:

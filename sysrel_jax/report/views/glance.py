@@ -52,9 +52,8 @@ def tables(summary: Summary) -> Iterator[Grid]:
     for header, key in (lives | {"Shape": "shape", "Failures to come": "forecast"}).items():
         if any(cells := [figure(summary["nodes"][name], key) for name in names]):
             columns[header] = [cell or "-" for cell in cells]
-    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
     title = f"The system and its parts, the one most worth improving first, with {level} limits"
-    yield Grid(title, ["", *columns], rows)
+    yield Grid.of(title, "", names, columns)
 
 
 def _reliability(summary: Summary, name: str, time: float) -> str:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from sysrel_jax.errors import listing
-from sysrel_jax.questions.group_summary import Band, GroupsSummary
+from sysrel_jax.questions.group_summary import GroupsSummary
 from sysrel_jax.questions.requirement import RequirementAnswer
-from sysrel_jax.questions.summary_types import NodeSummary, Summary
+from sysrel_jax.questions.summary_types import Band, NodeSummary, Summary
 from sysrel_jax.report.views import comparisons, forecast
 from sysrel_jax.report.views.base import Grid, Piece, Sentence
 from sysrel_jax.report.views.curves import telling_time
@@ -64,7 +64,7 @@ def view(summary: GroupsSummary) -> Iterator[Piece]:
     unpooled = [] if before is None else ["Before pooling"]
     headers = [summary["by"], time_label(first), *unpooled, "Reliability", "Lower", "Upper", ""]
     yield Grid(f"The system's reliability, with two-sided {level} limits{cut}", headers, rows)
-    yield _overview(summary)
+    yield Grid.of(f"Each group{cut}", summary["by"], shown, _columns([groups[name] for name in shown]))
     yield _maintenance(summary)
     yield from _verdicts(summary)
     yield from _fleet_forecast(summary)
@@ -86,9 +86,8 @@ def at_a_glance(summary: GroupsSummary) -> Grid:
     if "requirement" not in whole(summary):
         header = f"Reliability{at_age(whole(summary), summary['at'][i])}"
         columns = {header: [_band(groups[name]["nodes"]["system"], i) for name in ranked]} | columns
-    rows = [list(row) for row in zip(ranked, *columns.values(), strict=True)]
     title = f"Each group, the least reliable first, with {percent(summary['level'])} limits"
-    return Grid(title, [summary["by"], *columns], rows)
+    return Grid.of(title, summary["by"], ranked, columns)
 
 
 def _fleet_forecast(summary: GroupsSummary) -> Iterator[Piece]:
@@ -160,17 +159,10 @@ def _shown(summary: GroupsSummary) -> tuple[list[str], str]:
     return _ranked(summary)[:LISTED], f". The {LISTED} least reliable of {len(summary['groups']):,}; --json has all"
 
 
-def _band(curve: Band | NodeSummary | None, i: int) -> str:
+def _band(curve: Band | None, i: int) -> str:
     if curve is None:
         return "no fit"
     return band(curve["reliability"][i], curve["lower"][i], curve["upper"][i])
-
-
-def _overview(summary: GroupsSummary) -> Grid:
-    shown, cut = _shown(summary)
-    columns = _columns([summary["groups"][name] for name in shown])
-    rows = [list(row) for row in zip(shown, *columns.values(), strict=True)]
-    return Grid(f"Each group{cut}", [summary["by"], *columns], rows)
 
 
 def _columns(groups: list[Summary]) -> dict[str, list[str]]:
@@ -230,9 +222,7 @@ def _maintenance_cells(node: NodeSummary) -> dict[str, str]:
     if "forecast" in node and "stock" in node["forecast"]:
         cells |= {"Failures": span(node["forecast"], "expected"), "Stock": f"{node['forecast']['stock']:,}"}
     if up := node.get("availability"):
-        cells["Availability"] = (
-            f"{probability(up['estimate'])} ({probability(up['lower'])} to {probability(up['upper'])})"
-        )
+        cells["Availability"] = "{} ({} to {})".format(*map(probability, (up["estimate"], up["lower"], up["upper"])))
     if (policy := node.get("replacement")) and policy["age"] is None:
         cells["Replace at"] = "failure"
     elif policy:

@@ -32,13 +32,12 @@ def view(summary: Summary) -> Iterator[Piece]:
         chances = ["", *(_chance_of_being_the_cause(node) for _, node in nodes[1:])]
         if any(chances):
             columns["Chance of being the cause"] = chances
-    rows = [[name, *cells] for (name, _), *cells in zip(nodes, *columns.values(), strict=True)]
     title = f"Life, with {percent(summary['level'])} limits"
     if summary.get("companion", {}).get("lives"):
         title += f". Those past the records come from a {summary['companion']['method']} fit"
     elif not parametric and any(node[key]["estimate"] is None for _, node in nodes for key in lives):
         title += ". What is not reached within the records, --method weibull can reach"
-    yield Grid(title, ["", *columns], rows)
+    yield Grid.of(title, "", [name for name, _ in nodes], columns)
 
 
 def _chance_of_being_the_cause(node: Any) -> str:

@@ -21,14 +21,8 @@ def view(summary: Summary) -> Iterator[Piece]:
             present[f"{stress}: {STRESS_LAWS[summary['stress'][stress]['law']].slope}"] = slope
         for i, (label, values) in enumerate((label, values) for label, values in present.items() if values):
             key, middle = ("estimate", middle) if "estimate" in values else ("mean", "means")
-            rows.append(
-                [
-                    *([name, "weibull" if name in splines else node["family"]] if i == 0 else ["", ""]),
-                    label,
-                    span(values, key),
-                    quantity(values.get("mle")),
-                ]
-            )
+            whose = ["", ""] if i else [name, "weibull" if name in splines else node["family"]]
+            rows.append([*whose, label, span(values, key), quantity(values.get("mle"))])
     title = f"Parameters: posterior {middle}, with {level} limits"
     if (best := summary.get("maximum_likelihood")) and best["log_likelihood"] is not None:
         title += f". At its maximum the log likelihood is {best['log_likelihood']:.3f}"

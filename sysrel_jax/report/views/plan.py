@@ -81,7 +81,7 @@ def recommendation(answer: PlanAnswer) -> Sentence:
     return Sentence(f"Test {listing(tests)}.", why)
 
 
-def command(answer: Any) -> str:
+def plan_command(answer: Any) -> str:
     """The command that gives a plan or a demonstration test. Where nothing was searched for, the units are fixed."""
     words = ["--require", f"{answer['reliability']:.12g}@{answer['time']:.12g}", "--level", f"{answer['level']:.12g}"]
     if "plan" not in answer:

@@ -88,14 +88,9 @@ def _counts(summary: Summary) -> str:
     return f"{data['units']:,} units, {data['failed']:,} failures{planned}, {data['running']:,} in service"
 
 
-def stress_unit(stress: StressSummary) -> str | None:
-    """The unit of a stress's levels, if its law has one. A saved fit that names none has the plain law's."""
-    return stress.get("unit", STRESS_LAWS[stress["law"]].unit)
-
-
 def stress_level(stress: StressSummary, level: float) -> str:
-    """One level of a stress, with its unit if the law has one."""
-    unit = stress_unit(stress)
+    """One level of a stress, with its unit if the law has one. A saved fit that names none has the plain law's."""
+    unit = stress.get("unit", STRESS_LAWS[stress["law"]].unit)
     return f"{level:.6g} {unit}" if unit else f"{level:.6g}"
 
 

@@ -152,7 +152,5 @@ def _subtotals(sheet: Sheet, last: list[int]) -> list[int]:
     if rows and not _holds_no_words(column):
         rows = [row for row in rows if not (vocabulary.FAILED | vocabulary.RUNNING) & set(sheet.codes(row))]
         unclear = [row for row in rows if codes[row] == "total" and row not in last]
-        column.refuse(
-            np.isin(np.arange(len(sheet)), unclear), "which looks like a total among the records. Remove or rename it."
-        )
+        column.refuse(np.array(unclear, int), "which looks like a total among the records. Remove or rename it.")
     return rows

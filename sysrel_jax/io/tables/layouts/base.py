@@ -16,7 +16,6 @@ from sysrel_jax.io.tables.layouts import doubts
 from sysrel_jax.io.tables.layouts.rows import Rows, kinds
 from sysrel_jax.io.tables.roles import Roles, flag
 from sysrel_jax.io.tables.roles.outcomes import Causes
-from sysrel_jax.io.tables.sheet import Sheet
 
 
 class Match(Enum):
@@ -57,19 +56,15 @@ def expand(roles: Roles, units: Sequence[Units]) -> Rows:
     failed = np.array([kind.failed for kind in units], bool)[which]
     time = np.column_stack([kind.time for kind in units])[rows, which]
     end = np.column_stack([kind.time if kind.end is None else kind.end for kind in units])[rows, which]
-    kept = {
-        role: c
-        for role, c in roles.found.items()
-        if role.split()[0] in ("item", "cause", "entry", "by", "stress", "profile")
-    }
-    sheet = Sheet(list(kept.values()), roles.sheet.origin).take(rows)
-    columns, causes = dict(zip(kept, sheet.columns, strict=True)), None
+    kept = ("item", "cause", "entry", "by", "stress", "profile")
+    columns = {role: column.take(rows) for role, column in roles.found.items() if role.split()[0] in kept}
+    origin, causes = roles.sheet.origin.take(rows), None
     if "cause" in columns:  # a row's cause is that of its failures alone
-        words, index = kept["cause"].words
+        words, index = roles.found["cause"].words
         cells = pl.Series([*words, ""]).gather(np.where(failed, index[rows], len(words)))
         causes = Causes(replace(columns["cause"], cells=cells), roles.structure)
     time_end = end if (end > time).any() else None
-    return Rows(sheet.origin, columns, time, time_end, kinds(failed), count[rows, which], causes, worked_out=True)
+    return Rows(origin, columns, time, time_end, kinds(failed), count[rows, which], causes, worked_out=True)
 
 
 def _refuse_other_tallies(roles: Roles) -> None:

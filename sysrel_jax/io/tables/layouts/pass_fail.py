@@ -63,7 +63,7 @@ def _outcomes(roles: Roles) -> tuple[np.ndarray, np.ndarray]:
     if status and (
         roles.reading.failed or not status.holds_numbers or not (tested or roles.tallies("passed", "surviving"))
     ):
-        failed_rows = read_status(roles) == FAILED
+        failed_rows = read_status(roles, status) == FAILED
         count = numbers(roles, tested) if tested else np.ones(len(failed_rows))
         return count * failed_rows, count * ~failed_rows
     if roles.reading.failed:

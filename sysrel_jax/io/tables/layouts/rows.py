@@ -80,7 +80,7 @@ def read_rows(roles: Roles) -> Rows:
         )
     if reading.failed is not None and "status" not in columns:
         raise roles.error("--failed is given, but there is no status column. Name it with --status.")
-    status = read_status(roles) if "status" in columns else None
+    status = read_status(roles, columns["status"]) if "status" in columns else None
     service = time_end = None
     if "time" not in columns or {"start", "end"} & columns.keys():
         service = read_service(roles, units.rows if units else None)

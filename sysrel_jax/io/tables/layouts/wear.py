@@ -1,19 +1,15 @@
 """One row is one reading of a unit's wear. Rows about other items are ordinary lives, with no reading."""
 
-import copy
-
 import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import listing, quote
 from sysrel_jax.evidence.wear import NEAR, NEAR_UNITS, Wear, lives_from_wear
-from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.layouts.base import allow_flags
 from sysrel_jax.io.tables.layouts.rows import Rows, kinds
 from sysrel_jax.io.tables.roles import Roles, conditions
 from sysrel_jax.io.tables.roles.statuses import FAILED, read_status
 from sysrel_jax.io.tables.roles.unit_names import read_names
-from sysrel_jax.io.tables.sheet import Sheet
 
 #: The curve has three unknowns, so the readings after age 0 must outnumber the units by at least as many.
 _SPARE_READINGS = 3
@@ -43,7 +39,7 @@ def read(roles: Roles) -> Rows:
     failed = _failures(roles, wears)
     others, own = np.flatnonzero(~wears), np.flatnonzero(wears)
     repeats = np.delete(others, np.unique(np.column_stack([item, named])[others], axis=0, return_index=True)[1])
-    _refuse(roles.found["unit"], repeats, "as in an earlier row of this item, which has no readings. Keep one row.")
+    roles.found["unit"].refuse(repeats, "as in an earlier row of this item, which has no readings. Keep one row.")
 
     own = own[np.lexsort((ages[own], named[own]))]
     unit = np.unique(named[own], return_inverse=True)[1]
@@ -51,21 +47,16 @@ def read(roles: Roles) -> Rows:
     for stress in roles.stresses.values():
         level = conditions.read_stress(roles, stress)
         moved = own[level[own] != level[last][unit]]
-        _refuse(stress, moved, "but this unit's last row has another. Keep only the readings at its first stress.")
+        stress.refuse(moved, "but this unit's last row has another. Keep only the readings at its first stress.")
     broke = np.full(len(last), np.inf)
     np.minimum.at(broke, unit[failed[own]], ages[own][failed[own]])
     taken = has_value[own] & (ages[own] <= broke[unit])
     wear = _lives(roles, own[taken], unit[taken], ages, values, broke, last)
 
-    sheet = Sheet(list(roles.found.values()), roles.sheet.origin).take(np.append(last, others))
+    source = np.append(last, others)
+    origin, columns = roles.sheet.origin.take(source), {role: one.take(source) for role, one in roles.found.items()}
     time, written = np.append(wear.life, ages[others]), kinds(np.append(wear.failed, failed[others]))
-    columns = dict(zip(roles.found, sheet.columns, strict=True))
-    return Rows(sheet.origin, columns, time, None, written, np.ones(len(time)), None, worked_out=True, wear=wear)
-
-
-def _refuse(column: Column, rows: np.ndarray, problem: str) -> None:
-    """Refuse the first of the rows with these indices."""
-    column.refuse(np.isin(np.arange(len(column.cells)), rows), problem)
+    return Rows(origin, columns, time, None, written, np.ones(len(time)), None, worked_out=True, wear=wear)
 
 
 def _failures(roles: Roles, wears: np.ndarray) -> np.ndarray:
@@ -76,11 +67,7 @@ def _failures(roles: Roles, wears: np.ndarray) -> np.ndarray:
             roles.found["item"].refuse(~wears, "which has no readings, so it needs a status. Add a status column.")
         return failed
     if len(rows := np.flatnonzero(~wears | roles.found["status"].filled.to_numpy())):
-        stated = copy.copy(roles)
-        stated.sheet = roles.sheet.take(rows)
-        stated.columns, stated.free = stated.sheet.columns, []
-        stated.found = {role: stated.columns[roles.columns.index(column)] for role, column in roles.found.items()}
-        failed[rows] = read_status(stated) == FAILED
+        failed[rows] = read_status(roles, roles.found["status"].take(rows)) == FAILED
     return failed
 
 
@@ -97,19 +84,17 @@ def _lives(
     column, threshold = roles.found["reading"], float(roles.reading.threshold or 0.0)
     age, value = ages[rows], values[rows]
     twice = rows[1:][(np.diff(unit) == 0) & (np.diff(age) == 0)]
-    _refuse(roles.found["time"], twice, "as in another reading of this unit. Keep one, or their mean.")
+    roles.found["time"].refuse(twice, "as in another reading of this unit. Keep one, or their mean.")
     start, later = np.full(len(last), np.nan), age > 0
     start[unit[~later]] = value[~later]
-    _refuse(
-        roles.found["unit"],
+    roles.found["unit"].refuse(
         last[np.isnan(start)],
         "which has no reading at age 0, from which wear is measured. Add a row with its reading when new.",
     )
     idle = (np.bincount(unit[later], minlength=len(last)) == 0) & ~((broke > 0) & (broke < np.inf))
-    _refuse(roles.found["unit"], last[idle], "which has no reading after age 0. Add its readings, or remove it.")
+    roles.found["unit"].refuse(last[idle], "which has no reading after age 0. Add its readings, or remove it.")
     side = np.sign(threshold - start)
-    _refuse(
-        column,
+    column.refuse(
         rows[~later][(side != np.sign(side.sum() + 0.5))[unit[~later]]],
         f"so this unit starts at or past --threshold {threshold:g}. Correct the reading or the threshold.",
     )
@@ -118,8 +103,7 @@ def _lives(
     share = (value - start[unit]) / (threshold - start[unit])
     if np.sum(share * age) <= 0:
         far = int(share.argmin())
-        _refuse(
-            column,
+        column.refuse(
             rows[far : far + 1],
             f"from {start[unit[far]]:g} when new, so the readings do not move towards --threshold {threshold:g}. "
             "Give the reading at which a unit has failed, with its sign.",

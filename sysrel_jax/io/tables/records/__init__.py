@@ -38,7 +38,7 @@ def make_table(roles: Roles, rows: Rows, stresses: Sequence[str]) -> Table:
             of_unit = np.zeros(len(rows.units.names), int)
             of_unit[unit] = index
             names.refuse(index != of_unit[unit], "but another row of this unit names another. Correct one of them.")
-            names = replace(names, cells=names.cells.gather(source), origin=table.origin)
+            names = names.take(source)
     table = replace(
         table,
         columns={role: column.header for role, column in roles.found.items()} | dict(rows.labels),

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysrel_jax.evidence.table import Duty
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.records.steps import side_table
-from sysrel_jax.io.tables.roles import Reading, conditions
+from sysrel_jax.io.tables.roles import conditions
 
 #: The most levels of a cycle. Each is worked out for every draw.
 MOST_LEVELS = 1000

@@ -22,11 +22,8 @@ def with_downtimes(roles: Roles, rows: LogRows, structure: Structure, events: Ev
         downtime = (roles.ages(column, blanks=True) - rows.age)[source]
     else:
         downtime = days_between(roles, roles.found["end"], column)[source]
-
-    def refuse(marked: np.ndarray, problem: str) -> None:
-        column.refuse(np.isin(np.arange(len(rows.age)), source[marked]), problem)
-
-    refuse(downtime < 0, "which is before the repair began. Give the age or the date of the return, not its length.")
+    early = source[downtime < 0]
+    column.refuse(early, "which is before the repair began. Give the age or the date of the return, not its length.")
     sockets = np.column_stack([events.part, events.position, events.unit])
     has_next = np.append((np.diff(sockets, axis=0) == 0).all(axis=1), False)[: len(source)]
     unfinished = np.isnan(downtime) & events.failed
@@ -36,8 +33,8 @@ def with_downtimes(roles: Roles, rows: LogRows, structure: Structure, events: Ev
         own = events.part == part
         idle[own] = _waits_for_spare(events.age[own], idle[own], has_next[own], spares[part])
     too_late = has_next & (events.age + idle > np.roll(events.age, -1) * (1 + TIE))
-    refuse(too_late & unfinished, "but the part has a later event, so it was restored. Fill it in.")
-    refuse(too_late, "which is after the next event of the same part. Correct one of the two.")
+    column.refuse(source[too_late & unfinished], "but the part has a later event, so it was restored. Fill it in.")
+    column.refuse(source[too_late], "which is after the next event of the same part. Correct one of the two.")
     finished = events.failed & ~unfinished
     timed = {j: are_timed(downtime[finished & (events.part == j)]) for j in np.unique(events.part[finished])}
     if instant := [structure.components[j] for j, is_timed in timed.items() if not is_timed]:

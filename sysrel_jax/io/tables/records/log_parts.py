@@ -91,7 +91,7 @@ def _check_no_position(roles: Roles, source: np.ndarray, of_block: np.ndarray) -
         words, index = column.words
         used = {code(words[i]) for i in np.unique(index[source[~of_block[source]]])} - {*BLANKS, *UNKNOWN}
         column.refuse(
-            np.isin(np.arange(len(index)), source) & of_block & column.among(used),
+            source[(of_block & column.among(used))[source]],
             "but the row names a block, which renews every position. Name the part, or leave the position blank.",
         )
 
@@ -110,17 +110,17 @@ def _positions(roles: Roles, rows: LogRows, structure: Structure, source: np.nda
             )
         words, index = column.words
         codes, label = np.unique([code(word) for word in words], return_inverse=True)
-        label, unit, marked = label[index[source[own]]], rows.unit[source[own]], np.zeros(len(rows.age), bool)
-        marked[source[own]] = np.isin(codes, [*BLANKS, *UNKNOWN])[label]
-        column.refuse(marked, f"but the row must say which {name} it is about. If all were replaced, name their block.")
+        label, unit = label[index[source[own]]], rows.unit[source[own]]
+        vague = source[own][np.isin(codes, [*BLANKS, *UNKNOWN])[label]]
+        column.refuse(vague, f"but the row must say which {name} it is about. If all were replaced, name their block.")
         pairs, pair = np.unique(unit.astype(np.int64) * len(codes) + label, return_inverse=True)
         if len(pairs) == len(np.unique(label)):  # no two machines share a label
             owners = pairs // len(codes)
             position[own] = (np.arange(len(pairs)) - np.searchsorted(owners, owners))[pair]
         else:
             position[own] = np.argsort(np.argsort(-np.bincount(label), kind="stable"))[label]
-        marked[source[own]] = position[own] >= copies[j]
-        column.refuse(marked, f"but the structure has only {copies[j]} positions of {name}. Correct one of the two.")
+        extra = source[own][position[own] >= copies[j]]
+        column.refuse(extra, f"but the structure has only {copies[j]} positions of {name}. Correct one of the two.")
     return position
 
 

@@ -128,7 +128,7 @@ def _refuse_labelled_steps(roles: Roles, column: Column, age: np.ndarray, event:
         for stress in roles.stresses.values():
             moved = rows.within & (np.diff(stress.words[1][rows.rows]) != 0)
             stress.refuse(
-                np.isin(np.arange(len(age)), rows.rows[1:][moved]),
+                rows.rows[1:][moved],
                 f"but this {column} was running at another level in an earlier row. Without --unit, "
                 f"each step would be read as a new unit. {ONE_STEP} If every row is indeed another unit, give "
                 "--layout units.",

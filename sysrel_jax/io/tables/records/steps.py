@@ -7,11 +7,12 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, suggest
 from sysrel_jax.evidence.table import Table
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables.cells import read_cells
 from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.columns import find_columns
 from sysrel_jax.io.tables.layouts.rows import Rows
-from sysrel_jax.io.tables.roles import Reading, Roles, conditions
+from sysrel_jax.io.tables.roles import Roles, conditions
 from sysrel_jax.limits import STRESS_CHANGES
 from sysrel_jax.numerics.tolerances import TIE
 

@@ -1,108 +1,18 @@
 """From named columns to roles. The modules beside this one each read the cells of one role."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
 from sysrel_jax import limits
 from sysrel_jax.errors import InputError, listing, quote, suggest
-from sysrel_jax.evidence.history import REPAIRS
+from sysrel_jax.io.reading import Reading
 from sysrel_jax.io.tables import vocabulary
 from sysrel_jax.io.tables.column import Column
 from sysrel_jax.io.tables.sheet import Sheet
 from sysrel_jax.structure.graph import Structure
 
-ROLES = (
-    "time",
-    "status",
-    "cause",
-    "item",
-    "count",
-    "time_end",
-    "entry",
-    "start",
-    "end",
-    "unit",
-    "position",
-    "restored",
-    "reading",
-)
 _WORDED = ("unit", "position", "status", "cause", "item", "start", "end", "by", "period", "profile")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read a table: the headers of its roles, and whatever settles an ambiguity."""
-
-    time: str | None = None
-    status: str | None = None
-    cause: str | None = None
-    item: str | None = None
-    count: str | None = None
-    time_end: str | None = None
-    entry: str | None = None
-    start: str | None = None
-    end: str | None = None
-    ignore: str | None = None
-    failed: str | None = None
-    as_of: str | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    layout: str | None = None
-    unit: str | None = None
-    repair: str | None = None
-    position: str | None = None
-    restored: str | None = None
-    fleet: str | None = None
-    skip: str | None = None
-    since: str | None = None
-    profile: Any = None
-    duty: Any = None
-    reading: str | None = None
-    threshold: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is {quote(self.decimal)}. Give . or ,")
-        if self.repair not in (None, *REPAIRS):
-            raise InputError(f"--repair is {quote(self.repair)}. {suggest(str(self.repair), REPAIRS)}")
-        for name in ("position", "restored", "since"):
-            if getattr(self, name) is not None and None in (self.unit, self.repair):
-                raise InputError(f"--{name} is for a log of repaired machines. Give --unit COL and --repair too.")
-        if self.profile is not None and self.repair is not None:
-            raise InputError("--profile cannot be combined with --repair. Give each unit's first failure only.")
-        if self.reading is not None or self.threshold is not None:
-            self._check_wear()
-        if self.date_format is not None and "%" not in self.date_format:
-            raise InputError(
-                f"--date-format is {quote(self.date_format)}. Write it with percent codes, such as %d/%m/%Y."
-            )
-
-    def _check_wear(self) -> None:
-        if None in (self.reading, self.threshold, self.unit):
-            raise InputError("Readings of wear need --reading COL, --threshold X and --unit COL. Give all three.")
-        if not re.fullmatch(r"[-+]?(\d{1,30}\.?\d*|\.\d+)([eE][-+]?\d\d?)?", str(self.threshold)):
-            raise InputError(f"--threshold is {quote(self.threshold)}. Give one number, such as -0.5.")
-        for name in ("profile", "repair", "layout", "fleet"):
-            if getattr(self, name) is not None:
-                raise InputError(f"--reading cannot be combined with --{name}. Leave that out.")
-
-    @property
-    def named(self) -> dict[str, str]:
-        """The headers that the user gave, by role."""
-        return {role: header for role in ROLES if (header := getattr(self, role)) is not None}
-
-    @property
-    def headers_of_cause(self) -> list[str]:
-        """The headers in ``cause``, if it is taken as a list of one for each cause."""
-        return [header for header in (self.cause or "").split(",") if header.strip()]
-
-
-READING_OPTIONS = tuple(field.name for field in fields(Reading))
 
 
 def flag(role: str) -> str:

@@ -31,9 +31,9 @@ _UNFAILED = vocabulary.RUNNING | vocabulary.PLANNED | vocabulary.RETIRED | {voca
 FAILED, PLANNED, SIGHTED, RUNNING, ENDED, RETIRED = range(6)
 
 
-def read_status(roles: Roles) -> np.ndarray:
+def read_status(roles: Roles, column: Column) -> np.ndarray:
     """What each row's status says, from ``FAILED`` to ``RETIRED``."""
-    column, failed_code, in_history = roles.found["status"], roles.reading.failed, "unit" in roles.found
+    failed_code, in_history = roles.reading.failed, "unit" in roles.found
     words, index = column.words
     codes = [code(word) for word in words]
     column.refuse(column.among(vocabulary.BLANKS), "but every row needs one. Write failed or running.")
