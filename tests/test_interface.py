@@ -46,9 +46,8 @@ def test_an_estimator_names_an_argument_of_the_wrong_kind(name):
         ({"prior": Prior("exponential(mean=2)")}, "guess is the text"),
         ({"prior": Prior(parts={"a": PartPrior(shape=2.0)})}, "known_shape"),
         ({"at": "1,2"}, "at is the text"),
+        ({"at": 1.0}, "at is a single number"),
     ]
-    if name not in ("exponential", "weibull"):  # these two take a single age
-        faults.append(({"at": 1.0}, "at is a single number"))
     keyed = {"key": KEY} if name in ("joint", "parametric") else {}
     for fault, message in faults:
         with pytest.raises(sr.InputError, match=message):

@@ -9,7 +9,7 @@ import numpy as np
 
 from sysrel_jax.evidence.causes import suspects
 from sysrel_jax.evidence.records import Records, take
-from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
+from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.sharing import sparing
 
 
@@ -160,29 +160,8 @@ class _Builder:
             return own
         closed = {v for v in structure.beneath(top)[1:] if not self._is_unit(v) and self._stands_alone(v)}
         closed -= {v for v in closed if self.place(v) != v}
-        block, leaves = _cut(structure, top, closed)
+        block, vertices = structure.block_under(top, closed)
+        leaves = [[vertices[i] for i, j in enumerate(block.units) if j == one] for one in range(len(block.components))]
         inner = tuple(self._piece(self.place(leaf[0]), in_series and chain.issuperset(leaf)) for leaf in leaves)
         learned = any(group.is_learned for group in block.groups) or not self.fitted.isdisjoint(members)
         return replace(own, block=block, inner=inner, pools=not learned)
-
-
-def _cut(structure: Structure, top: int, closed: set[int]) -> tuple[Structure, list[list[int]]]:
-    """What lies under a gate as a structure, and the vertices behind each component: like units, or one gate."""
-    vertices = sorted(structure.beneath(top, closed))
-    leaves = [v for v in vertices if v in closed or structure.gate(v) is None]
-    gates = {v: gate for v in vertices if v not in closed and (gate := structure.gate(v))}
-    number = {v: i for i, v in enumerate([*leaves, *gates])}
-    kinds = [-v if v in closed else structure.units[v] for v in leaves]
-    distinct = list(dict.fromkeys(kinds))
-    block = Structure(
-        tuple(map(str, range(len(distinct)))),
-        tuple(map(distinct.index, kinds)),
-        tuple(Gate(g.k, tuple(number[v] for v in g.inputs), SYSTEM if v == top else None) for v, g in gates.items()),
-        groups=tuple(
-            group._replace(units=tuple(number[unit] for unit in group.units))
-            for group in structure.groups
-            if group.units and number.keys() >= set(group.units)
-        ),
-        standby=tuple(one._replace(vertex=number[one.vertex]) for one in structure.standby if one.vertex in gates),
-    )
-    return block, [[v for v, kind in zip(leaves, kinds, strict=True) if kind == own] for own in distinct]

@@ -149,16 +149,14 @@ class _Walk:
     def states(self, wanted: Sequence[int]) -> dict[int, State]:
         """Each vertex is found with the innermost module that holds it; a standby block, and what is in one, apart."""
         modules, whole = self.layers.modules, self.layers.whole
-        left = set(wanted)
+        waiting = {vertex for block in self.standby for vertex in whole.beneath(block)}
+        for vertex in sorted(waiting.intersection(wanted)):
+            self.found[vertex] = self._leaf(vertex) if vertex in self.standby else self._joined((vertex,))[vertex]
+        left = set(wanted) - waiting
         for module in sorted(modules):
-            inside = left.intersection(whole.beneath(module))
-            if inside:
+            if inside := left.intersection(whole.beneath(module)):
                 self.found.update(self._in_module(module, tuple(sorted(inside | {module}))))
             left -= inside
-        for vertex in sorted(left):
-            if any(vertex in whole.beneath(block) for block in self.standby):
-                self.found[vertex] = self._leaf(vertex) if vertex in self.standby else self._joined((vertex,))[vertex]
-                left.remove(vertex)
         return self.found | (self._joined(tuple(sorted(left))) if left else {})
 
     def _leaf(self, vertex: int) -> State:
@@ -210,9 +208,6 @@ class _Walk:
         """The mean over a module's environments, given which its variables are independent."""
         structure, whole = self.system.structure, self.layers.whole
         groups = [structure.groups[i] for i in self.layers.modules[module]]
-        waiting = [v for v in wanted if any(v in whole.beneath(block) for block in self.standby)]
-        apart = {v: self._leaf(v) if v in self.standby else self._joined((v,))[v] for v in waiting}
-        wanted = tuple(vertex for vertex in wanted if vertex not in apart)
         closed = frozenset([*self.standby, *self.layers.modules]) - {module}
         leaves = [self._leaf(leaf) for leaf in cut_out(whole, wanted, closed).leaves]  # found outside the loop below
         parts = [{structure.units[unit]: self.marginal(unit) for unit in group.units} for group in groups]
@@ -232,7 +227,7 @@ class _Walk:
         sizes = [len(group.units) for group in groups]
         rule = environment_rule(factors, sizes, self.system.resolution)
         shape = np.broadcast_shapes(*map(np.shape, [*factors, *(leaf.up for leaf in leaves)]))
-        return apart | sum_over(namespace(leaves, factors), terms, rule, shape)
+        return sum_over(namespace(leaves, factors), terms, rule, shape)
 
 
 def _as_rows(states: Sequence[State]) -> State:

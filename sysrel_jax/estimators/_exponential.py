@@ -179,7 +179,7 @@ def exponential(structure: Structure, records: Records, prior: Prior, at: ArrayL
     >>> round(float(found.reliability[0, 0]), 6)  # (4/5)^3
     0.512
     """
-    check_arguments(structure, records, prior, at, any_ages=True)
+    check_arguments(structure, records, prior, at)
     records, at, invalid = checked(structure, records, prior, at)
     if records.stress is not None or any(part.known is not None for part in prior.parts.values()):
         raise InputError("exponential takes neither stresses nor known parts. Use joint.")

@@ -8,18 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.estimators._parametric import model_of
 from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
-from sysrel_jax.inference.samplers import SAMPLERS
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.parameters import Parameters
 from sysrel_jax.posterior.estimate import ParametricEstimate, differentiable_posterior
-from sysrel_jax.posterior.planning import capacity_for_any_rows
-from sysrel_jax.posterior.sampling_plan import SamplingPlan
+from sysrel_jax.posterior.planning import plan_for_any_rows
 from sysrel_jax.structure.graph import Structure
 
 
@@ -127,12 +124,11 @@ def joint(
     0.39
     """
     check_arguments(structure, records, prior, at)
-    if sampler not in SAMPLERS:
-        raise InputError(f"The sampler is {quote(sampler)}. {suggest(sampler, SAMPLERS)}")
     model = model_of(structure, records, prior, families, base_prior, limited)
     nodes = structure.indices(items or structure.nodes)
-    capacity = capacity_for_any_rows(model, records, nodes, condense)._replace(shares=integrals)
-    plan = SamplingPlan(sampler, chains * draws, chains, warmup, nodes, capacity)
+    plan = plan_for_any_rows(model, records, sampler, factoring="whole", items=nodes, order=condense)
+    capacity = plan.capacity._replace(shares=integrals)
+    plan = plan._replace(draws=chains * draws, chains=chains, warmup=warmup, capacity=capacity)
     found = differentiable_posterior(key, model, plan, records, prior, at, base_prior == "calibrated")
     if integrals is not None and (shares := evidence_of(structure, found.records).shares) is not None:
         too_many, status = jnp.cumsum(shares.count > 0) > integrals, found.sampler_status

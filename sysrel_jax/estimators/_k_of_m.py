@@ -12,6 +12,7 @@ from jax import lax
 from sysrel_jax.errors import InputError
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.platforms import require_x64
+from sysrel_jax.numerics.roots import log_age_at
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Float
@@ -134,12 +135,10 @@ def _outlasts(weights: Array, x: Array, shape: Array) -> Array:
         w, x = given[0] / given[0][0], given[1] / given[0][0]
         fixed_w, fixed_x, fixed_shape = lax.stop_gradient((w, x, shape))
 
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            s = (ends[0] + ends[1]) / 2
-            rising = jnp.sum(fixed_w / (1 - fixed_w * s)) > fixed_shape * fixed_x / (1 + fixed_x * s) + 1 / s
-            return jnp.where(rising, ends[0], s), jnp.where(rising, s, ends[1])
+        def slope(s: Array) -> Array:
+            return jnp.sum(fixed_w / (1 - fixed_w * s)) - fixed_shape * fixed_x / (1 + fixed_x * s) - 1 / s
 
-        saddle = sum(lax.fori_loop(0, 40, halve, (jnp.zeros(()), jnp.ones(())))) / 2
+        saddle = log_age_at(slope, jnp.zeros(()), 40, (0.0, 1.0))
         curvature = jnp.sum((fixed_w / (1 - fixed_w * saddle)) ** 2) + saddle**-2
         reach = lax.rsqrt(curvature + fixed_shape * (fixed_x / (1 + fixed_x * saddle)) ** 2)
         s = saddle + reach * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u))

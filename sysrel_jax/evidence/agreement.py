@@ -20,7 +20,7 @@ from sysrel_jax.lifetimes.distributions import Distribution
 from sysrel_jax.numerics.arrays import Values, largest_by, namespace, special_functions, sum_by
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.tolerances import TIE
-from sysrel_jax.structure.graph import SYSTEM, Gate, Structure
+from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import units_in_series
 
 #: Tests conflict if so many failures have less than this chance. The least chance over the cells is taken.
@@ -122,15 +122,9 @@ def _assemblies(structure: Structure, item: int, items: tuple[int, ...]) -> tupl
 
 def _assembly(structure: Structure, top: int, closed: dict[int, int]) -> _Assembly:
     """What lies under a vertex, with each ``closed`` gate as one unit of the node that it maps to."""
-    vertices = sorted(structure.beneath(top, closed))
-    leaves = {
-        v: closed[v] if v in closed else structure.units[v] for v in vertices if v in closed or not structure.gate(v)
-    }
-    inner = {v: gate for v in vertices if v not in leaves and (gate := structure.gate(v))}
-    number, pieces = {v: i for i, v in enumerate([*leaves, *inner])}, tuple(dict.fromkeys(leaves.values()))
-    gates = (Gate(g.k, tuple(number[v] for v in g.inputs), SYSTEM if v == top else None) for v, g in inner.items())
-    own = Structure(tuple(map(str, range(len(pieces)))), tuple(map(pieces.index, leaves.values())), tuple(gates))
-    return _Assembly(own, pieces)
+    block, vertices = structure.block_under(top, closed)
+    of_units = (closed[v] if v in closed else structure.units[v] for v in vertices[: len(block.units)])
+    return _Assembly(block, tuple(dict.fromkeys(of_units)))
 
 
 def _check(

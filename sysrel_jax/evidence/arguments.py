@@ -11,8 +11,8 @@ from sysrel_jax.lifetimes.prior import PartPrior, Prior
 from sysrel_jax.structure.graph import Structure
 
 
-def check_arguments(structure: Any, records: Any, prior: Any, at: Any = (), any_ages: bool = False) -> None:
-    """The first arguments of every estimator. With ``any_ages``, ``at`` may have any shape."""
+def check_arguments(structure: Any, records: Any, prior: Any, at: Any = ()) -> None:
+    """The first arguments of every estimator."""
     _check_structure(structure)
     if not isinstance(records, tuple | list):
         raise InputError(
@@ -29,7 +29,7 @@ def check_arguments(structure: Any, records: Any, prior: Any, at: Any = (), any_
         if isinstance(part.shape, int | float):
             raise InputError(f"The shape of {quote(name)} is one number. Give (low, high), or give it as known_shape.")
     axes = 1 + np.ndim(at[0]) if isinstance(at, tuple | list | range) and at else np.ndim(at)  # a list may be traced
-    if isinstance(at, str) or not (axes == 1 or any_ages):
+    if isinstance(at, str) or axes != 1:
         found = _kind(at) if isinstance(at, str) else f"an array of {axes} axes" if axes else "a single number"
         raise InputError(f"at is {found}. Give a list or a vector of ages, such as [500.0].")
 

@@ -5,6 +5,7 @@ blocks that stand in series to form the system: one's failure then right-censors
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -54,34 +55,17 @@ def _joins_a_group(structure: Structure, gate: Gate) -> bool:
 
 @lru_cache(maxsize=1024)
 def block_factor(structure: Structure, top: int) -> Factor:
-    """What lies under a vertex. Its names say only where things are, so blocks of one form are equal structures.
-
-    A group keeps those of its members that are inside.
-    """
+    """What lies under a vertex, with its components in their order in the whole."""
     members = structure.members(top)
     if structure.gate(top) is None:
         return part_factors(structure)[members[0]]
-    vertices = sorted(structure.beneath(top))
-    number = {vertex: i for i, vertex in enumerate(vertices)}
-    units = tuple(members.index(structure.units[v]) for v in vertices if structure.gate(v) is None)
-    gates = [
-        Gate(
-            gate.k,
-            tuple(number[child] for child in gate.inputs),
-            SYSTEM if v == top else gate.name and f"block {number[v]}",
-        )
-        for v in vertices
-        if (gate := structure.gate(v))
-    ]
-    inside = (group._replace(units=tuple(number[u] for u in group.units if u in number)) for group in structure.groups)
-    groups = tuple(group for group in inside if len(group.units) > 1)
-    standby = tuple(one._replace(vertex=number[one.vertex]) for one in structure.standby if one.vertex in number)
-    own = Structure(tuple(map(str, range(len(members)))), units, tuple(gates), groups=groups, standby=standby)
+    own, vertices = structure.block_under(top)
+    own = replace(own, units=tuple(members.index(structure.units[v]) for v in vertices[: len(own.units)]))
     items = np.where(np.array(structure.membership)[:, members].any(axis=1), own.system, -1)
     items[members] = range(len(members))
     for node, vertex in enumerate(structure.vertices[len(structure.components) :], len(structure.components)):
-        if vertex in number:
-            items[node] = own.vertices.index(number[vertex])
+        if vertex in vertices:
+            items[node] = own.vertices.index(vertices.index(vertex))
     return Factor(own, np.array(members), items)
 
 

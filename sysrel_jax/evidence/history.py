@@ -163,8 +163,8 @@ class History:
 
     def by_group(self, groups: int) -> list["History"]:
         """The history of each of so many groups, in which the units keep their order."""
-        owned = (_split(self.group[own.unit], groups) for own in (self.events, self.gaps))
-        return [self._of_units(*chosen) for chosen in zip(_split(self.group, groups), *owned, strict=True)]
+        owned = (indices_by_label(self.group[own.unit], groups) for own in (self.events, self.gaps))
+        return [self._of_units(*chosen) for chosen in zip(indices_by_label(self.group, groups), *owned, strict=True)]
 
     def _of_units(
         self, units: np.ndarray, events: np.ndarray | None = None, gaps: np.ndarray | None = None
@@ -226,11 +226,11 @@ def _fitted_after(age: np.ndarray, resumed: np.ndarray, kept: np.ndarray, is_fir
     """After each break, the unit's age less the part's. The part resumes with the share ``kept`` of its own age."""
     found, starts = resumed - kept * age, is_first | (kept == 0)
     rank = np.arange(len(age)) - np.maximum.accumulate(np.where(starts, np.arange(len(age)), 0))
-    for rows in _split(rank, rank.max(initial=0) + 1)[1:]:  # all sockets' second breaks, then their third, ...
+    for rows in indices_by_label(rank, rank.max(initial=0) + 1)[1:]:  # all sockets' second breaks, then third, ...
         found[rows] += kept[rows] * found[rows - 1]
     return found
 
 
-def _split(labels: np.ndarray, count: int) -> list[np.ndarray]:
+def indices_by_label(labels: np.ndarray, count: int) -> list[np.ndarray]:
     """The rising indices that have each label."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])

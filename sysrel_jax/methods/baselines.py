@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 
 from sysrel_jax.errors import Obstacle
 from sysrel_jax.evidence.causes import suspects, tally
-from sysrel_jax.evidence.factors import separable
+from sysrel_jax.evidence.factors import has_parallel_item, separable
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import Status, unusable_if
 from sysrel_jax.evidence.terms import evidence_of
@@ -89,7 +89,7 @@ class KaplanMeier(Baseline):
             raise Obstacle(f"the {cls.name} baseline cannot use stress", "Use weibull-mle.")
         reason = f"the {cls.name} baseline takes only exact failures and running units, watched from age 0"
         table.obstruct(records.interval | records.late, reason, "Use weibull-mle.")
-        series = all(structure.is_pure(structure.vertices[item], "series") for item in table.items)
+        series = not has_parallel_item(structure, table.items)
         return cls(structure, effort, table.items, series and not table.has(~separable(structure, records)))
 
     @property

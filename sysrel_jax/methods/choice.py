@@ -9,6 +9,7 @@ from sysrel_jax.errors import InputError, Obstacle, quote, suggest
 from sysrel_jax.methods.capabilities import METHODS, PARAMETRIC, Entry, Need
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort, Method
+from sysrel_jax.structure.units import redundant_nodes
 
 
 def set_up(name: str, job: Job, effort: Effort) -> Method:
@@ -79,7 +80,7 @@ def needs_of(job: Job) -> dict[Need, np.ndarray | None]:
     """A job's needs, each with the rows that have it, if any. A default fit's questions go to its companion."""
     options, structure, records, specs = job.options, job.structure, job.table.records, job.parts.values()
     has_parts, is_of_system = len(structure.components) > 1, records.item == structure.system
-    is_redundant = np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])
+    is_redundant = redundant_nodes(structure)
     present: dict[Need, Any] = {
         Need.DEPENDENCE: structure.is_dependent,
         Need.LIKE_UNITS: structure.repeated,

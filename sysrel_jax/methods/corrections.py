@@ -18,10 +18,8 @@ from sysrel_jax.methods.method import Effort, Method
 from sysrel_jax.methods.options import Options
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.temperatures import misread_temperatures
-from sysrel_jax.model.model import Model
-from sysrel_jax.model.priors import shares_added_failures
+from sysrel_jax.model.priors import cut_orders, shares_added_failures
 from sysrel_jax.posterior.conjugate import is_conjugate
-from sysrel_jax.structure.cut_sets import redundancy_orders
 
 #: The format of the fits and study folders that are written now. It also names the methods that made their results.
 FORMAT = 4
@@ -71,7 +69,7 @@ def has_older_prior(method: Method | None, made_in: int) -> bool:
     model = method.model
     by_default = model.traits.prior == "calibrated"
     wrapped = (model.stresses or model.limited) and (by_default & model.traits.has_life).any()
-    return bool(wrapped) or _redundant_by_default(model) or shares_added_failures(model)
+    return bool(wrapped or (by_default & (cut_orders(model) > 1)).any()) or shares_added_failures(model)
 
 
 def has_older_limits(method: Method | None, made_in: int) -> bool:
@@ -79,11 +77,6 @@ def has_older_limits(method: Method | None, made_in: int) -> bool:
     return (
         made_in < 3 and isinstance(method, Dirichlet) and method.effort is not Effort.POINT and method.band == "default"
     )
-
-
-def _redundant_by_default(model: Model) -> bool:
-    orders = redundancy_orders(model.structure, tuple(model.traits.estimated.tolist()))
-    return bool(((model.traits.prior == "calibrated") & (np.array(orders) > 1)).any())
 
 
 def misread_records(job: Job, made_in: int) -> list[str]:

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sysrel_jax.errors import InputError
+from sysrel_jax.evidence.history import indices_by_label
 from sysrel_jax.evidence.records import take
 from sysrel_jax.methods.batches import fit_all, fit_by, fit_one
 from sysrel_jax.methods.choice import first_usable, set_up
@@ -48,11 +47,10 @@ def split_by_group(job: Job) -> dict[str, Job]:
     """A job for each group that has units. Each gets its own seed, so that their draws are unrelated."""
     assert job.table.groups is not None
     names, labels = job.table.groups
-    order = np.argsort(labels, kind="stable")
     table, found = job.table, {}
     some_run = table.has(~table.records.failed)
     histories = table.history.by_group(len(names)) if table.history else [None] * len(names)
-    for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(labels, minlength=len(names)))[:-1])):
+    for i, rows in enumerate(indices_by_label(labels, len(names))):
         if job.table.records.count[rows].any() or (histories[i] and len(rows) and table.serving[rows].any()):
             options = job.options.model_copy(
                 update={"at": tuple(job.times.tolist()), "seed": (job.options.seed + i) % 2**63}

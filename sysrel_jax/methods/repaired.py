@@ -10,6 +10,7 @@ from sysrel_jax.evidence.history import PARTIAL, History
 from sysrel_jax.evidence.table import Table
 from sysrel_jax.io.parts import PartSpec
 from sysrel_jax.methods.options import Options
+from sysrel_jax.structure.units import redundant_nodes
 
 EXPONENTIAL = "exponential"
 
@@ -90,9 +91,8 @@ def _at_constant_rates(
     for name, part in parts.items():
         if part.shape or part.family not in (None, EXPONENTIAL, "one-shot"):
             raise InputError(f"[prior.{name}] states a shape or a family, but {reason}. Remove that line.")
-    has_redundancy = np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])
     table.refuse(
-        has_redundancy[table.records.item],
+        redundant_nodes(structure)[table.records.item],
         "this row is about a redundant block, whose failure rate is not constant. Give each part its own row, and "
         "name the column of parts with --item.",
     )

@@ -148,11 +148,8 @@ def counted_verdict(
     method: Method, system: Piece, estimate: Any, records: Records, prior: Prior, age: Values, **settings: Any
 ) -> Verdict:
     """:func:`judge` in pure JAX, for a study's replicate. ``settings`` are the ``level`` and the age ``survived``."""
-    if isinstance(estimate, ParametricEstimate):
-        conflicts, assumed = estimate.conflicts, _assumed(method.structure, estimate, prior)
-    else:
-        conflicts = method.conflicts(estimate, records, prior, range(len(method.structure.nodes)))
-        assumed = _assumed(method.structure, None, prior)
+    conflicts = method.conflicts(estimate, records, prior, range(len(method.structure.nodes)))
+    assumed = _assumed(method.structure, estimate if isinstance(estimate, ParametricEstimate) else None, prior)
     lower = Counting(method.structure, system, records, assumed=assumed, **settings).limits(age).lower
     return Verdict(lower[None], (lower > 0) & ~conflicts.found.any())
 

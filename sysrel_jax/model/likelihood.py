@@ -20,7 +20,7 @@ from sysrel_jax.model.dependent import blame_on, part_at, system_of
 from sysrel_jax.model.law import Ages
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named
-from sysrel_jax.model.states import node_states, part_states
+from sysrel_jax.model.states import node_states
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.structure.reliability import LEAST_CHANCE, State, drop, log_chance, log_survival
@@ -150,7 +150,7 @@ def _item_states(model: Model, values: Named, at: _Probes, items: Sequence[int],
         found = system.states(lambda j: now(j, at.x), at.x, items, blame_on(model.structure, at.suspects, at.item))
     else:
         suspects = xp.expand_dims(at.suspects.T, spare_axes)
-        found = node_states(model.structure, part_states(model, values, ages), items, suspects)
+        found = node_states(model, values, ages, items, suspects)
     if len(items) == 1:
         return State(*(field[0] for field in found))
     own = xp.expand_dims(np.array(items)[:, None] == at.item, spare_axes)

@@ -44,8 +44,7 @@ class Lives(NamedTuple):
             up, _, density = self.dependent_states(log_time(at), None, Blame.shared_out(structure, everyone, everyone))
         else:
             anyone = np.ones((len(self.model.laws),) + (1,) * self.values["log_scale"].ndim, bool)
-            states = part_states(self.model, self.values, Ages(log_time(at)))
-            up, _, density = node_states(structure, states, None, anyone)
+            up, _, density = node_states(self.model, self.values, Ages(log_time(at)), None, anyone)
         return xp.where(at < (self.survived or 0.0), 0.0, ratio(density, up, np.nan) / at)
 
     def life(self, share: Any) -> Values:
@@ -82,7 +81,7 @@ class Lives(NamedTuple):
         """The stacked states of some new nodes, or of all."""
         if self.model.structure.is_dependent:
             return self.dependent_states(log_ages, nodes)
-        return node_states(self.model.structure, part_states(self.model, self.values, Ages(log_ages)), nodes)
+        return node_states(self.model, self.values, Ages(log_ages), nodes)
 
     def dependent_states(
         self, log_ages: Any, nodes: Sequence[int] | None, blame: Blame | None = None, part: PartAt | None = None

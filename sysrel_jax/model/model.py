@@ -1,6 +1,6 @@
 """A parametric model: a structure, and a law for each of its components. It is static under ``jit``."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -32,7 +32,7 @@ class Model:
     """``base_laws`` are the components' laws as they were named.
 
     In :attr:`laws`, each one with an estimated life is also under so many ``stresses``, and perhaps ``limited``.
-    If any group's beta factor or correlation is unknown, ``learns`` marks the components that carry one.
+    The components in ``learns`` each carry the unknown beta factor or correlation of a group.
     The ``perfect`` components are those that :meth:`without` has taken out. Pooled priors hold at the stress
     ``pooled_at``. With a ``duty`` cycle, results hold over it.
     """
@@ -41,7 +41,7 @@ class Model:
     base_laws: tuple[Law, ...]
     stresses: int = 0
     limited: bool = False
-    learns: tuple[bool, ...] = ()
+    learns: frozenset[int] = frozenset()
     perfect: tuple[str, ...] = ()
     pooled_at: tuple[float, ...] = ()
     duty: DutyTerms = ()
@@ -68,9 +68,9 @@ class Model:
                 reason = f"{quote(part)} is a {law.traits.family}, which cannot take --limited"
                 raise Obstacle(reason, "Its curve can level off by itself, so leave that out.")
         _check_dependence(structure)
-        firsts = {first_member(structure, group) for group in structure.groups if group.is_learned}
+        learns = frozenset(first_member(structure, group) for group in structure.groups if group.is_learned)
         pooled_at = max(prior.of(part).pooled_at for part in structure.components)
-        return Model(structure, laws, stresses, limited, pooled_at=pooled_at).learning(firsts)
+        return Model(structure, laws, stresses, limited, learns, pooled_at=pooled_at)
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
@@ -82,11 +82,7 @@ class Model:
             return Limited(law) if self.limited and law.traits.has_life else law
 
         laws = enumerate(map(wrapped, self.base_laws))
-        return tuple(Sharing(law) if self.learns and self.learns[j] else law for j, law in laws)
-
-    def learning(self, firsts: Collection[int]) -> "Model":
-        """The model in which just these components carry the unknown factor of a group."""
-        return replace(self, learns=tuple(j in firsts for j in range(len(self.base_laws))) if firsts else ())
+        return tuple(Sharing(law) if j in self.learns else law for j, law in laws)
 
     @cached_property
     def traits(self) -> Traits:
@@ -102,18 +98,16 @@ class Model:
         return {law: np.array(members) for law, members in found.items()}
 
     @cached_property
-    def holders(self) -> dict[str, np.ndarray]:
-        """By the name of each parameter, which components have it. The released names come first, in their order."""
-        own = [{parameter.name for parameter in law.parameters} for law in self.laws]
-        present = {name for names in own for name in names}
-        ordered = [name for name in Parameters._fields if name in present] + sorted(present - set(Parameters._fields))
-        return {name: np.array([name in names for names in own]) for name in ordered}
+    def parameters(self) -> dict[str, Parameter]:
+        """Each parameter that any component has, by name. The fields of :class:`Parameters` come first, in order."""
+        found = {parameter.name: parameter for law in self.groups for parameter in law.parameters}
+        return {name: found[name] for name in [*Parameters._fields, *sorted(found)] if name in found}
 
     @cached_property
-    def parameters(self) -> dict[str, Parameter]:
-        """Each parameter that any component has, by name."""
-        found = {parameter.name: parameter for law in self.groups for parameter in law.parameters}
-        return {name: found[name] for name in self.holders}
+    def holders(self) -> dict[str, np.ndarray]:
+        """By the name of each parameter, which components have it."""
+        own = [{parameter.name for parameter in law.parameters} for law in self.laws]
+        return {name: np.array([name in names for names in own]) for name in self.parameters}
 
     @cached_property
     def size(self) -> int:
@@ -142,12 +136,13 @@ class Model:
 
     def alone(self, component: int) -> "Model":
         """One component as a system of its own."""
-        return replace(self, structure=Structure.of(SYSTEM), base_laws=(self.base_laws[component],), learns=())
+        return replace(self, structure=Structure.of(SYSTEM), base_laws=(self.base_laws[component],), learns=frozenset())
 
     def of_factor(self, factor: Factor) -> "Model":
         """The model of one factor of the likelihood."""
-        own = replace(self, structure=factor.structure, base_laws=tuple(self.base_laws[j] for j in factor.members))
-        return own.learning([i for i, j in enumerate(factor.members) if self.learns and self.learns[j]])
+        learns = frozenset(i for i, j in enumerate(factor.members) if j in self.learns)
+        laws = tuple(self.base_laws[j] for j in factor.members)
+        return replace(self, structure=factor.structure, base_laws=laws, learns=learns)
 
     def with_family(self, family: str, instead_of: str = AVERAGE) -> "Model":
         """The model in which one family takes the place of another."""

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from sysrel_jax.evidence.causes import Tally, suspects
+from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.terms import Evidence
+from sysrel_jax.evidence.terms import Evidence, evidence_of
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.model.exposure import Exposure, exposure_of
 from sysrel_jax.model.law import Beliefs, Law
@@ -73,13 +74,20 @@ def cuts_of(model: Model, beliefs: Beliefs, evidence: Evidence) -> Values | None
     return beliefs["knots"][of_cause[columns], 1:-2]
 
 
+def condensed(model: Model, records: Records, order: int, beliefs: Beliefs | None = None) -> Evidence:
+    """Host records as terms that are condensed to an ``order``. ``beliefs`` give the knots of any flexible law."""
+    evidence = evidence_of(model.structure, records)
+    cuts = None if beliefs is None else cuts_of(model, beliefs, evidence)
+    return condense(evidence, capacity_needed(evidence, order).split_by(cuts), cuts)[0]
+
+
 def added_failures(model: Model, counts: Tally) -> Values:
     """c, the failures that the calibrated prior adds to each part: one while none can be its own, and then about half.
 
     The chances of failure of parts in series add up, so B of them share the added failure, as 1 / sqrt(B) each. Those
     of k redundant parts multiply, and so does their bias, so after a failure each gets more.
     """
-    xp, order = namespace(counts), _orders(model)
+    xp, order = namespace(counts), cut_orders(model)
 
     def after_failure(law: Law, members: np.ndarray) -> Values:
         own = Tally(*(values[..., members] for values in counts))
@@ -91,7 +99,7 @@ def added_failures(model: Model, counts: Tally) -> Values:
 
 def shares_added_failures(model: Model) -> bool:
     """Whether some records could make the parts share the failures that the calibrated prior adds."""
-    return bool(np.sum((model.traits.prior == "calibrated") / _orders(model)) * (1 + TIE) >= 2)
+    return bool(np.sum((model.traits.prior == "calibrated") / cut_orders(model)) * (1 + TIE) >= 2)
 
 
 def further_failures(model: Model, counts: Tally, inside: np.ndarray) -> Values:
@@ -103,7 +111,7 @@ def further_failures(model: Model, counts: Tally, inside: np.ndarray) -> Values:
     return inside * added_failures(model, counts) * (namespace(counts).sqrt(among_all / within_node) - 1)
 
 
-def _orders(model: Model) -> np.ndarray:
+def cut_orders(model: Model) -> np.ndarray:
     """k: by component, the fewest estimated parts in a cut set that holds it."""
     return np.array(redundancy_orders(model.structure, tuple(model.traits.estimated.tolist())))
 
@@ -114,7 +122,7 @@ def _sharers(model: Model, counts: Tally, counted: np.ndarray) -> Values:
     no_better_tested = counts.units[..., None, :] <= counts.units[..., :, None] * (1 + TIE)
     rivals = no_better_tested & ((model.traits.prior == "calibrated") & (counts.units > 0))[..., None, :]
     # The k parts of a redundant block together count as one thing in series.
-    return xp.maximum(xp.floor((rivals / _orders(model)) @ (counted * 1.0) * (1 + TIE)), 1)
+    return xp.maximum(xp.floor((rivals / cut_orders(model)) @ (counted * 1.0) * (1 + TIE)), 1)
 
 
 def own_beliefs(beliefs: Beliefs, members: Values) -> Beliefs:
@@ -170,7 +178,7 @@ def likely_point(model: Model, counts: Tally) -> Values:
     At the origin, a part has the hazard at which it would fail as often as it was blamed. But k redundant parts must
     all fail before one is blamed, so each has about the k-th root of their system's chance of failure.
     """
-    xp, orders, units = namespace(counts), _orders(model), namespace(counts).maximum(counts.units, 1.0)
+    xp, orders, units = namespace(counts), cut_orders(model), namespace(counts).maximum(counts.units, 1.0)
     blamed, of_all = (
         xp.log(xp.maximum(n, 0.5) / units) for n in (counts.possible_failures, counts.possible_failures.sum())
     )

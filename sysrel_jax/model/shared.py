@@ -58,7 +58,7 @@ def group_factors(model: Model, values: Named) -> dict[str, Values]:
     found = {}
     for group in model.structure.groups:
         first = first_member(model.structure, group)
-        if model.learns and model.learns[first]:
+        if first in model.learns:
             found[group.name] = special_functions(values).expit(against_ages(values, first)[SHARED])
         elif STATED in values and not group.is_learned:
             found[group.name] = against_ages(values, first)[STATED]

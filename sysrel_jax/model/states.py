@@ -1,6 +1,7 @@
 """From parameters to the states of independent parts, and through the diagram's variables to those of the nodes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,19 +23,14 @@ def part_states(model: Model, values: Named, at: Ages) -> State:
     return State(**by_field)
 
 
-def variable_states(structure: Structure, parts: State) -> State:
-    """The states of the decision diagram's variables, as rows. Each is a unit; like units share their part's state."""
-    up, down = _for_each_unit(structure, parts.up), _for_each_unit(structure, parts.down)
-    return State(up, down, None if parts.change is None else _for_each_unit(structure, parts.change))
-
-
-def node_states(structure: Structure, parts: State, nodes: Sequence[int] | None, suspects: Values = None) -> State:
-    """The states of some nodes, or of all, stacked.
+def node_states(model: Model, values: Named, at: Ages, nodes: Sequence[int] | None, suspects: Values = None) -> State:
+    """The states of some nodes, or of all, stacked. The diagram's variables are units; like units share one state.
 
     ``suspects`` has a row of flags for each component or for each unit. With it, ``change`` is the density of the
     failures that those cause.
     """
-    variables = variable_states(structure, parts if suspects is not None else State(parts.up, parts.down))
+    structure, parts = model.structure, part_states(model, values, at)
+    variables = (parts if suspects is not None else State(parts.up, parts.down)).map(partial(_for_each_unit, structure))
     if suspects is not None:
         flags = pack(suspects * 1.0)
         flags = _for_each_unit(structure, flags) if len(suspects) < len(structure.units) else flags

@@ -132,7 +132,7 @@ def scan(step: Callable[[Any, Any], tuple[Any, T]], state: Any, inputs: Any) -> 
 
 
 def softmax(logs: Any) -> Any:
-    """Weights that sum to 1, from their logs."""
+    """Weights that sum to 1, from their logs. SciPy's would add its import, 0.1 s, to a small fit."""
     weights = namespace(logs).exp(logs - constant(logs.max()))
     return weights / weights.sum()
 

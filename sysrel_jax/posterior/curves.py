@@ -230,21 +230,18 @@ class PosteriorDraws:
         """The median and the limits of a quantity (draws, nodes, ...). The cautious limit of a risk is the upper."""
         xp = namespace(self.values)
         draws = xp.asarray(quantity(self.lives))
-        plain = cautious = self._interval(draws, self.log_weights, level)
+        plain = cautious = self.interval(draws, level)
         if own := self._reweighted(draws, range(draws.shape[1])):
-            cautious = self._interval(*own, level)
-        shared = self.of_hopeful(lambda one: one._interval(quantity(one.lives), one.log_weights, level), plain)
+            cautious = replace(self, log_weights=own[1]).interval(own[0], level)
+        shared = self.of_hopeful(lambda one: one.interval(quantity(one.lives), level), plain)
         if is_risk:
             return Interval(shared.estimate, xp.minimum(plain.lower, shared.lower), cautious.upper)
         return Interval(shared.estimate, cautious.lower, xp.maximum(plain.upper, shared.upper))
 
     def interval(self, draws: Values, level: float) -> Interval:
         """The median and the limits of any quantity, given its draws on the first axis."""
-        return self._interval(draws, self.log_weights, level)
-
-    def _interval(self, draws: Values, log_weights: Values, level: float) -> Interval:
         draws = namespace(self.values).asarray(draws)
-        found = weighted_interval(draws, log_weights, level, self.conditions.band)
+        found = weighted_interval(draws, self.log_weights, level, self.conditions.band)
         if self._draws_move:
             shares = 0.5, (1 - level) / 2, (1 + level) / 2
             found = Interval(

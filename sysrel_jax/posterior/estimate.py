@@ -27,6 +27,7 @@ from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named
 from sysrel_jax.model.priors import beliefs_of, exposure_in, log_prior, prior_centres
 from sysrel_jax.model.shared import has_stated_factors, shared_beliefs, with_stated_factors
+from sysrel_jax.model.weibull_unit import sample_of
 from sysrel_jax.numerics.arrays import Values, constant, namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.posterior.conjugate import breaks_conjugacy
@@ -171,10 +172,8 @@ def _convergence(model: Model, plan: SamplingPlan, records: Records, found: Samp
     chained = np.array([runs_chains(group.sampler) and not group.quadrature for group in factor_groups(model, plan)])
     stuck = xp.full(len(model.structure.nodes), ~(trusted | chained).all() | ~found.faithful)
     if chained.any():
-        real = (records.count > 0) & (records.last > 0)
-        x, weights = xp.log(xp.where(real, records.last, 1.0)), xp.where(real, records.count, 0.0)
-        centre = ratio(weights @ x, weights.sum())
-        ages = xp.exp(xp.stack([centre, (centre + xp.where(real, x, centre).max()) / 2]))
+        sample = sample_of(records)
+        ages = xp.exp(sample.centre + xp.array([0.0, 0.5]) * sample.x.max())
         probes = xp.moveaxis(Lives(model, found.values).reliability(ages), 0, 1)
         diverged = found.diagnostics.diverged.reshape(plan.chains, -1)
         stuck |= failed_to_mix(probes.reshape(plan.chains, -1, *probes.shape[1:]), diverged)

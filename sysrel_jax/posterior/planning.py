@@ -1,5 +1,6 @@
 """The choice of a sampling plan: the fastest shortcuts whose conditions some records meet."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -91,23 +92,30 @@ def plan_for_rows(
     return _with_draws(model, with_shortcuts(model, plan, records, sampler, study_units), purpose, draws)
 
 
-def plan_for_any_rows(model: Model, records: Records, sampler: str = "auto", draws: int | None = None) -> SamplingPlan:
-    """A plan that is right whatever values traced records hold, since it rests only on which columns they have."""
+def plan_for_any_rows(
+    model: Model,
+    records: Records,
+    sampler: str = "auto",
+    draws: int | None = None,
+    factoring: Factoring | None = None,
+    items: Sequence[int] | None = None,
+    order: int = ORDERS[0],
+    left: bool | None = None,
+) -> SamplingPlan:
+    """A plan for traced records. By default it is right whatever they hold, since it rests only on their columns.
+
+    A caller may vouch for more: a ``factoring``, the ``items`` that have rows, or that no part is ``left`` censored.
+    A row that breaks one of those gives ``UNUSABLE_ROWS``.
+    """
     structure = model.structure
-    one_unit = len(structure.units) == 1
-    factoring: Factoring = "parts" if one_unit else "whole"
-    plain = one_unit and sampler == "auto" and records.time_end is None and records.entry is None
-    items = tuple(range(len(structure.nodes)))
-    plan = SamplingPlan(
-        _sampler(model, factoring, sampler),
-        0,
-        CHAINS,
-        0,
-        items,
-        capacity_for_any_rows(model, records, items, ORDERS[0]),
-        factoring,
-    )
-    return _with_draws(model, plan._replace(quadrature=frozenset([0] if plain else [])), FIT, draws)
+    factoring = factoring or ("parts" if len(structure.units) == 1 else "whole")
+    items = tuple(range(len(structure.nodes)) if items is None else items)
+    left = records.time_end is not None if left is None else left
+    plain = factoring == "parts" and sampler == "auto" and not left and records.entry is None
+    capacity = capacity_for_any_rows(model, records, items, order)
+    suited = frozenset(range(len(model.laws)) if plain else ())
+    plan = SamplingPlan(_sampler(model, factoring, sampler), 0, CHAINS, 0, items, capacity, factoring, suited)
+    return _with_draws(model, plan, FIT, draws)
 
 
 def capacity_for_any_rows(model: Model, records: Records, items: tuple[int, ...], order: int) -> Capacity:
@@ -118,14 +126,9 @@ def capacity_for_any_rows(model: Model, records: Records, items: tuple[int, ...]
     return Capacity(int(causes_inside(structure)[list(items)].sum()) + 3 * len(items), len(items), order=order)
 
 
-def check_sampler(name: str) -> None:
-    """Refuse the name of a sampler that there is not."""
-    if name not in ("auto", *SAMPLERS):
-        raise InputError(f"Options: sampler is {quote(name)}. {suggest(name, ['auto', *SAMPLERS])}")
-
-
 def _sampler(model: Model, factoring: Factoring, asked: str) -> str:
-    check_sampler(asked)
+    if asked not in ("auto", *SAMPLERS):
+        raise InputError(f"Options: sampler is {quote(asked)}. {suggest(asked, ['auto', *SAMPLERS])}")
     factors = (model.of_factor(factor) for factor in factors_of(model.structure, factoring))
     # A flexible part on its own has many unknowns, but its posterior is nearly normal in them.
     automatic = "importance" if all(one.size <= IMPORTANCE_SIZE or len(one.laws) == 1 for one in factors) else "nuts"

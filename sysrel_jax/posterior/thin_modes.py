@@ -15,7 +15,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sysrel_jax.evidence.causes import Tally
-from sysrel_jax.inference.draws import shuffled
+from sysrel_jax.inference.draws import shuffled, systematic_sample
 from sysrel_jax.model.laws.average import AVERAGE
 from sysrel_jax.model.laws.lifetime import CALIBRATED_SD
 from sysrel_jax.model.model import Model
@@ -41,7 +41,7 @@ def mode_groups(model: Model) -> tuple[np.ndarray, ...]:
     structure, traits = model.structure, model.traits
     eligible = traits.open_shape & (traits.prior == "calibrated") & ~traits.flexible & (traits.family != AVERAGE)
     eligible &= units_in_series(structure) > 0
-    eligible[[structure.units[unit] for group in structure.groups for unit in group.units]] = False
+    eligible[structure.parts_in(*structure.groups)] = False
     groups = (members[eligible[members]] for members in model.groups.values())
     return tuple(members for members in groups if len(members) >= FEWEST_MODES)
 
@@ -83,9 +83,8 @@ def _resampled(log_shapes: Values, thin: Values) -> Values:
     orders, below = in_turn(ranked, log_shapes)
     likelihoods = xp.maximum(xp.diff(below, axis=1), 0.0) / own_prior
     log_evidence = (thin * 1.0) @ xp.log(likelihoods @ shared_priors.T + TINY)
-    reached = xp.cumsum(softmax(log_hyperprior + log_evidence))
     count = min(_PAIRS, draws)
-    pairs = xp.minimum(xp.searchsorted(reached, (np.arange(count) + 0.5) / count), len(reached) - 1)
+    pairs = systematic_sample(softmax(log_hyperprior + log_evidence), count)
     priors, pair_of_draw = xp.asarray(shared_priors)[pairs], shuffled(draws, 0) * count // draws
 
     def picked(mode: Values, order: Values, below: Values, likelihood: Values) -> Values:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sysrel_jax import limits
-from sysrel_jax.structure.diagram import diagram
+from sysrel_jax.structure.diagram import diagram, numbered
 from sysrel_jax.structure.graph import Structure
 
 #: The ends of a zero-suppressed diagram: no set at all, and the empty set alone.
@@ -119,7 +119,7 @@ def _families(structure: Structure) -> list[Family] | None:
     from oxidd.zbdd import ZBDDManager
 
     program, (root,) = diagram(structure, (structure.root,))
-    order = [vertex for vertex in structure.beneath(structure.root) if vertex < len(structure.units)]
+    order = structure.units_under(structure.root)
     manager = ZBDDManager(4 * limits.DIAGRAM_NODES, 2**18, 1)
     singletons = dict(zip(order, map(manager.singleton, manager.add_vars(len(order))), strict=True))
     sets = [manager.base(), manager.empty()]  # of a structure that has failed, and of one that works
@@ -128,17 +128,4 @@ def _families(structure: Structure) -> list[Family] | None:
             sets.append(singletons[unit].make_node(sets[failed] - sets[works], sets[works]))
     except DDMemoryError:
         return None
-
-    index = {manager.empty(): _NO_SET, manager.base(): _EMPTY_SET}
-    families: list[Family] = []
-    pending = [(sets[root], False)]
-    while pending:
-        node, expanded = pending.pop()
-        if node in index or not (branches := node.cofactors()):
-            continue
-        if expanded:
-            families.append((order[node.node_var() or 0], index[branches[0]], index[branches[1]]))
-            index[node] = len(index)
-        else:
-            pending += [(node, True), (branches[0], False), (branches[1], False)]
-    return families
+    return numbered([sets[root]], (manager.empty(), manager.base()), order)[0]

@@ -62,7 +62,7 @@ def _reduce(structure: Structure, vertices: Sequence[int]) -> tuple[list[tuple[i
         f"The structure's decision diagram needs more than {limits.DIAGRAM_NODES:,} nodes. "
         "List parts that work together next to each other, or split the system into independent subsystems."
     )
-    order = [vertex for vertex in structure.beneath(structure.root) if vertex < len(structure.units)]
+    order = structure.units_under(structure.root)
     os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK_BYTES))
     manager = BDDManager(4 * limits.DIAGRAM_NODES, 2**18, 1)
     functions = dict(zip(order, map(manager.var, manager.add_vars(len(order))), strict=True))
@@ -73,10 +73,15 @@ def _reduce(structure: Structure, vertices: Sequence[int]) -> tuple[list[tuple[i
         raise too_large from None
     if any(functions[vertex].node_count() > limits.DIAGRAM_NODES for vertex in vertices):
         raise too_large
+    return numbered([functions[vertex] for vertex in vertices], (manager.false(), manager.true()), order)
 
-    index = {manager.false(): FAILED, manager.true(): WORKS}
-    steps = []
-    pending = [functions[vertex] for vertex in vertices]
+
+def numbered(roots: list[Any], ends: tuple[Any, Any], units: list[int]) -> tuple[list[tuple[int, int, int]], list[int]]:
+    """The nodes of an oxidd diagram as steps (unit, high, low), each after its branches; and the roots' numbers.
+
+    The two ``ends`` are 0 and 1, and the steps follow. ``units`` are those of the diagram's variables.
+    """
+    index, steps, pending = {ends[0]: 0, ends[1]: 1}, [], list(roots)
     while pending:
         node = pending[-1]
         branches = () if node in index else node.cofactors() or ()
@@ -84,10 +89,10 @@ def _reduce(structure: Structure, vertices: Sequence[int]) -> tuple[list[tuple[i
             pending += missing
             continue
         if branches:
-            steps.append((order[node.node_var() or 0], index[branches[0]], index[branches[1]]))
+            steps.append((units[node.node_var() or 0], index[branches[0]], index[branches[1]]))
             index[node] = len(index)
         pending.pop()
-    return steps, [index[functions[vertex]] for vertex in vertices]
+    return steps, [index[root] for root in roots]
 
 
 def _at_least(manager: Any, gate: Gate, functions: dict[int, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass, field, replace
@@ -70,16 +71,9 @@ class Structure:
 
     def as_lists(self) -> dict[str, Any]:
         """The structure as JSON values."""
-        gates = [[gate.k, list(gate.inputs), gate.name] for gate in self.gates]
-        found: dict[str, Any] = {"components": list(self.components), "units": list(self.units), "gates": gates}
-        if self.groups:
-            found["groups"] = [
-                [name, kind, list(units), list(factor) if isinstance(factor, tuple) else factor]
-                for name, kind, units, factor in self.groups
-            ]
-        if self.standby:
-            found["standby"] = list(map(list, self.standby))
-        return found
+        always = {"components": self.components, "units": self.units, "gates": self.gates}
+        optional = {"groups": self.groups, "standby": self.standby}
+        return json.loads(json.dumps(always | {name: own for name, own in optional.items() if own}))
 
     @staticmethod
     def from_lists(lists: dict[str, Any], text: str) -> Structure:
@@ -184,6 +178,26 @@ class Structure:
                 if (gate := self.gate(current)) and current not in closed:
                     pending.extend(reversed(gate.inputs))
         return list(seen)
+
+    def block_under(self, top: int, closed: Container[int] = ()) -> tuple[Structure, list[int]]:
+        """What lies under a gate as a structure of its own, and the vertex here of each vertex there.
+
+        Each ``closed`` gate becomes a component, and a group keeps those of its members that are inside. The names say
+        only where things are, so blocks of one form are equal structures.
+        """
+        under = sorted(self.beneath(top, closed))
+        inner = {v: gate for v in under if v not in closed and (gate := self.gate(v))}
+        kinds = {v: -v if v in closed else self.units[v] for v in under if v not in inner}
+        number, distinct = {v: i for i, v in enumerate([*kinds, *inner])}, list(dict.fromkeys(kinds.values()))
+        gates = tuple(
+            Gate(k, tuple(number[child] for child in inputs), SYSTEM if v == top else name and f"block {number[v]}")
+            for v, (k, inputs, name) in inner.items()
+        )
+        inside = {group: tuple(number[unit] for unit in group.units if unit in number) for group in self.groups}
+        groups = tuple(g._replace(units=own) for g, own in inside.items() if len(own) >= min(len(g.units), 2))
+        standby = tuple(one._replace(vertex=number[one.vertex]) for one in self.standby if one.vertex in inner)
+        names, units = tuple(map(str, range(len(distinct)))), tuple(map(distinct.index, kinds.values()))
+        return Structure(names, units, gates, groups=groups, standby=standby), list(number)
 
     def members(self, vertex: int) -> list[int]:
         """The components under a vertex."""

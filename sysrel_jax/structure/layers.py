@@ -4,7 +4,6 @@ A common cause becomes one more variable, in series with each member. A standby 
 holds a shared environment, are each evaluated apart, and act as one variable of the diagram above them.
 """
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -58,21 +57,24 @@ def layers_of(structure: Structure) -> Layers:
     modules: dict[int, tuple[int, ...]] = {}
     for i, group in enumerate(structure.groups):
         if group.kind == CORRELATION:
-            module = _smallest_module(whole, group.units)
+            module = min(v for v in modules_of(whole) if set(group.units) <= set(whole.beneath(v)))
             modules[module] = (*modules.get(module, ()), i)
     return Layers(whole, tuple(place), shocks, _merged(structure, whole, modules))
 
 
-def _smallest_module(whole: Structure, units: Collection[int]) -> int:
-    """The first gate that holds some units, and through which alone all that is under it acts."""
-    uses = Counter(child for gate in whole.gates for child in gate.inputs)
+@lru_cache(maxsize=64)
+def modules_of(structure: Structure) -> frozenset[int]:
+    """The vertices that share nothing beneath them with the rest of the system."""
+    users: dict[int, set[int]] = {vertex: set() for vertex in structure.shared}
+    for vertex, gate in enumerate(structure.gates, len(structure.units)):
+        for child in users.keys() & gate.inputs:
+            users[child].add(vertex)
 
-    def is_module(vertex: int) -> bool:
-        under = whole.beneath(vertex)
-        within = Counter(child for gate in filter(None, map(whole.gate, under)) for child in gate.inputs)
-        return set(units) <= set(under) and all(within[child] == uses[child] for child in under[1:])
+    def closed(vertex: int) -> bool:
+        inside = set(structure.beneath(vertex))
+        return all(users[shared] <= inside for shared in users.keys() & inside - {vertex})
 
-    return next(filter(is_module, range(len(whole.units), whole.root + 1)))
+    return frozenset(filter(closed, range(structure.root + 1)))
 
 
 def _merged(structure: Structure, whole: Structure, modules: dict[int, tuple[int, ...]]) -> dict[int, tuple[int, ...]]:
@@ -93,7 +95,7 @@ def _merged(structure: Structure, whole: Structure, modules: dict[int, tuple[int
     return found
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def cut_out(structure: Structure, wanted: Sequence[int], closed: Collection[int] = frozenset()) -> Cutout:
     """What lies under some vertices, with each ``closed`` gate as a leaf. Both arguments must be hashable."""
     under = dict.fromkeys(vertex for top in wanted for vertex in structure.beneath(top, closed))
@@ -101,9 +103,9 @@ def cut_out(structure: Structure, wanted: Sequence[int], closed: Collection[int]
     inner = sorted(set(under) - set(leaves))
     number = {vertex: i for i, vertex in enumerate([*leaves, *inner])}
     gates = [
-        Gate(gate.k, tuple(number[child] for child in gate.inputs), f"block {vertex}" if vertex in wanted else None)
-        for vertex in inner
-        if (gate := structure.gate(vertex))
+        Gate(gate.k, tuple(number[child] for child in gate.inputs), f"block {number[v]}" if v in wanted else None)
+        for v in inner
+        if (gate := structure.gate(v))
     ]
     if inner and len(wanted) > 1:  # a structure has one root, above all its vertices
         tops = tuple(number[vertex] for vertex in dict.fromkeys(wanted))

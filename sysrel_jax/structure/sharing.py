@@ -106,8 +106,7 @@ def first_member(structure: Structure, group: Group) -> int:
 
 def parts_of(structure: Structure, name: str) -> list[str]:
     """The components in the groups of some name."""
-    members = {structure.units[unit] for group in structure.groups if group.name == name for unit in group.units}
-    return [structure.components[j] for j in sorted(members)]
+    return [structure.components[j] for j in structure.parts_in(*(g for g in structure.groups if g.name == name))]
 
 
 def _checked_factor(place: str, kind: Kind, given: Any) -> float | tuple[float, float]:

@@ -19,6 +19,11 @@ def units_inside(structure: Structure) -> np.ndarray:
     return inside
 
 
+def redundant_nodes(structure: Structure) -> np.ndarray:
+    """Whether each node is anything but a plain series of independent units."""
+    return np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])
+
+
 def causes_inside(structure: Structure, by_unit: bool = False) -> np.ndarray:
     """By node, flags for what can end it. A single part's failure is its own, whatever caused it."""
     if not structure.shocks:

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sysrel_jax.estimators._beta_stacy.merge import cut, modules
+from sysrel_jax.estimators._beta_stacy.merge import cut
 from sysrel_jax.estimators.timeline import chosen
 from sysrel_jax.numerics.rows import pack
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.layers import modules_of
 
 T = TypeVar("T", bound=tuple[Any, ...])
 
@@ -34,10 +35,10 @@ def fold_blocks(
     where ``test`` is the block's index in ``tested``. For any other block it is None, or a traced -1.
     """
     kind, count = type(parts), len(structure.units)
-    gates = sorted(vertex for vertex in modules(structure) | set(structure.vertices) if vertex >= count)
+    gates = sorted(vertex for vertex in modules_of(structure) | set(structure.vertices) if vertex >= count)
     row_of = {vertex: row for row, vertex in enumerate([*range(count), *gates])}
     blocks = [cut(structure, vertex).structure for vertex in gates]
-    sources = [[row_of[source] for source in cut(structure, vertex).sources] for vertex in gates]
+    sources = [[row_of[leaf] for leaf in cut(structure, vertex).leaves] for vertex in gates]
     tests = [tested.index(vertex) if vertex in tested else -1 for vertex in gates]
 
     if len(gates) <= UNROLLED_BLOCKS:

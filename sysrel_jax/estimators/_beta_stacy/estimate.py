@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from sysrel_jax.errors import InputError, Obstacle, quote, suggest
+from sysrel_jax.errors import InputError, Obstacle, quote
 from sysrel_jax.estimators._beta_stacy.blocks import fold_blocks
 from sysrel_jax.estimators._beta_stacy.draws import draw
-from sysrel_jax.estimators._beta_stacy.merge import merge, modules
+from sysrel_jax.estimators._beta_stacy.merge import merge
 from sysrel_jax.estimators._beta_stacy.parts import Beliefs, Tests, part_moments
 from sysrel_jax.estimators._beta_stacy.process import CurveMoments, Weakest, match, posterior, weakest
 from sysrel_jax.estimators._beta_stacy.uncertainty import conditional, effective_size, outliving_mass
@@ -33,6 +32,8 @@ from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import each
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.layers import modules_of
+from sysrel_jax.structure.units import redundant_nodes
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
@@ -97,10 +98,8 @@ def check_structure(structure: Structure, items: Sequence[str]) -> None:
             "unknown curve",
             "Use --method weibull or exponential.",
         )
-    for item in items:
-        if item not in structure.nodes:
-            raise InputError(f"The item {quote(item)} is not in the structure. {suggest(item, structure.nodes)}")
-        if structure.vertices[structure.nodes.index(item)] not in modules(structure):
+    for item, node in zip(items, structure.indices(items), strict=True):
+        if structure.vertices[node] not in modules_of(structure):
             raise Obstacle(
                 f"the beta-stacy method cannot use tests of {quote(item)}, which shares a part with the rest of "
                 "the system",
@@ -167,7 +166,8 @@ def beta_stacy(
     if rule not in ("balanced", "paper"):
         raise InputError(f"The rule is {quote(rule)}. Give 'balanced' or 'paper'.")
     if items is None:
-        items = [name for name, v in zip(structure.nodes, structure.vertices, strict=True) if v in modules(structure)]
+        modules = modules_of(structure)
+        items = [name for name, v in zip(structure.nodes, structure.vertices, strict=True) if v in modules]
     check_structure(structure, items)
     asked = at if survived is None else jnp.append(jnp.asarray(at, float), survived)
     records, asked, invalid = checked(structure, records, prior, asked)
@@ -176,7 +176,7 @@ def beta_stacy(
 
     known = {j: curve for j, name in enumerate(structure.components) if (curve := prior.of(name).known) is not None}
     barred = {*known, *blocks_holding(structure, [*removed, *(known if rule == "paper" else [])])}
-    tested = tuple(structure.vertices[node] for node in map(structure.nodes.index, items) if node not in barred)
+    tested = tuple(structure.vertices[node] for node in structure.indices(items) if node not in barred)
     test = jnp.array([tested.index(vertex) if vertex in tested else -1 for vertex in structure.vertices])[records.item]
     labels = 2 * jnp.maximum(test, 0) + records.failed
     line = timeline(records, labels, 2 * max(len(tested), 1), asked, beliefs.times())
@@ -193,7 +193,7 @@ def beta_stacy(
         age = line.slots[-1]
         earlier = jnp.arange(len(line.times)) <= age
         determined = each(lambda flags, up: earlier | (flags & (up[..., age, None] > 0)), determined, nodes.up)
-        redundant = np.array([not structure.is_pure(vertex, "series") for vertex in structure.vertices])[:, None]
+        redundant = redundant_nodes(structure)[:, None]
         if drawn is None and redundant.any():
             drawn = draw(jax.random.key(0), structure, nodes, tests, line.slots, draws)
         nodes = conditional(nodes, age)

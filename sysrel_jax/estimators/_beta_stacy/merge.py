@@ -1,7 +1,6 @@
 """The exact mean and variance of a block whose inputs are independent random curves."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,51 +13,14 @@ from sysrel_jax.numerics.rows import each
 from sysrel_jax.numerics.scans import previous
 from sysrel_jax.structure.diagram import diagram
 from sysrel_jax.structure.graph import Structure
+from sysrel_jax.structure.layers import Cutout, cut_out, modules_of
 from sysrel_jax.structure.program import Program
 from sysrel_jax.structure.reliability import State, gap, propagate
 
 
-class Cut(NamedTuple):
-    """A gate as a structure of its own, over the independent vertices ``sources`` beneath it."""
-
-    structure: Structure
-    sources: tuple[int, ...]
-
-
-@lru_cache(maxsize=64)
-def modules(structure: Structure) -> frozenset[int]:
-    """The vertices that share nothing beneath them with the rest of the system."""
-    users: dict[int, set[int]] = {vertex: set() for vertex in structure.shared}
-    for vertex, gate in enumerate(structure.gates, len(structure.units)):
-        for child in users.keys() & gate.inputs:
-            users[child].add(vertex)
-
-    def closed(vertex: int) -> bool:
-        inside = set(structure.beneath(vertex))
-        return all(users[shared] <= inside for shared in users.keys() & inside - {vertex})
-
-    return frozenset(filter(closed, range(structure.root + 1)))
-
-
-@lru_cache(maxsize=4096)
-def cut(structure: Structure, top: int) -> Cut:
-    """Open a gate down to the nearest modules."""
-    sources: dict[int, None] = {}
-    opened: set[int] = set()
-    pending = [top]
-    while pending:
-        vertex = pending.pop()
-        if vertex != top and vertex in modules(structure):
-            sources[vertex] = None
-        elif vertex not in opened:
-            opened.add(vertex)
-            pending += reversed(structure.gates[vertex - len(structure.units)].inputs)
-    number = {vertex: i for i, vertex in enumerate([*sources, *sorted(opened)])}
-    gates = (structure.gates[vertex - len(structure.units)] for vertex in sorted(opened))
-    renumbered = [gate._replace(inputs=tuple(map(number.__getitem__, gate.inputs)), name=None) for gate in gates]
-    renumbered[-1] = renumbered[-1]._replace(name="system")
-    units = tuple(range(len(sources)))
-    return Cut(Structure(tuple(map(str, units)), units, tuple(renumbered)), tuple(sources))
+def cut(structure: Structure, top: int) -> Cutout:
+    """A gate as a structure of its own, whose leaves are the nearest modules beneath it, and so independent."""
+    return cut_out(structure, (top,), modules_of(structure) - {top})
 
 
 @lru_cache(maxsize=256)

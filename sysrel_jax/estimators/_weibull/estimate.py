@@ -2,37 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
 from sysrel_jax.errors import InputError
 from sysrel_jax.estimators._parametric import model_of
-from sysrel_jax.estimators._weibull import component
-from sysrel_jax.estimators._weibull.engine import Resolution, node_summaries, solve_em
+from sysrel_jax.estimators._weibull.engine import Quadrature, Resolution, em_posterior
 from sysrel_jax.evidence.arguments import check_arguments
-from sysrel_jax.evidence.factors import has_parallel_item
-from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.status import Status, blanked, unusable_if, worst_status
-from sysrel_jax.inference.chains import failed_to_mix
-from sysrel_jax.inference.draws import weighted_interval, weighted_limits, weighted_mean
-from sysrel_jax.lifetimes.family import log_time
+from sysrel_jax.evidence.status import Status, blanked, worst_status
+from sysrel_jax.inference.draws import weighted_interval, weighted_mean
 from sysrel_jax.lifetimes.prior import Prior
-from sysrel_jax.model.lives import Lives
-from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import as_parameters, from_theta
+from sysrel_jax.model.parameters import as_parameters
 from sysrel_jax.model.priors import beliefs_of, prior_centres
-from sysrel_jax.numerics.derivatives import without_derivative
 from sysrel_jax.numerics.tolerances import LARGEST_EXPONENT
 from sysrel_jax.posterior.estimate import ParametricEstimate, differentiable_posterior
-from sysrel_jax.posterior.sampling_plan import SamplingPlan
+from sysrel_jax.posterior.planning import plan_for_any_rows
 from sysrel_jax.structure.graph import Structure
-from sysrel_jax.structure.reliability import evaluate
+from sysrel_jax.structure.units import redundant_nodes
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
@@ -59,7 +49,7 @@ class WeibullEstimate(NamedTuple):
     draws, log_weights
         With a key: the draws of reliability, and log weights that are 0 but carry the gradient in the prior.
     posterior
-        Under the calibrated prior: the whole result, as :func:`parametric` gives it.
+        The whole result, as :func:`parametric` gives it. EM has it only with a key.
     """
 
     reliability: Float[Array, "nodes times"]
@@ -78,15 +68,17 @@ class WeibullEstimate(NamedTuple):
 
     def limits(self, level: float = 0.95) -> tuple[Array, Array]:
         """The equal-tailed limits by node and time, differentiable in the prior."""
-        if self.posterior is not None:
-            return self.posterior.limits(level)
-        if self.draws is None or self.log_weights is None:
-            raise ValueError("EM's limits come from draws. Give weibull a key.")
-        return weighted_limits(self.draws, self.log_weights, level)
+        return self._drawn.limits(level)
 
     def bound(self, level: float = 0.95) -> Array:
         """The one-sided lower bound by node and time, by which ``--require`` judges."""
-        return self.limits(2 * level - 1)[0] if self.posterior is None else self.posterior.bound(level)
+        return self._drawn.bound(level)
+
+    @property
+    def _drawn(self) -> ParametricEstimate:
+        if self.posterior is None:
+            raise ValueError("EM's limits come from draws. Give weibull a key.")
+        return self.posterior
 
 
 def weibull(
@@ -144,103 +136,59 @@ def weibull(
     >>> [round(value, 1) for value in found.mean[0].tolist()]
     [1.7, 11.9]
     """
-    check_arguments(structure, records, prior, at, any_ages=True)
+    check_arguments(structure, records, prior, at)
     if any(part.known_shape for part in prior.parts.values()):
         raise InputError("weibull estimates every shape, so it cannot use a known one. Use parametric.")
     if monte_carlo and key is None:
         raise ValueError("monte_carlo=True needs a key.")
-    records, at, invalid = checked(structure, records, prior, at)
     asks_for_em = monte_carlo or prior.variance is not None
-    if base_prior is None:
-        base_prior = "fitted" if asks_for_em else "calibrated"
+    base_prior = base_prior or ("fitted" if asks_for_em else "calibrated")
     model = model_of(structure, records, prior, "weibull", base_prior, limited=False)
-    if records.stress is not None or (model.traits.family != "weibull").any():
-        raise InputError("weibull takes neither stresses nor known parts. Use joint.")
+    if records.stress is not None or structure.is_dependent or (model.traits.family != "weibull").any():
+        raise InputError("weibull takes independent parts, and neither stresses nor known parts. Use parametric.")
+    if asks_for_em and base_prior != "fitted":
+        raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
     if left is None:
         left = records.time_end is not None or not structure.is_pure(structure.root, "series")
+    items = np.flatnonzero(left | ~redundant_nodes(structure)).tolist()
+    plan = plan_for_any_rows(model, records, factoring="parts", items=items, order=0, left=left)
+    arguments = model, plan._replace(draws=chains * draws, chains=chains), records, prior, at
+
+    found: ParametricEstimate
     if base_prior == "fitted":
-        found = _by_em(
-            model, records, prior, at, key, draws, chains, Resolution(left, left_times, grid, monte_carlo, depth)
-        )
-    elif asks_for_em:
-        raise InputError("monte_carlo and a prior's variance belong to EM. Leave them out, or use base_prior='fitted'.")
+        found = em = em_posterior(key, *arguments, Resolution(left, left_times, grid, monte_carlo, depth))
+        parts, mttf, status = em.grid, em.mttf, em.sampler_status
     else:
-        found = _calibrated(model, records, prior, at, key, draws, chains, left)
-    status = unless_invalid(invalid, found.status)
-    results = {name: getattr(found, name) for name in ("reliability", "mean", "sd", "mttf", "draws")}
-    found = found._replace(status=status, **blanked(results, worst_status(status)))
-    if found.posterior is None:
-        return found
-    sampler_status = unless_invalid(invalid, found.posterior.sampler_status)
-    return found._replace(posterior=replace(found.posterior, sampler_status=sampler_status))
+        found = differentiable_posterior(jax.random.key(0) if key is None else key, *arguments, calibrated=True)
+        parts, mttf, status = _by_part(found, prior)
+    theta = diverged = curves = None
+    if key is not None:
+        theta, curves = found.theta.reshape(chains, draws, -1, 2), found.draws
+        diverged = jnp.broadcast_to(found.diagnostics.diverged.reshape(chains, draws, -1), theta.shape[:-1])
+    return WeibullEstimate(
+        found.reliability,
+        **parts._asdict(),
+        mttf=mttf,
+        theta=theta,
+        diverged=diverged,
+        status=status,
+        draws=curves,
+        log_weights=None if key is None else found.log_weights,
+        posterior=None if key is None and base_prior == "fitted" else found,
+    )
 
 
-def _calibrated(
-    model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, left: bool
-) -> WeibullEstimate:
-    """The general posterior, part by part, in the fields that EM gives."""
-    structure, count = model.structure, len(model.laws)
-    items = tuple(node for node in range(len(structure.nodes)) if left or not has_parallel_item(structure, [node]))
-    quadrature = frozenset(() if left or records.entry is not None else range(count))
-    plan = SamplingPlan("importance", chains * draws, chains, 0, items, factors="parts", quadrature=quadrature)
-    found = differentiable_posterior(jax.random.key(0) if key is None else key, model, plan, records, prior, at, True)
-    central, status = found.hopeful, found.sampler_status[:count]
-    theta, log_weights = as_parameters(central.values).theta, central.log_weights
+def _by_part(found: ParametricEstimate, prior: Prior) -> tuple[Quadrature, Array, Array]:
+    """What EM's grid gives of each part, from the draws of the calibrated posterior; its mean life; and its status."""
+    model, central = found.model, found.hopeful
+    theta, log_weights, status = as_parameters(central.values).theta, central.log_weights, found.sampler_status
     values = jnp.exp(jnp.minimum(theta, LARGEST_EXPONENT))
     mean = weighted_mean(values, log_weights)
-    estimate = WeibullEstimate(
-        reliability=found.reliability,
-        mean=mean,
-        sd=jnp.sqrt(weighted_mean((values - mean) ** 2, log_weights)),
-        prior_mean=prior_centres(model, beliefs_of(model, prior, records, found.counts), found.counts),
-        mttf=weighted_interval(jnp.exp(central.lives.log_mean_lives_of_parts()), log_weights, 0.5).estimate,
-        points=theta,
-        weights=jnp.repeat(jax.nn.softmax(log_weights)[:, None], count, axis=1),
-        theta=None,
-        diverged=None,
-        status=jnp.where((found.degenerate != Status.OK) & (status != Status.UNUSABLE_ROWS), found.degenerate, status),
-        draws=None,
-        log_weights=None,
-        posterior=found,
-    )
-    if key is None:
-        return estimate
-    theta, diverged = found.theta.reshape(chains, draws, count, 2), jnp.zeros((chains, draws, count), bool)
-    return estimate._replace(theta=theta, diverged=diverged, draws=found.draws, log_weights=found.log_weights)
-
-
-def _by_em(
-    model: Model, records: Records, prior: Prior, at: Array, key: Array | None, draws: int, chains: int, how: Resolution
-) -> WeibullEstimate:
-    structure, count = model.structure, len(model.laws)
-    keys = None if key is None else jax.random.split(key, (chains + 1, count))
-    sample, fitted, shift, unusable = solved = solve_em(
-        structure, records, prior, None if keys is None else keys[0], how
-    )
-    up, points, mean, sd, log_mttf = jax.vmap(node_summaries)(fitted, log_time(at) - sample.centre[:, None])
-    found = WeibullEstimate(
-        evaluate(structure, up, 1 - up).up,
-        mean * jnp.exp(shift),
-        sd * jnp.exp(shift),
-        jnp.exp(fitted.u + shift),
-        jnp.exp(log_mttf + sample.centre),
-        jnp.moveaxis(points, 0, 1) + shift,
-        fitted.p.reshape(count, -1).T,
-        None,
-        None,
-        unusable_if(records, unusable, fitted.status),
-        None,
-        None,
-    )
-    if keys is None:
-        return found
-    one_chain = jax.vmap(partial(component.draw, count=draws, depth=how.depth), out_axes=1)
-    theta, diverged = jax.vmap(one_chain, in_axes=(0, None, None))(keys[1:], sample, fitted)
-    stuck = (found.status == Status.OK) & failed_to_mix(theta, diverged)
-    found = found._replace(status=jnp.where(stuck, Status.NOT_CONVERGED, found.status))
-    theta = theta + shift
-    curves = jnp.moveaxis(Lives(model, from_theta(theta.reshape(-1, count, 2))).reliability(at), 0, 1)
-    logs = solved.log_prior(theta).ravel()
-    log_weights = logs - lax.stop_gradient(logs)
-    theta, curves = without_derivative((theta, curves), log_weights)
-    return found._replace(theta=theta, diverged=diverged, draws=curves, log_weights=log_weights)
+    sd = jnp.sqrt(weighted_mean((values - mean) ** 2, log_weights))
+    mttf = weighted_interval(jnp.exp(central.lives.log_mean_lives_of_parts()), log_weights, 0.5).estimate
+    mean, sd, mttf = blanked((mean, sd, mttf), worst_status(status))
+    weights = jnp.repeat(jax.nn.softmax(log_weights)[:, None], len(model.laws), axis=1)
+    centres = prior_centres(model, beliefs_of(model, prior, found.records, found.counts), found.counts)
+    status = status[: len(model.laws)]
+    is_degenerate = (found.degenerate != Status.OK) & ((status == Status.OK) | (status == Status.NOT_CONVERGED))
+    return Quadrature(theta, weights, mean, sd, centres), mttf, jnp.where(is_degenerate, found.degenerate, status)

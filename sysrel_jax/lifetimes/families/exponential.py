@@ -12,7 +12,6 @@ from sysrel_jax.lifetimes.family import Family
 from sysrel_jax.numerics import variates
 from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import from_hazard, log
-from sysrel_jax.structure.reliability import State
 
 
 @dataclass(frozen=True)
@@ -30,10 +29,7 @@ class Exponential(Family):
     log_survival = staticmethod(Weibull.log_survival)
     log_density = staticmethod(Weibull.log_density)
     log_quantile = staticmethod(Weibull.log_quantile)
-
-    @classmethod
-    def state(cls, shape: Any, u: Any) -> State:
-        return Weibull.state(shape, u)
+    state = staticmethod(Weibull.state)
 
     @classmethod
     def log_mean(cls, shape: Any) -> Array:

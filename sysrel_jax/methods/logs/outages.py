@@ -80,10 +80,9 @@ def check_mission(job: Job) -> None:
 
 def single_points(structure: Structure) -> np.ndarray:
     """By component, its number of units if the failure of any one of them is an outage, and otherwise 0."""
-    from sysrel_jax.structure.reliability import birnbaum
+    from sysrel_jax.structure.reliability import units_in_series
 
-    ones = np.ones(len(structure.components))
-    critical = np.asarray(birnbaum(structure, ones, 0 * ones))
+    critical = units_in_series(structure)
     return np.where(critical == np.bincount(structure.units), critical, 0.0)
 
 

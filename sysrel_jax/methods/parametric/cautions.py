@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -150,16 +151,21 @@ def _redundancy(fit: Findings) -> Iterator[str]:
 def _misfit(fit: Findings) -> Iterator[str]:
     """Where the fitted curve leaves the 99.5% band of the product-limit curve, by a margin that matters."""
     worst = {}
-    table, records = fit.job.table, fit.job.table.records
+    table, records, merged = fit.job.table, fit.job.table.records, fit.estimate.records
+
+    def reliability(node: int, ages: np.ndarray) -> np.ndarray:
+        return np.asarray(fit.estimate.as_recorded.reliability(ages, [node])[0]).mean(axis=0)
+
     inexact = [item for item in table.items if table.has((records.item == item) & (records.interval | records.late))]
     for item in inexact if not fit.estimate.model.stresses else ():
-        if fit.estimate.determined[item] and (age := _worst_stretch(fit, item)):
+        rows = take(merged, (merged.item == item) & (merged.count > 0))
+        if fit.estimate.determined[item] and (age := worst_stretch(rows, partial(reliability, item))):
             worst[fit.job.structure.nodes[item]] = age
     exact = replace(table, records=records._replace(count=records.count * ~np.isin(records.item, inexact)))
     for node, curve in empirical_curves(exact).items():
         chosen = np.unique(np.linspace(0, len(curve.times) - 1, 32).astype(int))
         times, before, after, size = (values[chosen] for values in curve)
-        fitted = np.asarray(fit.estimate.as_recorded.reliability(times, [node])[0]).mean(axis=0)
+        fitted = reliability(node, times)
         outside = (fitted < beta_band(after, size, 0.995)[0]) | (fitted > beta_band(before, size, 0.995)[1])
         gap = np.abs(fitted - np.clip(fitted, after, before))
         if fit.estimate.determined[node] and (clear := outside & (gap > np.minimum(0.02, 0.3 * (1 - fitted)))).any():
@@ -167,14 +173,6 @@ def _misfit(fit: Findings) -> Iterator[str]:
     if worst:
         places = listing(f"{name} (most near {time:g})" for name, time in worst.items())
         yield f"The fitted curve clearly disagrees with the records for {places}. See the probability plot."
-
-
-def _worst_stretch(fit: Findings, item: int) -> float | None:
-    def reliability(ages: np.ndarray) -> np.ndarray:
-        return np.asarray(fit.estimate.as_recorded.reliability(ages, [item])[0]).mean(axis=0)
-
-    rows = fit.estimate.records
-    return worst_stretch(take(rows, (rows.item == item) & (rows.count > 0)), reliability)
 
 
 def _other_families(fit: Findings) -> Iterator[str]:

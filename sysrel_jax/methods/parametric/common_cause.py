@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import take
-from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import systematic_sample
 from sysrel_jax.methods.batches import fit_by
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.runtime import quietly
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.parameters import Named, of_draws
-from sysrel_jax.model.priors import cuts_of
+from sysrel_jax.model.priors import condensed
 from sysrel_jax.model.shared import shared_beliefs, with_stated_factors
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.posterior.estimate import ParametricEstimate
@@ -52,9 +50,7 @@ class UnderCommonCause:
         self.items = [item for item, units in under.items() if len(blocks.intersection(units)) > 1]
         if self.items:
             rows = take(estimate.records, np.isin(estimate.records.item, self.items))
-            evidence = evidence_of(self.structure, rows)
-            cuts = cuts_of(self.model, estimate.beliefs, evidence)
-            evidence = condense(evidence, capacity_needed(evidence, ORDERS[0]).split_by(cuts), cuts)[0]
+            evidence = condensed(self.model, rows, ORDERS[0], estimate.beliefs)
             self.likelihood = log_likelihood(self.model, evidence, self.items)
         self.anchors = [self._anchor(0.0, estimate)]
 

@@ -28,7 +28,7 @@ def describe_groups(fit: Findings) -> dict[str, SharedSummary]:
         draws = fit.estimate.factors[group.name]
         factor = fit.estimate.interval(draws, fit.job.options.level)._asdict()
         first = first_member(structure, group)
-        if fit.maximum.model.learns and fit.maximum.model.learns[first]:
+        if first in fit.maximum.model.learns:
             factor["mle"] = special_functions().expit(fit.maximum.values[SHARED][first])
         found[group.name] = {"parts": parts_of(structure, group.name), "source": _source(fit, group)}
         found[group.name][group.kind] = cast(ParameterSummary, factor)
@@ -43,19 +43,11 @@ def _source(fit: Findings, group: Group) -> str:
     return "prior" if scores.std() > KEPT and abs(scores.mean()) < 2 * (1 - KEPT) else "records"
 
 
-def _names_causes(fit: Findings) -> bool:
-    records = fit.job.table.records
-    return fit.job.table.has(records.failed & (records.cause >= 0))
-
-
-def _only_one_level(fit: Findings) -> bool:
-    """Whether nothing but one block's records speaks of the parts."""
-    return len(fit.job.table.items) == 1 and bool(fit.estimate.model.traits.estimated.any())
-
-
 def dependence_warnings(fit: Findings) -> Iterator[str]:
     """Factors that rest on an assumption, and common causes that the records never name."""
     structure, records = fit.job.structure, fit.job.table.records
+    names_causes = fit.job.table.has(records.failed & (records.cause >= 0))
+    only_one_level = len(fit.job.table.items) == 1 and fit.estimate.model.traits.estimated.any()
     for group in structure.groups:
         what, source = f"{group.kind.replace('_', ' ')} of {quote(group.name)}", _source(fit, group)
         if isinstance(group.factor, tuple) and source == "prior":
@@ -63,7 +55,7 @@ def dependence_warnings(fit: Findings) -> Iterator[str]:
                 f"The records add nothing to the range of {group.factor[0]:g} to {group.factor[1]:g} for the {what}. "
                 "The limits carry its doubt, and are only as good as that range."
             )
-        elif source == "records" and not (group.is_cause and _names_causes(fit)) and _only_one_level(fit):
+        elif source == "records" and not (group.is_cause and names_causes) and only_one_level:
             yield (
                 f"The records tell the {what} only through the form of the curves. Treat it as an assumption: state "
                 "it, and try others with --vary. Tests of the parts alone would help to fix it."

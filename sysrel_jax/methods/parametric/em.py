@@ -1,105 +1,31 @@
 """The Weibull method's EM engine, for the fitted prior on records whose likelihood splits by component."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.errors import InputError, Obstacle, quote
-from sysrel_jax.estimators._weibull.engine import Resolution, solve_em, usable
-from sysrel_jax.estimators._weibull.estimate import WeibullEstimate, weibull
-from sysrel_jax.evidence.causes import tally
+from sysrel_jax.estimators._weibull.engine import EMEstimate, Quadrature, Resolution, em_posterior, solve_em, usable
 from sysrel_jax.evidence.factors import has_parallel_item
 from sysrel_jax.evidence.records import Records
-from sysrel_jax.evidence.status import Status
-from sysrel_jax.inference.draws import Diagnostics
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Curves, Effort
 from sysrel_jax.methods.parametric.method import Parametric
 from sysrel_jax.methods.parametric.posterior import ParametricPosterior
 from sysrel_jax.methods.posterior import Derivatives, Posterior, posterior_of
-from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import from_theta
-from sysrel_jax.numerics.arrays import Values, namespace
+from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.posterior.curves import Conditions
 from sysrel_jax.posterior.estimate import ParametricEstimate
-from sysrel_jax.posterior.sampling_plan import Fallback, SamplingPlan
-from sysrel_jax.structure.reliability import evaluate
+from sysrel_jax.posterior.sampling_plan import SamplingPlan
+from sysrel_jax.structure.units import redundant_nodes
 
-
-class Quadrature(NamedTuple):
-    """What EM's grid gives without Monte Carlo error. The fields are those of :class:`WeibullEstimate`."""
-
-    points: Values
-    weights: Values
-    mean: Values
-    sd: Values
-    prior_mean: Values
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, kw_only=True)
-class EMEstimate(ParametricEstimate):
-    """A posterior under the priors that EM found. Its ``sampler_status`` is by part, and says which EM could not fit.
-
-    A study keeps the kernel's own mean ``part_curves`` at the times ``at``, and its ``mttf``.
-    """
-
-    grid: Quadrature
-    part_curves: Values = None
-    mttf: Values = None
-
-    def at_times(self, at: Values) -> Self:
-        return replace(self, at=at, part_curves=None)
-
-    @property
-    def status(self) -> Values:
-        return namespace(self.sampler_status).where(self._inside, self.sampler_status, Status.OK).max(axis=1)
-
-    @property
-    def degenerate(self) -> Values:
-        """The parts whose prior means EM could not find, and so held at defaults, have the status that says why."""
-        status = self.sampler_status
-        held = (status == Status.NO_FAILURE) | (status == Status.UNBOUNDED_SHAPE)
-        return namespace(status).where(held, status, Status.OK)
-
-    @property
-    def hopeless(self) -> Values:
-        return self.by_prior.all() & self.model.traits.open_shape.all()
-
-    @property
-    def by_prior(self) -> Values:
-        return self.degenerate != Status.OK
-
-    @property
-    def fallback(self) -> Values:
-        return Fallback.NONE
-
-    @property
-    def prior_centres(self) -> Values:
-        return self.grid.prior_mean
-
-    @property
-    def moments(self) -> tuple[Values, Values]:
-        return self.grid.mean, self.grid.sd
-
-    @property
-    def _blocks_speak_for_themselves(self) -> Values:
-        """EM fits each part alone."""
-        return False
-
-    def _mean_curves(self, draws: Values, nodes: list[int]) -> Values:
-        if self.conditions.survived is not None or self.conditions.without:
-            return super()._mean_curves(draws, nodes)
-        xp, up = namespace(self.grid, self.at), self.part_curves
-        if up is None:
-            at_nodes = Lives(self.model, from_theta(self.grid.points)).reliability(self.at, range(len(self.model.laws)))
-            up = xp.minimum(xp.einsum("jpt,pj->jt", at_nodes, self.grid.weights), 1.0)
-        return evaluate(self.model.structure, up, 1 - up, nodes=nodes).up
+#: A study of means needs no draws, but under the Monte Carlo E-step each chain makes this many for its check.
+CHECKED_DRAWS = 40
 
 
 def has_exact_failures(records: Records) -> bool:
@@ -140,9 +66,8 @@ class WeibullEM(Parametric):
             raise InputError("--prior-variance and a prior's weight each say how tight the prior is. Give one of them.")
 
         full = effort is Effort.FULL
-        series = np.array([structure.is_pure(vertex, "series") for vertex in structure.vertices])
         left = table.has(records.interval) or has_parallel_item(structure, table.items)
-        distinct = len(np.unique(records.last[records.interval | ~series[records.item]]))
+        distinct = len(np.unique(records.last[records.interval | redundant_nodes(structure)[records.item]]))
         left_times = max(8, 1 << distinct.bit_length()) if full and left and 8 * distinct < len(records.time) else None
         resolution = Resolution(left, left_times, 64 if full else 32, options.engine == "mcem", 5 if full else None)
         chains = 4 if full else 1
@@ -161,47 +86,16 @@ class WeibullEM(Parametric):
         unweighted = job.prior.variance is not None and not any(part.guess for part in job.prior.parts.values())
         return job.prior if unweighted else job.weighted_prior
 
-    def _kernel(self, key: Values, records: Records, prior: Prior, at: Any, draws: int) -> WeibullEstimate:
-        """Without draws, a key is needed only for the Monte Carlo E-step."""
-        used = key if draws or self.resolution.monte_carlo else None
-        each_chain = draws // self.plan.chains or 40
-        return weibull(
-            self.structure,
-            records,
-            prior,
-            at,
-            key=used,
-            draws=each_chain,
-            chains=self.plan.chains,
-            base_prior="fitted",
-            **self.resolution._asdict(),
-        )
-
     @property
-    def _needs_draws_for_means(self) -> bool:
-        return self.conditions.survived is not None or bool(self.conditions.without)
+    def _needs_draws(self) -> bool:
+        return self.effort is not Effort.POINT or self.conditions.survived is not None or bool(self.conditions.without)
 
     def estimate(self, key: Values, records: Records, prior: Prior, at: Values) -> EMEstimate:
-        drawn, count = self.effort is not Effort.POINT or self._needs_draws_for_means, len(self.model.laws)
-        found = self._kernel(key, records, prior, at, self.plan.draws if drawn else 0)
-        in_study = self.effort is not Effort.FULL
-        theta = jnp.log(found.mean) if found.theta is None else found.theta
-        return EMEstimate(
-            model=self.model,
-            plan=self.plan,
-            conditions=self.conditions,
-            calibrated=False,
-            values=from_theta(theta.reshape(-1, count, 2)),
-            at=jnp.asarray(at),
-            sampler_status=found.status,
-            records=records,
-            counts=tally(self.structure, records),
-            beliefs={},
-            diagnostics=Diagnostics(True, None if found.diverged is None else found.diverged.reshape(-1, count)),
-            grid=Quadrature(*(getattr(found, name) for name in Quadrature._fields)),
-            part_curves=found.reliability[:count] if in_study else None,
-            mttf=found.mttf if in_study else None,
-        )
+        plan = self.plan if self._needs_draws else self.plan._replace(draws=CHECKED_DRAWS * self.plan.chains)
+        used = key if self._needs_draws or self.resolution.monte_carlo else None
+        found = em_posterior(used, self.model, plan, records, prior, at, self.resolution)
+        found = replace(found, conditions=self.conditions, log_weights=None)
+        return replace(found, part_curves=None, mttf=None) if self.effort is Effort.FULL else found
 
     def finish(self, estimate: ParametricEstimate, level: float) -> Curves:
         """A data set counts as fitted only if every part is, even one that the study takes as perfect."""
@@ -213,12 +107,12 @@ class WeibullEM(Parametric):
 
     def differentiable(self, key: Values, records: Records, prior: Prior, at: Values | None) -> ParametricEstimate:
         """The quadrature's means carry their own gradient, which passes through EM."""
-        if self.effort is Effort.POINT and not self._needs_draws_for_means:
+        if not self._needs_draws:
             return self.estimate(key, records, prior, at)
         return super().differentiable(key, records, prior, at)
 
     def log_weights(self, key: Values, records: Records, prior: Prior, estimate: ParametricEstimate) -> Values:
-        keys = jax.random.split(key, (self.plan.chains + 1, len(self.model.laws)))[0]
+        keys = jax.random.split(key, (self.plan.chains + 1, len(self.model.laws)))
         solved = solve_em(self.structure, jax.tree.map(jnp.asarray, records), prior, keys, self.resolution)
         return solved.log_prior(estimate.theta)
 
@@ -246,9 +140,6 @@ class EMPosterior(ParametricPosterior):
 
     def sensitivity(self, at: np.ndarray) -> Derivatives:
         return Posterior.sensitivity(self, at)
-
-    def reweighted(self, job: Job) -> None:
-        return None
 
     def warnings(self) -> list[str]:
         mean, sd = self.estimate.moments

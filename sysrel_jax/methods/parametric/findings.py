@@ -1,6 +1,6 @@
 """What a parametric fit's warnings and its table of parameters are drawn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +33,7 @@ class Findings:
         records, model = self.estimate.records, self.estimate.model
         structure = model.structure
         seen = (group for group in structure.groups if group.is_learned and self.has_tests_of(group))
-        model = model.learning([first_member(structure, group) for group in seen])
+        model = replace(model, learns=frozenset(first_member(structure, group) for group in seen))
         return MaximumLikelihood(model, take(records, records.count > 0), self.estimate.plan.factors)
 
     def has_tests_of(self, group: Group) -> bool:

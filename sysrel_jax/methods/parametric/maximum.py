@@ -9,15 +9,14 @@ import jax
 import numpy as np
 
 from sysrel_jax.evidence.causes import tally
-from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.factors import factor_records
 from sysrel_jax.evidence.records import Records, take
-from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.methods.runtime import call
 from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named
+from sysrel_jax.model.priors import condensed
 from sysrel_jax.posterior.maximum import HOST_SIZE, Maximum, maximise
 from sysrel_jax.posterior.sampling_plan import factors_of
 
@@ -51,13 +50,10 @@ class FactorModel(NamedTuple):
 
     def maximum(self) -> Maximum:
         """Search for this block's maximum likelihood."""
-        structure, records = self.model.structure, self.records
-        evidence = evidence_of(structure, records)
-        evidence = condense(evidence, capacity_needed(evidence, ORDER))[0]
-        counts, items = tally(structure, records), self.items
+        evidence, counts = condensed(self.model, self.records, ORDER), tally(self.model.structure, self.records)
         if self.model.size <= HOST_SIZE:
-            return maximise(self.model, evidence, counts, items)
-        return call(_maximise, self.model, evidence, counts, items)
+            return maximise(self.model, evidence, counts, self.items)
+        return call(_maximise, self.model, evidence, counts, self.items)
 
     def with_stress(self, terms: np.ndarray | None, rows: Any = slice(None)) -> "FactorModel":
         """Some rows of this block, with other terms of stress or with none."""
@@ -126,8 +122,7 @@ class MaximumLikelihood:
         """The whole log likelihood at the maximum, if every part has one."""
         if any(np.isnan(values).any() for values in self.values.values()):
             return None
-        evidence, items = evidence_of(self.model.structure, self.records), np.unique(self.records.item).tolist()
-        evidence = condense(evidence, capacity_needed(evidence, 0))[0]
+        evidence, items = condensed(self.model, self.records, 0), np.unique(self.records.item).tolist()
         return float(log_likelihood(self.model, evidence, items)(self.values))
 
     def rivals(self, family: str) -> Iterator[tuple[FactorModel, str, float]]:

@@ -1,6 +1,6 @@
 """The parametric method: the adapter between jobs and studies on one side, and the pure posterior on the other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -10,6 +10,7 @@ import numpy as np
 
 from sysrel_jax.dependence.resolution import FOR_DRAWS
 from sysrel_jax.errors import InputError, quote, suggest
+from sysrel_jax.evidence.agreement import Conflicts
 from sysrel_jax.evidence.causes import tally
 from sysrel_jax.evidence.records import Records, take
 from sysrel_jax.inference.bands import draw_band
@@ -137,6 +138,9 @@ class Parametric(Drawing):
         shape_limits = self._shape_limits(estimate, level) if with_bands else None
         parameters = estimate.of_hopeful(self._parameters, self._parameters(estimate))
         return Curves(mean, estimate.status[-1], None, lower, upper, None, parameters, shape_limits)
+
+    def conflicts(self, estimate: Any, records: Records, prior: Prior, items: Sequence[int]) -> Conflicts:
+        return estimate.conflicts
 
     def verdict(
         self, estimate: ParametricEstimate, key: Values, records: Records, prior: Prior, at: Values, level: float

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from sysrel_jax.evidence.causes import tally
-from sysrel_jax.evidence.condense import capacity_needed, condense
-from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.modes import by_stencil, descend
 from sysrel_jax.lifetimes.prior import Prior
 from sysrel_jax.methods.parametric.maximum import FactorModel, MaximumLikelihood
@@ -16,7 +14,7 @@ from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.laws.spline import Spline, roughness
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.parameters import of_components
-from sysrel_jax.model.priors import beliefs_of, cuts_of, exposure_in, values_at
+from sysrel_jax.model.priors import beliefs_of, condensed, exposure_in, values_at
 from sysrel_jax.posterior.estimate import ParametricEstimate
 from sysrel_jax.posterior.maximum import HOST_SIZE
 from sysrel_jax.posterior.sampling_plan import ORDERS
@@ -55,11 +53,9 @@ def _penalised_maximum(block: FactorModel, part: int) -> float:
     laws, records, items = list(block.model.base_laws), block.records, block.items
     laws[part] = Spline(KNOTS, moves=block.model.stresses > 0)
     model = replace(block.model, base_laws=tuple(laws))
-    counts, evidence = tally(model.structure, records), evidence_of(model.structure, records)
+    counts = tally(model.structure, records)
     beliefs = beliefs_of(model, Prior(), records, counts)
-    cuts = cuts_of(model, beliefs, evidence)
-    capacity = capacity_needed(evidence, ORDERS[1]).split_by(cuts)
-    evidence = condense(evidence, capacity, cuts)[0]
+    evidence = condensed(model, records, ORDERS[1], beliefs)
     seen, likelihood = exposure_in(model, evidence, counts), log_likelihood(model, evidence, items)
 
     def potential(points: Any) -> Any:

@@ -9,11 +9,8 @@ import jax
 import numpy as np
 
 from sysrel_jax.errors import InputError
-from sysrel_jax.evidence.agreement import Conflicts
-from sysrel_jax.evidence.condense import capacity_needed, condense
 from sysrel_jax.evidence.records import with_survivors
 from sysrel_jax.evidence.survivors import watched_units
-from sysrel_jax.evidence.terms import evidence_of
 from sysrel_jax.inference.draws import Interval, quantile_influence, systematic_sample
 from sysrel_jax.methods.drawn import Drawing, DrawnPosterior
 from sysrel_jax.methods.drawn_lives import DrawnLives, LivesByLaw
@@ -31,7 +28,7 @@ from sysrel_jax.methods.posterior import Derivatives, Posterior, run_compiled
 from sysrel_jax.methods.runtime import call, quietly
 from sysrel_jax.model.lives import Lives
 from sysrel_jax.model.parameters import of_draws
-from sysrel_jax.model.priors import added_failures, exposure_in, log_levels
+from sysrel_jax.model.priors import added_failures, condensed, exposure_in, log_levels
 from sysrel_jax.numerics.arrays import special_functions
 from sysrel_jax.numerics.tolerances import TINY
 from sysrel_jax.posterior.estimate import ParametricEstimate
@@ -128,11 +125,6 @@ class ParametricPosterior(DrawnPosterior):
         wear = self.job.table.wear
         return (wear is None or wear.came_near) and bool(self.estimate.judged_at(np.array([time]))[0])
 
-    @cached_property
-    @quietly
-    def conflicts(self) -> Conflicts:
-        return self.estimate.conflicts
-
     @quietly
     def cap_after(self, tests: Sequence[tuple[int, int, bool]], time: float) -> float:
         """The cap is 0 while no unit of a part in series that may wear out sharply has reached the age."""
@@ -161,14 +153,10 @@ class ParametricPosterior(DrawnPosterior):
     def life_draws(self, share: float) -> np.ndarray:
         return np.asarray(self.estimate.lives.life(share))
 
-    @property
-    def hopeful(self) -> Self:
-        return self._with_shared_shapes if self.estimate.shares_shape.any() else self
-
     @cached_property
     @quietly
-    def _with_shared_shapes(self) -> Self:
-        return type(self)(self.method, self.job, self.estimate.hopeful)
+    def hopeful(self) -> Self:
+        return type(self)(self.method, self.job, self.estimate.hopeful) if self.estimate.shares_shape.any() else self
 
     @quietly
     def own_places(self) -> np.ndarray | None:
@@ -247,8 +235,8 @@ class ParametricPosterior(DrawnPosterior):
     @quietly
     def _log_levels(self) -> np.ndarray:
         """By part and draw, the log of what the default prior raises to the power of its added failures."""
-        model, evidence = self.estimate.model, evidence_of(self.structure, self.records, shares=False)
-        seen = exposure_in(model, condense(evidence, capacity_needed(evidence, ORDERS[0]))[0], self.estimate.counts)
+        model = self.estimate.model
+        seen = exposure_in(model, condensed(model, self.records, ORDERS[0]), self.estimate.counts)
         return np.asarray(log_levels(model, seen, self.estimate.values)).T
 
     def prior_change(self, tests: Sequence[tuple[int, int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -264,7 +252,7 @@ class ParametricPosterior(DrawnPosterior):
 
     def reweighted(self, job: Job) -> Posterior | None:
         """This posterior under the prior of another job, where that is both cheaper than a new fit and accurate."""
-        if not self.method.runs_chains or self.estimate.model.is_averaged:
+        if not self.method.runs_chains or self.estimates_prior or self.estimate.model.is_averaged:
             return None
         priors = prior_for(self.method, job), self.prior
         new, old = (

@@ -14,7 +14,7 @@ from sysrel_jax.methods.parametric.method import Parametric, model_for
 from sysrel_jax.methods.runtime import precise
 from sysrel_jax.model.model import Model
 from sysrel_jax.posterior.curves import Conditions
-from sysrel_jax.posterior.planning import FIT, STUDY_OF_MEANS, STUDY_WITH_BANDS, check_sampler, plan_for_rows
+from sysrel_jax.posterior.planning import FIT, STUDY_OF_MEANS, STUDY_WITH_BANDS, plan_for_rows
 from sysrel_jax.structure.diagram import diagram
 
 PURPOSES = {Effort.FULL: FIT, Effort.BANDS: STUDY_WITH_BANDS, Effort.POINT: STUDY_OF_MEANS}
@@ -24,7 +24,6 @@ _SWITCH = " For a switch that failed on demand, blame the part that called for t
 def set_up_parametric(family: str, job: Job, effort: Effort) -> Parametric:
     """EM where the fitted prior is asked for and the likelihood suits it; otherwise the general engine."""
     options, table, structure = job.options, job.table, job.structure
-    check_sampler(options.sampler)
     by_em = family == "weibull" and options.engine != "joint" and job.base_prior == "fitted"
     if options.asks_for_em and not by_em:
         raise Obstacle(f"EM fits Weibull parts only, not {family} ones or by --engine joint", "Leave its options out.")

@@ -63,9 +63,6 @@ class Limited(Wrapper):
         """
         return 0.5 + 0.0 * order
 
-    def log_level(self, own: Named, seen: Exposure) -> Values:
-        return self.base.log_level(own, seen)
-
 
 def _complete(counts: Tally) -> Tally:
     """The counts of a part that has failed, as if its failures were all its units."""

@@ -39,6 +39,3 @@ class Sharing(Wrapper):
         own, log_jacobian = self.base.from_coordinates(point, seen, beliefs)
         centre, spread = (beliefs["shared_centre"], beliefs["shared_spread"]) if beliefs else (_START, 1.0)
         return own | {SHARED: centre + spread * point[SHARED]}, log_jacobian
-
-    def log_level(self, own: Named, seen: Exposure) -> Values:
-        return self.base.log_level(own, seen)

@@ -5,6 +5,7 @@ from typing import Any
 
 from sysrel_jax.evidence.causes import Tally
 from sysrel_jax.lifetimes.prior import PartPrior
+from sysrel_jax.model.exposure import Exposure
 from sysrel_jax.model.law import Ages, Beliefs, Law, Traits
 from sysrel_jax.model.parameters import Named
 from sysrel_jax.numerics.arrays import Values
@@ -34,6 +35,9 @@ class Wrapper(Law):
 
     def failures_added(self, counts: Tally, order: Values) -> Values:
         return self.base.failures_added(counts, order)
+
+    def log_level(self, own: Named, seen: Exposure) -> Values:
+        return self.base.log_level(own, seen)
 
     def left_to_prior(self, draws: Named, counts: Tally, beliefs: Beliefs) -> Values:
         return self.base.left_to_prior(draws, counts, beliefs)
