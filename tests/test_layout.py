@@ -112,8 +112,9 @@ def test_every_public_function_has_a_doctest():
 def test_a_second_fit_of_like_records_compiles_nothing():
     compiled = []
     jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **_: compiled.append(event))
-    # A small Weibull fit runs in NumPy unless its sampler is NUTS.
-    for options in ({"method": "dirichlet"}, {"method": "exponential"}, {"method": "weibull", "sampler": "nuts"}):
+    # A small Dirichlet fit runs in NumPy unless it makes draws, and a Weibull fit unless its sampler is NUTS.
+    drawing = {"method": "dirichlet", "band": "quantile"}
+    for options in (drawing, {"method": "exponential"}, {"method": "weibull", "sampler": "nuts"}):
         compilations = []
         for rows in (9, 14):
             before = len(compiled)

@@ -2,12 +2,13 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from experiments.benchmarks.release import first_run, runs_in_turn
-from experiments.benchmarks.timing import SYSREL, Row, process, race
+from experiments.benchmarks.timing import Row, process, race
 from experiments.common import HERE, write_columns
 
 LIFELINES = """import sys, lifelines, pandas
@@ -31,20 +32,14 @@ def against_lifelines() -> list[Row]:
 
     with tempfile.TemporaryDirectory() as folder:
         path = _shock_absorbers(folder)
-        fits = [process(*SYSREL, "fit", path, *more) for more in ([], ["--method", "weibull"])]
+        fits = [partial(first_run, "fit", path, *more) for more in ([], ["--method", "weibull"])]
         *ours, peer = race(*fits, process(sys.executable, "-c", LIFELINES, path))
-    works = {"`sysrel fit`, 38 records, second run": "2x", "The same with `--method weibull`": "1.5x"}
+    works = {"`sysrel fit`, 38 records, empty cache": "1x", "The same with `--method weibull`": "1.5x"}
     other = f"a lifelines script: {peer.best:.2f} s"
     return [
-        Row(work, f"{one.best:.2f} s", other, f"{one.best / peer.best:.2f}x the time", target, one.compilation)
+        Row(work, f"{one.best:.2f} s", other, f"{one.best / peer.best:.2f}x the time", target, "included")
         for (work, target), one in zip(works.items(), ours, strict=True)
     ]
-
-
-def first_weibull() -> list[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        run = first_run("fit", _shock_absorbers(folder), "--method", "weibull")
-    return [Row("Weibull fit of 38 records, empty cache", str(run), "", "", "", "included")]
 
 
 def skid() -> list[Row]:
@@ -61,4 +56,4 @@ def skid() -> list[Row]:
     ]
 
 
-BENCHMARKS = [against_lifelines, first_weibull, skid]
+BENCHMARKS = [against_lifelines, skid]

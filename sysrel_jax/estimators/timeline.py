@@ -11,6 +11,7 @@ import numpy as np
 
 from sysrel_jax.errors import InputError, quote, suggest
 from sysrel_jax.evidence.records import Records
+from sysrel_jax.numerics.arrays import namespace, updated
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import accumulate, previous
@@ -49,29 +50,30 @@ def timeline(records: Records, labels: Array, kinds: int, at: Array, extra: Arra
 
     ``slots`` says where ``at`` lies in the grid. Padding is moved to time 0.
     """
-    real = records.count > 0
-    labels, count = jnp.where(real, labels, 0).astype(jnp.int32), jnp.where(real, records.count, 0.0)
-    others = jnp.concatenate([at, extra, jnp.zeros(1)])
-    times = jnp.concatenate([others, jnp.where(real, records.time, 0.0)])
+    xp, real = namespace(records, at, extra), records.count > 0
+    labels, count = xp.where(real, labels, 0).astype(xp.int32), xp.where(real, records.count, 0.0)
+    others = xp.concatenate([at, extra, xp.zeros(1)])
+    times = xp.concatenate([others, xp.where(real, records.time, 0.0)])
     steps = len(times)
-    if steps <= SHORT:
-        order = argsort(times)
+    if steps <= SHORT or xp is np:
+        order = np.argsort(times) if xp is np else argsort(times)
         times = times[order]
         slot = _first_of_ties(times)
-        slot_of = jnp.zeros_like(slot).at[order].set(slot, unique_indices=True, mode="promise_in_bounds")
+        slot_of = updated(xp.zeros_like(slot), order, slot, unique_indices=True, mode="promise_in_bounds")
         slots, row_slots = slot_of[: len(at)], slot_of[len(others) :]
     else:
         ahead = len(others), 0
-        times, labels, count = sort_labelled(times, jnp.pad(labels, ahead), jnp.pad(count, ahead), kinds)
+        times, labels, count = sort_labelled(times, xp.pad(labels, ahead), xp.pad(count, ahead), kinds)
         row_slots = _first_of_ties(times)
-        slots, times = row_slots[jnp.searchsorted(times, at)], _with_slopes(times, others)
-    place = labels.astype(jnp.int32 if kinds * steps < 2**31 else int) * steps + row_slots
-    return Timeline(times, jnp.zeros(kinds * steps).at[place].add(count, mode="drop").reshape(kinds, -1), slots)
+        slots, times = row_slots[xp.searchsorted(times, at)], _with_slopes(times, others)
+    place = labels.astype(xp.int32 if kinds * steps < 2**31 else int) * steps + row_slots
+    counts = updated(xp.zeros(kinds * steps), place, count, add=True, mode="drop")
+    return Timeline(times, counts.reshape(kinds, -1), slots)
 
 
 def _first_of_ties(times: Array) -> Array:
-    new = times > previous(times, -1.0) * (1 + TIE)
-    return accumulate(jnp.maximum, 0, jnp.where(new, jnp.arange(len(times), dtype=jnp.int32), 0))
+    xp, new = namespace(times), times > previous(times, -1.0) * (1 + TIE)
+    return accumulate(xp.maximum, 0, xp.where(new, xp.arange(len(times), dtype=xp.int32), 0))
 
 
 @jax.custom_jvp
@@ -97,7 +99,7 @@ def chosen(curves: Rows, indices: Sequence[int]) -> Rows:
 
 def at_steps(curves: Rows, steps: Array) -> Array:
     """Every curve's values at some steps, stacked. A list is never stacked whole, which would copy it."""
-    return jnp.stack([curve[steps] for curve in curves]) if isinstance(curves, list) else curves[:, steps]
+    return namespace(curves).stack([curve[steps] for curve in curves]) if isinstance(curves, list) else curves[:, steps]
 
 
 def given_survival(up: Rows, age: Int[Array, ""] | None, values: Rows | None = None) -> Rows:
@@ -107,7 +109,8 @@ def given_survival(up: Rows, age: Int[Array, ""] | None, values: Rows | None = N
         return values
 
     def scaled(up: Array, values: Array) -> Array:
-        return jnp.where(jnp.arange(up.shape[-1]) > age, ratio(values, up[..., age, None]), 1.0)
+        xp = namespace(up)
+        return xp.where(xp.arange(up.shape[-1]) > age, ratio(values, up[..., age, None]), 1.0)
 
     return each(scaled, up, values)
 
@@ -118,8 +121,8 @@ def failed_since(up: Rows, down: Rows, age: Int[Array, ""] | None) -> Rows:
         return down
 
     def scaled(up: Array, down: Array) -> Array:
-        lost = drop(up[..., age, None], down[..., age, None], up, down)
-        return jnp.where(jnp.arange(up.shape[-1]) > age, ratio(lost, up[..., age, None], 1.0), 0.0)
+        xp, lost = namespace(up), drop(up[..., age, None], down[..., age, None], up, down)
+        return xp.where(xp.arange(up.shape[-1]) > age, ratio(lost, up[..., age, None], 1.0), 0.0)
 
     return each(scaled, up, down)
 
@@ -139,13 +142,14 @@ def parts_named(structure: Structure, names: Sequence[str]) -> tuple[int, ...]:
 
 def last_true(flags: Bool[Array, "... steps"]) -> Int[Array, "..."]:
     """The last step at which a flag is set; -1 if there is none."""
-    return jnp.max(jnp.where(flags, jnp.arange(flags.shape[-1], dtype=jnp.int32), -1), axis=-1)
+    xp = namespace(flags)
+    return xp.max(xp.where(flags, xp.arange(flags.shape[-1], dtype=xp.int32), -1), axis=-1)
 
 
 def first_true(flags: Bool[Array, "... steps"]) -> Int[Array, "..."]:
     """The first step at which a flag is set; the number of steps if there is none."""
-    steps = flags.shape[-1]
-    return jnp.min(jnp.where(flags, jnp.arange(steps, dtype=jnp.int32), steps), axis=-1)
+    xp, steps = namespace(flags), flags.shape[-1]
+    return xp.min(xp.where(flags, xp.arange(steps, dtype=xp.int32), steps), axis=-1)
 
 
 def dense_at_ends(count: int) -> np.ndarray:
@@ -155,7 +159,7 @@ def dense_at_ends(count: int) -> np.ndarray:
 
 def typical_life(records: Records) -> Array:
     """Total recorded time over the number of failures (at least 1): the data's own time scale."""
-    real = records.count > 0
-    total = jnp.sum(jnp.where(real, records.count * jnp.where(real, records.last, 0.0), 0.0))
-    failures = jnp.sum(jnp.where(real & records.failed, records.count, 0.0))
-    return jnp.where(total > 0, total, 1.0) / jnp.maximum(failures, 1.0)
+    xp, real = namespace(records), records.count > 0
+    total = xp.sum(xp.where(real, records.count * xp.where(real, records.last, 0.0), 0.0))
+    failures = xp.sum(xp.where(real & records.failed, records.count, 0.0))
+    return xp.where(total > 0, total, 1.0) / xp.maximum(failures, 1.0)

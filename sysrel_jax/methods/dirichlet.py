@@ -1,5 +1,6 @@
 """The Dirichlet method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,6 +18,7 @@ from sysrel_jax.estimators._dirichlet.estimate import (
 )
 from sysrel_jax.estimators._dirichlet.measure import is_stated, is_symmetric, prior_for_bound
 from sysrel_jax.estimators._dirichlet.solution import Solution, solve
+from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators._dirichlet.uncertainty import GROUPS
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import has_atoms
@@ -25,8 +27,10 @@ from sysrel_jax.methods.job import Job
 from sysrel_jax.methods.method import Effort, Verdict
 from sysrel_jax.methods.nonparametric import CurvePosterior, Nonparametric
 from sysrel_jax.methods.particulars import NodeDetails
-from sysrel_jax.methods.posterior import posterior_of
-from sysrel_jax.numerics.arrays import Values, constant
+from sysrel_jax.methods.posterior import estimate_of, posterior_of
+from sysrel_jax.methods.runtime import for_small_work
+from sysrel_jax.numerics.arrays import Values, constant, namespace
+from sysrel_jax.numerics.hashing import host_key
 from sysrel_jax.numerics.rows import LISTED
 from sysrel_jax.numerics.scans import one_at_a_time
 
@@ -38,6 +42,11 @@ STUDY_DRAWS = 200
 OUTLIVING_SHARE = 0.05
 #: A warning is given if ties bias a part's curve by this many standard errors, at which 95% limits cover about 92%.
 TIE_BIAS = 0.5
+#: The families whose quantiles and tails need no JAX.
+_HOST_FAMILIES = ("exponential", "weibull", "lognormal", "loglogistic")
+#: NumPy's work, in steps of one vertex: what a vertex costs besides its rows; what carrying the times' sensitivities
+#: through one vertex costs; and the most in all, which takes about 0.7 s. Tracing alone takes twice that.
+_VERTEX_WORK, _VISIT_WORK, _HOST_WORK = 5000, 30_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,8 @@ class Dirichlet(Nonparametric):
     name = "dirichlet"
     cells: int
     by_measure: bool
+    #: Whether some guess, such as a mixture, can be evaluated only by JAX.
+    guess_needs_jax: bool
 
     @classmethod
     def check(cls, job: Job, effort: Effort) -> Self:
@@ -63,9 +74,9 @@ class Dirichlet(Nonparametric):
         cells = FIT_CELLS if effort is Effort.FULL else STUDY_CELLS
         if effort is Effort.POINT and is_symmetric(structure, job.prior):
             cells = 0
-        return cls(
-            **cls.shared_settings(job, effort, STUDY_DRAWS), cells=cells, by_measure=options.prior_as == "measure"
-        )
+        needs_jax = any(p.guess and getattr(p.guess, "name", None) not in _HOST_FAMILIES for p in priors.values())
+        settings = cls.shared_settings(job, effort, STUDY_DRAWS)
+        return cls(**settings, cells=cells, by_measure=options.prior_as == "measure", guess_needs_jax=needs_jax)
 
     def prior(self, job: Job) -> Prior:
         """The components' weights are all equal, so they become the one common weight."""
@@ -77,6 +88,16 @@ class Dirichlet(Nonparametric):
 
     def verdict(self, estimate: Any, key: Values, records: Records, prior: Prior, at: Values, level: float) -> Verdict:
         return super().verdict(estimate, key, records, prior_for_bound(self.structure, prior), at, level)
+
+    def suits_host(self, rows: int, fits: int) -> bool:
+        """Draws, removed parts and studies are always compiled."""
+        if self.effort is not Effort.FULL or self._makes_draws or self.without or self.guess_needs_jax:
+            return False
+        tree = Tree(self.structure)
+        work = len(tree.blocks) * (rows + _VERTEX_WORK)
+        if not tree.has_exact_variance.all():
+            work += _VISIT_WORK * sum(1 + len(tree.above(vertex)) for vertex in self.structure.vertices)
+        return fits * work <= _HOST_WORK
 
     @property
     def _unrolls(self) -> bool:
@@ -103,6 +124,7 @@ class Dirichlet(Nonparametric):
             survived=self.survived,
             without=self.without,
             alone=self._has_variance,
+            xp=namespace(records, prior, at),
         )
 
     def estimate(self, key: Array, records: Records, prior: Prior, at: Array) -> DirichletEstimate:
@@ -137,6 +159,14 @@ class Dirichlet(Nonparametric):
 
 @posterior_of.register(Dirichlet)
 class DirichletPosterior(CurvePosterior):
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A small fit's further estimates are made in NumPy, as its first was."""
+        records = self.job.table.records
+        if function is not estimate_of or not self.method.suits_host(len(records.time), 1):
+            return super().run(function, *arguments)
+        with for_small_work():
+            return function(self.method, host_key(self.options.seed), records, self.prior, *arguments)
+
     def bound(self, time: float) -> float:
         if is_stated(self.structure, self.prior):
             return super().bound(time)

@@ -5,7 +5,7 @@ same formulas on its devices. Functions that serve both take their namespace fro
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -95,6 +95,17 @@ def with_row(array: Any, index: Any, row: Any) -> Any:
     return array
 
 
+def updated(array: Any, index: Any, values: Any, add: bool = False, **hints: Any) -> Any:
+    """``array.at[index].set(values, **hints)``, or with ``add`` its ``add``. NumPy's array is changed in place."""
+    if on_device(array):
+        return (array.at[index].add if add else array.at[index].set)(values, **hints)
+    if add:
+        np.add.at(array, index, values)
+    else:
+        array[index] = values
+    return array
+
+
 def sum_by(labels: Any, values: Any, count: int) -> Any:
     """The sum of the values under each label from 0 to ``count`` - 1. Larger labels are dropped."""
     if on_device(labels, values):
@@ -129,6 +140,14 @@ def scan(step: Callable[[Any, Any], tuple[Any, T]], state: Any, inputs: Any) -> 
         state, output = step(state, row)
         outputs.append(output)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *outputs)
+
+
+def fold(step: Callable[[T, Any], T], state: T, inputs: Any) -> T:
+    """The last of ``state = step(state, row)`` over the rows of a pytree. A gradient recomputes each step."""
+    if on_device(state, inputs):
+        return lax.scan(jax.checkpoint(lambda *both: (step(*both), None), prevent_cse=False), state, inputs)[0]
+    columns, form = jax.tree.flatten(inputs)
+    return reduce(step, (jax.tree.unflatten(form, row) for row in zip(*columns, strict=True)), state)
 
 
 def softmax(logs: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Recurrences along an axis: sequential on a CPU, and parallel scans on an accelerator."""
+"""Recurrences along an axis: compiled as loops for a CPU, and as parallel scans in NumPy and on an accelerator."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from sysrel_jax.numerics.arrays import on_device
+from sysrel_jax.numerics.arrays import namespace, on_device
 from sysrel_jax.numerics.platforms import by_platform
 
 T = TypeVar("T")
@@ -20,12 +21,14 @@ _BUILT_IN: dict[Any, Callable[..., Any]] = {jnp.add: lax.cumsum, jnp.maximum: la
 
 def previous(values: Array, first: ArrayLike) -> Array:
     """Each entry's predecessor along the last axis."""
-    return jnp.concatenate([jnp.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
+    xp = namespace(values)
+    return xp.concatenate([xp.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
 
 
 def following(values: Array, last: ArrayLike) -> Array:
     """Each entry's successor along the last axis."""
-    return jnp.concatenate([values[..., 1:], jnp.full_like(values[..., :1], last)], axis=-1)
+    xp = namespace(values)
+    return xp.concatenate([values[..., 1:], xp.full_like(values[..., :1], last)], axis=-1)
 
 
 def computed_once(values: Any) -> Array:
@@ -40,7 +43,25 @@ def computed_once(values: Any) -> Array:
 
 
 def _moved(tree: T, source: int, destination: int) -> T:
-    return jax.tree.map(lambda values: jnp.moveaxis(values, source, destination), tree)
+    return jax.tree.map(lambda values: namespace(values).moveaxis(values, source, destination), tree)
+
+
+def _parallel_scan(combine: Callable[[Any, Any], Any], terms: Any, reverse: bool) -> Any:
+    """Running combination along the last axis. In NumPy each round doubles the stretch that every entry covers."""
+    if on_device(terms):
+        return _moved(lax.associative_scan(combine, _moved(terms, -1, 0), reverse=reverse), 0, -1)
+
+    def cut(tree: Any, span: slice) -> Any:
+        return jax.tree.map(lambda values: values[..., span], tree)
+
+    direction = np.s_[:: -1 if reverse else 1]
+    if isinstance(combine, np.ufunc):
+        return combine.accumulate(terms[..., direction], axis=-1)[..., direction]
+    found = jax.tree.map(np.array, cut(terms, direction))
+    for power in range((jax.tree.leaves(found)[0].shape[-1] - 1).bit_length()):
+        earlier, later = cut(found, np.s_[: -(2**power)]), cut(found, np.s_[2**power :])
+        jax.tree.map(np.copyto, later, combine(earlier, later))
+    return cut(found, direction)
 
 
 def sweep(
@@ -56,7 +77,7 @@ def sweep(
 
     ``step(input)`` gives a term and anything else worth keeping; ``combine``, which is associative,
     folds the terms from ``identity``; ``emit(before, after, kept)`` gives the output. All are elementwise.
-    A CPU does all three in one pass, a step at a time across the batch. An accelerator does each for
+    A CPU does all three in one pass, a step at a time across the batch. NumPy and an accelerator do each for
     all steps at once, with a parallel scan between.
     """
 
@@ -79,11 +100,11 @@ def sweep(
         terms, kept = step(_moved(inputs, axis, -1))
         before = after = None
         if terms is not None:
-            after = _moved(lax.associative_scan(combine, _moved(terms, -1, 0), reverse=reverse), 0, -1)
+            after = _parallel_scan(combine, terms, reverse)
             before = jax.tree.map(following if reverse else previous, after, identity)
         return _moved(emit(before, after, kept), -1, axis)
 
-    return by_platform(sequential, parallel, inputs)
+    return by_platform(sequential, parallel, inputs) if on_device(inputs) else parallel(inputs)
 
 
 def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: bool = False, axis: int = -1) -> T:
@@ -101,6 +122,8 @@ def accumulate(combine: Callable[[T, T], T], identity: Any, values: T, reverse: 
 def with_edge(values: Array, edge: float, at_end: bool = False) -> Array:
     """The values with one more in front along the last axis, or behind. Padding keeps a batch's layout."""
     padding = [(0, 0, 0)] * (values.ndim - 1) + [(0, 1, 0) if at_end else (1, 0, 0)]
+    if not on_device(values):
+        return np.pad(values, [ends[:2] for ends in padding], constant_values=edge)  # type: ignore[return-value]
     return lax.pad(values, jnp.asarray(edge, values.dtype), padding)
 
 
@@ -111,14 +134,16 @@ def at_boundaries(combine: Callable[[Array, Array], Array], identity: float, ter
 
 def compound(rates: Array, most: float, reverse: bool = False) -> Array:
     """The running product of ``1 + rates`` along the last axis, less 1 and at most ``most``. No rate is negative."""
+    xp = namespace(rates)
 
     def of_two(first: Array, second: Array) -> Array:
-        return jnp.minimum(first + second + first * second, most)
+        return xp.minimum(first + second + first * second, most)
 
     def in_logs(rates: Array) -> Array:
         return jnp.expm1(jnp.minimum(cumsum(jnp.log1p(rates), reverse), math.log1p(most)))
 
-    return by_platform(lambda rates: accumulate(of_two, 0, rates, reverse), in_logs, jnp.minimum(rates, most))
+    in_turn, rates = partial(accumulate, of_two, 0, reverse=reverse), xp.minimum(rates, most)
+    return in_turn(rates) if xp is np else by_platform(in_turn, in_logs, rates)
 
 
 def stepwise(function: Callable[[Any], T], inputs: Any) -> T:
@@ -128,7 +153,7 @@ def stepwise(function: Callable[[Any], T], inputs: Any) -> T:
 
 def cumsum(values: Array, reverse: bool = False) -> Array:
     """Running sum along the last axis."""
-    return accumulate(jnp.add, 0, values, reverse)
+    return accumulate(namespace(values).add, 0, values, reverse)
 
 
 def latest(values: Array, defined: Array) -> Array:
@@ -146,6 +171,8 @@ def one_at_a_time(function: Callable[..., T], *operands: Any) -> T:
     This is for work that is already vectorised within one data set, and that would outgrow the caches over many:
     Dirichlet draws took three times as long 16 abreast. ``function`` must not close over traced values.
     """
+    if not on_device(operands):
+        return function(*operands)
     in_turn = jax.custom_jvp(lambda *values: jax.custom_batching.sequential_vmap(function)(*values))
     in_turn.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))  # which reverse mode can follow
     return by_platform(in_turn, function, *operands)

@@ -24,6 +24,7 @@ from sysrel_jax.evidence.arguments import check_arguments
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import blanked
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import each
 from sysrel_jax.numerics.scans import cumsum, previous
@@ -156,14 +157,14 @@ def whole_estimate(solution: Solution, records: Records, survived: ArrayLike | N
     """All the results that need neither a variance nor draws."""
     tree, masses, vertices = solution.tree, solution.masses, solution.vertices
     times, slots, age, structure = solution.times, solution.slots, solution.age, solution.tree.structure
-    overall = tree.nodes(vertices.up)
-    before = given_survival(overall, age, tree.nodes(each(jnp.add, vertices.up, vertices.atom)))
+    xp, overall = solution.xp, tree.nodes(vertices.up)
+    before = given_survival(overall, age, tree.nodes(each(xp.add, vertices.up, vertices.atom)))
     lost = _lost_by_cause(tree, masses, vertices)
     if age is not None:
-        lost = jnp.where(jnp.arange(len(times)) > age, ratio(lost, overall[-1][age]), 0.0)
+        lost = xp.where(xp.arange(len(times)) > age, ratio(lost, overall[-1][age]), 0.0)
     first, last, prior_decides = identified_span(tree, masses, vertices.down, age)
     identified = (slots >= first[:, None]) & (slots <= last[:, None])
-    records = jax.tree.map(jnp.asarray, records)
+    records = jax.tree.map(xp.asarray, records)
     removed = [structure.components[j] for j in tree.removed]
     return replace(
         bare_estimate(solution),
@@ -172,7 +173,7 @@ def whole_estimate(solution: Solution, records: Records, survived: ArrayLike | N
         cause_probability=by_node(structure, lost.sum(axis=1)),
         prior_decides=prior_decides,
         path=Path(times, solution.up, before),
-        horizon=jnp.where(last < first, -1.0, times[last]),
+        horizon=xp.where(last < first, -1.0, times[last]),
         ending=Ending.of(records, survived, causes_most_failures(structure, removed, records)),
     )
 
@@ -196,5 +197,5 @@ def _lost_by_cause(tree: Tree, masses: Masses, found: StepCurve) -> Float[Array,
         up = tree.nodes(found.up)[: len(masses.cell)]
         earlier = previous(up, 1.0)
         return drop_by_cause(tree.structure, (earlier, 1 - earlier), (up, 1 - up))
-    cell, atom = jnp.asarray(masses.cell), jnp.asarray(masses.atom)
+    cell, atom = map(namespace(masses).asarray, masses[:2])
     return found.cell[-1] * ratio(cell, cell.sum(axis=0)) + found.atom[-1] * ratio(atom, atom.sum(axis=0))

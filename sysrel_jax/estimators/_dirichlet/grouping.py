@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
 from sysrel_jax.estimators.timeline import first_true, last_true
+from sysrel_jax.numerics.arrays import constant, namespace, on_device, updated
 from sysrel_jax.numerics.scans import cumsum
 
 if TYPE_CHECKING:
@@ -25,12 +25,15 @@ class Grouping(NamedTuple):
 
     def totals(self, values: Float[Array, "... steps"]) -> Float[Array, "... groups"]:
         """Sums over each group."""
+        if not on_device(values):
+            return updated(np.zeros((self.count, *values.shape[:-1])), self.group, values.T, add=True).T
         return jax.ops.segment_sum(values.T, self.group, self.count, indices_are_sorted=True).T
 
     @property
     def last_steps(self) -> Int[Array, " groups"]:
         """The step with which each group ends."""
-        return jnp.searchsorted(self.group, jnp.arange(self.count), side="right") - 1
+        xp = namespace(self.group)
+        return xp.searchsorted(self.group, xp.arange(self.count), side="right") - 1
 
 
 def group_steps(masses: Masses, slots: Int[Array, "nodes times"], groups: int) -> Grouping | None:
@@ -39,16 +42,17 @@ def group_steps(masses: Masses, slots: Int[Array, "nodes times"], groups: int) -
     Apart from one slot each, all nodes must have the same slots. Single records matter most near both ends, so groups
     are small there, and each part's first and last failures end a group.
     """
-    cells, atoms, steps = jnp.asarray(masses.cell), jnp.asarray(masses.atom), len(masses.gone)
-    special = jnp.hstack([0, last_true(masses.recorded), first_true(atoms > 0), last_true(atoms > 0)])
+    xp = namespace(masses)
+    cells, atoms, steps = xp.asarray(masses.cell), xp.asarray(masses.atom), len(masses.gone)
+    special = xp.hstack([0, last_true(masses.recorded), first_true(atoms > 0), last_true(atoms > 0)])
     count = groups + len(special) + slots.shape[1] + slots.shape[0]
     if steps <= count:
         return None
     # The groups share out the parts' hazards, forwards and backwards, so each spans a like ratio of every part's mass.
-    own = lax.stop_gradient(cells + atoms)
+    own = constant(cells + atoms)
     so_far = cumsum(own)
-    rank = cumsum(jnp.sum(own / (so_far + 1) + own / (so_far[:, -1:] - so_far + own + 1), axis=0))
-    regular = jnp.searchsorted(rank, rank[-1] * jnp.arange(1, groups + 1) / (groups + 1))
-    last_steps = jnp.clip(jnp.hstack([regular, slots.ravel(), special]), 0, steps - 1)
-    is_last = jnp.zeros(steps, jnp.int32).at[last_steps].set(1)
+    rank = cumsum(xp.sum(own / (so_far + 1) + own / (so_far[:, -1:] - so_far + own + 1), axis=0))
+    regular = xp.searchsorted(rank, rank[-1] * xp.arange(1, groups + 1) / (groups + 1))
+    last_steps = xp.clip(xp.hstack([regular, slots.ravel(), special]), 0, steps - 1)
+    is_last = updated(xp.zeros(steps, xp.int32), last_steps, 1)
     return Grouping(cumsum(is_last) - is_last, is_last, count)

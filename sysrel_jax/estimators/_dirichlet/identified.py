@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses, with_sums
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.timeline import at_steps, first_true, last_true
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.rows import Rows
 from sysrel_jax.numerics.scans import cumsum
 
@@ -37,19 +37,19 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
 
     ``down`` is every vertex's unreliability. ``age`` is the step on whose survival the curves are conditional.
     """
-    structure, steps = tree.structure, len(masses.gone)
+    xp, structure, steps = namespace(masses), tree.structure, len(masses.gone)
     vertices = range(structure.root + 1)
     end = last_true(masses.recorded)
     exhausted = (end >= 0) & (masses.gone[end] == 0)
-    system_last = jnp.where(exhausted, steps - 1, end)
+    system_last = xp.where(exhausted, steps - 1, end)
     if age is not None:
-        system_last = jnp.where(age < end, system_last, age)
+        system_last = xp.where(age < end, system_last, age)
 
     failures = with_sums(structure, masses.atom, range(len(structure.units), structure.root + 1))
     telling_failure, last_failure = first_true(cumsum(failures) >= FIRST_TELLING_FAILURE), last_true(failures > 0)
     # Inside a parallel block, only a branch's failures are records of it. Elsewhere every row is.
     branch = np.array([tree.branch(vertex) for vertex in vertices])
-    last_record = jnp.where(branch < 0, end, last_failure[branch])
+    last_record = xp.where(branch < 0, end, last_failure[branch])
 
     def marked(groups: Iterable[Iterable[int]]) -> np.ndarray:
         return np.array([np.isin(vertices, list(group)) for group in groups])
@@ -59,8 +59,8 @@ def identified_span(tree: Tree, masses: Masses, down: Rows, age: Array | None) -
     parallel = np.array([tree.is_parallel(vertex) for vertex in vertices])
     several = np.array([len(gate.inputs) > 1 if (gate := structure.gate(vertex)) else False for vertex in vertices])
 
-    decided = jnp.any(above & parallel & (at_steps(down, end) < LEAST_FAILED), axis=1)
-    first = jnp.where(above & parallel, telling_failure, 0).max(axis=1)
+    decided = xp.any(above & parallel & (at_steps(down, end) < LEAST_FAILED), axis=1)
+    first = xp.where(above & parallel, telling_failure, 0).max(axis=1)
     ends_with_records = (above & several & ~parallel) | (marked(rests_on) & (branch >= 0))
-    last = jnp.minimum(jnp.where(ends_with_records, last_record, steps).min(axis=1), system_last)
-    return Span(first, jnp.where(tree.never_fails, steps - 1, jnp.where(decided, -1, last)), decided)
+    last = xp.minimum(xp.where(ends_with_records, last_record, steps).min(axis=1), system_last)
+    return Span(first, xp.where(tree.never_fails, steps - 1, xp.where(decided, -1, last)), decided)

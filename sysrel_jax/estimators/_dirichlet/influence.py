@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from sysrel_jax.estimators._dirichlet.links import Links, MergedSteps
 from sysrel_jax.estimators._dirichlet.tree import Tree
+from sysrel_jax.numerics.arrays import either, fold, namespace, updated
 from sysrel_jax.numerics.scans import accumulate
 
 if TYPE_CHECKING:
@@ -67,52 +67,43 @@ def variances_of_sums(
     weights_of: Callable[[Array], Float[Array, "boundaries sums"]],
 ) -> Float[Array, "nodes sums"]:
     """For each of some nodes, the variances of ``reliability @ weights_of(node)``. The links must be stacked."""
-    visits, forward = _visits(tree, tuple(nodes)), jnp.asarray(tree.runs_forward)
+    xp = namespace(steps)
+    visits, forward = _visits(tree, tuple(nodes)), xp.asarray(tree.runs_forward)
     # How a vertex's reliability moves with its error, which is that of log S forwards and of log F backwards.
-    scale = jnp.where(forward[:, None], steps.up, -steps.down)
-    shape = jax.eval_shape(weights_of, 0).shape
-    slope_of = _node_slopes(tree, steps.up)
+    scale = xp.where(forward[:, None], steps.up, -steps.down)
+    shape = (weights_of(xp.array(0)) if xp is np else jax.eval_shape(weights_of, 0)).shape
+    slope_of, summed = _node_slopes(tree, steps.up), partial(accumulate, xp.add, 0, axis=0)
 
-    def visit(state: tuple[Array, Array, Array], now: _Visit) -> tuple[tuple[Array, Array, Array], None]:
+    def visit(state: tuple[Array, Array, Array], now: _Visit) -> tuple[Array, Array, Array]:
         variances, sensitivities, rivals = state
         link = Links(*(field[now.vertex][:, None] for field in links))
-        direct = jnp.where(now.direct, scale[now.vertex] * slope_of(now.node, now.vertex), 0.0)
+        direct = xp.where(now.direct, scale[now.vertex] * slope_of(now.node, now.vertex), 0.0)
         sensitivity = _read(sensitivities, now.source, now.direct) + direct[:, None] * weights_of(now.node)
         # A step's noise stays in the error at every boundary downstream of it.
-        influence = lax.cond(forward[now.vertex], _sum_of_later, _sum_of_earlier, sensitivity)
-        added = jnp.sum(link.noise * influence**2, axis=0)
+        of_later, of_earlier = lambda: summed(sensitivity[1:], reverse=True), lambda: summed(sensitivity[:-1])
+        influence = either(xp, forward[now.vertex], of_later, of_earlier)
+        added = xp.sum(link.noise * influence**2, axis=0)
 
         passed = link.weight * influence
-        at_step_ends = jnp.pad(passed, ((1, 0), (0, 0))) - jnp.pad(passed, ((0, 1), (0, 0)))
-        for_block = jnp.where(forward[now.vertex], link.turn, -link.turn) * at_step_ends
+        at_step_ends = xp.pad(passed, ((1, 0), (0, 0))) - xp.pad(passed, ((0, 1), (0, 0)))
+        for_block = xp.where(forward[now.vertex], link.turn, -link.turn) * at_step_ends
         is_first = now.source == now.target
         if tree.removed:  # only a rebuilt node has siblings among the vertices that it visits
             earlier, own = _read(rivals, now.target, is_first), link.rivalry * influence
-            added -= 2 * jnp.sum(own * earlier, axis=0)
+            added -= 2 * xp.sum(own * earlier, axis=0)
             rivals = rivals.at[now.target].set(earlier + own)
             for_block += _read(sensitivities, now.target, is_first)
-        return (variances.at[now.row].add(added), sensitivities.at[now.target].set(for_block), rivals), None
+        return updated(variances, now.row, added, add=True), updated(sensitivities, now.target, for_block), rivals
 
     registers = visits.source.max() + 1
-    rivals = jnp.zeros((registers if tree.removed else 0, shape[0] - 1, shape[1]))
-    start = jnp.zeros((len(nodes), shape[1])), jnp.zeros((registers, *shape)), rivals
-    return lax.scan(jax.checkpoint(visit, prevent_cse=False), start, visits)[0][0]
+    rivals = xp.zeros((registers if tree.removed else 0, shape[0] - 1, shape[1]))
+    start = xp.zeros((len(nodes), shape[1])), xp.zeros((registers, *shape)), rivals
+    return fold(visit, start, visits)[0]
 
 
 def _read(registers: Array, index: Array, is_stale: Array) -> Array:
     """A register's content, or 0 if it still holds what an earlier branch left there."""
-    return jnp.where(is_stale, 0.0, registers[index])
-
-
-_running_sum = partial(accumulate, jnp.add, 0, axis=0)
-
-
-def _sum_of_later(at_boundaries: Array) -> Array:
-    return _running_sum(at_boundaries[1:], reverse=True)
-
-
-def _sum_of_earlier(at_boundaries: Array) -> Array:
-    return _running_sum(at_boundaries[:-1])
+    return namespace(registers).where(is_stale, 0.0, registers[index])
 
 
 def _node_slopes(tree: Tree, up: Array) -> Callable[[Array, Array], Array | float]:

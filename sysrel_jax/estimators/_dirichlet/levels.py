@@ -24,6 +24,7 @@ from sysrel_jax.estimators._dirichlet.recursion import (
     with_listed_sums,
     with_sums,
 )
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.scans import accumulate, computed_once
 from sysrel_jax.structure.graph import Structure
@@ -93,22 +94,22 @@ def listed_curves(structure: Structure, masses: Masses) -> StepCurve:
 
 def _above_system(cell: Array, atom: Array, gone: Array) -> StepCurve:
     """Only the ratios of a block's curve matter, so the mass at risk can stand for the one above the system."""
-    remaining = at_risk(Masses([cell], [atom], gone))[2]
-    return StepCurve(remaining, jnp.zeros_like(remaining), cell, atom, jnp.zeros_like(remaining))
+    xp, remaining = namespace(cell), at_risk(Masses([cell], [atom], gone))[2]
+    return StepCurve(remaining, xp.zeros_like(remaining), cell, atom, xp.zeros_like(remaining))
 
 
 def _children(blocks: StepCurve, forward: Any, cell_shares: Array, atom_shares: Array) -> StepCurve:
     """Curves by child and step, given those of their blocks. ``forward``, for series blocks, may be traced."""
     chances = child_chances(blocks, forward, cell_shares, atom_shares, keep=computed_once)
-    exits = exit_chances(chances, forward)
+    xp, exits = namespace(blocks), exit_chances(chances, forward)
     terms = chances.cell_stay * chances.atom_stay, exits[0] + exits[1]
 
     def in_direction(values: Array) -> Array:
-        return jnp.where(forward, values, values[:, ::-1])
+        return xp.where(forward, values, values[:, ::-1])
 
     def before_step(after: Array, first: float) -> Array:
-        edge = jnp.full_like(after[:, :1], first)
-        return either(forward, jnp.hstack([edge, after[:, :-1]]), jnp.hstack([after[:, 1:], edge]))
+        edge = xp.full_like(after[:, :1], first)
+        return either(forward, xp.hstack([edge, after[:, :-1]]), xp.hstack([after[:, 1:], edge]))
 
     if isinstance(forward, bool):
         remains, has_left = accumulate(chain, (1, 0), terms, reverse=not forward, axis=1)

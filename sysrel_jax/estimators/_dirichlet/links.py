@@ -21,13 +21,13 @@ variance exact for whatever lies in series with the system.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from sysrel_jax.estimators._dirichlet.recursion import either
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.timeline import chosen
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import compound, computed_once, with_edge
@@ -82,6 +82,7 @@ class Links(NamedTuple):
 
 def linearise(tree: Tree, steps: MergedSteps, corrected: bool = True) -> Links:
     """The links of all vertices. Without ``corrected`` they are the plain first-order expansion."""
+    xp = namespace(steps)
 
     def by_vertex(values: np.ndarray) -> Rows:
         return values.tolist() if isinstance(steps.mass, list) else values[:, None]
@@ -101,22 +102,22 @@ def linearise(tree: Tree, steps: MergedSteps, corrected: bool = True) -> Links:
     block_stay = each(lambda out, lost: ratio(out, out + lost, 1.0), block_out, block_lost)
     block_leave = each(lambda out, lost: ratio(lost, out + lost), block_out, block_lost)
     risk, share = each(ratio, block_mass, block_leave), each(ratio, steps.mass, block_mass)
-    stay = each(lambda p, r: jnp.where(corrected & (r < _ENDED), r, 1 - p + p * r), share, block_stay)
+    stay = each(lambda p, r: xp.where(corrected & (r < _ENDED), r, 1 - p + p * r), share, block_stay)
 
-    gain = each(jnp.ones_like, risk)
+    gain = each(xp.ones_like, risk)
     if corrected:  # no vertex gains more than its block
-        gain = along_path(tree, jnp.minimum, each(_gain, forward, steps.mass, risk, stay))
+        gain = along_path(tree, xp.minimum, each(_gain, forward, steps.mass, risk, stay))
 
     def link(
         forward: Any, is_system: Any, even: Any, p: Array, r: Array, q: Array, risk: Array, mass: Array, *gains: Array
     ) -> tuple[Array, Array, Array]:
         own_gain, block_gain = gains
-        weight = p * r / jnp.maximum(q, FLOOR) * jnp.sqrt(ratio(own_gain, block_gain) + _UNDER_ROOT)
+        weight = p * r / xp.maximum(q, FLOOR) * xp.sqrt(ratio(own_gain, block_gain) + _UNDER_ROOT)
         # Past the records, any branch of a parallel block may be the last to end.
-        p = either(forward, p, jnp.where(corrected & steps.unseen, even, p))
-        scale = computed_once(own_gain * ratio(mass, (risk * jnp.maximum(q, FLOOR)) ** 2))
-        noise = either(is_system, own_gain * ratio(mass, risk * jnp.maximum(risk * r, FLOOR)), p * (1 - p) * scale)
-        return either(is_system, 0 * weight, weight), noise, p * jnp.sqrt(scale + _UNDER_ROOT)
+        p = either(forward, p, xp.where(corrected & steps.unseen, even, p))
+        scale = computed_once(own_gain * ratio(mass, (risk * xp.maximum(q, FLOOR)) ** 2))
+        noise = either(is_system, own_gain * ratio(mass, risk * xp.maximum(risk * r, FLOOR)), p * (1 - p) * scale)
+        return either(is_system, 0 * weight, weight), noise, p * xp.sqrt(scale + _UNDER_ROOT)
 
     made = each(link, forward, is_system, even_share, share, block_stay, stay, risk, block_mass, gain, of_block(gain))
     weight, noise, rivalry = map(list, zip(*made, strict=True)) if isinstance(made, list) else made
@@ -125,18 +126,20 @@ def linearise(tree: Tree, steps: MergedSteps, corrected: bool = True) -> Links:
 
 def _odds(gone: Array, left: Array) -> Array:
     """The error of ``log left`` for a unit error of ``log gone``, where the two sum to 1."""
-    return jnp.where(left > FLOOR, -gone / jnp.maximum(left, FLOOR), 0.0)
+    xp = namespace(gone, left)
+    return xp.where(left > FLOOR, -gone / xp.maximum(left, FLOOR), 0.0)
 
 
 def _gain(forward: Any, mass: Array, risk: Array, stay: Array) -> Array:
     """A step's exact variance over its first-order one, for a curve with independent beta hazards."""
-    rates = mass / (jnp.maximum(risk * stay, FLOOR) * (risk + 1))
+    xp = namespace(mass, risk)
+    rates = mass / (xp.maximum(risk * stay, FLOOR) * (risk + 1))
 
     def upstream(reverse: bool) -> Array:
         so_far = with_edge(compound(rates, _MOST_GAIN, reverse), 0.0, at_end=reverse)
         return so_far[..., 1:] if reverse else so_far[..., :-1]
 
-    spread = upstream(not forward) if isinstance(forward, bool) else jnp.where(forward, upstream(False), upstream(True))
+    spread = upstream(not forward) if isinstance(forward, bool) else xp.where(forward, upstream(False), upstream(True))
     return (1 + spread) * risk / (risk + 1)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import jax.numpy as jnp
 from jax import Array
 
 from sysrel_jax.estimators._dirichlet.recursion import Masses
@@ -11,6 +10,7 @@ from sysrel_jax.evidence.records import Records
 from sysrel_jax.lifetimes.distributions import Distribution, Number
 from sysrel_jax.lifetimes.families.exponential import Exponential
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import computed_once, previous, stepwise
 from sysrel_jax.structure.graph import Structure
@@ -41,7 +41,7 @@ def posterior_measure(
     structure: Structure, records: Records, prior: Prior, at: Array, cells: int, by_measure: bool, unroll: bool = True
 ) -> tuple[Timeline, Masses]:
     """Lay the grid and put the prior and the records on it. The masses are listed with ``unroll``, or else stacked."""
-    count = len(structure.components)
+    xp, count = namespace(records), len(structure.components)
     default = Exponential(typical_life(records))
     # Components without a prior of their own share one guess, which is evaluated once.
     owners = [name if name in prior.parts else None for name in structure.components]
@@ -49,25 +49,25 @@ def posterior_measure(
     for owner, name in zip(owners, structure.components, strict=True):
         guesses[owner] = prior.of(name).guess or default, prior.of(name).stretch
 
-    levels = jnp.asarray(dense_at_ends(max(cells // len(guesses), min(cells, LEAST_CELLS))))
+    levels = xp.asarray(dense_at_ends(max(cells // len(guesses), min(cells, LEAST_CELLS))))
     edges = [stretch * guess.quantile(levels) for guess, stretch in guesses.values()]
-    labels = jnp.where(records.failed, records.cause if count > 1 else 0, count)
-    line = timeline(records, labels, count + 1, at, jnp.concatenate([*edges, jnp.array([jnp.inf])]))
+    labels = xp.where(records.failed, records.cause if count > 1 else 0, count)
+    line = timeline(records, labels, count + 1, at, xp.concatenate([*edges, xp.array([xp.inf])]))
 
     def as_rows(values: list[Array]) -> Rows:
-        return values if unroll else jnp.stack(values)
+        return values if unroll else xp.stack(values)
 
     given = [prior.of(name).weight for name in structure.components]
-    weights = as_rows([jnp.asarray(1.0 if weight is None else weight, float) for weight in given])
-    weights = each(lambda weight: jnp.where(weight > 0, weight, weight + LEAST_WEIGHT), weights)
+    weights = as_rows([xp.asarray(1.0 if weight is None else weight, float) for weight in given])
+    weights = each(lambda weight: xp.where(weight > 0, weight, weight + LEAST_WEIGHT), weights)
 
     def tails(t: Array) -> tuple[Rows, Rows]:
-        finite = jnp.where(t < jnp.inf, t, 0.0)
-        found = [guess.tails(jnp.where(t < jnp.inf, finite / stretch, t)) for guess, stretch in guesses.values()]
+        finite = xp.where(t < xp.inf, t, 0.0)
+        found = [guess.tails(xp.where(t < xp.inf, finite / stretch, t)) for guess, stretch in guesses.values()]
         up, down = (as_rows(list(side)) for side in zip(*found, strict=True))
         guess_of = [list(guesses).index(owner) for owner in owners]
         if not unroll:
-            up, down = computed_once(jnp.stack([up, down]))
+            up, down = computed_once(xp.stack([up, down]))
         return chosen(up, guess_of), chosen(down, guess_of)
 
     def cell_masses(ends: tuple[Array, Array]) -> Rows:
@@ -78,7 +78,7 @@ def posterior_measure(
             shares = chosen(as_rows([node_drop(structure, start, end) / count]), [0] * count)
         else:
             shares = drop_by_cause(structure, start, end)
-        floor = END_MASS * ((ends[0] < 0) | (ends[1] == jnp.inf))
+        floor = END_MASS * ((ends[0] < 0) | (ends[1] == xp.inf))
         return each(lambda w, share: w.reshape(w.shape + (1,) * floor.ndim) * share + floor, weights, shares)
 
     ends = previous(line.times, -1.0), line.times

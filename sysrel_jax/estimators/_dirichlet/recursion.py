@@ -9,10 +9,10 @@ Here each block is one pass over the steps, which a CPU runs fastest over a larg
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.elementary import from_hazard, log1p, ratio
 from sysrel_jax.numerics.rows import Rows, total
 from sysrel_jax.numerics.scans import sweep
@@ -70,7 +70,8 @@ def at_risk(masses: Masses) -> tuple[Array, Array, Array]:
         return start, later + gone + failures, later + gone
 
     totals = total(masses.cell), total(masses.atom), masses.gone
-    return sweep(lambda now: (now[0] + now[1] + now[2], now), jnp.add, 0, emit, totals, reverse=True, axis=0)
+    add = namespace(totals).add
+    return sweep(lambda now: (now[0] + now[1] + now[2], now), add, 0, emit, totals, reverse=True, axis=0)
 
 
 def child_chances(
@@ -83,7 +84,7 @@ def child_chances(
     past_cell = either(is_series, block.up + block.atom, block.down_before)
     past_atom = either(is_series, block.up, block.down_before + block.cell)
     remains = (past_cell > _NOTHING_LEFT) | (block.cell <= 0)
-    over_cell = jnp.where(remains, log1p(ratio(block.cell, past_cell)), _ENDLESS_HAZARD)
+    over_cell = namespace(block).where(remains, log1p(ratio(block.cell, past_cell)), _ENDLESS_HAZARD)
     cell_stay, cell_leave = from_hazard(keep(cell_share * over_cell))
     leave, stay = ratio(block.atom, past_atom + block.atom), ratio(past_atom, past_atom + block.atom, 1.0)
     return Chances(keep(cell_leave), cell_stay, atom_share * leave, 1 - atom_share + atom_share * stay)
@@ -91,7 +92,9 @@ def child_chances(
 
 def either(flag: Any, first: Any, second: Any) -> Array:
     """``where``, decided at once if the flag is static."""
-    return (first if flag else second) if isinstance(flag, bool) else jnp.where(flag, first, second)
+    if isinstance(flag, bool):
+        return first if flag else second
+    return namespace(flag, first, second).where(flag, first, second)
 
 
 def exit_chances(chances: Chances, forward: Any) -> tuple[Array, Array]:
@@ -163,8 +166,9 @@ def held_by(structure: Structure, vertices: Sequence[int]) -> np.ndarray:
 
 def with_sums(structure: Structure, components: Rows, blocks: Sequence[int]) -> Array:
     """Quantities of components, with their sums over some blocks appended."""
-    components = jnp.asarray(components)
-    return jnp.concatenate([components, jnp.tensordot(held_by(structure, blocks), components, axes=1)])
+    xp = namespace(components)
+    components = xp.asarray(components)
+    return xp.concatenate([components, xp.tensordot(held_by(structure, blocks), components, axes=1)])
 
 
 def with_listed_sums(structure: Structure, components: Rows) -> list[Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 
@@ -17,6 +17,7 @@ from sysrel_jax.evidence.inputs import checked, unless_invalid
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.status import unusable_if
 from sysrel_jax.lifetimes.prior import Prior
+from sysrel_jax.numerics.arrays import namespace
 from sysrel_jax.numerics.derivatives import first_order
 from sysrel_jax.numerics.rows import LISTED, Rows
 from sysrel_jax.structure.graph import Structure
@@ -54,6 +55,11 @@ class Solution(NamedTuple):
     status: Int[Array, ""]
 
     @property
+    def xp(self) -> Any:
+        """The library to which the arrays belong: ``numpy`` or ``jax.numpy``."""
+        return namespace(self.times)
+
+    @property
     def is_unrolled(self) -> bool:
         """Whether each vertex was traced apart, so that the curves are listed and not stacked."""
         return isinstance(self.vertices.up, list)
@@ -62,7 +68,7 @@ class Solution(NamedTuple):
     def reliability(self) -> Float[Array, "nodes times"]:
         """The estimate at the times asked for. Rounding cannot take it above 1."""
         found = at_steps(self.up, self.slots)
-        return jnp.where(found > 1, 1.0, found)
+        return self.xp.where(found > 1, 1.0, found)
 
 
 def check_structure(structure: Structure) -> None:
@@ -94,17 +100,18 @@ def solve(
     survived: ArrayLike | None,
     without: Sequence[str],
     alone: bool = False,
+    xp: Any = jnp,
 ) -> Solution:
     """Check the inputs and run the recursion. The arguments are those of :func:`sysrel_jax.estimators.dirichlet`.
 
     With ``alone``, an unrolled tree is laid out for one data set at a time: its arrays run along the steps, and not
-    across a batch.
+    across a batch. With ``numpy`` for ``xp`` nothing is traced; that takes neither ``unroll`` nor ``without``.
     """
     check_structure(structure)
     for name in (name for name, part in prior.parts.items() if part.known is not None):
         raise Obstacle(f"the dirichlet method cannot use the known part {quote(name)}", "Use beta-stacy or weibull.")
-    asked = at if survived is None else jnp.append(jnp.asarray(at, float), survived)
-    records, asked, invalid = checked(structure, records, prior, asked)
+    asked = at if survived is None else xp.append(xp.asarray(at, float), survived)
+    records, asked, invalid = checked(structure, records, prior, asked, xp)
     prior, asked = first_order((prior, asked))
     tree = Tree(structure, parts_named(structure, without))
     unroll = unroll and len(structure.components) <= LISTED
@@ -114,6 +121,8 @@ def solve(
     if unroll and alone:
         masses = Masses(list(masses.cell), list(masses.atom), masses.gone)
         vertices = listed_curves(structure, masses)
+    elif xp is not jnp:
+        vertices = StepCurve(*map(xp.stack, listed_curves(structure, masses)))
     else:
         vertices = (unrolled_curves if unroll else looped_curves)(structure, masses)
     overall = tree.nodes(vertices.up)

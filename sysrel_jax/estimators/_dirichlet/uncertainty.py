@@ -18,6 +18,7 @@ from sysrel_jax.estimators._dirichlet.solution import Solution
 from sysrel_jax.estimators._dirichlet.tree import Tree
 from sysrel_jax.estimators.curve_limits import EXACT, LEAST_SIZE
 from sysrel_jax.estimators.timeline import at_steps, chosen, last_true
+from sysrel_jax.numerics.arrays import namespace, on_device, updated
 from sysrel_jax.numerics.elementary import ratio
 from sysrel_jax.numerics.rows import Rows, each
 from sysrel_jax.numerics.scans import at_boundaries, compound, one_at_a_time, with_edge
@@ -65,22 +66,22 @@ def uncertainty(solution: Solution, with_areas: bool = False) -> Uncertainty:
 
 
 def _uncertainty(solution: Solution, with_areas: bool) -> Uncertainty:
-    tree, slots, age = solution.tree, solution.slots, solution.age
+    xp, tree, slots, age = solution.xp, solution.tree, solution.slots, solution.age
     before_cell, before_atom, after_atom = at_risk(solution.masses)
     whole = before_cell[0] if age is None else after_atom[age]
-    steps_alive = _by_row(lambda up: jnp.searchsorted(-up * whole, -RESOLUTION), solution.up)
-    own_slots = jnp.minimum(slots, jnp.maximum(steps_alive - 1, 0)[:, None])
+    steps_alive = _by_row(lambda up: xp.searchsorted(-up * whole, -RESOLUTION), solution.up)
+    own_slots = xp.minimum(slots, xp.maximum(steps_alive - 1, 0)[:, None])
     survival, failure = _pick(solution.up, own_slots), _pick(solution.down, own_slots)
-    risk, outliving = before_atom[own_slots], jnp.broadcast_to(after_atom[slots], own_slots.shape)
+    risk, outliving = before_atom[own_slots], xp.broadcast_to(after_atom[slots], own_slots.shape)
 
     cells, atoms = (_counted(solution, own) for own in solution.masses[:2])
     has_failed = _by_row(_first_failure, atoms)[:, None] <= own_slots
     spread = each(lambda cell, atom: _relative_variance(cell + atom, before_cell), cells, atoms)
     if solution.is_unrolled:  # so that the compiler can drop those that are not used
-        unused = jnp.zeros_like(before_cell)
+        unused = xp.zeros_like(before_cell)
         spread = [own if exact else unused for own, exact in zip(spread, tree.has_exact_variance, strict=True)]
     size = ratio(failure, survival * _pick(spread, own_slots), risk + 1) - 1
-    size = jnp.where(~has_failed & (risk < size), risk, size)
+    size = xp.where(~has_failed & (risk < size), risk, size)
 
     area_variance = None
     if with_areas or not tree.has_exact_variance.all():
@@ -88,45 +89,47 @@ def _uncertainty(solution: Solution, with_areas: bool) -> Uncertainty:
             found = _by_running_sums(solution, before_cell, own_slots)
         else:
             found = _by_influence(solution, before_cell, own_slots, with_areas)
-        most = jnp.where(has_failed, whole, risk)
+        most = xp.where(has_failed, whole, risk)
         resolved = (failure * whole > RESOLUTION) & (failure * survival < found.variance * (most + 1))
-        expanded = jnp.where(resolved, ratio(failure * survival, found.variance) - 1, most)
-        size = jnp.where(tree.has_exact_variance[:, None], size, expanded)
-        outliving, area_variance = jnp.minimum(outliving, found.telling), found.area_variance
+        expanded = xp.where(resolved, ratio(failure * survival, found.variance) - 1, most)
+        size = xp.where(tree.has_exact_variance[:, None], size, expanded)
+        outliving, area_variance = xp.minimum(outliving, found.telling), found.area_variance
 
     certain = tree.never_fails[:, None] | (slots <= (-1 if age is None else age))
-    size, outliving = jnp.where(certain, EXACT, jnp.maximum(size, LEAST_SIZE)), jnp.where(certain, EXACT, outliving)
+    size, outliving = xp.where(certain, EXACT, xp.maximum(size, LEAST_SIZE)), xp.where(certain, EXACT, outliving)
     return Uncertainty(size, outliving, area_variance)
 
 
 def _by_row(function: Callable[[Array], Array], rows: Rows) -> Array:
     """A function of each row, stacked."""
-    return jnp.stack([function(row) for row in rows]) if isinstance(rows, list) else jax.vmap(function)(rows)
+    if isinstance(rows, list) or not on_device(rows):
+        return namespace(rows).stack([function(row) for row in rows])
+    return jax.vmap(function)(rows)
 
 
 def _first_failure(atoms: Array) -> Array:
     """The first step that holds a failure, or the number of steps. For one row, ``argmax`` is the fastest search."""
-    first = jnp.argmax(atoms > 0)
-    return jnp.where(atoms[first] > 0, first, len(atoms))
+    first = (atoms > 0).argmax()
+    return namespace(atoms).where(atoms[first] > 0, first, len(atoms))
 
 
 def _pick(rows: Rows, steps: Int[Array, "nodes times"]) -> Float[Array, "nodes times"]:
     """Each node's row at its own steps."""
     if isinstance(rows, list):
         return jnp.stack([row[own] for row, own in zip(rows, steps, strict=True)])
-    return jnp.take_along_axis(rows, steps, axis=1)
+    return namespace(rows).take_along_axis(rows, steps, axis=1)
 
 
 def _counted(solution: Solution, masses: Rows) -> Rows:
     """The components' masses summed by node, less those of removed parts and those up to the age survived."""
-    structure, steps = solution.tree.structure, len(solution.times)
+    xp, structure, steps = solution.xp, solution.tree.structure, len(solution.times)
     is_kept = ~np.isin(np.arange(len(structure.components)), solution.tree.removed)
     if solution.age is not None:
-        is_later = jnp.arange(steps) > solution.age
-        masses = each(lambda mass: jnp.where(is_later, mass, 0.0), masses)
+        is_later = xp.arange(steps) > solution.age
+        masses = each(lambda mass: xp.where(is_later, mass, 0.0), masses)
     if not isinstance(masses, list):
         return by_node(structure, masses * is_kept[:, None])
-    kept = [mass if keep else jnp.zeros(steps) for mass, keep in zip(masses, is_kept, strict=True)]
+    kept = [mass if keep else xp.zeros(steps) for mass, keep in zip(masses, is_kept, strict=True)]
     return chosen(with_listed_sums(structure, kept), structure.vertices)
 
 
@@ -137,13 +140,13 @@ def _relative_variance(mass: Array, risk: Array) -> Array:
 
 def steps_of(solution: Solution, risk: Array, listed: bool, grouping: Grouping | None = None) -> MergedSteps:
     """The vertices' curves in the form that ``linearise`` takes, given the mass at ``risk`` before each step."""
-    structure, curves = solution.tree.structure, solution.vertices
-    mass, lost = each(jnp.add, *solution.masses[:2]), each(jnp.add, curves.cell, curves.atom)
+    xp, structure, curves = solution.xp, solution.tree.structure, solution.vertices
+    mass, lost = each(xp.add, *solution.masses[:2]), each(xp.add, curves.cell, curves.atom)
     up, down = curves.up, curves.down
     if listed:
         mass = with_listed_sums(structure, mass)
     else:
-        mass, lost, up, down = map(jnp.asarray, (mass, lost, up, down))
+        mass, lost, up, down = map(xp.asarray, (mass, lost, up, down))
         if grouping is not None:
             last = grouping.last_steps
             mass, lost, up, down = grouping.totals(mass), grouping.totals(lost), up[:, last], down[:, last]
@@ -171,44 +174,44 @@ def _by_running_sums(solution: Solution, risk: Array, own_slots: Array) -> _Firs
 
 
 def _by_influence(solution: Solution, risk: Array, own_slots: Array, with_areas: bool) -> _FirstOrder:
-    tree, age, count = solution.tree, solution.age, len(own_slots)
-    ages = jnp.broadcast_to(0 if age is None else age, (count, 1))
-    asked = jnp.hstack([jnp.broadcast_to(solution.slots, own_slots.shape), own_slots.max(axis=1, keepdims=True), ages])
+    xp, tree, age, count = solution.xp, solution.tree, solution.age, len(own_slots)
+    ages = xp.broadcast_to(0 if age is None else age, (count, 1))
+    asked = xp.hstack([xp.broadcast_to(solution.slots, own_slots.shape), own_slots.max(axis=1, keepdims=True), ages])
     grouping = group_steps(solution.masses, asked, GROUPS)
     steps = steps_of(solution, risk, listed=False, grouping=grouping)
     links, curves = linearise(tree, steps), tree.nodes(steps.up)
-    boundaries = jnp.arange(curves.shape[1])[:, None]
+    boundaries = xp.arange(curves.shape[1])[:, None]
 
     def boundary_after(step: Array) -> Array:
         return 1 + (step if grouping is None else grouping.group[step])
 
     is_exact = tree.has_exact_variance
     wanted = boundary_after(own_slots[:, :0] if is_exact.all() else own_slots)
-    recorded_times = jnp.minimum(solution.times, solution.times[last_true(solution.masses.recorded)])
-    widths = jnp.diff(recorded_times, append=recorded_times[-1])
+    recorded_times = xp.minimum(solution.times, solution.times[last_true(solution.masses.recorded)])
+    widths = xp.diff(recorded_times, append=recorded_times[-1])
     widths = with_edge(widths if grouping is None else grouping.totals(widths), 0.0)
 
     def weights_of(node: Array) -> Array:
         weights = (boundaries == wanted[node]).astype(float)
         if with_areas:
-            weights = jnp.column_stack([weights, widths])
+            weights = xp.column_stack([weights, widths])
         if age is None:
             return weights
         # The curve is S / S(age), whose change is (dS - dS(age) S / S(age)) / S(age).
         start = boundary_after(age)
-        left = jnp.where(curves[node, start] < _LEAST_SURVIVING, 0.0, curves[node, start])
-        weights = ratio(jnp.where(boundaries > start, weights, 0.0), left)
+        left = xp.where(curves[node, start] < _LEAST_SURVIVING, 0.0, curves[node, start])
+        weights = ratio(xp.where(boundaries > start, weights, 0.0), left)
         return weights - (boundaries == start) * ratio(curves[node] @ weights, left)
 
     nodes = np.flatnonzero(~tree.never_fails if with_areas else ~is_exact)
-    found = jnp.zeros((count, wanted.shape[1] + int(with_areas)))
+    found = xp.zeros((count, wanted.shape[1] + int(with_areas)))
     if len(nodes):
-        found = found.at[nodes].set(variances_of_sums(tree, steps, links, nodes.tolist(), weights_of))
+        found = updated(found, nodes, variances_of_sums(tree, steps, links, nodes.tolist(), weights_of))
     if age is not None:
-        found = jnp.where(curves[:, boundary_after(age), None] < _LEAST_SURVIVING, _MOST_SPREAD, found)
-    variances = jnp.zeros(own_slots.shape) if is_exact.all() else found[:, : wanted.shape[1]]
+        found = xp.where(curves[:, boundary_after(age), None] < _LEAST_SURVIVING, _MOST_SPREAD, found)
+    variances = xp.zeros(own_slots.shape) if is_exact.all() else found[:, : wanted.shape[1]]
     telling = _telling_mass(tree, links, boundary_after(solution.slots))
-    return _FirstOrder(variances, telling, jnp.maximum(found[:, -1], 0.0) if with_areas else None)
+    return _FirstOrder(variances, telling, xp.maximum(found[:, -1], 0.0) if with_areas else None)
 
 
 def _telling_mass(tree: Tree, links: Links, boundaries: Array) -> Float[Array, "nodes times"]:
@@ -216,13 +219,14 @@ def _telling_mass(tree: Tree, links: Links, boundaries: Array) -> Float[Array, "
 
     Only the systems that such a block could end tell its children apart. Other nodes have no such bound.
     """
+    xp = namespace(links)
     is_bounded = np.array([vertex not in tree.in_series_with_system for vertex in range(len(tree.blocks))])
     is_bounded &= tree.runs_forward
     if not is_bounded.any():
-        return jnp.full((len(tree.structure.nodes), len(boundaries)), EXACT)
-    later = at_steps(each(lambda risk: at_boundaries(jnp.maximum, 0.0, risk, reverse=True), links.risk), boundaries)
-    least = along_path(tree, jnp.minimum, either(is_bounded[:, None], later, EXACT))
+        return xp.full((len(tree.structure.nodes), len(boundaries)), EXACT)
+    later = at_steps(each(lambda risk: at_boundaries(xp.maximum, 0.0, risk, reverse=True), links.risk), boundaries)
+    least = along_path(tree, xp.minimum, either(is_bounded[:, None], later, EXACT))
     if not tree.removed:
         return chosen(least, tree.structure.vertices)
     sources = (tree.sources.get(vertex, [vertex]) for vertex in tree.structure.vertices)
-    return jnp.stack([least[np.array(own, int)].min(axis=0, initial=EXACT) for own in sources])
+    return xp.stack([least[np.array(own, int)].min(axis=0, initial=EXACT) for own in sources])

@@ -51,7 +51,8 @@ def readings(labels: Sequence[str]) -> Iterator[Periods]:
             (int(match["year"] or match["last"]), int(match["part"] or match["first"])) for match in quarters if match
         ]
         yield Periods("month", np.array([12 * (year + 2000 * (year < 100)) + 3 * (part - 1) for year, part in pairs]))
-    for form in (*_MONTHS, *_DAYS, "%b", "%G w%V %u"):
+    has_digits = all(re.search(r"\d", text) for text in texts)  # trying a form compiles it, which is slow
+    for form in (*_MONTHS, *_DAYS, "%b", "%G w%V %u") if has_digits else ("%b",):
         with suppress(ValueError, OverflowError):
             dates = [datetime.strptime(text + " 1" * ("%u" in form), form) for text in texts]
             months = np.array([12 * date.year + date.month - 1 for date in dates])
