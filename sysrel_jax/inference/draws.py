@@ -13,6 +13,7 @@ from jax import lax
 from sysrel_jax.inference.bands import band_ends, draw_band
 from sysrel_jax.numerics.arrays import Values, constant, namespace, on_device, softmax
 from sysrel_jax.numerics.derivatives import first_order
+from sysrel_jax.numerics.scans import cumsum
 from sysrel_jax.numerics.tolerances import TINY
 
 #: The gradient of a quantile averages over ranks within about this share of the distance to the nearer end.
@@ -210,8 +211,8 @@ def systematic_sample(weights: Values, count: int | None = None) -> Values:
     if xp is np:
         return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
     # The places step up at each draw's first copy. Marking those is several times as fast as a search.
-    firsts = jnp.floor(jnp.cumsum(weights)[:-1] * count + 0.5).astype(jnp.int32)
-    return jnp.cumsum(jnp.zeros(count, jnp.int32).at[firsts].add(1, mode="drop"))
+    firsts = jnp.floor(cumsum(weights)[:-1] * count + 0.5).astype(jnp.int32)
+    return cumsum(jnp.zeros(count, jnp.int32).at[firsts].add(1, mode="drop"))
 
 
 def sum_with_error(terms: np.ndarray, stretches: int = 20) -> tuple[np.ndarray, np.ndarray]:

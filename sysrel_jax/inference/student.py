@@ -34,7 +34,7 @@ def standard_points(cube: Values, size: int) -> Values:
     xp, freedom = namespace(cube), 2 * (len(cube) - size)
     cube = xp.clip(cube, _EDGE, 1 - _EDGE)
     half_chi_squared = -log(math.prod(cube[row] for row in range(size, len(cube))))
-    return special_functions(cube).erfinv(2 * cube[:size] - 1) * xp.sqrt(freedom / half_chi_squared)
+    return special_functions(cube).erfinv(2 * cube[:size] - 1) / xp.sqrt(half_chi_squared / freedom)
 
 
 def standard_log_density(points: Values) -> Values:

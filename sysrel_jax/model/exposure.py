@@ -12,7 +12,6 @@ from sysrel_jax.evidence.terms import RUNNING, Evidence
 from sysrel_jax.model.parameters import Named
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log_sum_exp, ratio
-from sysrel_jax.numerics.scans import computed_once
 from sysrel_jax.structure.graph import Structure
 from sysrel_jax.structure.reliability import log_chance
 from sysrel_jax.structure.units import by_component
@@ -69,17 +68,26 @@ class Exposure(NamedTuple):
 
 
 class SharedExposure(Exposure):
-    """One component's exposure on shared ages (ages, 1), for parameters (points,).
+    """Like components' exposure on shared ages (ages, 1, 1), for parameters (components, points).
 
-    Some weights may be negative, so a mean of what is far from smooth may be too.
+    The last age is the oldest. Some weights may be negative, so a mean of what is far from smooth may be too.
     """
 
+    def __init__(self, counts: Tally, log_ages: Values, weights: Values) -> None:
+        self._from_oldest = log_ages - log_ages[-1]
+
     def log_mean_power(self, power: Values) -> Values:
-        top = computed_once(self.log_ages.max())
-        return power * top + log_chance(self.weights @ namespace(power, self).exp(power * (self.log_ages - top)))
+        powers = namespace(power, self).exp(power * self._from_oldest)
+        return power * self.log_ages[-1] + log_chance(weighted_sum(self.weights, powers))
 
     def mean(self, function: Callable[[Named, Values], Sequence[Values]], own: Named) -> list[Values]:
-        return [namespace(own, self).maximum(self.weights @ values, 0.0) for values in function(own, self.log_ages)]
+        xp = namespace(own, self)
+        return [xp.maximum(weighted_sum(self.weights, values), 0.0) for values in function(own, self.log_ages)]
+
+
+def weighted_sum(weights: Values, values: Values) -> Values:
+    """The sum over the first axis, as a product. XLA:CPU vectorises that, and fuses nothing slow into it."""
+    return (weights @ values.reshape(len(values), -1)).reshape(values.shape[1:])
 
 
 def exposure_of(structure: Structure, evidence: Evidence, counts: Tally, failures_only: np.ndarray) -> Exposure:

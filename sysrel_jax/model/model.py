@@ -121,6 +121,15 @@ class Model:
         found = {name: np.array([name in names for names in own]) for name in self.holders}
         return {name: flags for name, flags in found.items() if flags.any()}
 
+    @cached_property
+    def places(self) -> dict[str, np.ndarray]:
+        """By name and component, the place of a parameter's first unknown in a sampler's point, if it is sampled."""
+        found, used = {}, 0
+        for name, flags in self.coordinates.items():
+            sizes = flags * max(self.parameters[name].size, 1)
+            found[name], used = used + np.cumsum(sizes) - sizes, used + sizes.sum()
+        return found
+
     @property
     def is_averaged(self) -> bool:
         return AVERAGE in self.traits.family

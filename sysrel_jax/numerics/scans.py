@@ -42,6 +42,16 @@ def computed_once(values: Any) -> Array:
     return by_platform(lambda v: v / lax.stop_gradient(jnp.where(jnp.isnan(v), v, 1.0)), lambda v: v, values)
 
 
+def stored_apart(values: Any) -> Array:
+    """:func:`computed_once`, and never into the memory of an input. XLA:CPU would not vectorise a loop that does so.
+
+    It reuses an input's memory only for a result of the same shape, so the values are stored under another one.
+    """
+    if not on_device(values):
+        return values
+    return lax.optimization_barrier(computed_once(lax.optimization_barrier(values[None])))[0]
+
+
 def _moved(tree: T, source: int, destination: int) -> T:
     return jax.tree.map(lambda values: namespace(values).moveaxis(values, source, destination), tree)
 

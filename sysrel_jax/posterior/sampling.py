@@ -1,6 +1,6 @@
 """Draws from a parametric posterior: one factor of its likelihood at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -110,7 +110,7 @@ def _sample_group(
             return draw(key, own, counts, beliefs, places)
         # Each data set's points fill a core's vectors by themselves, and side by side they would outgrow its caches.
         in_turn_on_cpu = (plan.single or group.kinds) and not group.quadrature and on_device(key)
-        found = (partial(one_at_a_time, draw) if in_turn_on_cpu else draw)(
+        found = (partial(_in_turn_on_cpu, draw) if in_turn_on_cpu else draw)(
             subkey(key, members[0]), own, counts, beliefs
         )
         if not group.quadrature and (runs_chains(group.sampler) or plan.factors == "whole"):
@@ -121,6 +121,15 @@ def _sample_group(
     if len(maps[0]) == 1:
         return jax.tree.map(lambda leaf: namespace(key).asarray(leaf)[None], sample(maps[0][0], maps[1][0]))
     return one_by_one(sample, *maps)
+
+
+def _in_turn_on_cpu(draw: Callable[..., Sampled], *arguments: Any) -> Sampled:
+    """``draw`` for one data set of a batch at a time. The draws are stored innermost, as they are made and used."""
+
+    def transposed(found: Sampled) -> Sampled:
+        return found._replace(values={name: draws.T for name, draws in found.values.items()})
+
+    return transposed(one_at_a_time(lambda *own: transposed(draw(*own)), *arguments))
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2, 3))

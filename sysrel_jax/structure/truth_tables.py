@@ -26,6 +26,11 @@ def works(structure: Structure, node: int) -> np.ndarray:
     return np.reshape(found, (2,) * count) > 0.5
 
 
+def is_series(table: np.ndarray) -> bool:
+    """Whether an event needs every unit that matters to it."""
+    return bool(table.sum() == 2 ** sum(not critical(table, unit).any() for unit in range(table.ndim)))
+
+
 def critical(table: np.ndarray, unit: int) -> np.ndarray:
     """Whether an event hangs on one unit, by the states of the others."""
     return np.broadcast_to(table.any(axis=unit, keepdims=True) & ~table.all(axis=unit, keepdims=True), table.shape)

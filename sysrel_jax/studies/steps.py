@@ -24,8 +24,6 @@ from sysrel_jax.studies.truth import Estimand
 CPU_ROUNDS, CPU_QUADRATURE_ROUNDS = 16, 128
 #: On a CPU, studies by quadrature are fastest in small batches, and twice as fast without XLA's YNNPACK fusions.
 CPU_QUADRATURE_LANES, _WITHOUT_YNNPACK = 32, {"xla_cpu_experimental_ynn_fusion_type": ""}
-#: Studies in 32 bits are many plain loops. Without LLVM's costly passes they compile a quarter sooner, and run as fast.
-_PLAIN_LOOPS = {"xla_backend_optimization_level": 2, "xla_llvm_disable_expensive_passes": True}
 #: Records that are simulated apart are held for a whole call, which then has no more rows than this on each core.
 CPU_ROWS_APART = 2**21
 
@@ -92,8 +90,8 @@ def batch_step(simulation: Simulation, devices: tuple[Any, ...], lanes: int, gro
 
     by_workload = {Workload.BRIEF: quickest_compilation(), Workload.SHORT: quick_compilation(), Workload.LONG: {}}
     options = by_workload[simulation.workload]
-    if _in_32_bits(simulation):
-        options = usable_options(_PLAIN_LOOPS) | options
+    if _in_32_bits(simulation):  # such a study is many plain loops, which run no faster for being compiled longer
+        options = quick_compilation() | options
     if _in_32_bits(simulation) or _by_quadrature(simulation):
         options = usable_options(_WITHOUT_YNNPACK) | options
     return over_devices(step, devices, 3, **options)

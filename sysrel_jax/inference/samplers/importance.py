@@ -22,7 +22,7 @@ from sysrel_jax.numerics.arrays import Values, either, namespace, on_device, rep
 from sysrel_jax.numerics.elementary import log1p
 from sysrel_jax.numerics.hashing import shifts
 from sysrel_jax.numerics.matrices import cholesky
-from sysrel_jax.numerics.scans import computed_once
+from sysrel_jax.numerics.scans import computed_once, stored_apart
 
 #: The proposal is fitted to the weighted draws after each round. The first round serves only for that.
 ROUNDS = 4
@@ -39,13 +39,25 @@ OTHER_MODES = 0.005
 
 
 class _Progress(NamedTuple):
-    """The number of rounds made, the next one's t, and the points and log weights of each after the first."""
+    """The number of rounds made, the next one's t, and the points and log weights of each after the first.
+
+    ``sums`` holds, for each of those rounds, its largest log weight, and the sums of its weights and of their squares
+    in units of the largest.
+    """
 
     made: Any
     centre: Values
     root: Values
     points: Values
     log_weights: Values
+    sums: Values
+
+    def pooled(self) -> tuple[Values, Values]:
+        """The effective number of all those points, and whether none of their weights stands out."""
+        tops, sums, squares = self.sums.T
+        scales = namespace(tops).exp(tops - tops.max())
+        total, count = scales @ sums, (self.made - 1) * self.log_weights.shape[1]
+        return total**2 / (scales**2 @ squares), count < HARMLESS_WEIGHT * total
 
 
 def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
@@ -62,36 +74,31 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
 
     def one_round(now: _Progress) -> _Progress:
         cube = sequence + offsets[now.made]
-        standard = standard_points(cube - xp.floor(cube), size)
+        standard = stored_apart(standard_points(cube - xp.floor(cube), size))
         points = now.centre[:, None] + _product(now.root, standard)
         logs = target.log_density(points.T) - standard_log_density(standard) + log_volume(now.root)
-        logs = computed_once(xp.where(xp.isfinite(logs), logs, NOWHERE))
+        logs = stored_apart(xp.where(xp.isfinite(logs), logs, NOWHERE))
+        weights = xp.exp(logs - logs.max())
+        sums = xp.stack([logs.max(), weights @ xp.ones_like(weights), weights @ weights])
         place = xp.maximum(now.made - 1, 0)  # the second round overwrites the first
-        kept = with_row(now.points, place, points), with_row(now.log_weights, place, logs)
-        return _Progress(now.made + 1, *_refitted(points, logs, now.root), *kept)
+        kept = (with_row(rounds, place, new) for rounds, new in zip(now[3:], (points, logs, sums), strict=True))
+        return _Progress(now.made + 1, *_refitted(points, weights / sums[1], now.root), *kept)
 
     def unfinished(now: _Progress) -> Any:
-        weights = softmax(now.log_weights.ravel())
-        enough = weights @ weights < 1 / (AMPLE * length.draws)
-        if length.brief:
-            enough &= _is_light(weights, (now.made - 1) * count)
+        effective, light = now.pooled()
+        enough = (effective > AMPLE * length.draws) & (light | (not length.brief))
         return (now.made < ROUNDS) | ((now.made < most) & ~enough)
 
     start = modes.place[0].astype(dtype), cholesky(modes.axes[0] @ modes.axes[0].T).astype(dtype)
     empty = xp.zeros((most - 1, size, count), dtype), xp.full((most - 1, count), NOWHERE, dtype)
-    last = repeat_at_most(xp, most, unfinished, one_round, _Progress(0, *start, *empty))
+    no_sums = xp.array([[NOWHERE, 1, 1]] * (most - 1), dtype)
+    last = repeat_at_most(xp, most, unfinished, one_round, _Progress(0, *start, *empty, no_sums))
     points, log_weights = last.points.swapaxes(1, 2).reshape(-1, size), last.log_weights.ravel()
-    weights = softmax(log_weights)
-    effective, light = 1 / (weights @ weights).astype(float), _is_light(weights, (last.made - 1) * count)
-    tail = either(xp, light & length.brief, lambda: xp.array(np.nan), lambda: pareto_k(weights))
+    effective, light = last.pooled()
+    tail = either(xp, light & length.brief, lambda: xp.array(np.nan), lambda: pareto_k(softmax(log_weights)))
     trusted = (effective >= LEAST_EFFECTIVE * length.draws) & (light | (tail < PARETO_K))
     trusted &= shares[0] >= 1 - OTHER_MODES
-    return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective, tail))
-
-
-def _is_light(weights: Values, count: Any) -> Values:
-    """Whether none of so many weights, which add up to 1, stands out."""
-    return weights.max() * count < HARMLESS_WEIGHT
+    return Draws(points, log_weights, Diagnostics(trusted, xp.zeros(len(points), bool), effective.astype(float), tail))
 
 
 def _product(matrix: Values, columns: Values) -> Values:
@@ -106,12 +113,11 @@ def _primes(count: int) -> list[int]:
     return list(itertools.islice(found, count))
 
 
-def _refitted(points: Values, log_weights: Values, root: Values) -> tuple[Values, Values]:
+def _refitted(points: Values, weights: Values, root: Values) -> tuple[Values, Values]:
     """The weighted draws' centre and scale. The old scale counts as some draws, so that it cannot collapse.
 
     With many unknowns it counts as one for each entry, or the noise in the new one would spoil the weights.
     """
-    weights = softmax(log_weights)
     centre = points @ weights
     offsets = points - centre[:, None]
     if points.dtype == np.float32 and on_device(points):

@@ -155,12 +155,12 @@ class Parametric(Drawing):
     def _parameters(self, estimate: ParametricEstimate) -> dict[str, Values]:
         """Each component's shape, scale and mean life, for a study: medians, or the fitted prior's means."""
         log_mean_lives = jnp.minimum(estimate.lives.log_mean_lives_of_parts(), FARTHEST_LOG)
-        logs = jnp.concatenate([log_mean_lives.T, estimate.values["log_shape"].T, estimate.values["log_scale"].T])
-        mttf, *middles = jnp.split(jnp.exp(counted_median(logs)), 3)
-        if self.base_prior == "fitted":
-            middles = jnp.split(jnp.exp(logs).mean(axis=-1), 3)[1:]
-        shape, scale = (jnp.where(self._reports_shape, middle, np.nan) for middle in middles)
-        return {"mttf": mttf, "shape": shape, "scale": scale}
+        found = {"mttf": jnp.exp(counted_median(log_mean_lives.T))}
+        for name in ("shape", "scale"):
+            logs = estimate.values[f"log_{name}"].T
+            middle = jnp.exp(logs).mean(axis=-1) if self.base_prior == "fitted" else jnp.exp(counted_median(logs))
+            found[name] = jnp.where(self._reports_shape, middle, np.nan)
+        return found
 
     def _shape_limits(self, estimate: ParametricEstimate, level: float) -> tuple[Values, ...]:
         log_shape = estimate.values["log_shape"]

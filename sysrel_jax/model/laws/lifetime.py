@@ -40,6 +40,8 @@ WIDEST_LOG_SHAPE = 12.0
 PRIOR_SHARE = 0.5
 #: A part that has not failed is measured from the scale at which it would have had this many failures.
 _UNSEEN_FAILURES = 0.5
+#: A log hazard is cut here, so that sums of hazards stay within 32 bits.
+_MOST_LOG_HAZARD = 50.0
 
 PriorForm = Literal["calibrated", "fitted", "stated", "rate", "pooled"]
 
@@ -102,6 +104,19 @@ class Lifetime(Law):
     def state(self, own: Named, at: Ages) -> State:
         return self._by_family(own, lambda family, shape: family.state(shape, at.log_ages - own["log_scale"]))
 
+    def hazards(self, own: Named, at: Ages) -> tuple[Values, Values]:
+        """The cumulative hazard, and its derivative in the log age."""
+        if self._has_power_hazard:
+            xp, shape = namespace(own, at), self.sharpness(own)
+            hazard = xp.exp(xp.minimum(shape * (at.log_ages - own["log_scale"]), _MOST_LOG_HAZARD))
+            return hazard, shape * hazard
+        state = self.state(own, at)
+        return -log_survival(state), ratio(state.change, state.up)
+
+    @property
+    def _has_power_hazard(self) -> bool:
+        return self.family in FAMILIES and self._example.power_hazard
+
     def log_life(self, own: Named, share: Any) -> Values:
         return own["log_scale"] + self._by_family(own, lambda family, shape: family.log_quantile(shape, share))
 
@@ -161,15 +176,12 @@ class Lifetime(Law):
 
     def _mean_hazard(self, own: Named, seen: Exposure) -> tuple[Values, Values]:
         """log H, and the log of the size of its derivative in the log scale."""
-        if self.family in FAMILIES and self._example.power_hazard:
+        if self._has_power_hazard:
             shape = self.sharpness(own)
             return seen.log_mean_power(shape) - shape * own["log_scale"], log(shape)
 
-        def hazards_and_rates(scalars: Named, log_ages: Values) -> tuple[Values, Values]:
-            state = self.state(scalars, Ages(log_ages))
-            return -log_survival(state), ratio(state.change, state.up)
-
-        means = seen.mean(hazards_and_rates, {parameter.name: own[parameter.name] for parameter in self.parameters})
+        scalars = {parameter.name: own[parameter.name] for parameter in self.parameters}
+        means = seen.mean(lambda values, log_ages: self.hazards(values, Ages(log_ages)), scalars)
         least = floor_for(means[0], TINY)
         log_hazard, log_rate = (log(mean + least) for mean in means)
         underflowed = log_hazard <= math.log(least) + 10
