@@ -57,9 +57,13 @@ class Lives(NamedTuple):
 
     def log_mean_lives_of_parts(self) -> Values:
         """The log of each component's mean life as new, (..., components); NaN where there is no closed form."""
-        found = [law.log_mean_life(against_ages(self.values, j)) for j, law in enumerate(self.model.laws)]
-        xp, missing = namespace(self.values), np.nan * self.values["log_scale"][..., :1]
-        return xp.concatenate([missing if logs is None else logs for logs in found], axis=-1)
+
+        def of_group(law: Law, members: np.ndarray) -> Values:
+            own = against_ages(self.values, slice(None) if len(self.model.groups) == 1 else members)
+            logs = law.log_mean_life(own)
+            return namespace(own).moveaxis((np.nan * own["log_scale"] if logs is None else logs)[..., 0], 0, -1)
+
+        return self.model.by_component(of_group)
 
     def ages_in_use(self, age: Any, stress: Any) -> Values:
         """The age at the conditions of use, (..., components), that wears each part as ``age`` does at one stress."""

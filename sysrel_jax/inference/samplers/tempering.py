@@ -18,6 +18,7 @@ from sysrel_jax.inference.student import StudentMixture, rows_for, standard_log_
 from sysrel_jax.numerics.arrays import Values, either, namespace, repeat, repeat_at_most, softmax
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts, subkey
+from sysrel_jax.numerics.scans import stored_apart
 
 #: The cloud has at least this many points, and its mixture this many members.
 FEWEST_POINTS, MEMBERS = 1024, 8
@@ -76,6 +77,7 @@ def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
     centre, log_density = xp.asarray(target.centre, dtype), target.log_density
     target = target._replace(log_density=lambda offsets: log_density(centre + offsets))
     fewest = LAST_STAGES * math.ceil((length.stages or stages_for(size)) / LAST_STAGES)
+    most = LONGEST * fewest
 
     def stage(now: _Stage) -> _Stage:
         def move(turn: Any, cloud: _Cloud) -> _Cloud:
@@ -85,27 +87,45 @@ def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
         earlier = xp.where(now.number % LAST_STAGES == 0, now.cloud.points.mean(axis=1), now.earlier)
         return _advanced(now._replace(cloud=repeat(xp, MOVES, move, now.cloud), earlier=earlier))
 
-    def unfinished(now: _Stage) -> Any:
-        may_go_on = _is_spreading(now) & (now.number < LONGEST * fewest)
-        return (now.number < fewest) | (now.number % LAST_STAGES > 0) | may_go_on
+    def stage_and_look(state: tuple[_Stage, Any]) -> tuple[_Stage, Any]:
+        """The next stage, and the number to make. A cloud that fails its check gets a single further look."""
+        now, wanted = stage(state[0]), state[1]
+
+        def extended() -> Values:
+            further = xp.where(_is_spreading(now), wanted + LAST_STAGES, xp.where(_has_mixed(now), wanted, most))
+            return xp.minimum(further, most)
+
+        return now, either(xp, now.number == wanted, extended, lambda: wanted)
 
     points = SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
     centres, scales = around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
     mixture = StudentMixture(*(xp.asarray(field, dtype) for field in StudentMixture.of(centres, scales)))
     cloud, zero = _Cloud(points, xp.zeros(count, dtype), xp.ones(count, bool)), xp.zeros((), dtype)
     first = _Stage(0, cloud, mixture, zero, zero, points, points.mean(axis=1))
-    last = repeat_at_most(xp, LONGEST * fewest, unfinished, stage, first)
+    start = first, xp.asarray(fewest)
+    last = repeat_at_most(xp, most, lambda state: state[0].number < state[1], stage_and_look, start)[0]
 
-    then, now = (v - v.mean(axis=1, keepdims=True) for v in (last.arrived, last.cloud.points))
-    correlation = ((then * now).sum(axis=1) / xp.sqrt((then**2).sum(axis=1) * (now**2).sum(axis=1))).max().astype(float)
-    drift = (last.cloud.points.mean(axis=1) - last.earlier) / xp.sqrt((now**2).mean(axis=1))
-    trusted = (last.cloud.stale.mean() <= MOST_STALE) & (correlation < MOST_CORRELATION)
-    trusted &= abs(drift).max() < MOST_DRIFT * math.sqrt(2 / min(count, DRIFT_POINTS))
-    if not length.brief:
-        trusted &= ~_is_spreading(last)
-    effective = length.draws * (1 - abs(correlation)) / (1 + abs(correlation))
+    correlation = abs(_correlation(last))
+    effective = length.draws * (1 - correlation) / (1 + correlation)
     chosen = centre + last.cloud.points.T[shuffled(count, 0)[: length.draws]]
+    # A study's short chains would do worse than a cloud that is still spreading. A fit's long ones may do better.
+    trusted = _has_mixed(last) & (length.brief | ~_is_spreading(last))
     return Draws(chosen, xp.zeros(length.draws), Diagnostics(trusted, xp.zeros(length.draws, bool), effective))
+
+
+def _correlation(now: _Stage) -> Values:
+    """The largest correlation of any coordinate with its value when b reached 1."""
+    then, here = (points - points.mean(axis=1, keepdims=True) for points in (now.arrived, now.cloud.points))
+    spreads = namespace(now).sqrt((then**2).sum(axis=1) * (here**2).sum(axis=1))
+    return ((then * here).sum(axis=1) / spreads).max().astype(float)
+
+
+def _has_mixed(now: _Stage) -> Values:
+    """Whether the points have jumped, have forgotten where they arrived, and no longer drift."""
+    points, _, stale = now.cloud
+    drift = abs((points.mean(axis=1) - now.earlier) / points.std(axis=1)).max()
+    is_still = drift < MOST_DRIFT * math.sqrt(2 / min(len(stale), DRIFT_POINTS))
+    return (stale.mean() <= MOST_STALE) & (_correlation(now) < MOST_CORRELATION) & is_still
 
 
 def _is_spreading(now: _Stage) -> Values:
@@ -148,7 +168,8 @@ def _moved(key: Values, target: Target, now: _Stage, step: Any) -> _Cloud:
     found = xp.where(xp.isfinite(found), found, NOWHERE)
     log_odds += now.power * (found - log_ratios) + log_start - _log_start(points)
     taken = (log(1 - uniform(2, 1)[0]) < log_odds) | (step == 0)
-    return _Cloud(xp.where(taken, proposed, points), xp.where(taken, found, log_ratios), stale & ~(taken & jumps))
+    points = stored_apart(xp.where(taken, proposed, points))
+    return _Cloud(points, xp.where(taken, found, log_ratios), stale & ~(taken & jumps))
 
 
 def _advanced(now: _Stage) -> _Stage:
