@@ -10,38 +10,45 @@ from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.matrices import cholesky, inverse
 from sysrel_jax.numerics.scans import computed_once
 
-#: The degrees of freedom up to so many unknowns, and beyond. In many dimensions heavy tails waste most of the points.
-#: They are even numbers, since each two take one uniform number.
-FEW_UNKNOWNS, FREEDOMS = 12, (4, 12)
-#: The scale matrix over the posterior's covariance, in the same two cases. It errs wide, to guard skewed tails.
-SCALES = 0.8, 1.0
+#: In more dimensions than this, heavy tails waste most of the points.
+FEW_UNKNOWNS = 12
 #: Uniform numbers are kept this far from 0 and 1, which 32 bits can still tell apart.
 _EDGE = 1e-7
 
 
-def rows_for(size: int) -> int:
-    """How many uniform numbers a point of so many unknowns takes."""
-    return size + FREEDOMS[size > FEW_UNKNOWNS] // 2
+class StandardT(NamedTuple):
+    """A t in ``size`` unknowns. Its ``freedom`` is an even number, since each two degrees take one uniform number.
 
+    To cover a posterior, its scale matrix is ``widening`` times the covariance. That errs wide, for skewed tails.
+    """
 
-def scale_for(covariance: Values) -> Values:
-    """The scale matrix of a t that covers a posterior with this covariance."""
-    return SCALES[covariance.shape[-1] > FEW_UNKNOWNS] * covariance
+    size: int
+    freedom: int
+    widening: float
 
+    @staticmethod
+    def of(size: int, brief: bool = False) -> "StandardT":
+        """A ``brief`` run cannot afford points far out. A wider body makes up for its lighter tails."""
+        if size > FEW_UNKNOWNS:
+            return StandardT(size, 12, 1.0)
+        return StandardT(size, 8, 1.05) if brief else StandardT(size, 4, 0.8)
 
-def standard_points(cube: Values, size: int) -> Values:
-    """Points (unknowns, count) of the standard t, from :func:`rows_for` rows of uniform numbers."""
-    xp, freedom = namespace(cube), 2 * (len(cube) - size)
-    cube = xp.clip(cube, _EDGE, 1 - _EDGE)
-    half_chi_squared = -log(math.prod(cube[row] for row in range(size, len(cube))))
-    return special_functions(cube).erfinv(2 * cube[:size] - 1) / xp.sqrt(half_chi_squared / freedom)
+    @property
+    def rows(self) -> int:
+        """How many uniform numbers a point takes."""
+        return self.size + self.freedom // 2
 
+    def points(self, cube: Values) -> Values:
+        """Points (unknowns, count), from uniform numbers (rows, count)."""
+        xp = namespace(cube)
+        cube = xp.clip(cube, _EDGE, 1 - _EDGE)
+        half_chi_squared = -log(math.prod(cube[row] for row in range(self.size, self.rows)))
+        return special_functions(cube).erfinv(2 * cube[: self.size] - 1) * xp.sqrt(self.freedom / half_chi_squared)
 
-def standard_log_density(points: Values) -> Values:
-    """The log density of the standard t at points (..., unknowns, count), less a constant."""
-    size = points.shape[-2]
-    freedom, squares = FREEDOMS[size > FEW_UNKNOWNS], sum(points[..., i, :] ** 2 for i in range(size))
-    return computed_once(-(freedom + size) / 2 * log(1 + squares / freedom))
+    def log_density(self, points: Values) -> Values:
+        """The log density at points (..., unknowns, count), less a constant."""
+        squares = sum(points[..., i, :] ** 2 for i in range(self.size))
+        return computed_once(-(self.freedom + self.size) / 2 * log(1 + squares / self.freedom))
 
 
 def log_volume(roots: Values) -> Values:
@@ -69,7 +76,7 @@ class StudentMixture(NamedTuple):
         turned = (self.whitenings.reshape(-1, size) @ (points - middle[:, None])).reshape(members, size, -1)
         standard = turned - self.whitenings @ (self.centres - middle)[..., None]
         volumes = log_volume(self.roots)
-        return xp.exp(standard_log_density(standard) - computed_once(volumes - volumes.mean())[:, None])
+        return xp.exp(StandardT.of(size).log_density(standard) - computed_once(volumes - volumes.mean())[:, None])
 
     def points(self, standard: Values) -> Values:
         """Standard points, moved to each member in turn. The members must divide their number."""
@@ -90,6 +97,6 @@ class StudentMixture(NamedTuple):
         sums = ((shares[:, None] * offsets).reshape(-1, len(weights)) @ offsets.T).reshape(members, size + 1, size + 1)
         moments = sums / sums[:, -1:, -1:]
         means = moments[:, :-1, -1]
-        scales = scale_for(moments[:, :-1, :-1] - means[:, None] * means[..., None])
+        scales = StandardT.of(size).widening * (moments[:, :-1, :-1] - means[:, None] * means[..., None])
         centres = self.centres + pace * (middle + means - self.centres)
         return StudentMixture.of(centres, self.scales + pace * (scales - self.scales))

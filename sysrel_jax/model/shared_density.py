@@ -159,7 +159,7 @@ class SharedDensity:
 
     def _by_unit(self, by_group: list[Named], item: int, function: Callable[[Lifetime, Named], T]) -> dict[int, T]:
         """For each unit of an item, its own share (ages, points) of a function of its group's law and parameters."""
-        structure, found = self.model.structure, {}
+        structure, found = self.model.structure, dict[int, T]()
         for group, own in zip(self.groups, by_group, strict=True):
             if structure.membership[item][group.members[0]]:
                 whole = function(group.law, own)

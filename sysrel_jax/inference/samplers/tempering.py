@@ -14,7 +14,7 @@ import numpy as np
 
 from sysrel_jax.inference.draws import NOWHERE, Diagnostics, Draws, Length, Target, shuffled, systematic_sample
 from sysrel_jax.inference.modes import around_origin
-from sysrel_jax.inference.student import StudentMixture, rows_for, standard_log_density, standard_points
+from sysrel_jax.inference.student import StandardT, StudentMixture
 from sysrel_jax.numerics.arrays import Values, either, namespace, repeat, repeat_at_most, softmax
 from sysrel_jax.numerics.elementary import log
 from sysrel_jax.numerics.hashing import shifts, subkey
@@ -97,7 +97,8 @@ def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
 
         return now, either(xp, now.number == wanted, extended, lambda: wanted)
 
-    points = SPREAD * standard_points(shifts(key, (rows_for(size), count)).astype(dtype), size)
+    student = StandardT.of(size)
+    points = SPREAD * student.points(shifts(key, (student.rows, count)).astype(dtype))
     centres, scales = around_origin(size, MEMBERS), np.tile(SPREAD**2 * np.eye(size), (MEMBERS, 1, 1))
     mixture = StudentMixture(*(xp.asarray(field, dtype) for field in StudentMixture.of(centres, scales)))
     cloud, zero = _Cloud(points, xp.zeros(count, dtype), xp.ones(count, bool)), xp.zeros((), dtype)
@@ -135,7 +136,7 @@ def _is_spreading(now: _Stage) -> Values:
 
 
 def _log_start(points: Values) -> Values:
-    return standard_log_density(points / SPREAD)
+    return StandardT.of(len(points)).log_density(points / SPREAD)
 
 
 def _moved(key: Values, target: Target, now: _Stage, step: Any) -> _Cloud:
@@ -149,7 +150,8 @@ def _moved(key: Values, target: Target, now: _Stage, step: Any) -> _Cloud:
         return shifts(subkey(key, stream), (rows, count)).astype(points.dtype)
 
     def jump() -> tuple[Values, Values]:
-        fresh = xp.roll(now.mixture.points(standard_points(uniform(1, rows_for(size)), size)), turns[0], axis=1)
+        student = StandardT.of(size)
+        fresh = xp.roll(now.mixture.points(student.points(uniform(1, student.rows))), turns[0], axis=1)
         here, there = (sum(now.mixture.densities(where)) for where in (points, fresh))
         return fresh, log(here / there)
 
