@@ -53,7 +53,8 @@ def class_keys(terms: Terms, with_ages: bool, cuts: Any = None) -> Any:
         flags = terms.suspects[:, first : first + 48]
         columns.append(xp.where(flags, 2.0 ** np.arange(flags.shape[1]), 0.0).sum(axis=1))
     if cuts is not None and not with_ages:
-        columns.append((terms.end[:, None] > cuts[terms.suspects.argmax(axis=1)]).sum(axis=1))
+        suspect = terms.suspects.argmax(axis=1)  # the cuts are taken in turn, since rows times cuts would fill memory
+        columns.append(repeat(xp, cuts.shape[1], lambda k, past: past + (terms.end > cuts[suspect, k]), 0 * suspect))
     keys = xp.zeros(len(terms.count), np.uint64)
     for column in columns + ([terms.start, terms.end] if with_ages else []):
         keys = mixed(keys ^ xp.asarray(column, float).view(np.uint64))

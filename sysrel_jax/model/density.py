@@ -1,6 +1,8 @@
 """The posterior density of any model, in the coordinates in which it is sampled."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import numpy as np
@@ -11,13 +13,15 @@ from sysrel_jax.evidence.terms import Evidence, Terms
 from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.likelihood import log_likelihood
 from sysrel_jax.model.model import Model
-from sysrel_jax.model.parameters import LOG_LEVEL, Named
+from sysrel_jax.model.parameters import LOG_LEVEL, Named, of_draws
 from sysrel_jax.model.priors import cuts_of, exposure_in, log_levels, log_prior, values_at
 from sysrel_jax.model.shared import with_stated_factors
 from sysrel_jax.numerics.arrays import Values, in_turn, namespace
 
 #: The most rows whose likelihood is found at once.
 BLOCK = 2**13
+#: The most draws times parts times ages whose hazards are found at once.
+LEVEL_TERMS = 2**22
 
 
 class CondensedDensity:
@@ -47,7 +51,12 @@ class CondensedDensity:
     def values(self, points: Values, with_levels: bool) -> Named:
         """The parameters at some points (draws, unknowns); and each one's ``LOG_LEVEL`` if it is wanted."""
         values = values_at(self.model, self.seen, self.beliefs, points)[0]
-        return values | {LOG_LEVEL: log_levels(self.model, self.seen, values)} if with_levels else values
+        if not with_levels:
+            return values
+        # All the draws at all the ages at once would fill memory.
+        places = np.minimum(_blocks(len(points), LEVEL_TERMS / self.seen.weights.size), len(points) - 1)
+        levels = in_turn(partial(log_levels, self.model, self.seen), of_draws(values, places))
+        return values | {LOG_LEVEL: levels.reshape(-1, levels.shape[-1])[: len(points)]}
 
     def log_posterior(self, values: Named) -> Values:
         """The log posterior density of some draws of the parameters, less a constant."""
@@ -74,10 +83,15 @@ class CondensedDensity:
         return by_block.sum(axis=0) - likelihood(points, entries)
 
 
+def _blocks(count: int, most: float) -> np.ndarray:
+    """The numbers from 0 in equal rows of about ``most`` or fewer, which hold at least ``count`` of them."""
+    blocks = min(math.ceil(count / most), count)
+    return np.arange(blocks * math.ceil(count / blocks)).reshape(blocks, -1)
+
+
 def _in_blocks(terms: Terms) -> Terms:
     """Terms with a new first axis of equal blocks. The last is filled up with rows that count for nothing."""
     rows = len(terms.count)
-    blocks = -(-rows // BLOCK)
-    places = np.arange(blocks * -(-rows // blocks)).reshape(blocks, -1)
+    places = _blocks(rows, BLOCK)
     filled = jax.tree.map(lambda column: column[np.minimum(places, rows - 1)], terms)
     return filled._replace(count=filled.count * (places < rows))

@@ -1,7 +1,7 @@
 """Draws from a parametric posterior: one factor of its likelihood at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +23,7 @@ from sysrel_jax.model.parameters import Named, of_draws, side_by_side
 from sysrel_jax.model.priors import likely_point, shares_added_failures
 from sysrel_jax.model.shared_density import SharedDensity
 from sysrel_jax.numerics.arrays import Values, namespace, on_device, softmax
+from sysrel_jax.numerics.compilation import quick_jit
 from sysrel_jax.numerics.hashing import subkey
 from sysrel_jax.numerics.scans import one_at_a_time
 from sysrel_jax.posterior.conjugate import DISTINCT_VALUES, conjugate_draws, is_conjugate, joint_places
@@ -38,6 +39,8 @@ CHECKED_DRAWS = 8
 NAMED_FAILURES = 3
 #: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
 NEGLIGIBLE_WEIGHT = 1e-3
+#: Chains on more rows than this are compiled the quick way, which leaves up to 0.8 GB more for the records.
+MANY_ROWS = 2**17
 
 
 class Sampled(NamedTuple):
@@ -78,7 +81,8 @@ def sample_posterior(
         )
         compiled = xp is np and any(map(runs_chains, group.samplers))
         rows = pad(records) if compiled else records  # so that tables of like length share the code
-        one = (_compiled if compiled else _sample_group)(*static, key, rows, (counts, beliefs), members, items)
+        sample = _compiled(len(rows.time) > MANY_ROWS) if compiled else _sample_group
+        one = sample(*static, key, rows, (counts, beliefs), members, items)
         found.append(jax.device_get(one) if compiled else one)
     return _assembled(model, groups, found)
 
@@ -132,11 +136,14 @@ def _in_turn_on_cpu(draw: Callable[..., Sampled], *arguments: Any) -> Sampled:
     return transposed(one_at_a_time(lambda *own: transposed(draw(*own)), *arguments))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
-def _compiled(
-    structure: Structure, group: FactorGroup, plan: SamplingPlan, with_levels: bool, key: Values, *arguments: Any
-) -> Sampled:
-    return _sample_group(structure, group, plan, with_levels, jax.random.wrap_key_data(key), *arguments)
+@cache
+def _compiled(quickly: bool) -> Callable[..., Sampled]:
+    """:func:`_sample_group`, compiled, for a key from the host."""
+
+    def sample(structure: Structure, group: FactorGroup, plan: SamplingPlan, with_levels: bool, *traced: Any) -> Sampled:
+        return _sample_group(structure, group, plan, with_levels, jax.random.wrap_key_data(traced[0]), *traced[1:])
+
+    return (quick_jit if quickly else jax.jit)(sample, static_argnums=(0, 1, 2, 3))
 
 
 def _sample_factor(
