@@ -212,7 +212,8 @@ def _curve(own: Named, level: Values, log_ages: Values) -> tuple[Values, Values]
 
     ramps, areas = ramps_and_areas(log_ages)
     from_centre = shapes[..., :1] * (log_ages - centre) + summed(areas) - summed(ramps_and_areas(centre)[1])
-    return level + from_centre, xp.maximum(shapes[..., :1] + summed(ramps), shapes.min(axis=-1, keepdims=True))
+    # Rounding could take a shape below 0. A floor at the least one itself would put a kink in every Weibull curve.
+    return level + from_centre, xp.maximum(shapes[..., :1] + summed(ramps), shapes.min(axis=-1, keepdims=True) / 2)
 
 
 def _quadratics(own: Named, places: Values, by_hazard: bool) -> tuple[Values, ...]:
