@@ -44,17 +44,17 @@ def run_python(code: str, *arguments: Any, cache: str | Path, released: bool = F
     return printed.splitlines()[-1]
 
 
-def runs_in_turn(*commands: Sequence[Any]) -> list[Run]:
+def runs_in_turn(*commands: Sequence[Any], released: bool = False) -> list[Run]:
     """Runs of ``sysrel`` commands that share a folder and a compilation cache, which starts empty. Give full paths."""
     runs = []
     with tempfile.TemporaryDirectory() as cache:
         for arguments in commands:
             start = time.perf_counter()
-            peak = float(run_python(_COMMAND, *arguments, cache=cache))
+            peak = float(run_python(_COMMAND, *arguments, cache=cache, released=released))
             runs.append(Run(time.perf_counter() - start, peak))
     return runs
 
 
-def first_run(*arguments: Any) -> Run:
+def first_run(*arguments: Any, released: bool = False) -> Run:
     """A ``sysrel`` command from an empty compilation cache."""
-    return runs_in_turn(arguments)[0]
+    return runs_in_turn(arguments, released=released)[0]

@@ -10,6 +10,7 @@ import numpy as np
 
 import sysrel_jax as sr
 from experiments.any_shape import BRIDGE, MIXED, TRUTHS, Table, ages_at, structure_of, system_lives
+from experiments.benchmarks.release import first_run, released_package
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process
 from experiments.common import write_columns
 from sysrel_jax.api import read_job
@@ -57,11 +58,26 @@ def bridge() -> list[Row]:
     return [Row("Spline fit of a bridge, 1500 records", *cells, "5x, R-hat 1.02", f"{max(first - ours, 0):.0f} s")]
 
 
+def three_modes() -> list[Row]:
+    """5,000 rows with three known causes, from an empty cache."""
+    lives = np.random.default_rng(0).weibull([[0.8], [3], [8]], (3, 5000)) * [[1000], [900], [1100]]
+    with tempfile.TemporaryDirectory() as folder:
+        table = {"time": lives.min(axis=0), "cause": np.array(list("abc"))[lives.argmin(axis=0)]}
+        command = "fit", write_columns(Path(folder, "records.csv"), table), "--method", "spline"
+        row = Row(
+            "Spline fit of three modes, 5,000 records", str(ours := first_run(*command)), "", "", "5x", "included"
+        )
+        if not released_package():
+            return [row]
+        peer = first_run(*command, released=True)
+    return [row._replace(peer=f"the release: {peer}", ratio=f"{peer.seconds / ours.seconds:.1f}x faster")]
+
+
 def million() -> list[Row]:
     """It takes minutes, so it is fitted once."""
     seconds, rhat = _fit(system_lives(np.random.default_rng(0), BRIDGE, MIXED, 10**6), "spline", 0)
     cost = f"{seconds:.0f} s, {peak_gigabytes():.1f} GB, R-hat {rhat:.3f}"
-    return [Row("Spline fit of a bridge, 1e6 records", cost, "", "", "3x the row above", "included")]
+    return [Row("Spline fit of a bridge, 1e6 records", cost, "", "", "1.5 GB, R-hat 1.05", "included")]
 
 
-BENCHMARKS = [one_part, bridge, million]
+BENCHMARKS = [one_part, three_modes, bridge, million]

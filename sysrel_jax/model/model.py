@@ -123,11 +123,12 @@ class Model:
 
     @cached_property
     def places(self) -> dict[str, np.ndarray]:
-        """By name and component, the place of a parameter's first unknown in a sampler's point, if it is sampled."""
+        """By name and component, the place of a parameter's first unknown in a sampler's point; -1 if it has none."""
         found, used = {}, 0
         for name, flags in self.coordinates.items():
             sizes = flags * max(self.parameters[name].size, 1)
-            found[name], used = used + np.cumsum(sizes) - sizes, used + sizes.sum()
+            found[name] = np.where(flags, used + np.cumsum(sizes) - sizes, -1)
+            used += sizes.sum()
         return found
 
     @property

@@ -182,12 +182,8 @@ def likely_point(model: Model, counts: Tally) -> Values:
     blamed, of_all = (
         xp.log(xp.maximum(n, 0.5) / units) for n in (counts.possible_failures, counts.possible_failures.sum())
     )
-    by_name = {"log_scale": xp.where(orders > 1, blamed - xp.minimum(of_all, 0.0) / orders, 0.0)}
-    sizes = {name: max(parameter.size, 1) for name, parameter in model.parameters.items()}
-    pieces = (
-        by_name.get(name, xp.zeros(len(orders)))[flags].repeat(sizes[name]) for name, flags in model.coordinates.items()
-    )
-    return xp.concatenate(list(pieces))
+    of_scales = xp.where(orders > 1, blamed - xp.minimum(of_all, 0.0) / orders, 0.0)
+    return (np.arange(model.size)[:, None] == model.places.get("log_scale", np.full(len(orders), -1))) @ of_scales
 
 
 def _unpacked(model: Model, points: Values) -> Named:

@@ -140,7 +140,9 @@ def _in_turn_on_cpu(draw: Callable[..., Sampled], *arguments: Any) -> Sampled:
 def _compiled(quickly: bool) -> Callable[..., Sampled]:
     """:func:`_sample_group`, compiled, for a key from the host."""
 
-    def sample(structure: Structure, group: FactorGroup, plan: SamplingPlan, with_levels: bool, *traced: Any) -> Sampled:
+    def sample(
+        structure: Structure, group: FactorGroup, plan: SamplingPlan, with_levels: bool, *traced: Any
+    ) -> Sampled:
         return _sample_group(structure, group, plan, with_levels, jax.random.wrap_key_data(traced[0]), *traced[1:])
 
     return (quick_jit if quickly else jax.jit)(sample, static_argnums=(0, 1, 2, 3))

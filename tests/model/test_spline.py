@@ -174,3 +174,14 @@ def test_equal_mean_lives(ratio, equal):
     assert (found["p_equal"] > 0.05) == equal
     assert found["p_equal"] == pytest.approx(stats.ttest_ind(a, b, equal_var=False).pvalue, abs=0.12)
     assert found["pairs"][0]["mttf_ratio"]["estimate"] == pytest.approx(a.mean() / b.mean(), rel=0.02)
+
+
+def test_the_density_has_no_kink_at_the_weibull_curve_where_the_search_for_its_mode_starts():
+    law, knots = Spline(4), np.append(np.linspace(0, 4, 6), 2.0)
+
+    def log_rates(log_shapes):
+        own = {"log_hazard": np.zeros(1), "log_shapes": log_shapes, "outer_steps": np.zeros(2), "fixed_knots": knots}
+        return jax.numpy.log(law.state(own, Ages(np.linspace(0.2, 3, 9))).change).sum()
+
+    nearby = np.array([1e-7, -1e-7, 2e-7, 0])
+    assert np.abs(jax.grad(log_rates)(np.zeros(4)) - jax.grad(log_rates)(nearby)).max() < 1e-4

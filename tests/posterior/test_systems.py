@@ -100,6 +100,30 @@ def test_32_bits_move_the_density_little_at_extreme_ages_and_counts(family, stru
     assert np.quantile(np.abs(single - double - np.median(single - double)), 0.95) < 0.02
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_on_a_few_ages_the_shared_density_of_a_random_model_is_the_exact_one(seed):
+    rng = np.random.default_rng(seed)
+    systems = "series(a, b, c, d)", "series(a*2, b, c, d)", "k_of_n(3, a, b, c, d)", "series(a, parallel(b*2, c), d)"
+    structure, rows = Structure.of(systems[seed % 4]), 40
+    item = np.where(rng.random(rows) < 0.3 * (seed % 3), rng.integers(3, size=rows), structure.system)
+    time, failed = rng.integers(1, 9, rows) * np.where(item == 0, 0.1, 1.0), rng.random(rows) < 0.7
+    cause = np.where(item == structure.system, rng.integers(-1, 4, rows), item)
+    early = failed & (rng.random(rows) < 0.2) & ((cause < 0) | (item < 3))
+    records = Records(time * ~early, failed, np.where(failed, cause, -1), item, rng.integers(1, 4, rows) * 1.0, time)
+    families = rng.choice(["weibull", "weibull", "lognormal", "loglogistic", "exponential"], 4).tolist()
+    model, evidence = Model.of(structure, families, Prior(), "calibrated"), evidence_of(structure, records)
+    counts = tally(structure, records)
+    beliefs, kinds = beliefs_of(model, Prior(), records, counts), sorted(kinds_in(evidence.points))
+    shared = SharedDensity(model, kinds, 12, evidence, counts, beliefs, np.float64)
+    points = rng.normal(0, 0.3, (5, model.size))
+    assert shared.complete
+    assert np.ptp(shared.log_density(points) - shared.exact.log_density(points)) < 1e-5
+    found, wanted = (density.values(points, True) for density in (shared, shared.exact))
+    assert found.keys() == wanted.keys()
+    for name, draws in wanted.items():
+        assert found[name] == pytest.approx(draws, abs=1e-6)
+
+
 def test_ages_that_no_polynomial_follows_fail_the_check():
     rng = np.random.default_rng(0)
     early = 0.25 * np.exp(rng.uniform(-25, 0, 150))

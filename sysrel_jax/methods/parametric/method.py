@@ -201,8 +201,8 @@ class Parametric(Drawing):
                 work += parts * (passes * self.plan.draws * terms + 20 * rows) + len(group.factors) * SAMPLER_OVERHEAD
             elif fits > 1 or group.sampler != "nuts":
                 return False
-        # Each further form of factor would be compiled apart.
-        return fits * work <= HOST_TERMS * len(groups)
+        # Each further form of factor would be compiled apart, and a spline takes five times as long as a family.
+        return fits * work <= HOST_TERMS * len(groups) * (5 if self.model.traits.flexible.any() else 1)
 
     def _terms(self, rows: int) -> int:
         """Roughly at how many ages the likelihood evaluates each part."""
