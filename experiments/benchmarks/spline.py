@@ -10,7 +10,7 @@ import numpy as np
 
 import sysrel_jax as sr
 from experiments.any_shape import BRIDGE, MIXED, TRUTHS, Table, ages_at, structure_of, system_lives
-from experiments.benchmarks.release import first_run, released_package
+from experiments.benchmarks.release import Run, first_run, released_package
 from experiments.benchmarks.timing import SYSREL, Row, peak_gigabytes, process
 from experiments.common import write_columns
 from sysrel_jax.api import read_job
@@ -58,19 +58,25 @@ def bridge() -> list[Row]:
     return [Row("Spline fit of a bridge, 1500 records", *cells, "5x, R-hat 1.02", f"{max(first - ours, 0):.0f} s")]
 
 
-def three_modes() -> list[Row]:
-    """5,000 rows with three known causes, from an empty cache."""
-    lives = np.random.default_rng(0).weibull([[0.8], [3], [8]], (3, 5000)) * [[1000], [900], [1100]]
-    with tempfile.TemporaryDirectory() as folder:
+def _three_modes(released: bool) -> Run:
+    """The mean time and the most memory of the command on three tables, each from an empty cache."""
+    runs = []
+    for seed in range(3):
+        lives = np.random.default_rng(seed).weibull([[0.8], [3], [8]], (3, 5000)) * [[1000], [900], [1100]]
         table = {"time": lives.min(axis=0), "cause": np.array(list("abc"))[lives.argmin(axis=0)]}
-        command = "fit", write_columns(Path(folder, "records.csv"), table), "--method", "spline"
-        row = Row(
-            "Spline fit of three modes, 5,000 records", str(ours := first_run(*command)), "", "", "5x", "included"
-        )
-        if not released_package():
-            return [row]
-        peer = first_run(*command, released=True)
-    return [row._replace(peer=f"the release: {peer}", ratio=f"{peer.seconds / ours.seconds:.1f}x faster")]
+        with tempfile.TemporaryDirectory() as folder:
+            path = write_columns(Path(folder, "records.csv"), table)
+            runs.append(first_run("fit", path, "--method", "spline", released=released))
+    return Run(sum(run.seconds for run in runs) / len(runs), max(run.gigabytes for run in runs))
+
+
+def three_modes() -> list[Row]:
+    ours = _three_modes(released=False)
+    row = Row("Spline fit of three known causes, 5,000 records", str(ours), "", "", "5x", "included")
+    if released_package():
+        peer = _three_modes(released=True)
+        row = row._replace(peer=f"the release: {peer}", ratio=f"{peer.seconds / ours.seconds:.1f}x faster")
+    return [row]
 
 
 def million() -> list[Row]:
