@@ -18,7 +18,7 @@ from sysrel_jax.numerics.platforms import by_platform
 Expansion = Callable[[Any], tuple[Any, Any, Any]]
 #: A search stops after this many steps, or once its trust region has shrunk to this radius.
 MOST_STEPS, LEAST_RADIUS = 100, 1e-9
-#: In 32 bits a search is brief. Its differences take a wider step, and it ends within half a standard deviation.
+#: A brief search takes differences over a step that suits 32 bits, and it ends within half a standard deviation.
 BRIEF_STEPS, BRIEF_DIFFERENCE, BRIEF_TOLERANCE = 14, 0.03, 0.25
 #: Up to this many dimensions, differences of values cost no more than differences of gradients, and compile faster.
 STENCIL_SIZE = 16
@@ -141,8 +141,6 @@ def around_origin(size: int, count: int) -> np.ndarray:
 
 def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Values]:
     """The modes reached from dispersed starts, heaviest first, and their shares of the mass; repeats get none."""
-    if target.dtype == np.float32:
-        return _modes_in_brief(target, xp)
     differences = by_stencil if target.size <= STENCIL_SIZE or xp is np else by_gradients
     expand = differences(lambda points: -target.log_density(points), target.size)
     starts = xp.asarray(dispersed_starts(target.size, target.may_have_several_modes))
@@ -151,8 +149,8 @@ def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Values]:
     return ranked(one_by_one(partial(descend, expand), starts))
 
 
-def _modes_in_brief(target: Target, xp: Any) -> tuple[Mode, Values]:
-    """:func:`find_modes` in 32 bits. Unless there may be several modes, only the first search takes any step."""
+def find_modes_briefly(target: Target, xp: Any) -> tuple[Mode, Values]:
+    """:func:`find_modes`, roughly. Unless there may be several modes, only the first search takes any step."""
     expand = by_stencil(lambda points: -target.log_density(points).astype(float), target.size, BRIEF_DIFFERENCE)
 
     def search(start: Values, steps: Values) -> Mode:

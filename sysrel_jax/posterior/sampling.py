@@ -182,7 +182,7 @@ def _sample_factor(
         density = CondensedDensity(model, full, plan.capacity, counts, beliefs, items)
     several: Any = len(model.laws) > 1
     flexible = several and bool(model.traits.flexible.any())
-    if several and density.dtype == np.float32 and not has_parallel_item(model.structure, items):
+    if several and plan.single and not runs_chains(group.sampler) and not has_parallel_item(model.structure, items):
         several = counts.own_failures.min() < NAMED_FAILURES
     log_density = density.log_density if xp is np else jax.jit(density.log_density)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)

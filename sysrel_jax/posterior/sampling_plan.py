@@ -17,7 +17,8 @@ from sysrel_jax.structure.graph import Structure
 QUADRATURE = "quadrature"
 #: Each class of terms is condensed to the first of these many; then, if that is not faithful, to the next.
 ORDERS = (8, 20)
-#: An item's classes may share this many ages instead. The wide posteriors that need tempering take the second number.
+#: An item's classes may share this many ages instead. The wide posteriors that need tempering take the second number,
+#: and so do families whose hazard is no power of the age.
 SHARED_AGES = 12, 16
 
 Factoring = Literal["parts", "blocks", "whole"]
@@ -106,7 +107,8 @@ class FactorGroup(NamedTuple):
     @property
     def shared_ages(self) -> int:
         """How many ages the ``kinds`` of one item share."""
-        return SHARED_AGES[self.sampler == "tempering"]
+        has_powers = set(self.model.traits.family) <= {"weibull", "exponential"}
+        return SHARED_AGES[0] if has_powers and self.sampler != "tempering" else SHARED_AGES[1]
 
 
 def factors_of(structure: Structure, factoring: str) -> tuple[Factor, ...]:

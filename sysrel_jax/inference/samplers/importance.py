@@ -9,7 +9,7 @@ from jax import lax
 
 from sysrel_jax.inference.counted import sum_of_draws
 from sysrel_jax.inference.draws import NOWHERE, Diagnostics, Draws, Length, Target
-from sysrel_jax.inference.modes import find_modes
+from sysrel_jax.inference.modes import find_modes, find_modes_briefly
 from sysrel_jax.inference.student import FEW_UNKNOWNS, StandardT, log_volume
 from sysrel_jax.numerics.arrays import Values, either, namespace, on_device, repeat_at_most, softmax, with_row
 from sysrel_jax.numerics.elementary import log1p
@@ -59,7 +59,7 @@ def importance_sampler(key: Values, target: Target, length: Length) -> Draws:
     """Weighted draws. There are no chains and no warm-up."""
     xp, size, dtype = namespace(key), target.size, target.dtype
     student = StandardT.of(size, length.brief)
-    modes, shares = find_modes(target, xp)
+    modes, shares = (find_modes_briefly if length.brief else find_modes)(target, xp)
     count = length.draws // 2 if length.brief else length.draws
     most = MOST_ROUNDS if length.brief or size > FEW_UNKNOWNS else ROUNDS
     # Richtmyer's sequence, shifted at random, covers the cube more evenly than independent points. Its first
