@@ -37,6 +37,9 @@ CONDENSING_ERROR = 0.05
 CHECKED_DRAWS = 8
 #: Parts in series whose causes are masked may swap roles, and give several modes, unless each is named so often.
 NAMED_FAILURES = 3
+#: With fewer named failures than this in all, a swap costs so little that a far mode can hold a limit. Brief importance
+#: sampling may then pass its checks without having met that mode.
+SWAPPING_FAILURES = 2 * NAMED_FAILURES
 #: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
 NEGLIGIBLE_WEIGHT = 1e-3
 #: Chains on more rows than this are compiled the quick way, which leaves up to 0.8 GB more for the records.
@@ -181,9 +184,11 @@ def _sample_factor(
     else:
         density = CondensedDensity(model, full, plan.capacity, counts, beliefs, items)
     several: Any = len(model.laws) > 1
-    flexible = several and bool(model.traits.flexible.any())
+    flexible, may_swap = several and bool(model.traits.flexible.any()), None
     if several and plan.single and not runs_chains(group.sampler) and not has_parallel_item(model.structure, items):
-        several = counts.own_failures.min() < NAMED_FAILURES
+        several, named = counts.own_failures.min() < NAMED_FAILURES, counts.own_failures.sum()
+        if group.sampler == "importance" and group.kinds:  # so that tempering can take over
+            may_swap = (named < SWAPPING_FAILURES) & (counts.possible_failures > counts.own_failures).any()
     log_density = density.log_density if xp is np else jax.jit(density.log_density)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)
     centre = likely_point(model, counts) if group.sampler == "tempering" else 0.0
@@ -191,7 +196,10 @@ def _sample_factor(
     found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws, sort=not plan.single)
     values = density.values(found.values, with_levels)
     chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
-    return Sampled(values, found.diagnostics, density.complete & (density.errors(chosen).std() < CONDENSING_ERROR))
+    checks = found.diagnostics
+    if may_swap is not None:
+        checks = checks._replace(trusted=checks.trusted & ~may_swap)
+    return Sampled(values, checks, density.complete & (density.errors(chosen).std() < CONDENSING_ERROR))
 
 
 def _mixed(model: Model, each_family: list[Sampled], fits: Values, draws: int) -> Sampled:

@@ -250,3 +250,24 @@ def test_a_fleet_of_redundant_parts_has_the_limits_of_a_far_longer_run_or_is_lef
     assert not found.fallback
     below = longer.draws[:, :3, 0] < np.quantile(found.draws[:, :3, 0], 0.025, axis=0)
     assert below.mean() == pytest.approx(0.025, abs=0.01)
+
+
+def test_a_study_tempers_where_masked_parts_may_swap_roles():
+    """One failure of eleven is named. Importance sampling can miss the mode in which b causes most of the others.
+
+    The limits are from 200,000 weighted points of a very wide proposal.
+    """
+    time = np.array([0.354, 0.2659, 0.2766, 0.3523, 0.1552, 0.4929, 0.2663, 0.5582, 0.1779, 0.7216, 0.2637, 1, 1, 1])
+    records = Records(time, time < 1, np.where(np.arange(14) == 10, 0, -1), np.full(14, 2), np.ones(14))
+    model, at = Model.of(Structure.of("series(a, b)"), "weibull", Prior(), "calibrated"), np.array([0.3, 0.6, 0.9])
+    plan = plan_for_rows(model, records, STUDY_WITH_BANDS)
+    for seed in range(4):
+        found = estimate_posterior(host_key(seed), model, plan, records, Prior(), at, True)
+        assert found.fallback
+    tempered = after_fallback(model, plan, found.fallback, None)
+    assert slowest_sampler(model, tempered) == "tempering"
+    found = estimate_posterior(host_key(0), model, tempered, records, Prior(), at, True)
+    lower, upper = found.limits(0.95)
+    assert not found.fallback
+    assert upper[0] == pytest.approx([0.930, 0.829, 0.736], abs=0.06)
+    assert lower[1] == pytest.approx([0.681, 0.419, 0.214], abs=0.06)
