@@ -10,7 +10,16 @@ import numpy as np
 from jax import lax
 
 from sysrel_jax.inference.draws import Target
-from sysrel_jax.numerics.arrays import Values, in_turn, namespace, on_device, repeat_at_most, repeat_while, softmax
+from sysrel_jax.numerics.arrays import (
+    Values,
+    in_turn,
+    namespace,
+    on_device,
+    repeat_at_most,
+    repeat_while,
+    softmax,
+    with_row,
+)
 from sysrel_jax.numerics.matrices import eigh
 from sysrel_jax.numerics.platforms import by_platform
 
@@ -91,11 +100,15 @@ class _Search(NamedTuple):
 
 
 def descend(
-    expand: Expansion, start: Any, least_curvature: float = LEAST_CURVATURE, tolerance: float = 1e-2, steps: Any = None
+    expand: Expansion,
+    start: Any,
+    least_curvature: float = LEAST_CURVATURE,
+    tolerance: float = 1e-2,
+    brief: bool = False,
 ) -> Mode:
     """Newton's method in a trust region. No direction is taken to be flatter than ``least_curvature``.
 
-    A brief search states its most ``steps``: up to ``BRIEF_STEPS``, and perhaps traced.
+    A ``brief`` search takes no more than ``BRIEF_STEPS``, and on an accelerator just that many.
     """
     xp, size = namespace(start), len(start)
 
@@ -111,13 +124,13 @@ def descend(
         radius = xp.where(better, xp.minimum(2 * search.radius, 2.0), xp.minimum(search.radius, length) / 4)
         return _Search(search.steps + 1, radius, best.place - move * radius / xp.maximum(length, radius), best, move)
 
-    most = MOST_STEPS if steps is None else steps
+    most = BRIEF_STEPS if brief else MOST_STEPS
 
     def unfinished(search: _Search) -> Any:
         return (search.steps < most) & (search.best.decrement > tolerance) & (search.radius > LEAST_RADIUS)
 
     nothing_yet = Mode(start, xp.eye(size), xp.asarray(np.inf), xp.asarray(np.inf))
-    loop = partial(repeat_while, xp) if steps is None else partial(repeat_at_most, xp, BRIEF_STEPS)
+    loop = partial(repeat_at_most, xp, most) if brief else partial(repeat_while, xp)
     return loop(unfinished, step, _Search(0, xp.asarray(0.5), start, nothing_yet, xp.zeros(size))).best
 
 
@@ -150,16 +163,30 @@ def find_modes(target: Target, xp: Any = jnp) -> tuple[Mode, Values]:
 
 
 def find_modes_briefly(target: Target, xp: Any) -> tuple[Mode, Values]:
-    """:func:`find_modes`, roughly. Unless there may be several modes, only the first search takes any step."""
+    """:func:`find_modes`, roughly. Unless there may be several modes, only one search is made."""
     expand = by_stencil(lambda points: -target.log_density(points).astype(float), target.size, BRIEF_DIFFERENCE)
 
-    def search(start: Values, steps: Values) -> Mode:
-        return descend(expand, start, tolerance=BRIEF_TOLERANCE, steps=steps)
+    def search(start: Values) -> Mode:
+        return descend(expand, start, tolerance=BRIEF_TOLERANCE, brief=True)
 
     if target.may_have_several_modes is False:
-        return jax.tree.map(lambda leaf: leaf[None], search(xp.zeros(target.size), BRIEF_STEPS)), xp.ones(1)
-    steps = BRIEF_STEPS * ((np.arange(STARTS) == 0) | target.may_have_several_modes)
-    return ranked(one_by_one(search, xp.asarray(around_origin(target.size, STARTS)), steps))
+        return jax.tree.map(lambda leaf: leaf[None], search(xp.zeros(target.size))), xp.ones(1)
+    starts, wanted = xp.array(around_origin(target.size, STARTS)), xp.where(target.may_have_several_modes, STARTS, 1)
+
+    def while_wanted() -> Mode:
+        def one_more(state: tuple[Any, Mode]) -> tuple[Any, Mode]:
+            done, modes = state
+            return done + 1, jax.tree.map(lambda rows, row: with_row(rows, done, row), modes, search(starts[done]))
+
+        axes = xp.tile(xp.eye(target.size), (STARTS, 1, 1))
+        unsought = Mode(0 * starts, axes, xp.full(STARTS, np.inf), xp.zeros(STARTS))
+        return repeat_while(xp, lambda state: state[0] < wanted, one_more, (0, unsought))[1]
+
+    def side_by_side() -> Mode:
+        modes = jax.vmap(search)(starts)
+        return modes._replace(potential=jnp.where(np.arange(STARTS) < wanted, modes.potential, np.inf))
+
+    return ranked(while_wanted() if xp is np else by_platform(while_wanted, side_by_side))
 
 
 def ranked(modes: Mode) -> tuple[Mode, Values]:

@@ -178,12 +178,15 @@ class SharedDensity:
 
         if is_series(table):
             hazards = self._by_unit(by_group, item, lambda law, own: law.hazards(own, at))
+            log_rates = self._by_unit(by_group, item, lambda law, own: law.log_rate(own, at))
             total = sum(hazard for unit, (hazard, _) in hazards.items() if critical(table, unit).any())
             survived = np.array([kind.outcome != BEFORE for kind in kinds], self.dtype) @ ages.weights
             found = -abs(survived @ total)  # as some weights are negative, a huge hazard could give either sign
             for kind, weights in zip(kinds, ages.weights, strict=True):
                 if kind.outcome == BEFORE:
                     found += weights @ log_chance(from_hazard(total)[1])
+                elif kind.outcome == EXACT and len(blamed(kind)) == 1:
+                    found += weights @ log_rates[blamed(kind)[0]]
                 elif kind.outcome == EXACT:
                     found += weights @ log_chance(_total([hazards[unit][1] for unit in blamed(kind)], total))
             return found

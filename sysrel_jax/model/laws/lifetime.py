@@ -25,8 +25,9 @@ from sysrel_jax.model.law import Ages, Beliefs, Law, Traits
 from sysrel_jax.model.parameters import Named, Parameter
 from sysrel_jax.numerics.arrays import Values, namespace
 from sysrel_jax.numerics.elementary import log, ratio
+from sysrel_jax.numerics.scans import computed_once
 from sysrel_jax.numerics.tolerances import TINY, floor_for
-from sysrel_jax.structure.reliability import State, log_survival
+from sysrel_jax.structure.reliability import State, log_chance, log_survival
 
 #: The sd of the log shape under the calibrated prior; and of the log shape and log scale under the fitted one.
 CALIBRATED_SD, FITTED_SD = 2.0, (1.0, 2.0)
@@ -112,6 +113,13 @@ class Lifetime(Law):
             return hazard, shape * hazard
         state = self.state(own, at)
         return -log_survival(state), ratio(state.change, state.up)
+
+    def log_rate(self, own: Named, at: Ages) -> Values:
+        """The log of the second of :meth:`hazards`. For a power of the age it takes no log at each age."""
+        if not self._has_power_hazard:
+            return log_chance(self.hazards(own, at)[1])
+        shape = self.sharpness(own)
+        return computed_once(log(shape)) + shape * (at.log_ages - own["log_scale"])
 
     @property
     def _has_power_hazard(self) -> bool:
