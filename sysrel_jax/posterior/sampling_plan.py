@@ -19,7 +19,7 @@ QUADRATURE = "quadrature"
 ORDERS = (8, 20)
 #: An item's classes may share this many ages instead. The wide posteriors that need tempering take the second number,
 #: and so do families whose hazard is no power of the age.
-SHARED_AGES = 12, 16
+SHARED_AGES = 12, 20
 
 Factoring = Literal["parts", "blocks", "whole"]
 
