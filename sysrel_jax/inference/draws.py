@@ -38,6 +38,7 @@ class Target(NamedTuple):
 
     With ``like_modes``, any modes are expected to have much the same form, so that chains can jump between them.
     ``may_have_several_modes`` may be traced. The density computes in ``dtype``. Tempering starts around ``centre``.
+    A wide target is ``ridged`` if it owes its width to long ridges, and not to modes that chains would seldom cross.
     """
 
     log_density: Callable[[Values], Values]
@@ -46,6 +47,7 @@ class Target(NamedTuple):
     like_modes: bool = False
     dtype: Any = np.float64
     centre: Any = 0.0
+    ridged: bool = True
 
 
 class Length(NamedTuple):

@@ -20,7 +20,7 @@ from sysrel_jax.model.law import Beliefs
 from sysrel_jax.model.laws.average import AVERAGED
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.parameters import Named, of_draws, side_by_side
-from sysrel_jax.model.priors import likely_point, shares_added_failures
+from sysrel_jax.model.priors import cut_orders, likely_point, shares_added_failures
 from sysrel_jax.model.shared_density import SharedDensity
 from sysrel_jax.numerics.arrays import Values, namespace, on_device, softmax
 from sysrel_jax.numerics.compilation import quick_jit
@@ -29,6 +29,7 @@ from sysrel_jax.numerics.scans import one_at_a_time
 from sysrel_jax.posterior.conjugate import DISTINCT_VALUES, conjugate_draws, is_conjugate, joint_places
 from sysrel_jax.posterior.maximum import maximise
 from sysrel_jax.posterior.sampling_plan import FactorGroup, SamplingPlan, factor_groups
+from sysrel_jax.posterior.shortcuts import may_swap_roles
 from sysrel_jax.structure.graph import Structure
 
 #: Condensed terms are trusted if their log posterior differs from the full one by a constant, to within this.
@@ -37,9 +38,6 @@ CONDENSING_ERROR = 0.05
 CHECKED_DRAWS = 8
 #: Parts in series whose causes are masked may swap roles, and give several modes, unless each is named so often.
 NAMED_FAILURES = 3
-#: With fewer named failures than this in all, a swap costs so little that a far mode can hold a limit. Brief importance
-#: sampling may then pass its checks without having met that mode.
-SWAPPING_FAILURES = 2 * NAMED_FAILURES
 #: A family of an average that has less weight than this gives only a few draws, and need not pass its checks.
 NEGLIGIBLE_WEIGHT = 1e-3
 #: Chains on more rows than this are compiled the quick way, which leaves up to 0.8 GB more for the records.
@@ -184,21 +182,22 @@ def _sample_factor(
     else:
         density = CondensedDensity(model, full, plan.capacity, counts, beliefs, items)
     several: Any = len(model.laws) > 1
-    flexible, may_swap = several and bool(model.traits.flexible.any()), None
+    flexible = several and bool(model.traits.flexible.any())
+    misses_modes: Any = np.False_
     if several and plan.single and not runs_chains(group.sampler) and not has_parallel_item(model.structure, items):
-        several, named = counts.own_failures.min() < NAMED_FAILURES, counts.own_failures.sum()
+        several = counts.own_failures.min() < NAMED_FAILURES
         if group.sampler == "importance" and group.kinds:  # so that tempering can take over
-            may_swap = (named < SWAPPING_FAILURES) & (counts.possible_failures > counts.own_failures).any()
+            misses_modes = may_swap_roles(counts)
     log_density = density.log_density if xp is np else jax.jit(density.log_density)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)
     centre = likely_point(model, counts) if group.sampler == "tempering" else 0.0
-    target = Target(log_density, model.size, several, flexible, density.dtype, centre)
+    target = Target(
+        log_density, model.size, several, flexible, density.dtype, centre, bool(cut_orders(model).max() > 1)
+    )
     found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws, sort=not plan.single)
     values = density.values(found.values, with_levels)
     chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
-    checks = found.diagnostics
-    if may_swap is not None:
-        checks = checks._replace(trusted=checks.trusted & ~may_swap)
+    checks = found.diagnostics._replace(trusted=found.diagnostics.trusted & ~misses_modes)
     return Sampled(values, checks, density.complete & (density.errors(chosen).std() < CONDENSING_ERROR))
 
 

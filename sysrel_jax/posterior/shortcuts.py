@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sysrel_jax.evidence.causes import tally
+from sysrel_jax.evidence.causes import Tally, tally
 from sysrel_jax.evidence.factors import Factor, factor_records, has_parallel_item
 from sysrel_jax.evidence.records import Records
 from sysrel_jax.evidence.shared_ages import Kind, kinds_in
@@ -13,6 +13,7 @@ from sysrel_jax.evidence.terms import BEFORE, EXACT, RUNNING, evidence_of
 from sysrel_jax.inference.samplers.tempering import stages_for
 from sysrel_jax.model.model import Model
 from sysrel_jax.model.shared_density import can_share_ages, is_plain
+from sysrel_jax.numerics.arrays import Values
 from sysrel_jax.numerics.tolerances import TIE
 from sysrel_jax.posterior.sampling_plan import QUADRATURE, FactorGroup, SamplingPlan, factor_groups
 from sysrel_jax.structure.cut_sets import redundancy_orders
@@ -26,6 +27,9 @@ SINGLE_UNITS = 2048
 #: A redundant part's posterior may have long tails and far modes, unless so many failures are named as its own, or so
 #: many came in tests of it alone.
 KNOWN_FAILURES, TESTED_FAILURES = 100, 5
+#: With fewer named failures than this in all, a far mode in which parts have swapped roles can hold a limit. Importance
+#: sampling may pass its checks without having met that mode.
+SWAPPING_FAILURES = 6
 
 
 def with_shortcuts(
@@ -62,13 +66,31 @@ def with_shortcuts(
 def with_tempering(
     model: Model, plan: SamplingPlan, records: Records, asked: str, all_thin: bool | None = None
 ) -> SamplingPlan:
-    """The plan with tempering for the redundant parts that some records leave thin. A study says whether all are."""
+    """The plan with tempering for the redundant parts that some records leave thin, and for parts that may swap roles.
+
+    A study says whether all its redundant parts are thin. Its other parts are judged on each data set.
+    """
     groups = enumerate(factor_groups(model, plan) if asked == "auto" else ())
-    redundant = {place: parts for place, group in groups if group.kinds and (parts := _redundant_parts(group))}
-    if not redundant:
+    coupled = {place: group for place, group in groups if group.kinds and len(group.model.laws) > 1}
+    if not coupled:
         return plan
-    thin = _thinly_known(model.structure, records) if all_thin is None else np.full(len(model.laws), all_thin)
-    return plan._replace(tempered=plan.tempered | {place for place, parts in redundant.items() if thin[parts].any()})
+    if all_thin is not None:
+        chosen = {place for place, group in coupled.items() if all_thin and _redundant_parts(group)}
+        return plan._replace(tempered=plan.tempered | chosen)
+    counts = tally(model.structure, records)
+    thin = _thinly_known(model.structure, records, counts)
+    chosen = {
+        place
+        for place, group in coupled.items()
+        if thin[_redundant_parts(group)].any()
+        or any(may_swap_roles(Tally(*(values[factor.members] for values in counts))) for factor in group.factors)
+    }
+    return plan._replace(tempered=plan.tempered | chosen)
+
+
+def may_swap_roles(counts: Tally) -> Values:
+    """Whether masked failures leave so few named that the parts could trade curves at little cost."""
+    return (counts.own_failures.sum() < SWAPPING_FAILURES) & (counts.possible_failures > counts.own_failures).any()
 
 
 def _kinds(structure: Structure, plan: SamplingPlan, factor: Factor, records: Records, study: bool) -> set[Kind]:
@@ -96,8 +118,8 @@ def _redundant_parts(group: FactorGroup) -> list[int]:
     return [j for factor in group.factors for j in factor.members[orders > 1]]
 
 
-def _thinly_known(structure: Structure, records: Records) -> np.ndarray:
+def _thinly_known(structure: Structure, records: Records, counts: Tally) -> np.ndarray:
     """By component, whether too few failures are named as its own, in a block or in its own tests, to fix its curve."""
-    named, failures = tally(structure, records).own_failures, records.count * records.failed
+    named, failures = counts.own_failures, records.count * records.failed
     alone = np.bincount(np.array(structure.same_as)[records.item], failures, len(structure.nodes))
     return (named < KNOWN_FAILURES) & (alone[: len(named)] < TESTED_FAILURES)

@@ -271,3 +271,14 @@ def test_a_study_tempers_where_masked_parts_may_swap_roles():
     assert not found.fallback
     assert upper[0] == pytest.approx([0.930, 0.829, 0.736], abs=0.06)
     assert lower[1] == pytest.approx([0.681, 0.419, 0.214], abs=0.06)
+
+
+def test_a_fit_tempers_parts_that_may_swap_roles_and_keeps_their_wide_cloud():
+    """These are the records and the limits of the test above."""
+    time = np.array([0.354, 0.2659, 0.2766, 0.3523, 0.1552, 0.4929, 0.2663, 0.5582, 0.1779, 0.7216, 0.2637, 1, 1, 1])
+    records = Records(time, time < 1, np.where(np.arange(14) == 10, 0, -1), np.full(14, 2), np.ones(14))
+    found = posterior(Structure.of("series(a, b)"), records, FIT, at=(0.3, 0.6, 0.9))
+    lower, upper = found.limits(0.95)
+    assert slowest_sampler(found.model, found.plan) == "tempering" and not found.fallback
+    assert upper[0] == pytest.approx([0.930, 0.829, 0.736], abs=0.04)
+    assert lower[1] == pytest.approx([0.681, 0.419, 0.214], abs=0.04)

@@ -109,8 +109,8 @@ def tempering_sampler(key: Values, target: Target, length: Length) -> Draws:
     correlation = abs(_correlation(last))
     effective = length.draws * (1 - correlation) / (1 + correlation)
     chosen = centre + last.cloud.points.T[shuffled(count, 0)[: length.draws]]
-    # A study's short chains would do worse than a cloud that is still spreading. A fit's long ones may do better.
-    trusted = _has_mixed(last) & (length.brief | ~_is_spreading(last))
+    # Only a fit's long chains, along a ridge, may do better than a cloud that has mixed but could still spread.
+    trusted = _has_mixed(last) & (length.brief or not target.ridged or ~_is_spreading(last))
     return Draws(chosen, xp.zeros(length.draws), Diagnostics(trusted, xp.zeros(length.draws, bool), effective))
 
 
