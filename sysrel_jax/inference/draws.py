@@ -213,7 +213,7 @@ def systematic_sample(weights: Values, count: int | None = None) -> Values:
     if xp is np:
         return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
     # The places step up at each draw's first copy. Marking those is several times as fast as a search.
-    firsts = jnp.floor(cumsum(weights)[:-1] * count + 0.5).astype(jnp.int32)
+    firsts = jnp.floor(cumsum(weights.astype(float))[:-1] * count + 0.5).astype(jnp.int32)
     return cumsum(jnp.zeros(count, jnp.int32).at[firsts].add(1, mode="drop"))
 
 

@@ -140,12 +140,9 @@ class SharedDensity:
         """By group, the parameters (members, points) at some points; and the log of the Jacobian."""
         xp, columns, by_group, log_jacobians = namespace(points), points.T.astype(self.dtype), [], 0.0
         for law, members, seen, beliefs in self.groups:
-            point = {
-                name: _rows(columns, self.model.places[name][members])
-                if sampled
-                else xp.zeros((len(members), len(points)), self.dtype)
-                for name, sampled in ((parameter.name, parameter.sampled) for parameter in law.parameters)
-            }
+            point = {parameter.name: xp.zeros((len(members), len(points)), self.dtype) for parameter in law.parameters}
+            for name in (parameter.name for parameter in law.parameters if parameter.sampled):
+                point[name] = _rows(columns, self.model.places[name][members])
             own, log_jacobian = law.from_coordinates(point, seen, beliefs)
             by_group.append(own | {"log_scale": stored_apart(own["log_scale"])})
             log_jacobians += _sum_of_parts(log_jacobian)

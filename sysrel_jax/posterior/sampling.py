@@ -191,9 +191,8 @@ def _sample_factor(
     log_density = density.log_density if xp is np else jax.jit(density.log_density)
     length = Length(plan.draws, plan.chains, plan.warmup, plan.may_run_longer, plan.stages, plan.single)
     centre = likely_point(model, counts) if group.sampler == "tempering" else 0.0
-    target = Target(
-        log_density, model.size, several, flexible, density.dtype, centre, bool(cut_orders(model).max() > 1)
-    )
+    is_redundant = bool(cut_orders(model).max() > 1)
+    target = Target(log_density, model.size, several, flexible, density.dtype, centre, ridged=is_redundant)
     found = SAMPLERS[group.sampler].draw(key, target, length).resampled(plan.draws, sort=not plan.single)
     values = density.values(found.values, with_levels)
     chosen = of_draws(values, np.arange(CHECKED_DRAWS) * max(plan.draws // CHECKED_DRAWS, 1) % plan.draws)
