@@ -1,5 +1,6 @@
 """Files as bytes and text: size limits, encodings and atomic writes."""
 
+import codecs
 import hashlib
 import json
 import os
@@ -33,15 +34,14 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """Text in UTF-8, cp1252, or UTF-16 with its byte-order mark, with Unix line ends. Valid UTF-8 is read as such."""
-    try:
-        text: str | None = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        from bs4.dammit import UnicodeDammit
+    if content in (b"", codecs.BOM_UTF8):  # the library logs a failure to decode whenever the text is empty
+        return ""
+    from bs4.dammit import UnicodeDammit
 
-        decoded = UnicodeDammit(content, user_encodings=_UNMARKED)
-        guessed = decoded.original_encoding not in (*_UNMARKED, decoded.detector.sniffed_encoding)
-        text = None if guessed or decoded.contains_replacement_characters else decoded.unicode_markup
-    if text is None or "\0" in text:
+    decoded = UnicodeDammit(content, user_encodings=_UNMARKED)
+    text = decoded.unicode_markup
+    guessed = decoded.original_encoding not in (*_UNMARKED, decoded.detector.sniffed_encoding)
+    if text is None or guessed or decoded.contains_replacement_characters or "\0" in text:
         raise InputError(
             f"{name}: this is not text in UTF-8, cp1252, or UTF-16 with a byte-order mark. Save it as UTF-8."
         )
