@@ -6,9 +6,10 @@ from experiments.random_models.run import case_of, check_seed
 
 #: A model with a redundant block of like units in series, whose rows are all exact or running and name their causes.
 LIKE_UNITS = 15
+QUICK = 0, 1, 2, LIKE_UNITS
 
 
-@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 24))])
+@pytest.mark.parametrize("seed", [s if s in QUICK else pytest.param(s, marks=pytest.mark.slow) for s in range(24)])
 def test_every_shortcut_agrees_with_the_oracle(seed):
     outcome = check_seed(seed)
     assert outcome.faults == [], case_of(seed).model.text
