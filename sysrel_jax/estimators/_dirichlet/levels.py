@@ -57,8 +57,8 @@ def _rounds(structure: Structure) -> _Rounds:
 
 
 def looped_curves(structure: Structure, masses: Masses) -> StepCurve:
-    """The curves of all vertices, stacked, from stacked masses."""
-    rounds = _rounds(structure)
+    """The curves of all vertices, stacked, from stacked masses. It always runs in JAX."""
+    rounds, masses = _rounds(structure), jax.tree.map(jnp.asarray, masses)
     count, width = rounds.vertex.shape
     cells, atoms = (with_sums(structure, own, range(len(structure.units), structure.root + 1)) for own in masses[:2])
 
